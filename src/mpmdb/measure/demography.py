@@ -1,0 +1,173 @@
+"""What the metrics of a stack share, each part computed once and only if it is needed."""
+
+from functools import cached_property
+
+import numpy as np
+
+from mpmdb.batch import Stack
+from mpmdb.measure.cohort import TIE, Cohort, follow
+from mpmdb.measure.resolvent import left_times, resolvent, times
+from mpmdb.measure.spectrum import Spectrum, spectral_radius
+
+SURVIVAL_MARGIN = 1e-6
+MATCH_TOLERANCE = 5e-4
+DEFAULT_CUTOFF = 0.01
+
+
+def _complete(M: np.ndarray) -> np.ndarray:
+    return np.asarray(~np.isnan(M).any(axis=(1, 2)))
+
+
+def _only(M: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Zeros stand in for unknown matrices, so that kernels run. The results are then masked."""
+    return M if known.all() else np.where(known[:, None, None], M, 0.0)
+
+
+def is_split(stack: Stack) -> np.ndarray:
+    return np.asarray(((stack.U > 0) | (stack.F > 0) | (stack.C > 0)).any(axis=(1, 2)))
+
+
+class Demography:
+    """A stack under one set of choices: who starts, what counts as reproduction, the cut-off.
+
+    Use it under `numpy.errstate(all="ignore")`: undefined values pass through as NaN.
+    """
+
+    def __init__(
+        self,
+        stack: Stack,
+        interval: np.ndarray,
+        start: np.ndarray | None = None,
+        clonal: bool = True,
+        cutoff: float = DEFAULT_CUTOFF,
+    ) -> None:
+        self.k, self.n, _ = stack.A.shape
+        self.interval, self.clonal, self.cutoff = interval, clonal, cutoff
+        if start is None:
+            first_active = (stack.stage_types == "active").argmax(axis=1)
+            start = (np.arange(self.n) == first_active[:, None]).astype(float)
+        self.start = start
+
+        self.has_split = is_split(stack)
+        C = _only(stack.C, ~np.isnan(stack.C).all(axis=(1, 2)))
+        self.a_known = _complete(stack.A)
+        self.u_known = self.has_split & _complete(stack.U)
+        self.f_known = self.has_split & _complete(stack.F)
+        self.c_known = self.has_split & _complete(C)
+        self.parts_known = self.u_known & self.f_known & self.c_known
+        self.A, self.U = _only(stack.A, self.a_known), _only(stack.U, self.u_known)
+        self.F, self.C = _only(stack.F, self.f_known), _only(C, self.c_known)
+
+    @cached_property
+    def matching(self) -> np.ndarray:
+        gap = np.abs(self.U + self.F + self.C - self.A)
+        return np.asarray((gap <= (MATCH_TOLERANCE + TIE) * np.maximum(1, self.A)).all(axis=(1, 2)))
+
+    @cached_property
+    def r_known(self) -> np.ndarray:
+        return np.asarray(self.parts_known & (self.matching | ~self.a_known))
+
+    @cached_property
+    def R(self) -> np.ndarray:
+        return _only(self.F + self.C if self.clonal else self.F, self.r_known)
+
+    @cached_property
+    def survival(self) -> np.ndarray:
+        """(k, n) σ, the column sums of U."""
+        return np.asarray(self.U.sum(axis=1))
+
+    @cached_property
+    def fecundity(self) -> np.ndarray:
+        """(k, n) the column sums of R."""
+        return np.asarray(self.R.sum(axis=1))
+
+    @cached_property
+    def branching(self) -> np.ndarray:
+        """(k, n) the stages whose survivors have two or more fates."""
+        return np.asarray((self.U > 0).sum(axis=1) >= 2)
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        return Spectrum(self.A)
+
+    @property
+    def lambda1(self) -> np.ndarray:
+        return self.spectrum.radius
+
+    @cached_property
+    def elasticity(self) -> np.ndarray:
+        return self.elasticity_of(self.A)
+
+    def elasticity_of(self, part: np.ndarray) -> np.ndarray:
+        return np.asarray(self.spectrum.sensitivity * (part / self.lambda1[:, None, None]))
+
+    @cached_property
+    def survival_elasticity(self) -> np.ndarray:
+        return self.elasticity_of(self.U)
+
+    @cached_property
+    def immortal(self) -> np.ndarray:
+        limit = 1 - SURVIVAL_MARGIN + TIE
+        immortal: np.ndarray = self.survival.max(axis=1) >= limit  # no radius exceeds every σ
+        if immortal.any():
+            immortal[immortal] = ~resolvent(self.U[immortal], limit)[1]
+        return immortal
+
+    @cached_property
+    def _mortal_U(self) -> np.ndarray:
+        return _only(self.U, ~self.immortal)
+
+    @cached_property
+    def N(self) -> np.ndarray:
+        """The fundamental matrix."""
+        return resolvent(self._mortal_U)[0]
+
+    @cached_property
+    def expectancy(self) -> np.ndarray:
+        """(k, n) η, the life expectancy of each stage."""
+        return np.asarray(self.N.sum(axis=1))
+
+    def at_start(self, per_stage: np.ndarray) -> np.ndarray:
+        return np.asarray(np.where(self.start > 0, per_stage * self.start, 0).sum(axis=1))
+
+    @cached_property
+    def lifespan_variance(self) -> np.ndarray:
+        square = self.at_start(2 * left_times(self.expectancy, self.N) - self.expectancy)
+        variance = square - self.at_start(self.expectancy) ** 2
+        return np.where(np.abs(variance) < TIE * square, 0.0, variance)
+
+    @cached_property
+    def cohort(self) -> Cohort:
+        usable = self.u_known & ~self.immortal
+        return follow(self.U, self.fecundity, self.expectancy, self.start, self.cutoff, usable)
+
+    @cached_property
+    def r0(self) -> np.ndarray:
+        return spectral_radius(self.R @ self.N)
+
+    @cached_property
+    def renewal(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Of U + R: λ, whether it is simple, whether v and w are known, and vᵀRw / (v·w)."""
+
+        def results(s: Spectrum, R: np.ndarray) -> list[np.ndarray]:
+            births = (s.v * times(R, s.w)).sum(axis=1) / s.vw
+            return [s.radius.copy(), s.simple.copy(), s.vectors_known.copy(), births]
+
+        found = results(self.spectrum, self.R)
+        total = self.U + self.R
+        differs = (np.abs(total - self.A) > 5e-16 * self.A).any(axis=(1, 2))
+        differs &= self.r_known & ~self.immortal
+        if differs.any():
+            own = results(Spectrum(total[differs]), self.R[differs])
+            for whole, part in zip(found, own, strict=True):
+                whole[differs] = part
+        return found[0], found[1], found[2], found[3]
+
+    @cached_property
+    def maturity(self) -> tuple[np.ndarray, np.ndarray]:
+        """The probability of reaching a reproducing stage, and the mean time that it takes."""
+        reproduces = self.fecundity > 0
+        before = resolvent(self._mortal_U * ~reproduces[:, None, :])[0]
+        chance = left_times(reproduces.astype(float), before)
+        probability = self.at_start(chance)
+        return probability, self.at_start(left_times(chance, before)) / probability

@@ -1,0 +1,127 @@
+"""Mean vital rates, and the elasticities of λ to them."""
+
+import numpy as np
+
+from mpmdb.measure import needs
+from mpmdb.measure.demography import Demography
+from mpmdb.measure.registry import Needs, metric, need
+
+
+def _mean(values: np.ndarray, counted: np.ndarray) -> np.ndarray:
+    return np.asarray(np.where(counted, values, 0).sum(axis=1) / counted.sum(axis=1))
+
+
+def _cells(n: int, direction: int) -> np.ndarray:
+    """The cells below (1), on (0) or above (−1) the diagonal."""
+    return np.asarray(np.sign(np.subtract.outer(np.arange(n), np.arange(n))) == direction)
+
+
+def _moving(d: Demography, direction: int) -> np.ndarray:
+    return np.asarray((d.U * _cells(d.n, direction)).sum(axis=1) * d.branching)
+
+
+def _mean_share(d: Demography, direction: int) -> np.ndarray:
+    moving = _moving(d, direction)
+    return _mean(moving / d.survival, moving > 0)
+
+
+def _some_move(direction: int) -> Needs:
+    return needs.U_KNOWN + need("no_such_transition", lambda d: _moving(d, direction).any(axis=1))
+
+
+def _elasticity_of_moving(d: Demography, direction: int) -> np.ndarray:
+    s = d.spectrum.sensitivity
+    gain = s - np.diagonal(s, axis1=1, axis2=2)[:, None, :]
+    by_stage = (d.U * gain * _cells(d.n, direction)).sum(axis=1)
+    return np.asarray((by_stage * d.branching).sum(axis=1) / d.lambda1)
+
+
+@metric("probability per step", needs.SURVIVORS)
+def vr_survival(d: Demography) -> np.ndarray:
+    """Mean survival over the stages that have any.
+
+    Formula: the mean of the positive σⱼ
+    Reference: Franco and Silvertown 2004
+    R: `Rage::vr_survival`
+    """
+    return _mean(d.survival, d.survival > 0)
+
+
+@metric("share of survivors", _some_move(1), high=1)
+def vr_growth(d: Demography) -> np.ndarray:
+    """Mean share of survivors that move to a later stage.
+
+    Formula: the mean of (column j of U below the diagonal) / σⱼ, over the columns where that is
+    positive and U has two or more positive entries
+    Reference: Franco and Silvertown 2004
+    R: `Rage::vr_growth`
+    """
+    return _mean_share(d, 1)
+
+
+@metric("share of survivors", _some_move(-1), high=1)
+def vr_shrinkage(d: Demography) -> np.ndarray:
+    """Mean share of survivors that move to an earlier stage.
+
+    Formula: as vr_growth, above the diagonal
+    Reference: Franco and Silvertown 2004
+    R: `Rage::vr_shrinkage`
+    """
+    return _mean_share(d, -1)
+
+
+@metric("share of survivors", _some_move(0), high=1)
+def vr_stasis(d: Demography) -> np.ndarray:
+    """Mean share of survivors that stay in their stage.
+
+    Formula: as vr_growth, on the diagonal
+    Reference: Franco and Silvertown 2004
+    R: `Rage::vr_stasis`
+    """
+    return _mean_share(d, 0)
+
+
+@metric("offspring per survivor", needs.REPRODUCES)
+def vr_fecundity(d: Demography) -> np.ndarray:
+    """Mean fecundity of the reproducing stages, given survival.
+
+    Formula: the mean of (column sum of R) / σⱼ over reproducing stages, with 1 for a σⱼ of 0
+    Reference: Franco and Silvertown 2004
+    R: `Rage::vr_fecundity`
+    """
+    return _mean(d.fecundity / np.where(d.survival > 0, d.survival, 1), d.fecundity > 0)
+
+
+@metric("elasticity", needs.PART_ELASTICITIES, high=1)
+def elas_vr_survival(d: Demography) -> np.ndarray:
+    """Elasticity of λ to the survival that underlies every transition of a stage.
+
+    Formula: Σ elasticity over the columns with σⱼ > 0
+    Reference: Franco and Silvertown 2004
+    R: `Rage::perturb_vr(type = "elasticity")`
+    Differs: The three `elas_vr_` values come from exact sensitivities, not from perturbing A.
+    """
+    return np.asarray((d.elasticity.sum(axis=1) * (d.survival > 0)).sum(axis=1))
+
+
+@metric("elasticity", needs.PART_ELASTICITIES, low=None)
+def elas_vr_growth(d: Demography) -> np.ndarray:
+    """Elasticity of λ to growing instead of staying.
+
+    Formula: Σ u[i,j](s[i,j] − s[j,j]) / λ below the diagonal, over the columns where U has two
+    or more positive entries
+    Reference: Franco and Silvertown 2004
+    R: `Rage::perturb_vr(type = "elasticity")`
+    """
+    return _elasticity_of_moving(d, 1)
+
+
+@metric("elasticity", needs.PART_ELASTICITIES, low=None)
+def elas_vr_shrinkage(d: Demography) -> np.ndarray:
+    """Elasticity of λ to shrinking instead of staying.
+
+    Formula: as elas_vr_growth, above the diagonal
+    Reference: Franco and Silvertown 2004
+    R: `Rage::perturb_vr(type = "elasticity")`
+    """
+    return _elasticity_of_moving(d, -1)

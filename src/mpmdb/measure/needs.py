@@ -1,0 +1,25 @@
+"""The conditions that many metrics share."""
+
+from mpmdb.measure.registry import need
+
+A_KNOWN = need("missing_entry", lambda d: d.a_known)
+SPLIT = need("no_split", lambda d: d.has_split)
+U_KNOWN = SPLIT + need("missing_survival", lambda d: d.u_known)
+F_KNOWN = SPLIT + need("missing_reproduction", lambda d: d.f_known)
+C_KNOWN = SPLIT + need("missing_reproduction", lambda d: d.c_known)
+PARTS_KNOWN = U_KNOWN + F_KNOWN + C_KNOWN
+R_KNOWN = PARTS_KNOWN + need("parts_mismatch", lambda d: d.r_known)
+
+GROWTH = A_KNOWN + need("lambda_zero", lambda d: d.lambda1 != 0)
+VECTORS = (
+    GROWTH
+    + need("lambda_not_simple", lambda d: d.spectrum.simple)
+    + need("ill_conditioned", lambda d: d.spectrum.vectors_known)
+)
+PART_ELASTICITIES = VECTORS + R_KNOWN
+PRIMITIVE = A_KNOWN + need("not_primitive", lambda d: d.spectrum.primitive) + VECTORS
+
+SURVIVORS = U_KNOWN + need("no_survival", lambda d: (d.survival > 0).any(axis=1))
+MORTAL = U_KNOWN + need("immortal", lambda d: ~d.immortal)
+LIFE_TABLE = MORTAL + need("too_long_lived", lambda d: d.cohort.longevity >= 0)
+REPRODUCES = R_KNOWN + need("no_reproduction", lambda d: (d.fecundity > 0).any(axis=1))

@@ -1,0 +1,59 @@
+"""(shift·I − M)⁻¹ for non-negative M, accurate entry by entry.
+
+Elimination without row exchanges adds only non-negative terms, apart from the pivots. So tiny
+entries keep their relative accuracy, zeros are exact and nothing comes out negative. All pivots
+are positive exactly when the shift exceeds the spectral radius (the M-matrix criterion), which
+makes this a test of that too.
+"""
+
+import numpy as np
+
+_DIRECT = 6  # larger matrices are halved, so that matrix products do the work
+
+
+def resolvent(M: np.ndarray, shift: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
+    """The inverses, and where the spectral radius is below the shift. Elsewhere they are void."""
+    below = np.ones(len(M), dtype=bool)
+    return _invert(M, shift, below), below
+
+
+def _invert(M: np.ndarray, shift: float, below: np.ndarray) -> np.ndarray:
+    n = M.shape[1]
+    if n <= _DIRECT:
+        return _eliminate(M, shift, below)
+    h = n // 2
+    first = _invert(M[:, :h, :h], shift, below)
+    right, down = first @ M[:, :h, h:], M[:, h:, :h] @ first
+    second = _invert(M[:, h:, h:] + down @ M[:, :h, h:], shift, below)
+    inverse = np.empty(M.shape)
+    inverse[:, h:, h:] = second
+    inverse[:, :h, h:] = right @ second
+    inverse[:, h:, :h] = second @ down
+    inverse[:, :h, :h] = first + inverse[:, :h, h:] @ down
+    return inverse
+
+
+def _eliminate(M: np.ndarray, shift: float, below: np.ndarray) -> np.ndarray:
+    X = M.transpose(1, 2, 0).copy()  # the stack's axis last, so that inner loops are long
+    for j in range(len(X)):
+        pivot = shift - X[j, j]
+        positive = pivot > 0
+        below &= positive
+        scale = 1 / np.where(positive, pivot, np.inf)
+        column, row = X[:, j] * scale, X[j].copy()
+        X += column[:, None] * row
+        X[:, j], X[j] = column, row * scale
+        X[j, j] = scale
+    return np.ascontiguousarray(X.transpose(2, 0, 1))
+
+
+def times(M: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """M x for each matrix and vector."""
+    product: np.ndarray = (M @ x[:, :, None])[:, :, 0]
+    return product
+
+
+def left_times(x: np.ndarray, M: np.ndarray) -> np.ndarray:
+    """xᵀ M for each vector and matrix."""
+    product: np.ndarray = (x[:, None, :] @ M)[:, 0, :]
+    return product

@@ -1,0 +1,68 @@
+"""Evaluate a stack: flat columns per matrix, per stage, per cell and per age."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from mpmdb.batch import Stack
+from mpmdb.measure.demography import Demography
+from mpmdb.measure.registry import Function, Metric
+
+Columns = dict[str, np.ndarray]
+
+
+@np.errstate(all="ignore")
+def evaluate(d: Demography, metrics: Iterable[Metric]) -> tuple[Columns, Columns]:
+    """The values, NaN where undefined, and the position in REASON_CODES of each reason."""
+    values, reasons = {}, {}
+    seen: dict[Function, np.ndarray] = {}
+    for metric in metrics:
+        name = metric.column.name
+        values[name], reasons[name] = metric.evaluate(d, seen)
+    return values, reasons
+
+
+def _finite(values: np.ndarray, known: np.ndarray | bool = True) -> np.ndarray:
+    return np.where(known & np.isfinite(values), values, np.nan)
+
+
+@np.errstate(all="ignore")
+def per_stage(d: Demography) -> Columns:
+    columns = {
+        "stage": np.tile(np.arange(1, d.n + 1), (d.k, 1)),
+        "stable_stage": d.spectrum.w,
+        "reproductive_value": d.spectrum.v,
+        "survival": _finite(d.survival, d.u_known[:, None]),
+        "life_expectancy": _finite(d.expectancy, (d.u_known & ~d.immortal)[:, None]),
+    }
+    return {"owner": np.repeat(np.arange(d.k), d.n)} | {k: v.ravel() for k, v in columns.items()}
+
+
+@np.errstate(all="ignore")
+def per_cell(d: Demography, stack: Stack) -> Columns:
+    """The cells that are non-zero or missing in any part."""
+    A, U, F, C = stack.parts
+    flat = np.flatnonzero((A != 0) | (U != 0) | (F != 0) | (C != 0))
+    cells = owner, row, column = np.unravel_index(flat, A.shape)
+    return {
+        "owner": owner,
+        "from_stage": column + 1,
+        "to_stage": row + 1,
+        **{name: part[cells] for name, part in zip("aufc", stack.parts, strict=True)},
+        "sensitivity": _finite(d.spectrum.sensitivity[cells]),
+        "elasticity": _finite(d.elasticity[cells]),
+    }
+
+
+@np.errstate(all="ignore")
+def per_age(d: Demography) -> Columns:
+    c = d.cohort
+    px = c.next_lx / c.lx
+    return {
+        "owner": c.owner,
+        "age": c.age,
+        "lx": _finite(c.lx),
+        "mx": _finite(c.mx, d.r_known[c.owner]),
+        "px": _finite(px),
+        "hx": _finite(0 - np.log(px)),
+    }

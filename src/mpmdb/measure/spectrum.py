@@ -1,0 +1,173 @@
+"""λ, w and v of non-negative matrices, found class by class."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mpmdb.measure import graph, perron
+from mpmdb.measure.resolvent import left_times, resolvent, times
+
+DOMINANCE = 1e-9  # a class this close to λ, relatively, is dominant
+_SHIFT = 10 * perron.BRACKET
+_AGREEMENT = 2e-7  # between two computations of the second modulus
+
+
+@dataclass(frozen=True)
+class _Classes:
+    """All strongly connected classes of one size in a stack."""
+
+    owner: np.ndarray  # (c,) the matrix that each is in
+    members: np.ndarray  # (c, m) its stages
+    blocks: np.ndarray  # (c, m, m)
+    moduli: np.ndarray  # (c, m) of its eigenvalues, as first estimated
+
+
+class Spectrum:
+    """The eigen-analysis of a stack. Each result is computed when first asked for."""
+
+    def __init__(self, A: np.ndarray) -> None:
+        self._finite = np.isfinite(A).all(axis=(1, 2))
+        self.A = A if self._finite.all() else np.where(self._finite[:, None, None], A, 0)
+        self.reach = graph.reachable(self.A > 0)
+        self._same = self.reach & self.reach.transpose(0, 2, 1)
+        self._leader = self._same.argmax(axis=2) == np.arange(A.shape[1])
+
+    @cached_property
+    def _classes(self) -> list[_Classes]:
+        """The classes of two or more stages."""
+        sizes = np.where(self._leader, self._same.sum(axis=2), 0)
+        found = []
+        for size in np.unique(sizes[sizes > 1]):
+            owner, leader = np.nonzero(sizes == size)
+            members = np.nonzero(self._same[owner, leader])[1].reshape(-1, size)
+            blocks = self.A[owner[:, None, None], members[:, :, None], members[:, None, :]]
+            found.append(_Classes(owner, members, blocks, perron.moduli(blocks)))
+        return found
+
+    @cached_property
+    def _radii(self) -> np.ndarray:
+        """(k, n) the spectral radius of each stage's class."""
+        radii = np.diagonal(self.A, axis1=1, axis2=2).copy()
+        for c in self._classes:
+            root = perron.perron_root(c.blocks, c.moduli[:, 0])
+            radii[c.owner[:, None], c.members] = root[:, None]
+        return radii
+
+    @cached_property
+    def radius(self) -> np.ndarray:
+        return np.where(self._finite, self._radii.max(axis=1), np.nan)
+
+    @cached_property
+    def _dominant(self) -> np.ndarray:
+        """(k, n) the stages of dominant classes."""
+        return (self._radii >= self.radius[:, None] * (1 - DOMINANCE)) & (self._radii > 0)
+
+    @cached_property
+    def simple(self) -> np.ndarray:
+        return np.asarray((self._dominant & self._leader).sum(axis=1) == 1)
+
+    @cached_property
+    def irreducible(self) -> np.ndarray:
+        return np.asarray(self._leader.sum(axis=1) == 1)
+
+    @cached_property
+    def _cyclic(self) -> np.ndarray:
+        """Whether a dominant class is periodic."""
+        cyclic = np.zeros(len(self.A), dtype=bool)
+        for c in self._classes:
+            periodic = self._dominant[c.owner, c.members[:, 0]] & ~graph.aperiodic(c.blocks > 0)
+            cyclic[c.owner[periodic]] = True
+        return cyclic
+
+    @cached_property
+    def primitive(self) -> np.ndarray:
+        return np.asarray(self.irreducible & (self.radius > 0) & ~self._cyclic)
+
+    @cached_property
+    def ergodic(self) -> np.ndarray:
+        return np.asarray((self.reach & self._dominant[:, :, None]).any(axis=1).all(axis=1))
+
+    @cached_property
+    def _vectors(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """w, v and whether λ stands clear enough of the other roots to fix them."""
+        scale = np.where(self.simple, self.radius, np.inf)
+        inverse, _ = resolvent(self.A / scale[:, None, None], 1 + _SHIFT)
+        # Scaled, the inverse is close to the projector w vᵀ. Every other root adds the shift
+        # over its distance from λ to the trace, and inverse iteration shrinks it at that rate.
+        projector = inverse * _SHIFT
+        clear = np.abs(np.trace(projector, axis1=1, axis2=2) - 1) < 0.1
+        for _ in range(3):
+            projector = projector @ projector
+        start = self._dominant.astype(float)
+        w = times(projector, times(projector, start))
+        v = left_times(left_times(start, projector), projector)
+        first = np.take_along_axis(v, (v > 0).argmax(axis=1)[:, None], axis=1)
+        w, v = w / w.sum(axis=1, keepdims=True), v / first
+        known = self.simple & clear & np.isfinite(w + v).all(axis=1) & ((v * w).sum(axis=1) > 0)
+        return np.where(known[:, None], w, np.nan), np.where(known[:, None], v, np.nan), known
+
+    @property
+    def w(self) -> np.ndarray:
+        """The right eigenvector, summing to 1. NaN unless `vectors_known`."""
+        return self._vectors[0]
+
+    @property
+    def v(self) -> np.ndarray:
+        """The left eigenvector, its first positive entry 1. NaN unless `vectors_known`."""
+        return self._vectors[1]
+
+    @property
+    def vectors_known(self) -> np.ndarray:
+        return self._vectors[2]
+
+    @cached_property
+    def vw(self) -> np.ndarray:
+        return np.asarray((self.v * self.w).sum(axis=1))
+
+    @cached_property
+    def sensitivity(self) -> np.ndarray:
+        return np.asarray((self.v / self.vw[:, None])[:, :, None] * self.w[:, None, :])
+
+    @cached_property
+    def second(self) -> tuple[np.ndarray, np.ndarray]:
+        """The second largest modulus, counting repeats, and whether the entries determine it."""
+        others = np.where(self._dominant, 0, self._radii).max(axis=1)
+        shared = ~self.simple | self._cyclic
+        second, sure = np.where(shared, self.radius, others), np.ones(len(self.A), dtype=bool)
+        for c in self._classes:
+            mine = self._dominant[c.owner, c.members[:, 0]] & ~shared[c.owner]
+            if mine.any():
+                owner = c.owner[mine]
+                second[owner], sure[owner] = self._second_within(
+                    c.blocks[mine], c.moduli[mine, 1], owner, c.members[mine], others[owner]
+                )
+        return np.minimum(second, self.radius), sure
+
+    def _second_within(
+        self,
+        blocks: np.ndarray,
+        estimate: np.ndarray,
+        owner: np.ndarray,
+        members: np.ndarray,
+        floor: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        # This scaling makes v and w equal, which suits life cycles that LAPACK balances badly.
+        at = owner[:, None], members
+        scale = np.sqrt(self.w[at]) / np.sqrt(self.v[at])
+        first = np.maximum(estimate, floor)
+        again = np.maximum(perron.second_modulus(blocks, scale, seed=1), floor)
+        doubt = np.abs(first - again) > _AGREEMENT * again
+        if doubt.any():
+            third = np.maximum(perron.second_modulus(blocks[doubt], scale[doubt], 2), floor[doubt])
+            first[doubt] = third
+        return first, np.abs(first - again) <= _AGREEMENT * again
+
+
+def spectral_radius(M: np.ndarray) -> np.ndarray:
+    """The spectral radii alone. With one non-zero row, the radius is its diagonal entry."""
+    radius: np.ndarray = np.trace(M, axis1=1, axis2=2)
+    several = (M != 0).any(axis=2).sum(axis=1) > 1
+    if several.any():
+        radius[several] = Spectrum(M[several]).radius
+    return radius

@@ -1,0 +1,1 @@
+"""Column declarations. Tables, checks and the data dictionary all derive from these."""
