@@ -1,11 +1,15 @@
 """The one type that runs through the pipeline, and the sources that yield it."""
 
-from collections.abc import Callable, Sequence
+import json
+import math
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+
+from mpmdb import limits
 
 PARTS = ("A", "U", "F", "C")
 STAGE_TYPES = ("prop", "active", "dorm")
@@ -27,6 +31,15 @@ class Stack:
     def parts(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         return self.A, self.U, self.F, self.C
 
+    @property
+    def has_split(self) -> np.ndarray:
+        return np.asarray(((self.U > 0) | (self.F > 0) | (self.C > 0)).any(axis=(1, 2)))
+
+    def cells(self) -> tuple[np.ndarray, ...]:
+        """The matrix, row and column of each cell that is non-zero or missing in any part."""
+        filled = (self.A != 0) | (self.U != 0) | (self.F != 0) | (self.C != 0)
+        return np.unravel_index(np.flatnonzero(filled), filled.shape)
+
     def take(self, which: np.ndarray | slice) -> "Stack":
         return Stack(*(getattr(self, item.name)[which] for item in fields(self)))
 
@@ -46,8 +59,8 @@ class Batch:
     """A bounded run of one source's matrices.
 
     `metadata` is indexed by source_row. Beside COMPADRE's columns it has `key` (the part of
-    matrix_id after the colon), `extra`, `split_method` (missing until a bare A is split) and
-    `split_confidence`.
+    matrix_id after the colon), `place` (where it was read, for messages), `extra`,
+    `split_method` (missing until a bare A is split) and `split_confidence`.
     """
 
     metadata: pd.DataFrame
@@ -55,6 +68,16 @@ class Batch:
     rejected: list[Rejection] = field(default_factory=list)
     parameters: pd.DataFrame | None = None  # of generated matrices, indexed by source_row
     notes: list[str] = field(default_factory=list)
+
+    def rejection(self, stack: Stack, i: int, reason: str, message: str) -> Rejection:
+        """Describe matrix i of one of the stacks for the `rejected` table."""
+        row = int(stack.rows[i])
+        known = self.metadata.loc[[row]].iloc[0].dropna().to_dict()
+        place = known.pop("place", f"Matrix {row}")
+        record = {key: value for key, value in known.items() if key != "key"}
+        record |= {name: part[i] for name, part in zip(PARTS, stack.parts, strict=True)}
+        record |= {"stage_names": stack.stage_names[i], "stage_types": stack.stage_types[i]}
+        return Rejection(row, reason, f"{place}: {message}", to_json(record))
 
     def without(self, rejected: Sequence[Rejection]) -> "Batch":
         """The batch with these matrices set aside."""
@@ -85,3 +108,42 @@ class Source:
 def by_size(sizes: np.ndarray) -> list[tuple[int, np.ndarray]]:
     """Each distinct size, with the positions that have it."""
     return [(int(size), np.flatnonzero(sizes == size)) for size in np.unique(sizes)]
+
+
+def entry_fault(part: str, row: int, column: int, value: float) -> tuple[str, str]:
+    """The reason and the message for an entry that is negative or infinite."""
+    kind = "infinite" if math.isinf(value) else "negative"
+    return (
+        f"{kind}_entry",
+        f"{part}[{row + 1},{column + 1}] is {value:g}. Entries cannot be {kind}: correct it, or "
+        "write NA if it is unknown.",
+    )
+
+
+def chunk_bounds(cells: Iterable[int]) -> list[tuple[int, int]]:
+    """Cut a run of matrices, given the cells in each, into runs that fit a batch."""
+    bounds, start, stop, held = [], 0, 0, 0
+    for size in cells:
+        full = held + size > limits.BATCH_CELLS or stop - start >= limits.BATCH_MATRICES
+        if full and stop > start:
+            bounds.append((start, stop))
+            start, held = stop, 0
+        stop, held = stop + 1, held + size
+    return [*bounds, (start, stop)] if stop > start else bounds
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return _plain(value.tolist())
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
+
+
+def to_json(value: Any) -> str:
+    """Strict JSON: a missing number is null, and an infinite one is text."""
+    return json.dumps(_plain(value), ensure_ascii=False, default=str)

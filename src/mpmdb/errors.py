@@ -1,5 +1,27 @@
 """The error that users are meant to see."""
 
+from collections.abc import Iterable
+from difflib import get_close_matches
+
 
 class MpmdbError(ValueError):
     """A problem the user can mend. Its message names the place and the remedy."""
+
+
+def choose(what: str, given: object, choices: Iterable[str]) -> str:
+    """The choice that was given, in any letter case, or an error that lists them."""
+    known = list(choices)
+    text = str(given)
+    if text in known:
+        return text
+    for choice in known:
+        if choice.casefold() == text.casefold():
+            return choice
+    close = get_close_matches(text, known, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    listed = ", ".join(known[:80]) + (", …" if len(known) > 80 else "")
+    raise MpmdbError(f"Unknown {what} {text!r}.{hint} The choices are: {listed or '(none)'}.")
+
+
+def counted(count: int, one: str = "matrix", many: str = "matrices") -> str:
+    return f"{count:,} {one if count == 1 else many}"

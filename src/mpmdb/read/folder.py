@@ -1,0 +1,75 @@
+"""Folders and zips: many files, read as one source."""
+
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Iterable
+from functools import partial
+from pathlib import Path, PurePosixPath
+
+from mpmdb import progress
+from mpmdb.errors import MpmdbError
+from mpmdb.files import folder_files, is_hidden, read_file
+from mpmdb.options import Options
+from mpmdb.read.formats import read_bytes, within
+from mpmdb.read.parts import join_parts
+from mpmdb.read.record import Fault, Findings, NoMatrixError, Record
+from mpmdb.read.side_table import attach
+
+Members = dict[str, Callable[[], bytes]]
+
+_PROSE = re.compile(r"(readme|licen[cs]e)\b.*|.*\.(md|r|rmd|py|m|docx?|pdf|toml)", re.I)
+
+
+def folder_members(folder: Path, options: Options) -> Members:
+    side = options.metadata and Path(options.metadata).resolve()
+    paths = (path for path in folder_files(folder) if path.resolve() != side)
+    return {path.relative_to(folder).as_posix(): partial(read_file, path) for path in paths}
+
+
+def zip_members(archive: zipfile.ZipFile, place: str) -> Members:
+    def unzip(name: str) -> bytes:
+        try:
+            return archive.read(name)
+        except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
+            raise MpmdbError(f"{place}/{name} cannot be unpacked ({error}). Zip it again.") from None
+
+    names = (member.filename for member in archive.infolist() if not member.is_dir())
+    return {n: partial(unzip, n) for n in names if not any(map(is_hidden, n.split("/")))}
+
+
+def _natural(names: Iterable[str]) -> list[str]:
+    """U2 before U10."""
+    return sorted(names, key=lambda name: re.sub(r"\d+", lambda m: m[0].zfill(20), name.casefold()))
+
+
+def read_members(members: Members, place: str, options: Options, findings: Findings) -> list[Record]:
+    records, skipped, side_tables = [], [], []
+    tops = {name.partition("/")[0] for name in members}
+    wrapper = len(tops) == 1 and all("/" in name for name in members)
+    for done, name in enumerate(_natural(members)):
+        progress.report(f"Reading {place}", done, len(members))
+        path, where = PurePosixPath(name.partition("/")[2] if wrapper else name), f"{place}/{name}"
+        stem = str(path.parent / path.stem)
+        if path.stem.casefold() == "metadata" and not _PROSE.fullmatch(path.name):
+            side_tables.append(name)
+            continue
+        try:
+            if _PROSE.fullmatch(path.name):
+                raise NoMatrixError
+            records += within(read_bytes(members[name](), where, options, findings), stem, findings)
+        except NoMatrixError:
+            skipped.append(name)
+        except MpmdbError as error:
+            records.append(Record(where, name=stem, fault=Fault("unreadable", str(error))))
+    if not records:
+        raise MpmdbError(f"{place} has no file that holds a matrix. Check that it is the right one.")
+    if skipped:
+        more = f" and {len(skipped) - 8} more" if len(skipped) > 8 else ""
+        findings.note(f"{place}: skipped, as they hold no matrix: {', '.join(skipped[:8])}{more}.")
+    if len(members) > 1:
+        findings.release = {}
+    records = join_parts(records, findings)
+    for name in side_tables if options.metadata is None else ():
+        attach(records, members[name](), f"{place}/{name}", options, findings)
+    return records

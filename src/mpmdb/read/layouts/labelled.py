@@ -1,0 +1,119 @@
+"""Grids whose row labels repeat their column labels. They can be found anywhere in a sheet."""
+
+import re
+
+import numpy as np
+
+from mpmdb.read.layouts.cells import BLANK, TEXT, VALUE, Block, Cells
+from mpmdb.read.names import plain
+
+_MARGIN = re.compile(r"totals?|sums?|(col|row)(umn)?sums?|n|n0|nt|qx|mortality|deaths?|survival")
+_CORNER = re.compile(r"|stages?|class(es)?|ages?|x|.*(from|to|year|t1).*|fate|labels?|index")
+
+
+def _key(cells: Cells, row: int, column: int) -> str:
+    """R puts an X before headings that start with a digit."""
+    return re.sub(r"^x(?=\d)", "", plain(cells.text(row, column)))
+
+
+def _match(cells: Cells, top: int, left: int, shift: int, below: list[int]) -> list[int]:
+    """The leading rows of `below` whose labels, in column `left`, repeat the header's."""
+    rows: list[int] = []
+    for r in below:
+        heading = _key(cells, top, left + shift + len(rows))
+        if not heading or heading != _key(cells, r, left):
+            break
+        rows.append(r)
+    while len(rows) > 2 and re.fullmatch("totals?|sums?", _key(cells, rows[-1], left)):
+        rows.pop()
+    return rows
+
+
+def _are_labels(cells: Cells, top: int, left: int, shift: int, rows: list[int]) -> bool:
+    """Numbers are labels only if they count upwards from an empty or worded corner."""
+    if (cells.kinds[rows, left] == TEXT).any():
+        return True
+    numbers = cells.values[rows, left]
+    corner = shift == 0 or cells.kinds[top, left] != VALUE
+    return bool(corner and (np.diff(numbers) > 0).all() and (numbers % 1 == 0).all())
+
+
+def _is_whole(cells: Cells, top: int, left: int, shift: int, rows: list[int], after: int) -> bool:
+    """Whether the grid ends with its labels, rather than going on under others."""
+    right = left + len(rows) + 1
+    heading = _key(cells, top, right - 1 + shift)
+    wider = right < cells.kinds.shape[1] and bool(heading) and not _MARGIN.fullmatch(heading)
+    wider = wider and bool((cells.kinds[rows, right] == VALUE).any())
+    name = _key(cells, after, left) if after == rows[-1] + 1 else ""
+    longer = bool(name) and name != _key(cells, rows[0], left) and not _MARGIN.fullmatch(name)
+    longer = longer and 2 * (cells.kinds[after, left + 1 : right] == VALUE).sum() > len(rows)
+    return not wider and not (longer and (cells.kinds[after, left + 1 : right] != TEXT).all())
+
+
+def _title(cells: Cells, top: int, left: int, right: int) -> str | None:
+    """The words in the corner, or on a line of their own just above."""
+    corner = cells.text(top, left)
+    if not _CORNER.fullmatch(plain(corner)):
+        return corner
+    for r in range(top - 1, max(top - 4, -1), -1):
+        filled = np.flatnonzero(cells.kinds[r, left:right])
+        if len(filled) > 2:
+            break
+        words = " ".join(cells.text(r, left + c) for c in filled)
+        if words and not re.match(r"(this year|from\b|stage at|year t|time t)", words, re.I):
+            return words
+    return None
+
+
+def _blocks_at(cells: Cells, top: int, left: int, shift: int, below: list[int]) -> list[Block]:
+    """The grid under this header, and those stacked under it with the labels over again."""
+    rows = _match(cells, top, left, shift, below)
+    n = len(rows)
+    if n < 2 or left + n >= cells.kinds.shape[1] or not _are_labels(cells, top, left, shift, rows):
+        return []
+    if not _is_whole(cells, top, left, shift, rows, below[n] if len(below) > n else -1):
+        return []
+    columns = list(range(left + 1, left + n + 1))
+    blocks: list[Block] = []
+    while len(rows) == n and (cells.kinds[np.ix_(rows, columns)] == VALUE).any():
+        block = Block(rows, columns, [cells.text(r, left) for r in rows])
+        for c in range(left):  # columns to the left that say which matrix this is
+            texts = {cells.text(r, c) for r in rows} - {""}
+            if len(texts) == 1 and cells.kinds[top, c] == TEXT and cells.text(rows[0], c):
+                block.metadata[cells.text(top, c)] = texts.pop()
+        title = _title(cells, top, left, left + n + 1) if shift and not blocks else None
+        block.name = " ".join(block.metadata.values()) or title
+        blocks.append(block)
+        start = n * len(blocks)
+        rows = _match(cells, top, left, shift, below[start : start + n])
+    if len(blocks) > 1 and 0 < len(rows) < n:
+        blocks.append(Block(rows, columns))
+    return blocks
+
+
+def find(cells: Cells) -> list[Block]:
+    """All such grids. Their cells, with their labels, are blanked in `cells.kinds`."""
+    found = []
+    height, width = cells.kinds.shape
+    filled = [np.flatnonzero(cells.kinds[:, c : c + 2].any(axis=1)) for c in range(width)]
+    for top in range(height - 2):
+        worded = (cells.kinds[top] == TEXT).any()
+        for left in range(width - 1):
+            if cells.kinds[top, left + 1] == BLANK:
+                continue
+            if not worded and left > 0 and cells.kinds[top, left] == VALUE:
+                continue
+            at = np.searchsorted(filled[left], top, side="right")
+            if at == len(filled[left]) or cells.kinds[filled[left][at], left] == BLANK:
+                continue
+            first = _key(cells, filled[left][at], left)
+            # R writes no corner, so that the header stands one column to the left.
+            for shift in (1, 0) if left == 0 else (1,):
+                if first != _key(cells, top, left + shift):
+                    continue
+                blocks = _blocks_at(cells, top, left, shift, filled[left][at:].tolist())
+                for block in blocks:
+                    right = block.columns[-1] + 1
+                    cells.kinds[top, left:right] = cells.kinds[block.rows, left:right] = BLANK
+                found += blocks
+    return found

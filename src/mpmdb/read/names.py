@@ -1,0 +1,32 @@
+"""The usual names of things, matched whatever their case, spaces and punctuation."""
+
+import re
+from functools import lru_cache
+
+STAGE_NAME_KEYS = ("matrixclassauthor", "stagenames", "stagename", "stages", "classnames")
+STAGE_TYPE_KEYS = ("matrixclassorganized", "stagetypes", "stagetype")
+STAGE_NUMBER_KEY = "matrixclassnumber"
+
+_LETTERS = {"a": "A", "u": "U", "t": "U", "f": "F", "r": "F", "c": "C"}
+_WORDS = {
+    "A": "mx mat mats matrix matrices mpm mpms projection",
+    "U": "surv survival stasis growth progression retrogression shrinkage",
+    "F": "fec fert fecundity fertility reproduction sexual",
+    "C": "clonal clonality clone asexual",
+}
+_PART_WORDS = {word: part for part, words in _WORDS.items() for word in words.split()}
+_AFFIXED = re.compile(r"(?:matrix|mat)?(\w+?)(?:matrix|matrices|mats|mat|mx|list)?")
+
+
+@lru_cache(maxsize=4096)
+def plain(name: object) -> str:
+    return re.sub(r"[\W_]+", "", str(name).casefold())
+
+
+@lru_cache(maxsize=4096)
+def part_named(name: str) -> str | None:
+    """The part that a name such as matU, Amat, F_list or Tmx stands for."""
+    text = plain(name)
+    found = _AFFIXED.fullmatch(text)
+    core = found[1] if found else ""
+    return _PART_WORDS.get(text) or _LETTERS.get(core) or _PART_WORDS.get(core)

@@ -1,0 +1,74 @@
+"""Read a file, a folder, a zip or data in memory as one source."""
+
+import gc
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from mpmdb.batch import Source
+from mpmdb.files import read_file
+from mpmdb.options import Options
+from mpmdb.read import folder, formats, metadata, nodes, side_table, spreadsheet
+from mpmdb.read.assemble import chunks
+from mpmdb.read.nested import read_nested
+from mpmdb.read.record import Findings, Record
+from mpmdb.releases import provenance
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Readers make millions of objects and no cycles: collecting would double their time."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
+def _records(path: Path, place: str, options: Options, findings: Findings) -> list[Record]:
+    if path.is_dir():
+        return folder.read_members(folder.folder_members(path, options), place, options, findings)
+    data = read_file(path)
+    archive = formats.open_zip(data, place)
+    if archive and not spreadsheet.is_workbook(archive):
+        return folder.read_members(folder.zip_members(archive, place), place, options, findings)
+    return formats.read_bytes(data, place, options, findings)
+
+
+def _note_derived_parts(records: list[Record], findings: Findings) -> None:
+    for given in {frozenset(record.parts) for record in records}:
+        if "A" in given and len(given & {"U", "F"}) == 1:
+            lacking, rest = "F" if "U" in given else "U", sorted(given - {"A"}, reverse=True)
+            findings.note(f"Where {lacking} is not given, it is A − {' − '.join(rest)}.")
+
+
+def read(target: Any, place: str, options: Options) -> Source:
+    """`target` is a path or data. `place` is how messages name it."""
+    findings = Findings()
+    with _without_collection():
+        if isinstance(target, Path):
+            records = _records(target, place, options, findings)
+        else:
+            records = read_nested(nodes.from_python(target), place, options, findings)
+    if options.metadata:
+        side = Path(options.metadata)
+        side_table.attach(records, read_file(side), side.name, options, findings)
+    for record in records if options.set or options.transpose else ():
+        metadata.overlay(record, options.set)
+        if options.transpose:
+            record.parts = {name: matrix.T for name, matrix in record.parts.items()}
+    for name in options.set:
+        if metadata.column_named(name) is None:
+            findings.note(f"{name!r} is not a column of `matrices`, so its value went to `extra`.")
+    _note_derived_parts(records, findings)
+
+    known = provenance(findings.release, place)
+    named = re.search(r"ADRE_v\.([\d.]+\d)", place, re.I)
+    if named and known.get("version") not in (None, named[1]):
+        findings.note(f"{place} says inside that it is version {known['version']}.")
+    made = chunks(records, findings)
+    return Source("published" if known else "user", len(records), made, findings.notes, known)
