@@ -1,0 +1,74 @@
+"""Divide a bare A into survival and reproduction. A published split is kept."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mpmdb.batch import Batch, Rejection, Stack
+from mpmdb.errors import MpmdbError
+from mpmdb.options import Options
+from mpmdb.split import rules
+from mpmdb.stages import stage_index
+
+
+def _named_cells(names: list[str | None], options: Options) -> np.ndarray:
+    cells = np.zeros((len(names), len(names)), dtype=bool)
+    for stage in options.offspring_stages:
+        i = stage_index(stage, names)
+        cells[i, i + 1 :] = True
+    for row, column in options.fecundity_cells:
+        cells[stage_index(row, names), stage_index(column, names)] = True
+    return cells
+
+
+def divide(stack: Stack, options: Options) -> tuple[Stack, np.ndarray]:
+    """The stack with U and F taken from A, and the confidence in each split."""
+    A = stack.A
+    if options.fecundity_cells or options.offspring_stages:
+        births = np.stack([_named_cells(list(names), options) for names in stack.stage_names])
+        confidence = np.full(len(A), "given", dtype=object)
+    else:
+        births, confidence = rules.infer(A)
+        if options.split == "first-row":
+            simple = rules.first_row(A)
+            confidence[((simple != births) & (A > 0)).any(axis=(1, 2))] = "low"
+            births = simple
+    U, F = np.where(births, 0, A), np.where(births, A, 0)
+    return replace(stack, U=U, F=F, C=np.zeros(A.shape)), confidence
+
+
+def _wanted(batch: Batch, stack: Stack, options: Options) -> np.ndarray:
+    method = batch.metadata["split_method"].loc[stack.rows]
+    wanted = method.isna() | (options.split_undivided & (method == "none"))
+    return np.asarray(wanted.to_numpy(dtype=bool) & (options.split != "none"))
+
+
+def _without_the_named_stages(batch: Batch, options: Options) -> list[Rejection]:
+    rejected = []
+    for stack in batch.stacks:
+        for i in np.flatnonzero(_wanted(batch, stack, options)):
+            try:
+                _named_cells(list(stack.stage_names[i]), options)
+            except MpmdbError as error:
+                message = f"The fecundity cells or offspring stages do not fit. {error}"
+                rejected.append(batch.rejection(stack, int(i), "no_such_stage", message))
+    return rejected
+
+
+def split(batch: Batch, options: Options) -> Batch:
+    """Give every matrix of the batch a `split_method`."""
+    if options.fecundity_cells or options.offspring_stages:
+        batch = batch.without(_without_the_named_stages(batch, options))
+    metadata, stacks = batch.metadata.copy(), []
+    for stack in batch.stacks:
+        wanted = _wanted(batch, stack, options)
+        if wanted.any():
+            divided, confidence = divide(stack.take(wanted), options)
+            metadata.loc[divided.rows, "split_method"] = "inferred"
+            metadata.loc[divided.rows, "split_confidence"] = confidence
+            U, F, C = stack.U.copy(), stack.F.copy(), stack.C.copy()
+            U[wanted], F[wanted], C[wanted] = divided.U, divided.F, divided.C
+            stack = replace(stack, U=U, F=F, C=C)
+        stacks.append(stack)
+    metadata["split_method"] = metadata["split_method"].fillna("none")
+    return replace(batch, metadata=metadata, stacks=stacks)
