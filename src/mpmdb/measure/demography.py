@@ -23,10 +23,6 @@ def _only(M: np.ndarray, known: np.ndarray) -> np.ndarray:
     return M if known.all() else np.where(known[:, None, None], M, 0.0)
 
 
-def is_split(stack: Stack) -> np.ndarray:
-    return np.asarray(((stack.U > 0) | (stack.F > 0) | (stack.C > 0)).any(axis=(1, 2)))
-
-
 class Demography:
     """A stack under one set of choices: who starts, what counts as reproduction, the cut-off.
 
@@ -48,7 +44,7 @@ class Demography:
             start = (np.arange(self.n) == first_active[:, None]).astype(float)
         self.start = start
 
-        self.has_split = is_split(stack)
+        self.has_split = stack.has_split
         C = _only(stack.C, ~np.isnan(stack.C).all(axis=(1, 2)))
         self.a_known = _complete(stack.A)
         self.u_known = self.has_split & _complete(stack.U)

@@ -41,9 +41,7 @@ def per_stage(d: Demography) -> Columns:
 @np.errstate(all="ignore")
 def per_cell(d: Demography, stack: Stack) -> Columns:
     """The cells that are non-zero or missing in any part."""
-    A, U, F, C = stack.parts
-    flat = np.flatnonzero((A != 0) | (U != 0) | (F != 0) | (C != 0))
-    cells = owner, row, column = np.unravel_index(flat, A.shape)
+    cells = owner, row, column = stack.cells()
     return {
         "owner": owner,
         "from_stage": column + 1,

@@ -1,0 +1,1 @@
+"""The bundled examples, generator specs and a sample mpmdb.toml."""

@@ -1,0 +1,1 @@
+"""The views and recipes, as .sql files."""

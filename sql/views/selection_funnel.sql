@@ -1,0 +1,41 @@
+-- One row per source and criterion of analysis_ready, applied in turn: for a methods section.
+-- step: Order of the criterion; 0 is the whole source.
+-- criterion: What a matrix must be to stay.
+-- matrices_removed: Matrices that passed the earlier steps and fail this one.
+-- matrices_left: Matrices that pass every step so far.
+-- species_removed: Accepted species that lose their last matrix here.
+-- species_left: Accepted species that still have a matrix.
+CREATE OR REPLACE VIEW selection_funnel AS
+WITH criteria (step, criterion) AS (
+    VALUES
+        (0, 'stored'),
+        (1, 'not generated'),
+        (2, 'two or more stages'),
+        (3, 'complete and matching split'),
+        (4, 'simple lambda'),
+        (5, 'some reproduction'),
+        (6, 'no survival above 1'),
+        (7, 'no immortal stage'),
+        (8, 'not manipulated'),
+        (9, 'not captive'),
+        (10, 'not seasonal'),
+        (11, 'fecundity measured')
+),
+tally AS (
+    SELECT source, species_accepted, coalesce(failed_step, 99) AS ends_at, count(*) AS n,
+           ends_at = max(ends_at) OVER (PARTITION BY source, species_accepted)
+               AND species_accepted IS NOT NULL AS is_last_of_species
+    FROM selection
+    GROUP BY source, species_accepted, ends_at
+)
+SELECT
+    source,
+    step,
+    criterion,
+    sum(if(ends_at = step, n, 0))::BIGINT AS matrices_removed,
+    sum(if(ends_at > step, n, 0))::BIGINT AS matrices_left,
+    count(*) FILTER (is_last_of_species AND ends_at = step) AS species_removed,
+    count(*) FILTER (is_last_of_species AND ends_at > step) AS species_left
+FROM tally CROSS JOIN criteria
+GROUP BY source, step, criterion
+ORDER BY source, step;

@@ -1,0 +1,45 @@
+"""The rows of `runs`."""
+
+import json
+import platform
+from datetime import UTC, datetime
+from importlib.metadata import version
+from typing import Any
+
+from mpmdb.run.report import Report
+
+_LIBRARIES = ("mpmdb", "numpy", "pandas", "pandera", "pyarrow", "duckdb", "prefect")
+
+
+def now() -> datetime:
+    return datetime.now(UTC).replace(tzinfo=None)
+
+
+def started(command: str, engine: str) -> dict[str, Any]:
+    """The row of a run that never ends."""
+    versions = {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
+    counts = {"n_read": 0, "n_stored": 0, "n_rejected": 0}
+    about = {"command": command, "engine": engine, "versions": json.dumps(versions)}
+    return about | counts | {"started_at": now(), "outcome": "interrupted"}
+
+
+def failed(run: dict[str, Any], error: Exception) -> dict[str, Any]:
+    return run | {"finished_at": now(), "outcome": "failed", "message": str(error)}
+
+
+def finished(run: dict[str, Any], report: Report) -> dict[str, Any]:
+    outcomes = {source.name: source.outcome for source in report.sources}
+    errors = [f"{source.name}: {source.error}" for source in report.sources if source.error]
+    if errors:
+        outcome = "failed" if len(errors) == len(outcomes) else "partial"
+    else:
+        outcome = "unchanged" if set(outcomes.values()) == {"unchanged"} else "succeeded"
+    return run | {
+        "finished_at": now(),
+        "outcome": outcome,
+        "message": "\n".join(errors) or None,
+        "n_read": report.read,
+        "n_stored": report.stored,
+        "n_rejected": report.rejected,
+        "sources": json.dumps(outcomes, ensure_ascii=False),
+    }

@@ -1,0 +1,78 @@
+"""What a run did."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from mpmdb.errors import counted
+
+
+@dataclass
+class SourceReport:
+    """One source's part in a run. `outcome` is built, unchanged, held back or failed."""
+
+    name: str
+    outcome: str = "built"
+    read: int = 0
+    stored: int = 0
+    rejected: int = 0
+    flagged: int = 0
+    notes: list[str] = field(default_factory=list)
+    rejections: list[str] = field(default_factory=list)
+    changes: dict[str, int] | None = None
+    citation: str | None = None
+    error: str | None = None
+
+    def __str__(self) -> str:
+        if self.outcome != "built":
+            return f"{self.name}: {self.outcome}" + (f". {self.error}" if self.error else "")
+        lines = [
+            f"{self.name}: {self.read:,} read, {self.stored:,} stored, "
+            f"{self.rejected:,} rejected, {self.flagged:,} flagged"
+        ]
+        if self.changes is not None:
+            told = ", ".join(f"{count:,} {change}" for change, count in self.changes.items())
+            lines.append(f"Since its last build: {told}.")
+        lines += [f"Rejected: {message}" for message in self.rejections]
+        if more := self.rejected - len(self.rejections):
+            lines.append(f"…and {counted(more, 'more', 'more')}, in the table `rejected`.")
+        lines += [f"Note: {note}" for note in self.notes]
+        lines += [f"Cite: {self.citation}"] if self.citation else []
+        return "\n  ".join(lines)
+
+
+@dataclass
+class Report:
+    """The result of a build or refresh. The counts are totals over its sources."""
+
+    db: Path
+    sources: list[SourceReport] = field(default_factory=list)
+    run_id: int | None = None
+    warning: str | None = None
+
+    @property
+    def read(self) -> int:
+        return sum(source.read for source in self.sources)
+
+    @property
+    def stored(self) -> int:
+        return sum(source.stored for source in self.sources)
+
+    @property
+    def rejected(self) -> int:
+        return sum(source.rejected for source in self.sources)
+
+    @property
+    def flagged(self) -> int:
+        return sum(source.flagged for source in self.sources)
+
+    @property
+    def ok(self) -> bool:
+        """Whether no source failed or was held back, and Parquet is in step."""
+        return self.warning is None and not any(source.error for source in self.sources)
+
+    def __str__(self) -> str:
+        warning = [f"Warning: {self.warning}"] if self.warning else []
+        return "\n".join([*map(str, self.sources), *warning, f"Warehouse: {self.db}"])
+
+    def _repr_pretty_(self, printer: object, cycle: bool) -> None:
+        printer.text(str(self))  # type: ignore[attr-defined]

@@ -1,0 +1,202 @@
+"""Take sources through the steps, and commit them together."""
+
+import json
+import logging
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from mpmdb import progress
+from mpmdb.batch import Source
+from mpmdb.errors import MpmdbError, choose, counted
+from mpmdb.files import DATABASE_FILE
+from mpmdb.run import history
+from mpmdb.run.locate import Located
+from mpmdb.run.report import Report, SourceReport
+from mpmdb.run.request import Request
+from mpmdb.run.steps import Job, Steps
+from mpmdb.store.commit import commit
+from mpmdb.store.database import reading, records
+from mpmdb.store.staging import Staged
+from mpmdb.store.workspace import Workspace, workspace, writing_errors
+
+Known = dict[str, dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Policy:
+    """A refresh skips what is unchanged, holds back what shrank, and goes on past a failure."""
+
+    command: str = "build"
+    strict: bool = False
+    force: bool = False
+    steps: Steps = field(default_factory=Steps)
+
+    @property
+    def refreshing(self) -> bool:
+        return self.command == "refresh"
+
+
+class HeldBackError(MpmdbError):
+    """A source came back with less than half of its matrices."""
+
+
+def known_sources(folder: Path) -> Known:
+    if not (folder / DATABASE_FILE).exists():
+        return {}
+    with reading(folder) as con:
+        return {row["source"]: row for row in records(con, "SELECT * FROM sources ORDER BY source")}
+
+
+def _check_replacement(located: Located, old: dict[str, Any] | None) -> None:
+    request = located.request
+    if old is None or request.named or old["origin"] == located.origin:
+        return
+    if not (request.is_release and old["database_name"]):
+        raise MpmdbError(
+            f"The source {request.name!r} came from {old['origin']}, not from {located.origin}. "
+            f"To replace it, say --name {request.name}; to keep both, choose another --name."
+        )
+
+
+def _stage(located: Located, source: Source, folder: Path, steps: Steps) -> tuple[Staged, SourceReport]:
+    request = located.request
+    report = SourceReport(request.name, read=source.count, notes=list(source.notes))
+    staged = Staged(folder, {"source": request.name}, compare=request.kind != "stored")
+    folder.mkdir()
+    jobs = [Job(make, request.name, source.kind, request.options, folder) for make in source.chunks]
+    inferred: Counter[str] = Counter()
+    progress.report(f"Measuring {request.name}", 0, source.count)
+    for done in steps.process_all(jobs, steps):
+        staged.chunks.append(done.chunk)
+        report.stored += done.stored
+        report.rejected += done.rejected
+        report.flagged += done.flagged
+        report.notes += [note for note in done.notes if note not in report.notes]
+        report.rejections = (report.rejections + done.rejections)[:5]
+        inferred.update(done.inferred)
+        progress.report(f"Measuring {request.name}", report.stored + report.rejected, source.count)
+    if report.stored + report.rejected != source.count:
+        raise AssertionError(f"{request.name}: matrices went missing between reading and storing")
+    if inferred:
+        levels = ", ".join(f"{count:,} {level}" for level, count in inferred.most_common())
+        report.notes.append(
+            f"The U/F split was inferred for {counted(inferred.total())} (confidence: {levels}). "
+            "Check it with `mpmdb show`, or name the cells with --fecundity-cells."
+        )
+    if report.stored and source.kind != "generated":
+        progress.report(f"Averaging the populations of {request.name}")
+        staged.chunks += steps.populations(staged)
+    return staged, report
+
+
+def _describe(located: Located, source: Source, report: SourceReport) -> dict[str, Any]:
+    row: dict[str, Any] = {
+        "kind": source.kind,
+        "origin": located.origin,
+        "sha256": located.sha256,
+        "options": json.dumps(located.request.options.given(), ensure_ascii=False),
+        "notes": json.dumps(report.notes, ensure_ascii=False),
+        "fingerprint": located.fingerprint,
+    }
+    counts = {f"n_{n}": getattr(report, n) for n in ("read", "stored", "rejected", "flagged")}
+    return row | located.times | source.provenance | counts
+
+
+def _check_outcome(report: SourceReport, old: dict[str, Any] | None, policy: Policy) -> None:
+    problems = "".join(f"\n  {message}" for message in report.rejections)
+    if policy.strict and report.rejected:
+        raise MpmdbError(
+            f"{report.name}: {counted(report.rejected)} rejected, so --strict stored nothing. "
+            f"Mend them, or leave out --strict to store the rest.{problems}"
+        )
+    if policy.refreshing and old and 2 * report.stored < old["n_stored"]:
+        if not policy.force:
+            raise HeldBackError(
+                f"It came back with {counted(report.stored)}, against {old['n_stored']:,} before. "
+                f"If that is right, run `mpmdb refresh --force`.{problems}"
+            )
+    elif not report.stored and policy.command != "recompute":
+        raise MpmdbError(f"{report.name}: no matrix could be stored.{problems}")
+
+
+def _build_one(
+    request: Request, folder: Path, old: dict[str, Any] | None, policy: Policy
+) -> tuple[Staged | None, SourceReport]:
+    progress.report(f"Finding {request.name}")
+    located = policy.steps.locate(request)
+    if policy.refreshing and old and old["fingerprint"] == located.fingerprint:
+        return None, SourceReport(request.name, "unchanged")
+    _check_replacement(located, old)
+    progress.report(f"Reading {located.place}")
+    source = policy.steps.read(located)
+    staged, report = _stage(located, source, folder, policy.steps)
+    _check_outcome(report, old, policy)
+    staged.row |= _describe(located, source, report)
+    if citation := staged.row.get("citation"):
+        day = staged.row.get("downloaded_at")
+        downloaded = f" (downloaded {day:%Y-%m-%d})" if day else ""
+        report.citation = f"{citation}{downloaded}. Licence: {staged.row['licence']}."
+    return staged, report
+
+
+def _build_all(
+    requests: Sequence[Request], space: Workspace, known: Known, policy: Policy
+) -> tuple[list[Staged], Report]:
+    ready, report = [], Report(space.folder)
+    for i, request in enumerate(requests):
+        try:
+            with writing_errors(space.folder):
+                folder = space.staging / f"source-{i}"
+                staged, told = _build_one(request, folder, known.get(request.name), policy)
+        except Exception as error:
+            if not policy.refreshing:
+                raise
+            if not isinstance(error, MpmdbError):  # a bug: show it, and let the others through
+                logging.getLogger("mpmdb").exception("Refreshing %s failed", request.name)
+            outcome = "held back" if isinstance(error, HeldBackError) else "failed"
+            staged, told = None, SourceReport(request.name, outcome, error=str(error) or repr(error))
+        ready += [staged] if staged else []
+        report.sources.append(told)
+    return ready, report
+
+
+def execute(requests: Sequence[Request], folder: Path, policy: Policy) -> Report:
+    with workspace(folder) as space:
+        run = history.started(policy.command, policy.steps.engine)
+        known = known_sources(folder)
+        space.announce(run)
+        try:
+            ready, report = _build_all(requests, space, known, policy)
+            with writing_errors(folder):
+                committed = policy.steps.store(space, history.finished(run, report), ready)
+        except Exception as error:
+            _record_failure(space, history.failed(run, error))
+            raise
+    report.run_id, report.warning = committed.run_id, committed.warning
+    for source in report.sources:
+        source.changes = committed.changes.get(source.name)
+    return report
+
+
+def _record_failure(space: Workspace, run: dict[str, Any]) -> None:
+    """Whatever stopped the run, such as a full disk, may stop this too. Its error comes first."""
+    if (space.folder / DATABASE_FILE).exists():
+        with suppress(MpmdbError), writing_errors(space.folder):
+            commit(space, run)
+
+
+def remove(names: Sequence[str], folder: Path) -> Report:
+    with reading(folder):  # says so if there is no warehouse, rather than start one
+        pass
+    with workspace(folder) as space:
+        known = known_sources(folder)
+        chosen = [choose("source", name, known) for name in names]
+        report = Report(folder, [SourceReport(name, "removed") for name in chosen])
+        run = history.finished(history.started("remove", "direct"), report)
+        committed = commit(space, run, removed=chosen)
+    report.run_id, report.warning = committed.run_id, committed.warning
+    return report

@@ -1,0 +1,148 @@
+"""The steps of a run. The direct path calls them, and the Prefect flows wrap each in a task."""
+
+import os
+import uuid
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from mpmdb.batch import Batch, Source
+from mpmdb.errors import MpmdbError
+from mpmdb.options import Options
+from mpmdb.run.locate import Located, locate
+from mpmdb.split import split
+from mpmdb.store.commit import Committed, commit
+from mpmdb.store.staging import Staged, write_chunk
+from mpmdb.store.tables import TABLES
+from mpmdb.store.tabulate import Frames, tabulate
+
+_MAX_THREADS = 4
+
+
+@dataclass(frozen=True)
+class Job:
+    """One chunk of one source. It can be sent to a worker."""
+
+    make: Callable[[], Batch]
+    source: str
+    kind: str
+    options: Options
+    folder: Path
+
+
+@dataclass(frozen=True)
+class Done:
+    chunk: str  # the name of its staged files
+    stored: int = 0
+    rejected: int = 0
+    flagged: int = 0
+    notes: list[str] = field(default_factory=list)
+    rejections: list[str] = field(default_factory=list)  # the first few messages
+    inferred: dict[str, int] = field(default_factory=dict)  # splits, by confidence
+
+
+def read(located: Located) -> Source:
+    target, request = located.target, located.request
+    if request.kind == "stored":
+        from mpmdb.run.recompute import stored_source
+
+        return stored_source(target, request.name)
+    if isinstance(target, Path) and located.place.lower().endswith(".toml"):
+        from mpmdb.generate.sets import random_set
+
+        target = random_set(target)
+    if hasattr(target, "_as_generated"):
+        generated: Source = target._as_generated(request.options)
+        return generated
+    from mpmdb.read.source import read as read_source
+
+    source = read_source(target, located.place, request.options)
+    if request.kind == "example":
+        source.kind = "published"
+    return source
+
+
+def validate(job: Job) -> Batch:
+    from mpmdb.validate import inputs
+
+    return inputs.validate(job.make(), from_user=job.kind == "user")
+
+
+def measure(batch: Batch, job: Job) -> Frames:
+    return tabulate(batch, job.source, generated=job.kind == "generated")
+
+
+def stage(frames: Frames, folder: Path) -> str:
+    """Check the tables, and write them under a name that no other try at this chunk has."""
+    from mpmdb.validate.results import check_result
+
+    if not folder.is_dir():
+        raise MpmdbError(
+            f"This worker cannot see {folder}. Every worker needs the warehouse's folder under "
+            "the same path, on a shared file system."
+        )
+    for name, frame in frames.items():
+        check_result(TABLES[name], frame)
+    chunk = uuid.uuid4().hex
+    write_chunk(frames, folder, chunk)
+    return chunk
+
+
+def populations(source: Staged) -> list[str]:
+    from mpmdb.store.populations import population_frames
+
+    return [stage(frames, source.folder) for frames in population_frames(source)]
+
+
+def process(job: Job, steps: "Steps | None" = None) -> Done:
+    steps = steps or Steps()
+    batch = steps.split(steps.validate(job), job.options)
+    frames = steps.measure(batch, job)
+    flagged = 0
+    if (flags := frames.get("flags")) is not None:
+        odd = flags["has_na"] | ~flags["components_match"] | flags["survival_gt_1"] | flags["immortal"]
+        flagged = int(odd.sum())
+    return Done(
+        steps.stage(frames, job.folder),
+        len(batch.metadata),
+        len(batch.rejected),
+        flagged,
+        batch.notes,
+        [rejection.message for rejection in batch.rejected[:5]],
+        {str(k): int(n) for k, n in batch.metadata["split_confidence"].value_counts().items()},
+    )
+
+
+def process_here(jobs: Sequence[Job], steps: "Steps") -> Iterator[Done]:
+    """The chunks in order, several at a time. NumPy releases the interpreter for long stretches."""
+    from threadpoolctl import threadpool_limits
+
+    threads = min(len(jobs), os.cpu_count() or 1, _MAX_THREADS)
+    if threads <= 1:
+        yield from (process(job, steps) for job in jobs)
+        return
+    with threadpool_limits(1), ThreadPoolExecutor(threads) as pool:
+        running: deque[Future[Done]] = deque()
+        for job in jobs:
+            running.append(pool.submit(copy_context().run, process, job, steps))
+            if len(running) > threads:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+
+
+@dataclass(frozen=True)
+class Steps:
+    engine: str = "direct"
+    locate: Callable[..., Located] = locate
+    read: Callable[[Located], Source] = read
+    validate: Callable[[Job], Batch] = validate
+    split: Callable[[Batch, Options], Batch] = split
+    measure: Callable[[Batch, Job], Frames] = measure
+    stage: Callable[[Frames, Path], str] = stage
+    populations: Callable[[Staged], list[str]] = populations
+    store: Callable[..., Committed] = commit
+    process_all: Callable[[Sequence[Job], "Steps"], Iterator[Done]] = process_here

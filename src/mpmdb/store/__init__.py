@@ -1,0 +1,1 @@
+"""The warehouse: its tables, and how they are written to DuckDB and Parquet."""

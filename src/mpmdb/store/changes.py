@@ -1,0 +1,122 @@
+"""What differs between a source in the attached database `old` and in the current one."""
+
+import numpy as np
+import pandas as pd
+
+from mpmdb.schema.metadata import METADATA
+from mpmdb.store.database import Connection, of_source
+
+_ROUNDING = 1e-9  # relative
+_MINE = of_source([])
+_DESCRIBED = [
+    f"{c.name}::FLOAT" if c.type == "DOUBLE" else c.name for c in METADATA if c.name != "original_id"
+]
+
+_DIGESTS = f"""
+WITH cells AS (
+    SELECT matrix_id,
+           bit_xor(hash(concat_ws(' ', from_stage, to_stage, hash(a))))
+               FILTER (a IS DISTINCT FROM 0) AS a,
+           bit_xor(hash(concat_ws(' ', from_stage, to_stage, hash(u), hash(f), hash(c)))) AS parts
+    FROM {{db}}.elements WHERE {_MINE} GROUP BY matrix_id
+), labels AS (
+    SELECT matrix_id, bit_xor(hash(concat_ws(' ', stage, hash(stage_name), stage_type))) AS stages
+    FROM {{db}}.stages WHERE {_MINE} GROUP BY matrix_id
+)
+SELECT matrix_id, original_id, dimension, lambda1, stages,
+       hash(dimension, a) AS a, hash(parts) AS parts,
+       hash([{", ".join(f"hash({name})" for name in _DESCRIBED)}, hash(extra)]) AS metadata
+FROM {{db}}.matrices JOIN {{db}}.metrics USING (matrix_id) JOIN labels USING (matrix_id)
+LEFT JOIN cells USING (matrix_id)
+WHERE source = $source ORDER BY source_row
+"""
+
+# A cell that has no row is zero; one that has a NULL is missing.
+_DIFFERS = """bool_or(coalesce(
+    abs(if(o.pair IS NULL, 0, o.{0}) - if(n.pair IS NULL, 0, n.{0})) > {1} * greatest(o.{0}, n.{0}),
+    (o.pair IS NOT NULL AND o.{0} IS NULL) <> (n.pair IS NOT NULL AND n.{0} IS NULL)
+)) AS {0}"""
+_COMPARISON = f"""
+SELECT coalesce(o.pair, n.pair) AS pair, {", ".join(_DIFFERS.format(p, _ROUNDING) for p in "aufc")}
+FROM (SELECT pair, e.* FROM old.elements e JOIN suspects ON matrix_id = old_id) o
+FULL JOIN (SELECT pair, e.* FROM new.elements e JOIN suspects ON matrix_id = new_id) n
+ON o.pair = n.pair AND o.from_stage = n.from_stage AND o.to_stage = n.to_stage
+GROUP BY 1
+"""
+
+
+def match(old: pd.DataFrame, new: pd.DataFrame) -> np.ndarray:
+    """For each new matrix, the position of the old one that it continues, or −1."""
+    partner = np.full(len(new), -1)
+
+    def pair(keys: list[str], old_open: pd.Series, new_open: pd.Series) -> None:
+        """Pair what is unpaired and equal in the keys, first with first."""
+        sides = []
+        for frame, free in (
+            (old, old_open & ~np.isin(np.arange(len(old)), partner)),
+            (new, new_open & (partner < 0)),
+        ):
+            side = frame.loc[free, keys]
+            sides.append(side.assign(turn=side.groupby(keys).cumcount(), at=side.index))
+        paired = sides[0].merge(sides[1], on=[*keys, "turn"])
+        partner[paired["at_y"]] = paired["at_x"]
+
+    old_free, new_free = old["original_id"].isna(), new["original_id"].isna()
+    if old_free.all() or new_free.all():
+        old_free, new_free = old_free | True, new_free | True
+    else:
+        pair(["original_id"], ~old_free, ~new_free)
+    pair(["a", "parts", "stages", "metadata"], old_free, new_free)
+    # An edited matrix keeps its metadata, or else its entries, or else its place in the file.
+    old_single, new_single = (~frame["metadata"].duplicated(keep=False) for frame in (old, new))
+    pair(["metadata"], old_free & old_single, new_free & new_single)
+    pair(["a"], old_free, new_free)
+    kept = np.isin(np.arange(len(old)), partner)
+    old = old.assign(after=pd.Series(np.arange(len(old))).where(kept).ffill().fillna(-1))
+    new = new.assign(after=pd.Series(partner).where(partner >= 0).ffill().fillna(-1))
+    pair(["after", "metadata", "dimension"], old_free, new_free)
+    return partner
+
+
+def _changed(con: Connection, before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
+    """The pairs that differ, with the parts that do."""
+    differs = pd.DataFrame(False, index=after.index, columns=list("aufc"))
+    suspect = (before["a"] != after["a"]) | (before["parts"] != after["parts"])
+    if suspect.any():
+        ids = {"pair": after.index, "old_id": before["matrix_id"], "new_id": after["matrix_id"]}
+        con.register("suspects", pd.DataFrame(ids)[suspect])
+        found = con.execute(_COMPARISON).df().set_index("pair")
+        con.unregister("suspects")
+        differs.loc[found.index] = found.astype(bool)
+    differs["a"] |= before["dimension"] != after["dimension"]
+    for name in "stages", "metadata":
+        differs[name] = before[name] != after[name]
+    rows = differs.add_suffix("_changed").assign(
+        matrix_id=after["matrix_id"],
+        previous_matrix_id=before["matrix_id"],
+        lambda1_before=before["lambda1"],
+        lambda1_after=after["lambda1"],
+    )
+    return rows[differs.any(axis=1)]
+
+
+def record(con: Connection, source: str, run_id: int) -> dict[str, int]:
+    """Add this run's rows to `changes`, and count them."""
+    old, new = (con.execute(_DIGESTS.format(db=db), {"source": source}).df() for db in ("old", "new"))
+    partner = match(old, new)
+    kept = partner >= 0
+    added, removed = new[~kept], old.drop(partner[kept])
+    before = old.iloc[partner[kept]].reset_index(drop=True)
+    found = {
+        "added": added[["matrix_id"]].assign(lambda1_after=added["lambda1"]),
+        "removed": removed[["matrix_id"]].assign(
+            previous_matrix_id=removed["matrix_id"], lambda1_before=removed["lambda1"]
+        ),
+        "changed": _changed(con, before, new[kept].reset_index(drop=True)),
+    }
+    for change, rows in found.items():
+        if len(rows):
+            con.register("found", rows.assign(run_id=run_id, source=source, change=change))
+            con.execute("INSERT INTO changes BY NAME SELECT * FROM found")
+            con.unregister("found")
+    return {change: len(rows) for change, rows in found.items()}
