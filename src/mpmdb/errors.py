@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from numbers import Integral
+from typing import Any
 
 
 class MpmdbError(ValueError):
@@ -21,6 +23,13 @@ def choose(what: str, given: object, choices: Iterable[str]) -> str:
     hint = f" Did you mean {close[0]!r}?" if close else ""
     listed = ", ".join(known[:80]) + (", …" if len(known) > 80 else "")
     raise MpmdbError(f"Unknown {what} {text!r}.{hint} The choices are: {listed or '(none)'}.")
+
+
+def whole_number(value: Any, key: str, low: int, high: int) -> int:
+    whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, bool) or not whole or not low <= int(value) <= high:
+        raise MpmdbError(f"{key} is {value!r}. It must be a whole number from {low} to {high:,}.")
+    return int(value)
 
 
 def counted(count: int, one: str = "matrix", many: str = "matrices") -> str:

@@ -1,7 +1,9 @@
 """Users' files and folders on disk."""
 
 import codecs
+import hashlib
 import os
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -47,6 +49,19 @@ def check_file(path: Path) -> None:
 def read_file(path: Path) -> bytes:
     check_file(path)
     return path.read_bytes()
+
+
+def file_digest(path: Path) -> str:
+    check_file(path)
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def is_web_page(text: str) -> bool:
+    start = text[:2000].lstrip()
+    return start.startswith("<") and bool(
+        re.search(r"<(!doctype|\?xml|html|head|body|h1)", start, re.I)
+    )
 
 
 def read_toml(path: Path) -> dict[str, Any]:

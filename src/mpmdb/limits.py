@@ -8,7 +8,7 @@ MAX_SHEET_CELLS = 50_000_000
 
 # A batch ends at whichever comes first. Cells are counted once per matrix, not per part.
 BATCH_MATRICES = 10_000
-BATCH_CELLS = 2_000_000
+BATCH_CELLS = 6_000_000
 
 
 def size_limit() -> str:

@@ -48,3 +48,19 @@ def stage_vector(given: Any, names: Sequence[str | None], what: str) -> np.ndarr
     for i in np.flatnonzero(~np.isfinite(vector) | (vector < 0)):
         raise MpmdbError(f"{what} is {vector[i]:g} for stage {i + 1}. It must be zero or more.")
     return vector
+
+
+def cell_mask(cells: Any, names: Sequence[str | None]) -> np.ndarray:
+    """True in each cell, given as (row, column): the stage it leads to, then the one it leaves."""
+    mask = np.zeros((len(names), len(names)), dtype=bool)
+    for cell in cells:
+        if not isinstance(cell, tuple | list) or len(cell) != 2:
+            raise MpmdbError(f"{cell!r} is no cell. Give a list of (row, column) pairs.")
+        mask[stage_index(cell[0], names), stage_index(cell[1], names)] = True
+    return mask
+
+
+def distinct_labels(names: Sequence[str]) -> list[str]:
+    """Names fit for columns beside `total`: one that repeats gets its stage's number."""
+    taken = [*names, "total"]
+    return [f"{name} ({i})" if taken.count(name) > 1 else name for i, name in enumerate(names, 1)]

@@ -14,6 +14,7 @@ def transient_bounds(spectrum: Spectrum) -> tuple[np.ndarray, np.ndarray]:
 
     NaN where the population has not settled within the step limit.
     """
+    able = spectrum.primitive & spectrum.vectors_known
     scaled = spectrum.A / spectrum.radius[:, None, None]
     limit = spectrum.v / spectrum.vw[:, None]
     top, bottom = limit.max(axis=1), limit.min(axis=1)
@@ -25,6 +26,6 @@ def transient_bounds(spectrum: Spectrum) -> tuple[np.ndarray, np.ndarray]:
         ratio = sizes / limit
         done = ratio.max(axis=1) * top <= high * (1 + _SETTLED)
         done &= ratio.min(axis=1) * bottom >= low * (1 - _SETTLED)
-        if done.all():
+        if (done | ~able).all():
             break
-    return np.where(done, high, np.nan), np.where(done, low, np.nan)
+    return np.where(done & able, high, np.nan), np.where(done & able, low, np.nan)

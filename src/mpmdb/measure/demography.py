@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from mpmdb.batch import Stack
+from mpmdb.measure.amplification import transient_bounds
 from mpmdb.measure.cohort import TIE, Cohort, follow
 from mpmdb.measure.resolvent import left_times, resolvent, times
 from mpmdb.measure.spectrum import Spectrum, spectral_radius
@@ -89,6 +90,11 @@ class Demography:
     @property
     def lambda1(self) -> np.ndarray:
         return self.spectrum.radius
+
+    @cached_property
+    def extremes(self) -> tuple[np.ndarray, np.ndarray]:
+        """Maximum amplification and attenuation. NaN unless A is primitive."""
+        return transient_bounds(self.spectrum)
 
     @cached_property
     def elasticity(self) -> np.ndarray:

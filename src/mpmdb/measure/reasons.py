@@ -9,6 +9,7 @@ REASONS = {
     "lambda_zero": "λ is zero: the life cycle has no loop",
     "lambda_not_simple": "two or more classes of stages tie for λ",
     "not_primitive": "A is reducible or cyclic",
+    "not_settled": "the transient lasts more than 200,000 steps",
     "no_second_root": "A has no second root that differs from zero",
     "ill_conditioned": "rounding in the last digits of the entries would change the value",
     "no_survival": "no stage has any survival",

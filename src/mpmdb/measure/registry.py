@@ -65,7 +65,9 @@ def _declare(
     high: float | None = None,
 ) -> Callable[[Function], Function]:
     def register(function: Function) -> Function:
-        meaning, *rest = (" ".join(s.split()) for s in _SECTION.split(inspect.getdoc(function) or ""))
+        meaning, *rest = (
+            " ".join(s.split()) for s in _SECTION.split(inspect.getdoc(function) or "")
+        )
         column = Column(function.__name__, kind, meaning, unit, low=low, high=high)
         sections = dict(zip(rest[::2], rest[1::2], strict=True))
         registry[column.name] = Metric(column, function, needs, sections)

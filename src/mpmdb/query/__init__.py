@@ -1,0 +1,1 @@
+"""Reading the warehouse: SQL, recipes, models and citations."""

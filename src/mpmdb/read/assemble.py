@@ -84,8 +84,12 @@ def _stages(record: Record, n: int, types: bool) -> tuple[str | None, ...]:
         return (None,) * n
     hashable = tuple(str(item) if isinstance(item, list) else item for item in given)
     labels = _stage_labels(hashable, types)
-    unknown = types and None in labels and any(
-        metadata.as_text(item) for item, found in zip(given, labels, strict=True) if not found
+    unknown = (
+        types
+        and None in labels
+        and any(
+            metadata.as_text(item) for item, found in zip(given, labels, strict=True) if not found
+        )
     )
     if unknown or len(labels) != n:  # the text is kept, as for any value that does not fit
         record.metadata = record.metadata | {f"unread_stage_{'types' if types else 'names'}": given}
@@ -97,7 +101,9 @@ def _rejection(record: Record, row: int, fault: Fault) -> Rejection:
     named = {"name": record.name, "stage_names": record.stage_names}
     whole = record.metadata | named | record.parts | read
     message = fault.message if fault.reason == "unreadable" else f"{record.place}: {fault.message}"
-    return Rejection(row, fault.reason, message, to_json({k: v for k, v in whole.items() if v is not None}))
+    return Rejection(
+        row, fault.reason, message, to_json({k: v for k, v in whole.items() if v is not None})
+    )
 
 
 def assemble(records: Sequence[Record], keys: Sequence[str], first_row: int) -> Batch:

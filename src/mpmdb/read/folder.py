@@ -32,7 +32,9 @@ def zip_members(archive: zipfile.ZipFile, place: str) -> Members:
         try:
             return archive.read(name)
         except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
-            raise MpmdbError(f"{place}/{name} cannot be unpacked ({error}). Zip it again.") from None
+            raise MpmdbError(
+                f"{place}/{name} cannot be unpacked ({error}). Zip it again."
+            ) from None
 
     names = (member.filename for member in archive.infolist() if not member.is_dir())
     return {n: partial(unzip, n) for n in names if not any(map(is_hidden, n.split("/")))}
@@ -43,7 +45,9 @@ def _natural(names: Iterable[str]) -> list[str]:
     return sorted(names, key=lambda name: re.sub(r"\d+", lambda m: m[0].zfill(20), name.casefold()))
 
 
-def read_members(members: Members, place: str, options: Options, findings: Findings) -> list[Record]:
+def read_members(
+    members: Members, place: str, options: Options, findings: Findings
+) -> list[Record]:
     records, skipped, side_tables = [], [], []
     tops = {name.partition("/")[0] for name in members}
     wrapper = len(tops) == 1 and all("/" in name for name in members)
@@ -63,7 +67,9 @@ def read_members(members: Members, place: str, options: Options, findings: Findi
         except MpmdbError as error:
             records.append(Record(where, name=stem, fault=Fault("unreadable", str(error))))
     if not records:
-        raise MpmdbError(f"{place} has no file that holds a matrix. Check that it is the right one.")
+        raise MpmdbError(
+            f"{place} has no file that holds a matrix. Check that it is the right one."
+        )
     if skipped:
         more = f" and {len(skipped) - 8} more" if len(skipped) > 8 else ""
         findings.note(f"{place}: skipped, as they hold no matrix: {', '.join(skipped[:8])}{more}.")

@@ -9,6 +9,7 @@ from typing import Any
 
 from mpmdb import limits
 from mpmdb.errors import MpmdbError
+from mpmdb.files import is_web_page
 from mpmdb.options import Options
 from mpmdb.read import nodes, spreadsheet
 from mpmdb.read.layouts import read_sheet
@@ -84,7 +85,9 @@ def _json(text: str, place: str) -> Any:
     try:
         value = json.loads(text)
     except json.JSONDecodeError as error:
-        raise MpmdbError(f"{place}, line {error.lineno}: broken JSON ({error.msg}). {_AGAIN}") from None
+        raise MpmdbError(
+            f"{place}, line {error.lineno}: broken JSON ({error.msg}). {_AGAIN}"
+        ) from None
     except RecursionError:
         raise MpmdbError(f"{place} is nested deeper than {limits.MAX_NESTING} levels.") from None
     rows = isinstance(value, list) and all(isinstance(row, dict) for row in value)
@@ -119,12 +122,12 @@ def load(data: bytes, place: str, options: Options, findings: Findings) -> tuple
     text = decode(data, place, options, findings)
     if not text.strip():
         raise NoMatrixError(f"{place} is empty. {_AGAIN}")
-    if text.lstrip().startswith("<") and re.search(r"<(!doctype|html|\?xml|head|body)", text[:999], re.I):
+    if is_web_page(text):
         raise NoMatrixError(
             f"{place} is a web page, not data: the site probably sent an error or a sign-in page. "
             "Download the file again in a browser."
         )
-    if re.match(r'\s*(\{|\[\s*\{|\[\s*\[[^\]]*,)', text):
+    if re.match(r"\s*(\{|\[\s*\{|\[\s*\[[^\]]*,)", text):
         return [], _json(text, place)
     return [read_text(text, place, options)], None
 

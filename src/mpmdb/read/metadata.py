@@ -5,6 +5,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -96,7 +97,9 @@ def _from_degrees(given: dict[str, list[Any]], axis: str, side: str) -> list[Any
     blank = [None] * len(given[headings[f"{axis}deg"]])
     keys = [headings.get(axis + part, "") for part in ("deg", "min", "sec", side)]
     places: list[Any] = []
-    for i, (*parts, half) in enumerate(zip(*(_texts(given.get(k, blank)) for k in keys), strict=True)):
+    for i, (*parts, half) in enumerate(
+        zip(*(_texts(given.get(k, blank)) for k in keys), strict=True)
+    ):
         numbers = [_parse_number(part, ".", "", False) for part in parts]
         sign = {"n": 1, "e": 1, "s": -1, "w": -1}.get((half or "").casefold())
         if sign is None or numbers[0] is None or _UNPARSED in numbers:
@@ -119,6 +122,14 @@ def _by_heading(records: Sequence[Record]) -> dict[str, list[Any]]:
     return {h: [record.metadata.get(h) for record in records] for h in headings}
 
 
+def _entries(heading: str, text: str) -> dict[str, str]:
+    """What a value adds to `extra`. Our own `extra`, read back, is unpacked."""
+    if heading == "extra" and text.startswith("{"):
+        with suppress(ValueError, RecursionError):
+            return {key: str(value) for key, value in json.loads(text).items()}
+    return {heading: text}
+
+
 def frame(columns: Mapping[str, Any], rows: Sequence[int] | np.ndarray) -> pd.DataFrame:
     """A batch's metadata from typed columns. Those that are not given are missing throughout."""
     index = pd.Index(np.asarray(rows, dtype=np.int64), name="source_row")
@@ -127,7 +138,9 @@ def frame(columns: Mapping[str, Any], rows: Sequence[int] | np.ndarray) -> pd.Da
     empty = {kind: pd.Series(None, index=index, dtype=kind) for kind in set(types.values())}
     return pd.DataFrame(
         {
-            name: pd.Series(columns[name], index=index, dtype=kind) if name in columns else empty[kind]
+            name: pd.Series(columns[name], index=index, dtype=kind)
+            if name in columns
+            else empty[kind]
             for name, kind in types.items()
         }
     )
@@ -139,20 +152,26 @@ def normalise(records: Sequence[Record]) -> dict[str, list[Any]]:
     marks = [record.decimal for record in records]
     for axis, side in ("lat", "ns"), ("lon", "we"):
         if places := _from_degrees(given, axis, side):
-            given[axis] = [p if own is None else own for p, own in zip(places, given.get(axis, places), strict=True)]
+            given[axis] = [
+                p if own is None else own
+                for p, own in zip(places, given.get(axis, places), strict=True)
+            ]
     typed: dict[str, list[Any]] = {}
     extra: dict[int, dict[str, str | None]] = defaultdict(dict)
 
     def todays_first(heading: str) -> bool:
         column = column_named(heading)
-        return column is None or plain(heading) not in (plain(column.name), plain(column.aliases[0]))
+        return column is None or plain(heading) not in (
+            plain(column.name),
+            plain(column.aliases[0]),
+        )
 
     for heading in sorted(given, key=todays_first):
         values, column = given[heading], column_named(heading)
         if column is None:
             for i, text in enumerate(_texts(values)):
                 if text is not None:
-                    extra[i][heading] = text
+                    extra[i] |= _entries(heading, text)
             continue
         parsed = _parsed(heading, column, values, marks)
         if column.name not in typed and _UNPARSED not in parsed:
@@ -172,7 +191,9 @@ def normalise(records: Sequence[Record]) -> dict[str, list[Any]]:
     fill("matrix_name", _texts([record.name for record in records]))
     if "species" in typed and "species_accepted" not in typed:  # a user's column of binomials
         names = [(name or "").replace("_", " ") for name in typed["species"]]
-        fill("species_accepted", [name if re.match(r"[A-Z]\S+ \S", name) else None for name in names])
+        fill(
+            "species_accepted", [name if re.match(r"[A-Z]\S+ \S", name) else None for name in names]
+        )
     written: dict[tuple[Any, ...], str | None] = {(): None}
     typed["extra"] = []
     for i in range(len(records)):

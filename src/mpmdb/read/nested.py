@@ -108,10 +108,15 @@ class Walker:
             record = _model(fields, place)
             record.name = name
             rest = [(k, v) for k, v in node.items if isinstance(v, Group | Frame)]
-            return [record, *self.items([(k, v) for k, v in rest if k != "matrixClass"], place, name)]
+            return [
+                record,
+                *self.items([(k, v) for k, v in rest if k != "matrixClass"], place, name),
+            ]
         return self.items(node.items, place, name)
 
-    def items(self, items: list[tuple[str | None, Any]], place: str, name: str | None) -> list[Record]:
+    def items(
+        self, items: list[tuple[str | None, Any]], place: str, name: str | None
+    ) -> list[Record]:
         records = []
         squares = [isinstance(n, Grid) and len(set(n.values.shape)) == 1 for _, n in items]
         all_matrices = all(isinstance(node, Grid) for _, node in items) and any(squares)

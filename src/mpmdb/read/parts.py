@@ -24,7 +24,9 @@ def _joined(members: dict[str, Record], stem: tuple[str, ...]) -> Record:
     common = [m.name or "" for m in members.values()]
     if record.name:  # keep the user's own spelling where the names share a start or an end
         start, end = _shared_start(common), _shared_start([name[::-1] for name in common])[::-1]
-        spelled = re.sub(r"(^|[\W_])mat(rix)?[\W_]*$", "", start).strip(" _-./") or end.strip(" _-./")
+        spelled = re.sub(r"(^|[\W_])mat(rix)?[\W_]*$", "", start).strip(" _-./") or end.strip(
+            " _-./"
+        )
         if _TOKEN.findall(spelled.casefold()) == _TOKEN.findall(record.name):
             record.name = spelled
     for part, member in members.items():
@@ -66,7 +68,9 @@ def join_parts(records: list[Record], findings: Findings) -> list[Record]:
             continue
         if replaced:
             other = "F" if part[0] == "U" else "U"
-            message = f"by its name it is {part[0]}, and no {other} goes with it. Add or rename one."
+            message = (
+                f"by its name it is {part[0]}, and no {other} goes with it. Add or rename one."
+            )
             record.fault = Fault("incomplete", message)
         else:
             findings.note(

@@ -76,6 +76,8 @@ def attach(
     for record, r in zip(records, rows, strict=True):
         if r is not None:
             cells = {heading: table.sheet.cell(r, c) for c, heading in enumerate(table.headings)}
-            overlay(record, {heading: cell for heading, cell in cells.items() if not is_blank(cell)})
+            overlay(
+                record, {heading: cell for heading, cell in cells.items() if not is_blank(cell)}
+            )
     lacking = f" It has no row for {counted(rows.count(None))}." if None in rows else ""
     findings.note(f"{place} was matched to the matrices {how}.{lacking}")

@@ -39,7 +39,9 @@ def _xlsx_sheets(data: bytes) -> dict[str, bytes]:
         links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
         targets = {link.get("Id"): link.get("Target", "") for link in links}
         sheets = {}
-        for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
+        for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(
+            ".//{*}sheet"
+        ):
             target = next(targets[v] for key, v in sheet.items() if key.endswith("}id"))
             path = target[1:] if target.startswith("/") else f"xl/{target}"
             sheets[sheet.get("name", "")] = archive.read(path)

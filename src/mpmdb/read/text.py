@@ -111,6 +111,7 @@ def _fit(text: str, delimiter: str) -> float:
 
 
 def _delimiter(text: str) -> str:
+    text = re.sub(r"\[[^\[\]\r\n]*\]", "[0]", text)  # what is inside brackets says nothing
     present = [d for d in _DELIMITERS if d in text or d == " "]
     fits = {d: _fit(text, d) for d in present}
     marked = max(present[:-1], key=fits.__getitem__, default=" ")

@@ -48,7 +48,9 @@ def refresh(config: Folder = None, *, db: Folder = None, force: bool = False) ->
 def recompute(names: Sequence[str], db: Folder) -> Report:
     folder = warehouse_folder(db)
     with reading(folder) as con:
-        known = [name for (name,) in con.execute("SELECT source FROM sources ORDER BY 1").fetchall()]
+        known = [
+            name for (name,) in con.execute("SELECT source FROM sources ORDER BY 1").fetchall()
+        ]
     chosen = dict.fromkeys(choose("source", name, known) for name in names) or known
     requests = [Request("stored", folder, name, named=True) for name in chosen]
     return runner.execute(requests, folder, runner.Policy("recompute"))

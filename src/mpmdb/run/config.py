@@ -24,7 +24,9 @@ def _request(entry: Any, base: Path) -> Request:
     given = {"source": entry} if isinstance(entry, str) else entry
     if not isinstance(given, dict) or not isinstance(given.get("source"), str):
         raise MpmdbError('It needs a line such as source = "compadre" or source = "my.csv".')
-    options = {key.replace("-", "_"): v for key, v in given.items() if key not in ("source", "name")}
+    options = {
+        key.replace("-", "_"): v for key, v in given.items() if key not in ("source", "name")
+    }
     if "metadata" in options:
         options["metadata"] = base / Path(str(options["metadata"])).expanduser()
     name = str(given["name"]) if "name" in given else None

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from mpmdb.errors import MpmdbError
-from mpmdb.files import check_file, folder_files
+from mpmdb.files import file_digest, folder_files
 from mpmdb.run.request import RELEASE, Request, data_digest, example_file, file_name
 
 
@@ -26,7 +26,7 @@ class Located:
     def fingerprint(self) -> str:
         options = self.request.options.given()
         if side := options.pop("metadata", None):
-            options["metadata"] = _file_digest(Path(side))
+            options["metadata"] = file_digest(Path(side))
         stated = json.dumps([self.sha256, options, definitions()], sort_keys=True)
         return hashlib.sha256(stated.encode()).hexdigest()
 
@@ -41,16 +41,10 @@ def definitions() -> str:
     return digest.hexdigest()
 
 
-def _file_digest(path: Path) -> str:
-    check_file(path)
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
 def _digest(path: Path) -> str:
     if not path.is_dir():
-        return _file_digest(path)
-    listing = [(p.relative_to(path).as_posix(), _file_digest(p)) for p in folder_files(path)]
+        return file_digest(path)
+    listing = [(p.relative_to(path).as_posix(), file_digest(p)) for p in folder_files(path)]
     return hashlib.sha256(json.dumps(listing).encode()).hexdigest()
 
 
@@ -79,7 +73,9 @@ def locate(request: Request) -> Located:
     path = Path(request.target)
     digest, pinned = _digest(path), request.options.sha256
     if pinned not in (None, digest):
-        raise MpmdbError(f"{path} has the SHA-256 {digest}, not {pinned}. Check the file or the pin.")
+        raise MpmdbError(
+            f"{path} has the SHA-256 {digest}, not {pinned}. Check the file or the pin."
+        )
     modified = datetime.fromtimestamp(path.stat().st_mtime, UTC).replace(tzinfo=None)
     place = file_name("path", request.target)
     return Located(request, path, place, str(path.resolve()), digest, {"modified_at": modified})

@@ -21,7 +21,9 @@ def _batch(folder: Path, source: str, first: int, last: int) -> Batch:
         columns = found.to_pydict()
         ids, rows = columns["matrix_id"], np.array(columns["source_row"], dtype=int)
         stacks = load_stacks(con, ids)
-        query = f"SELECT source_row, reason, message, record FROM rejected WHERE {_RANGE} ORDER BY 1"
+        query = (
+            f"SELECT source_row, reason, message, record FROM rejected WHERE {_RANGE} ORDER BY 1"
+        )
         rejected = [Rejection(*row) for row in con.execute(query, where).fetchall()]
         drawn = con.execute(
             "SELECT source_row, parameter, value FROM parameters p JOIN matrices USING (matrix_id) "

@@ -68,7 +68,9 @@ def _checked(name: str) -> str:
     return name
 
 
-def request_for(source: Any, name: str | None, options: Options, base: Path | None = None) -> Request:
+def request_for(
+    source: Any, name: str | None, options: Options, base: Path | None = None
+) -> Request:
     """`base` is the folder that a relative path starts from."""
     kind: Kind
     if not isinstance(source, str | os.PathLike):
@@ -85,10 +87,14 @@ def request_for(source: Any, name: str | None, options: Options, base: Path | No
         plain = re.sub(r"\.(gz|bz2|xz)$", "", file)
         stem = plain if kind == "path" and Path(source).is_dir() else Path(plain).stem
         default = release_name(file) or re.sub(r"[:\x00-\x1f]", "_", stem)
-    return Request(kind, source, _checked(default if name is None else name), name is not None, options)
+    return Request(
+        kind, source, _checked(default if name is None else name), name is not None, options
+    )
 
 
-def requests_for(sources: Sequence[Any], name: str | None, given: Mapping[str, Any]) -> list[Request]:
+def requests_for(
+    sources: Sequence[Any], name: str | None, given: Mapping[str, Any]
+) -> list[Request]:
     options = Options.of(given)
     if name is not None and len(sources) != 1:
         raise MpmdbError("--name names one source. Give exactly one, or build them one at a time.")
@@ -101,7 +107,9 @@ def check_distinct(requests: Sequence[Request]) -> None:
     seen: dict[str, Request] = {}
     for request in requests:
         if (first := seen.setdefault(request.name, request)) is not request:
-            which = "Two sources" if first.kind == "data" else f"{first.target} and {request.target}"
+            which = (
+                "Two sources" if first.kind == "data" else f"{first.target} and {request.target}"
+            )
             raise MpmdbError(
                 f"{which} would both be named {request.name!r}. Give each its own name: build "
                 "them one at a time with --name, or set `name` in mpmdb.toml."

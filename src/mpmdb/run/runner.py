@@ -62,7 +62,9 @@ def _check_replacement(located: Located, old: dict[str, Any] | None) -> None:
         )
 
 
-def _stage(located: Located, source: Source, folder: Path, steps: Steps) -> tuple[Staged, SourceReport]:
+def _stage(
+    located: Located, source: Source, folder: Path, steps: Steps
+) -> tuple[Staged, SourceReport]:
     request = located.request
     report = SourceReport(request.name, read=source.count, notes=list(source.notes))
     staged = Staged(folder, {"source": request.name}, compare=request.kind != "stored")
@@ -158,7 +160,10 @@ def _build_all(
             if not isinstance(error, MpmdbError):  # a bug: show it, and let the others through
                 logging.getLogger("mpmdb").exception("Refreshing %s failed", request.name)
             outcome = "held back" if isinstance(error, HeldBackError) else "failed"
-            staged, told = None, SourceReport(request.name, outcome, error=str(error) or repr(error))
+            staged, told = (
+                None,
+                SourceReport(request.name, outcome, error=str(error) or repr(error)),
+            )
         ready += [staged] if staged else []
         report.sources.append(told)
     return ready, report

@@ -103,7 +103,12 @@ def process(job: Job, steps: "Steps | None" = None) -> Done:
     frames = steps.measure(batch, job)
     flagged = 0
     if (flags := frames.get("flags")) is not None:
-        odd = flags["has_na"] | ~flags["components_match"] | flags["survival_gt_1"] | flags["immortal"]
+        odd = (
+            flags["has_na"]
+            | ~flags["components_match"]
+            | flags["survival_gt_1"]
+            | flags["immortal"]
+        )
         flagged = int(odd.sum())
     return Done(
         steps.stage(frames, job.folder),

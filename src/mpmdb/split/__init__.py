@@ -8,16 +8,14 @@ from mpmdb.batch import Batch, Rejection, Stack
 from mpmdb.errors import MpmdbError
 from mpmdb.options import Options
 from mpmdb.split import rules
-from mpmdb.stages import stage_index
+from mpmdb.stages import cell_mask, stage_index
 
 
 def _named_cells(names: list[str | None], options: Options) -> np.ndarray:
-    cells = np.zeros((len(names), len(names)), dtype=bool)
+    cells = cell_mask(options.fecundity_cells, names)
     for stage in options.offspring_stages:
         i = stage_index(stage, names)
         cells[i, i + 1 :] = True
-    for row, column in options.fecundity_cells:
-        cells[stage_index(row, names), stage_index(column, names)] = True
     return cells
 
 

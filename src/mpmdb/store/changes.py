@@ -9,7 +9,9 @@ from mpmdb.store.database import Connection, of_source
 _ROUNDING = 1e-9  # relative
 _MINE = of_source([])
 _DESCRIBED = [
-    f"{c.name}::FLOAT" if c.type == "DOUBLE" else c.name for c in METADATA if c.name != "original_id"
+    f"{c.name}::FLOAT" if c.type == "DOUBLE" else c.name
+    for c in METADATA
+    if c.name != "original_id"
 ]
 
 _DIGESTS = f"""
@@ -102,7 +104,9 @@ def _changed(con: Connection, before: pd.DataFrame, after: pd.DataFrame) -> pd.D
 
 def record(con: Connection, source: str, run_id: int) -> dict[str, int]:
     """Add this run's rows to `changes`, and count them."""
-    old, new = (con.execute(_DIGESTS.format(db=db), {"source": source}).df() for db in ("old", "new"))
+    old, new = (
+        con.execute(_DIGESTS.format(db=db), {"source": source}).df() for db in ("old", "new")
+    )
     partner = match(old, new)
     kept = partner >= 0
     added, removed = new[~kept], old.drop(partner[kept])

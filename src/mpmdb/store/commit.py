@@ -46,7 +46,9 @@ def _absorb_log(folder: Path) -> None:
 def _state(folder: Path) -> tuple[Any, ...]:
     """Changes if anybody writes to the database."""
     paths = (folder / name for name in (DATABASE_FILE, f"{DATABASE_FILE}.wal"))
-    return tuple((s.st_ino, s.st_size, s.st_mtime_ns) for p in paths if p.exists() for s in [p.stat()])
+    return tuple(
+        (s.st_ino, s.st_size, s.st_mtime_ns) for p in paths if p.exists() for s in [p.stat()]
+    )
 
 
 def _delete(con: Connection, source: str) -> None:
@@ -98,7 +100,10 @@ def _edit(
 
 
 def commit(
-    space: Workspace, run: dict[str, Any], staged: Sequence[Staged] = (), removed: Sequence[str] = ()
+    space: Workspace,
+    run: dict[str, Any],
+    staged: Sequence[Staged] = (),
+    removed: Sequence[str] = (),
 ) -> Committed:
     """Record the run, add or replace the staged sources, and drop the removed ones."""
     live, copy = space.folder / DATABASE_FILE, space.staging / "next.duckdb"

@@ -45,5 +45,8 @@ def ensure(con: Connection) -> None:
     for name in VIEWS:
         statements.append(view_sql(name).strip().rstrip(";"))
         statements.append(f"COMMENT ON VIEW {name} IS {literal(view_description(name)[0])}")
-    statements += ["DELETE FROM warehouse_info", f"INSERT INTO warehouse_info SELECT {FORMAT_VERSION}"]
+    statements += [
+        "DELETE FROM warehouse_info",
+        f"INSERT INTO warehouse_info SELECT {FORMAT_VERSION}",
+    ]
     con.execute(";\n".join(["BEGIN", *statements, "COMMIT"]))

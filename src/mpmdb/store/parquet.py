@@ -67,7 +67,9 @@ def prepare(con: Connection, folder: Path, staging: Path) -> Update:
     update = Update(folder / "parquet", {}, set())
     sources = con.execute("SELECT source, run_id, built_at FROM sources").fetchall()
     last_run = con.execute("SELECT max(run_id), max(started_at) FROM runs").fetchall()
-    last_change = con.execute("SELECT max(run_id), count(*), max(matrix_id) FROM changes").fetchall()
+    last_change = con.execute(
+        "SELECT max(run_id), count(*), max(matrix_id) FROM changes"
+    ).fetchall()
     described = con.execute(
         "SELECT table_name, list((column_name, data_type) ORDER BY column_index) "
         "FROM duckdb_columns() WHERE database_name = current_database() AND schema_name = 'main' "
@@ -81,7 +83,9 @@ def prepare(con: Connection, folder: Path, staging: Path) -> Update:
         else:
             pieces = [(_file_name(s[0]), of_source(names, literal(s[0])), [s]) for s in sources]
         # pandas reads plain text from every version of Arrow, and Parquet's JSON type from few.
-        texts = [f"{column}::VARCHAR AS {column}" for column, kind in columns[name] if kind == "JSON"]
+        texts = [
+            f"{column}::VARCHAR AS {column}" for column, kind in columns[name] if kind == "JSON"
+        ]
         selected = f"* REPLACE ({', '.join(texts)})" if texts else "*"
         order = f"ORDER BY {_SORTED_BY[name]}" if name in _SORTED_BY else ""
         for file_name, condition, state in pieces or [("mpmdb-empty.parquet", "false", [])]:

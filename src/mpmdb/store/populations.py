@@ -55,7 +55,11 @@ def _stochastic_growth(
         owner = np.repeat(np.arange(able.sum()), counts[able])
         log_rate, error = stochastic.simulate(A, owner, mean, seeds[able].tolist())
         simulated = np.exp(np.where(np.isfinite(log_rate), log_rate, np.nan))
-        values[:, able] = np.exp(stochastic.tuljapurkar(A, owner, mean)), simulated, simulated * error
+        values[:, able] = (
+            np.exp(stochastic.tuljapurkar(A, owner, mean)),
+            simulated,
+            simulated * error,
+        )
     reasons = np.tile(reason, (3, 1))
     for i, why in enumerate(("out_of_range", "dies_out", "dies_out")):
         reasons[i, able & ~np.isfinite(values[i])] = REASON_CODES.index(why)
@@ -81,7 +85,10 @@ def _frames(con: Connection, members: pd.DataFrame) -> Frames:
         for found, why in of_mean, _stochastic_growth(stack, counts, d, kind[at] == 0, seeds[at]):
             for name in found:
                 values[name][at], reasons[name][at] = found[name], why[name]
-    values["dimension"], reasons["dimension"] = populations["dimension"].to_numpy(), np.zeros(k, int)
+    values["dimension"], reasons["dimension"] = (
+        populations["dimension"].to_numpy(),
+        np.zeros(k, int),
+    )
 
     described = {str(name): column.array for name, column in populations.items()}
     described["averaged"] = pd.array([_KINDS[i] for i in kind], dtype="str")

@@ -65,5 +65,8 @@ def write_chunk(frames: Frames, folder: Path, chunk: str) -> None:
         options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
         data = pa.table(arrays, names=table.names)
         path = str(folder / f"{name}.{chunk}.arrow")
-        with pa.OSFile(path, "wb") as file, pa.ipc.new_file(file, data.schema, options=options) as out:
+        with (
+            pa.OSFile(path, "wb") as file,
+            pa.ipc.new_file(file, data.schema, options=options) as out,
+        ):
             out.write_table(data)

@@ -21,7 +21,9 @@ def load_stacks(con: Connection, ids: Sequence[str]) -> list[Stack]:
     wanted = {"matrix_id": pa.array(ids, pa.string()), "position": np.arange(len(ids))}
     con.register("wanted", pa.table(wanted))
     stage_owner, stage, *labels = _fetch(con, "stage - 1, stage_name, stage_type", "stages")
-    owner, row, column, *entries = _fetch(con, "to_stage - 1, from_stage - 1, a, u, f, c", "elements")
+    owner, row, column, *entries = _fetch(
+        con, "to_stage - 1, from_stage - 1, a, u, f, c", "elements"
+    )
     con.unregister("wanted")
 
     sizes = np.bincount(stage_owner, minlength=len(ids))

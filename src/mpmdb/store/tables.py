@@ -176,7 +176,9 @@ POPULATION_METADATA = (
     "projection_interval",
 )
 STOCHASTIC = (
-    _rate("lambda_s_tuljapurkar", "Stochastic growth rate, by the small-noise formula.", "per step"),
+    _rate(
+        "lambda_s_tuljapurkar", "Stochastic growth rate, by the small-noise formula.", "per step"
+    ),
     _rate("lambda_s_simulated", "Stochastic growth rate, by seeded simulation.", "per step"),
     _rate("lambda_s_se", "Standard error of lambda_s_simulated.", "per step"),
 )

@@ -90,7 +90,9 @@ def tabulate(batch: Batch, source: str, generated: bool = False) -> Frames:
 
         study, population = ([None] * k,) * 2 if generated else identify(batch, source)
         own = {"source": [source] * k, "study_id": study, "population_id": population}
-        metadata = {str(name): column.array for name, column in batch.metadata.reset_index().items()}
+        metadata = {
+            str(name): column.array for name, column in batch.metadata.reset_index().items()
+        }
         columns["matrices"] = owned(np.arange(k), metadata | own)
         measured = _measured(batch)
         columns["flags"] = columns["metrics"] = owned(np.arange(k), measured["values"])

@@ -40,7 +40,12 @@ def writing_errors(folder: Path) -> Iterator[None]:
     """Say what a full disk or a lack of permission means."""
     try:
         yield
-    except (OSError, duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
+    except (
+        OSError,
+        duckdb.IOException,
+        duckdb.TransactionException,
+        duckdb.FatalException,
+    ) as error:
         full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         full = full or any(s in str(error) for s in ("No space", "too large", "quota", "disk"))
         if not full and not isinstance(error, OSError | duckdb.IOException):

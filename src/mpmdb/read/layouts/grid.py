@@ -22,7 +22,11 @@ def read(sheet: Sheet, options: Options, findings: Findings) -> list[Record]:
         rows, columns = len(block.rows), len(block.columns)
         # Beside labelled matrices, a square of another size is more likely a list of parameters.
         fits = not sizes or bool(sizes & {rows, columns}) or bool(block.stage_names and rows > 2)
-        if (fits and _nearly_square(block)) or lone_number or (options.layout == "grid" and not sizes):
+        if (
+            (fits and _nearly_square(block))
+            or lone_number
+            or (options.layout == "grid" and not sizes)
+        ):
             blocks.append(block)
         elif min(rows, columns) > 1:
             skipped.append(f"{sheet.where(block.rows[0], block.columns[0])} ({rows} × {columns})")

@@ -43,7 +43,9 @@ def _groups(table: Table, roles: dict[str, int], others: list[int]) -> list[list
     """The rows of each life table."""
     sheet, rows = table.sheet, table.rows
     rates = [c for role, c in roles.items() if role not in ("age", "id")]
-    rows = [r for r in rows if any(label(sheet.cell(r, c)) for c in rates) or _aged(table, roles, r)]
+    rows = [
+        r for r in rows if any(label(sheet.cell(r, c)) for c in rates) or _aged(table, roles, r)
+    ]
     rows = [r for r in rows if not re.fullmatch("totals?|sums?", _first_text(sheet, r), re.I)]
     if "age" in roles:
         ages = [label(sheet.cell(r, roles["age"])) for r in rows]

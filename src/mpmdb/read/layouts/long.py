@@ -71,7 +71,9 @@ def _stages(origins: list[str], targets: list[str], from_zero: bool) -> tuple[li
     return list(dict.fromkeys(targets + origins if by_target else origins + targets)), True
 
 
-def _stage_labels(sheet: Sheet, rows: list[int], column: int, spelling: dict[str, str]) -> list[str]:
+def _stage_labels(
+    sheet: Sheet, rows: list[int], column: int, spelling: dict[str, str]
+) -> list[str]:
     texts = [label(sheet.cell(r, column)) for r in rows]
     for r, text in zip(rows, texts, strict=True):
         if is_missing(text):
@@ -89,7 +91,9 @@ def _fill(record: Record, sheet: Sheet, rows: list[int], roles: dict[str, int], 
         raise too_large(len(stages))
     record.stage_names = stages if named else None
     position = {stage: i for i, stage in enumerate(stages)}
-    values = {"A": roles["value"]} if "value" in roles else {p: roles[p] for p in PARTS if p in roles}
+    values = (
+        {"A": roles["value"]} if "value" in roles else {p: roles[p] for p in PARTS if p in roles}
+    )
     seen = set()
     for r, origin, target in zip(rows, origins, targets, strict=True):
         for part, c in values.items():

@@ -1,5 +1,6 @@
 """One model per row, each of its matrices in one cell. The other columns are metadata."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -22,13 +23,16 @@ def _holds_matrix(cell: object) -> bool:
     return isinstance(cell, list | np.ndarray) and len(cell) > 0 and not isinstance(cell[0], str)
 
 
-def _matrix(cell: Any, part: str, options: Options) -> np.ndarray:
+def matrix_in(cell: Any, part: str, decimal: str | None = None) -> np.ndarray:
+    """The matrix that text, an array, a list of rows or of entries, or one number stands for."""
     if isinstance(cell, str):
-        return parse_matrix(cell, part, options.decimal)
+        return parse_matrix(cell, part, decimal)
     if isinstance(cell, list | np.ndarray):
         rows = np.asarray(cell, dtype=None if isinstance(cell, np.ndarray) else object)
         if rows.ndim == 2:
             return to_matrix(rows, part)
+        if rows.ndim > 2:
+            raise Fault("not_square", f"{part} has {rows.ndim} dimensions. Give one matrix.")
         lines = [row if isinstance(row, list | np.ndarray) else [row] for row in cell]
         joined = (" " if all(len(line) == 1 for line in lines) else ";").join(
             " ".join(map(str, line)) for line in lines
@@ -39,7 +43,7 @@ def _matrix(cell: Any, part: str, options: Options) -> np.ndarray:
 
 def _is_square(cell: Any, options: Options) -> bool:
     try:
-        rows, columns = _matrix(cell, "A", options).shape
+        rows, columns = matrix_in(cell, "A", options.decimal).shape
     except Fault:
         return False
     return bool(rows == columns > 1)
@@ -71,7 +75,9 @@ def _part_columns(table: Table, options: Options, findings: Findings) -> dict[st
             "hold matrices. Say which is which with --column A=HEADING, or U= and F=."
         )
     if square:
-        findings.note(f"{table.sheet.place}: the column {table.headings[square[0]]!r} is taken as A.")
+        findings.note(
+            f"{table.sheet.place}: the column {table.headings[square[0]]!r} is taken as A."
+        )
     return {"A": square[0]} if square else {}
 
 
@@ -100,7 +106,7 @@ def _stage_list(cell: Any, stages: int) -> list[Any] | None:
 
 def _unescaped(cell: Any) -> Any:
     """Undo the apostrophe that keeps a spreadsheet from taking text for a formula."""
-    escaped = isinstance(cell, str) and cell[:1] == "'" and cell.lstrip("'")[:1] in tuple("=+-@")
+    escaped = isinstance(cell, str) and re.match(r"'+\s*[=+\-@]", cell)
     return cell[1:] if escaped else cell
 
 
@@ -127,7 +133,7 @@ def read(sheet: Sheet, options: Options, findings: Findings) -> list[Record]:
                 )
             for part, c in parts.items():
                 if not is_missing(cells[c]):
-                    record.parts[part] = _matrix(cells[c], part, options)
+                    record.parts[part] = matrix_in(cells[c], part, options.decimal)
         except Fault as fault:
             record.fault, record.raw = fault, dict(zip(table.headings, cells, strict=True))
         stages = max((len(matrix) for matrix in record.parts.values()), default=0)

@@ -95,7 +95,9 @@ class _Band:
         columns = list(range(left, right))
         title = " ".join(self._words(above[0])) if above and self.filled[above[0]] <= 2 else None
         groups = self._squares(rows, columns, label_at)
-        blocks = [Block(group, columns, name=title if len(groups) == 1 else None) for group in groups]
+        blocks = [
+            Block(group, columns, name=title if len(groups) == 1 else None) for group in groups
+        ]
         for block in blocks:
             labels = [cells.text(r, label_at) for r in block.rows] if label_at is not None else []
             if len(set(labels) - {""}) == 1 and len(labels) > 1:
@@ -119,7 +121,9 @@ class _Band:
         kinds = self.kinds[rows, column]
         return bool((kinds == TEXT).any() and (kinds == TEXT).sum() >= (kinds == VALUE).sum())
 
-    def _squares(self, rows: list[int], columns: list[int], label_at: int | None) -> list[list[int]]:
+    def _squares(
+        self, rows: list[int], columns: list[int], label_at: int | None
+    ) -> list[list[int]]:
         n, runs = len(columns), _runs(rows)
         if len(rows) == n:
             return [rows]
@@ -127,7 +131,9 @@ class _Band:
             between = range(rows[0], rows[-1] + 1)
             if all(len(self.cells.sheet.rows[r]) >= n for r in between):
                 return [list(between)]
-        if len(runs) > 1 and any(len(run) > 1 and len(run) == self._width(run, columns) for run in runs):
+        if len(runs) > 1 and any(
+            len(run) > 1 and len(run) == self._width(run, columns) for run in runs
+        ):
             return runs
         if n > 1 and len(rows) % n == 0:
             stacked = [rows[i : i + n] for i in range(0, len(rows), n)]

@@ -125,7 +125,9 @@ class Parser:
             at += size
             try:
                 texts.append(
-                    raw.decode("cp1252" if flags & _LATIN1 else "utf-8" if flags & _UTF8 else native)
+                    raw.decode(
+                        "cp1252" if flags & _LATIN1 else "utf-8" if flags & _UTF8 else native
+                    )
                 )
             except UnicodeError:
                 texts.append(_decode_unmarked(raw))

@@ -1,0 +1,147 @@
+"""Credit for the rows of a query: the original studies, and the databases that hold them."""
+
+import json
+import re
+import unicodedata
+from collections.abc import Mapping
+from typing import Any
+
+from mpmdb.errors import MpmdbError
+from mpmdb.query import sql
+from mpmdb.releases import DATABASES, SITE
+from mpmdb.store.database import Connection, records
+
+Row = Mapping[str, Any]
+
+# How a result's columns name matrices: the first set that it has.
+_KEYS = (
+    (("matrix_id",), "matrices"),
+    (("population_id",), "matrices"),
+    (("study_id",), "matrices"),
+    (("source", "species_accepted"), "analysis_ready"),
+)
+_TEX = {c: f"\\{c}" for c in "&%$#_"} | {
+    "\\": r"\textbackslash{}",
+    "{": r"\textbraceleft{}",
+    "}": r"\textbraceright{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+}
+
+
+def _year(study: Row) -> str:
+    unparsed = json.loads(study.get("extra") or "{}").get("YearPublication")
+    return str(study.get("year_publication") or unparsed or "n.d.")
+
+
+def _doi(study: Row) -> str | None:
+    found = re.search(r"\b10\.\d{4,9}/\S+", study.get("doi_isbn") or "")
+    return found[0] if found else None
+
+
+def _authors(study: Row) -> list[str]:
+    return [name.strip() for name in (study.get("authors") or "").split(";") if name.strip()]
+
+
+def study_text(study: Row) -> str:
+    """One line for a row of `matrices`; empty if it names no study."""
+    if not (study.get("authors") or study.get("doi_isbn")):
+        return ""
+    link = f"https://doi.org/{doi}" if (doi := _doi(study)) else study.get("doi_isbn")
+    more = study.get("additional_source")
+    parts = [
+        f"{', '.join(_authors(study)) or 'Anonymous'} ({_year(study)})",
+        study.get("journal") or study.get("source_type"),
+        link,
+        more and f"Also from: {more}",
+    ]
+    return " ".join(". ".join(filter(None, parts)).split())
+
+
+def _obtained(source: Row) -> str:
+    if source["downloaded_at"]:
+        return f"Downloaded {source['downloaded_at']:%Y-%m-%d}"
+    if source["modified_at"]:
+        return f"Downloaded {source['modified_at']:%Y-%m-%d} (the date of the local file: check it)"
+    return "Download date unknown"
+
+
+def _entry(kind: str, key: str, fields: Mapping[str, Any]) -> str:
+    def value(name: str, text: str) -> str:
+        text = " ".join(text.split())
+        if name in ("doi", "url"):
+            return re.sub(r"[{}\\]", "", text)
+        return "".join(_TEX.get(c, c) for c in text)
+
+    lines = [f"  {name} = {{{value(name, str(text))}}}" for name, text in fields.items() if text]
+    return f"@{kind}{{{key},\n" + ",\n".join(lines) + "\n}"
+
+
+def _bibtex(sources: list[Row], studies: list[Row]) -> str:
+    keys: set[str] = set()
+
+    def key(text: str) -> str:
+        stem = re.sub(r"[^A-Za-z0-9]", "", unicodedata.normalize("NFKD", text)) or "study"
+        options = (stem if i == 1 else f"{stem}_{i}" for i in range(1, len(keys) + 2))
+        free = next(option for option in options if option.lower() not in keys)
+        keys.add(free.lower())
+        return free
+
+    entries = []
+    for source in sources:
+        database = DATABASES[source["database_name"]]
+        note = f"Version {source['version']}. {_obtained(source)}. Described in {database.paper}"
+        fields = {"title": database.title, "key": database.title, "url": SITE, "doi": database.doi}
+        name = key(source["database_name"] + source["version"])
+        entries.append(_entry("misc", name, fields | {"note": note}))
+    for study in studies:
+        authors, doi = _authors(study), _doi(study)
+        article = study["journal"] and study["source_type"] in (None, "Journal Article")
+        details = {
+            "author": " and ".join(authors),
+            "year": _year(study),
+            "journal" if article else "howpublished": study["journal"] or study["source_type"],
+            "doi" if doi else "isbn": doi or study["doi_isbn"],
+            "note": study["additional_source"] and f"Also from: {study['additional_source']}",
+        }
+        name = key("".join(authors[:1]) + _year(study)[:5])
+        entries.append(_entry("article" if article else "misc", name, details))
+    return "\n\n".join(entries)
+
+
+def cite(con: Connection, query: str, params: Any, form: str) -> str:
+    result = sql.run(con, query, params)
+    found = next((key for key in _KEYS if set(key[0]) <= set(result.column_names)), None)
+    if found is None:
+        raise MpmdbError(
+            "The query does not say which matrices to cite. Select matrix_id, or population_id, "
+            "study_id, or both source and species_accepted."
+        )
+    columns, table = found
+    con.register("cited", result.select([result.column_names.index(name) for name in columns]))
+    chosen = f"FROM {table} SEMI JOIN cited USING ({', '.join(columns)})"
+    with sql.explained(query):
+        sources = records(
+            con, f"FROM sources WHERE source IN (SELECT source {chosen}) ORDER BY source"
+        )
+    if not sources:
+        raise MpmdbError("The query returns no stored matrix, so there is nothing to cite.")
+    rows = records(
+        con,
+        "SELECT authors, journal, year_publication, doi_isbn, min(source_type) AS source_type, "
+        "min(extra) AS extra, string_agg(DISTINCT additional_source, '; ' ORDER BY "
+        f"additional_source) AS additional_source {chosen} GROUP BY ALL ORDER BY 1, 3, 2, 4",
+    )
+    studies: list[Row] = [row for row in rows if study_text(row)]
+    databases: list[Row] = list({s["citation"]: s for s in sources if s["citation"]}.values())
+    if form == "bibtex":
+        return _bibtex(databases, studies)
+    sections = {
+        "Databases": [
+            f"{s['citation']}. {_obtained(s)}. Licence: {s['licence']}." for s in databases
+        ],
+        "Studies": [study_text(study) for study in studies],
+    }
+    if len(studies) < len(rows):
+        sections["Not cited"] = ["Some of the matrices name no authors and no DOI."]
+    return "\n\n".join("\n".join([title, *lines]) for title, lines in sections.items() if lines)

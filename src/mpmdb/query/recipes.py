@@ -1,0 +1,43 @@
+"""The cookbook in sql/recipes. A file opens with its question, then `-- $name = default` lines."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib import resources
+from typing import Any
+
+from mpmdb.errors import choose
+
+
+@dataclass(frozen=True)
+class Recipe:
+    name: str
+    sql: str
+
+    @property
+    def question(self) -> str:
+        return " ".join(self.sql.partition("?")[0].replace("--", " ").split()) + "?"
+
+    @property
+    def defaults(self) -> dict[str, str]:
+        return dict(re.findall(r"^-- \$(\w+) = (.*)$", self.sql, re.MULTILINE))
+
+    def parameters(self, given: Mapping[str, Any]) -> dict[str, str]:
+        """Every parameter is text; a list becomes its items, separated by semicolons."""
+        values = self.defaults
+        for name, value in given.items():
+            several = hasattr(value, "__iter__") and not isinstance(value, str)
+            text = ";".join(map(str, value)) if several else str(value)
+            values[choose(f"parameter of {self.name}", name, self.defaults)] = text
+        return values
+
+
+def recipes() -> dict[str, Recipe]:
+    files = resources.files("mpmdb.sql").joinpath("recipes").iterdir()
+    found = {file.name[:-4]: file for file in files if file.name.endswith(".sql")}
+    return {name: Recipe(name, found[name].read_text("utf-8")) for name in sorted(found)}
+
+
+def recipe_named(name: str) -> Recipe:
+    known = recipes()
+    return known[choose("recipe", name.removesuffix(".sql").replace("-", "_"), known)]

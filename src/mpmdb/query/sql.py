@@ -1,0 +1,85 @@
+"""Run a user's SQL, read-only, with helpful errors."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import duckdb
+import pyarrow as pa
+
+from mpmdb.errors import MpmdbError
+from mpmdb.store.database import Connection
+
+_QUOTED = re.compile(r"'(?:[^']|'')*'|--[^\n]*|/\*.*?\*/", re.S)
+_HINTS = {
+    r"\blambda\b(?!\s+\w+\s*(,\s*\w+\s*)*:)": "`lambda` is a reserved word: the column is lambda1.",
+    r"\border\b(?!\s+by\b)": "`order` is a reserved word: the column is taxon_order.",
+    r"\bclass\b": "The taxonomic class is the column taxon_class.",
+}
+_READING_PRAGMA = re.compile(r"\s*pragma\s+(show\w*|table_info|database_size|version)\b", re.I)
+
+
+@contextmanager
+def explained(query: str) -> Iterator[None]:
+    try:
+        yield
+    except duckdb.Error as error:
+        code = _QUOTED.sub(" ", query)
+        about_names = isinstance(error, duckdb.ParserException | duckdb.BinderException)
+        hints = [h for word, h in _HINTS.items() if about_names and re.search(word, code, re.I)]
+        raise MpmdbError("\n".join([str(error).rstrip(), *(f"Hint: {h}" for h in hints)])) from None
+
+
+def _only_reads(statement: Any) -> bool:
+    """The database is attached read-only, but COPY and ATTACH could still write beside it."""
+    kind, code = statement.type.name, _QUOTED.sub(" ", statement.query)
+    if kind == "MULTI":  # how DuckDB runs a PIVOT
+        return bool(re.match(r"[\s(]*(pivot|select|from|with)\b", code, re.I))
+    if kind == "EXPLAIN":
+        return bool(re.match(r"\s*explain\s+(analy[sz]e\s+)?(select|from|with)\b", code, re.I))
+    return kind == "SELECT" or bool(_READING_PRAGMA.match(code))
+
+
+def run(con: Connection, query: str, params: Any = None) -> pa.Table:
+    with explained(query):
+        statements = con.extract_statements(query)
+        if len(statements) != 1 or not _only_reads(statements[0]):
+            raise MpmdbError(
+                "A query is read-only: give exactly one statement that reads, such as SELECT, "
+                "DESCRIBE or SUMMARIZE. To save its result, use -o FILE or the DataFrame."
+            )
+        con.execute("SET lock_configuration = true")
+        return con.sql(query, params=params or None).to_arrow_table()
+
+
+def matching_ids(con: Connection, where: str | None, params: Any = None) -> list[str]:
+    """The matrices that meet a condition on `summary`, in the order of their sources."""
+    query = (
+        f"SELECT matrix_id FROM summary WHERE (\n{where or 'true'}\n) ORDER BY source, source_row"
+    )
+    return list(run(con, query, params).column(0).to_pylist())
+
+
+def without_decimals(table: pa.Table) -> pa.Table:
+    """DuckDB gives sums of integers, and literals such as 0.5, as decimals."""
+    for i, field in enumerate(table.schema):
+        if pa.types.is_decimal(field.type):
+            try:
+                column = table.column(i).cast(pa.float64() if field.type.scale else pa.int64())
+            except pa.ArrowInvalid:
+                column = table.column(i).cast(pa.float64())
+            table = table.set_column(i, field.name, column)
+    return table
+
+
+def to_frame(table: pa.Table) -> Any:
+    """A DataFrame whose integers and booleans stay so where some are NULL."""
+    import pandas as pd
+
+    def nullable(kind: pa.DataType) -> Any:
+        if pa.types.is_integer(kind):
+            return pd.UInt64Dtype() if kind == pa.uint64() else pd.Int64Dtype()
+        return pd.BooleanDtype() if pa.types.is_boolean(kind) else None
+
+    return without_decimals(table).to_pandas(types_mapper=nullable)

@@ -1,0 +1,134 @@
+"""The warehouse, from Python."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from mpmdb.errors import MpmdbError, choose
+from mpmdb.files import warehouse_folder
+from mpmdb.query import sql
+from mpmdb.query.recipes import recipe_named
+from mpmdb.store.database import Connection, reading
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from mpmdb.model import Model
+
+
+def connect(db: str | os.PathLike[str] | None = None) -> "Warehouse":
+    """The warehouse in the folder `db`, else in $MPMDB_DB, else in ./warehouse."""
+    return Warehouse(db)
+
+
+def _load_models(con: Connection, ids: list[str]) -> "list[Model]":
+    import pyarrow as pa
+
+    from mpmdb.model import Model
+    from mpmdb.store.stored import load_stacks
+
+    con.register("chosen", pa.table({"matrix_id": pa.array(ids, pa.string())}))
+    found = con.sql("SELECT * FROM matrices SEMI JOIN chosen USING (matrix_id)").to_arrow_table()
+    metadata = {row["matrix_id"]: row for row in found.to_pylist()}
+    models = {
+        position: Model._of(stack.take(slice(i, i + 1)), metadata[ids[position]])
+        for stack in load_stacks(con, ids)
+        for i, position in enumerate(stack.rows.tolist())
+    }
+    return [models[position] for position in range(len(ids))]
+
+
+class Warehouse:
+    """A read-only view of a warehouse. Each call opens the file afresh and closes it, so it
+    never blocks a refresh, always sees the newest data, and needs no closing."""
+
+    def __init__(self, db: str | os.PathLike[str] | None = None) -> None:
+        self._folder = warehouse_folder(db)
+        with reading(self._folder):
+            pass
+
+    @property
+    def path(self) -> Path:
+        """Its folder."""
+        return self._folder
+
+    def sql(self, query: str, params: Any = None, **frames: Any) -> "pd.DataFrame":
+        """The result of a query. `params` is a list for `?` marks or a dict for `$name` marks.
+        Each other keyword lends the query a DataFrame as a table of that name."""
+        frame: pd.DataFrame = sql.to_frame(self._arrow(query, params, frames))
+        return frame
+
+    def _arrow(self, query: str, params: Any = None, frames: dict[str, Any] | None = None) -> Any:
+        with reading(self._folder) as con:
+            for name, frame in (frames or {}).items():
+                with sql.explained(""):
+                    con.register(name, frame)
+            return sql.run(con, query, params)
+
+    def _table_names(self) -> list[str]:
+        return list(self._arrow("SHOW TABLES").column(0).to_pylist())
+
+    def table(self, name: str) -> "pd.DataFrame":
+        """A whole table or view."""
+        quoted = choose("table", name, self._table_names()).replace('"', '""')
+        return self.sql(f'SELECT * FROM "{quoted}"')
+
+    def recipe(self, name: str, /, **params: Any) -> "pd.DataFrame":
+        """The result of one of the queries that `mpmdb query --list` lists."""
+        recipe = recipe_named(name)
+        return self.sql(recipe.sql, recipe.parameters(params))
+
+    def models(self, where: str | None = None, params: Any = None) -> "list[Model]":
+        """The models whose rows of `summary` meet an SQL condition."""
+        with reading(self._folder) as con:
+            return _load_models(con, sql.matching_ids(con, where, params))
+
+    def model(self, matrix_id: str) -> "Model":
+        with reading(self._folder) as con:
+            if con.execute(
+                "SELECT 1 FROM matrices WHERE matrix_id = ?", [str(matrix_id)]
+            ).fetchall():
+                return _load_models(con, [matrix_id])[0]
+            rejected = "SELECT message FROM rejected WHERE source || ':' || source_row = ?"
+            for (message,) in con.execute(rejected, [str(matrix_id)]).fetchall():
+                raise MpmdbError(f"{matrix_id} was rejected. {message}")
+            similar = con.execute(
+                "SELECT matrix_id FROM matrices ORDER BY ends_with(matrix_id, ':' || ?) DESC, "
+                "source_row, source LIMIT 1",
+                [str(matrix_id)],
+            ).fetchall()
+        example = f" Ids look like {similar[0][0]}." if similar else ""
+        raise MpmdbError(
+            f"There is no matrix {matrix_id!r} in {self._folder}.{example} List them with "
+            'mpmdb query "SELECT matrix_id, species_accepted FROM matrices".'
+        )
+
+    def cite(self, query: str, params: Any = None, *, format: str = "text") -> str:
+        """The studies and databases behind the rows of a query, as "text" or "bibtex"."""
+        from mpmdb.query.citations import cite
+
+        with reading(self._folder) as con:
+            return cite(con, query, params, choose("format", format, ("text", "bibtex")))
+
+    def export(
+        self, path: str | os.PathLike[str], where: str | None = None, params: Any = None
+    ) -> int:
+        """Write the models that meet a condition on `summary`, and return how many. The file's
+        ending gives the format: .csv, .xlsx, .parquet, .mat, .RData or .rds."""
+        from mpmdb.export import export
+
+        return export(self, Path(path), where, params)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        return None
+
+    def __repr__(self) -> str:
+        return f"mpmdb.connect({str(self._folder)!r})"
+
+    def _repr_html_(self) -> str:
+        from mpmdb.query.notebook import warehouse_html
+
+        return warehouse_html(self)
