@@ -1,0 +1,33 @@
+"""Metadata under COMPADRE's own column names."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+from mpmdb.model import Model
+from mpmdb.read.sheet import label
+from mpmdb.schema.metadata import METADATA
+
+
+def metadata_columns(models: Sequence[Model], unpack_extra: bool = True) -> dict[str, list[Any]]:
+    """A column is all numbers or all text, with None where a value is missing."""
+    rows = [model.metadata for model in models]
+    columns = {c.aliases[0]: [row.get(c.name) for row in rows] for c in METADATA}
+    columns["SplitConfidence"] = [row.get("split_confidence") for row in rows]
+    if unpack_extra:
+        for i, row in enumerate(rows):
+            for heading, text in json.loads(row.get("extra", "{}")).items():
+                if heading not in columns:
+                    columns[heading] = [None] * len(rows)
+                if columns[heading][i] is None:
+                    columns[heading][i] = text
+    else:
+        columns["extra"] = [row.get("extra") for row in rows]
+    ids = [text for text in columns["MatrixID"] if text is not None]
+    if all(text.isascii() and text.isdigit() and text[0] != "0" and len(text) < 10 for text in ids):
+        columns["MatrixID"] = [text and int(text) for text in columns["MatrixID"]]
+    for heading, values in columns.items():
+        if any(isinstance(value, str) for value in values):
+            columns[heading] = [None if value is None else label(value) for value in values]
+    ours = ("MatrixID", "MatrixName", "SplitConfidence", "extra")
+    return {h: v for h, v in columns.items() if h not in ours or any(x is not None for x in v)}

@@ -1,0 +1,74 @@
+"""Write a query's result. Text never turns into a spreadsheet formula."""
+
+import csv
+import json
+import math
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TextIO
+
+from mpmdb.errors import MpmdbError
+from mpmdb.files import DATABASE_FILE
+from mpmdb.store.durable import replace_file
+
+_FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
+_NUMBER = re.compile(r"[-+]?\d+\.?\d*(e[-+]?\d+)?", re.I)
+
+
+def _cell(value: Any, missing: str) -> Any:
+    if isinstance(value, str):
+        return f"'{value}" if _FORMULA.match(value) and not _NUMBER.fullmatch(value) else value
+    if isinstance(value, bool):
+        return "TRUE" if value else "FALSE"  # as R, pandas and spreadsheets all read it
+    return missing if value is None else value
+
+
+def write_csv(
+    file: TextIO, names: Sequence[str], rows: Iterable[Sequence[Any]], missing: str = ""
+) -> None:
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow([_cell(name, missing) for name in names])
+    writer.writerows([_cell(value, missing) for value in row] for row in rows)
+
+
+def write_json(file: TextIO, names: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    def plain(value: Any) -> Any:
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    file.write("[")
+    for i, row in enumerate(rows):
+        record = dict(zip(names, map(plain, row), strict=True))
+        file.write(("," if i else "") + "\n" + json.dumps(record, ensure_ascii=False, default=str))
+    file.write("\n]\n")
+
+
+def rows_of(table: Any) -> Iterator[tuple[Any, ...]]:
+    """The rows of an Arrow table."""
+    for batch in table.to_batches(10_000):
+        yield from zip(*(column.to_pylist() for column in batch.columns), strict=True)
+
+
+@contextmanager
+def output_file(path: Path) -> Iterator[Path]:
+    """A place to write, which becomes `path` once it is whole. A warehouse's files are safe."""
+    target = path.expanduser().resolve()
+    inside = any((p.parent / DATABASE_FILE).exists() for p in target.parents if p.name == "parquet")
+    if inside or target.name.lower().startswith((DATABASE_FILE, ".mpmdb")):
+        raise MpmdbError(f"{path} belongs to a warehouse. Write the output somewhere else.")
+    if target.exists() and not target.is_file():
+        raise MpmdbError(f"{path} is not an ordinary file. Give a file's name.")
+    partial = target.with_name(f".{target.stem}.part{target.suffix}")
+    try:
+        partial.touch()
+        yield partial
+        replace_file(partial, target)
+    except OSError as error:
+        raise MpmdbError(
+            f"Cannot write {path}: {error.strerror or error}. Check that the folder exists and "
+            "has room."
+        ) from None
+    finally:
+        if partial.exists():
+            partial.unlink()

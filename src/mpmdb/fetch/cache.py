@@ -1,0 +1,53 @@
+"""A folder for each address, holding its last good download and what the server said of it."""
+
+import hashlib
+import json
+import os
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+from platformdirs import user_cache_path
+
+from mpmdb.files import file_digest
+from mpmdb.store.durable import flush, replace_file
+
+
+@dataclass(frozen=True)
+class Cached:
+    path: Path
+    sha256: str
+    downloaded_at: datetime
+    validators: dict[str, str]  # the headers of a conditional request
+
+
+def folder_for(url: str) -> Path:
+    root = Path(os.environ.get("MPMDB_CACHE") or user_cache_path("mpmdb", appauthor=False))
+    return root.expanduser() / "downloads" / hashlib.sha256(url.encode()).hexdigest()[:16]
+
+
+def load(folder: Path) -> Cached | None:
+    """The entry, unless it is absent or damaged."""
+    try:
+        entry = json.loads((folder / "entry.json").read_text("utf-8"))
+        path, when = folder / f"{entry['sha256']}.data", datetime.fromisoformat(entry["at"])
+        whole = file_digest(path) == entry["sha256"]
+        return Cached(path, entry["sha256"], when, entry["validators"]) if whole else None
+    except (OSError, ValueError, KeyError):
+        return None
+
+
+def keep(part: Path, new: Cached, old: Cached | None) -> None:
+    """Move a checked download into place. The one before stays, as a run may be reading it."""
+    flush(part)
+    replace_file(part, new.path)
+    entry = {
+        "sha256": new.sha256,
+        "at": new.downloaded_at.isoformat(),
+        "validators": new.validators,
+    }
+    part.write_text(json.dumps(entry), "utf-8")
+    replace_file(part, part.with_name("entry.json"))
+    for path in part.parent.glob("*.data"):
+        if path != new.path and (old is None or path != old.path):
+            path.unlink()

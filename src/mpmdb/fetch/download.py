@@ -1,0 +1,159 @@
+"""Download a file: streamed, retried, checked, and only then cached."""
+
+import os
+import time
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
+from pathlib import Path
+
+import httpx
+from filelock import FileLock
+
+from mpmdb import limits, progress
+from mpmdb.errors import MpmdbError
+from mpmdb.fetch import cache
+from mpmdb.fetch.addresses import public
+from mpmdb.files import file_digest, is_web_page
+from mpmdb.read.r import files as r_files
+from mpmdb.read.r.objects import RFormatError
+
+_PASSING_STATUSES = (408, 425, 429, 500, 502, 503, 504)
+_LONGEST_WAIT = 300  # seconds
+_MANUAL = "Or download the file in a browser, and run `mpmdb build FILE`."
+_VALIDATORS = {"etag": "If-None-Match", "last-modified": "If-Modified-Since"}
+
+
+class _Passing(Exception):
+    """A fault that another try may not meet."""
+
+    def __init__(self, what: str, wait: float = 0) -> None:
+        super().__init__(what)
+        self.wait = wait
+
+
+def _setting(name: str, default: float) -> float:
+    text = os.environ.get(name) or str(default)
+    if not text.replace(".", "", 1).isdecimal():
+        raise MpmdbError(f"{name} is {text!r}. Set it to a number, such as {default:g}.")
+    return float(text)
+
+
+def _retry_after(header: str) -> float:
+    if header.strip().isdecimal():
+        return float(header)
+    try:
+        return parsedate_to_datetime(header).timestamp() - time.time()
+    except ValueError:
+        return 0
+
+
+def _receive(response: httpx.Response, part: Path, name: str) -> None:
+    length = response.headers.get("content-length", "")
+    total = int(length) if length.isdecimal() else None
+    with part.open("wb") as file:
+        for piece in response.iter_bytes():
+            if max(total or 0, file.tell() + len(piece)) > limits.MAX_UNPACKED_BYTES:
+                raise MpmdbError(f"{name} is larger than {limits.size_limit()}. Check the address.")
+            file.write(piece)
+            progress.report(f"Downloading {name}", response.num_bytes_downloaded, total)
+
+
+def _check(part: Path, name: str, release: bool) -> None:
+    """Servers send error pages with status 200, and cut transfers whose length they never gave."""
+    data = part.read_bytes()
+    if is_web_page(data[:2000].decode("utf-8-sig", "replace")):
+        raise MpmdbError(f"{name} sent a web page, not data. Check the address. {_MANUAL}")
+    try:
+        content = r_files.unpack(data) if r_files.is_packed(data) else data
+        if content is data and r_files.is_r_data(data):
+            r_files.parse(data)
+    except RFormatError:
+        raise _Passing("the transfer was cut off") from None
+    cut_zip = data.startswith(b"PK\x03\x04") and b"PK\x05\x06" not in data[-66_000:]
+    if not data or cut_zip or (data.startswith(b"PAR1") and not data.endswith(b"PAR1")):
+        raise _Passing("the transfer was cut off")
+    if release and not (r_files.is_r_data(content) or content.lstrip().startswith(b'{"metadata"')):
+        raise MpmdbError(f"{name} sent something other than a release. Try later. {_MANUAL}")
+
+
+def _request(url: str, part: Path, old: cache.Cached | None) -> dict[str, str] | None:
+    """Fill `part` and return the new validators, or None if the old file is still current."""
+    name = public(url)
+    headers = {"User-Agent": "mpmdb", **(old.validators if old else {})}
+    timeout = _setting("MPMDB_TIMEOUT", 60)
+    try:
+        with httpx.stream(
+            "GET", url, headers=headers, follow_redirects=True, timeout=timeout
+        ) as answer:
+            if answer.status_code == 304 and old:
+                return None
+            said = f"the server answered {answer.status_code} {answer.reason_phrase}"
+            if answer.status_code in _PASSING_STATUSES:
+                raise _Passing(said, _retry_after(answer.headers.get("retry-after", "")))
+            if answer.status_code != 200:
+                raise MpmdbError(f"{name}: {said}. Check the address or version. {_MANUAL}")
+            _receive(answer, part, name)
+            return {new: answer.headers[h] for h, new in _VALIDATORS.items() if h in answer.headers}
+    except (httpx.ConnectError, httpx.ConnectTimeout, httpx.ProxyError) as error:
+        raise _Passing(f"no network connection to it could be made ({error})") from None
+    except httpx.TimeoutException:
+        raise _Passing(f"the server was silent for {timeout:g} s") from None
+    except (httpx.TooManyRedirects, httpx.UnsupportedProtocol, httpx.InvalidURL) as error:
+        raise MpmdbError(
+            f"{name} leads to no file ({error}). Check the address. {_MANUAL}"
+        ) from None
+    except httpx.HTTPError as error:
+        raise _Passing(f"the transfer was cut off ({error})") from None
+
+
+def _attempt(
+    url: str, part: Path, old: cache.Cached | None, pin: str | None, release: bool
+) -> cache.Cached:
+    validators = _request(url, part, None if pin else old)
+    if validators is None:
+        assert old is not None
+        return old
+    _check(part, public(url), release)
+    digest = file_digest(part)
+    if pin not in (None, digest):
+        raise MpmdbError(
+            f"{public(url)} has the SHA-256 {digest}, not {pin}, and was not kept. If the file was "
+            "meant to change, update the pin."
+        )
+    same = old is not None and old.sha256 == digest
+    when = old.downloaded_at if old and same else datetime.now(UTC).replace(tzinfo=None)
+    new = cache.Cached(part.with_name(f"{digest}.data"), digest, when, validators)
+    cache.keep(part, new, old)
+    return new
+
+
+def fetch(url: str, pin: str | None = None, release: bool = False) -> cache.Cached:
+    """The current file at an address. A cached file that matches the pin needs no network."""
+    folder = cache.folder_for(url)
+    folder.mkdir(parents=True, exist_ok=True)
+    part, retries = folder / "download.part", int(_setting("MPMDB_RETRIES", 3))
+    with FileLock(folder / "lock"):
+        old = cache.load(folder)
+        if old and old.sha256 == pin:
+            return old
+        attempt = 0
+        while True:
+            try:
+                return _attempt(url, part, old, pin, release)
+            except _Passing as fault:
+                if attempt >= retries or fault.wait > _LONGEST_WAIT:
+                    kept = (
+                        f" The copy downloaded {old.downloaded_at:%Y-%m-%d} is {old.path}."
+                        if old
+                        else ""
+                    )
+                    raise MpmdbError(
+                        f"Could not download {public(url)}: {fault}. Check the network and any "
+                        f"proxy (HTTPS_PROXY), or try later. {_MANUAL}{kept}"
+                    ) from None
+                wait = max(fault.wait, 0.5 * 2**attempt)
+                progress.report(f"Trying {public(url)} again in {wait:.2g} s, as {fault}")
+                time.sleep(wait)
+                attempt += 1
+            finally:
+                part.unlink(missing_ok=True)
