@@ -1,0 +1,101 @@
+"""Sampling error: what a model's metrics might have been, had the field study been repeated."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mpmdb import limits
+from mpmdb.batch import Stack
+from mpmdb.errors import MpmdbError, choose, whole_number
+from mpmdb.measure import needs
+from mpmdb.measure.demography import DEFAULT_CUTOFF, SURVIVAL_MARGIN
+from mpmdb.measure.metrics import METRICS
+from mpmdb.measure.results import evaluate
+from mpmdb.model import Model
+from mpmdb.stages import stage_vector
+
+
+def _sizes(model: Model, given: Any) -> np.ndarray:
+    each = [given] * len(model.A) if np.isscalar(given) else given
+    sizes = stage_vector(each, model._names, "sample_sizes").tolist()
+    names = (f"The sample size of stage {j}" for j in range(1, len(sizes) + 1))
+    return np.array(
+        [whole_number(size, name, 1, 10**12) for size, name in zip(sizes, names, strict=True)]
+    )
+
+
+def _replicates(model: Model, sizes: np.ndarray, count: int, rng: np.random.Generator) -> Stack:
+    d, n = model._default, len(sizes)
+    survival = np.maximum(d.survival[0], 1)  # 1 where a sum is over it by rounding
+    fates = np.column_stack([(d.U[0] / survival).T, np.zeros(n)])  # the last, death, is the rest
+    U = rng.multinomial(sizes, fates, (count, n))[:, :, :n].transpose(0, 2, 1) / sizes
+    F, C = (rng.poisson(rate[0] * sizes, (count, n, n)) / sizes for rate in (d.F, d.C))
+    copies = model._stack.take(np.zeros(count, dtype=int))
+    return Stack(copies.rows, U + F + C, U, F, C, copies.stage_names, copies.stage_types)
+
+
+def resample(
+    model: Model,
+    sample_sizes: Any,
+    metrics: str | Sequence[str] | None = None,
+    *,
+    replicates: int = 1000,
+    seed: int = 0,
+    start: Any = None,
+    reproduction: str = "F+C",
+    cutoff: float = DEFAULT_CUTOFF,
+) -> pd.DataFrame:
+    """The metrics of each replicate, NaN where undefined.
+
+    `sample_sizes` is the number of individuals followed in each stage, or one number for all.
+    Their fates are multinomial and their births Poisson. The last three arguments are those of
+    `Model.metrics`.
+    """
+    model._require(needs.R_KNOWN, "complete split to resample")
+    survival = model.U.sum(axis=0)
+    for j in np.flatnonzero(survival > 1 + 2 * SURVIVAL_MARGIN):
+        raise MpmdbError(
+            f"Survival of stage {j + 1} is {survival[j]:g}: above 1, it cannot be drawn."
+        )
+    wanted = (
+        list(METRICS) if metrics is None else [metrics] if isinstance(metrics, str) else metrics
+    )
+    chosen = [METRICS[choose("metric", name, METRICS)] for name in wanted]
+    sizes, rng = _sizes(model, sample_sizes), np.random.default_rng(seed)
+    total, step = (
+        whole_number(replicates, "replicates", 1, 10**7),
+        1 + limits.BATCH_CELLS // model.A.size,
+    )
+    frames = []
+    for done in range(0, total, step):
+        stack = _replicates(model, sizes, min(step, total - done), rng)
+        values, _ = evaluate(model._demography(start, reproduction, cutoff, stack), chosen)
+        frames.append(pd.DataFrame(values))
+    return pd.concat(frames, ignore_index=True)
+
+
+def confidence_intervals(
+    model: Model,
+    sample_sizes: Any,
+    metrics: str | Sequence[str] | None = None,
+    *,
+    level: float = 0.95,
+    replicates: int = 1000,
+    seed: int = 0,
+    **choices: Any,
+) -> pd.DataFrame:
+    """For each metric: `estimate`, the percentile interval from `lower` to `upper`, and the share
+    of replicates in which it is `defined`. The interval is over those replicates alone."""
+    if not 0 < level < 1:
+        raise MpmdbError(f"level is {level}. Give a share between 0 and 1, such as 0.95.")
+    drawn = resample(model, sample_sizes, metrics, replicates=replicates, seed=seed, **choices)
+    return pd.DataFrame(
+        {
+            "estimate": pd.Series(model.metrics(**choices), dtype=float)[drawn.columns],
+            "lower": drawn.quantile((1 - level) / 2),
+            "upper": drawn.quantile((1 + level) / 2),
+            "defined": drawn.notna().mean(),
+        }
+    ).rename_axis("metric")
