@@ -1,0 +1,71 @@
+"""Density dependence: some rates are multiplied by a function of one measure of density."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from mpmdb.errors import MpmdbError, choose
+from mpmdb.measure import needs
+from mpmdb.model import Model
+from mpmdb.stages import cell_mask, stage_vector
+
+Cells = Sequence[tuple[int | str, int | str]]
+
+
+class Density:
+    """Multiply rates by `response(N)`, where N is the density at the start of the step.
+
+    The rates are all of F, or the `cells` of A given as (row, column) pairs. N is the "total",
+    a sum with `weights` given per stage or as a dict, or the "spawners": each stage weighted by
+    its fecundity, relative to the most fecund stage.
+    """
+
+    def __init__(
+        self, response: Callable[[Any], Any], *, cells: Cells | None = None, weights: Any = "total"
+    ) -> None:
+        self._response, self._cells, self._given_weights = response, cells, weights
+
+    def _factor(self, N: np.ndarray) -> np.ndarray:
+        try:
+            return np.broadcast_to(np.asarray(self._response(N), dtype=float), N.shape)
+        except (TypeError, ValueError):  # it was written for one number at a time
+            return np.array([self._response(x) for x in N.tolist()], dtype=float)
+
+    def _mask(self, model: Model) -> np.ndarray | None:
+        if self._cells is None:
+            model._require(needs.F_KNOWN, "F to make density-dependent (name the cells instead)")
+            return None
+        return cell_mask(self._cells, model._names)
+
+    def _weights(self, model: Model) -> np.ndarray:
+        if not isinstance(self._given_weights, str):
+            return stage_vector(self._given_weights, model._names, "weights")
+        if choose("measure of density", self._given_weights, ("total", "spawners")) == "total":
+            return np.ones(len(model.A))
+        model._require(needs.F_KNOWN, "F to tell the spawners by")
+        fecundity: np.ndarray = model.F.sum(axis=0)
+        return fecundity / (fecundity.max() or 1)
+
+
+def _positive(value: float, name: str) -> None:
+    if not 0 < value < np.inf:
+        raise MpmdbError(f"{name} is {value}. It must be above zero.")
+
+
+def logistic(K: float, *, cells: Cells | None = None, weights: Any = "total") -> Density:
+    """The factor max(0, 1 − N/K)."""
+    _positive(K, "K")
+    return Density(lambda N: np.maximum(0, 1 - N / K), cells=cells, weights=weights)
+
+
+def beverton_holt(b: float, *, cells: Cells | None = None, weights: Any = "total") -> Density:
+    """The factor 1 / (1 + bN)."""
+    _positive(b, "b")
+    return Density(lambda N: 1 / (1 + b * N), cells=cells, weights=weights)
+
+
+def ricker(b: float, *, cells: Cells | None = None, weights: Any = "total") -> Density:
+    """The factor exp(−bN)."""
+    _positive(b, "b")
+    return Density(lambda N: np.exp(-b * N), cells=cells, weights=weights)

@@ -1,0 +1,132 @@
+"""Project populations forward, all replicates together."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mpmdb import limits
+from mpmdb.dynamics.density import Density
+from mpmdb.errors import MpmdbError, whole_number
+from mpmdb.measure import needs
+from mpmdb.model import Model, stack_of
+from mpmdb.stages import distinct_labels, stage_vector
+
+
+class Simulation:
+    """Replicate projections of one model."""
+
+    def __init__(self, abundance: np.ndarray, stage_names: Sequence[str]) -> None:
+        self._abundance = abundance  # (time, replicate, stage)
+        self._labels = distinct_labels(stage_names)
+        self._time = pd.RangeIndex(len(abundance), name="time")
+
+    @property
+    def totals(self) -> pd.DataFrame:
+        """The total at each time, with a column for each replicate, from 1."""
+        totals = self._abundance.sum(axis=2)
+        return pd.DataFrame(
+            totals, self._time, pd.RangeIndex(1, totals.shape[1] + 1, name="replicate")
+        )
+
+    def trajectory(self, replicate: int = 1) -> pd.DataFrame:
+        """One replicate, as `Model.project` gives it."""
+        n = self._abundance[
+            :, whole_number(replicate, "replicate", 1, self._abundance.shape[1]) - 1
+        ]
+        return pd.DataFrame(
+            np.column_stack([n, n.sum(axis=1)]), self._time, [*self._labels, "total"]
+        )
+
+    def bands(self, quantiles: Sequence[float] = (0.025, 0.5, 0.975)) -> pd.DataFrame:
+        """Quantiles of the total at each time."""
+        found = np.quantile(self._abundance.sum(axis=2), quantiles, axis=1)
+        return pd.DataFrame(found.T, self._time, list(quantiles))
+
+    def quasi_extinction(self, threshold: float) -> "pd.Series[float]":
+        """At each time, the share of replicates whose total has been at or below the threshold."""
+        fallen = np.logical_or.accumulate(self._abundance.sum(axis=2) <= threshold)
+        return pd.Series(fallen.mean(axis=1), self._time, name="quasi_extinction")
+
+    def __repr__(self) -> str:
+        times, replicates, _ = self._abundance.shape
+        return f"<Simulation of {replicates:,} replicates over {times - 1:,} steps>"
+
+
+def growth(trajectory: pd.DataFrame) -> "pd.Series[float]":
+    """The factor by which the total grew in the step up to each time."""
+    total = trajectory["total"]
+    return (total / total.shift()).iloc[1:].rename("growth")
+
+
+def shares(trajectory: pd.DataFrame) -> pd.DataFrame:
+    """Each stage's share of the total, at each time."""
+    return trajectory.drop(columns="total").div(trajectory["total"], axis=0)
+
+
+def pieces(model: Model, density: Density | None, noisy: bool = False) -> np.ndarray:
+    """A as four matrices that add up to it: the rates that are fixed, those that density scales,
+    those that noise scales, and those that both scale."""
+    model._require(needs.A_KNOWN, "complete matrix to project")
+    A, zero = model.A, np.zeros(model.A.shape)
+    mask = zero if density is None else density._mask(model)
+    if noisy:
+        model._require(needs.F_KNOWN, "F to add noise to")
+    F = np.minimum(model.F, A) if noisy or mask is None else zero
+    if mask is None:
+        return np.stack([A - F, zero, zero, F])
+    return np.stack([(A - F) * (1 - mask), (A - F) * mask, F * (1 - mask), F * mask])
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def simulate(
+    model: Model,
+    n0: Any,
+    steps: int,
+    replicates: int,
+    density: Density | None,
+    sigma: float,
+    matrices: Sequence[Model] | None,
+    seed: int,
+) -> Simulation:
+    start = stage_vector(n0, model._names, "n0")
+    steps = whole_number(steps, "steps", 0, 10**7)
+    replicates = whole_number(replicates, "replicates", 1, 10**7)
+    if 8 * (steps + 1) * replicates * len(start) > limits.MAX_UNPACKED_BYTES:
+        raise MpmdbError(
+            f"The result would pass {limits.size_limit()}. Use fewer steps or replicates."
+        )
+    if not 0 <= sigma < np.inf:
+        raise MpmdbError(f"sigma is {sigma}. It must be zero or more.")
+    if matrices is not None:
+        stack_of(list(matrices))
+        stack_of([model, *matrices])
+    # Side by side, so that one product with the abundances applies all four.
+    rates = [
+        np.hstack(list(pieces(m, density, sigma > 0).transpose(0, 2, 1)))
+        for m in matrices or [model]
+    ]
+    weights = None if density is None else density._weights(model)
+    rng = np.random.default_rng(whole_number(seed, "seed", 0, 2**63 - 1))
+
+    abundance = np.empty((steps + 1, replicates, len(start)))
+    abundance[0] = start
+    flows, factor = np.empty((replicates, 4 * len(start))), np.ones((replicates, 1))
+    for t in range(1, steps + 1):
+        n = abundance[t - 1]
+        drawn = rng.integers(len(rates), size=replicates)
+        for i in np.unique(drawn):
+            flows[drawn == i] = n[drawn == i] @ rates[i]
+        if density is not None:
+            factor = density._factor(n @ weights)[:, None]
+            if not (factor >= 0).all():
+                raise MpmdbError(
+                    f"The density response is negative or NaN in step {t}. Bound it at 0."
+                )
+        noise = np.exp(sigma * rng.standard_normal((replicates, 1)))
+        fixed, crowded, random, both = np.split(flows, 4, axis=1)
+        abundance[t] = fixed + factor * crowded + noise * (random + factor * both)
+        if not np.isfinite(abundance[t].sum(axis=1)).all():
+            raise MpmdbError(f"The population outgrows a double in step {t}. Project fewer steps.")
+    return Simulation(abundance, model.stage_names)
