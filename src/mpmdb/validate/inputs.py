@@ -58,7 +58,9 @@ def _without_doubtful_values(batch: Batch) -> Batch:
     for name in {name for _, name in failures}:
         positions = [position for position, failed in failures if failed == name]
         for position, value in zip(positions, metadata[name].iloc[positions], strict=True):
-            kept = json.loads(extra[position] or "{}") | {_NUMBERS[name].aliases[0]: f"{value:.15g}"}
+            kept = json.loads(extra[position] or "{}") | {
+                _NUMBERS[name].aliases[0]: f"{value:.15g}"
+            }
             extra[position] = json.dumps(kept, ensure_ascii=False, sort_keys=True)
         metadata.loc[metadata.index[positions], name] = None
     metadata["extra"] = pd.array(extra, dtype="str")

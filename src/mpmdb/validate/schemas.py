@@ -24,7 +24,10 @@ def _checks(column: Column, slack: float) -> list[pa.Check]:
 
 
 def schema_of(
-    columns: Iterable[Column], slack: float = 0, checks: Sequence[pa.Check] = (), strict: bool = False
+    columns: Iterable[Column],
+    slack: float = 0,
+    checks: Sequence[pa.Check] = (),
+    strict: bool = False,
 ) -> pa.DataFrameSchema:
     """`slack` widens the bounds, for values that we computed and so may be off by rounding."""
     declared = {

@@ -1,0 +1,152 @@
+"""mpmdb query, cite and export."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any, TextIO
+
+import typer
+
+from mpmdb.cli.building import text_option
+from mpmdb.cli.console import Db, Output, assignments, say, table_text, tell
+from mpmdb.errors import MpmdbError, choose, counted
+
+FORMATS = ("table", "csv", "json", "parquet")
+_SCREENFUL = 200
+
+Sql = Annotated[str | None, typer.Argument(metavar="[SQL]", help="A query, or - to read it in.")]
+Recipe = Annotated[
+    str | None, text_option("NAME", "Run a recipe; `mpmdb query --list` lists them.")
+]
+Params = Annotated[
+    list[str] | None,
+    text_option(
+        "NAME=VALUE", "Bind $NAME in the query. @FILE stands for a file's text.", "--param"
+    ),
+]
+Format = Annotated[
+    str | None, text_option("table|csv|json|parquet", "Default: by FILE's ending, else table.")
+]
+
+
+def write_result(result: Any, form: str | None, output: Path | None) -> None:
+    """Print or save an Arrow table."""
+    from mpmdb.export import tables
+    from mpmdb.query.sql import without_decimals
+
+    ending = output.suffix.lstrip(".").lower() if output else ""
+    if form is None and ending not in (*FORMATS, "", "txt"):
+        raise MpmdbError(f"Cannot write .{ending}. End the name in .csv, .json or .parquet.")
+    form = choose("format", form or (ending if ending in FORMATS else "table"), FORMATS)
+    result = without_decimals(result)
+
+    def write(file: TextIO) -> None:
+        limit = _SCREENFUL if file.isatty() and form == "table" else len(result)
+        rows = tables.rows_of(result.slice(0, limit))
+        if form == "table":
+            file.write(table_text(result.column_names, rows) + "\n")
+        else:
+            (tables.write_csv if form == "csv" else tables.write_json)(
+                file, result.column_names, rows
+            )
+        if limit < len(result):
+            tell(f"The first {limit} of {len(result):,} rows. For all, use -o FILE or a pipe.")
+
+    if output is None:
+        if form == "parquet":
+            raise MpmdbError("Parquet goes to a file. Add -o FILE.")
+        return write(sys.stdout)
+    with tables.output_file(output) as path:
+        if form == "parquet":
+            import pyarrow.parquet as pq
+
+            pq.write_table(result, path)
+        else:
+            with path.open("w", encoding="utf-8", newline="") as file:
+                write(file)
+    tell(f"Wrote {counted(len(result), 'row', 'rows')} to {output}")
+
+
+def _parameters(given: list[str] | None) -> dict[str, str]:
+    values = assignments(given, "--param")
+    for name, value in values.items():
+        if value.startswith("@"):
+            from mpmdb.files import read_file
+            from mpmdb.options import Options
+            from mpmdb.read.record import Findings
+            from mpmdb.read.text import decode
+
+            values[name] = decode(read_file(Path(value[1:])), value[1:], Options(), Findings())
+    return values
+
+
+def _statement(sql: str | None, recipe: str | None, params: list[str] | None) -> tuple[str, Any]:
+    if (sql is None) == (recipe is None):
+        raise MpmdbError('Give either a query, as "SELECT * FROM summary", or --recipe NAME.')
+    if sql is not None:
+        return sys.stdin.read() if sql == "-" else sql, _parameters(params)
+    from mpmdb.query.recipes import recipe_named
+
+    found = recipe_named(recipe or "")
+    return found.sql, found.parameters(_parameters(params))
+
+
+def query(
+    sql: Sql = None,
+    db: Db = None,
+    recipe: Recipe = None,
+    listing: Annotated[bool, typer.Option("--list", help="List the recipes.")] = False,
+    params: Params = None,
+    format: Format = None,
+    output: Output = None,
+) -> None:
+    """Run read-only SQL, or a recipe."""
+    if listing:
+        from mpmdb.query.recipes import recipes
+
+        rows = [(r.name, r.question, " ".join(r.defaults)) for r in recipes().values()]
+        say(table_text(["recipe", "question", "--param"], rows))
+        return
+    from mpmdb.query.warehouse import connect
+
+    statement = _statement(sql, recipe, params)
+    write_result(connect(db)._arrow(*statement), format, output)
+
+
+def cite(
+    sql: Sql = None,
+    db: Db = None,
+    recipe: Recipe = None,
+    params: Params = None,
+    format: Annotated[
+        str | None, text_option("text|bibtex", "Default: by FILE, else text.")
+    ] = None,
+    output: Output = None,
+) -> None:
+    """List the studies and databases behind a query's rows."""
+    from mpmdb.export.tables import output_file
+    from mpmdb.query.warehouse import connect
+
+    form = format or ("bibtex" if output and output.suffix == ".bib" else "text")
+    text = connect(db).cite(*_statement(sql, recipe, params), format=form)
+    if output is None:
+        return say(text)
+    with output_file(output) as path:
+        path.write_text(text + "\n", "utf-8")
+    tell(f"Wrote {output}")
+
+
+def export(
+    output: Annotated[
+        Path,
+        text_option(
+            "FILE", "Ends in .csv, .xlsx, .parquet, .mat, .RData or .rds.", "--output", "-o"
+        ),
+    ],
+    where: Annotated[str | None, text_option("SQL", "A condition on the view summary.")] = None,
+    params: Params = None,
+    db: Db = None,
+) -> None:
+    """Write matrices and metadata for R, MATLAB or a spreadsheet."""
+    from mpmdb.query.warehouse import connect
+
+    say(f"Wrote {counted(connect(db).export(output, where, _parameters(params)))} to {output}")
