@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 MAX_AGE = 1000
-_WIDTH = 64  # ages per block; a power of two
+_WIDTH = 32  # ages per block; a power of two
 _NEGLIGIBLE = 1e-13
 TIE = 1e-12  # decimals that meet a threshold exactly can miss it by this much in binary
 

@@ -7,7 +7,7 @@ import numpy as np
 from mpmdb.batch import Stack
 from mpmdb.measure.amplification import transient_bounds
 from mpmdb.measure.cohort import TIE, Cohort, follow
-from mpmdb.measure.resolvent import left_times, resolvent, times
+from mpmdb.measure.resolvent import left_times, radius_below, resolvent, times
 from mpmdb.measure.spectrum import Spectrum, spectral_radius
 
 SURVIVAL_MARGIN = 1e-6
@@ -112,7 +112,7 @@ class Demography:
         limit = 1 - SURVIVAL_MARGIN + TIE
         immortal: np.ndarray = self.survival.max(axis=1) >= limit  # no radius exceeds every σ
         if immortal.any():
-            immortal[immortal] = ~resolvent(self.U[immortal], limit)[1]
+            immortal[immortal] = ~radius_below(self.U[immortal], limit)
         return immortal
 
     @cached_property

@@ -1,16 +1,18 @@
 """The largest roots of irreducible non-negative matrices, each checked by a second method."""
 
+from functools import lru_cache
+
 import numpy as np
 
-from mpmdb.measure.resolvent import resolvent
+from mpmdb.measure.resolvent import radius_below
 
 BRACKET = 1e-12  # the relative error that a Perron root is shown to be within
-_NUDGE = 4e-15
+_NUDGE = 8e-15
 
 
 def _exceeds(value: np.ndarray, blocks: np.ndarray) -> np.ndarray:
     """Where the value is above the spectral radius."""
-    return resolvent(blocks / value[:, None, None])[1]
+    return radius_below(blocks / value[:, None, None])
 
 
 def _bisect(blocks: np.ndarray) -> np.ndarray:
@@ -32,20 +34,30 @@ def moduli(blocks: np.ndarray) -> np.ndarray:
 def perron_root(blocks: np.ndarray, estimate: np.ndarray) -> np.ndarray:
     """The estimate where it is right. LAPACK's can be far off on long, badly scaled cycles."""
     root = estimate.copy()
-    right = _exceeds(root * (1 + BRACKET), blocks) & ~_exceeds(root * (1 - BRACKET), blocks)
+    bounds = np.concatenate([root * (1 + BRACKET), root * (1 - BRACKET)])
+    upper, lower = _exceeds(bounds, np.concatenate([blocks, blocks])).reshape(2, -1)
+    right = upper & ~lower
     if not right.all():
         root[~right] = _bisect(blocks[~right])
     return root
 
 
-def second_modulus(blocks: np.ndarray, scale: np.ndarray, seed: int) -> np.ndarray:
-    """The second modulus of D⁻¹MD, with each entry nudged in its last digits.
+def similar(blocks: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    """D⁻¹MD, which has the same eigenvalues; or M itself, where that would overflow."""
+    scaled = blocks * (scale[:, None, :] / scale[:, :, None])
+    return np.where(np.isfinite(scaled).all(axis=(1, 2), keepdims=True), scaled, blocks)
+
+
+@lru_cache(maxsize=128)
+def _nudges(n: int, seed: int) -> np.ndarray:
+    """Factors a little below 1, in a fixed pattern that repeats only in large matrices."""
+    return 1 - _NUDGE * np.random.default_rng(seed).random(min(n * n, 10_007))
+
+
+def second_modulus(blocks: np.ndarray, seed: int) -> np.ndarray:
+    """The second modulus, with each entry nudged in its last digits.
 
     A root that the entries determine comes out the same, and one that is noise does not.
     """
     n = blocks.shape[1]
-    nudge = 1 + _NUDGE * np.random.default_rng(seed).uniform(-1, 1, (n, n))
-    similar = blocks * nudge * (scale[:, None, :] / scale[:, :, None])
-    usable = np.isfinite(similar).all(axis=(1, 2))
-    second: np.ndarray = moduli(np.where(usable[:, None, None], similar, blocks * nudge))[:, 1]
-    return second
+    return moduli(blocks * np.resize(_nudges(n, seed), (n, n)))[:, 1]

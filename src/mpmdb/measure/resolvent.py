@@ -8,9 +8,10 @@ makes this a test of that too.
 
 import numpy as np
 
-_DIRECT = 6  # larger matrices are halved, so that matrix products do the work
+_DIRECT = 8  # larger matrices are halved, so that matrix products do the work
 
 
+@np.errstate(all="ignore")
 def resolvent(M: np.ndarray, shift: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
     """The inverses, and where the spectral radius is below the shift. Elsewhere they are void."""
     below = np.ones(len(M), dtype=bool)
@@ -35,16 +36,30 @@ def _invert(M: np.ndarray, shift: float, below: np.ndarray) -> np.ndarray:
 
 def _eliminate(M: np.ndarray, shift: float, below: np.ndarray) -> np.ndarray:
     X = M.transpose(1, 2, 0).copy()  # the stack's axis last, so that inner loops are long
-    for j in range(len(X)):
-        pivot = shift - X[j, j]
-        positive = pivot > 0
-        below &= positive
-        scale = 1 / np.where(positive, pivot, np.inf)
-        column, row = X[:, j] * scale, X[j].copy()
-        X += column[:, None] * row
-        X[:, j], X[j] = column, row * scale
-        X[j, j] = scale
+    scales = np.empty(X.shape[1:])
+    for j, scale in enumerate(scales):
+        np.divide(1, shift - X[j, j], out=scale)
+        row = X[j] * scale
+        row[j] = scale
+        column = X[:, j, None].copy()
+        X[:, j] = 0
+        X += column * row
+        X[j] = row
+    below &= ((scales > 0) & (scales < np.inf)).all(axis=0)
     return np.ascontiguousarray(X.transpose(2, 0, 1))
+
+
+@np.errstate(all="ignore")
+def radius_below(M: np.ndarray, shift: float = 1.0) -> np.ndarray:
+    """The test alone, which needs only the pivots."""
+    below = np.ones(len(M), dtype=bool)
+    while (n := M.shape[1]) > _DIRECT:
+        h = n // 2
+        M = M[:, h:, h:] + M[:, h:, :h] @ _invert(M[:, :h, :h], shift, below) @ M[:, :h, h:]
+    X = M.transpose(1, 2, 0).copy()
+    for j in range(n - 1):
+        X[j + 1 :, j + 1 :] += X[j + 1 :, j, None] * (X[j, j + 1 :] / (shift - X[j, j]))
+    return np.asarray(below & (np.diagonal(X) < shift).all(axis=1))
 
 
 def times(M: np.ndarray, x: np.ndarray) -> np.ndarray:

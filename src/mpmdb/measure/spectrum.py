@@ -152,16 +152,20 @@ class Spectrum:
         members: np.ndarray,
         floor: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray]:
-        # This scaling makes v and w equal, which suits life cycles that LAPACK balances badly.
-        at = owner[:, None], members
-        scale = np.sqrt(self.w[at]) / np.sqrt(self.v[at])
-        first = np.maximum(estimate, floor)
-        again = np.maximum(perron.second_modulus(blocks, scale, seed=1), floor)
-        doubt = np.abs(first - again) > _AGREEMENT * again
-        if doubt.any():
-            third = np.maximum(perron.second_modulus(blocks[doubt], scale[doubt], 2), floor[doubt])
-            first[doubt] = third
-        return first, np.abs(first - again) <= _AGREEMENT * again
+        def agree(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+            return np.asarray(np.abs(one - other) <= _AGREEMENT * one)
+
+        second = np.maximum(estimate, floor)
+        sure = agree(second, np.maximum(perron.second_modulus(blocks, seed=1), floor))
+        if not sure.all():
+            # Scaled so that v and w are equal, a life cycle that LAPACK balances badly may do.
+            at = owner[~sure, None], members[~sure]
+            scaled = perron.similar(blocks[~sure], np.sqrt(self.w[at]) / np.sqrt(self.v[at]))
+            one, other = (
+                np.maximum(perron.second_modulus(scaled, s), floor[~sure]) for s in (2, 3)
+            )
+            second[~sure], sure[~sure] = one, agree(one, other)
+        return second, sure
 
 
 def spectral_radius(M: np.ndarray) -> np.ndarray:

@@ -23,6 +23,9 @@ _RESIDUE = 1e-8
 def _check_shapes(parts: dict[str, np.ndarray]) -> None:
     if not parts:
         raise Fault("empty", "there is no matrix. Fill it in, or remove the entry.")
+    (rows, columns), *others = {matrix.shape for matrix in parts.values()}
+    if not others and 0 < rows == columns <= limits.MAX_STAGES:
+        return
     for name, matrix in parts.items():
         rows, columns = matrix.shape
         if not matrix.size:
@@ -31,9 +34,8 @@ def _check_shapes(parts: dict[str, np.ndarray]) -> None:
             raise Fault("not_square", f"{name} is {rows} × {columns}. Give it a row per column.")
         if rows > limits.MAX_STAGES:
             raise too_large(rows)
-    if len({len(matrix) for matrix in parts.values()}) > 1:
-        sizes = ", ".join(f"{name} has {len(matrix)}" for name, matrix in parts.items())
-        raise Fault("size_mismatch", f"the parts differ in stages: {sizes}. Make them one size.")
+    sizes = ", ".join(f"{name} has {len(matrix)}" for name, matrix in parts.items())
+    raise Fault("size_mismatch", f"the parts differ in stages: {sizes}. Make them one size.")
 
 
 def _remainder(parts: dict[str, np.ndarray], name: str) -> np.ndarray:
@@ -59,6 +61,7 @@ def complete(parts: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     if len(parts) == 4 or parts.keys() == {"A"}:
         return parts
     with np.errstate(all="ignore"):
+        parts = {name: matrix.astype(float) for name, matrix in parts.items()}
         whole = dict(parts)
         if {"U", "F"} <= parts.keys():
             whole.setdefault("C", np.zeros(parts["U"].shape))
@@ -82,8 +85,10 @@ def _stages(record: Record, n: int, types: bool) -> tuple[str | None, ...]:
     given = record.stage_types if types else record.stage_names
     if given is None:
         return (None,) * n
-    hashable = tuple(str(item) if isinstance(item, list) else item for item in given)
-    labels = _stage_labels(hashable, types)
+    try:
+        labels = _stage_labels(tuple(given), types)
+    except TypeError:  # an item is itself a list
+        labels = _stage_labels(tuple(map(str, given)), types)
     unknown = (
         types
         and None in labels
@@ -126,7 +131,9 @@ def assemble(records: Sequence[Record], keys: Sequence[str], first_row: int) -> 
     methods = np.full(len(kept), None, dtype=object)
     for n, at in by_size(np.array([len(parts["A"]) for parts in matrices], dtype=int)):
         zero = np.zeros((n, n))
-        arrays = (np.array([matrices[i].get(p, zero) for i in at], dtype=float) for p in PARTS)
+        arrays = [np.array([matrices[i].get(p, zero) for i in at], dtype=float) for p in PARTS]
+        for array in arrays:
+            array[np.isnan(array)] = np.nan  # R's NA is a NaN that makes arithmetic warn
         labels = (np.array([each[i] for i in at], dtype=object) for each in (names, types))
         stacks.append(Stack(np.array([rows[i] for i in at]), *arrays, *labels))
         methods[at] = np.where(stacks[-1].has_split, "published", "none")

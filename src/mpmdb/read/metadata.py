@@ -74,7 +74,7 @@ def _texts(values: Sequence[Any]) -> list[str | None]:
         texts = {value: as_text(value) for value in set(values)}
     except TypeError:  # lists and arrays
         return [as_text(value) for value in values]
-    return [texts.get(value) for value in values]
+    return list(map(texts.get, values))
 
 
 def _parsed(heading: str, column: Column, values: list[Any], marks: list[str | None]) -> list[Any]:
@@ -86,7 +86,7 @@ def _parsed(heading: str, column: Column, values: list[Any], marks: list[str | N
     unit = "per year" if plain(heading) == _STEPS_PER_YEAR else column.unit
     pairs = list(zip(texts, marks, strict=True))
     numbers = {pair: _parse_number(*pair, unit, column.type == "INTEGER") for pair in set(pairs)}
-    return [numbers[pair] for pair in pairs]
+    return list(map(numbers.get, pairs))
 
 
 def _from_degrees(given: dict[str, list[Any]], axis: str, side: str) -> list[Any] | None:

@@ -16,7 +16,12 @@ from mpmdb.read.parts import join_parts
 from mpmdb.read.record import Fault, Findings, NoMatrixError, Record
 from mpmdb.read.sheet import Sheet
 
-_STAGE_KEYS = (*names.STAGE_NAME_KEYS, *names.STAGE_TYPE_KEYS, names.STAGE_NUMBER_KEY)
+_STAGE_KEYS = (
+    *names.STAGE_NAME_KEYS,
+    *names.STAGE_TYPE_KEYS,
+    names.STAGE_NUMBER_KEY,
+    "matrixclass",
+)
 
 
 def _fields(node: Any) -> dict[str, Any]:
@@ -58,9 +63,10 @@ def _add_matrix(record: Record, part: str, node: Any) -> None:
 
 def _add_stages(record: Record, table: dict[str, Any]) -> None:
     for heading, values in table.items():
-        if isinstance(values, list) and names.plain(heading) in names.STAGE_NAME_KEYS:
+        key = names.plain(heading) if isinstance(values, list) else None
+        if key in names.STAGE_NAME_KEYS:
             record.stage_names = values
-        elif isinstance(values, list) and names.plain(heading) in names.STAGE_TYPE_KEYS:
+        elif key in names.STAGE_TYPE_KEYS:
             record.stage_types = values
 
 
@@ -72,11 +78,12 @@ def _model(fields: dict[str, Any], place: str) -> Record:
         if part and part not in record.parts and (isinstance(node, Grid) or len(key) == 4):
             if isinstance(node, Grid | list):
                 _add_matrix(record, part, node)
-        elif names.plain(key) not in (*_STAGE_KEYS, "matrixclass"):
+        elif names.plain(key) not in _STAGE_KEYS:
             # A vector called "class" is about stages: it is not the taxonomic class.
             clash = isinstance(node, list) and len(node) > 1 and column_named(key)
             record.metadata[f"{key}_values" if clash else key] = _value(node)
-    _add_stages(record, _columns(fields.get("matrixClass")) | fields)
+        else:
+            _add_stages(record, _columns(node) if isinstance(node, Frame | Group) else {key: node})
     return record
 
 

@@ -4,6 +4,7 @@ A node is a Grid, a Frame, a Group, a list of scalars, or None.
 """
 
 from dataclasses import dataclass
+from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
@@ -44,28 +45,35 @@ def _slices(array: np.ndarray, names: list[Any], stack_last: bool) -> Grid | Gro
     return Group([(label, _slices(layer, names, axis == -1)) for label, layer in layers])
 
 
-def from_r(value: RObject) -> Any:
-    attributes = value.attributes
-    if value.kind in (*NUMERIC_KINDS, "character"):
-        if "dim" not in attributes or len((array := value.array()).shape) < 2:
-            return value.column()
-        labels = attributes.get("dimnames")
-        if labels is None or labels.kind != "list":
-            return _slices(array, [], stack_last=True)
-        names = [n.value if n.kind == "character" else None for n in labels.value[: array.ndim]]
-        return _slices(array, names, stack_last=True)
-    if value.kind == "S4":
-        return Group([(name, from_r(slot)) for name, slot in attributes.items() if name != "class"])
-    if value.kind != "list":
-        return None
-    if "data.frame" in value.texts("class"):
+def from_r(value: RObject, shapes: dict[tuple[int, int], Any] | None = None) -> Any:
+    """`shapes` remembers each set of attributes, which thousands of matrices may share."""
+    shapes = {} if shapes is None else shapes
+    kind, attributes = value.kind, value.attributes
+    if kind == "S4":
+        return Group([(k, from_r(slot, shapes)) for k, slot in attributes.items() if k != "class"])
+    if kind == "list" and "data.frame" in value.texts("class"):
         columns = {
-            name: [_cell(from_r(item)) for item in v.value] if v.kind == "list" else v.column()
+            name: [_cell(from_r(x, shapes)) for x in v.value] if v.kind == "list" else v.column()
             for name, v in value.fields().items()
         }
         return Frame(columns, value.texts("row.names") or None)
-    names = value.texts("names") + [None] * len(value.value)
-    return Group([(n or None, from_r(item)) for n, item in zip(names, value.value, strict=False)])
+    if kind == "list":
+        names = chain(value.texts("names"), repeat(None))
+        return Group(
+            [(n or None, from_r(x, shapes)) for n, x in zip(names, value.value, strict=False)]
+        )
+    if kind != "character" and kind not in NUMERIC_KINDS:
+        return None
+    if "dim" not in attributes:
+        return value.column()
+    if (key := (id(attributes), len(value.value))) not in shapes:
+        labels = attributes.get("dimnames")
+        axes = labels.value if labels is not None and labels.kind == "list" else []
+        shapes[key] = value.shape(), [n.value if n.kind == "character" else None for n in axes]
+    shape, axes = shapes[key]
+    if len(shape) < 2:
+        return value.column()
+    return _slices(value.flat().reshape(shape, order="F"), axes[: len(shape)], stack_last=True)
 
 
 def _cell(node: Any) -> Any:

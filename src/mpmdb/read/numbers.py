@@ -72,7 +72,7 @@ def to_number(cell: object, decimal: str | None = ".") -> float | None:
 def to_matrix(cells: np.ndarray, part: str, decimal: str | None = ".") -> np.ndarray:
     """A two-dimensional array of cells as floats, or a Fault that names the first bad one."""
     if cells.dtype.kind in "fiu":
-        return np.asarray(cells, dtype=float)
+        return cells  # they become native floats when they are stacked
     matrix = np.empty(cells.shape)
     for (i, j), cell in np.ndenumerate(cells.astype(object)):
         value = to_number(cell, decimal)

@@ -20,7 +20,7 @@ def _matrix(given: Any, part: str) -> np.ndarray:
         given = given.astype(float).filled(np.nan)
     elif hasattr(given, "toarray"):
         given = given.toarray()
-    matrix = np.array(matrix_in(list(given) if isinstance(given, tuple) else given, part))
+    matrix = np.array(matrix_in(list(given) if isinstance(given, tuple) else given, part), float)
     for i, j in np.argwhere(np.isinf(matrix) | (matrix < 0)):
         raise Fault(*entry_fault(part, i, j, matrix[i, j]))
     return matrix

@@ -4,7 +4,9 @@ import json
 import logging
 from collections import Counter
 from collections.abc import Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import suppress
+from contextvars import copy_context
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -89,9 +91,6 @@ def _stage(
             f"The U/F split was inferred for {counted(inferred.total())} (confidence: {levels}). "
             "Check it with `mpmdb show`, or name the cells with --fecundity-cells."
         )
-    if report.stored and source.kind != "generated":
-        progress.report(f"Averaging the populations of {request.name}")
-        staged.chunks += steps.populations(staged)
     return staged, report
 
 
@@ -146,7 +145,7 @@ def _build_one(
 
 
 def _build_all(
-    requests: Sequence[Request], space: Workspace, known: Known, policy: Policy
+    requests: Sequence[Request], space: Workspace, known: Known, policy: Policy, pool: Executor
 ) -> tuple[list[Staged], Report]:
     ready, report = [], Report(space.folder)
     for i, request in enumerate(requests):
@@ -164,18 +163,22 @@ def _build_all(
                 None,
                 SourceReport(request.name, outcome, error=str(error) or repr(error)),
             )
-        ready += [staged] if staged else []
+        if staged is not None:
+            ready.append(staged)
+            if told.stored and staged.row["kind"] != "generated":
+                # DuckDB will store the other tables on one core while this has the other.
+                staged.late = pool.submit(copy_context().run, policy.steps.populations, staged)
         report.sources.append(told)
     return ready, report
 
 
 def execute(requests: Sequence[Request], folder: Path, policy: Policy) -> Report:
-    with workspace(folder) as space:
+    with workspace(folder) as space, ThreadPoolExecutor(1) as pool:
         run = history.started(policy.command, policy.steps.engine)
         known = known_sources(folder)
         space.announce(run)
         try:
-            ready, report = _build_all(requests, space, known, policy)
+            ready, report = _build_all(requests, space, known, policy, pool)
             with writing_errors(folder):
                 committed = policy.steps.store(space, history.finished(run, report), ready)
         except Exception as error:

@@ -6,6 +6,7 @@ which files are stale, even after a crash, and rewrite only those.
 
 import hashlib
 import re
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -76,6 +77,7 @@ def prepare(con: Connection, folder: Path, staging: Path) -> Update:
         "GROUP BY table_name"
     )
     columns = dict(described.fetchall())
+    copies = []
     for name in _NAMES:
         names = [column for column, _ in columns[name]]
         if any(table.name == name for table in SHARED):
@@ -93,9 +95,19 @@ def prepare(con: Connection, folder: Path, staging: Path) -> Update:
             update.wanted.add(destination)
             if _stamp_of(destination) != stamp:
                 waiting = update.ready[destination] = staging / f"{name}.{file_name}.part"
-                con.execute(
-                    f"COPY (SELECT {selected} FROM {name} WHERE {condition} {order}) "
-                    f"TO {literal(waiting)} (FORMAT parquet, KV_METADATA {{mpmdb: '{stamp}'}})"
+                copies.append(
+                    (f"SELECT {selected} FROM {name} WHERE {condition} {order}", waiting, stamp)
                 )
-                flush(waiting)
+    ((database,),) = con.execute("SELECT current_database()").fetchall()
+
+    def write(query: str, path: Path, stamp: str) -> None:
+        with con.cursor() as own:
+            stamped = f"FORMAT parquet, KV_METADATA {{mpmdb: '{stamp}'}}"
+            own.execute(f"USE {database}; COPY ({query}) TO {literal(path)} ({stamped})")
+        flush(path)
+
+    # DuckDB writes a small table on one core, so write two at a time.
+    with ThreadPoolExecutor(2) as pool:
+        for done in [pool.submit(write, *copy) for copy in copies]:
+            done.result()
     return update

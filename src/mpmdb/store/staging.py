@@ -1,16 +1,18 @@
 """Results wait on disk, a file per table and chunk, until the whole run commits."""
 
+from concurrent.futures import Future
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
-from pyarrow import feather
 
 from mpmdb.schema.column import Table
-from mpmdb.store.tables import TABLES
+from mpmdb.store.tables import LATE, TABLES
 from mpmdb.store.tabulate import Frames
 
+_WORTH_PACKING = 200_000  # rows
 _ARROW_TYPES = {
     "VARCHAR": pa.large_string(),
     "JSON": pa.large_string(),
@@ -28,6 +30,7 @@ class Staged:
     folder: Path
     row: dict[str, Any]
     chunks: list[str] = field(default_factory=list)  # in order
+    late: Future[list[str]] | None = None  # the chunks of `populations`, made meanwhile
     compare: bool = True  # whether to record what differs from the source that it replaces
 
     @property
@@ -35,7 +38,8 @@ class Staged:
         return str(self.row["source"])
 
     def files(self, table: str) -> list[Path]:
-        paths = (self.folder / f"{table}.{chunk}.arrow" for chunk in self.chunks)
+        chunks = self.late.result() if self.late and TABLES[table] in LATE else self.chunks
+        paths = (self.folder / f"{table}.{chunk}.arrow" for chunk in chunks)
         return [path for path in paths if path.exists()]
 
     def reader(self, table: str) -> pa.RecordBatchReader | None:
@@ -43,12 +47,17 @@ class Staged:
         files = self.files(table)
         if not files:
             return None
-        batches = (batch for path in files for batch in _read(path).to_batches())
-        return pa.RecordBatchReader.from_batches(_read(files[0]).schema, batches)
+        first = _read(files[0])
+        if len(files) == 1:
+            return first.to_reader()  # DuckDB then needs no Python to read it
+        tables = chain([first], map(_read, files[1:]))
+        batches = (batch for each in tables for batch in each.to_batches())
+        return pa.RecordBatchReader.from_batches(first.schema, batches)
 
 
 def _read(path: Path) -> pa.Table:
-    return feather.read_table(path, memory_map=False, use_threads=False)
+    with pa.OSFile(str(path)) as file:
+        return pa.ipc.open_file(file).read_all()
 
 
 def _array(values: Any, table: Table, index: int) -> pa.Array:
@@ -62,7 +71,9 @@ def write_chunk(frames: Frames, folder: Path, chunk: str) -> None:
     for name, frame in frames.items():
         table = TABLES[name]
         arrays = [_array(frame[column], table, i) for i, column in enumerate(table.names)]
-        options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
+        options = pa.ipc.IpcWriteOptions(
+            compression="lz4" if len(frame) > _WORTH_PACKING else None, use_threads=False
+        )
         data = pa.table(arrays, names=table.names)
         path = str(folder / f"{name}.{chunk}.arrow")
         with (

@@ -247,6 +247,8 @@ CHANGES = Table(
     ),
 )
 
+# These are made from a whole source, after the other tables' chunks.
+LATE = (POPULATIONS, UNDEFINED_POPULATION)
 # A build replaces one source's rows in these, and leaves the other sources' rows alone.
 PER_SOURCE = (
     MATRICES,
@@ -258,8 +260,7 @@ PER_SOURCE = (
     UNDEFINED,
     REJECTED,
     PARAMETERS,
-    POPULATIONS,
-    UNDEFINED_POPULATION,
+    *LATE,
 )
 SHARED = (SOURCES, RUNS, CHANGES, WAREHOUSE_INFO)
 TABLES = {table.name: table for table in (*PER_SOURCE, *SHARED)}

@@ -1,5 +1,6 @@
 """R values as the parser leaves them, and their conversion to arrays and columns."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -50,28 +51,23 @@ class RObject:
         if dim.kind != "integer" or not 0 < len(dim.value) <= 32:
             raise RFormatError("an array has a damaged dim attribute")
         shape: tuple[int, ...] = tuple(dim.value.tolist())
-        size = 1
-        for extent in shape:
-            size *= extent if extent >= 0 else 2**62
-        if size != len(self.value) or (size == 0 and len(shape) > 2):
+        if math.prod(shape) != len(self.value) or min(shape) < (len(shape) > 2):
             raise RFormatError("an array's dim does not match its length")
         return shape
 
-    def array(self) -> np.ndarray:
-        """Floats with NaN for NA, or objects if the vector is not numeric, in R's shape."""
+    def flat(self) -> np.ndarray:
+        """Floats with NaN for NA, or objects if the vector is not numeric."""
         if self.kind == "double":
-            flat = self.value
-        elif self.kind in NUMERIC_KINDS and "levels" not in self.attributes:
-            flat = np.where(self.value == NA_INTEGER, np.nan, self.value)
-        else:
-            flat = np.array(self.column(), dtype=object)
-        shaped: np.ndarray = flat.reshape(self.shape(), order="F")
-        return shaped
+            return np.asarray(self.value)
+        if self.kind in NUMERIC_KINDS and "levels" not in self.attributes:
+            return np.where(self.value == NA_INTEGER, np.nan, self.value)
+        return np.array(self.column(), dtype=object)
 
     def column(self) -> list[Any]:
         """Python values with None for NA. A factor gives its labels."""
         if self.kind == "character":
-            return list(self.value)
+            texts: list[Any] = self.value
+            return texts
         if self.kind == "list":
             items = (item.column() if item.kind != "list" else [] for item in self.value)
             return [v[0] if len(v) == 1 else "; ".join(map(str, v)) or None for v in items]
@@ -87,10 +83,6 @@ class RObject:
             return [None if v == NA_INTEGER else levels[v - 1] for v in values]
         cast = bool if self.kind == "logical" else int
         return [None if v == NA_INTEGER else cast(v) for v in values]
-
-    def columns(self) -> dict[str, list[Any]]:
-        """The columns of a data frame."""
-        return {name: item.column() for name, item in self.fields().items()}
 
 
 NULL = RObject("NULL", None, {})

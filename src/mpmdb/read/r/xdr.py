@@ -2,6 +2,10 @@
 
 import codecs
 import struct
+from collections import defaultdict, deque
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -24,10 +28,13 @@ _ARRAYS = {
     15: ("complex", np.dtype(">c16")),
     24: ("raw", np.dtype("u1")),
 }
+_ITEM_SIZES = {code: dtype.itemsize for code, (_, dtype) in _ARRAYS.items()}
+_ITEM_SIZES |= {_STRINGS: 8, **dict.fromkeys(_LISTS, 4)}  # the least that one item takes
 _OPAQUE = RObject("opaque", None, {})  # code and environments: skipped, never run
 _REMEMBERED = 6
 
 Attributes = dict[str, RObject]
+T = TypeVar("T")
 
 
 class Parser:
@@ -40,7 +47,9 @@ class Parser:
         self.encoding = "utf-8"
         self.objects_left = limits.MAX_R_OBJECTS
         self.expansion_left = limits.MAX_R_OBJECTS
-        self.recent: dict[tuple[int, int], list[tuple[bytes, Attributes]]] = {}
+        self.recent: dict[object, deque[tuple[bytes, Any]]] = defaultdict(
+            partial(deque, maxlen=_REMEMBERED)
+        )
 
     def document(self) -> RObject:
         try:
@@ -88,49 +97,51 @@ class Parser:
     def item(self, depth: int) -> RObject:
         if depth > limits.MAX_NESTING:
             raise RFormatError(f"it is nested deeper than the limit of {limits.MAX_NESTING}")
-        flags = self.integer()
+        data, start = self.data, self.at
+        flags = _int(data, start)[0]
         code = flags & 0xFF
-        value: object
-        if code in _ARRAYS:
-            kind, dtype = _ARRAYS[code]
-            count = self.length(dtype.itemsize)
-            value = np.frombuffer(self.data, dtype, count, self.at)
-            self.at += count * dtype.itemsize
-        elif code == _STRINGS:
-            kind, count = "character", self.length(8)
-            value = self.strings(count)
-        elif code in _LISTS:
-            kind, count = "list", self.length(4)
-            self.spend(count)
-            value = [self.item(depth + 1) for _ in range(count)]
-        else:
+        self.at = start + 4
+        if code not in _ITEM_SIZES:
             return self.other(flags, depth + 1)
+        count = _int(data, start + 4)[0]
+        self.at = start + 8
+        if not 0 <= count * _ITEM_SIZES[code] <= len(data) - start - 8:
+            self.at = start + 4
+            count = self.length(_ITEM_SIZES[code])
+        value: object
+        if code == _STRINGS:
+            kind, value = "character", self.remembered((code, count, 0), self.strings, count)
+        elif code in _LISTS:
+            self.spend(count)
+            kind, value = "list", [self.item(depth + 1) for _ in range(count)]
+        else:
+            kind, dtype = _ARRAYS[code]
+            value = np.frombuffer(data, dtype, count, self.at)
+            self.at += count * dtype.itemsize
         if flags & _HAS_ATTRIBUTES:
-            return RObject(kind, value, self.repeated_attributes((code, count), depth + 1))
+            return RObject(
+                kind, value, self.remembered((code, count, 1), self.attributes, depth + 1)
+            )
         return RObject(kind, value, NULL.attributes)
 
     def strings(self, count: int) -> list[str | None]:
         self.spend(count)
         data, at, end, native = self.data, self.at, len(self.data), self.encoding
         texts: list[str | None] = []
+        last, text = b"", None  # a column often repeats its last value: share that string
         for _ in range(count):
-            flags, size = _two_ints(data, at)
-            at += 8
-            if flags & 0xFF != _CHARS or not -1 <= size <= end - at:
-                raise RFormatError(f"the text at byte {at} is damaged or cut off")
-            if size == -1:
-                texts.append(None)
-                continue
-            raw = data[at : at + size]
-            at += size
-            try:
-                texts.append(
-                    raw.decode(
-                        "cp1252" if flags & _LATIN1 else "utf-8" if flags & _UTF8 else native
-                    )
-                )
-            except UnicodeError:
-                texts.append(_decode_unmarked(raw))
+            if not data.startswith(last, at) or not texts:
+                flags, size = _two_ints(data, at)
+                if flags & 0xFF != _CHARS or not -1 <= size <= end - at - 8:
+                    raise RFormatError(f"the text at byte {at} is damaged or cut off")
+                last = data[at : at + 8 + max(size, 0)]
+                encoding = "cp1252" if flags & _LATIN1 else "utf-8" if flags & _UTF8 else native
+                try:
+                    text = last[8:].decode(encoding) if size >= 0 else None
+                except UnicodeError:
+                    text = _decode_unmarked(last[8:])
+            texts.append(text)
+            at += len(last)
         self.at = at
         return texts
 
@@ -138,19 +149,19 @@ class Parser:
         pairs = self.item(depth)
         return dict(pairs.value) if pairs.kind == "pairlist" else {}
 
-    def repeated_attributes(self, key: tuple[int, int], depth: int) -> Attributes:
-        """Most of a release is the same dimnames over and over: parse equal bytes once."""
-        recent = self.recent.setdefault(key, [])
-        start, known = self.at, len(self.references)
-        for raw, attributes in recent:
-            if self.data.startswith(raw, start):
-                self.at += len(raw)
-                return attributes
-        attributes = self.attributes(depth)
+    def remembered(self, key: tuple[int, int, int], parse: Callable[[int], T], argument: int) -> T:
+        """Most of a release is the same names over and over: parse equal bytes only once."""
+        recent, data, start = self.recent[key], self.data, self.at
+        value: T
+        for raw, value in recent:
+            if data.startswith(raw, start):
+                self.at = start + len(raw)
+                return value
+        known = len(self.references)
+        value = parse(argument)
         if len(self.references) == known and self.at - start < 1 << 16:
-            recent.insert(0, (self.data[start : self.at], attributes))
-            del recent[_REMEMBERED:]
-        return attributes
+            recent.appendleft((data[start : self.at], value))
+        return value
 
     def other(self, flags: int, depth: int) -> RObject:
         code = flags & 0xFF

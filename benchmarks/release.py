@@ -1,0 +1,108 @@
+"""Time each step and the whole build of a release, beside two baselines, in one run.
+
+python benchmarks/release.py COMPADRE_v.6.25.8.0.RData
+"""
+
+import gc
+import statistics
+import sys
+import tempfile
+import time
+import warnings
+from collections import defaultdict
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from common import batches, eig_pass, fresh_build, heading, timed
+
+import mpmdb
+from mpmdb.measure.demography import Demography
+from mpmdb.measure.metrics import FLAGS, METRICS
+from mpmdb.measure.results import evaluate
+from mpmdb.run.request import requests_for
+from mpmdb.run.runner import Policy, execute
+from mpmdb.run.steps import Steps
+
+STEPS = ("locate", "read", "validate", "split", "measure", "stage", "populations", "store")
+MATPOPMOD = (
+    "lmbd damping_ratio w v elasticities R0 T_R0 T_a life_expectancy entropy_rate irreducible"
+)
+
+
+def all_metrics(stacks):
+    for stack in stacks:
+        evaluate(Demography(stack, np.ones(len(stack.rows))), [*FLAGS.values(), *METRICS.values()])
+
+
+def with_matpopmod(stacks):
+    import matpopmod
+
+    with warnings.catch_warnings(action="ignore"):
+        for stack in stacks:
+            for U, F, C in zip(stack.U, stack.F, stack.C, strict=True):
+                with suppress(Exception):  # it refuses many published matrices
+                    model = matpopmod.MPM(S=U, F=F + C)
+                    for name in MATPOPMOD.split():
+                        with suppress(Exception):
+                            getattr(model, name)
+
+
+def step_times(path):
+    spent = defaultdict(float)
+
+    def clocked(name):
+        def step(*arguments):
+            start = time.perf_counter()
+            result = getattr(Steps(), name)(*arguments)
+            spent[name] += time.perf_counter() - start
+            return result
+
+        return step
+
+    steps = replace(Steps(), **{name: clocked(name) for name in STEPS})
+    with tempfile.TemporaryDirectory() as folder:
+        execute(requests_for([path], None, {}), Path(folder), Policy(steps=steps))
+    return spent
+
+
+def integral_projection_model(n=1000):
+    size = np.linspace(0, 10, n)
+    growth = np.exp(-(((size[:, None] - 1 - 0.85 * size) / 0.7) ** 2) / 2)
+    recruits = np.exp(-(((size - 1) / 0.5) ** 2) / 2)
+    U = growth / growth.sum(axis=0) * 0.9 / (1 + np.exp(1 - size))
+    return mpmdb.Model(U=U, F=np.outer(recruits / recruits.sum(), np.exp(0.4 * size - 2)))
+
+
+def main(path):
+    gc.set_threshold(500_000)  # as the command line does
+    stacks = [stack for batch in batches(path) for stack in batch.stacks]
+    heading(f"{path.name}: {sum(len(s.rows) for s in stacks):,} matrices")
+    # The baseline is timed between the builds, so that both meet the same load.
+    rounds = [(timed(eig_pass(stacks)), *fresh_build(path)) for _ in range(5)]
+    one_pass, whole, peak = (statistics.median(column) for column in zip(*rounds, strict=True))
+
+    def row(what, seconds, target=""):
+        print(f"{what:<44}{seconds:8.2f} s{seconds / one_pass:8.1f} passes  {target}")
+
+    row("one batched numpy.linalg.eig pass", one_pass)
+    row("matpopmod, 11 metrics", timed(lambda: with_matpopmod(stacks), 1))
+    row(
+        f"all {len(FLAGS)} flags and {len(METRICS)} metrics",
+        timed(lambda: all_metrics(stacks)),
+        "target 15",
+    )
+    row("whole process: mpmdb build --direct", whole, f"target 50; peak {peak:.0f} MB, target 700")
+    runs = [step_times(path) for _ in range(3)]
+    for name in STEPS:
+        beside = " (beside store)" * (name == "populations")
+        row(f"  step: {name}{beside}", statistics.median(run[name] for run in runs))
+    row(
+        "every metric of a dense 1000-stage model",
+        timed(lambda: integral_projection_model().metrics(), 3),
+    )
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
