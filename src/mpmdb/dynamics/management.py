@@ -54,6 +54,23 @@ def scale(factor: float, *, cells: Cells | None = None, part: str = "A") -> Acti
     return action
 
 
+def with_entries(model: Model, entries: Mapping[tuple[int, int], float]) -> Model:
+    """The model with cells of A, counted from 0, set anew. Each keeps its shares of U, F and C,
+    and a cell that was empty is split as in a bare A."""
+    A = model.A.copy()
+    for cell, value in entries.items():
+        A[cell] = value
+    bare = Model(A)
+    if not model.A.any():
+        return bare
+    if model.split_method == "none":
+        return model._derived((A, model.U, model.F, model.C))
+    same, filled = (A == model.A) | np.isnan(A), model.A > 0
+    ratio = np.divide(A, model.A, out=np.ones(A.shape), where=filled & ~same)
+    parts = (np.where(filled | same, getattr(model, p) * ratio, getattr(bare, p)) for p in "UFC")
+    return model._derived((A, *parts))
+
+
 def compare(
     model: Model, scenarios: Mapping[str, Scenario], n0: Any, steps: int, density: Density | None
 ) -> pd.DataFrame:

@@ -22,7 +22,7 @@ _KINDS = {
 
 def _path(source: int, target: int, lane: int, n: int) -> np.ndarray:
     """Points from one stage's rim to another's. Lanes keep U, F and C apart."""
-    t = np.linspace(0, 1, 120)
+    t = (1 - np.cos(np.linspace(0, np.pi, 160))) / 2  # closest together at the ends
     if source == target:
         size, turn = 0.12 + 0.055 * lane, 2 * np.pi * t
         side = 1 if lane == 0 else -1

@@ -35,8 +35,8 @@ def _heat_map(model: Model, values: np.ndarray, what: str, ax: Axes | None) -> F
             "NA"
             if np.isnan(value)
             else f"{value:.0f}"
-            if 100 <= value < 1e5
-            else f"{value:.{3 if n < 7 else 2}g}"
+            if 1000 <= value < 1e5
+            else f"{value:.{4 if n < 5 or value >= 100 else 3 if n < 7 else 2}g}"
         )
         size = min(10, 62 / n)
         ax.text(

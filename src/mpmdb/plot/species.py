@@ -45,14 +45,16 @@ def _largest(groups: pd.Series, most: int) -> list[tuple[str, np.ndarray]]:
     return [(f" {style.text(name)} ({rows.sum()})", rows) for name, rows in found]
 
 
-def _scatter(ax: Axes, x: np.ndarray, y: np.ndarray, groups: pd.Series) -> None:
+def _scatter(ax: Axes, x: np.ndarray, y: np.ndarray, groups: pd.Series, edge: float = 1) -> None:
     colours, markers = (*style.COLOURS, style.GREY), f"{style.MARKERS}."
     size = 45 if len(x) < 50 else 16
     for (name, rows), colour, marker in zip(
         _largest(groups, len(style.COLOURS)), colours, markers, strict=False
     ):
         ax.scatter(x[rows], y[rows], size, colour, marker, label=name, alpha=0.75, linewidths=0)
-    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9, handletextpad=0)
+    ax.legend(
+        loc="upper left", bbox_to_anchor=(edge, 1), frameon=False, fontsize=9, handletextpad=0
+    )
 
 
 def elasticity_triangle(
@@ -69,12 +71,12 @@ def elasticity_triangle(
             ax.plot(*ends.T, color="#dddddd" if share else "#444444", linewidth=0.8, zorder=0)
     parts = np.column_stack([e[:, 0] + e[:, 1], e[:, 2] + e[:, 3], e[:, 4]])
     x, y = (parts / parts.sum(axis=1, keepdims=True) @ corners).T
-    _scatter(ax, x, y, groups)
+    _scatter(ax, x, y, groups, edge=0.64)
     for name, (x0, y0) in zip(("Survival", "Growth", "Fecundity"), corners, strict=True):
         ax.text(x0, y0 + (0.04 if y0 else -0.05), name, ha="center", va="center")
     ax.set(
         aspect=1,
-        xlim=(-0.1, 1.1),
+        xlim=(-0.1, 1.45),
         ylim=(-0.1, 0.95),
         title="Elasticity of λ (grid lines every 25%)",
     )

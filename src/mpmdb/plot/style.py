@@ -65,7 +65,7 @@ def stage_ticks(axis: Axis, names: Sequence[str], most: int = 14) -> None:
         step = 5 * math.ceil(len(names) / 60)
         numbers = [1, *range(step, len(names) + 1, step)]
         axis.set_ticks([number - 1 for number in numbers], [str(number) for number in numbers])
-    elif axis.axis_name == "x" and len(names) * max(map(len, names)) > 30:  # type: ignore[attr-defined]
+    elif axis.axis_name == "x" and len(names) * max(map(len, names)) > 40:  # type: ignore[attr-defined]
         labels = [text(name, 18) for name in names]
         axis.set_ticks(range(len(names)), labels, rotation=35, ha="right", rotation_mode="anchor")
     else:

@@ -23,7 +23,15 @@ _MAX_FRAMES = 100
 
 def _by_stage(figure: Figure, ax: Axes, projection: pd.DataFrame) -> None:
     stages, time = projection.drop(columns="total"), projection.index.to_numpy()
-    ax.plot(time, projection["total"], color="black", linewidth=2, label="total")
+    ax.plot(
+        time,
+        projection["total"],
+        color="black",
+        linestyle=":",
+        linewidth=2,
+        label=" total",
+        zorder=3,
+    )
     if stages.shape[1] < len(style.COLOURS):
         for (name, counts), colour in zip(stages.items(), style.COLOURS, strict=False):
             ax.plot(time, counts, color=colour, label=" " + style.text(name))
