@@ -104,7 +104,7 @@ def _stages(record: Record, n: int, types: bool) -> tuple[str | None, ...]:
 def _rejection(record: Record, row: int, fault: Fault) -> Rejection:
     read = record.raw if isinstance(record.raw, dict) else {"cells": record.raw}
     named = {"name": record.name, "stage_names": record.stage_names}
-    whole = record.metadata | named | record.parts | read
+    whole = record.metadata | named | ({} if fault.reason == "too_large" else record.parts | read)
     message = fault.message if fault.reason == "unreadable" else f"{record.place}: {fault.message}"
     return Rejection(
         row, fault.reason, message, to_json({k: v for k, v in whole.items() if v is not None})

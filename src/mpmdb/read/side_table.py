@@ -54,10 +54,14 @@ def _matches(table: Table, records: list[Record]) -> tuple[list[int | None], str
         wanted = [tuple(known.get(keys[c], "") for c in columns) for known in own]
         if columns and (found := by(columns, wanted, lambda cell: label(cell).casefold())):
             return found, "by " + " and ".join(table.headings[c] for c in columns)
-    for tidy in (_exact_name, _as_name):
-        for c in dict.fromkeys([*(c for c, key in enumerate(keys) if key in _NAMING), 0]):
-            if found := by([c], [(tidy(record.name),) for record in records], tidy):
-                return found, f"by {table.headings[c]}"
+    by_name = [
+        (found, f"by {table.headings[c]}")
+        for tidy in (_exact_name, _as_name)
+        for c in dict.fromkeys([*(c for c, key in enumerate(keys) if key in _NAMING), 0])
+        if (found := by([c], [(tidy(record.name),) for record in records], tidy))
+    ]
+    if by_name:
+        return min(by_name, key=lambda match: match[0].count(None))
     named = any(record.name for record in records) and len(records) > 1
     if len(table.rows) == len(records) and not shared and not (named and set(keys) & set(_NAMING)):
         return list(table.rows), "in order"

@@ -113,6 +113,15 @@ def _fit(text: str, delimiter: str) -> float:
 def _delimiter(text: str) -> str:
     text = re.sub(r"\[[^\[\]\r\n]*\]", "[0]", text)  # what is inside brackets says nothing
     present = [d for d in _DELIMITERS if d in text or d == " "]
+    for delimiter in present[:-1]:  # a header of words, over rows of just its width, settles it
+        header, *body = [cells for _, cells in _split(text, delimiter, _SAMPLE_ROWS) if cells] or [
+            []
+        ]
+        worded = len(header) > 1 and not any(
+            re.search(r"(?<![A-Za-z_])\d", cell) for cell in header
+        )
+        if worded and body and all(len(cells) == len(header) for cells in body):
+            return delimiter
     fits = {d: _fit(text, d) for d in present}
     marked = max(present[:-1], key=fits.__getitem__, default=" ")
     widths = [len(cells) for _, cells in _split(text, marked, _SAMPLE_ROWS) if any(cells)]

@@ -72,7 +72,7 @@ def _stage(
     staged = Staged(folder, {"source": request.name}, compare=request.kind != "stored")
     folder.mkdir()
     jobs = [Job(make, request.name, source.kind, request.options, folder) for make in source.chunks]
-    inferred: Counter[str] = Counter()
+    inferred, redraws = Counter[str](), 0
     progress.report(f"Measuring {request.name}", 0, source.count)
     for done in steps.process_all(jobs, steps):
         staged.chunks.append(done.chunk)
@@ -82,9 +82,13 @@ def _stage(
         report.notes += [note for note in done.notes if note not in report.notes]
         report.rejections = (report.rejections + done.rejections)[:5]
         inferred.update(done.inferred)
+        redraws += done.redraws
         progress.report(f"Measuring {request.name}", report.stored + report.rejected, source.count)
     if report.stored + report.rejected != source.count:
         raise AssertionError(f"{request.name}: matrices went missing between reading and storing")
+    if redraws:
+        told = counted(redraws, "impossible draw was", "impossible draws were")
+        report.notes.append(f"{told} redrawn; see `redraws` in the table parameters.")
     if inferred:
         levels = ", ".join(f"{count:,} {level}" for level, count in inferred.most_common())
         report.notes.append(

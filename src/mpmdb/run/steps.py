@@ -41,6 +41,7 @@ class Done:
     flagged: int = 0
     notes: list[str] = field(default_factory=list)
     rejections: list[str] = field(default_factory=list)  # the first few messages
+    redraws: int = 0
     inferred: dict[str, int] = field(default_factory=dict)  # splits, by confidence
 
 
@@ -117,6 +118,7 @@ def process(job: Job, steps: "Steps | None" = None) -> Done:
         flagged,
         batch.notes,
         [rejection.message for rejection in batch.rejected[:5]],
+        0 if batch.parameters is None else int(batch.parameters["redraws"].sum()),
         {str(k): int(n) for k, n in batch.metadata["split_confidence"].value_counts().items()},
     )
 

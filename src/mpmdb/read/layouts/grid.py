@@ -1,5 +1,7 @@
 """Matrices printed as grids: alone, stacked, side by side or inside a working sheet."""
 
+import numpy as np
+
 from mpmdb.options import Options
 from mpmdb.read.layouts import labelled, sections
 from mpmdb.read.layouts.cells import Block, Cells
@@ -12,6 +14,7 @@ def _nearly_square(block: Block) -> bool:
     return min(rows, columns) >= 2 and abs(rows - columns) <= 1
 
 
+@np.errstate(invalid="ignore")  # a cell may hold Inf
 def read(sheet: Sheet, options: Options, findings: Findings) -> list[Record]:
     cells = Cells(sheet)
     lone_number = (cells.kinds != 0).sum() == 1
@@ -28,7 +31,7 @@ def read(sheet: Sheet, options: Options, findings: Findings) -> list[Record]:
             or (options.layout == "grid" and not sizes)
         ):
             blocks.append(block)
-        elif min(rows, columns) > 1:
+        elif rows * columns > 2:
             skipped.append(f"{sheet.where(block.rows[0], block.columns[0])} ({rows} × {columns})")
     if blocks and skipped:
         findings.note(

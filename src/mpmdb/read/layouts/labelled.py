@@ -91,6 +91,14 @@ def _blocks_at(cells: Cells, top: int, left: int, shift: int, below: list[int]) 
     return blocks
 
 
+def _blank_out(cells: Cells, block: Block, top: int, left: int) -> None:
+    """Take a grid off the sheet, with its labels and any totals in its margins."""
+    right, bottom = block.columns[-1] + 1, block.rows[-1] + 1
+    right += bool(_MARGIN.fullmatch(_key(cells, top, right)))
+    margin = [bottom] if _MARGIN.fullmatch(_key(cells, bottom, left)) else []
+    cells.kinds[[top, *block.rows, *margin], left:right] = BLANK
+
+
 def find(cells: Cells) -> list[Block]:
     """All such grids. Their cells, with their labels, are blanked in `cells.kinds`."""
     found = []
@@ -113,7 +121,6 @@ def find(cells: Cells) -> list[Block]:
                     continue
                 blocks = _blocks_at(cells, top, left, shift, filled[left][at:].tolist())
                 for block in blocks:
-                    right = block.columns[-1] + 1
-                    cells.kinds[top, left:right] = cells.kinds[block.rows, left:right] = BLANK
+                    _blank_out(cells, block, top, left)
                 found += blocks
     return found

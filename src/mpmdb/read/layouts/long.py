@@ -55,7 +55,9 @@ def _key_columns(table: Table, roles: dict[str, int], others: list[int]) -> list
     return named + keys
 
 
-def _stages(origins: list[str], targets: list[str], from_zero: bool) -> tuple[list[str], bool]:
+def _stages(
+    origins: list[str], targets: list[str], large: list[bool], from_zero: bool
+) -> tuple[list[str], bool]:
     """The stages in order, and whether they are names rather than positions."""
     seen = {*origins, *targets}
     if all(stage.isdecimal() and len(stage) < 10 for stage in seen):
@@ -67,8 +69,16 @@ def _stages(origins: list[str], targets: list[str], from_zero: bool) -> tuple[li
     numbered = [re.fullmatch(r"(\D*)(\d{1,9})\D*", stage) for stage in seen]
     if all(numbered) and len({match[1] for match in numbered if match}) == 1:
         return [m[0] for m in sorted(filter(None, numbered), key=lambda m: (int(m[2]), m[0]))], True
-    by_target = len(list(groupby(targets))) < len(list(groupby(origins)))
-    return list(dict.fromkeys(targets + origins if by_target else origins + targets)), True
+    orders = [list(dict.fromkeys(origins + targets)), list(dict.fromkeys(targets + origins))]
+    if len(list(groupby(targets))) < len(list(groupby(origins))):
+        orders.reverse()
+
+    def births_forwards(order: list[str]) -> int:
+        """Entries above 1 are births, which lead back to earlier stages."""
+        at = {stage: i for i, stage in enumerate(order)}
+        return sum(at[a] < at[b] for a, b, big in zip(origins, targets, large, strict=True) if big)
+
+    return min(orders, key=births_forwards), True
 
 
 def _stage_labels(
@@ -86,14 +96,15 @@ def _fill(record: Record, sheet: Sheet, rows: list[int], roles: dict[str, int], 
     spelling: dict[str, str] = {}
     origins = _stage_labels(sheet, rows, roles["from"], spelling)
     targets = _stage_labels(sheet, rows, roles["to"], spelling)
-    stages, named = _stages(origins, targets, zero)
+    values = (
+        {"A": roles["value"]} if "value" in roles else {p: roles[p] for p in PARTS if p in roles}
+    )
+    large = [any((sheet.number(r, c) or 0) > 1 for c in values.values()) for r in rows]
+    stages, named = _stages(origins, targets, large, zero)
     if len(stages) > limits.MAX_STAGES:
         raise too_large(len(stages))
     record.stage_names = stages if named else None
     position = {stage: i for i, stage in enumerate(stages)}
-    values = (
-        {"A": roles["value"]} if "value" in roles else {p: roles[p] for p in PARTS if p in roles}
-    )
     seen = set()
     for r, origin, target in zip(rows, origins, targets, strict=True):
         for part, c in values.items():

@@ -71,7 +71,8 @@ class _Band:
         while left < right - 1 and self._is_label_column(rows, left):
             label_at, left = left, left + 1
         above, headings = self._text_above(rows[0]), None
-        if above and self.filled[above[0]] >= max(2, right - left):
+        indexed = label_at is None and right - left == len(rows) + 1  # perhaps by row numbers
+        if above and self.filled[above[0]] >= max(2, right - left - indexed):
             header = above.pop(0)
             headings = self._words(header)
             spans = np.flatnonzero(kinds[header])

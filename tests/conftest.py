@@ -1,0 +1,53 @@
+"""No test may reach COMPADRE's site, Prefect's telemetry, or the user's own cache and profile."""
+
+import os
+import shutil
+
+import pytest
+
+import mpmdb
+from support import release
+
+os.environ |= {"DO_NOT_TRACK": "1", "PREFECT_SERVER_ANALYTICS_ENABLED": "false"}
+os.environ["MPMDB_BASE_URL"] = "http://127.0.0.1:9"
+for name in list(os.environ):
+    if name.upper() in (
+        "MPMDB_DB",
+        "PREFECT_API_URL",
+        "PREFECT_PROFILE",
+        "HTTP_PROXY",
+        "ALL_PROXY",
+    ):
+        del os.environ[name]
+
+
+@pytest.fixture(autouse=True)
+def isolated(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPMDB_CACHE", str(tmp_path / ".cache"))
+    monkeypatch.setenv("PREFECT_HOME", str(tmp_path / ".prefect"))
+
+
+@pytest.fixture(scope="session")
+def examples(tmp_path_factory):
+    """The bundled examples, built once. Do not change it."""
+    folder = tmp_path_factory.mktemp("examples")
+    mpmdb.build(db=folder)
+    return mpmdb.connect(folder)
+
+
+@pytest.fixture
+def warehouse(examples, tmp_path):
+    """A copy of the examples in ./warehouse, for tests that change it."""
+    shutil.copytree(examples.path, tmp_path / "warehouse")
+    return mpmdb.connect(tmp_path / "warehouse")
+
+
+@pytest.fixture(scope="session")
+def releases(tmp_path_factory):
+    """The current COMPADRE and COMADRE, with the examples. Do not change it."""
+    files = release("COMPADRE_v.6.25.8.0"), release("COMADRE_v.4.23.3.1")
+    folder = tmp_path_factory.mktemp("releases")
+    mpmdb.build(*files, db=folder)
+    mpmdb.build(db=folder)
+    return mpmdb.connect(folder)

@@ -1,0 +1,217 @@
+"""The flows, against real Prefect servers and a real Dask cluster, all on loopback."""
+
+import os
+import sqlite3
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import httpx
+import pytest
+
+import mpmdb
+from support import (
+    LESLIE_SPEC,
+    MPMDB,
+    assert_same_tables,
+    background,
+    flat_file,
+    free_port,
+    release,
+    rows,
+    run,
+    wait_for,
+    write,
+)
+
+TELEMETRY = ("DO_NOT_TRACK", "PREFECT_SERVER_ANALYTICS_ENABLED")
+SILENT = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+STEPS = {"locate", "read", "validate", "split", "measure", "stage", "populations", "store"}
+
+
+def answers(url):
+    try:
+        return httpx.get(f"{url}/health").is_success
+    except httpx.TransportError:
+        return False
+
+
+def test_telemetry_is_off_by_default():
+    """Prefect is not imported here, so a failure sends nothing."""
+    code = f"import mpmdb.pipelines, os, sys; print([os.environ[n] for n in {TELEMETRY}], 'prefect' in sys.modules)"
+    bare = {name: value for name, value in os.environ.items() if name not in TELEMETRY}
+    assert (
+        subprocess.check_output([sys.executable, "-c", code], env=bare, text=True).strip()
+        == "['1', 'false'] False"
+    )
+
+
+def test_a_build_on_a_fresh_prefect_home(examples):
+    done = run("build")
+    assert "examples: 8 read" in done.stdout
+    assert all(line.endswith("…") for line in done.stderr.splitlines())
+    assert_same_tables("warehouse", examples.path)
+    with sqlite3.connect(".prefect/prefect.db") as prefect:
+        assert set(
+            prefect.execute("SELECT state_type FROM task_run UNION SELECT state_type FROM flow_run")
+        ) == {("COMPLETED",)}
+        assert {
+            name.split("-")[0] for (name,) in prefect.execute("SELECT name FROM task_run")
+        } == STEPS
+        ((summary,),) = prefect.execute("SELECT data FROM artifact WHERE key = 'mpmdb-summary'")
+    assert "examples_siler" in summary
+
+
+@pytest.fixture(scope="module")
+def own_server(tmp_path_factory):
+    port, home = free_port(), tmp_path_factory.mktemp("server")
+    command = [
+        sys.executable,
+        "-m",
+        "prefect",
+        "server",
+        "start",
+        "--no-ui",
+        "--host",
+        "127.0.0.1",
+        "--port",
+        port,
+    ]
+    url = f"http://127.0.0.1:{port}/api"
+    with background(
+        command, env=os.environ | {"PREFECT_HOME": str(home), "PREFECT_API_URL": url}, **SILENT
+    ):
+        wait_for(lambda: answers(url))
+        yield url
+
+
+@pytest.fixture
+def server(own_server, monkeypatch):
+    monkeypatch.setenv("PREFECT_API_URL", own_server)
+    return own_server
+
+
+def last_flow_run(url):
+    return httpx.post(
+        f"{url}/flow_runs/filter", json={"sort": "START_TIME_DESC", "limit": 1}
+    ).json()[0]
+
+
+@pytest.mark.slow
+def test_a_release_through_the_users_server(server):
+    run("build", release("COMADRE_v.4.23.3.1"))
+    assert last_flow_run(server)["state_type"] == "COMPLETED"
+    assert not Path(".prefect/prefect.db").exists()
+    mpmdb.build(release("COMADRE_v.4.23.3.1"), db="direct")
+    assert_same_tables("warehouse", "direct")
+
+
+@pytest.mark.slow
+def test_failures_show_in_prefect_and_get_one_message(server):
+    done = run("build", write("page.RData", "<html>502</html>"), status=1)
+    assert done.stderr.count("web page") == 1
+    assert last_flow_run(server)["state_type"] == "FAILED"
+    flat_file("good.csv", [1]), write("mpmdb.toml", 'sources = ["page.RData", "good.csv"]')
+    assert "good: 1 read" in run("refresh", status=1).stdout
+    assert last_flow_run(server)["state_type"] == "FAILED"
+
+
+FLAKY = """
+import pathlib
+from mpmdb.pipelines.flows import build_flow
+real, failures = pathlib.Path.read_bytes, [OSError("the share is away")]
+def flaky(path):
+    if path.name == "m.csv" and failures:
+        raise failures.pop()
+    return real(path)
+pathlib.Path.read_bytes = flaky
+print(build_flow(["m.csv"]).stored, failures)
+"""
+
+
+@pytest.mark.slow
+def test_io_is_retried(server):
+    flat_file("m.csv", [1])
+    assert (
+        subprocess.check_output([sys.executable, write("flaky.py", FLAKY)], text=True).strip()
+        == "1 []"
+    )
+
+
+@pytest.mark.slow
+def test_a_server_that_does_not_answer(monkeypatch):
+    monkeypatch.setenv("PREFECT_API_URL", f"http://127.0.0.1:{free_port()}/api")
+    assert "--direct" in run("build", status=1).stderr
+
+
+@pytest.mark.slow
+def test_a_schedule_fires_and_picks_up_a_changed_file():
+    flat_file("m.csv", [1]), write("mpmdb.toml", 'sources = ["m.csv"]')
+    assert "no cron line" in run("schedule", "--cron", "nightly", status=1).stderr
+
+    def stored():
+        return Path("warehouse/mpmdb.duckdb").exists() and rows(
+            mpmdb.connect(), "SELECT n_stored FROM sources"
+        )
+
+    with (
+        Path("log").open("w") as log,
+        background([*MPMDB, "schedule", "--every", "10s"], stdout=log, stderr=log),
+    ):
+        wait_for(lambda: stored() == [(1,)], 240)
+        flat_file("new.csv", [1, 2]).replace("m.csv")
+        wait_for(lambda: stored() == [(2,)], 240)
+        url = Path("log").read_text("utf-8").partition("server at ")[2].split(".\n")[0]
+        assert answers(url)
+    assert not answers(url)
+    assert rows(mpmdb.connect(), "SELECT change, engine FROM changes JOIN runs USING (run_id)") == [
+        ("added", "prefect")
+    ]
+
+
+SMALL_CHUNKS = (
+    "import mpmdb.limits; mpmdb.limits.BATCH_MATRICES = 150; from mpmdb.cli import main; main()"
+)
+
+
+@pytest.mark.slow
+def test_dask_with_a_worker_killed_midway(server):
+    from distributed import Client
+
+    mpmdb.build(write("set.toml", LESLIE_SPEC.format(n=3000)), db="direct")
+    address, dask = f"tcp://127.0.0.1:{free_port()}", [sys.executable, "-m", "dask"]
+    with ExitStack() as stack:
+        where = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        stack.enter_context(
+            background([*dask, "scheduler", "--port", address.rpartition(":")[2], *where], **SILENT)
+        )
+        worker = [*dask, "worker", address, "--nthreads", "1", "--no-nanny", *where]
+        workers = [
+            stack.enter_context(background([*worker, "--name", name], **SILENT)) for name in "ab"
+        ]
+        client = stack.enter_context(Client(address, timeout=60, set_as_default=False))
+        client.wait_for_workers(2, timeout=60)
+        victim = next(
+            at for at, about in client.scheduler_info()["workers"].items() if about["name"] == "a"
+        )
+        command = [sys.executable, "-c", SMALL_CHUNKS, "build", "set.toml", "--dask", address]
+        build = stack.enter_context(
+            background(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+        )
+        staging = Path("warehouse/.mpmdb-staging")
+        wait_for(
+            lambda: len(list(staging.glob("*/metrics.*"))) >= 4 and client.processing()[victim]
+        )
+        workers[0].kill()
+        assert build.poll() is None
+        out, err = build.communicate(timeout=240)
+    assert (build.returncode, "3,000 stored" in out, "Traceback" in err) == (0, True, False), err
+    assert_same_tables("warehouse", "direct")
+
+
+@pytest.mark.slow
+def test_dask_local(examples):
+    run("build", "--dask", "local")
+    assert_same_tables("warehouse", examples.path)
+    assert rows(mpmdb.connect(), "SELECT engine FROM runs") == [("dask",)]

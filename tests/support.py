@@ -1,0 +1,175 @@
+"""Helpers and small fixtures that the tests share."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mpmdb
+from mpmdb.options import Options
+from mpmdb.read.source import read
+from mpmdb.split import split
+from mpmdb.store.tables import PER_SOURCE
+from mpmdb.validate.inputs import validate
+
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared"
+MPMDB = [sys.executable, "-m", "mpmdb"]
+
+FROG = np.array([[0, 52, 279.5], [0.019, 0.25, 0], [0, 0.08, 0.43]])
+FROG_U = FROG * [[0], [1], [1]]
+FROG_F = FROG - FROG_U
+OTHER = np.array([[0, 1, 5], [0.5, 0, 0], [0, 0.3, 0]])
+
+
+def need(present, what):
+    if not present:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"needs {what}")
+    return present
+
+
+def shared(name):
+    need((SHARED / name).exists(), f"../shared/{name}")
+    return SHARED / name
+
+
+def release(name):
+    return shared(f"releases/{name}.RData")
+
+
+def rscript(code):
+    program = need(shutil.which("Rscript"), "R")
+    Path("script.R").write_text(code, "utf-8")
+    environment = os.environ | {"LC_ALL": "C.UTF-8"}
+    done = subprocess.run([program, "script.R"], capture_output=True, text=True, env=environment)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def write(name, content, encoding="utf-8"):
+    path = Path(name).absolute()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
+    return path
+
+
+def grid(matrix, delimiter=","):
+    return "".join(delimiter.join(f"{x:g}" for x in row) + "\n" for row in matrix)
+
+
+def flat_file(name, fecundities):
+    """One two-stage model for each fecundity."""
+    return write(name, "matA\n" + "".join(f"[0 {f} 0.5 0.4]\n" for f in fecundities))
+
+
+class Reading:
+    """A source taken through reading, validation and the split, without a warehouse."""
+
+    def __init__(self, target, **given):
+        options = Options.of(given)
+        target = Path(target) if isinstance(target, str) else target
+        source = read(target, target.name if isinstance(target, Path) else "data", options)
+        (make,) = source.chunks
+        batch = split(validate(make(), from_user=True), options)
+        self.rejected, self.notes = batch.rejected, " ".join(source.notes + batch.notes)
+        found = {
+            row: mpmdb.Model._of(
+                s.take(slice(i, i + 1)), batch.metadata.loc[row].dropna().to_dict()
+            )
+            for s in batch.stacks
+            for i, row in enumerate(s.rows)
+        }
+        self.models = [found[row] for row in sorted(found)]
+
+    def gives(self, *matrices, rejected=()):
+        assert [r.reason for r in self.rejected] == list(rejected)
+        assert len(self.models) == len(matrices)
+        for model, matrix in zip(self.models, matrices, strict=True):
+            np.testing.assert_allclose(model.A, matrix, rtol=1e-12)
+        return self.models[0]
+
+
+def run(*arguments, status=0, **options):
+    """Run the command line in a process of its own. No command may end in a traceback."""
+    command = [*MPMDB, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=400, **options)
+    assert "Traceback" not in done.stderr, done.stderr
+    assert done.returncode == status, done.stdout + done.stderr
+    return done
+
+
+@contextmanager
+def background(command, **options):
+    process = subprocess.Popen(list(map(str, command)), text=True, **options)
+    try:
+        yield process
+    finally:
+        process.terminate()
+        try:
+            process.communicate(timeout=40)
+        except subprocess.TimeoutExpired:
+            process.kill()
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.02)
+    return found
+
+
+def rows(db, query, params=None):
+    return [tuple(row.values()) for row in db._arrow(query, params).to_pylist()]
+
+
+def assert_same_tables(one, other):
+    """Two warehouses agree, bit for bit, in all but times and run numbers."""
+    one, other = mpmdb.connect(one), mpmdb.connect(other)
+    for table in PER_SOURCE:
+        query = f"FROM {table.name} ORDER BY ALL"
+        pd.testing.assert_frame_equal(
+            one.sql(query), other.sql(query), check_exact=True, obj=table.name
+        )
+    assert rows(one, "SELECT count(*) > 0 FROM matrices") == [(True,)]
+
+
+def assert_parquet_in_step(folder):
+    db = mpmdb.connect(folder)
+    for path in (db.path / "parquet").iterdir():
+        frame, table = pd.read_parquet(path), db.table(path.name)
+        assert (list(frame), len(frame)) == (list(table), len(table)), path.name
+    stored = pd.read_parquet(db.path / "parquet" / "summary").set_index("matrix_id")["lambda1"]
+    assert stored.dropna().to_dict() == dict(
+        rows(db, "SELECT matrix_id, lambda1 FROM metrics WHERE lambda1 >= 0")
+    )
+
+
+LESLIE_SPEC = """
+[generate]
+model = "leslie"
+n = {n}
+seed = 1
+[generate.mortality]
+model = "gompertz_makeham"
+b0 = {{ uniform = [0.0, 0.05] }}
+b1 = {{ uniform = [0.01, 0.15] }}
+c = {{ uniform = [0.1, 0.2] }}
+[generate.fecundity]
+model = "step"
+a = {{ uniform = [2, 10] }}
+maturity = 0
+"""
