@@ -52,7 +52,8 @@ print(json.dumps([time.perf_counter() - start, peak / (1e6 if sys.platform == "d
 def whole_process(*arguments: object) -> tuple[float, float]:
     """The seconds and peak megabytes of one mpmdb command. It needs Linux or macOS."""
     command = [sys.executable, "-c", _MEASURE, sys.executable, "-m", "mpmdb", *map(str, arguments)]
-    seconds, peak = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+    installed = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}  # an installed copy has its bytecode
+    seconds, peak = json.loads(subprocess.check_output(command, env=installed))
     return seconds, peak
 
 

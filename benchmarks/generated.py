@@ -48,14 +48,10 @@ def main(folder):
         seconds = timed(work, 9)
         print(f"generate 5000, {what:<21}{seconds:8.3f} s  {seconds / one_pass:.2f} passes")
     base, peak = fresh_build(spec(100_000))
-    print(
-        f"build 100,000 {base:30.1f} s  {base / one_pass / 20:.1f} passes over them; peak {peak:.0f} MB"
-    )
+    print(f"build 100,000 {base:30.1f} s  {base / one_pass / 20:.1f} passes; peak {peak:.0f} MB")
     if "--million" in sys.argv:
         seconds, peak = fresh_build(spec(1_000_000))
-        print(
-            f"build 1,000,000 {seconds:28.1f} s  {seconds / base:.1f} times that; peak {peak:.0f} MB"
-        )
+        print(f"build 1,000,000 {seconds:28.1f} s  {seconds / base:.1f} × that; peak {peak:.0f} MB")
 
 
 if __name__ == "__main__":

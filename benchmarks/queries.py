@@ -27,7 +27,8 @@ with tempfile.TemporaryDirectory() as folder:
     for name in recipes():
         seconds = timed(partial(db.recipe, name))
         print(
-            f"{name:<28}{seconds:7.3f} s  {seconds / scan:4.1f} × baseline  {len(db.recipe(name)):6,} rows"
+            f"{name:<28}{seconds:7.3f} s  {seconds / scan:4.1f} × baseline"
+            f"  {len(db.recipe(name)):6,} rows"
         )
     idle = [
         whole_process("refresh", "--direct", "--config", config, "--db", folder)[0]

@@ -19,7 +19,7 @@ _WAIT_SECONDS = 60
 
 def _runner(address: str) -> Any:
     try:
-        from prefect_dask import DaskTaskRunner
+        from prefect_dask.task_runners import DaskTaskRunner
     except ImportError:
         raise MpmdbError(
             '--dask needs the extra `dask`. In the clone, run: pip install ".[dask]"'

@@ -25,7 +25,7 @@ def schedule_of(cron: str | None, every: timedelta | None, timezone: str) -> Sch
         return Cron(cron or "", timezone=timezone)
     except ValueError:
         raise MpmdbError(
-            f'{cron!r} is no cron line. Give minute, hour, day, month and weekday, as in "0 3 * * *".'
+            f'{cron!r} is no cron line. Give minute, hour, day, month and weekday: "0 3 * * *".'
         ) from None
 
 

@@ -22,6 +22,17 @@ from mpmdb.errors import MpmdbError
 from mpmdb.fetch.addresses import public
 
 _START_SECONDS = 180  # a first start creates Prefect's database
+# Prefect's command line, which stops when our end of its input closes: even if we are killed.
+_TETHERED = """
+import os, runpy, signal, threading
+tether = os.dup(0)
+os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+def watch():
+    os.read(tether, 1)
+    os.kill(os.getpid(), signal.SIGTERM)
+threading.Thread(target=watch, daemon=True).start()
+runpy.run_module("prefect", run_name="__main__")
+"""
 _INSTEAD = "Or run without Prefect: add --direct."
 
 
@@ -43,7 +54,7 @@ def _own_server(scheduling: bool) -> Iterator[str]:
     """Only a full server has the scheduler. Without it, a schedule never fires."""
     port = _free_port()
     url, where = f"http://127.0.0.1:{port}/api", ["--host", "127.0.0.1", "--port", str(port)]
-    command = [sys.executable, "-m", "prefect", "server", "start", *where]
+    command = [sys.executable, "-c", _TETHERED, "server", "start", *where]
     command += [] if scheduling else ["--no-ui"]
     environment = os.environ | {"PREFECT_API_URL": url}
     if not scheduling:
@@ -54,7 +65,7 @@ def _own_server(scheduling: bool) -> Iterator[str]:
     # Two first starts at once would both try to create that database.
     with tempfile.TemporaryFile() as log, FileLock(home / "mpmdb-start.lock") as starting:
         server = subprocess.Popen(
-            command, env=environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log
+            command, env=environment, stdin=subprocess.PIPE, stdout=log, stderr=log
         )
         try:
             deadline = time.monotonic() + _START_SECONDS
@@ -78,7 +89,7 @@ def _own_server(scheduling: bool) -> Iterator[str]:
 
 
 def _bypass_proxies() -> None:
-    listed = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")  # noqa: SIM112
+    listed = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
     os.environ["no_proxy"] = ",".join(filter(None, (listed, "127.0.0.1")))
 
 

@@ -3,9 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from prefect import Task, task
+from prefect import State, Task, task
 from prefect.cache_policies import NO_CACHE
-from prefect.states import State
 
 from mpmdb.run.steps import Steps
 
@@ -13,7 +12,7 @@ _RETRIES = 2
 
 
 class Sealed:
-    """Prefect walks, copies and links whatever a task is given or returns. It cannot see in here."""
+    """Prefect walks, copies and links what a task is given or returns. It cannot see in here."""
 
     def __init__(self, value: Any) -> None:
         self.value = value
@@ -29,8 +28,7 @@ def as_task(name: str, step: Callable[..., Any], io: bool = False) -> Task[..., 
         return Sealed(step(*arguments.value))
 
     run.__qualname__ = f"mpmdb_{name}"  # Prefect tells tasks apart by this
-    return task(
-        run,
+    decorate = task(
         name=name,
         description=step.__doc__,
         cache_policy=NO_CACHE,
@@ -39,6 +37,7 @@ def as_task(name: str, step: Callable[..., Any], io: bool = False) -> Task[..., 
         retry_delay_seconds=[1, 3],
         retry_condition_fn=_is_passing,
     )
+    return decorate(run)
 
 
 def task_steps(started: list[str]) -> Steps:

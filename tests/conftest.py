@@ -4,9 +4,11 @@ import os
 import shutil
 
 import pytest
+from filelock import FileLock
 
 import mpmdb
-from support import release
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers already use every core
 
 os.environ |= {"DO_NOT_TRACK": "1", "PREFECT_SERVER_ANALYTICS_ENABLED": "false"}
 os.environ["MPMDB_BASE_URL"] = "http://127.0.0.1:9"
@@ -28,12 +30,20 @@ def isolated(tmp_path, monkeypatch):
     monkeypatch.setenv("PREFECT_HOME", str(tmp_path / ".prefect"))
 
 
+def built_once(tmp_path_factory, name, *builds):
+    """A warehouse that parallel workers share."""
+    root = tmp_path_factory.getbasetemp()
+    folder = (root.parent if "PYTEST_XDIST_WORKER" in os.environ else root) / name
+    with FileLock(f"{folder}.lock"):
+        for sources in () if folder.exists() else builds:
+            mpmdb.build(*sources, db=folder)
+    return mpmdb.connect(folder)
+
+
 @pytest.fixture(scope="session")
 def examples(tmp_path_factory):
-    """The bundled examples, built once. Do not change it."""
-    folder = tmp_path_factory.mktemp("examples")
-    mpmdb.build(db=folder)
-    return mpmdb.connect(folder)
+    """The bundled examples. Do not change it."""
+    return built_once(tmp_path_factory, "examples", ())
 
 
 @pytest.fixture
@@ -46,8 +56,7 @@ def warehouse(examples, tmp_path):
 @pytest.fixture(scope="session")
 def releases(tmp_path_factory):
     """The current COMPADRE and COMADRE, with the examples. Do not change it."""
+    from support import release
+
     files = release("COMPADRE_v.6.25.8.0"), release("COMADRE_v.4.23.3.1")
-    folder = tmp_path_factory.mktemp("releases")
-    mpmdb.build(*files, db=folder)
-    mpmdb.build(db=folder)
-    return mpmdb.connect(folder)
+    return built_once(tmp_path_factory, "releases", files, ())

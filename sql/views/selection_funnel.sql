@@ -32,8 +32,8 @@ SELECT
     source,
     step,
     criterion,
-    sum(if(ends_at = step, n, 0))::BIGINT AS matrices_removed,
-    sum(if(ends_at > step, n, 0))::BIGINT AS matrices_left,
+    coalesce(sum(n) FILTER (ends_at = step), 0)::BIGINT AS matrices_removed,
+    coalesce(sum(n) FILTER (ends_at > step), 0)::BIGINT AS matrices_left,
     count(*) FILTER (is_last_of_species AND ends_at = step) AS species_removed,
     count(*) FILTER (is_last_of_species AND ends_at > step) AS species_left
 FROM tally CROSS JOIN criteria

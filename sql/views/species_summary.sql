@@ -81,6 +81,6 @@ SELECT
     avg(elas_fecundity) AS elas_fecundity,
     avg(elas_clonality) AS elas_clonality,
     avg(survival_annual) AS survival_annual,
-    exp(if(avg(log_damping) < 700, avg(log_damping), NULL)) AS damping_ratio_annual
+    exp(CASE WHEN avg(log_damping) < 700 THEN avg(log_damping) END) AS damping_ratio_annual
 FROM by_population
 GROUP BY source, species_accepted;

@@ -309,7 +309,7 @@ class Model:
         density: "Density | None" = None,
         sigma: float = 0,
         matrices: "Sequence[Model] | None" = None,
-        seed: int = 0,
+        seed: int | None = 0,
     ) -> pd.DataFrame:
         """Abundance from time 0, with a column for each stage and `total`.
 
@@ -329,7 +329,7 @@ class Model:
         density: "Density | None" = None,
         sigma: float = 0,
         matrices: "Sequence[Model] | None" = None,
-        seed: int = 0,
+        seed: int | None = 0,
     ) -> "Simulation":
         """Many projections at once. Each step multiplies F by exp(sigma·Z), with Z standard
         normal, and draws its matrix from `matrices`, if given, in place of this model's."""

@@ -164,7 +164,10 @@ def test_plot(cli, arguments):
         ("build --direct --dask local", "Leave out"),
         ("query", "--recipe"),
         ("query --recipe fast_slwo", "Did you mean 'fast_slow'"),
-        ("query FROM(sources) -o warehouse/mpmdb.duckdb --format csv", "belongs to a warehouse"),
+        (
+            "query --recipe coverage -o warehouse/mpmdb.duckdb --format csv",
+            "belongs to a warehouse",
+        ),
         ("plot matrix -o a.png", "MATRIX_ID"),
         ("plot pie -o a.png", "choices"),
         ("project examples:frog --n0 tadpole=1", "pre-juvenile, juvenile, adult"),
@@ -176,5 +179,5 @@ def test_plot(cli, arguments):
     ],
 )
 def test_mistakes_get_one_plain_message(cli, arguments, message):
-    (error,) = [part for part in cli(*arguments.split(), status=1).split("Error: ")[1:]]
+    (error,) = cli(*arguments.split(), status=1).split("Error: ")[1:]
     assert message in error

@@ -62,9 +62,10 @@ def test_leslie():
     model = generate.leslie(GOMPERTZ, STEP)
     assert (model.A.shape, model.split_method) == ((12, 12), "published")
     assert (model.lambda1, model.U[-1, -1]) == pytest.approx((1.4396682, 0.3669941))
-    assert generate.leslie(
-        {"model": "exponential", "c": 9}, STEP | {"maturity": 0}
-    ).A == pytest.approx(3 + np.exp(-9))
+    assert (
+        pytest.approx(3 + np.exp(-9))
+        == generate.leslie({"model": "exponential", "c": 9}, STEP | {"maturity": 0}).A
+    )
 
 
 def test_a_weibull_shape_below_one():

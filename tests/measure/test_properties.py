@@ -58,9 +58,15 @@ def test_the_order_of_stages_does_not_matter(model):
     order = np.random.default_rng(0).permutation(len(model.A))
     shuffled = Model(U=model.U[np.ix_(order, order)], F=model.F[np.ix_(order, order)])
     before, after = model.metrics(), shuffled.metrics(start=int(np.argmin(order)) + 1)
-    for name in (
-        "lambda1 r0 generation_time life_expectancy longevity maturity_age entropy_keyfitz".split()
-    ):
+    for name in [
+        "lambda1",
+        "r0",
+        "generation_time",
+        "life_expectancy",
+        "longevity",
+        "maturity_age",
+        "entropy_keyfitz",
+    ]:
         assert after[name] == pytest.approx(before[name], rel=1e-9), name
     assert shuffled.flags() == model.flags()
 

@@ -170,6 +170,18 @@ def test_a_schedule_fires_and_picks_up_a_changed_file():
     ]
 
 
+@pytest.mark.slow
+def test_our_server_does_not_outlive_a_killed_build():
+    code = "from mpmdb.pipelines.server import server\nwith server() as url: print(url); input()"
+    with background(
+        [sys.executable, "-u", "-c", code], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as build:
+        url = build.stdout.readline().strip()
+        assert answers(url)
+        build.kill()
+    wait_for(lambda: not answers(url), 30)
+
+
 SMALL_CHUNKS = (
     "import mpmdb.limits; mpmdb.limits.BATCH_MATRICES = 150; from mpmdb.cli import main; main()"
 )

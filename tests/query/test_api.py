@@ -34,6 +34,12 @@ def test_parameters_and_own_frames(examples):
     ]
 
 
+def test_a_query_may_read_files_and_speak_of_copies(examples):
+    Path("mine.csv").write_text("genus\nRana\n")
+    assert len(examples.sql("FROM summary JOIN 'mine.csv' USING (genus)")) == 1
+    assert len(examples.sql("FROM summary WHERE observations IS DISTINCT FROM 'a copy'")) == 408
+
+
 def test_models(examples):
     found = examples.models("kingdom = ? AND dimension < 5", ["Animalia"])
     assert [m.matrix_id for m in found] == [
@@ -54,6 +60,8 @@ def test_models(examples):
         "COPY (SELECT 1) TO 'warehouse/parquet/runs/x.parquet'",
         "EXPLAIN ANALYZE COPY (SELECT 1) TO 'warehouse/mpmdb.duckdb'",
         "EXPLAIN ANALYZE WITH a AS (SELECT 1) INSERT INTO warehouse_info FROM a",
+        "WITH c AS (COPY (SELECT 1) TO 'warehouse/mpmdb.duckdb' (FORMAT csv)) FROM c",
+        "FROM query('WITH c AS (CO' || 'PY (SELECT 1) TO ''warehouse/x.csv'') FROM c')",
         "ATTACH 'other.duckdb'",
         "EXPORT DATABASE 'warehouse'",
     ],
@@ -61,7 +69,7 @@ def test_models(examples):
 def test_a_query_cannot_write(warehouse, query):
     shutil.copytree("warehouse", "before")
     files = set(Path().rglob("*"))
-    with pytest.raises(MpmdbError, match="read-only"):
+    with pytest.raises(MpmdbError, match=r"read-only|COPY statement"):
         warehouse.sql(query)
     assert set(Path().rglob("*")) == files
     assert_same_tables("before", "warehouse")

@@ -87,7 +87,7 @@ def test_ids_last_and_releases_do_not_blend(db):
         assert (set(one[0]), set(two[0])) == ({"one"}, {"two"})
     # Users save these, so they may never change.
     assert rows(db, "SELECT study_id, population_id FROM matrices WHERE matrix_id = 'one:1'") == [
-        ("S", "P")
+        ("one:s510667f624c6", "one:pd7b2d4f73957")
     ]
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mpmdb import MpmdbError
-from support import FROG, FROG_U, FROG_F, OTHER, Reading, grid, write
+from support import FROG, FROG_F, FROG_U, OTHER, Reading, grid, write
 
 NAMES = ["egg", "young", "adult"]
 HEAD = ",egg,young,adult\n"
@@ -35,6 +35,10 @@ ONE = {
     "numbered rows": (labelled(FROG, "123"), None),
     "ages under a word": ("age,1,2,3+\n" + labelled(FROG, ["1", "2", "3+"]), ["1", "2", "3+"]),
     "rows in another order": (HEAD + labelled(FROG[::-1], NAMES[::-1]), NAMES),
+    "columns in another order": (
+        "\n".join(",".join(line.split(",")[::-1]) for line in (HEAD + labelled(FROG)).split()),
+        NAMES,
+    ),
     "title and footnote": (
         "Table 2. Frogs, 1998\n\n" + HEAD + labelled(FROG) + "\nSource: field notes\n",
         NAMES,
@@ -49,6 +53,10 @@ ONE = {
     "blanks": (",52,279.5\n.019,.25,\n,.08,.43\n", None),
     "dashes": (HEAD + "egg,-,52,279.5\nyoung,.019,.25,–\nadult,-,.08,.43\n", NAMES),
     "fractions": ("0,104/2,279.5\n19/1000,1/4,0\n0,8%,43 %\n", None),
+    "units and remarks": (
+        "egg,young,adult,note\n(n),(n),(n),\n" + grid(FROG).replace("\n", ",ok\n"),
+        NAMES,
+    ),
     "trailing commas": (grid(FROG).replace("\n", ",\n"), None),
     "stray spaces": (
         " , egg , young,adult \n" + labelled(FROG).replace(",", " , ").upper(),
@@ -97,6 +105,10 @@ def test_several_grids(name):
     assert first.metadata.get("matrix_name") == (
         "wet" if "wet" in SEVERAL[name] else "2001" if name == "years" else None
     )
+
+
+def test_a_first_row_of_whole_numbers_is_no_header():
+    read("0,52,\n0.019,0.25,\n0,0.08,\n").gives(FROG * [1, 1, 0])
 
 
 def test_stacked_grids_may_differ_in_size():
@@ -173,6 +185,13 @@ def test_a_stray_line_of_numbers_is_pointed_out():
 def test_a_table_of_counts_is_no_matrix():
     with pytest.raises(MpmdbError, match="holds no matrix"):
         read("year,eggs,adults\n" + "".join(f"{2000 + i},{40 + i},7\n" for i in range(9)))
+
+
+def test_dense_rows_are_cut_into_matrices_only_on_request():
+    text = "0.1,0.2\n0.3,0.4\n0.5,0.6\n0.7,0.8\n"
+    with pytest.raises(MpmdbError, match="--layout grid"):
+        read(text)
+    read(text, layout="grid").gives([[0.1, 0.2], [0.3, 0.4]], [[0.5, 0.6], [0.7, 0.8]])
 
 
 def test_transposed():

@@ -57,6 +57,15 @@ def test_what_does_not_fit_is_kept_in_extra(heading, text, column):
     assert (found.get(column), found["extra"]) == (None, {heading: text})
 
 
+def test_the_accepted_name_from_other_columns():
+    assert about(species="Rana_temporaria")["species_accepted"] == "Rana temporaria"
+    assert (
+        about(GenusAccepted="Rana", SpeciesEpithetAccepted="arvalis")["species_accepted"]
+        == "Rana arvalis"
+    )
+    assert "species_accepted" not in about(species="RATE")
+
+
 def test_degrees_minutes_and_seconds():
     found = about(LatDeg=10, LatMin="30", LatSec=36, LatNS="S", LonDeg=5, LonMin=None, LonWE="E")
     assert (found["lat"], found["lon"], found["extra"]) == (pytest.approx(-10.51), 5, {})

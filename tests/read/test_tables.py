@@ -132,6 +132,13 @@ def test_life_table():
     read("x,lx,fecundity\n0,100,0\n1,50,2\n2,40,3\n").gives([[0, 2, 3], [0.5, 0, 0], [0, 0.8, 0]])
 
 
+def test_units_and_totals_are_no_rows():
+    read(PX.replace("mx\n", "mx\n(years),,(eggs)\n") + "Total,1.4,5\n").gives(read(PX).models[0].A)
+    read(
+        "id,from,to,value\n" + long_rows(FROG, "a,", ["1.0", "2.0", "3.0"]) + "Total,,,332\n"
+    ).gives(FROG)
+
+
 def test_both_censuses_solve_the_euler_lotka_equation():
     pre = read(PX, census="pre").gives([[1, 1.5], [0.8, 0.1]])
     post = read(PX, census="post").gives([[1, 2.4, 0.3], [0.5, 0, 0], [0, 0.8, 0.1]])

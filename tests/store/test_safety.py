@@ -54,7 +54,7 @@ def whole_state():
     """How many matrices every table of the database agrees that there are."""
     for path in Path("warehouse/parquet").rglob("*.*"):
         pq.read_table(path)
-    tables = "matrices flags metrics stages elements life_tables".split()
+    tables = ["matrices", "flags", "metrics", "stages", "elements", "life_tables"]
     counts = [f"SELECT count(DISTINCT matrix_id) FROM {table}" for table in tables]
     ((count,),) = rows(
         mpmdb.connect(), " UNION ".join([*counts, "SELECT sum(n_stored)::BIGINT FROM sources"])
@@ -68,7 +68,7 @@ def next_run_tidies_up():
     assert_parquet_in_step("warehouse")
 
 
-@pytest.mark.parametrize(("moment", "count"), [(1, 2), (20, 2), (21, 3), (30, 3)])
+@pytest.mark.parametrize(("moment", "count"), [(1, 2), (21, 2), (22, 3), (30, 3)])
 def test_killed_around_the_commit(moment, count):
     mpmdb.build(flat_file("m.csv", [1, 2]))
     flat_file("m.csv", [3, 4, 5])

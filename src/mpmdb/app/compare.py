@@ -31,10 +31,18 @@ _LISTED = (
     "matrix_population AS population, matrix_treatment AS treatment, dimension AS stages, "
     'round(lambda1, 4) AS "λ", round(generation_time_years, 1) AS "generation (yr)"'
 )
-_TRAITS = (
-    "generation_time_years life_expectancy_years longevity_years maturity_age_years "
-    "lambda_annual r0 entropy_keyfitz entropy_demetrius shape_survival shape_reproduction"
-).split()
+_TRAITS = [
+    "generation_time_years",
+    "life_expectancy_years",
+    "longevity_years",
+    "maturity_age_years",
+    "lambda_annual",
+    "r0",
+    "entropy_keyfitz",
+    "entropy_demetrius",
+    "shape_survival",
+    "shape_reproduction",
+]
 _PLOTTED = ", ".join(
     [
         "organism_type, elas_stasis, elas_progression, elas_retrogression",
@@ -105,7 +113,8 @@ def server(input: Inputs, session: Session, db: Warehouse, show: Callable[[Model
             return "No matrix matches. Clear the search, or choose All matrices."
         total = rows()["total"].iloc[0]
         cut = f" (the first {_MOST_ROWS:,} are listed)" if total > _MOST_ROWS else ""
-        return f"Matrices: {total:,}{cut}. Species: {rows()['species'].nunique():,}. Click a row to open it."
+        species = rows()["species"].nunique()
+        return f"Matrices: {total:,}{cut}. Species: {species:,}. Click a row to open it."
 
     @render.data_frame
     def listing() -> Any:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from html import escape
 
 from htmltools import Tag
 from shiny import ui
@@ -25,7 +24,7 @@ class Edits:
 
 def _box(name: str, value: float, label: str) -> str:
     text = "NA" if math.isnan(value) else f"{value:.6g}" if value else ""
-    return f'<td><input name="{name}" value="{text}" placeholder="0" aria-label="{escape(label)}"></td>'
+    return f'<td><input name="{name}" value="{text}" placeholder="0" aria-label="{label}"></td>'
 
 
 def grid(model: Model, version: int) -> Tag:

@@ -154,7 +154,7 @@ def server(
 
     @reactive.calc
     def edits() -> editor.Edits:
-        sent = input.edits() if input.edits.is_set() else {"version": None}
+        sent: Any = input.edits() if input.edits.is_set() else {"version": None}
         return editor.read(sent["texts"] if sent["version"] == version() else {})
 
     @reactive.effect(priority=1)

@@ -13,7 +13,7 @@ from mpmdb.cli.console import tell
 from mpmdb.errors import MpmdbError
 
 app = typer.Typer(
-    help="Matrix population models, validated, measured and ready for SQL. Start with `mpmdb build`.",
+    help="Matrix population models, validated, measured and ready for SQL.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

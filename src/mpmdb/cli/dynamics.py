@@ -42,7 +42,9 @@ def find_model(name: str, db: Path | None) -> "Model":
         raise MpmdbError(rejection.message)
     for note in source.notes + batch.notes:
         tell(f"Note: {note}")
-    return Model._of(batch.stacks[0], batch.metadata.iloc[0].dropna().to_dict())
+    return Model._of(
+        batch.stacks[0], {str(k): v for k, v in batch.metadata.iloc[0].dropna().items()}
+    )
 
 
 def _number(text: str, option: str) -> float:
@@ -151,7 +153,7 @@ def project(
     output: Output = None,
     db: Db = None,
 ) -> None:
-    """Project a population, find its equilibria, or compare scenarios."""
+    """Project a model, find equilibria or compare scenarios."""
     import numpy as np
     import pandas as pd
     import pyarrow as pa

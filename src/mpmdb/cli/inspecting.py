@@ -43,7 +43,8 @@ def summary(db: Db = None) -> None:
             about = ", ".join(filter(None, (s["kind"], s["version"])))
             say(
                 f"{s['source']} ({about}): {s['n_read']:,} read, {s['n_stored']:,} stored, "
-                f"{s['n_rejected']:,} rejected, {s['n_flagged']:,} flagged; {s['species']:,} species"
+                f"{s['n_rejected']:,} rejected, {s['n_flagged']:,} flagged; "
+                f"{s['species']:,} species"
             )
             _print(con, f"WITH chosen AS MATERIALIZED ({chosen}) {spread}", [s["source"]])
             say()
@@ -66,7 +67,8 @@ def status(
         say("\nLast runs")
         for run in records(con, "SELECT * FROM runs ORDER BY run_id DESC LIMIT ?", [runs]):
             say(
-                f"{run['run_id']:>4}  {shown(run['started_at'])}  {run['command']}: {run['outcome']}"
+                f"{run['run_id']:>4}  {shown(run['started_at'])}  "
+                f"{run['command']}: {run['outcome']}"
             )
             counts = "SELECT source, change, count(*) FROM changes WHERE run_id = ? GROUP BY ALL"
             changes = con.execute(f"{counts} ORDER BY ALL", [run["run_id"]]).fetchall()
@@ -106,7 +108,7 @@ def show(
     matrix_id: Annotated[str, typer.Argument(metavar="MATRIX_ID", help="Such as examples:frog.")],
     db: Db = None,
 ) -> None:
-    """One model: metadata, matrices, flags and metrics, and why any is NULL."""
+    """One model in full, with the reason for each NULL."""
     from mpmdb.export.tables import rows_of
     from mpmdb.measure.metrics import METRICS
     from mpmdb.measure.reasons import REASONS
@@ -137,7 +139,8 @@ def show(
         say(f"\n{part}\n{_matrix_text(model, part)}")
         if part == "A" and model.split_method == "inferred":
             say(
-                f"* taken as reproduction; the split is inferred (confidence: {about['split_confidence']})"
+                "* taken as reproduction; the split is inferred "
+                f"(confidence: {about['split_confidence']})"
             )
         elif model.split_method == "none":
             say("A is not divided into U, F and C. To infer them, build with --split-undivided.")

@@ -45,7 +45,7 @@ class Density:
             return np.ones(len(model.A))
         model._require(needs.F_KNOWN, "F to tell the spawners by")
         fecundity: np.ndarray = model.F.sum(axis=0)
-        return fecundity / (fecundity.max() or 1)
+        return np.asarray(fecundity / (fecundity.max() or 1))
 
 
 def _positive(value: float, name: str) -> None:

@@ -88,7 +88,7 @@ def simulate(
     density: Density | None,
     sigma: float,
     matrices: Sequence[Model] | None,
-    seed: int,
+    seed: int | None,
 ) -> Simulation:
     start = stage_vector(n0, model._names, "n0")
     steps = whole_number(steps, "steps", 0, 10**7)
@@ -108,7 +108,7 @@ def simulate(
         for m in matrices or [model]
     ]
     weights = None if density is None else density._weights(model)
-    rng = np.random.default_rng(whole_number(seed, "seed", 0, 2**63 - 1))
+    rng = np.random.default_rng(None if seed is None else whole_number(seed, "seed", 0, 2**63 - 1))
 
     abundance = np.empty((steps + 1, replicates, len(start)))
     abundance[0] = start

@@ -36,7 +36,7 @@ def matrices(drawn: Columns) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 def settle(spec: Lefkovitch, drawn: Columns, target: float | None) -> tuple[Columns, Columns]:
     """The draws with any scaling, and each kind of impossibility with the draws that have it."""
     A, U, F = matrices(drawn)
-    faults = {"fecundity is negative": (F < 0).any(axis=(1, 2))}
+    faults = {"fecundity is negative": F.min(axis=(1, 2)) < 0}
     if target is not None:
         # Offspring are of one kind, so λ = target exactly where (F (target·I − U)⁻¹)[1, 1] = 1.
         inverse, reachable = resolvent(U, target)

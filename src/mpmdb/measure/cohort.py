@@ -25,7 +25,7 @@ class Cohort:
 
     @cached_property
     def mx(self) -> np.ndarray:
-        return np.divide(self.births, self.lx, out=np.zeros(len(self.lx)), where=self.lx > 0)
+        return np.asarray(self.births / np.where(self.lx > 0, self.lx, np.inf))
 
     @cached_property
     def last_age(self) -> np.ndarray:

@@ -33,8 +33,8 @@ def reachable(pattern: np.ndarray) -> np.ndarray:
 def aperiodic(pattern: np.ndarray) -> np.ndarray:
     """Which irreducible patterns have a positive power. Wielandt's bound gives the exponent."""
     n = pattern.shape[1]
-    result: np.ndarray = np.diagonal(pattern, axis1=1, axis2=2).any(axis=1)
+    result = np.asarray(np.diagonal(pattern, axis1=1, axis2=2).any(axis=1))
     if not result.all():
         patterns, which = _distinct(pattern[~result])
-        result[~result] = _power(patterns, (n - 1) ** 2 + 1).all(axis=(1, 2))[which]
+        result[~result] = np.asarray(_power(patterns, (n - 1) ** 2 + 1).all(axis=(1, 2)))[which]
     return result

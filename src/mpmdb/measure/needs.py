@@ -19,7 +19,7 @@ VECTORS = (
 PART_ELASTICITIES = VECTORS + R_KNOWN
 PRIMITIVE = A_KNOWN + need("not_primitive", lambda d: d.spectrum.primitive) + VECTORS
 
-SURVIVORS = U_KNOWN + need("no_survival", lambda d: (d.survival > 0).any(axis=1))
+SURVIVORS = U_KNOWN + need("no_survival", lambda d: d.survival.max(axis=1) > 0)
 MORTAL = U_KNOWN + need("immortal", lambda d: ~d.immortal)
 LIFE_TABLE = MORTAL + need("too_long_lived", lambda d: d.cohort.longevity >= 0)
-REPRODUCES = R_KNOWN + need("no_reproduction", lambda d: (d.fecundity > 0).any(axis=1))
+REPRODUCES = R_KNOWN + need("no_reproduction", lambda d: d.fecundity.max(axis=1) > 0)

@@ -48,7 +48,7 @@ class Spectrum:
     @cached_property
     def _radii(self) -> np.ndarray:
         """(k, n) the spectral radius of each stage's class."""
-        radii = np.diagonal(self.A, axis1=1, axis2=2).copy()
+        radii: np.ndarray = np.diagonal(self.A, axis1=1, axis2=2).copy()
         for c in self._classes:
             root = perron.perron_root(c.blocks, c.moduli[:, 0])
             radii[c.owner[:, None], c.members] = root[:, None]
@@ -61,7 +61,8 @@ class Spectrum:
     @cached_property
     def _dominant(self) -> np.ndarray:
         """(k, n) the stages of dominant classes."""
-        return (self._radii >= self.radius[:, None] * (1 - DOMINANCE)) & (self._radii > 0)
+        close = self._radii >= self.radius[:, None] * (1 - DOMINANCE)
+        return np.asarray(close & (self._radii > 0))
 
     @cached_property
     def simple(self) -> np.ndarray:

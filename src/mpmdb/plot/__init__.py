@@ -16,6 +16,6 @@ __all__ = [
     "matrix",
     "sensitivity",
     "stage_distribution",
-    "trajectory",
     "traits",
+    "trajectory",
 ]

@@ -1,5 +1,7 @@
 """The life-cycle diagram: stages in a row, growth arcing below and returns arcing above."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
@@ -12,7 +14,7 @@ from mpmdb.plot import style
 
 _RADIUS = 0.17
 _NAMED, _LABELLED, _DRAWN = 12, 40, 3000  # stages, arrows with numbers, arrows at all
-_KINDS = {
+_KINDS: dict[str, tuple[str, str, Any]] = {
     "A": ("transition", "#444444", "-"),
     "U": ("survival", style.BLUE, "-"),
     "F": ("sexual reproduction", style.RED, "--"),

@@ -76,7 +76,7 @@ def eigenvalues(model: Model, *, ax: Axes | None = None) -> Figure:
     ax.axhline(0, color="#dddddd", linewidth=0.8, zorder=0)
     ax.axvline(0, color="#dddddd", linewidth=0.8, zorder=0)
     ax.scatter(roots.real, roots.imag, 30, style.BLUE, label="eigenvalues")
-    ax.scatter([growth], [0], 70, style.RED, "D", label=f"λ = {growth:.4g}")
+    ax.scatter([growth], [0], 70, style.RED, marker="D", label=f"λ = {growth:.4g}")
     reach = 1.12 * max(1, growth)
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect=1, xlabel="Real part")
     ax.set(ylabel="Imaginary part", title=style.title(model, "Eigenvalues"))

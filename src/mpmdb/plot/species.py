@@ -51,7 +51,9 @@ def _scatter(ax: Axes, x: np.ndarray, y: np.ndarray, groups: pd.Series, edge: fl
     for (name, rows), colour, marker in zip(
         _largest(groups, len(style.COLOURS)), colours, markers, strict=False
     ):
-        ax.scatter(x[rows], y[rows], size, colour, marker, label=name, alpha=0.75, linewidths=0)
+        ax.scatter(
+            x[rows], y[rows], size, colour, marker=marker, label=name, alpha=0.75, linewidths=0
+        )
     ax.legend(
         loc="upper left", bbox_to_anchor=(edge, 1), frameon=False, fontsize=9, handletextpad=0
     )

@@ -95,7 +95,7 @@ def animation(projection: pd.DataFrame, path: str | os.PathLike[str], *, fps: fl
     writer = PillowWriter(fps=fps)  # type: ignore[arg-type]
     with writer.saving(figure, os.fspath(path), dpi=90):
         for row in np.unique(np.linspace(0, len(parts) - 1, _MAX_FRAMES).round().astype(int)):
-            for bar, share in zip(bars, parts.iloc[row], strict=True):
+            for bar, share in zip(bars, parts.to_numpy()[row], strict=True):
                 bar.set_height(share)
             ax.set_title(f"Time {parts.index[row]}: {projection['total'].iloc[row]:,.6g} in all")
             writer.grab_frame()

@@ -17,6 +17,12 @@ _HINTS = {
     r"\border\b(?!\s+by\b)": "`order` is a reserved word: the column is taxon_order.",
     r"\bclass\b": "The taxonomic class is the column taxon_class.",
 }
+# COPY can hide in a SELECT, or in SQL that it puts together. Such a query gets no files at all.
+_COULD_WRITE = re.compile(r"\b(copy|query|json_execute\w*)\b", re.I)
+_READ_ONLY = (
+    "A query is read-only: give exactly one statement that reads, such as SELECT, DESCRIBE or "
+    "SUMMARIZE, with no COPY. To save its result, use -o FILE or the DataFrame."
+)
 _READING_PRAGMA = re.compile(r"\s*pragma\s+(show\w*|table_info|database_size|version)\b", re.I)
 
 
@@ -45,12 +51,14 @@ def run(con: Connection, query: str, params: Any = None) -> pa.Table:
     with explained(query):
         statements = con.extract_statements(query)
         if len(statements) != 1 or not _only_reads(statements[0]):
-            raise MpmdbError(
-                "A query is read-only: give exactly one statement that reads, such as SELECT, "
-                "DESCRIBE or SUMMARIZE. To save its result, use -o FILE or the DataFrame."
-            )
+            raise MpmdbError(_READ_ONLY)
+        if _COULD_WRITE.search(query):
+            con.execute("SET disabled_filesystems = 'LocalFileSystem'")
         con.execute("SET lock_configuration = true")
-        return con.sql(query, params=params or None).to_arrow_table()
+        try:
+            return con.sql(query, params=params).to_arrow_table()
+        except duckdb.PermissionException:
+            raise MpmdbError(_READ_ONLY) from None
 
 
 def matching_ids(con: Connection, where: str | None, params: Any = None) -> list[str]:

@@ -7,6 +7,8 @@ import zipfile
 import zlib
 from typing import Any
 
+import numpy as np
+
 from mpmdb import limits
 from mpmdb.errors import MpmdbError
 from mpmdb.files import is_web_page
@@ -44,23 +46,31 @@ def _matlab(data: bytes, place: str) -> Any:
     if data.startswith(b"MATLAB 7.3"):
         raise MpmdbError(f"{place} is a MATLAB 7.3 file. Save it again with save(…, '-v7').")
     try:
-        found = loadmat(io.BytesIO(data), squeeze_me=False, struct_as_record=False)
+        file: Any = io.BytesIO(data)
+        found = loadmat(file, squeeze_me=False, struct_as_record=False)
     except (MatReadError, OSError, ValueError, TypeError, IndexError, zlib.error) as error:
         raise MpmdbError(f"{place} is a damaged MATLAB file ({error}). {_AGAIN}") from None
     return nodes.from_python({k: _unbox(v) for k, v in found.items() if k[:2] != "__"}, True)
+
+
+def _is_part(name: str, value: Any) -> bool:
+    """Such a field is a matrix even where it is 1 × 1."""
+    return bool(re.fullmatch("mat[AUFC]", name)) and getattr(value, "dtype", object) != np.dtype(
+        object
+    )
 
 
 def _unbox(value: Any) -> Any:
     """MATLAB keeps even a scalar or a struct in a 1 × 1 array."""
     if hasattr(value, "_fieldnames"):
         fields = {name: getattr(value, name) for name in value._fieldnames}
-        return {k: v if re.fullmatch("mat[AUFC]", k) and v.dtype != object else _unbox(v)
-                for k, v in fields.items()}  # fmt: skip
+        return {name: v if _is_part(name, v) else _unbox(v) for name, v in fields.items()}
     if not hasattr(value, "flat"):
         return value
     if value.dtype == object:
         items = [_unbox(item) for item in value.ravel(order="F")]
-        return items[0] if len(items) == 1 and not isinstance(items[0], dict) else items
+        struct = value.size == 1 and hasattr(value.item(), "_fieldnames")
+        return items[0] if struct else items
     if value.size <= 1:
         return value.item() if value.size else None
     return value.ravel() if value.size in value.shape else value

@@ -189,8 +189,14 @@ def normalise(records: Sequence[Record]) -> dict[str, list[Any]]:
         typed[name] = [b if a is None else a for a, b in zip(own, fallback, strict=True)]
 
     fill("matrix_name", _texts([record.name for record in records]))
-    if "species" in typed and "species_accepted" not in typed:  # a user's column of binomials
-        names = [(name or "").replace("_", " ") for name in typed["species"]]
+    if "species" in typed and "species_accepted" not in typed:  # binomials, or epithets
+        genera = typed.get("genus", [None] * len(records))
+        names = [
+            f"{genus} {name}"
+            if genus and name and name.islower()
+            else (name or "").replace("_", " ")
+            for genus, name in zip(genera, typed["species"], strict=True)
+        ]
         fill(
             "species_accepted", [name if re.match(r"[A-Z]\S+ \S", name) else None for name in names]
         )

@@ -75,6 +75,10 @@ def _model(fields: dict[str, Any], place: str) -> Record:
     record = Record(place)
     for key, node in fields.items():
         part = names.part_named(key)
+        if part and isinstance(node, Frame) and key.startswith("mat"):
+            node = Grid(
+                np.array(list(node.columns.values()), dtype=object).T, None, list(node.columns)
+            )
         if part and part not in record.parts and (isinstance(node, Grid) or len(key) == 4):
             if isinstance(node, Grid | list):
                 _add_matrix(record, part, node)

@@ -109,7 +109,7 @@ def from_python(value: Any, stack_last: bool = False, depth: int = 0) -> Any:
     if hasattr(value, "toarray") and max(value.shape) <= limits.MAX_STAGES:
         value = value.toarray()
     if isinstance(value, np.ma.MaskedArray):
-        value = value.astype(float).filled(np.nan)
+        value = np.ma.filled(value.astype(float), np.nan)
     if isinstance(value, np.ndarray):
         if value.ndim >= 2 and value.size and (value.dtype != object or _is_scalar(value.flat[0])):
             return _slices(np.asarray(value), [], stack_last)

@@ -1,12 +1,17 @@
 """A table of cells from a text file, a spreadsheet or a data frame."""
 
+import re
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 from mpmdb.errors import MpmdbError
 from mpmdb.read.names import plain
-from mpmdb.read.numbers import AmbiguousNumberError, decimal_mark, to_number
+from mpmdb.read.numbers import DASHES, AmbiguousNumberError, decimal_mark, to_number
+from mpmdb.read.record import Findings
+
+_UNIT = re.compile(r"\(\D*\)|\[(?!NA)[^\W\d][^\d|]*\]")
+_TOTAL = re.compile(r"(grand )?totals?:?|sum", re.I)
 
 
 def is_blank(cell: object) -> bool:
@@ -18,6 +23,12 @@ def label(cell: object) -> str:
     if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15:
         return str(int(cell))
     return "" if cell is None else str(cell).strip()
+
+
+def is_units_row(row: list[Any]) -> bool:
+    """A line under a header such as (years), (per female)."""
+    units = (isinstance(cell, str) and _UNIT.fullmatch(cell) for cell in row if not is_blank(cell))
+    return all(units)
 
 
 def column_letters(index: int) -> str:
@@ -80,25 +91,26 @@ class Table:
     def __init__(self, sheet: Sheet, header: int | None) -> None:
         self.sheet = sheet
         top = [] if header is None else [label(cell) for cell in sheet.rows[header]]
-        self.rows = [
-            r
-            for r in sheet.filled_rows(0 if header is None else header + 1)
-            if not self._is_aside(sheet.rows[r], top)
-        ]
+        filled = sheet.filled_rows(0 if header is None else header + 1)
+        self._last = max(filled, default=0)
+        self.rows = [r for r in filled if not self._is_aside(sheet.rows[r], top)]
         lengths = [len(sheet.rows[r]) for r in self.rows]
-        if top and lengths and min(lengths) == len(top) + 1:  # R writes no heading for row names
-            if any(not is_blank(sheet.rows[r][-1]) for r in self.rows):
-                top.insert(0, "")
+        shifted = top and min(lengths, default=0) == len(top) + 1
+        if shifted and any(not is_blank(sheet.rows[r][-1]) for r in self.rows):
+            top.insert(0, "")  # R writes no heading for row names
         self.headed = len(top)
         self.headings: list[str] = []
         for c in range(max([len(top), *lengths])):
             heading = (top[c] if c < len(top) else "") or f"column_{c + 1}"
             self.headings.append(f"{heading}_{c + 1}" if heading in self.headings else heading)
 
-    @staticmethod
-    def _is_aside(row: list[Any], top: list[str]) -> bool:
-        """A comment, or the header again."""
+    def _is_aside(self, row: list[Any], top: list[str]) -> bool:
+        """A comment, units, totals, or the header again."""
         first = label(row[0])
+        summed = _TOTAL.fullmatch(first) and not any("[" in label(cell) for cell in row)
+        ruled = len(row) > 1 and {label(cell) for cell in row} <= {"", *DASHES}
+        if ruled or is_units_row(row) or (summed and row is self.sheet.rows[self._last]):
+            return True
         if first.startswith("#") and all(map(is_blank, row[len(top) // 2 + 1 :])):
             return first.startswith("# ") or all(map(is_blank, row[1:]))
         return bool(top) and first == top[0] and [label(cell) for cell in row] == top
@@ -116,11 +128,15 @@ class Table:
     def column(self, index: int) -> list[Any]:
         return [self.sheet.cell(r, index) for r in self.rows]
 
-    def shared(self, rows: list[int], columns: list[int]) -> dict[str, Any]:
+    def shared(self, rows: list[int], columns: list[int], findings: Findings) -> dict[str, Any]:
         """The cells that these rows have in common, by heading."""
         found = {}
         for c in columns:
-            texts = {label(self.sheet.cell(r, c)) for r in rows} - {""}
+            texts = {" ".join(label(self.sheet.cell(r, c)).split()) for r in rows} - {""}
             if len(texts) == 1:
                 found[self.headings[c]] = texts.pop()
+            elif texts:
+                findings.note(
+                    f"The column {self.headings[c]!r} varies within a model and was left out."
+                )
         return found

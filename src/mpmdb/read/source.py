@@ -66,8 +66,10 @@ def read(target: Any, place: str, options: Options) -> Source:
             findings.note(f"{name!r} is not a column of `matrices`, so its value went to `extra`.")
     _note_derived_parts(records, findings)
 
-    known = provenance(findings.release, place)
     named = re.search(r"ADRE_v\.([\d.]+\d)", place, re.I)
+    if named and findings.release:
+        findings.release.setdefault("Version", named[1])
+    known = provenance(findings.release, place)
     if named and known.get("version") not in (None, named[1]):
         findings.note(f"{place} says inside that it is version {known['version']}.")
     made = chunks(records, findings)

@@ -17,7 +17,7 @@ def _matrix(given: Any, part: str) -> np.ndarray:
     if isinstance(given, pd.DataFrame):
         given = given.to_numpy(dtype=object, na_value=np.nan)
     elif isinstance(given, np.ma.MaskedArray):
-        given = given.astype(float).filled(np.nan)
+        given = np.ma.filled(given.astype(float), np.nan)
     elif hasattr(given, "toarray"):
         given = given.toarray()
     matrix = np.array(matrix_in(list(given) if isinstance(given, tuple) else given, part), float)

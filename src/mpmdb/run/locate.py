@@ -33,7 +33,7 @@ class Located:
 
 @cache
 def definitions() -> str:
-    """A digest of the code that decides the tables' contents, so nobody must remember to bump it."""
+    """A digest of the code that fills the tables: a version that nobody must remember to raise."""
     package, digest = Path(__file__).parents[1], hashlib.sha256()
     for part in "read", "generate", "validate", "split", "measure", "schema", "store":
         for path in sorted((package / part).rglob("*.py"), key=Path.as_posix):

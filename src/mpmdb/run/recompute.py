@@ -7,7 +7,7 @@ import numpy as np
 
 from mpmdb.batch import Batch, Rejection, Source, Stack, chunk_bounds
 from mpmdb.read import metadata
-from mpmdb.store.database import of_source, reading, records
+from mpmdb.store.database import reading, records
 from mpmdb.store.stored import load_stacks
 
 _RANGE = "source = $source AND source_row BETWEEN $first AND $last"
@@ -43,10 +43,10 @@ def stored_source(folder: Path, name: str) -> Source:
     with reading(folder) as con:
         (row,) = records(con, "SELECT * FROM sources WHERE source = ?", [name])
         sizes = con.execute(
-            f"SELECT source_row, dimension FROM summary WHERE {of_source(['source'])}",
+            "SELECT source_row, dimension FROM summary WHERE source = $source",
             {"source": name},
         ).fetchnumpy()
     cells = np.zeros(row["n_read"], dtype=int)
-    cells[sizes["source_row"] - 1] = sizes["dimension"] ** 2
+    cells[np.asarray(sizes["source_row"]) - 1] = np.asarray(sizes["dimension"]) ** 2
     chunks = [partial(_batch, folder, name, a + 1, b) for a, b in chunk_bounds(cells.tolist())]
     return Source(row["kind"], row["n_read"], chunks, provenance=row)

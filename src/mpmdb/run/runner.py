@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
@@ -15,6 +16,7 @@ from mpmdb import progress
 from mpmdb.batch import Source
 from mpmdb.errors import MpmdbError, choose, counted
 from mpmdb.files import DATABASE_FILE
+from mpmdb.releases import release_name
 from mpmdb.run import history
 from mpmdb.run.locate import Located
 from mpmdb.run.report import Report, SourceReport
@@ -57,10 +59,12 @@ def _check_replacement(located: Located, old: dict[str, Any] | None) -> None:
     request = located.request
     if old is None or request.named or old["origin"] == located.origin:
         return
-    if not (request.is_release and old["database_name"]):
+    was_release = old["database_name"] or release_name(re.split(r"[/\\]", old["origin"])[-1])
+    if not (request.is_release and was_release):
         raise MpmdbError(
             f"The source {request.name!r} came from {old['origin']}, not from {located.origin}. "
-            f"To replace it, say --name {request.name}; to keep both, choose another --name."
+            f"To replace it, say --name {request.name} (in mpmdb.toml, give it that `name`). "
+            "To keep both, choose another name."
         )
 
 

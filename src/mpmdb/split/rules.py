@@ -21,10 +21,12 @@ class _Clues:
     def __init__(self, A: np.ndarray) -> None:
         self.A, self.n = A, A.shape[1]
         self.row, self.column = np.indices(A.shape[1:])
-        self.above = self.row < self.column
-        self.positive = A > 0
-        self.overfull = A.sum(axis=1) > MAX_SURVIVAL  # (k, n) these columns must hold births
-        self.stays = self.positive[:, 0, 0] & (A[:, 0, 0] <= 1)
+        self.above: np.ndarray = self.row < self.column
+        self.positive: np.ndarray = A > 0
+        self.overfull: np.ndarray = (
+            A.sum(axis=1) > MAX_SURVIVAL
+        )  # (k, n) these columns must hold births
+        self.stays: np.ndarray = self.positive[:, 0, 0] & (A[:, 0, 0] <= 1)
         backwards = self.positive & self.above & (self.row > 0)
         self.shrinks = (backwards & ~self.overfull[:, None, :]).any(axis=(1, 2))
 
@@ -35,10 +37,10 @@ class _Clues:
         fading[:, 1:] = (top[:, 1:] < top[:, :-1]) & (top[:, 1:] > 0) & ~self.overfull[:, 1:]
         last = self.n - 1 - (top[:, ::-1] > 0).argmax(axis=1)
         shrinkage = np.logical_and.accumulate(fading, axis=1) & (stages < last[:, None])
-        shrinkage |= ((top[:, 1] > 0) & ~self.overfull.any(axis=1))[:, None]
-        annual = (self.A[:, :2, 0] > 1).all(axis=1)
+        shrinkage |= (top[:, 1:2] > 0) & ~self.overfull.any(axis=1, keepdims=True)
+        annual = (self.A[:, :2, 0] > 1).all(axis=1, keepdims=True)
         returns = (self.stays & self.shrinks)[:, None] & shrinkage
-        return np.asarray(returns | (annual[:, None] & ~self.overfull))
+        return np.asarray(returns | (annual & ~self.overfull))
 
     def breeds_at_first_age(self, births: np.ndarray) -> np.ndarray:
         ageing = (self.row == 0) | (self.row == self.column + 1)
@@ -57,7 +59,7 @@ class _Clues:
         ratio = self.A / np.where(offspring > 0, offspring, np.inf)
         low = np.where(cells, ratio, np.inf).min(axis=2)
         high = np.where(cells, ratio, 0).max(axis=2)
-        fixed = (cells.sum(axis=2) >= 2) & (low > 0) & (high <= low * (1 + _SAME_RATIO))
+        fixed: np.ndarray = (cells.sum(axis=2) >= 2) & (low > 0) & (high <= low * (1 + _SAME_RATIO))
         return np.asarray(cells & fixed[:, :, None])
 
     def excess(self, births: np.ndarray) -> np.ndarray:
@@ -67,22 +69,24 @@ class _Clues:
 
     def same_parents(self, births: np.ndarray) -> np.ndarray:
         """The cells that lead from a stage that reproduces back to an offspring stage."""
-        offspring, parents = (births & self.above).any(axis=2), births.any(axis=1)
-        return np.asarray(offspring[:, :, None] & parents[:, None, :] & self.above & self.positive)
+        offspring = (births & self.above).any(axis=2, keepdims=True)
+        return np.asarray(
+            offspring & births.any(axis=1, keepdims=True) & self.above & self.positive
+        )
 
     def seedlings(self, births: np.ndarray) -> np.ndarray:
         """(k, n) the parents in row 2, where stage 1 is a seed bank and stage 2 lasts one step."""
-        bank = self.stays & self.positive[:, 1, 0] & ~self.positive[:, 1, 1]
+        bank: np.ndarray = self.stays & self.positive[:, 1, 0] & ~self.positive[:, 1, 1]
         return np.asarray(bank[:, None] & births[:, 0] & self.positive[:, 1] & self.above[1])
 
     def confidence(self, births: np.ndarray) -> np.ndarray:
-        parents = births.any(axis=1)
+        parents = np.asarray(births.any(axis=1, keepdims=True))
         unforced = births & ~self.overfull[:, None, :]
         kept_back = self.positive & self.above & ~births
-        plain = ~births[:, 1:].any(axis=(1, 2)) & parents.any(axis=1)
+        plain = ~births[:, 1:].any(axis=(1, 2)) & births.any(axis=(1, 2))
         doubt_in_row_one = self.stays & self.shrinks & unforced.any(axis=(1, 2))
         doubt_in_row_one |= kept_back[:, 0].any(axis=1)
-        high = plain & ~(kept_back & parents[:, None, :]).any(axis=(1, 2)) & ~doubt_in_row_one
+        high = plain & ~(kept_back & parents).any(axis=(1, 2)) & ~doubt_in_row_one
         high &= ~self.stays | (self.n > 2)
         medium = ~doubt_in_row_one & ~(births & ~self.above)[:, 1:].any(axis=(1, 2))
         medium &= ~births[:, 2:].any(axis=(1, 2))
@@ -92,9 +96,9 @@ class _Clues:
 @np.errstate(over="ignore")
 def infer(A: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The cells that are reproduction, and the confidence in each matrix's split."""
-    missing = np.isnan(A)
+    missing: np.ndarray = np.isnan(A)
     clues = _Clues(np.where(missing, 0, A))
-    births = clues.A > MAX_SURVIVAL
+    births: np.ndarray = clues.A > MAX_SURVIVAL
     if clues.n == 1:
         return births, np.full(len(A), "low", dtype=object)
     births[:, 0] |= clues.positive[:, 0] & clues.above[0] & ~clues.survivors_in_row_one()

@@ -29,7 +29,7 @@ def of_source(columns: list[str], parameter: str = "$source") -> str:
 
 
 def new_connection(**settings: Any) -> Connection:
-    config = {
+    config: dict[str, Any] = {
         "autoinstall_known_extensions": False,
         "python_enable_replacements": False,
         "storage_compatibility_version": "v1.0.0",  # so that R's older clients can open it

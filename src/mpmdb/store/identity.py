@@ -24,8 +24,8 @@ def identify(batch: Batch, source: str) -> tuple[list[str], list[str]]:
     """The study and the population of each row of the batch's metadata."""
 
     def rows(names: list[str]) -> list[tuple[Any, ...]]:
-        columns = (batch.metadata[name].to_numpy(dtype=object, na_value=None) for name in names)
-        return list(zip(*(np.asarray(column).tolist() for column in columns), strict=True))
+        values = batch.metadata[names].astype(object)
+        return list(map(tuple, np.where(values.isna(), np.array(None), values).tolist()))
 
     structure = {
         row: (*names, *types)

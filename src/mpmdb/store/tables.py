@@ -18,8 +18,8 @@ def _text(name: str, description: str, **more: Any) -> Column:
     return Column(name, "VARCHAR", description, **more)
 
 
-def _rate(name: str, description: str, unit: str, **more: Any) -> Column:
-    return Column(name, "DOUBLE", description, unit, **({"low": 0} | more))
+def _rate(name: str, description: str, unit: str, low: float | None = 0, **more: Any) -> Column:
+    return Column(name, "DOUBLE", description, unit, low=low, **more)
 
 
 _ID = _must("matrix_id", "VARCHAR", "source:MatrixID, else source:source_row.")

@@ -50,10 +50,10 @@ def writing_errors(folder: Path) -> Iterator[None]:
         full = full or any(s in str(error) for s in ("No space", "too large", "quota", "disk"))
         if not full and not isinstance(error, OSError | duckdb.IOException):
             raise
-        remedy = "Free some disk space" if full else "Check the folder and its permissions"
+        remedy = "Free some disk space" if full else "Check the path and its permissions"
         raise MpmdbError(
-            f"Cannot write in {folder}: {' '.join(str(error).split())}. {remedy}, and run again. "
-            "The warehouse is whole."
+            f"{' '.join(str(error).split())}. {remedy}, and run again. "
+            f"Any warehouse in {folder} is whole."
         ) from None
 
 

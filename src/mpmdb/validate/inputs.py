@@ -88,7 +88,7 @@ def _transposition_notes(batch: Batch) -> list[str]:
         return []
     return [
         f"{counted(len(rows), 'matrix looks', 'matrices look')} transposed, first at "
-        f"{batch.metadata.at[rows[0], 'place']}. Columns should be the stage now, and rows the "
+        f"{batch.metadata.at[rows[0], 'place']!s}. Columns should be the stage now, and rows the "
         "stage next. If it is the other way round, say --transpose."
     ]
 

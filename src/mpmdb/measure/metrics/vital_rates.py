@@ -26,7 +26,9 @@ def _mean_share(d: Demography, direction: int) -> np.ndarray:
 
 
 def _some_move(direction: int) -> Needs:
-    return needs.U_KNOWN + need("no_such_transition", lambda d: _moving(d, direction).any(axis=1))
+    return needs.U_KNOWN + need(
+        "no_such_transition", lambda d: _moving(d, direction).max(axis=1) > 0
+    )
 
 
 def _elasticity_of_moving(d: Demography, direction: int) -> np.ndarray:

@@ -44,5 +44,5 @@ def read_sheet(sheet: Sheet, options: Options, findings: Findings) -> list[Recor
         + ("" if options.layout == "auto" else f" in the layout {options.layout!r}")
         + ". mpmdb looks for a square grid of numbers, a column of matrices such as [0 2; 0.5 0], "
         "columns from, to and value, or columns px or lx and mx. Name other headings with "
-        "--column ROLE=HEADING."
+        "--column ROLE=HEADING, or insist on grids with --layout grid."
     )

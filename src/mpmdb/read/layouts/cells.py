@@ -9,21 +9,22 @@ from mpmdb import limits
 from mpmdb.errors import MpmdbError
 from mpmdb.read.numbers import DASHES, to_number
 from mpmdb.read.record import Fault, Findings, Record
-from mpmdb.read.sheet import Sheet, is_blank, label
+from mpmdb.read.sheet import Sheet, is_blank, is_units_row, label
 
 BLANK, VALUE, TEXT = 0, 1, 2  # a value is a number, or a mark for a missing one
 
 
 class Cells:
-    def __init__(self, sheet: Sheet) -> None:
+    def __init__(self, sheet: Sheet, insisted: bool) -> None:
         self.sheet = sheet
+        self.insisted = insisted  # the user said that it holds grids
         shape = len(sheet.rows), max(map(len, sheet.rows), default=0)
         if shape[0] * shape[1] > limits.MAX_SHEET_CELLS:
             raise MpmdbError(f"{sheet.place} is too large to search. Choose cells with --range.")
         self.kinds = np.zeros(shape, dtype=np.int8)
         self.values = np.full(shape, np.nan)  # a first reading, good enough to find the layout
         for r, row in enumerate(sheet.rows):
-            for c, cell in enumerate(row):
+            for c, cell in enumerate(row if len(row) < 2 or not is_units_row(row) else ()):
                 if not is_blank(cell):
                     value = to_number(cell)
                     self.kinds[r, c] = TEXT if value is None else VALUE

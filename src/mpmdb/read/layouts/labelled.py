@@ -56,7 +56,7 @@ def _title(cells: Cells, top: int, left: int, right: int) -> str | None:
     if not _CORNER.fullmatch(plain(corner)):
         return corner
     for r in range(top - 1, max(top - 4, -1), -1):
-        filled = np.flatnonzero(cells.kinds[r, left:right])
+        filled = np.flatnonzero(cells.kinds[r, left:right]).tolist()
         if len(filled) > 2:
             break
         words = " ".join(cells.text(r, left + c) for c in filled)

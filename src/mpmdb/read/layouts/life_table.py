@@ -106,6 +106,9 @@ def _fill(
     names, first_age = None, 0.0
     if "age" in roles:
         ages = [_age(sheet.cell(r, roles["age"])) for r in rows]
+        if None in ages and any(ages[1:-1]):
+            place = sheet.where(rows[ages.index(None)])
+            raise Fault("uneven_ages", f"{place} has no age. Fill it in, or remove the row.")
         if None not in ages:
             rows = [r for _, r in sorted(zip(np.array(ages, dtype=float), rows, strict=True))]
             ordered = np.sort(np.array(ages, dtype=float))
@@ -139,7 +142,7 @@ def read(sheet: Sheet, options: Options, findings: Findings) -> list[Record]:
     records = []
     for rows in _groups(table, roles, others):
         record = Record(sheet.where(rows[0]), decimal=sheet.decimal)
-        record.metadata = table.shared(rows, others)
+        record.metadata = table.shared(rows, others, findings)
         record.name = label(sheet.cell(rows[0], roles["id"])) if "id" in roles else None
         try:
             _fill(record, sheet, rows, roles, options.census)

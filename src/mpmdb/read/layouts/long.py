@@ -81,14 +81,18 @@ def _stages(
     return min(orders, key=births_forwards), True
 
 
+def _stage(cell: object) -> str:
+    """01 and 1.0 are stage 1."""
+    return re.sub(r"^0*(\d+?)(?:[.,]0+)?$", r"\1", label(cell))
+
+
 def _stage_labels(
     sheet: Sheet, rows: list[int], column: int, spelling: dict[str, str]
 ) -> list[str]:
-    texts = [label(sheet.cell(r, column)) for r in rows]
+    texts = [_stage(sheet.cell(r, column)) for r in rows]
     for r, text in zip(rows, texts, strict=True):
         if is_missing(text):
             raise Fault("malformed", f"{sheet.where(r)} names no stage. Fill in from and to.")
-    texts = [text.lstrip("0") or "0" if text.isdecimal() else text for text in texts]
     return [spelling.setdefault(text.casefold(), text) for text in texts]
 
 
@@ -151,11 +155,11 @@ def read(sheet: Sheet, options: Options, findings: Findings) -> list[Record]:
     groups = defaultdict(list)
     for r in table.rows:
         groups[tuple(label(sheet.cell(r, c)) for c in keys)].append(r)
-    zero = any(label(cell) == "0" for role in ("from", "to") for cell in table.column(roles[role]))
+    zero = any(_stage(cell) == "0" for role in ("from", "to") for cell in table.column(roles[role]))
     records = []
     for key, rows in groups.items():
         record = Record(sheet.where(rows[0]), name=" ".join(key) or None, decimal=sheet.decimal)
-        record.metadata = table.shared(rows, others)
+        record.metadata = table.shared(rows, others, findings)
         if "id" in roles and plain(table.headings[roles["id"]]) == "matrixid":
             record.metadata["MatrixID"] = record.name
         try:

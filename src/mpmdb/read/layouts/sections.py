@@ -1,5 +1,6 @@
 """Grids without matching labels: runs of numeric rows, between titles and headers."""
 
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
@@ -10,12 +11,30 @@ from mpmdb.read.layouts.cells import BLANK, TEXT, VALUE, Block, Cells
 def _counts_up(numbers: np.ndarray) -> bool:
     """Whether these look like stage numbers or ages. The last may be open, as in 5+."""
     steps = np.diff(numbers[:-1] if len(numbers) > 2 and np.isnan(numbers[-1]) else numbers)
-    return len(steps) > 0 and numbers[0] in (0, 1) and steps[0] >= 1 and (steps == steps[0]).all()
+    usual = len(steps) > 0 and steps[0] in ((1,) if len(steps) == 1 else (1, 2, 5, 10))
+    return bool(usual and numbers[0] in (0, 1) and (steps == steps[0]).all())
 
 
 def _runs(indices: list[int]) -> list[list[int]]:
     breaks = [i for i, (a, b) in enumerate(pairwise(indices), 1) if b > a + 1]
     return [indices[a:b] for a, b in pairwise([0, *breaks, len(indices)]) if b > a]
+
+
+@dataclass
+class _Frame:
+    """A section's numbers are in `rows`, from the column `left` up to `right`."""
+
+    rows: list[int]
+    left: int
+    right: int
+    label_at: int | None = None  # the column of row labels
+    numbered: bool = False  # those labels are just row numbers
+    headings: list[str] = field(default_factory=list)
+    title: str | None = None
+
+    @property
+    def width(self) -> int:
+        return self.right - self.left
 
 
 class _Band:
@@ -52,7 +71,7 @@ class _Band:
 
     def _text_above(self, row: int) -> list[int]:
         """The lines of text just above a row, nearest first."""
-        lines = []
+        lines: list[int] = []
         for r in range(row - 1, -1, -1):
             if self.data[r] or len(lines) == 2:
                 break
@@ -61,62 +80,80 @@ class _Band:
         return lines
 
     def _words(self, row: int) -> list[str]:
-        return [self.cells.text(row, c) for c in np.flatnonzero(self.kinds[row])]
+        return [self.cells.text(row, c) for c in np.flatnonzero(self.kinds[row]).tolist()]
+
+    def _frame(self, rows: list[int]) -> _Frame:
+        """Tell a section's numbers from the labels around them."""
+        cells, kinds = self.cells, self.kinds
+        used = np.flatnonzero(kinds[rows].any(axis=0))
+        f = _Frame(rows, int(used[0]), int(used[-1]) + 1)
+        while f.width > 1 and self._is_label_column(rows, f.left):
+            f.label_at, f.left = f.left, f.left + 1
+        while f.width > 1 and not (kinds[rows, f.right - 1] == VALUE).any():
+            f.right -= 1  # remarks, or labels on the right
+        above = self._text_above(rows[0])
+        indexed = f.label_at is None and f.width == len(rows) + 1  # perhaps by row numbers
+        if above and self.filled[above[0]] >= max(2, f.width - indexed):
+            header = above.pop(0)
+            spans = np.flatnonzero(kinds[header])
+            spans = spans[(spans < f.right) | (spans > used[-1])]
+            f.headings = [cells.text(header, c) for c in spans]
+            if f.label_at is None and len(rows) == len(spans) > f.width:  # blank columns
+                f.left, f.right = int(spans[0]), int(spans[-1]) + 1
+            f.right = max(f.right, min(int(spans.max(initial=0)) + 1, f.left + len(rows)))
+        elif len(rows) in (f.width, f.width + 1) and f.width > 1:
+            corner = f.label_at is None and kinds[rows[0], f.left] == BLANK
+            numbered = _counts_up(cells.values[rows[0], f.left + corner : f.right])
+            if numbered and len(rows) + corner == f.width + 1:
+                f.headings, f.rows = self._words(rows[0]), rows[1:]
+        if above and self.filled[above[0]] <= 2:
+            f.title = " ".join(self._words(above[0]))
+        if f.label_at is not None:
+            return f
+        if f.width == len(f.rows) + 1 and _counts_up(cells.values[f.rows, f.left]):
+            f.label_at, f.left, f.numbered = f.left, f.left + 1, True
+        elif {cells.text(r, f.right) for r in f.rows} <= set(f.headings):
+            f.label_at = f.right
+        elif not f.headings and len(rows) > f.width:
+            lengths = {len(cells.sheet.rows[r]) for r in rows}
+            if lengths == {len(rows)} == {self.right - self.left}:  # blank columns
+                f.left, f.right = self.left, self.right
+        return f
 
     def blocks(self, rows: list[int]) -> list[Block]:
         """The matrices of a section. Where no reading gives squares, one block that is not."""
-        cells, kinds = self.cells, self.kinds
-        used = np.flatnonzero(kinds[rows].any(axis=0))
-        left, right, label_at = int(used[0]), int(used[-1]) + 1, None
-        while left < right - 1 and self._is_label_column(rows, left):
-            label_at, left = left, left + 1
-        above, headings = self._text_above(rows[0]), None
-        indexed = label_at is None and right - left == len(rows) + 1  # perhaps by row numbers
-        if above and self.filled[above[0]] >= max(2, right - left - indexed):
-            header = above.pop(0)
-            headings = self._words(header)
-            spans = np.flatnonzero(kinds[header])
-            if label_at is None and len(rows) == len(spans) > right - left:  # blank columns
-                left, right = int(spans[0]), int(spans[-1]) + 1
-            right = max(right, min(int(spans[-1]) + 1, left + len(rows)))
-        width = right - left
-        if headings is None and len(rows) in (width, width + 1) and width > 1:
-            corner = label_at is None and kinds[rows[0], left] == BLANK
-            numbered = _counts_up(cells.values[rows[0], left + corner : right])
-            if numbered and len(rows) + corner == width + 1:
-                headings, rows = self._words(rows[0]), rows[1:]
-        counted = label_at is None and _counts_up(cells.values[rows, left])
-        if counted and width == len(rows) + 1:
-            label_at, left = left, left + 1
-        if label_at is None and headings is None and len(rows) > right - left:
-            lengths = {len(cells.sheet.rows[r]) for r in rows}
-            if lengths == {len(rows)} and self.right - self.left == len(rows):  # blank columns
-                left, right = self.left, self.right
-
-        columns = list(range(left, right))
-        title = " ".join(self._words(above[0])) if above and self.filled[above[0]] <= 2 else None
-        groups = self._squares(rows, columns, label_at)
+        f = self._frame(rows)
+        columns = list(range(f.left, f.right))
+        headings = f.headings[-f.width :] if len(f.headings) >= f.width else None
+        groups = self._squares(f.rows, columns, f.label_at)
         blocks = [
-            Block(group, columns, name=title if len(groups) == 1 else None) for group in groups
+            Block(g, columns, headings, f.title if len(groups) == 1 else None) for g in groups
         ]
-        for block in blocks:
-            labels = [cells.text(r, label_at) for r in block.rows] if label_at is not None else []
+        for block in blocks if f.label_at is not None else ():
+            labels = [self.cells.text(r, f.label_at or 0) for r in block.rows]
             if len(set(labels) - {""}) == 1 and len(labels) > 1:
-                block.name, labels = max(labels), []
-            if headings and len(headings) >= len(columns):
-                block.stage_names = headings[-len(columns) :]
-                if self._is_reordered(labels, block.stage_names):
-                    folded = [text.casefold() for text in labels]
-                    block.rows = [block.rows[folded.index(s.casefold())] for s in block.stage_names]
-                    continue
-            if labels and all(labels) and not (counted and block.stage_names):
+                block.name = max(labels)
+            elif not self._align(block, labels) and all(labels) and not (f.numbered and headings):
                 block.stage_names = labels
         return blocks
 
-    @staticmethod
-    def _is_reordered(labels: list[str], headings: list[str]) -> bool:
-        rows, columns = [s.casefold() for s in labels], [s.casefold() for s in headings]
-        return len(set(rows)) == len(rows) and sorted(rows) == sorted(columns)
+    def _align(self, block: Block, labels: list[str]) -> bool:
+        """Where rows and columns list the same stages in different orders, make them agree."""
+        down = [text.casefold() for text in labels]
+        across = [text.casefold() for text in block.stage_names or ()]
+        if len(set(down)) < len(down) or sorted(down) != sorted(across):
+            return False
+        rows = [block.rows[down.index(stage)] for stage in across]
+        columns = [block.columns[across.index(stage)] for stage in down]
+
+        def births_forwards(rows: list[int], columns: list[int]) -> int:
+            return int((np.tril(self.cells.values[np.ix_(rows, columns)], -1) > 1).sum())
+
+        if births_forwards(block.rows, columns) < births_forwards(rows, block.columns):
+            block.columns, block.stage_names = columns, labels
+        else:
+            block.rows = rows
+        return True
 
     def _is_label_column(self, rows: list[int], column: int) -> bool:
         kinds = self.kinds[rows, column]
@@ -139,8 +176,10 @@ class _Band:
         if n > 1 and len(rows) % n == 0:
             stacked = [rows[i : i + n] for i in range(0, len(rows), n)]
             values = self.cells.values[np.ix_(rows, columns)].reshape(-1, n, n)
-            # A table of counts can have this shape too, but not survival below its diagonal.
-            if not (np.tril(values, -1) > 1).any():
+            # Any table of numbers can have this shape, so ask that they look like life cycles.
+            plausible = not ((np.tril(values, -1) > 1) | (values < 0)).any()
+            marked = label_at is not None or (~(values > 0)).any(axis=(1, 2)).all()
+            if self.cells.insisted or (plausible and marked):
                 return stacked
         return [rows]
 

@@ -69,7 +69,7 @@ class RObject:
             texts: list[Any] = self.value
             return texts
         if self.kind == "list":
-            items = (item.column() if item.kind != "list" else [] for item in self.value)
+            items: list[list[Any]] = [x.column() if x.kind != "list" else [] for x in self.value]
             return [v[0] if len(v) == 1 else "; ".join(map(str, v)) or None for v in items]
         if self.kind not in NUMERIC_KINDS:
             return []

@@ -21,7 +21,7 @@ _NIL, _REFERENCE = 254, 255
 _PAIRS = (2, 3, 5, 6, 17)  # pairlist, closure, promise, call, dots
 _LISTS = (19, 20)
 _SINGLETONS = (241, 242, 250, 251, 252, 253)  # special environments and markers
-_ARRAYS = {
+_ARRAYS: dict[int, tuple[str, np.dtype[Any]]] = {
     10: ("logical", np.dtype(">i4")),
     13: ("integer", np.dtype(">i4")),
     14: ("double", np.dtype(">f8")),

@@ -1,0 +1,131 @@
+"""The docs, the packaging and the public surface."""
+
+import doctest
+import importlib
+import inspect
+import os
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+import typer
+
+import mpmdb
+from mpmdb.cli import app
+from mpmdb.measure.metrics import METRICS
+from support import ROOT, need, write
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def test_generated_pages_are_current():
+    for path, text in runpy.run_path(str(ROOT / "docs" / "generate.py"))["pages"]():
+        assert path.read_text("utf-8") == text, "run python docs/generate.py"
+
+
+def test_every_metric_is_explained():
+    for name, metric in METRICS.items():
+        assert {"Formula", "Reference", "R"} <= metric.sections.keys(), name
+        assert metric.column.unit, name
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "pycon")], ids=lambda page: page.name
+)
+def test_examples_in_the_docs(page, warehouse):
+    test = doctest.DocTestParser().get_doctest(
+        "\n".join(blocks(page, "pycon")), {}, page.name, None, 0
+    )
+    result = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS).run(
+        test
+    )
+    assert result.attempted > result.failed == 0
+
+
+@pytest.mark.parametrize("module", ["model", "generate.sets", "generate.single"])
+def test_examples_in_docstrings(module):
+    result = doctest.testmod(importlib.import_module(f"mpmdb.{module}"))
+    assert result.attempted > result.failed == 0
+
+
+def test_links_and_commands_in_the_docs():
+    commands = typer.main.get_command(app).commands
+    for page in PAGES:
+        for target in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+        for line in re.findall(r"^mpmdb (.+)", "".join(blocks(page, "sh")), re.M):
+            name, *words = shlex.split(line, comments=True)
+            known = {option for parameter in commands[name].params for option in parameter.opts}
+            assert {word for word in words if word.startswith("-")} <= known, f"{page.name}: {line}"
+
+
+def surface():
+    def described(prefix, thing):
+        yield prefix
+        if callable(thing) and not (inspect.isclass(thing) and issubclass(thing, Exception)):
+            yield from (
+                f"{prefix}({name})"
+                for name in inspect.signature(thing).parameters
+                if name != "self"
+            )
+
+    for module in mpmdb, mpmdb.generate, mpmdb.dynamics, mpmdb.plot:
+        for name in module.__all__:
+            thing, prefix = getattr(module, name), f"{module.__name__}.{name}"
+            returned_only = name in ("Report", "ModelSet", "Simulation", "Equilibrium")
+            yield from [prefix] if returned_only else described(prefix, thing)
+            for member in vars(thing) if inspect.isclass(thing) else ():
+                if not member.startswith("_"):
+                    yield from described(f"{prefix}.{member}", getattr(thing, member))
+    for name, command in typer.main.get_command(app).commands.items():
+        yield from (
+            f"mpmdb {name} {o}" for p in command.params for o in p.opts if o.startswith("-")
+        )
+
+
+def test_the_released_surface_is_still_there():
+    """Add to the list when you add to the surface. Never take a line out."""
+    assert set((ROOT / "tests" / "public-surface.txt").read_text().splitlines()) == set(surface())
+
+
+def test_every_package_is_shipped():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"][
+        "packages"
+    ]
+    found = {
+        ".".join(path.parent.relative_to(ROOT / "src").parts)
+        for path in (ROOT / "src").rglob("__init__.py")
+    }
+    assert set(listed) == found | {"mpmdb.pipelines", "mpmdb.sql", "mpmdb.data"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("origin", ["wheel", "git"])
+def test_installed_outside_the_checkout(origin):
+    need((ROOT / ".git").exists(), "a git checkout")
+    pip, target = [sys.executable, "-m", "pip", "-q"], f"git+{ROOT.as_uri()}"
+    if origin == "wheel":
+        subprocess.run([*pip, "wheel", "--no-deps", "-w", "wheels", target], check=True)
+        (target,) = Path("wheels").iterdir()
+    subprocess.run([*pip, "install", "--no-deps", "--target", "site", target], check=True)
+    code = f"""
+import mpmdb, mpmdb.app.serve, mpmdb.pipelines.flows, mpmdb.data, mpmdb.sql
+for module in mpmdb, mpmdb.pipelines, mpmdb.data, mpmdb.sql:
+    assert module.__file__.startswith({str(Path("site").absolute())!r}), module
+print(mpmdb.build().stored, len(mpmdb.connect().recipe("fast_slow")))
+mpmdb.app.serve.make_app(mpmdb.connect())
+"""
+    environment = os.environ | {"PYTHONPATH": str(Path("site").absolute())}
+    assert (
+        subprocess.check_output([sys.executable, write("use.py", code)], env=environment, text=True)
+        == "408 6\n"
+    )
