@@ -21,7 +21,7 @@ class _Clues:
     def __init__(self, A: np.ndarray) -> None:
         self.A, self.n = A, A.shape[1]
         self.row, self.column = np.indices(A.shape[1:])
-        self.above: np.ndarray = self.row < self.column
+        self.above = np.less(self.row, self.column)
         self.positive: np.ndarray = A > 0
         self.overfull: np.ndarray = (
             A.sum(axis=1) > MAX_SURVIVAL
