@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -41,7 +41,7 @@ class Stack:
         return np.unravel_index(np.flatnonzero(filled), filled.shape)
 
     def take(self, which: np.ndarray | slice) -> "Stack":
-        return Stack(*(getattr(self, item.name)[which] for item in fields(self)))
+        return Stack(*[array[which] for array in vars(self).values()])
 
 
 @dataclass(frozen=True)

@@ -178,13 +178,26 @@ def server(
             return scale(input.percent() / 100, cells=[rate.split(",")])(model)
         return scale(input.percent() / 100, part=rate)(model)
 
+    lagging = reactive.value[Model]()
+    waiting: list[Model] = []
+
+    @reactive.effect
+    def follow_edits() -> None:
+        """Figures take a moment to draw, so they get each edit just after the numbers do."""
+        if waiting == [edited()]:
+            lagging.set(edited())
+        else:
+            waiting[:] = [edited()]
+            reactive.invalidate_later(0.02)
+
     def projection(model: Model) -> Any:
         start = [starts().get(i, editor.START) for i in range(len(model.A))]
         steps = whole_number(input.steps(), "Steps", 1, _MAX_STEPS)
         return plot.trajectory(model.project(start, steps), log=input.log())
 
     def side_by_side(view: str, make: Callable[[Model], TagChild]) -> None:
-        outputs = {"original": lambda: make(original()), "edited": lambda: make(edited())}
+        changed = edited if view == "lambda" else lagging
+        outputs = {"original": lambda: make(original()), "edited": lambda: make(changed())}
         for side, output in outputs.items():
             output.__name__ = f"{view}_{side}"  # Shiny takes the output's id from this
             render.ui(output)

@@ -3,7 +3,7 @@ is the same whatever the chunk size, the worker or the size of the set."""
 
 import numpy as np
 
-from mpmdb.batch import Stack, by_size
+from mpmdb.batch import Stack
 from mpmdb.errors import MpmdbError
 from mpmdb.generate import lefkovitches, leslies
 from mpmdb.generate.leslies import Columns
@@ -62,12 +62,13 @@ def sizes(spec: Spec, drawn: Columns) -> np.ndarray:
 
 def stacks(spec: Spec, drawn: Columns, first_row: int) -> list[Stack]:
     if isinstance(spec.family, Leslie):
-        s = leslies.schedules(spec.family, drawn)
-        groups = [(which, leslies.matrices(s, which, n)) for n, which in by_size(s.sizes)]
+        groups = list(leslies.matrices(leslies.schedules(spec.family, drawn)))
     else:
         groups = [(np.arange(len(drawn["U"])), lefkovitches.matrices(drawn))]
     made = []
     for which, (A, U, F) in groups:
-        names, types = (np.full(A.shape[:2], text, dtype=object) for text in (None, "active"))
+        names, types = (
+            np.broadcast_to(np.array(text, object), A.shape[:2]) for text in (None, "active")
+        )
         made.append(Stack(which + first_row, A, U, F, np.broadcast_to(0.0, A.shape), names, types))
     return made

@@ -1,10 +1,13 @@
 """Life tables and Leslie matrices, for many draws of the parameters at once."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from mpmdb import limits
+from mpmdb.batch import by_size
 from mpmdb.generate.spec import Choice, Leslie
 
 Columns = dict[str, np.ndarray]  # one value for each draw, by name such as mortality.b0
@@ -35,7 +38,7 @@ class Schedules:
     px: np.ndarray
     fecundity: np.ndarray
 
-    @property
+    @cached_property
     def kept(self) -> np.ndarray:
         return np.asarray(np.arange(self.lx.shape[1]) < self.sizes[:, None])
 
@@ -56,6 +59,8 @@ def schedules(spec: Leslie, drawn: Columns) -> Schedules:
         if sizes.max() <= span or span == limits.MAX_STAGES:
             break
         span = min(4 * span, limits.MAX_STAGES)
+    width = min(max(sizes.max(), 1), span) + 1  # no life table reaches the ages beyond
+    ages, hx, lx, H = ages[:width], hx[:, :width], lx[:, :width], H[:, :width]
     fecundity = spec.fecundity.curve.value(ages[:-1], own(spec.fecundity, drawn))
     fecundity = fecundity * drawn.get("fecundity_scale", np.ones(1))[:, None]
     return Schedules(sizes, hx[:, :-1], lx[:, :-1], np.exp(-np.diff(H, axis=1)), fecundity)
@@ -94,12 +99,15 @@ def settle(spec: Leslie, drawn: Columns, target: float | None) -> tuple[Columns,
     return drawn, faults
 
 
-def matrices(s: Schedules, which: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A, U and F for the draws `which`, whose life tables have n ages."""
-    A, U, F = np.zeros((3, len(which), n, n))
-    ages = np.arange(n)
-    below = np.minimum(ages + 1, n - 1)
-    A[:, below, ages] = U[:, below, ages] = s.px[which, :n]
-    F[:, 0] = s.fecundity[which, :n]
-    A[:, 0] += F[:, 0]
-    return A, U, F
+def matrices(s: Schedules) -> Iterator[tuple[np.ndarray, tuple[np.ndarray, ...]]]:
+    """For each size of life table, the draws that have it, with their A, U and F."""
+    free = np.zeros((3, (s.sizes**2).sum()))  # one large allocation is much quicker than many
+    for n, which in by_size(s.sizes):
+        used, free = np.split(free, [len(which) * n * n], axis=1)
+        A, U, F = (part.reshape(-1, n, n) for part in used)
+        ages = np.arange(n)
+        below = np.minimum(ages + 1, n - 1)
+        A[:, below, ages] = U[:, below, ages] = s.px[which, :n]
+        F[:, 0] = s.fecundity[which, :n]
+        A[:, 0] += F[:, 0]
+        yield which, (A, U, F)

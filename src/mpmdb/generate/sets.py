@@ -40,7 +40,7 @@ def _parameters(drawn: leslies.Columns, rows: np.ndarray) -> pd.DataFrame:
 
 def _batch(spec: Spec, shared: dict[str, Any], start: int, stop: int) -> Batch:
     drawn, rows = draws.draws(spec, start, stop), np.arange(start + 1, stop + 1)
-    columns = shared | {"key": rows.astype(str)}
+    columns = shared | {"key": list(map(str, rows.tolist()))}
     return Batch(
         metadata.frame(columns, rows),
         draws.stacks(spec, drawn, start + 1),

@@ -59,6 +59,9 @@ def trajectory(
     if log and (values > 0).any():
         ax.set_yscale("log", nonpositive="mask")
         ax.set_ylim(values[values > 0].min() / 2, values.max() * 2)
+        if values.max() > 10 * values[values > 0].min():
+            ax.minorticks_off()  # with plain labels, this halves the time to draw
+            ax.yaxis.set_major_formatter("{x:,g}")
     else:
         ax.set_ylim(bottom=0)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
