@@ -1,6 +1,7 @@
 """Workbooks, folders, zips, MATLAB, Parquet, and data in memory."""
 
 import shutil
+import zipfile
 
 import numpy as np
 import pandas as pd
@@ -72,6 +73,27 @@ def test_a_formula_error_is_no_zero():
             sheet.write_row(r, 0, row)
         sheet.write_formula("B2", "=1/0", None, "#DIV/0!")
     assert "[2,2] is '#DIV/0!'" in Reading("m.xlsx").rejected[0].message
+
+
+def test_an_error_in_an_old_workbook_is_no_zero():
+    import xlwt
+
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("a")
+    for r, c in (0, 0), (0, 1), (1, 0):
+        sheet.write(r, c, 0.5)
+    sheet.row(1).set_cell_error(1, 0x07)
+    book.save("m.xls")
+    assert "[2,2] is '#DIV/0!'" in Reading("m.xls").rejected[0].message
+
+
+def test_an_error_in_an_ods_file_is_no_zero():
+    workbook("clean.ods", {"a": [[0.5, 0.5], [0.5, "oops"]]})
+    error = b'office:string-value="" xmlns:calcext="urn:calcext" calcext:value-type="error"'
+    with zipfile.ZipFile("clean.ods") as clean, zipfile.ZipFile("m.ods", "w") as saved:
+        for name in clean.namelist():
+            saved.writestr(name, clean.read(name).replace(b'office:string-value="oops"', error))
+    assert "[2,2] is '#ERROR'" in Reading("m.ods").rejected[0].message
 
 
 def test_a_stray_far_cell_is_refused_before_it_is_allocated():

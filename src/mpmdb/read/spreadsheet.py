@@ -14,7 +14,12 @@ from mpmdb.read.sheet import Sheet
 
 OLE_MAGIC = b"\xd0\xcf\x11\xe0"
 
+_ODS_ERROR = re.compile(rb'string-value=""(?=[^<>]*value-type="error")')
 _CELL = re.compile(rb'<(?:\w+:)?c\s[^>]*?\br="([A-Z]{1,3})(\d+)"')
+
+
+class _Unreadable(Exception):
+    """A workbook that calamine opens and xlrd does not."""
 
 
 def is_workbook(archive: zipfile.ZipFile) -> bool:
@@ -72,12 +77,49 @@ def _valueless(xml: bytes) -> Iterator[tuple[int, int, str]]:
             yield *cell_position(*at.groups()), f"={formula.text or ''} (never calculated)"
 
 
+def _xls_errors(data: bytes) -> dict[str, list[tuple[int, int, str]]]:
+    """The same for the old binary format, by sheet."""
+    import xlrd
+
+    try:
+        book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), ragged_rows=True)
+    except (xlrd.XLRDError, xlrd.compdoc.CompDocError) as error:
+        raise _Unreadable(error) from None
+    return {
+        sheet.name: [
+            (r, c, xlrd.error_text_from_code.get(sheet.cell_value(r, c), "#ERROR"))
+            for r in range(sheet.nrows)
+            for c, kind in enumerate(sheet.row_types(r))
+            if kind == xlrd.XL_CELL_ERROR
+        ]
+        for sheet in book.sheets()
+    }
+
+
+def _with_ods_errors_shown(data: bytes) -> bytes:
+    """LibreOffice saves an error as empty text with a mark beside it. Put the mark in the text."""
+    if data.startswith(OLE_MAGIC):
+        return data
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        content = archive.read("content.xml") if "content.xml" in archive.namelist() else b""
+        shown, count = _ODS_ERROR.subn(b'string-value="#ERROR"', content)
+        if not count:
+            return data
+        copy = io.BytesIO()
+        with zipfile.ZipFile(copy, "w") as mended:
+            for name in archive.namelist():
+                mended.writestr(name, shown if name == "content.xml" else archive.read(name))
+    return copy.getvalue()
+
+
 def read_workbook(data: bytes, place: str, options: Options) -> list[Sheet]:
     from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
     sheets = []
     try:
+        data = _with_ods_errors_shown(data)
         book, xml = CalamineWorkbook.from_filelike(io.BytesIO(data)), _xlsx_sheets(data)
+        errors = _xls_errors(data) if data.startswith(OLE_MAGIC) else {}
         names = [s.name for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
         if options.sheet is not None:
             names = [choose(f"sheet of {place}", options.sheet, names)]
@@ -88,12 +130,18 @@ def read_workbook(data: bytes, place: str, options: Options) -> list[Sheet]:
             rows: list[list[Any]] = [
                 [cell.strip() if isinstance(cell, str) else cell for cell in row] for row in cells
             ]
-            for r, c, text in _valueless(xml.get(name, b"")):
+            for r, c, text in errors.get(name) or _valueless(xml.get(name, b"")):
                 rows.extend([] for _ in range(r + 1 - len(rows)))
                 rows[r].extend([""] * (c + 1 - len(rows[r])))
                 rows[r][c] = text
             sheets.append(Sheet(where, rows, name, options.decimal))
-    except (CalamineError, zipfile.BadZipFile, ElementTree.ParseError, KeyError) as error:
+    except (
+        CalamineError,
+        zipfile.BadZipFile,
+        ElementTree.ParseError,
+        KeyError,
+        _Unreadable,
+    ) as error:
         raise MpmdbError(
             f"{place} is not a readable workbook ({error}). Open it, remove any password, and "
             "save it again as .xlsx."

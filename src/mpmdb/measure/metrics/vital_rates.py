@@ -110,7 +110,7 @@ def elas_vr_survival(d: Demography) -> np.ndarray:
 def elas_vr_growth(d: Demography) -> np.ndarray:
     """Elasticity of λ to growing instead of staying.
 
-    Formula: Σ u[i,j](s[i,j] − s[j,j]) / λ below the diagonal, over the columns where U has two
+    Formula: Σ u[i,j]·(s[i,j] − s[j,j]) / λ below the diagonal, over the columns where U has two
     or more positive entries
     Reference: Franco and Silvertown 2004
     R: `Rage::perturb_vr(type = "elasticity")`
