@@ -68,6 +68,7 @@ def test_s4_release():
     assert mpmdb.connect().model("comadre:1").stage_names[:2] == ["Age 0", "Early juvenile"]
 
 
+@pytest.mark.slow
 def test_changes_between_releases():
     assert mpmdb.build(release("COMPADRE_v.6.23.5.0")).stored == 8994
     (report,) = mpmdb.build(release("COMPADRE_v.6.25.8.0")).sources

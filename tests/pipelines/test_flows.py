@@ -47,6 +47,7 @@ def test_telemetry_is_off_by_default():
     )
 
 
+@pytest.mark.slow
 def test_a_build_on_a_fresh_prefect_home(examples):
     done = run("build")
     assert "examples: 8 read" in done.stdout

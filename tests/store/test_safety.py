@@ -69,6 +69,7 @@ def next_run_tidies_up():
 
 
 @pytest.mark.parametrize(("moment", "count"), [(1, 2), (21, 2), (22, 3), (30, 3)])
+@pytest.mark.slow
 def test_killed_around_the_commit(moment, count):
     mpmdb.build(flat_file("m.csv", [1, 2]))
     flat_file("m.csv", [3, 4, 5])
@@ -101,6 +102,7 @@ def test_killed_at_any_moment():
 
 
 @pytest.mark.parametrize("room", [20_000, 1_500_000])
+@pytest.mark.slow
 def test_out_of_disk(warehouse, room):
     resource = pytest.importorskip("resource", reason="needs a limit on file size")
     shutil.copytree("warehouse", "before")
@@ -189,6 +191,7 @@ def test_a_file_that_cannot_be_replaced(warehouse, monkeypatch):
     assert whole_state() == 408
 
 
+@pytest.mark.slow
 def test_two_builds_take_turns():
     def start(name):
         command = [*MPMDB, "build", "--direct", write(f"{name}.toml", LESLIE_SPEC.format(n=500))]

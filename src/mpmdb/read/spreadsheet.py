@@ -14,7 +14,7 @@ from mpmdb.read.sheet import Sheet
 
 OLE_MAGIC = b"\xd0\xcf\x11\xe0"
 
-_ODS_ERROR = re.compile(rb'string-value=""(?=[^<>]*value-type="error")')
+_ODS_ERROR = re.compile(rb'string-value=""([^<>]*value-type=)"error"')
 _CELL = re.compile(rb'<(?:\w+:)?c\s[^>]*?\br="([A-Z]{1,3})(\d+)"')
 
 
@@ -102,7 +102,7 @@ def _with_ods_errors_shown(data: bytes) -> bytes:
         return data
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         content = archive.read("content.xml") if "content.xml" in archive.namelist() else b""
-        shown, count = _ODS_ERROR.subn(b'string-value="#ERROR"', content)
+        shown, count = _ODS_ERROR.subn(rb'string-value="#ERROR"\1"string"', content)
         if not count:
             return data
         copy = io.BytesIO()

@@ -167,10 +167,8 @@ def _build_all(
             if not isinstance(error, MpmdbError):  # a bug: show it, and let the others through
                 logging.getLogger("mpmdb").exception("Refreshing %s failed", request.name)
             outcome = "held back" if isinstance(error, HeldBackError) else "failed"
-            staged, told = (
-                None,
-                SourceReport(request.name, outcome, error=str(error) or repr(error)),
-            )
+            told = SourceReport(request.name, outcome, error=str(error) or repr(error))
+            staged = None
         if staged is not None:
             ready.append(staged)
             if told.stored and staged.row["kind"] != "generated":
