@@ -1,7 +1,7 @@
 """Open the warehouse's DuckDB file. Readers attach it, so that they always see the newest."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +35,8 @@ def new_connection(**settings: Any) -> Connection:
         "storage_compatibility_version": "v1.0.0",  # so that R's older clients can open it
     }
     con = duckdb.connect(config=config | settings)
-    con.execute("SET enable_progress_bar = false")
+    with suppress(duckdb.InvalidInputException):  # Jupyter without ipywidgets has no bar anyway
+        con.execute("SET enable_progress_bar = false")
     return con
 
 
