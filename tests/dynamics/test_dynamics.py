@@ -137,6 +137,11 @@ def test_scaling_one_part_and_editing_cells():
     np.testing.assert_allclose([edited.U, edited.F], [[[0.1, 0], [0.5, 0]], [[0.3, 3], [0, 0]]])
 
 
+def test_a_new_cell_leaves_a_missing_c_counting_as_zero():
+    model = Model(U=[[0, 0], [0.5, 0]], F=[[0, 2], [0, 0]], C=np.full((2, 2), np.nan))
+    assert with_entries(model, {(1, 1): 0.5}).metrics()["r0"] == pytest.approx(2)
+
+
 def test_stage_names_that_clash():
     assert list(Model(FROG, stage_names=["a", "a", "total"]).project([1, 1, 1], 1)) == [
         "a (1)",

@@ -67,7 +67,9 @@ def with_entries(model: Model, entries: Mapping[tuple[int, int], float]) -> Mode
         return model._derived((A, model.U, model.F, model.C))
     same, filled = (A == model.A) | np.isnan(A), model.A > 0
     ratio = np.divide(A, model.A, out=np.ones(A.shape), where=filled & ~same)
-    parts = (np.where(filled | same, getattr(model, p) * ratio, getattr(bare, p)) for p in "UFC")
+    C = np.zeros(A.shape) if np.isnan(model.C).all() else model.C
+    pairs = (model.U, bare.U), (model.F, bare.F), (C, bare.C)
+    parts = (np.where(filled | same, old * ratio, new) for old, new in pairs)
     return model._derived((A, *parts))
 
 
