@@ -2,7 +2,6 @@
 
 import logging
 import os
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -11,7 +10,7 @@ from mpmdb import progress
 from mpmdb.errors import MpmdbError
 from mpmdb.pipelines.tasks import Sealed, as_task
 from mpmdb.run.locate import definitions
-from mpmdb.run.steps import Done, Job, Steps, process
+from mpmdb.run.steps import Done, Job, Steps, process, results_in_order
 from mpmdb.telemetry import opt_out
 
 _WAIT_SECONDS = 60
@@ -61,15 +60,12 @@ def mapper(
                 "and a `dask worker` run there with mpmdb installed, or say --dask local."
             ) from None
 
+        def submit(job: Job) -> Any:
+            started.append("chunk")
+            return runner.submit(chunk_task, {"arguments": Sealed((job,))})
+
         def process_all(jobs: Sequence[Job], steps: Steps) -> Iterator[Done]:
             ahead = 2 * max(sum(runner.client.nthreads().values()), 1)
-            running: deque[Any] = deque()
-            for job in jobs:
-                started.append("chunk")
-                running.append(runner.submit(chunk_task, {"arguments": Sealed((job,))}))
-                if len(running) > ahead:
-                    yield running.popleft().result().value
-            while running:
-                yield running.popleft().result().value
+            return (sealed.value for sealed in results_in_order(map(submit, jobs), ahead))
 
         yield process_all

@@ -13,6 +13,9 @@ from mpmdb import limits
 
 PARTS = ("A", "U", "F", "C")
 STAGE_TYPES = ("prop", "active", "dorm")
+CONFIDENCES = ("high", "medium", "low", "given")  # in an inferred split
+MATCH_TOLERANCE = 5e-4  # how far U + F + C may be from a, times max(1, a)
+MAX_SURVIVAL = 1.011  # 1, and what rounding the entries to two decimals can add
 
 
 @dataclass(frozen=True)

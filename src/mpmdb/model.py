@@ -104,7 +104,7 @@ class Model:
         fields["SplitConfidence"] = fields.pop("split_confidence", None)
         fields |= {f"mat{name}": M[0] for name, M in zip(PARTS, self._stack.parts, strict=True)}
         return fields | {
-            "stage_names": list(self._stack.stage_names[0]),
+            "stage_names": self._names,
             "stage_types": self.stage_types,
         }
 

@@ -2,11 +2,10 @@
 
 import numpy as np
 
+from mpmdb.generate.leslies import Columns
 from mpmdb.generate.spec import Lefkovitch
 from mpmdb.measure.resolvent import resolvent
 from mpmdb.measure.spectrum import Spectrum
-
-Columns = dict[str, np.ndarray]
 
 
 def draw(spec: Lefkovitch, rng: np.random.Generator, count: int) -> Columns:

@@ -4,14 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
-from mpmdb.batch import Stack
+from mpmdb.batch import MATCH_TOLERANCE, Stack
 from mpmdb.measure.amplification import transient_bounds
 from mpmdb.measure.cohort import TIE, Cohort, follow
 from mpmdb.measure.resolvent import left_times, radius_below, resolvent, times
 from mpmdb.measure.spectrum import Spectrum, spectral_radius
 
 SURVIVAL_MARGIN = 1e-6
-MATCH_TOLERANCE = 5e-4
 DEFAULT_CUTOFF = 0.01
 
 

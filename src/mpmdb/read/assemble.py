@@ -7,7 +7,17 @@ from typing import Any
 import numpy as np
 
 from mpmdb import limits
-from mpmdb.batch import PARTS, Batch, Rejection, Stack, by_size, chunk_bounds, to_json
+from mpmdb.batch import (
+    CONFIDENCES,
+    MATCH_TOLERANCE,
+    PARTS,
+    Batch,
+    Rejection,
+    Stack,
+    by_size,
+    chunk_bounds,
+    to_json,
+)
 from mpmdb.errors import counted
 from mpmdb.read import metadata
 from mpmdb.read.names import plain
@@ -16,7 +26,6 @@ from mpmdb.read.strings import too_large
 
 _STAGE_TYPES = {"prop": "prop", "active": "active", "dorm": "dorm"}
 _STAGE_TYPES |= {"propagule": "prop", "dormant": "dorm"}
-_ROUNDING = 5e-4  # as for components_match
 _RESIDUE = 1e-8
 
 
@@ -42,7 +51,7 @@ def _remainder(parts: dict[str, np.ndarray], name: str) -> np.ndarray:
     A, others = parts["A"], [part for part in "UFC" if part in parts]
     rest = A - sum(_or_zero(parts[part], part) for part in others)
     scale = np.maximum(1, A)
-    for i, j in np.argwhere((rest < -_ROUNDING * scale) & (A >= 0)):
+    for i, j in np.argwhere((rest < -MATCH_TOLERANCE * scale) & (A >= 0)):
         raise Fault(
             "negative_entry",
             f"{' + '.join(others)} exceeds A in cell [{i + 1},{j + 1}], which would make "
@@ -143,7 +152,7 @@ def assemble(records: Sequence[Record], keys: Sequence[str], first_row: int) -> 
             methods[i] = None
         if "SplitConfidence" in record.metadata:  # an export marks the splits that we inferred
             given = record.metadata["SplitConfidence"]
-            if methods[i] and given in ("high", "medium", "low", "given"):
+            if methods[i] and given in CONFIDENCES:
                 methods[i], confidences[i] = "inferred", given
                 record.metadata = record.metadata | {"SplitConfidence": None}
 

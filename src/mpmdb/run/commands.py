@@ -1,4 +1,4 @@
-"""build, refresh, recompute and remove, on the direct path."""
+"""build, refresh and recompute, on the direct path."""
 
 import os
 from collections.abc import Sequence

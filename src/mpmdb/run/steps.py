@@ -3,11 +3,12 @@
 import os
 import uuid
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from mpmdb.batch import Batch, Source
 from mpmdb.errors import MpmdbError
@@ -123,6 +124,17 @@ def process(job: Job, steps: "Steps | None" = None) -> Done:
     )
 
 
+def results_in_order(futures: Iterable[Any], ahead: int) -> Iterator[Any]:
+    """Each future's result. Only `ahead` more are taken, and so started, while one is awaited."""
+    running: deque[Any] = deque()
+    for future in futures:
+        running.append(future)
+        if len(running) > ahead:
+            yield running.popleft().result()
+    while running:
+        yield running.popleft().result()
+
+
 def process_here(jobs: Sequence[Job], steps: "Steps") -> Iterator[Done]:
     """The chunks in order, several at a time. NumPy releases the interpreter for long stretches."""
     from threadpoolctl import threadpool_limits
@@ -132,13 +144,8 @@ def process_here(jobs: Sequence[Job], steps: "Steps") -> Iterator[Done]:
         yield from (process(job, steps) for job in jobs)
         return
     with threadpool_limits(1), ThreadPoolExecutor(threads) as pool:
-        running: deque[Future[Done]] = deque()
-        for job in jobs:
-            running.append(pool.submit(copy_context().run, process, job, steps))
-            if len(running) > threads:
-                yield running.popleft().result()
-        while running:
-            yield running.popleft().result()
+        futures = (pool.submit(copy_context().run, process, job, steps) for job in jobs)
+        yield from results_in_order(futures, threads)
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-MAX_SURVIVAL = 1.011  # 1, and what rounding the entries to two decimals can add
-CONFIDENCES = ("high", "medium", "low", "given")
+from mpmdb.batch import MAX_SURVIVAL
+
 _SAME_RATIO = 0.03
 
 

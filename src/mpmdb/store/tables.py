@@ -2,12 +2,11 @@
 
 from typing import Any
 
-from mpmdb.batch import STAGE_TYPES
+from mpmdb.batch import CONFIDENCES, STAGE_TYPES
 from mpmdb.measure.metrics import FLAGS, METRICS
 from mpmdb.measure.reasons import REASONS
 from mpmdb.schema.column import Column, SqlType, Table
 from mpmdb.schema.metadata import METADATA
-from mpmdb.split.rules import CONFIDENCES
 
 
 def _must(name: str, kind: SqlType, description: str, **more: Any) -> Column:

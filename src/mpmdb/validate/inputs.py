@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pandera.errors import SchemaErrors
 
-from mpmdb.batch import PARTS, Batch, Rejection, entry_fault
+from mpmdb.batch import MAX_SURVIVAL, PARTS, Batch, Rejection, entry_fault
 from mpmdb.errors import counted
 from mpmdb.schema.column import Column
 from mpmdb.schema.metadata import METADATA
@@ -74,7 +74,7 @@ def _without_doubtful_values(batch: Batch) -> Batch:
 def _looks_transposed(A: np.ndarray) -> np.ndarray:
     """Fecundities stand in the first column, or the matrix is a Leslie matrix on its side."""
     n = A.shape[1]
-    large = (np.tril(A, -1) > 1.011).any(axis=(1, 2)) & ~(np.triu(A, 1) > 1).any(axis=(1, 2))
+    large = (np.tril(A, -1) > MAX_SURVIVAL).any(axis=(1, 2)) & ~(np.triu(A, 1) > 1).any(axis=(1, 2))
     if n < 3:
         return np.asarray(large & (A[:, 0, 0] <= 1))
     grows_upwards = (np.diagonal(A, 1, axis1=1, axis2=2) > 0).all(axis=1)
