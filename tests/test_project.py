@@ -2,7 +2,6 @@
 
 import doctest
 import importlib
-import inspect
 import os
 import re
 import runpy
@@ -15,10 +14,10 @@ from pathlib import Path
 import pytest
 import typer
 
-import mpmdb
 from mpmdb.cli import app
 from mpmdb.measure.metrics import METRICS
 from support import ROOT, need, write
+from surface import surface
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -68,33 +67,11 @@ def test_links_and_commands_in_the_docs():
             assert {word for word in words if word.startswith("-")} <= known, f"{page.name}: {line}"
 
 
-def surface():
-    def described(prefix, thing):
-        yield prefix
-        if callable(thing) and not (inspect.isclass(thing) and issubclass(thing, Exception)):
-            yield from (
-                f"{prefix}({name})"
-                for name in inspect.signature(thing).parameters
-                if name != "self"
-            )
-
-    for module in mpmdb, mpmdb.generate, mpmdb.dynamics, mpmdb.plot:
-        for name in module.__all__:
-            thing, prefix = getattr(module, name), f"{module.__name__}.{name}"
-            returned_only = name in ("Report", "ModelSet", "Simulation", "Equilibrium")
-            yield from [prefix] if returned_only else described(prefix, thing)
-            for member in vars(thing) if inspect.isclass(thing) else ():
-                if not member.startswith("_"):
-                    yield from described(f"{prefix}.{member}", getattr(thing, member))
-    for name, command in typer.main.get_command(app).commands.items():
-        yield from (
-            f"mpmdb {name} {o}" for p in command.params for o in p.opts if o.startswith("-")
-        )
-
-
-def test_the_released_surface_is_still_there():
+def test_the_released_surface_is_still_there(examples):
     """Add to the list when you add to the surface. Never take a line out."""
-    assert set((ROOT / "tests" / "public-surface.txt").read_text().splitlines()) == set(surface())
+    assert set((ROOT / "tests" / "public-surface.txt").read_text().splitlines()) == surface(
+        examples
+    )
 
 
 def test_every_package_is_shipped():

@@ -3,7 +3,6 @@
 import subprocess
 import sys
 
-import mpmath
 import pytest
 
 import mpmdb
@@ -37,18 +36,7 @@ def test_old_release():
     report = mpmdb.build(release("COMPADRE_v.4.0.1"))
     assert (report.read, report.rejected) == (7024, 24)
     db = mpmdb.connect()
-    # One reference value is wrong, and every other must agree. Row 6235 is irreducible, so v[1]
-    # is positive; the reference takes it for zero, being 1e-80 of v[2], and scales by v[2].
-    odd, summary = check_expected("warehouse", "compadre", "COMPADRE_v.4.0.1")
-    assert odd.startswith("reproductive_value_last: 1 differ; row 6235: ")
-    assert ": 1 of " in summary
-    model = db.model("compadre:6235")
-    with mpmath.workdps(400):
-        roots, vectors = mpmath.eig(mpmath.matrix(model.A.T.tolist()))
-        v = vectors[:, max(range(len(roots)), key=lambda i: abs(roots[i]))]
-        exact = [float(abs(entry / v[0])) for entry in v]
-    assert model.reproductive_value == pytest.approx(exact, rel=1e-9)
-    assert float(odd.rpartition("not ")[2]) == pytest.approx(exact[-1] / exact[1])
+    assert_no_difference("warehouse", "compadre", "COMPADRE_v.4.0.1")
     assert rows(db, "SELECT database_name, version FROM sources") == [("COMPADRE", "4.0.1")]
     # AnnualPeriodicity 0.2 is a five-year step, and "0.2; 1" will not parse.
     assert rows(db, "SELECT count(*) FROM matrices WHERE projection_interval = 5")[0][0] > 80

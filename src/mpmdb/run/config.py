@@ -11,6 +11,8 @@ from mpmdb.options import Options
 from mpmdb.run.request import Request, check_distinct, request_for
 
 DEFAULT_FILE = "mpmdb.toml"
+KEYS = ("db", "sources")
+SOURCE_KEYS = ("source", "name")  # and the reading options
 _SAMPLE = '[[sources]]\nsource = "compadre"'
 
 
@@ -24,9 +26,7 @@ def _request(entry: Any, base: Path) -> Request:
     given = {"source": entry} if isinstance(entry, str) else entry
     if not isinstance(given, dict) or not isinstance(given.get("source"), str):
         raise MpmdbError('It needs a line such as source = "compadre" or source = "my.csv".')
-    options = {
-        key.replace("-", "_"): v for key, v in given.items() if key not in ("source", "name")
-    }
+    options = {key.replace("-", "_"): v for key, v in given.items() if key not in SOURCE_KEYS}
     if "metadata" in options:
         options["metadata"] = base / Path(str(options["metadata"])).expanduser()
     name = str(given["name"]) if "name" in given else None
@@ -40,7 +40,7 @@ def load(path: str | os.PathLike[str] | None, db: str | os.PathLike[str] | None)
         raise MpmdbError(f"{file} does not exist. Name one with --config, or write:\n\n{_SAMPLE}")
     document = read_toml(file)
     for key in document:
-        choose(f"key in {file}:", key, ("db", "sources"))
+        choose(f"key in {file}:", key, KEYS)
     entries = document.get("sources")
     if not isinstance(entries, list) or not entries:
         raise MpmdbError(f"{file} lists no sources. Add a table for each, like this:\n\n{_SAMPLE}")

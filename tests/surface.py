@@ -1,0 +1,83 @@
+"""Everything that is public, as lines of text: python tests/surface.py > tests/public-surface.txt"""
+
+import dataclasses
+import inspect
+import tempfile
+
+import typer
+
+import mpmdb
+from mpmdb.cli import app
+from mpmdb.options import Options
+from mpmdb.query.recipes import recipes
+from mpmdb.run import config
+from mpmdb.run.report import SourceReport
+
+# Users get these from us, so their constructors are internal.
+RETURNED_ONLY = {"Report", "SourceReport", "ModelSet", "Simulation", "Equilibrium"}
+
+
+def _described(prefix, thing):
+    yield prefix
+    if callable(thing) and not (inspect.isclass(thing) and issubclass(thing, Exception)):
+        names = inspect.signature(thing).parameters
+        yield from (f"{prefix}({name})" for name in names if name != "self")
+
+
+def _with_members(prefix, thing):
+    returned = prefix.rpartition(".")[2] in RETURNED_ONLY
+    yield from [prefix] if returned else _described(prefix, thing)
+    if not inspect.isclass(thing):
+        return
+    fields = [f.name for f in dataclasses.fields(thing)] if dataclasses.is_dataclass(thing) else []
+    for member in {*vars(thing), *fields}:
+        if not member.startswith("_"):
+            yield from _described(f"{prefix}.{member}", getattr(thing, member, None))
+
+
+def _python():
+    from mpmdb.pipelines import flows
+
+    modules = [m for name in mpmdb.__all__ if inspect.ismodule(m := getattr(mpmdb, name))]
+    for module in mpmdb, *modules:
+        for name in module.__all__:
+            yield from _with_members(f"{module.__name__}.{name}", getattr(module, name))
+    yield from _with_members("mpmdb.Report.sources.SourceReport", SourceReport)
+    for name in flows.__all__:
+        flow = getattr(flows, name)
+        yield f"flow {flow.name}"
+        yield from _described(f"{flows.__name__}.{name}", flow.fn)
+
+
+def _commands(prefix, command):
+    yield from (f"{prefix} {o}" for p in command.params for o in p.opts if o.startswith("-"))
+    for name, inner in getattr(command, "commands", {}).items():
+        yield from _commands(f"{prefix} {name}", inner)
+
+
+def _configuration():
+    yield from (f"mpmdb.toml {key}" for key in config.KEYS)
+    for key in *config.SOURCE_KEYS, *(field.name for field in dataclasses.fields(Options)):
+        yield f"mpmdb.toml sources.{key}"
+
+
+def _tables(db):
+    for table, column in db.sql(
+        "SELECT table_name, column_name FROM duckdb_columns() WHERE NOT internal"
+    ).itertuples(index=False):
+        yield f"table {table}.{column}"
+    for name, recipe in recipes().items():
+        yield from (f"recipe {name}({parameter})" for parameter in recipe.defaults)
+        yield from (f"recipe {name}.{column}" for column in db.recipe(name))
+
+
+def surface(db):
+    """`db` is a warehouse of the bundled examples."""
+    commands = _commands("mpmdb", typer.main.get_command(app))
+    return {*_python(), *commands, *_configuration(), *_tables(db)}
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        mpmdb.build(db=folder)
+        print("\n".join(sorted(surface(mpmdb.connect(folder)))))
