@@ -13,8 +13,8 @@ from pathlib import Path
 
 import numpy as np
 
-from mpmdb.batch import Batch, Stack
-from mpmdb.options import Options
+from mpmdb.ground.batch import Batch, Stack
+from mpmdb.ground.options import Options
 from mpmdb.read.source import read
 from mpmdb.validate.inputs import validate
 

@@ -11,7 +11,9 @@ from pathlib import Path
 from common import eig_pass, fresh_build, heading, timed
 
 from mpmdb.generate import random_set
-from mpmdb.options import Options
+from mpmdb.generate.sets import spec_of
+from mpmdb.ground.options import Options
+from mpmdb.synthesis.source import as_source
 
 SPEC = """
 [generate]
@@ -39,7 +41,7 @@ def main(folder):
         return path
 
     def generate():
-        return [make() for make in random_set(spec(5000))._as_generated(Options()).chunks]
+        return [make() for make in as_source(spec_of(random_set(spec(5000))), Options()).chunks]
 
     heading("Gompertz-Makeham Leslie matrices")
     one_pass = timed(eig_pass([stack for batch in generate() for stack in batch.stacks]))

@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from mpmdb import progress
-from mpmdb.errors import MpmdbError
+from mpmdb.ground import progress
+from mpmdb.ground.errors import MpmdbError
+from mpmdb.ground.telemetry import opt_out
 from mpmdb.pipelines.tasks import Sealed, as_task
 from mpmdb.run.locate import definitions
 from mpmdb.run.steps import Done, Job, Steps, process, results_in_order
-from mpmdb.telemetry import opt_out
 
 _WAIT_SECONDS = 60
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from prefect.schedules import Cron, Interval, Schedule
 from prefect.types.entrypoint import EntrypointType
 
-from mpmdb.errors import MpmdbError
+from mpmdb.ground.errors import MpmdbError
 from mpmdb.pipelines.flows import refresh_flow
 from mpmdb.pipelines.server import server
 

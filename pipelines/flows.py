@@ -12,9 +12,9 @@ from prefect.artifacts import create_table_artifact
 from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId
 from prefect.runtime import flow_run
 
-from mpmdb import progress
-from mpmdb.errors import MpmdbError
-from mpmdb.files import warehouse_folder
+from mpmdb.ground import progress
+from mpmdb.ground.errors import MpmdbError
+from mpmdb.ground.files import warehouse_folder
 from mpmdb.pipelines.tasks import task_steps
 from mpmdb.run import config as configuration
 from mpmdb.run.report import Report

@@ -17,9 +17,9 @@ from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
 from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 
-from mpmdb import progress
-from mpmdb.errors import MpmdbError
 from mpmdb.fetch.addresses import public
+from mpmdb.ground import progress
+from mpmdb.ground.errors import MpmdbError
 
 _START_SECONDS = 180  # a first start creates Prefect's database
 # Prefect's command line, which stops when our end of its input closes: even if we are killed.

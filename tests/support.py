@@ -14,7 +14,9 @@ import pandas as pd
 import pytest
 
 import mpmdb
-from mpmdb.options import Options
+from mpmdb.ground.options import Options
+from mpmdb.measure.single import Single, wrap
+from mpmdb.query.sql import fetch
 from mpmdb.read.source import read
 from mpmdb.split import split
 from mpmdb.store.tables import PER_SOURCE
@@ -81,8 +83,8 @@ class Reading:
         batch = split(validate(make(), from_user=True), options)
         self.rejected, self.notes = batch.rejected, " ".join(source.notes + batch.notes)
         found = {
-            row: mpmdb.Model._of(
-                s.take(slice(i, i + 1)), batch.metadata.loc[row].dropna().to_dict()
+            row: wrap(
+                mpmdb.Model, Single(s.take(slice(i, i + 1)), batch.metadata.loc[row].dropna())
             )
             for s in batch.stacks
             for i, row in enumerate(s.rows)
@@ -133,7 +135,7 @@ def wait_for(condition, seconds=120):
 
 
 def rows(db, query, params=None):
-    return [tuple(row.values()) for row in db._arrow(query, params).to_pylist()]
+    return [tuple(row.values()) for row in fetch(db.path, query, params).to_pylist()]
 
 
 def assert_same_tables(one, other):

@@ -8,7 +8,7 @@ import typer
 
 import mpmdb
 from mpmdb.cli import app
-from mpmdb.options import Options
+from mpmdb.ground.options import Options
 from mpmdb.query.recipes import recipes
 from mpmdb.run import config
 from mpmdb.run.report import SourceReport

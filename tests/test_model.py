@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from mpmdb import Model, MpmdbError
+from mpmdb.query.sql import fetch
 from support import FROG, FROG_F, FROG_U, OTHER
 
 PLANT = Model(
@@ -23,7 +24,9 @@ PLANT = Model(
 def test_published_models(examples, name, growth):
     model = examples.model(f"examples:{name}")
     assert model.lambda1 == pytest.approx(growth, abs=5e-8)
-    stored = examples._arrow("FROM metrics WHERE matrix_id = ?", [model.matrix_id]).to_pylist()[0]
+    stored = fetch(
+        examples.path, "FROM metrics WHERE matrix_id = ?", [model.matrix_id]
+    ).to_pylist()[0]
     assert stored == {"matrix_id": model.matrix_id} | model.metrics()
 
 

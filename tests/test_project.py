@@ -50,7 +50,7 @@ def test_examples_in_the_docs(page, warehouse):
     assert result.attempted > result.failed == 0
 
 
-@pytest.mark.parametrize("module", ["model", "generate.sets", "generate.single"])
+@pytest.mark.parametrize("module", ["model.face", "generate.sets", "generate.single"])
 def test_examples_in_docstrings(module):
     result = doctest.testmod(importlib.import_module(f"mpmdb.{module}"))
     assert result.attempted > result.failed == 0

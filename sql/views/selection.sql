@@ -16,7 +16,7 @@ SELECT
         WHEN immortal THEN 7
         WHEN lower(matrix_treatment) NOT IN ('unmanipulated', 'ndy') THEN 8
         WHEN lower(matrix_captivity) NOT IN ('w', 'wild', 'ndy') THEN 9
-        WHEN lower(matrix_composite) = 'seasonal' OR lower(matrix_seasonal) = 'yes' THEN 10
+        WHEN $SEASONAL THEN 10
         WHEN lower(matrix_fec) = 'no' THEN 11
     END AS failed_step
 FROM summary;

@@ -9,8 +9,7 @@
 -- damping_ratio_annual: damping_ratio^(1 / projection_interval), as a geometric mean.
 CREATE OR REPLACE VIEW species_summary AS
 WITH ranked AS (
-    SELECT *, CASE lower(matrix_composite)
-        WHEN 'individual' THEN 0 WHEN 'mean' THEN 1 WHEN 'pooled' THEN 1 ELSE 2 END AS kind
+    SELECT *, $KIND_RANK AS kind
     FROM analysis_ready
     WHERE species_accepted IS NOT NULL
     QUALIFY kind = min(kind) OVER (PARTITION BY source, population_id)

@@ -7,7 +7,7 @@ public. Everything else is internal.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from mpmdb.errors import MpmdbError
+from mpmdb.ground.errors import MpmdbError
 
 if TYPE_CHECKING:
     from mpmdb import dynamics, generate, plot

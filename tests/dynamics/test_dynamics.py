@@ -5,7 +5,7 @@ import pytest
 
 from mpmdb import Model, MpmdbError
 from mpmdb.dynamics import Density, beverton_holt, growth, logistic, remove, ricker, scale, shares
-from mpmdb.dynamics.management import with_entries
+from mpmdb.model.editing import with_entries
 from support import FROG, OTHER
 
 

@@ -6,7 +6,8 @@ import pytest
 from scipy.integrate import quad
 
 import mpmdb
-from mpmdb import MpmdbError, generate, limits
+from mpmdb import MpmdbError, generate
+from mpmdb.ground import limits
 from support import LESLIE_SPEC, assert_same_tables, rows, write
 
 GOMPERTZ = {"model": "gompertz", "b0": 0.1, "b1": 0.2}

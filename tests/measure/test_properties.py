@@ -9,7 +9,7 @@ from mpmdb.measure.demography import Demography
 from mpmdb.measure.metrics import FLAGS, METRICS
 from mpmdb.measure.resolvent import radius_below, resolvent
 from mpmdb.measure.results import evaluate
-from mpmdb.model import stack_of
+from mpmdb.measure.single import single_of, stack_of
 
 KINDS = ("dense", "sparse", "reducible", "cyclic", "badly scaled", "large")
 
@@ -112,7 +112,7 @@ def test_a_batch_equals_its_matrices_one_at_a_time(n):
         Model(np.full((n, n), np.nan)),
         Model(U=np.eye(n), F=np.eye(n)),
     ]
-    d = Demography(stack_of(models), np.full(len(models), np.nan))
+    d = Demography(stack_of([single_of(model) for model in models]), np.full(len(models), np.nan))
     values, _ = evaluate(d, [*FLAGS.values(), *METRICS.values()])
     for i, model in enumerate(models):
         alone = Model(model.A, U=model.U, F=model.F)

@@ -11,8 +11,9 @@ import numpy as np
 import pytest
 
 import mpmdb
-from mpmdb import MpmdbError, limits
+from mpmdb import MpmdbError
 from mpmdb.export import xdr
+from mpmdb.ground import limits
 from support import FROG, FROG_F, FROG_U, OTHER, Reading, need, rscript, write
 
 PRELUDE = """
@@ -200,10 +201,10 @@ def mutations(data, count):
 
 
 def fuzz(data, count):
-    from mpmdb.options import Options
-    from mpmdb.read.assemble import chunks
-    from mpmdb.read.formats import read_bytes
-    from mpmdb.read.record import Findings
+    from mpmdb.ground.options import Options
+    from mpmdb.read.found import Findings
+    from mpmdb.read.layouts.contents import read_bytes
+    from mpmdb.read.records.assemble import chunks
 
     outcomes = {"read": 0, "refused": 0}
     tracemalloc.start()

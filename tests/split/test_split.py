@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from mpmdb import Model
-from mpmdb.read.strings import parse_matrix
+from mpmdb.read.values.strings import parse_matrix
 from mpmdb.split import rules
 from support import FROG, Reading, release
 

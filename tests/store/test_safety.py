@@ -14,6 +14,7 @@ import pytest
 
 import mpmdb
 from mpmdb import MpmdbError
+from mpmdb.query.sql import table_names
 from mpmdb.run import commands
 from mpmdb.store.tables import TABLES
 from support import (
@@ -273,7 +274,7 @@ def test_duckdb_1_1_reads_every_table_and_view(warehouse):
         "duckdb==1.1.3",
     ]
     need(subprocess.run(install, capture_output=True).returncode == 0, "DuckDB 1.1 from PyPI")
-    names = warehouse._table_names()
+    names = table_names(warehouse.path)
     assert set(names) > set(TABLES)
     code = f"""import duckdb
 con = duckdb.connect({DB!r}, read_only=True)

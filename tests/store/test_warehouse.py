@@ -10,7 +10,8 @@ import pandas as pd
 import pytest
 
 import mpmdb
-from mpmdb import MpmdbError, limits
+from mpmdb import MpmdbError
+from mpmdb.ground import limits
 from mpmdb.run import commands, runner
 from mpmdb.store.tables import TABLES
 from support import (

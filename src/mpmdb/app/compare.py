@@ -11,7 +11,9 @@ from shiny import Inputs, Session, reactive, render, ui
 from mpmdb import plot
 from mpmdb.app.widgets import picture
 from mpmdb.export.tables import rows_of, write_csv
+from mpmdb.measure.metrics.flags import FLAGGED_SQL
 from mpmdb.model import Model
+from mpmdb.query.sql import fetch
 from mpmdb.query.warehouse import Warehouse
 
 _MOST_ROWS = 20_000
@@ -19,7 +21,7 @@ _READY = "matrix_id IN (SELECT matrix_id FROM selection WHERE failed_step IS NUL
 _QUALITY = {
     "Analysis-ready": _READY,
     "All matrices": "true",
-    "Flagged": "(has_na OR NOT components_match OR survival_gt_1 OR immortal)",
+    "Flagged": FLAGGED_SQL,
 }
 _FILTERS = {"source": "Source", "kingdom": "Kingdom", "organism_type": "Growth form or class"}
 _SEARCHED = (
@@ -147,7 +149,7 @@ def server(input: Inputs, session: Session, db: Warehouse, show: Callable[[Model
     def download() -> Iterator[str]:
         clause, params = chosen()
         result, text = (
-            db._arrow(f"SELECT * {clause} ORDER BY source, source_row", params),
+            fetch(db.path, f"SELECT * {clause} ORDER BY source, source_row", params),
             io.StringIO(),
         )
         write_csv(text, result.column_names, rows_of(result))

@@ -9,7 +9,7 @@ from shiny import ui
 
 from mpmdb.app.widgets import message, stage_heading
 from mpmdb.model import Model
-from mpmdb.read.numbers import DASHES, AmbiguousNumberError, to_number
+from mpmdb.read.values.numbers import DASHES, AmbiguousNumberError, to_number
 
 START = 10.0
 _MOST_STAGES = 150

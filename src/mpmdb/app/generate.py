@@ -8,7 +8,7 @@ from shiny import Inputs, reactive, render, ui
 
 from mpmdb import generate, plot
 from mpmdb.app.widgets import message, number, picture, table
-from mpmdb.errors import MpmdbError
+from mpmdb.ground.errors import MpmdbError
 from mpmdb.model import Model
 
 # Each slider's start, lowest value, highest value and step.

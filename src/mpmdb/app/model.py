@@ -11,11 +11,12 @@ from shiny import Inputs, Session, reactive, render, req, ui
 from mpmdb import plot
 from mpmdb.app import editor
 from mpmdb.app.widgets import message, number, picture, shaded, table
-from mpmdb.dynamics.management import scale, with_entries
-from mpmdb.errors import MpmdbError, whole_number
+from mpmdb.dynamics.management import scale
+from mpmdb.ground.errors import MpmdbError, whole_number
+from mpmdb.ground.studies import study_text
 from mpmdb.measure.reasons import REASONS
 from mpmdb.model import Model
-from mpmdb.query.citations import study_text
+from mpmdb.model.editing import with_entries
 from mpmdb.query.warehouse import Warehouse
 
 _SHADED_STAGES, _LISTED_RATES, _MAX_STEPS = 12, 300, 2000

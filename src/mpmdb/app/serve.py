@@ -14,7 +14,7 @@ from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from mpmdb.app import compare, generate, model
-from mpmdb.errors import MpmdbError
+from mpmdb.ground.errors import MpmdbError
 from mpmdb.model import Model
 from mpmdb.query.warehouse import Warehouse
 

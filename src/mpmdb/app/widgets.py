@@ -10,7 +10,7 @@ from htmltools import Tag
 from matplotlib.figure import Figure
 from shiny import ui
 
-from mpmdb.errors import MpmdbError
+from mpmdb.ground.errors import MpmdbError
 
 
 def message(text: object) -> Tag:

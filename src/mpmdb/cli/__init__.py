@@ -10,7 +10,7 @@ import typer
 
 from mpmdb.cli import building, dynamics, exploring, inspecting, querying, upkeep
 from mpmdb.cli.console import tell
-from mpmdb.errors import MpmdbError
+from mpmdb.ground.errors import MpmdbError
 
 app = typer.Typer(
     help="Matrix population models, validated, measured and ready for SQL.",

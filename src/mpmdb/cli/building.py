@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from mpmdb.cli.console import Db, assignments, say, showing_progress
-from mpmdb.errors import MpmdbError
+from mpmdb.ground.errors import MpmdbError
 
 if TYPE_CHECKING:
     from mpmdb.run.report import Report
@@ -26,7 +26,7 @@ Dask = Annotated[
 
 @contextmanager
 def on_prefect() -> Iterator[None]:
-    from mpmdb import progress
+    from mpmdb.ground import progress
 
     progress.report("Loading Prefect")
     from mpmdb.pipelines.server import quiet_runs, server
@@ -131,7 +131,7 @@ def build(
         "offspring_stages": offspring_stages,
     }
     with showing_progress():
-        from mpmdb.files import warehouse_folder
+        from mpmdb.ground.files import warehouse_folder
         from mpmdb.run.request import requests_for
         from mpmdb.run.runner import Policy, execute
 

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from mpmdb import progress
+from mpmdb.ground import progress
 
 Db = Annotated[
     Path | None,
@@ -68,7 +68,7 @@ def table_text(names: Sequence[str], rows: Iterable[Sequence[Any]], missing: str
 
 def assignments(given: Sequence[str] | None, option: str) -> dict[str, str]:
     """The NAME=VALUE pairs of a repeated option."""
-    from mpmdb.errors import MpmdbError
+    from mpmdb.ground.errors import MpmdbError
 
     pairs = [item.partition("=") for item in given or ()]
     for name, equals, _ in pairs:

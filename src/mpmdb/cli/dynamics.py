@@ -8,7 +8,7 @@ import typer
 from mpmdb.cli.building import text_option
 from mpmdb.cli.console import Db, Output, assignments, say, tell
 from mpmdb.cli.querying import Format, write_result
-from mpmdb.errors import MpmdbError, choose, counted
+from mpmdb.ground.errors import MpmdbError, choose, counted
 
 if TYPE_CHECKING:
     from mpmdb.dynamics import Density
@@ -29,7 +29,8 @@ def find_model(name: str, db: Path | None) -> "Model":
         from mpmdb.query.warehouse import connect
 
         return connect(db).model(name)
-    from mpmdb.options import Options
+    from mpmdb.ground.options import Options
+    from mpmdb.measure.single import Single, wrap
     from mpmdb.read.source import read
     from mpmdb.split import split
     from mpmdb.validate.inputs import validate
@@ -42,9 +43,7 @@ def find_model(name: str, db: Path | None) -> "Model":
         raise MpmdbError(rejection.message)
     for note in source.notes + batch.notes:
         tell(f"Note: {note}")
-    return Model._of(
-        batch.stacks[0], {str(k): v for k, v in batch.metadata.iloc[0].dropna().items()}
-    )
+    return wrap(Model, Single(batch.stacks[0], batch.metadata.iloc[0].dropna().to_dict()))
 
 
 def _number(text: str, option: str) -> float:
@@ -67,7 +66,7 @@ def start_of(model: "Model", n0: str | None) -> Any:
 
 
 def _cells(text: str | None) -> Any:
-    from mpmdb.options import Options
+    from mpmdb.ground.options import Options
 
     return Options.of({"fecundity_cells": text}).fecundity_cells or None
 

@@ -8,7 +8,7 @@ import typer
 from mpmdb.cli.building import text_option
 from mpmdb.cli.console import Db, say
 from mpmdb.cli.dynamics import Start, Steps, find_model, start_of
-from mpmdb.errors import MpmdbError, choose
+from mpmdb.ground.errors import MpmdbError, choose
 
 OF_ONE = (
     "trajectory",

@@ -23,7 +23,7 @@ def _print(con: "Connection", query: str, parameters: Any = None, missing: str =
 
 def summary(db: Db = None) -> None:
     """Counts, and the spread of the main metrics, by source."""
-    from mpmdb.files import warehouse_folder
+    from mpmdb.ground.files import warehouse_folder
     from mpmdb.store.database import reading, records
 
     spread = " UNION ALL ".join(
@@ -57,7 +57,7 @@ def status(
     runs: Annotated[int, typer.Option(min=1, metavar="N", help="How many runs to show.")] = 10,
 ) -> None:
     """Sources and versions, and the last runs with their changes."""
-    from mpmdb.files import warehouse_folder
+    from mpmdb.ground.files import warehouse_folder
     from mpmdb.store.database import reading, records
 
     with reading(warehouse_folder(db)) as con:
@@ -110,9 +110,10 @@ def show(
 ) -> None:
     """One model in full, with the reason for each NULL."""
     from mpmdb.export.tables import rows_of
+    from mpmdb.ground.studies import study_text
     from mpmdb.measure.metrics import METRICS
     from mpmdb.measure.reasons import REASONS
-    from mpmdb.query.citations import study_text
+    from mpmdb.query.sql import fetch
     from mpmdb.query.warehouse import connect
 
     warehouse = connect(db)
@@ -124,8 +125,8 @@ def show(
     columns = (
         "stage, stage_name, stage_type, stable_stage, reproductive_value, survival, life_expectancy"
     )
-    stages = warehouse._arrow(
-        f"SELECT {columns} FROM stages WHERE matrix_id = ? ORDER BY 1", [matrix_id]
+    stages = fetch(
+        warehouse.path, f"SELECT {columns} FROM stages WHERE matrix_id = ? ORDER BY 1", [matrix_id]
     )
     say("\n" + table_text(stages.column_names, rows_of(stages)))
     for name, told in (
@@ -146,7 +147,7 @@ def show(
             say("A is not divided into U, F and C. To infer them, build with --split-undivided.")
 
     for table in "flags", "metrics":
-        (row,) = warehouse._arrow(f"FROM {table} WHERE matrix_id = ?", [matrix_id]).to_pylist()
+        (row,) = fetch(warehouse.path, f"FROM {table} WHERE matrix_id = ?", [matrix_id]).to_pylist()
         lines = []
         for name, value in list(row.items())[1:]:
             unit = METRICS[name].column.unit if name in METRICS else ""

@@ -8,7 +8,7 @@ import typer
 
 from mpmdb.cli.building import text_option
 from mpmdb.cli.console import Db, Output, assignments, say, table_text, tell
-from mpmdb.errors import MpmdbError, choose, counted
+from mpmdb.ground.errors import MpmdbError, choose, counted
 
 FORMATS = ("table", "csv", "json", "parquet")
 _SCREENFUL = 200
@@ -70,10 +70,10 @@ def _parameters(given: list[str] | None) -> dict[str, str]:
     values = assignments(given, "--param")
     for name, value in values.items():
         if value.startswith("@"):
-            from mpmdb.files import read_file
-            from mpmdb.options import Options
-            from mpmdb.read.record import Findings
-            from mpmdb.read.text import decode
+            from mpmdb.ground.files import read_file
+            from mpmdb.ground.options import Options
+            from mpmdb.read.decode.text import decode
+            from mpmdb.read.found import Findings
 
             values[name] = decode(read_file(Path(value[1:])), value[1:], Options(), Findings())
     return values
@@ -106,10 +106,11 @@ def query(
         rows = [(r.name, r.question, " ".join(r.defaults)) for r in recipes().values()]
         say(table_text(["recipe", "question", "--param"], rows))
         return
+    from mpmdb.query.sql import fetch
     from mpmdb.query.warehouse import connect
 
     statement = _statement(sql, recipe, params)
-    write_result(connect(db)._arrow(*statement), format, output)
+    write_result(fetch(connect(db).path, *statement), format, output)
 
 
 def cite(

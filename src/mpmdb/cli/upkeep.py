@@ -9,7 +9,7 @@ import typer
 
 from mpmdb.cli.building import Dask, Direct, check_engine, on_prefect, text_option
 from mpmdb.cli.console import Db, say, showing_progress, tell
-from mpmdb.errors import MpmdbError
+from mpmdb.ground.errors import MpmdbError
 
 Config = Annotated[Path, typer.Option(metavar="FILE", help="The list of sources.")]
 
@@ -92,7 +92,7 @@ def remove(
     db: Db = None,
 ) -> None:
     """Drop sources from the warehouse."""
-    from mpmdb.files import warehouse_folder
+    from mpmdb.ground.files import warehouse_folder
     from mpmdb.run import runner
 
     with showing_progress():

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from mpmdb.errors import MpmdbError, choose
+from mpmdb.ground.errors import MpmdbError, choose
+from mpmdb.ground.stages import cell_mask, stage_vector
 from mpmdb.measure import needs
-from mpmdb.model import Model
-from mpmdb.stages import cell_mask, stage_vector
+from mpmdb.measure.single import Single
 
 Cells = Sequence[tuple[int | str, int | str]]
 
@@ -26,26 +26,31 @@ class Density:
     ) -> None:
         self._response, self._cells, self._given_weights = response, cells, weights
 
-    def _factor(self, N: np.ndarray) -> np.ndarray:
-        try:
-            return np.broadcast_to(np.asarray(self._response(N), dtype=float), N.shape)
-        except (TypeError, ValueError):  # it was written for one number at a time
-            return np.array([self._response(x) for x in N.tolist()], dtype=float)
 
-    def _mask(self, model: Model) -> np.ndarray | None:
-        if self._cells is None:
-            model._require(needs.F_KNOWN, "F to make density-dependent (name the cells instead)")
-            return None
-        return cell_mask(self._cells, model._names)
+def factor_of(density: Density, N: np.ndarray) -> np.ndarray:
+    try:
+        return np.broadcast_to(np.asarray(density._response(N), dtype=float), N.shape)
+    except (TypeError, ValueError):  # it was written for one number at a time
+        return np.array([density._response(x) for x in N.tolist()], dtype=float)
 
-    def _weights(self, model: Model) -> np.ndarray:
-        if not isinstance(self._given_weights, str):
-            return stage_vector(self._given_weights, model._names, "weights")
-        if choose("measure of density", self._given_weights, ("total", "spawners")) == "total":
-            return np.ones(len(model.A))
-        model._require(needs.F_KNOWN, "F to tell the spawners by")
-        fecundity: np.ndarray = model.F.sum(axis=0)
-        return np.asarray(fecundity / (fecundity.max() or 1))
+
+def cells_of(density: Density, model: Single) -> np.ndarray | None:
+    """The cells of A that density scales, or None for all of F."""
+    if density._cells is None:
+        model.require(needs.F_KNOWN, "F to make density-dependent (name the cells instead)")
+        return None
+    return cell_mask(density._cells, model.names)
+
+
+def weights_of(density: Density, model: Single) -> np.ndarray:
+    """What each stage adds to the density."""
+    if not isinstance(density._given_weights, str):
+        return stage_vector(density._given_weights, model.names, "weights")
+    if choose("measure of density", density._given_weights, ("total", "spawners")) == "total":
+        return np.ones(len(model.names))
+    model.require(needs.F_KNOWN, "F to tell the spawners by")
+    fecundity: np.ndarray = model.parts["F"].sum(axis=0)
+    return np.asarray(fecundity / (fecundity.max() or 1))
 
 
 def _positive(value: float, name: str) -> None:

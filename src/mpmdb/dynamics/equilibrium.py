@@ -9,13 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mpmdb.dynamics.density import Density
+from mpmdb.dynamics.density import Density, factor_of, weights_of
 from mpmdb.dynamics.projection import pieces
-from mpmdb.errors import MpmdbError
+from mpmdb.ground.errors import MpmdbError
+from mpmdb.ground.stages import distinct_labels
 from mpmdb.measure.resolvent import resolvent
+from mpmdb.measure.single import Single
 from mpmdb.measure.spectrum import Spectrum, spectral_radius
-from mpmdb.model import Model
-from mpmdb.stages import distinct_labels
 
 _DENSITIES = np.logspace(-9, 18, 5401)  # where roots are looked for
 _MARGIN = 1e-9
@@ -53,7 +53,7 @@ class Equilibrium:
 
 
 def _factor(density: Density, N: float) -> float:
-    return float(density._factor(np.array([N]))[0])
+    return float(factor_of(density, np.array([N]))[0])
 
 
 def _crossings(density: Density, level: float) -> list[float]:
@@ -86,13 +86,13 @@ def _slope(density: Density, N: float) -> float:
 
 
 @np.errstate(all="ignore")
-def equilibria(model: Model, density: Density) -> list[Equilibrium]:
+def equilibria(model: Single, density: Density) -> list[Equilibrium]:
     fixed, crowded, births, crowded_births = pieces(model, density)
-    B, M, weights = fixed + births, crowded + crowded_births, density._weights(model)
+    B, M, weights = fixed + births, crowded + crowded_births, weights_of(density, model)
 
     def at(n: np.ndarray, jacobian: np.ndarray, note: str = "") -> Equilibrium:
         roots = np.linalg.eigvals(jacobian)
-        abundance = pd.Series(n, distinct_labels(model.stage_names), name="abundance")
+        abundance = pd.Series(n, distinct_labels(model.labels), name="abundance")
         return Equilibrium(abundance, jacobian, roots[np.argsort(-np.abs(roots))], note)
 
     found = []

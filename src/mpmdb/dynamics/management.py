@@ -1,22 +1,34 @@
 """Management: actions that change a model's rates, and what they achieve."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from mpmdb.batch import PARTS
 from mpmdb.dynamics.density import Cells, Density
-from mpmdb.errors import MpmdbError, choose
+from mpmdb.dynamics.projection import simulate
+from mpmdb.ground.batch import PARTS
+from mpmdb.ground.errors import MpmdbError, choose
+from mpmdb.ground.stages import cell_mask, stage_vector
 from mpmdb.measure import needs
-from mpmdb.model import Model
-from mpmdb.stages import cell_mask, stage_vector
+from mpmdb.measure.metrics import METRICS
+from mpmdb.measure.single import Face, Single, scalars, single_of, wrap
 
-Action = Callable[[Model], Model]
-Scenario = Action | Sequence[Action]
+AnyModel = TypeVar("AnyModel", bound=Face)
+
+
+class Action(Protocol):
+    def __call__(self, model: AnyModel, /) -> AnyModel: ...
+
+
+Scenario = Callable[[Any], Any] | Sequence[Callable[[Any], Any]]
 
 BASELINE = "baseline"
+
+
+def _action(change: Callable[[Single], Single]) -> Action:
+    return lambda model: wrap(type(model), change(single_of(model)))
 
 
 def remove(shares: Any) -> Action:
@@ -25,13 +37,13 @@ def remove(shares: Any) -> Action:
     Like every action, it can be called on a model to get the changed model.
     """
 
-    def action(model: Model) -> Model:
-        taken = stage_vector(shares, model._names, "The share removed")
+    def change(model: Single) -> Single:
+        taken = stage_vector(shares, model.names, "The share removed")
         if (taken > 1).any():
             raise MpmdbError(f"A share removed is {taken.max():g}. Give shares from 0 to 1.")
-        return model._derived(getattr(model, part) * (1 - taken) for part in PARTS)
+        return model.derived(model.parts[part] * (1 - taken) for part in PARTS)
 
-    return action
+    return _action(change)
 
 
 def scale(factor: float, *, cells: Cells | None = None, part: str = "A") -> Action:
@@ -41,40 +53,21 @@ def scale(factor: float, *, cells: Cells | None = None, part: str = "A") -> Acti
         raise MpmdbError(f"The factor is {factor}. It must be zero or more.")
     part = choose("part", part, PARTS)
 
-    def action(model: Model) -> Model:
-        factors = factor if cells is None else np.where(cell_mask(cells, model._names), factor, 1)
+    def change(model: Single) -> Single:
+        factors = factor if cells is None else np.where(cell_mask(cells, model.names), factor, 1)
         if part == "A":
-            return model._derived(getattr(model, name) * factors for name in PARTS)
-        model._require(needs.R_KNOWN, f"{part} to scale")
-        parts = {name: getattr(model._default, name)[0] for name in PARTS}
+            return model.derived(model.parts[name] * factors for name in PARTS)
+        model.require(needs.R_KNOWN, f"{part} to scale")
+        parts = {name: getattr(model.usual, name)[0] for name in PARTS}
         rest = np.maximum(parts["A"] - parts[part], 0)
         parts[part] = parts[part] * factors
-        return model._derived((parts | {"A": rest + parts[part]}).values())
+        return model.derived((parts | {"A": rest + parts[part]}).values())
 
-    return action
-
-
-def with_entries(model: Model, entries: Mapping[tuple[int, int], float]) -> Model:
-    """The model with cells of A, counted from 0, set anew. Each keeps its shares of U, F and C,
-    and a cell that was empty is split as in a bare A."""
-    A = model.A.copy()
-    for cell, value in entries.items():
-        A[cell] = value
-    bare = Model(A)
-    if not model.A.any():
-        return bare
-    if model.split_method == "none":
-        return model._derived((A, model.U, model.F, model.C))
-    same, filled = (A == model.A) | np.isnan(A), model.A > 0
-    ratio = np.divide(A, model.A, out=np.ones(A.shape), where=filled & ~same)
-    C = np.zeros(A.shape) if np.isnan(model.C).all() else model.C
-    pairs = (model.U, bare.U), (model.F, bare.F), (C, bare.C)
-    parts = (np.where(filled | same, old * ratio, new) for old, new in pairs)
-    return model._derived((A, *parts))
+    return _action(change)
 
 
 def compare(
-    model: Model, scenarios: Mapping[str, Scenario], n0: Any, steps: int, density: Density | None
+    model: Face, scenarios: Mapping[str, Scenario], n0: Any, steps: int, density: Density | None
 ) -> pd.DataFrame:
     if BASELINE in scenarios:
         raise MpmdbError(
@@ -85,7 +78,10 @@ def compare(
         managed = model
         for action in scenario if isinstance(scenario, Sequence) else [scenario]:
             managed = action(managed)
-        rows[name] = managed.lambda1, managed.project(n0, steps, density=density)["total"].iloc[-1]
+        single = single_of(managed)
+        run = simulate(single, n0, steps, 1, density, 0, None, 0).trajectory()
+        growth = scalars(single.usual, {"lambda1": METRICS["lambda1"]})["lambda1"]
+        rows[name] = growth, run["total"].iloc[-1]
     table = pd.DataFrame.from_dict(rows, "index", columns=["lambda1", "final_population"])
     final = table["final_population"]
     return table.assign(efficacy=final.iloc[0] - final).rename_axis("scenario")

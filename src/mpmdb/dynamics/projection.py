@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mpmdb import limits
-from mpmdb.dynamics.density import Density
-from mpmdb.errors import MpmdbError, whole_number
+from mpmdb.dynamics.density import Density, cells_of, factor_of, weights_of
+from mpmdb.ground import limits
+from mpmdb.ground.errors import MpmdbError, whole_number
+from mpmdb.ground.stages import distinct_labels, stage_vector
 from mpmdb.measure import needs
-from mpmdb.model import Model, stack_of
-from mpmdb.stages import distinct_labels, stage_vector
+from mpmdb.measure.single import Single, stack_of
 
 
 class Simulation:
@@ -65,15 +65,15 @@ def shares(trajectory: pd.DataFrame) -> pd.DataFrame:
     return trajectory.drop(columns="total").div(trajectory["total"], axis=0)
 
 
-def pieces(model: Model, density: Density | None, noisy: bool = False) -> np.ndarray:
+def pieces(model: Single, density: Density | None, noisy: bool = False) -> np.ndarray:
     """A as four matrices that add up to it: the rates that are fixed, those that density scales,
     those that noise scales, and those that both scale."""
-    model._require(needs.A_KNOWN, "complete matrix to project")
-    A, zero = model.A, np.zeros(model.A.shape)
-    mask = zero if density is None else density._mask(model)
+    model.require(needs.A_KNOWN, "complete matrix to project")
+    A, zero = model.parts["A"], np.zeros(model.parts["A"].shape)
+    mask = zero if density is None else cells_of(density, model)
     if noisy:
-        model._require(needs.F_KNOWN, "F to add noise to")
-    F = np.minimum(model.F, A) if noisy or mask is None else zero
+        model.require(needs.F_KNOWN, "F to add noise to")
+    F = np.minimum(model.parts["F"], A) if noisy or mask is None else zero
     if mask is None:
         return np.stack([A - F, zero, zero, F])
     return np.stack([(A - F) * (1 - mask), (A - F) * mask, F * (1 - mask), F * mask])
@@ -81,16 +81,16 @@ def pieces(model: Model, density: Density | None, noisy: bool = False) -> np.nda
 
 @np.errstate(over="ignore", invalid="ignore")
 def simulate(
-    model: Model,
+    model: Single,
     n0: Any,
     steps: int,
     replicates: int,
     density: Density | None,
     sigma: float,
-    matrices: Sequence[Model] | None,
+    matrices: Sequence[Single] | None,
     seed: int | None,
 ) -> Simulation:
-    start = stage_vector(n0, model._names, "n0")
+    start = stage_vector(n0, model.names, "n0")
     steps = whole_number(steps, "steps", 0, 10**7)
     replicates = whole_number(replicates, "replicates", 1, 10**7)
     if 8 * (steps + 1) * replicates * len(start) > limits.MAX_UNPACKED_BYTES:
@@ -107,7 +107,7 @@ def simulate(
         np.hstack(list(pieces(m, density, sigma > 0).transpose(0, 2, 1)))
         for m in matrices or [model]
     ]
-    weights = None if density is None else density._weights(model)
+    weights = None if density is None else weights_of(density, model)
     rng = np.random.default_rng(None if seed is None else whole_number(seed, "seed", 0, 2**63 - 1))
 
     abundance = np.empty((steps + 1, replicates, len(start)))
@@ -119,7 +119,7 @@ def simulate(
         for i in np.unique(drawn):
             flows[drawn == i] = n[drawn == i] @ rates[i]
         if density is not None:
-            factor = density._factor(n @ weights)[:, None]
+            factor = factor_of(density, n @ weights)[:, None]
             if not (factor >= 0).all():
                 raise MpmdbError(
                     f"The density response is negative or NaN in step {t}. Bound it at 0."
@@ -129,4 +129,4 @@ def simulate(
         abundance[t] = fixed + factor * crowded + noise * (random + factor * both)
         if not np.isfinite(abundance[t].sum(axis=1)).all():
             raise MpmdbError(f"The population outgrows a double in step {t}. Project fewer steps.")
-    return Simulation(abundance, model.stage_names)
+    return Simulation(abundance, model.labels)

@@ -4,9 +4,9 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
+from mpmdb.ground.schema.metadata import METADATA
 from mpmdb.model import Model
-from mpmdb.read.sheet import label
-from mpmdb.schema.metadata import METADATA
+from mpmdb.read.decode.sheet import label
 
 
 def metadata_columns(models: Sequence[Model], unpack_extra: bool = True) -> dict[str, list[Any]]:

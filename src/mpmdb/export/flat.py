@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from mpmdb.batch import PARTS
-from mpmdb.errors import MpmdbError
 from mpmdb.export import tables
 from mpmdb.export.columns import metadata_columns
+from mpmdb.ground.batch import PARTS
+from mpmdb.ground.errors import MpmdbError
+from mpmdb.measure.single import single_of
 from mpmdb.model import Model
 
 _XLSX_CELL, _XLSX_ROWS = 32_767, 1_048_575
@@ -30,18 +31,18 @@ def flat_columns(models: Sequence[Model]) -> dict[str, list[Any]]:
     columns = metadata_columns(models)
     for part in PARTS:
         columns[f"mat{part}"] = [_matrix_text(getattr(model, part)) for model in models]
-    columns["MatrixClassAuthor"] = [_list_text(model._names) for model in models]
+    columns["MatrixClassAuthor"] = [_list_text(single_of(model).names) for model in models]
     columns["MatrixClassOrganized"] = [_list_text(model.stage_types) for model in models]
     return columns
 
 
-def write_csv(path: Path, models: Sequence[Model], db: object) -> None:
+def write_csv(path: Path, models: Sequence[Model], sources: object) -> None:
     columns = flat_columns(models)
     with path.open("w", encoding="utf-8", newline="") as file:
         tables.write_csv(file, list(columns), zip(*columns.values(), strict=True), missing="NA")
 
 
-def write_parquet(path: Path, models: Sequence[Model], db: object) -> None:
+def write_parquet(path: Path, models: Sequence[Model], sources: object) -> None:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
@@ -58,7 +59,7 @@ class _Exact(float):
         return repr(float(self))
 
 
-def write_xlsx(path: Path, models: Sequence[Model], db: object) -> None:
+def write_xlsx(path: Path, models: Sequence[Model], sources: object) -> None:
     import xlsxwriter
 
     if len(models) > _XLSX_ROWS:

@@ -4,27 +4,23 @@ import gzip
 from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from mpmdb.batch import PARTS
 from mpmdb.export import xdr
 from mpmdb.export.columns import metadata_columns
+from mpmdb.ground.batch import PARTS
+from mpmdb.ground.releases import SITE
+from mpmdb.ground.studies import Row
+from mpmdb.measure.single import single_of
 from mpmdb.model import Model
-from mpmdb.releases import SITE
-
-if TYPE_CHECKING:
-    from mpmdb.query.warehouse import Warehouse
 
 
-def _version(models: Sequence[Model], db: "Warehouse") -> dict[str, str]:
+def _version(models: Sequence[Model], sources: Sequence[Row]) -> dict[str, str]:
     """A subset of one release keeps its version, so that it can still be cited."""
-    names = sorted({model.metadata["source"] for model in models})
-    query = (
-        "SELECT database_name, version FROM sources WHERE list_contains(?, source) ORDER BY source"
-    )
-    found = [tuple(row.values()) for row in db._arrow(query, [names]).to_pylist()]
+    names = {model.metadata["source"] for model in models}
+    found = [(s["database_name"], s["version"]) for s in sources if s["source"] in names]
     database, number = found[0] if len(set(found)) == 1 and found[0][0] else ("mpmdb", "export")
     version = {"Database": database, "Version": number, "DateCreated": f"{date.today():%b_%d_%Y}"}
     if releases := [f"{name} {number}" for name, number in found if name]:
@@ -35,7 +31,7 @@ def _version(models: Sequence[Model], db: "Warehouse") -> dict[str, str]:
 def _stages(model: Model) -> dict[str, list[Any]]:
     return {
         "MatrixClassOrganized": model.stage_types,
-        "MatrixClassAuthor": model._names,
+        "MatrixClassAuthor": single_of(model).names,
         "MatrixClassNumber": list(range(1, len(model.A) + 1)),
     }
 
@@ -44,25 +40,27 @@ def _matrices(model: Model) -> dict[str, np.ndarray]:
     return {f"mat{part}": getattr(model, part) for part in PARTS}
 
 
-def _r_database(models: Sequence[Model], db: "Warehouse") -> bytes:
+def _r_database(models: Sequence[Model], sources: Sequence[Row]) -> bytes:
     mat = [xdr.named({name: xdr.matrix(M) for name, M in _matrices(m).items()}) for m in models]
     return xdr.named(
         {
             "metadata": xdr.data_frame(metadata_columns(models)),
             "matrixClass": xdr.items([xdr.data_frame(_stages(model)) for model in models]),
             "mat": xdr.items(mat),
-            "version": xdr.named({k: xdr.vector([v]) for k, v in _version(models, db).items()}),
+            "version": xdr.named(
+                {k: xdr.vector([v]) for k, v in _version(models, sources).items()}
+            ),
         }
     )
 
 
-def write_rdata(path: Path, models: Sequence[Model], db: "Warehouse") -> None:
-    name = "comadre" if _version(models, db)["Database"] == "COMADRE" else "compadre"
-    path.write_bytes(gzip.compress(xdr.workspace({name: _r_database(models, db)}), 6))
+def write_rdata(path: Path, models: Sequence[Model], sources: Sequence[Row]) -> None:
+    name = "comadre" if _version(models, sources)["Database"] == "COMADRE" else "compadre"
+    path.write_bytes(gzip.compress(xdr.workspace({name: _r_database(models, sources)}), 6))
 
 
-def write_rds(path: Path, models: Sequence[Model], db: "Warehouse") -> None:
-    path.write_bytes(gzip.compress(xdr.document(_r_database(models, db)), 6))
+def write_rds(path: Path, models: Sequence[Model], sources: Sequence[Row]) -> None:
+    path.write_bytes(gzip.compress(xdr.document(_r_database(models, sources)), 6))
 
 
 def _cells(items: Sequence[Any]) -> np.ndarray:
@@ -80,7 +78,7 @@ def _matlab_column(values: list[Any]) -> np.ndarray:
     return np.array(values, dtype=float)
 
 
-def write_mat(path: Path, models: Sequence[Model], db: "Warehouse") -> None:
+def write_mat(path: Path, models: Sequence[Model], sources: Sequence[Row]) -> None:
     from scipy.io import savemat
 
     def struct(columns: dict[str, list[Any]]) -> dict[str, np.ndarray]:
@@ -90,6 +88,6 @@ def write_mat(path: Path, models: Sequence[Model], db: "Warehouse") -> None:
         "metadata": struct(metadata_columns(models, unpack_extra=False)),
         "matrixClass": _cells([struct(_stages(model)) for model in models]),
         "mat": _cells([_matrices(model) for model in models]),
-        "version": _version(models, db),
+        "version": _version(models, sources),
     }
     savemat(path, {"compadre": database}, do_compression=True, oned_as="column")

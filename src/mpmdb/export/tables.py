@@ -9,9 +9,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TextIO
 
-from mpmdb.errors import MpmdbError
-from mpmdb.files import DATABASE_FILE
-from mpmdb.store.durable import replace_file
+from mpmdb.ground.durable import replace_file
+from mpmdb.ground.errors import MpmdbError
+from mpmdb.ground.files import DATABASE_FILE
 
 _FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
 _NUMBER = re.compile(r"[-+]?\d+\.?\d*(e[-+]?\d+)?", re.I)

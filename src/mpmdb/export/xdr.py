@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mpmdb.read.r.objects import NA_INTEGER
+from mpmdb.read.decode.r.objects import NA_INTEGER
 
 _NA_REAL = 0x7FF00000000007A2
 _OBJECT, _ATTRIBUTES, _TAG, _UTF8 = 1 << 8, 1 << 9, 1 << 10, 1 << 15

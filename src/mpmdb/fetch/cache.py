@@ -9,8 +9,8 @@ from pathlib import Path
 
 from platformdirs import user_cache_path
 
-from mpmdb.files import file_digest
-from mpmdb.store.durable import flush, replace_file
+from mpmdb.ground.durable import flush, replace_file
+from mpmdb.ground.files import file_digest
 
 
 @dataclass(frozen=True)

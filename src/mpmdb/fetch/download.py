@@ -9,13 +9,13 @@ from pathlib import Path
 import httpx
 from filelock import FileLock
 
-from mpmdb import limits, progress
-from mpmdb.errors import MpmdbError
 from mpmdb.fetch import cache
 from mpmdb.fetch.addresses import public
-from mpmdb.files import file_digest, is_web_page
-from mpmdb.read.r import files as r_files
-from mpmdb.read.r.objects import RFormatError
+from mpmdb.ground import limits, progress
+from mpmdb.ground.errors import MpmdbError
+from mpmdb.ground.files import file_digest, is_web_page
+from mpmdb.read.decode.r import files as r_files
+from mpmdb.read.decode.r.objects import RFormatError
 
 _PASSING_STATUSES = (408, 425, 429, 500, 502, 503, 504)
 _LONGEST_WAIT = 300  # seconds

@@ -6,34 +6,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mpmdb import limits
-from mpmdb.batch import Stack
-from mpmdb.errors import MpmdbError, choose, whole_number
+from mpmdb.ground import limits
+from mpmdb.ground.errors import MpmdbError, choose, whole_number
+from mpmdb.ground.stages import stage_vector
 from mpmdb.measure import needs
+from mpmdb.measure.conventions import Conventions
 from mpmdb.measure.demography import DEFAULT_CUTOFF, SURVIVAL_MARGIN
 from mpmdb.measure.metrics import METRICS
 from mpmdb.measure.results import evaluate
+from mpmdb.measure.single import single_of
 from mpmdb.model import Model
-from mpmdb.stages import stage_vector
+from mpmdb.synthesis.replicates import redrawn
 
 
 def _sizes(model: Model, given: Any) -> np.ndarray:
     each = [given] * len(model.A) if np.isscalar(given) else given
-    sizes = stage_vector(each, model._names, "sample_sizes").tolist()
+    sizes = stage_vector(each, single_of(model).names, "sample_sizes").tolist()
     names = (f"The sample size of stage {j}" for j in range(1, len(sizes) + 1))
     return np.array(
         [whole_number(size, name, 1, 10**12) for size, name in zip(sizes, names, strict=True)]
     )
-
-
-def _replicates(model: Model, sizes: np.ndarray, count: int, rng: np.random.Generator) -> Stack:
-    d, n = model._default, len(sizes)
-    survival = np.maximum(d.survival[0], 1)  # 1 where a sum is over it by rounding
-    fates = np.column_stack([(d.U[0] / survival).T, np.zeros(n)])  # the last, death, is the rest
-    U = rng.multinomial(sizes, fates, (count, n))[:, :, :n].transpose(0, 2, 1) / sizes
-    F, C = (rng.poisson(rate[0] * sizes, (count, n, n)) / sizes for rate in (d.F, d.C))
-    copies = model._stack.take(np.zeros(count, dtype=int))
-    return Stack(copies.rows, U + F + C, U, F, C, copies.stage_names, copies.stage_types)
 
 
 def resample(
@@ -53,7 +45,9 @@ def resample(
     Their fates are multinomial and their births Poisson. The last three arguments are those of
     `Model.metrics`.
     """
-    model._require(needs.R_KNOWN, "complete split to resample")
+    single = single_of(model)
+    conventions = Conventions.of(single.names, start, reproduction, cutoff)
+    single.require(needs.R_KNOWN, "complete split to resample")
     survival = model.U.sum(axis=0)
     for j in np.flatnonzero(survival > 1 + 2 * SURVIVAL_MARGIN):
         raise MpmdbError(
@@ -70,8 +64,10 @@ def resample(
     )
     frames = []
     for done in range(0, total, step):
-        stack = _replicates(model, sizes, min(step, total - done), rng)
-        values, _ = evaluate(model._demography(start, reproduction, cutoff, stack), chosen)
+        stack = redrawn(single, sizes, min(step, total - done), rng)
+        values, _ = evaluate(
+            conventions.apply(stack, np.full(len(stack.rows), single.interval)), chosen
+        )
         frames.append(pd.DataFrame(values))
     return pd.concat(frames, ignore_index=True)
 

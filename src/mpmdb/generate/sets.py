@@ -2,57 +2,19 @@
 
 import os
 from collections.abc import Mapping
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mpmdb import limits
-from mpmdb.batch import Batch, Source
-from mpmdb.errors import MpmdbError, choose, counted
-from mpmdb.files import read_toml
-from mpmdb.generate import draws, leslies
-from mpmdb.generate.spec import Leslie, Spec, parse
+from mpmdb.ground.errors import MpmdbError, choose, counted
+from mpmdb.ground.files import read_toml
+from mpmdb.measure.single import Single, wrap
 from mpmdb.model import Model
-from mpmdb.options import Options
-from mpmdb.read import metadata
-from mpmdb.read.record import Record
-
-_SAMPLE = 250  # models whose sizes decide how many go in a chunk
-
-
-def describe(spec: Spec) -> dict[str, Any]:
-    family = spec.family
-    if isinstance(family, Leslie):
-        name = f"{family.mortality.model} mortality, {family.fecundity.model} fecundity"
-    else:
-        name = f"lefkovitch, {family.shape}"
-    interval = spec.projection_interval
-    return {"matrix_name": name, "projection_interval": interval, "split_method": "published"}
-
-
-def _parameters(drawn: leslies.Columns, rows: np.ndarray) -> pd.DataFrame:
-    scalars = {name: values for name, values in drawn.items() if values.ndim == 1}
-    return pd.DataFrame(scalars, pd.Index(rows, name="source_row"))
-
-
-def _batch(spec: Spec, shared: dict[str, Any], start: int, stop: int) -> Batch:
-    drawn, rows = draws.draws(spec, start, stop), np.arange(start + 1, stop + 1)
-    columns = shared | {"key": list(map(str, rows.tolist()))}
-    return Batch(
-        metadata.frame(columns, rows),
-        draws.stacks(spec, drawn, start + 1),
-        parameters=_parameters(drawn, rows),
-    )
-
-
-def life_table_frame(family: Leslie, drawn: leslies.Columns) -> pd.DataFrame:
-    s = leslies.schedules(family, drawn)
-    kept = row, age = np.nonzero(s.kept)
-    rates = {"hx": s.hx[kept], "lx": s.lx[kept], "qx": 1 - s.px[kept], "px": s.px[kept]}
-    return pd.DataFrame({"source_row": row + 1, "x": age, **rates, "fecundity": s.fecundity[kept]})
+from mpmdb.synthesis import draws, leslies
+from mpmdb.synthesis.source import describe, life_table_frame, parameter_frame
+from mpmdb.synthesis.spec import Leslie, Spec, parse
 
 
 class ModelSet:
@@ -75,12 +37,12 @@ class ModelSet:
         about, found = describe(self._spec), {}
         for stack in draws.stacks(self._spec, self._drawn(), 1):
             for i, row in enumerate(stack.rows.tolist()):
-                found[row] = Model._of(stack.take(slice(i, i + 1)), about)
+                found[row] = wrap(Model, Single(stack.take(slice(i, i + 1)), about))
         return [found[row] for row in sorted(found)]
 
     def parameters(self) -> pd.DataFrame:
         """One row per model: each draw, any `fecundity_scale`, and the `redraws` that it took."""
-        return _parameters(self._drawn(), np.arange(1, len(self) + 1))
+        return parameter_frame(self._drawn(), np.arange(1, len(self) + 1))
 
     def life_tables(self) -> pd.DataFrame:
         """source_row, x, hx, lx, qx, px and fecundity, for a set of Leslie models."""
@@ -90,15 +52,9 @@ class ModelSet:
             )
         return life_table_frame(self._spec.family, self._drawn())
 
-    def _as_generated(self, options: Options) -> Source:
-        spec = self._spec
-        given = metadata.normalise([Record("", metadata=dict(options.set))])
-        shared = describe(spec) | {k: v[0] for k, v in given.items() if v[0] is not None}
-        sizes = draws.sizes(spec, draws.draws(spec, 0, min(spec.n, _SAMPLE)))
-        step = int(np.clip(limits.BATCH_CELLS / np.mean(sizes**2), 1, limits.BATCH_MATRICES))
-        starts = range(0, spec.n, step)
-        chunks = [partial(_batch, spec, shared, a, min(a + step, spec.n)) for a in starts]
-        return Source("generated", spec.n, chunks)
+
+def spec_of(models: ModelSet) -> Spec:
+    return models._spec
 
 
 def random_set(

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mpmdb.errors import MpmdbError
-from mpmdb.generate import draws, leslies
-from mpmdb.generate.sets import describe, life_table_frame
-from mpmdb.generate.spec import Choice, Leslie, Spec, choice_of, parse
+from mpmdb.ground.errors import MpmdbError
+from mpmdb.measure.single import Single, wrap
 from mpmdb.model import Model
+from mpmdb.synthesis import draws, leslies
+from mpmdb.synthesis.source import describe, life_table_frame
+from mpmdb.synthesis.spec import Choice, Leslie, Spec, choice_of, parse
 
 
 def _fixed(choice: Choice) -> dict[str, np.ndarray]:
@@ -83,4 +84,4 @@ def leslie(
     """The Leslie model of that life table, already split. Its last age class is open-ended."""
     settings = {"cutoff": cutoff, "integration": integration, "target_lambda": target_lambda}
     spec, _, drawn = _one(mortality=mortality, fecundity=fecundity, **settings)
-    return Model._of(draws.stacks(spec, drawn, 1)[0], describe(spec))
+    return wrap(Model, Single(draws.stacks(spec, drawn, 1)[0], describe(spec)))

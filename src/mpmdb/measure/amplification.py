@@ -1,5 +1,7 @@
 """The extremes of transient growth (Stott, Townley and Hodgson 2011)."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mpmdb.measure.resolvent import left_times
@@ -9,7 +11,12 @@ _MAX_STEPS = 200_000
 _SETTLED = 1e-11
 
 
-def transient_bounds(spectrum: Spectrum) -> tuple[np.ndarray, np.ndarray]:
+class Extremes(NamedTuple):
+    largest: np.ndarray
+    smallest: np.ndarray
+
+
+def transient_bounds(spectrum: Spectrum) -> Extremes:
     """The largest and smallest column sum of (A/λ)ᵗ over all t ≥ 1, for primitive matrices.
 
     NaN where the population has not settled within the step limit.
@@ -28,4 +35,4 @@ def transient_bounds(spectrum: Spectrum) -> tuple[np.ndarray, np.ndarray]:
         done &= ratio.min(axis=1) * bottom >= low * (1 - _SETTLED)
         if (done | ~able).all():
             break
-    return np.where(done & able, high, np.nan), np.where(done & able, low, np.nan)
+    return Extremes(np.where(done & able, high, np.nan), np.where(done & able, low, np.nan))

@@ -1,8 +1,15 @@
 """Make one model of several, and a smaller model of a larger one."""
 
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 import numpy as np
 
-from mpmdb.batch import Stack
+from mpmdb.ground.batch import Stack, clonal_or_zero
+from mpmdb.ground.errors import MpmdbError
+from mpmdb.ground.stages import stage_indices
+from mpmdb.measure import needs
+from mpmdb.measure.single import Single, stack_of
 
 
 def mean_matrices(stack: Stack, starts: np.ndarray) -> Stack:
@@ -12,14 +19,23 @@ def mean_matrices(stack: Stack, starts: np.ndarray) -> Stack:
     """
     counts = np.diff(starts, append=len(stack.rows))[:, None, None]
     divided = np.logical_and.reduceat(stack.has_split, starts)[:, None, None]
-    C = np.where(np.isnan(stack.C).all(axis=(1, 2), keepdims=True), 0, stack.C)
+    C = clonal_or_zero(stack.C)
     A, U, F, C = (np.add.reduceat(M, starts) / counts for M in (stack.A, stack.U, stack.F, C))
     U, F, C = (np.where(divided, part, 0) for part in (U, F, C))
     first = stack.take(starts)
     return Stack(first.rows, A, U, F, C, first.stage_names, first.stage_types)
 
 
-def collapse(M: np.ndarray, members: np.ndarray, w: np.ndarray) -> np.ndarray:
+def mean_model(members: Sequence[Single]) -> Single:
+    """The mean, with the metadata that all its members share."""
+    mean = mean_matrices(stack_of(members), np.array([0]))
+    shared = dict(set.intersection(*(set(m.metadata.items()) for m in members)))
+    inferred = any(m.metadata["split_method"] == "inferred" for m in members)
+    method = "none" if not mean.has_split[0] else "inferred" if inferred else "published"
+    return Single(mean, shared | {"split_method": method, "matrix_composite": "Mean"})
+
+
+def _merge(M: np.ndarray, members: np.ndarray, w: np.ndarray) -> np.ndarray:
     """Merge stages, weighting each by its share of its group in the stable population.
 
     `members` is (groups, n), with a 1 for each stage of each group. λ and the groups' stable
@@ -29,3 +45,17 @@ def collapse(M: np.ndarray, members: np.ndarray, w: np.ndarray) -> np.ndarray:
     weights = np.where(weights.sum(axis=2, keepdims=True) > 0, weights, members)
     weights = weights / weights.sum(axis=2, keepdims=True)
     return np.asarray(members @ M @ weights.transpose(0, 2, 1))
+
+
+def collapse(model: Single, groups: Sequence[Any] | Mapping[str, Any]) -> Single:
+    model.require(needs.VECTORS, "stable structure to collapse by")
+    chosen, n = groups.values() if isinstance(groups, Mapping) else groups, len(model.names)
+    indices = [stage_indices(group, model.names) for group in chosen]
+    if sorted(i for group in indices for i in group) != list(range(n)) or [] in indices:
+        raise MpmdbError(f"Put each of the {n} stages in exactly one group.")
+    members = np.array([np.isin(np.arange(n), group) for group in indices], float)
+    names = [" + ".join(model.labels[i] for i in group) for group in indices]
+    kinds = [{model.types[i] for i in group} for group in indices]
+    types = ["active" if "active" in k else k.pop() if len(k) == 1 else None for k in kinds]
+    parts = (_merge(M, members, model.usual.spectrum.w)[0] for M in model.stack.parts)
+    return model.derived(parts, list(groups) if isinstance(groups, Mapping) else names, types)

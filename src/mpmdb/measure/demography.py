@@ -1,17 +1,32 @@
 """What the metrics of a stack share, each part computed once and only if it is needed."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from mpmdb.batch import MATCH_TOLERANCE, Stack
-from mpmdb.measure.amplification import transient_bounds
+from mpmdb.ground.batch import MATCH_TOLERANCE, Stack, clonal_or_zero
+from mpmdb.measure.amplification import Extremes, transient_bounds
 from mpmdb.measure.cohort import TIE, Cohort, follow
 from mpmdb.measure.resolvent import left_times, radius_below, resolvent, times
 from mpmdb.measure.spectrum import Spectrum, spectral_radius
 
 SURVIVAL_MARGIN = 1e-6
 DEFAULT_CUTOFF = 0.01
+
+
+class Renewal(NamedTuple):
+    """The growth of U + R, which differs from that of A where clones do not count."""
+
+    growth: np.ndarray  # λ
+    simple: np.ndarray
+    vectors_known: np.ndarray
+    births: np.ndarray  # vᵀRw / (v·w)
+
+
+class Maturity(NamedTuple):
+    probability: np.ndarray  # of reaching a reproducing stage
+    age: np.ndarray  # the mean time that it takes
 
 
 def _complete(M: np.ndarray) -> np.ndarray:
@@ -45,7 +60,7 @@ class Demography:
         self.start = start
 
         self.has_split = stack.has_split
-        C = _only(stack.C, ~np.isnan(stack.C).all(axis=(1, 2)))
+        C = clonal_or_zero(stack.C)
         self.a_known = _complete(stack.A)
         self.u_known = self.has_split & _complete(stack.U)
         self.f_known = self.has_split & _complete(stack.F)
@@ -91,7 +106,7 @@ class Demography:
         return self.spectrum.radius
 
     @cached_property
-    def extremes(self) -> tuple[np.ndarray, np.ndarray]:
+    def extremes(self) -> Extremes:
         """Maximum amplification and attenuation. NaN unless A is primitive."""
         return transient_bounds(self.spectrum)
 
@@ -147,12 +162,10 @@ class Demography:
         return spectral_radius(self.R @ self.N)
 
     @cached_property
-    def renewal(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """Of U + R: λ, whether it is simple, whether v and w are known, and vᵀRw / (v·w)."""
-
-        def results(s: Spectrum, R: np.ndarray) -> list[np.ndarray]:
+    def renewal(self) -> Renewal:
+        def results(s: Spectrum, R: np.ndarray) -> Renewal:
             births = (s.v * times(R, s.w)).sum(axis=1) / s.vw
-            return [s.radius.copy(), s.simple.copy(), s.vectors_known.copy(), births]
+            return Renewal(s.radius.copy(), s.simple.copy(), s.vectors_known.copy(), births)
 
         found = results(self.spectrum, self.R)
         total = self.U + self.R
@@ -162,13 +175,12 @@ class Demography:
             own = results(Spectrum(total[differs]), self.R[differs])
             for whole, part in zip(found, own, strict=True):
                 whole[differs] = part
-        return found[0], found[1], found[2], found[3]
+        return found
 
     @cached_property
-    def maturity(self) -> tuple[np.ndarray, np.ndarray]:
-        """The probability of reaching a reproducing stage, and the mean time that it takes."""
+    def maturity(self) -> Maturity:
         reproduces = self.fecundity > 0
         before = resolvent(self._mortal_U * ~reproduces[:, None, :])[0]
         chance = left_times(reproduces.astype(float), before)
         probability = self.at_start(chance)
-        return probability, self.at_start(left_times(chance, before)) / probability
+        return Maturity(probability, self.at_start(left_times(chance, before)) / probability)

@@ -1,5 +1,7 @@
 """The conditions that many metrics share."""
 
+import numpy as np
+
 from mpmdb.measure.registry import need
 
 A_KNOWN = need("missing_entry", lambda d: d.a_known)
@@ -23,3 +25,4 @@ SURVIVORS = U_KNOWN + need("no_survival", lambda d: d.survival.max(axis=1) > 0)
 MORTAL = U_KNOWN + need("immortal", lambda d: ~d.immortal)
 LIFE_TABLE = MORTAL + need("too_long_lived", lambda d: d.cohort.longevity >= 0)
 REPRODUCES = R_KNOWN + need("no_reproduction", lambda d: d.fecundity.max(axis=1) > 0)
+SETTLES = PRIMITIVE + need("not_settled", lambda d: np.isfinite(d.extremes.largest))

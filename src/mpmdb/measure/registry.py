@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mpmdb.ground.schema.column import Column, SqlType
 from mpmdb.measure.demography import Demography
 from mpmdb.measure.reasons import REASONS
-from mpmdb.schema.column import Column, SqlType
 
 Function = Callable[[Demography], np.ndarray]
 Needs = tuple[tuple[str, Function], ...]

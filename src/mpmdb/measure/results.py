@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from mpmdb.batch import Stack
+from mpmdb.ground.batch import Stack
 from mpmdb.measure.demography import Demography
 from mpmdb.measure.registry import Function, Metric
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,17 @@ class _Classes:
     members: np.ndarray  # (c, m) its stages
     blocks: np.ndarray  # (c, m, m)
     moduli: np.ndarray  # (c, m) of its eigenvalues, as first estimated
+
+
+class _Vectors(NamedTuple):
+    w: np.ndarray
+    v: np.ndarray
+    known: np.ndarray  # λ stands clear enough of the other roots to fix them
+
+
+class SecondRoot(NamedTuple):
+    modulus: np.ndarray  # the second largest, counting repeats
+    determined: np.ndarray  # by the entries, rather than by their rounding
 
 
 class Spectrum:
@@ -90,8 +102,7 @@ class Spectrum:
         return np.asarray((self.reach & self._dominant[:, :, None]).any(axis=1).all(axis=1))
 
     @cached_property
-    def _vectors(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """w, v and whether λ stands clear enough of the other roots to fix them."""
+    def _vectors(self) -> _Vectors:
         scale = np.where(self.simple, self.radius, np.inf)
         inverse, _ = resolvent(self.A / scale[:, None, None], 1 + _SHIFT)
         # Scaled, the inverse is close to the projector w vᵀ. Every other root adds the shift
@@ -106,21 +117,22 @@ class Spectrum:
         first = np.take_along_axis(v, (v > 0).argmax(axis=1)[:, None], axis=1)
         w, v = w / w.sum(axis=1, keepdims=True), v / first
         known = self.simple & clear & np.isfinite(w + v).all(axis=1) & ((v * w).sum(axis=1) > 0)
-        return np.where(known[:, None], w, np.nan), np.where(known[:, None], v, np.nan), known
+        w, v = (np.where(known[:, None], vector, np.nan) for vector in (w, v))
+        return _Vectors(w, v, known)
 
     @property
     def w(self) -> np.ndarray:
         """The right eigenvector, summing to 1. NaN unless `vectors_known`."""
-        return self._vectors[0]
+        return self._vectors.w
 
     @property
     def v(self) -> np.ndarray:
         """The left eigenvector, its first positive entry 1. NaN unless `vectors_known`."""
-        return self._vectors[1]
+        return self._vectors.v
 
     @property
     def vectors_known(self) -> np.ndarray:
-        return self._vectors[2]
+        return self._vectors.known
 
     @cached_property
     def vw(self) -> np.ndarray:
@@ -131,8 +143,7 @@ class Spectrum:
         return np.asarray((self.v / self.vw[:, None])[:, :, None] * self.w[:, None, :])
 
     @cached_property
-    def second(self) -> tuple[np.ndarray, np.ndarray]:
-        """The second largest modulus, counting repeats, and whether the entries determine it."""
+    def second(self) -> SecondRoot:
         others = np.where(self._dominant, 0, self._radii).max(axis=1)
         shared = ~self.simple | self._cyclic
         second, sure = np.where(shared, self.radius, others), np.ones(len(self.A), dtype=bool)
@@ -143,7 +154,7 @@ class Spectrum:
                 second[owner], sure[owner] = self._second_within(
                     c.blocks[mine], c.moduli[mine, 1], owner, c.members[mine], others[owner]
                 )
-        return np.minimum(second, self.radius), sure
+        return SecondRoot(np.minimum(second, self.radius), sure)
 
     def _second_within(
         self,

@@ -7,9 +7,10 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from mpmdb.batch import PARTS
-from mpmdb.errors import choose
+from mpmdb.ground.batch import PARTS
+from mpmdb.ground.errors import choose
 from mpmdb.measure import needs
+from mpmdb.measure.single import single_of
 from mpmdb.model import Model
 from mpmdb.plot import style
 
@@ -57,19 +58,19 @@ def matrix(model: Model, part: str = "A", *, ax: Axes | None = None) -> Figure:
 
 def sensitivity(model: Model, *, ax: Axes | None = None) -> Figure:
     """A heat map of the sensitivities of λ, in the cells where A is not zero."""
-    model._require(needs.VECTORS, "sensitivities")
+    single_of(model).require(needs.VECTORS, "sensitivities")
     return _heat_map(model, np.asarray(model.sensitivity) * (model.A > 0), "Sensitivity", ax)
 
 
 def elasticity(model: Model, *, ax: Axes | None = None) -> Figure:
     """A heat map of the elasticities of λ."""
-    model._require(needs.VECTORS, "elasticities")
+    single_of(model).require(needs.VECTORS, "elasticities")
     return _heat_map(model, np.asarray(model.elasticity), "Elasticity", ax)
 
 
 def eigenvalues(model: Model, *, ax: Axes | None = None) -> Figure:
     """The eigenvalues of A in the complex plane, with the unit circle."""
-    model._require(needs.A_KNOWN, "eigenvalues")
+    single_of(model).require(needs.A_KNOWN, "eigenvalues")
     figure, ax = style.canvas(ax, 5.4, 5.6)
     roots, growth = np.linalg.eigvals(model.A), model.lambda1 or 0
     ax.add_patch(Circle((0, 0), 1, fill=False, color=style.GREY, label="unit circle"))

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from mpmdb.errors import MpmdbError, choose
+from mpmdb.ground.errors import MpmdbError, choose
 from mpmdb.plot import style
 
 _ELASTICITIES = [

@@ -15,6 +15,7 @@ from matplotlib.ticker import MaxNLocator
 
 from mpmdb.dynamics import Simulation, shares
 from mpmdb.measure import needs
+from mpmdb.measure.single import single_of
 from mpmdb.model import Model
 from mpmdb.plot import style
 
@@ -78,7 +79,7 @@ def _bars(ax: Axes, names: list[str], heights: np.ndarray) -> BarContainer:
 
 def stage_distribution(model: Model, *, ax: Axes | None = None) -> Figure:
     """The stable stage distribution."""
-    model._require(needs.VECTORS, "stable stage distribution")
+    single_of(model).require(needs.VECTORS, "stable stage distribution")
     figure, ax = style.canvas(ax)
     bars = _bars(ax, model.stage_names, np.asarray(model.stable_stage))
     if len(bars) <= 12:

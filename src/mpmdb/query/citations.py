@@ -1,17 +1,15 @@
 """Credit for the rows of a query: the original studies, and the databases that hold them."""
 
-import json
 import re
 import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
-from mpmdb.errors import MpmdbError
+from mpmdb.ground.errors import MpmdbError
+from mpmdb.ground.releases import DATABASES, SITE
+from mpmdb.ground.studies import Row, authors_of, doi_of, study_text, year_of
 from mpmdb.query import sql
-from mpmdb.releases import DATABASES, SITE
 from mpmdb.store.database import Connection, records
-
-Row = Mapping[str, Any]
 
 # How a result's columns name matrices: the first set that it has.
 _KEYS = (
@@ -27,35 +25,6 @@ _TEX = {c: f"\\{c}" for c in "&%$#_"} | {
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
 }
-
-
-def _year(study: Row) -> str:
-    unparsed = json.loads(study.get("extra") or "{}").get("YearPublication")
-    return str(study.get("year_publication") or unparsed or "n.d.")
-
-
-def _doi(study: Row) -> str | None:
-    found = re.search(r"\b10\.\d{4,9}/\S+", study.get("doi_isbn") or "")
-    return found[0] if found else None
-
-
-def _authors(study: Row) -> list[str]:
-    return [name.strip() for name in (study.get("authors") or "").split(";") if name.strip()]
-
-
-def study_text(study: Row) -> str:
-    """One line for a row of `matrices`; empty if it names no study."""
-    if not (study.get("authors") or study.get("doi_isbn")):
-        return ""
-    link = f"https://doi.org/{doi}" if (doi := _doi(study)) else study.get("doi_isbn")
-    more = study.get("additional_source")
-    parts = [
-        f"{', '.join(_authors(study)) or 'Anonymous'} ({_year(study)})",
-        study.get("journal") or study.get("source_type"),
-        link,
-        more and f"Also from: {more}",
-    ]
-    return " ".join(". ".join(filter(None, parts)).split())
 
 
 def _obtained(source: Row) -> str:
@@ -95,16 +64,16 @@ def _bibtex(sources: list[Row], studies: list[Row]) -> str:
         name = key(source["database_name"] + source["version"])
         entries.append(_entry("misc", name, fields | {"note": note}))
     for study in studies:
-        authors, doi = _authors(study), _doi(study)
+        authors, doi = authors_of(study), doi_of(study)
         article = study["journal"] and study["source_type"] in (None, "Journal Article")
         details = {
             "author": " and ".join(authors),
-            "year": _year(study),
+            "year": year_of(study),
             "journal" if article else "howpublished": study["journal"] or study["source_type"],
             "doi" if doi else "isbn": doi or study["doi_isbn"],
             "note": study["additional_source"] and f"Also from: {study['additional_source']}",
         }
-        name = key("".join(authors[:1]) + _year(study)[:5])
+        name = key("".join(authors[:1]) + year_of(study)[:5])
         entries.append(_entry("article" if article else "misc", name, details))
     return "\n\n".join(entries)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from importlib import resources
 from typing import Any
 
-from mpmdb.errors import choose
+from mpmdb.ground.errors import choose
 
 
 @dataclass(frozen=True)

@@ -3,13 +3,14 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import duckdb
 import pyarrow as pa
 
-from mpmdb.errors import MpmdbError
-from mpmdb.store.database import Connection
+from mpmdb.ground.errors import MpmdbError
+from mpmdb.store.database import Connection, reading
 
 _QUOTED = re.compile(r"'(?:[^']|'')*'|--[^\n]*|/\*.*?\*/", re.S)
 _HINTS = {
@@ -59,6 +60,21 @@ def run(con: Connection, query: str, params: Any = None) -> pa.Table:
             return con.sql(query, params=params).to_arrow_table()
         except duckdb.PermissionException:
             raise MpmdbError(_READ_ONLY) from None
+
+
+def fetch(
+    folder: Path, query: str, params: Any = None, frames: dict[str, Any] | None = None
+) -> pa.Table:
+    """Open the warehouse for one query. `frames` are lent to it as tables."""
+    with reading(folder) as con:
+        for name, frame in (frames or {}).items():
+            with explained(""):
+                con.register(name, frame)
+        return run(con, query, params)
+
+
+def table_names(folder: Path) -> list[str]:
+    return list(fetch(folder, "SHOW TABLES").column(0).to_pylist())
 
 
 def matching_ids(con: Connection, where: str | None, params: Any = None) -> list[str]:

@@ -4,11 +4,11 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from mpmdb.errors import MpmdbError, choose
-from mpmdb.files import warehouse_folder
+from mpmdb.ground.errors import MpmdbError, choose
+from mpmdb.ground.files import warehouse_folder
 from mpmdb.query import sql
 from mpmdb.query.recipes import recipe_named
-from mpmdb.store.database import Connection, reading
+from mpmdb.store.database import Connection, reading, records
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,6 +24,7 @@ def connect(db: str | os.PathLike[str] | None = None) -> "Warehouse":
 def _load_models(con: Connection, ids: list[str]) -> "list[Model]":
     import pyarrow as pa
 
+    from mpmdb.measure.single import Single, wrap
     from mpmdb.model import Model
     from mpmdb.store.stored import load_stacks
 
@@ -31,7 +32,7 @@ def _load_models(con: Connection, ids: list[str]) -> "list[Model]":
     found = con.sql("SELECT * FROM matrices SEMI JOIN chosen USING (matrix_id)").to_arrow_table()
     metadata = {row["matrix_id"]: row for row in found.to_pylist()}
     models = {
-        position: Model._of(stack.take(slice(i, i + 1)), metadata[ids[position]])
+        position: wrap(Model, Single(stack.take(slice(i, i + 1)), metadata[ids[position]]))
         for stack in load_stacks(con, ids)
         for i, position in enumerate(stack.rows.tolist())
     }
@@ -55,22 +56,12 @@ class Warehouse:
     def sql(self, query: str, params: Any = None, **frames: Any) -> "pd.DataFrame":
         """The result of a query. `params` is a list for `?` marks or a dict for `$name` marks.
         Each other keyword lends the query a DataFrame as a table of that name."""
-        frame: pd.DataFrame = sql.to_frame(self._arrow(query, params, frames))
+        frame: pd.DataFrame = sql.to_frame(sql.fetch(self._folder, query, params, frames))
         return frame
-
-    def _arrow(self, query: str, params: Any = None, frames: dict[str, Any] | None = None) -> Any:
-        with reading(self._folder) as con:
-            for name, frame in (frames or {}).items():
-                with sql.explained(""):
-                    con.register(name, frame)
-            return sql.run(con, query, params)
-
-    def _table_names(self) -> list[str]:
-        return list(self._arrow("SHOW TABLES").column(0).to_pylist())
 
     def table(self, name: str) -> "pd.DataFrame":
         """A whole table or view."""
-        quoted = choose("table", name, self._table_names()).replace('"', '""')
+        quoted = choose("table", name, sql.table_names(self._folder)).replace('"', '""')
         return self.sql(f'SELECT * FROM "{quoted}"')
 
     def recipe(self, name: str, /, **params: Any) -> "pd.DataFrame":
@@ -115,9 +106,11 @@ class Warehouse:
     ) -> int:
         """Write the models that meet a condition on `summary`, and return how many. The file's
         ending gives the format: .csv, .xlsx, .parquet, .mat, .RData or .rds."""
-        from mpmdb.export import export
+        from mpmdb.export.models import export
 
-        return export(self, Path(path), where, params)
+        with reading(self._folder) as con:
+            sources = records(con, "FROM sources ORDER BY source")
+        return export(Path(path), lambda: self.models(where, params), sources)
 
     def __enter__(self) -> Self:
         return self
@@ -131,4 +124,4 @@ class Warehouse:
     def _repr_html_(self) -> str:
         from mpmdb.query.notebook import warehouse_html
 
-        return warehouse_html(self)
+        return warehouse_html(self._folder)

@@ -7,14 +7,14 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path, PurePosixPath
 
-from mpmdb import progress
-from mpmdb.errors import MpmdbError
-from mpmdb.files import folder_files, is_hidden, read_file
-from mpmdb.options import Options
-from mpmdb.read.formats import read_bytes, within
-from mpmdb.read.parts import join_parts
-from mpmdb.read.record import Fault, Findings, NoMatrixError, Record
-from mpmdb.read.side_table import attach
+from mpmdb.ground import progress
+from mpmdb.ground.errors import MpmdbError
+from mpmdb.ground.files import folder_files, is_hidden, read_file
+from mpmdb.ground.options import Options
+from mpmdb.read.found import Fault, Findings, NoMatrixError, Record
+from mpmdb.read.layouts.contents import read_bytes, within
+from mpmdb.read.layouts.parts import join_parts
+from mpmdb.read.records.side_table import attach
 
 Members = dict[str, Callable[[], bytes]]
 

@@ -7,14 +7,17 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from mpmdb.batch import Source
-from mpmdb.files import read_file
-from mpmdb.options import Options
-from mpmdb.read import folder, formats, metadata, nodes, side_table, spreadsheet
-from mpmdb.read.assemble import chunks
-from mpmdb.read.nested import read_nested
-from mpmdb.read.record import Findings, Record
-from mpmdb.releases import provenance
+from mpmdb.ground.batch import Source
+from mpmdb.ground.files import read_file
+from mpmdb.ground.options import Options
+from mpmdb.ground.releases import provenance
+from mpmdb.read import folder
+from mpmdb.read.decode import formats, nodes, spreadsheet
+from mpmdb.read.found import Findings, Record
+from mpmdb.read.layouts.contents import read_bytes
+from mpmdb.read.layouts.nested import read_nested
+from mpmdb.read.records import metadata, side_table
+from mpmdb.read.records.assemble import chunks
 
 
 @contextmanager
@@ -36,7 +39,7 @@ def _records(path: Path, place: str, options: Options, findings: Findings) -> li
     archive = formats.open_zip(data, place)
     if archive and not spreadsheet.is_workbook(archive):
         return folder.read_members(folder.zip_members(archive, place), place, options, findings)
-    return formats.read_bytes(data, place, options, findings)
+    return read_bytes(data, place, options, findings)
 
 
 def _note_derived_parts(records: list[Record], findings: Findings) -> None:

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mpmdb.batch import PARTS, STAGE_TYPES, Stack, entry_fault
-from mpmdb.errors import MpmdbError, choose
-from mpmdb.read.assemble import complete
+from mpmdb.ground.batch import PARTS, STAGE_TYPES, Stack, entry_fault
+from mpmdb.ground.errors import MpmdbError, choose
+from mpmdb.read.found import Fault
 from mpmdb.read.layouts.rows import matrix_in
-from mpmdb.read.record import Fault
+from mpmdb.read.records.assemble import complete
 
 
 def _matrix(given: Any, part: str) -> np.ndarray:

@@ -4,8 +4,8 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
-from mpmdb.errors import choose
-from mpmdb.files import warehouse_folder
+from mpmdb.ground.errors import choose
+from mpmdb.ground.files import warehouse_folder
 from mpmdb.run import config as configuration
 from mpmdb.run import runner
 from mpmdb.run.report import Report

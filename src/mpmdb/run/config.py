@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mpmdb.errors import MpmdbError, choose
-from mpmdb.files import read_toml, warehouse_folder
-from mpmdb.options import Options
+from mpmdb.ground.errors import MpmdbError, choose
+from mpmdb.ground.files import read_toml, warehouse_folder
+from mpmdb.ground.options import Options
 from mpmdb.run.request import Request, check_distinct, request_for
 
 DEFAULT_FILE = "mpmdb.toml"

@@ -8,8 +8,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from mpmdb.errors import MpmdbError
-from mpmdb.files import file_digest, folder_files
+from mpmdb.ground.errors import MpmdbError
+from mpmdb.ground.files import file_digest, folder_files
 from mpmdb.run.request import RELEASE, Request, data_digest, example_file, file_name
 
 
@@ -35,7 +35,7 @@ class Located:
 def definitions() -> str:
     """A digest of the code that fills the tables: a version that nobody must remember to raise."""
     package, digest = Path(__file__).parents[1], hashlib.sha256()
-    for part in "read", "generate", "validate", "split", "measure", "schema", "store":
+    for part in "ground", "read", "synthesis", "validate", "split", "measure", "store", "run":
         for path in sorted((package / part).rglob("*.py"), key=Path.as_posix):
             digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from mpmdb.batch import Batch, Rejection, Source, Stack, chunk_bounds
-from mpmdb.read import metadata
+from mpmdb.ground.batch import Batch, Rejection, Source, Stack, chunk_bounds
+from mpmdb.read.records import metadata
 from mpmdb.store.database import reading, records
 from mpmdb.store.stored import load_stacks
 

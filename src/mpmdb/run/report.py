@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from mpmdb.errors import counted
+from mpmdb.ground.errors import counted
 
 
 @dataclass

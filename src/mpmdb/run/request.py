@@ -11,9 +11,9 @@ from pathlib import Path, PurePosixPath
 from typing import Any, Literal
 from urllib.parse import unquote, urlsplit
 
-from mpmdb.errors import MpmdbError
-from mpmdb.options import Options
-from mpmdb.releases import release_name
+from mpmdb.ground.errors import MpmdbError
+from mpmdb.ground.options import Options
+from mpmdb.ground.releases import release_name
 
 RELEASE = re.compile(r"(comp?adre)(?:@(.*))?", re.I)
 EXAMPLES = "examples"

@@ -12,11 +12,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from mpmdb import progress
-from mpmdb.batch import Source
-from mpmdb.errors import MpmdbError, choose, counted
-from mpmdb.files import DATABASE_FILE
-from mpmdb.releases import release_name
+from mpmdb.ground import progress
+from mpmdb.ground.batch import Source
+from mpmdb.ground.errors import MpmdbError, choose, counted
+from mpmdb.ground.files import DATABASE_FILE
+from mpmdb.ground.releases import release_name
 from mpmdb.run import history
 from mpmdb.run.locate import Located
 from mpmdb.run.report import Report, SourceReport

@@ -1,4 +1,10 @@
-"""The steps of a run. The direct path calls them, and the Prefect flows wrap each in a task."""
+"""The steps of a run. The direct path calls them, and the Prefect flows wrap each in a task.
+
+each source:  locate → read
+each chunk:   validate → split → measure → stage
+each source:  populations
+the run:      store
+"""
 
 import os
 import uuid
@@ -10,15 +16,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from mpmdb.batch import Batch, Source
-from mpmdb.errors import MpmdbError
-from mpmdb.options import Options
+from mpmdb.ground.batch import Batch, Source
+from mpmdb.ground.errors import MpmdbError
+from mpmdb.ground.options import Options
 from mpmdb.run.locate import Located, locate
+from mpmdb.run.tabulate import count_flagged, tabulate
 from mpmdb.split import split
 from mpmdb.store.commit import Committed, commit
+from mpmdb.store.frames import Frames
 from mpmdb.store.staging import Staged, write_chunk
 from mpmdb.store.tables import TABLES
-from mpmdb.store.tabulate import Frames, tabulate
 
 _MAX_THREADS = 4
 
@@ -52,13 +59,13 @@ def read(located: Located) -> Source:
         from mpmdb.run.recompute import stored_source
 
         return stored_source(target, request.name)
-    if isinstance(target, Path) and located.place.lower().endswith(".toml"):
-        from mpmdb.generate.sets import random_set
+    if request.kind == "data" or located.place.lower().endswith(".toml"):
+        from mpmdb.generate.sets import ModelSet, random_set, spec_of
+        from mpmdb.synthesis.source import as_source
 
-        target = random_set(target)
-    if hasattr(target, "_as_generated"):
-        generated: Source = target._as_generated(request.options)
-        return generated
+        target = random_set(target) if isinstance(target, Path) else target
+        if isinstance(target, ModelSet):
+            return as_source(spec_of(target), request.options)
     from mpmdb.read.source import read as read_source
 
     source = read_source(target, located.place, request.options)
@@ -94,7 +101,7 @@ def stage(frames: Frames, folder: Path) -> str:
 
 
 def populations(source: Staged) -> list[str]:
-    from mpmdb.store.populations import population_frames
+    from mpmdb.run.populations import population_frames
 
     return [stage(frames, source.folder) for frames in population_frames(source)]
 
@@ -103,20 +110,11 @@ def process(job: Job, steps: "Steps | None" = None) -> Done:
     steps = steps or Steps()
     batch = steps.split(steps.validate(job), job.options)
     frames = steps.measure(batch, job)
-    flagged = 0
-    if (flags := frames.get("flags")) is not None:
-        odd = (
-            flags["has_na"]
-            | ~flags["components_match"]
-            | flags["survival_gt_1"]
-            | flags["immortal"]
-        )
-        flagged = int(odd.sum())
     return Done(
         steps.stage(frames, job.folder),
         len(batch.metadata),
         len(batch.rejected),
-        flagged,
+        count_flagged(frames),
         batch.notes,
         [rejection.message for rejection in batch.rejected[:5]],
         0 if batch.parameters is None else int(batch.parameters["redraws"].sum()),

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from mpmdb.batch import Batch, Rejection, Stack
-from mpmdb.errors import MpmdbError
-from mpmdb.options import Options
+from mpmdb.ground.batch import Batch, Rejection, Stack
+from mpmdb.ground.errors import MpmdbError
+from mpmdb.ground.options import Options
+from mpmdb.ground.stages import cell_mask, stage_index
 from mpmdb.split import rules
-from mpmdb.stages import cell_mask, stage_index
 
 
 def _named_cells(names: list[str | None], options: Options) -> np.ndarray:

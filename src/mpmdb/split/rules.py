@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mpmdb.batch import MAX_SURVIVAL
+from mpmdb.ground.batch import MAX_SURVIVAL
 
 _SAME_RATIO = 0.03
 

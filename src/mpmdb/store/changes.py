@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from mpmdb.schema.metadata import METADATA
+from mpmdb.ground.schema.metadata import METADATA
 from mpmdb.store.database import Connection, of_source
 
 _ROUNDING = 1e-9  # relative

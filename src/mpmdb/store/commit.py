@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from mpmdb import progress
-from mpmdb.errors import MpmdbError
-from mpmdb.files import DATABASE_FILE
+from mpmdb.ground import progress
+from mpmdb.ground.durable import flush, replace_file
+from mpmdb.ground.errors import MpmdbError
+from mpmdb.ground.files import DATABASE_FILE
 from mpmdb.store import changes, layout, parquet, tables
 from mpmdb.store.database import Connection, attach, insert_row, literal, new_connection, of_source
-from mpmdb.store.durable import flush, replace_file
 from mpmdb.store.staging import Staged
 from mpmdb.store.workspace import Workspace
 

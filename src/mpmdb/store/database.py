@@ -7,9 +7,9 @@ from typing import Any
 
 import duckdb
 
-from mpmdb.errors import MpmdbError
-from mpmdb.files import DATABASE_FILE
-from mpmdb.schema.column import Table
+from mpmdb.ground.errors import MpmdbError
+from mpmdb.ground.files import DATABASE_FILE
+from mpmdb.ground.schema.column import Table
 
 Connection = duckdb.DuckDBPyConnection
 

@@ -2,7 +2,9 @@
 
 import re
 from importlib import resources
+from string import Template
 
+from mpmdb.ground.schema.kinds import KIND_RANK, SEASONAL
 from mpmdb.store.database import FORMAT_VERSION, Connection, literal
 from mpmdb.store.tables import TABLES
 
@@ -13,7 +15,9 @@ _COLUMN_NOTE = re.compile(r"^-- (\w+): (.+)$", re.MULTILINE)
 
 
 def view_sql(name: str) -> str:
-    return resources.files("mpmdb.sql").joinpath("views", f"{name}.sql").read_text("utf-8")
+    """A view's file, with the rules that it shares with Python put in for `$NAME`."""
+    text = resources.files("mpmdb.sql").joinpath("views", f"{name}.sql").read_text("utf-8")
+    return Template(text).safe_substitute(SEASONAL=SEASONAL, KIND_RANK=KIND_RANK)
 
 
 def view_description(name: str) -> tuple[str, dict[str, str]]:

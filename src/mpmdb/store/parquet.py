@@ -13,8 +13,8 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from mpmdb.ground.durable import flush, replace_file
 from mpmdb.store.database import Connection, literal, of_source
-from mpmdb.store.durable import flush, replace_file
 from mpmdb.store.layout import VIEWS
 from mpmdb.store.tables import PER_SOURCE, SHARED
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import pyarrow as pa
 
-from mpmdb.schema.column import Table
+from mpmdb.ground.schema.column import Table
+from mpmdb.store.frames import Frames
 from mpmdb.store.tables import LATE, TABLES
-from mpmdb.store.tabulate import Frames
 
 _WORTH_PACKING = 200_000  # rows
 _ARROW_TYPES = {

@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from mpmdb.batch import CONFIDENCES, STAGE_TYPES
+from mpmdb.ground.batch import CONFIDENCES, STAGE_TYPES
+from mpmdb.ground.schema.column import Column, SqlType, Table
+from mpmdb.ground.schema.kinds import KINDS
+from mpmdb.ground.schema.metadata import METADATA
 from mpmdb.measure.metrics import FLAGS, METRICS
 from mpmdb.measure.reasons import REASONS
-from mpmdb.schema.column import Column, SqlType, Table
-from mpmdb.schema.metadata import METADATA
 
 
 def _must(name: str, kind: SqlType, description: str, **more: Any) -> Column:
@@ -194,7 +195,7 @@ POPULATIONS = Table(
             "VARCHAR",
             "Which matrices the mean is of: individual, else mean_or_pooled, else unstated "
             "(matrix_composite is NULL); none if all are seasonal.",
-            choices=("individual", "mean_or_pooled", "unstated", "none"),
+            choices=KINDS,
         ),
         _must("n_averaged", "INTEGER", "Matrices in the mean.", low=0),
         _must("n_matrices", "INTEGER", "Matrices of the population, of any kind.", low=1),

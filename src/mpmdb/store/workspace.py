@@ -12,8 +12,8 @@ from typing import Any
 import duckdb
 from filelock import FileLock, Timeout
 
-from mpmdb import progress
-from mpmdb.errors import MpmdbError
+from mpmdb.ground import progress
+from mpmdb.ground.errors import MpmdbError
 
 _LOCK, _STAGING, _MARKER = ".mpmdb.lock", ".mpmdb-staging", "run.json"
 

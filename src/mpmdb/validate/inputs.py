@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from pandera.errors import SchemaErrors
 
-from mpmdb.batch import MAX_SURVIVAL, PARTS, Batch, Rejection, entry_fault
-from mpmdb.errors import counted
-from mpmdb.schema.column import Column
-from mpmdb.schema.metadata import METADATA
+from mpmdb.ground.batch import MAX_SURVIVAL, PARTS, Batch, Rejection, entry_fault
+from mpmdb.ground.errors import counted
+from mpmdb.ground.schema.column import Column
+from mpmdb.ground.schema.metadata import METADATA
 from mpmdb.validate.schemas import schema_of
 
 _ENTRIES = [Column(part, "DOUBLE", f"An entry of {part}.", low=0) for part in PARTS]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pandera.pandas as pa
 
-from mpmdb.schema.column import Table
+from mpmdb.ground.schema.column import Table
 from mpmdb.validate.schemas import schema_of
 
 _SLACK = 1e-8

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandera.pandas as pa
 
-from mpmdb.schema.column import PANDAS_TYPES, Column
+from mpmdb.ground.schema.column import PANDAS_TYPES, Column
 
 
 def _checks(column: Column, slack: float) -> list[pa.Check]:

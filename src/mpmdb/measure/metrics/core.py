@@ -52,8 +52,8 @@ def lambda_annual(d: Demography) -> np.ndarray:
 @metric(
     "ratio",
     needs.GROWTH
-    + need("no_second_root", lambda d: d.spectrum.second[0] > _ZERO_ROOT * d.lambda1)
-    + need("ill_conditioned", lambda d: d.spectrum.second[1]),
+    + need("no_second_root", lambda d: d.spectrum.second.modulus > _ZERO_ROOT * d.lambda1)
+    + need("ill_conditioned", lambda d: d.spectrum.second.determined),
     low=1,
 )
 def damping_ratio(d: Demography) -> np.ndarray:
@@ -65,7 +65,7 @@ def damping_ratio(d: Demography) -> np.ndarray:
     Differs: A repeated modulus counts, so a cyclic matrix gives 1. A second root that is zero,
     or that moves when the entries change in their last digits, gives NULL rather than noise.
     """
-    return np.asarray(d.lambda1 / d.spectrum.second[0])
+    return np.asarray(d.lambda1 / d.spectrum.second.modulus)
 
 
 @metric("offspring per step", needs.F_KNOWN)

@@ -7,6 +7,10 @@ from mpmdb.measure.cohort import TIE
 from mpmdb.measure.demography import SURVIVAL_MARGIN, Demography
 from mpmdb.measure.registry import flag
 
+# A matrix is "flagged" where one of these flags has this value.
+FLAGGED = {"has_na": True, "components_match": False, "survival_gt_1": True, "immortal": True}
+FLAGGED_SQL = f"({' OR '.join(f'{name} = {odd}' for name, odd in FLAGGED.items())})"
+
 
 def _all_zero(M: np.ndarray) -> np.ndarray:
     return np.asarray(~M.any(axis=(1, 2)))

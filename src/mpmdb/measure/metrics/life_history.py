@@ -10,7 +10,7 @@ _NEAR_ONE = 1e-7
 
 
 def _stationary(d: Demography) -> np.ndarray:
-    return np.asarray(np.abs(d.renewal[0] - 1) <= _NEAR_ONE)
+    return np.asarray(np.abs(d.renewal.growth - 1) <= _NEAR_ONE)
 
 
 @metric("stage", need("mixed_start", lambda d: (d.start > 0).sum(axis=1) == 1), integer=True, low=1)
@@ -75,10 +75,10 @@ def r0(d: Demography) -> np.ndarray:
 
 
 _PARENTS = (
-    need("lambda_zero", lambda d: d.renewal[0] != 0)
-    + need("lambda_not_simple", lambda d: d.renewal[1])
-    + need("ill_conditioned", lambda d: d.renewal[2])
-    + need("no_renewal", lambda d: d.renewal[3] > 0)
+    need("lambda_zero", lambda d: d.renewal.growth != 0)
+    + need("lambda_not_simple", lambda d: d.renewal.simple)
+    + need("ill_conditioned", lambda d: d.renewal.vectors_known)
+    + need("no_renewal", lambda d: d.renewal.births > 0)
 )
 
 
@@ -87,8 +87,8 @@ _PARENTS = (
     needs.MORTAL
     + needs.REPRODUCES
     + need("no_renewal", lambda d: d.r0 != 0)
-    + need("lambda_not_simple", lambda d: ~_stationary(d) | d.renewal[1])
-    + need("ill_conditioned", lambda d: ~_stationary(d) | d.renewal[2]),
+    + need("lambda_not_simple", lambda d: ~_stationary(d) | d.renewal.simple)
+    + need("ill_conditioned", lambda d: ~_stationary(d) | d.renewal.vectors_known),
     in_years=True,
 )
 def generation_time(d: Demography) -> np.ndarray:
@@ -99,7 +99,7 @@ def generation_time(d: Demography) -> np.ndarray:
     R: `Rage::gen_time(method = "R0")`
     Differs: At λ = 1 the formula is 0 / 0, so its limit is taken.
     """
-    ratio = np.log(d.r0) / np.log(d.renewal[0])
+    ratio = np.log(d.r0) / np.log(d.renewal.growth)
     return np.where(_stationary(d), generation_time_parent_age(d), ratio)
 
 
@@ -111,7 +111,7 @@ def generation_time_parent_age(d: Demography) -> np.ndarray:
     Reference: Bienvenu and Legendre 2015
     R: `Rage::gen_time(method = "age_diff")`
     """
-    return np.asarray(d.renewal[0] / d.renewal[3])
+    return np.asarray(d.renewal.growth / d.renewal.births)
 
 
 @metric("probability", needs.MORTAL + needs.R_KNOWN)
@@ -123,12 +123,12 @@ def maturity_probability(d: Demography) -> np.ndarray:
     Reference: Caswell 2001
     R: `Rage::mature_prob`
     """
-    return d.maturity[0]
+    return d.maturity.probability
 
 
 @metric(
     "steps",
-    needs.MORTAL + needs.REPRODUCES + need("never_matures", lambda d: d.maturity[0] > 0),
+    needs.MORTAL + needs.REPRODUCES + need("never_matures", lambda d: d.maturity.probability > 0),
     in_years=True,
 )
 def maturity_age(d: Demography) -> np.ndarray:
@@ -139,4 +139,4 @@ def maturity_age(d: Demography) -> np.ndarray:
     R: `Rage::mature_age`
     Differs: NULL where maturity cannot be reached; no pseudo-inverse stands in.
     """
-    return d.maturity[1]
+    return d.maturity.age

@@ -3,12 +3,12 @@
 import re
 from dataclasses import replace
 
-from mpmdb.errors import MpmdbError
-from mpmdb.options import Options
+from mpmdb.ground.errors import MpmdbError
+from mpmdb.ground.options import Options
+from mpmdb.read.decode.sheet import Sheet
+from mpmdb.read.decode.spreadsheet import cell_position
+from mpmdb.read.found import Findings, NoMatrixError, Record
 from mpmdb.read.layouts import grid, life_table, long, rows
-from mpmdb.read.record import Findings, NoMatrixError, Record
-from mpmdb.read.sheet import Sheet
-from mpmdb.read.spreadsheet import cell_position
 
 # Grids come last, since any square of numbers passes for one.
 _LAYOUTS = {"rows": rows, "long": long, "life-table": life_table, "grid": grid}

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from mpmdb import limits
-from mpmdb.errors import MpmdbError
-from mpmdb.read.numbers import DASHES, to_number
-from mpmdb.read.record import Fault, Findings, Record
-from mpmdb.read.sheet import Sheet, is_blank, is_units_row, label
+from mpmdb.ground import limits
+from mpmdb.ground.errors import MpmdbError
+from mpmdb.read.decode.sheet import Sheet, is_blank, is_units_row, label
+from mpmdb.read.found import Fault, Findings, Record
+from mpmdb.read.values.numbers import DASHES, to_number
 
 BLANK, VALUE, TEXT = 0, 1, 2  # a value is a number, or a mark for a missing one
 

@@ -4,11 +4,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from mpmdb.options import Options
+from mpmdb.ground.options import Options
+from mpmdb.read.decode.sheet import Sheet
+from mpmdb.read.found import Findings, Record
 from mpmdb.read.layouts import labelled, sections
 from mpmdb.read.layouts.cells import Block, Cells
-from mpmdb.read.record import Findings, Record
-from mpmdb.read.sheet import Sheet
 
 
 def _nearly_square(block: Block) -> bool:

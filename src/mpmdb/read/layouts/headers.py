@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Mapping
 
-from mpmdb.options import Options
-from mpmdb.read.names import plain
-from mpmdb.read.sheet import Sheet, Table, label
+from mpmdb.ground.options import Options
+from mpmdb.read.decode.sheet import Sheet, Table, label
+from mpmdb.read.values.names import plain
 
 _SEARCHED_ROWS = 50
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from mpmdb.read.layouts.cells import BLANK, TEXT, VALUE, Block, Cells
-from mpmdb.read.names import plain
+from mpmdb.read.values.names import plain
 
 _MARGIN = re.compile(r"totals?|sums?|(col|row)(umn)?sums?|n|n0|nt|qx|mortality|deaths?|survival")
 _CORNER = re.compile(r"|stages?|class(es)?|ages?|x|.*(from|to|year|t1).*|fate|labels?|index")

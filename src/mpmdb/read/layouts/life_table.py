@@ -5,13 +5,13 @@ from collections import defaultdict
 
 import numpy as np
 
-from mpmdb import limits
-from mpmdb.options import Options
+from mpmdb.ground import limits
+from mpmdb.ground.options import Options
+from mpmdb.read.decode.sheet import Sheet, Table, label
+from mpmdb.read.found import Fault, Findings, Record
 from mpmdb.read.layouts.headers import find_table
-from mpmdb.read.metadata import column_named
-from mpmdb.read.record import Fault, Findings, Record
-from mpmdb.read.sheet import Sheet, Table, label
-from mpmdb.read.strings import too_large
+from mpmdb.read.records.metadata import column_named
+from mpmdb.read.values.strings import too_large
 
 _HEADINGS = {
     "age": "age x age_x age_class ages",

@@ -6,16 +6,16 @@ from itertools import groupby
 
 import numpy as np
 
-from mpmdb import limits
-from mpmdb.batch import PARTS
-from mpmdb.options import Options
+from mpmdb.ground import limits
+from mpmdb.ground.batch import PARTS
+from mpmdb.ground.options import Options
+from mpmdb.read.decode.sheet import Sheet, Table, label
+from mpmdb.read.found import Fault, Findings, Record
 from mpmdb.read.layouts.headers import find_table
-from mpmdb.read.metadata import column_named
-from mpmdb.read.names import part_named, plain
-from mpmdb.read.numbers import is_missing
-from mpmdb.read.record import Fault, Findings, Record
-from mpmdb.read.sheet import Sheet, Table, label
-from mpmdb.read.strings import too_large
+from mpmdb.read.records.metadata import column_named
+from mpmdb.read.values.names import part_named, plain
+from mpmdb.read.values.numbers import is_missing
+from mpmdb.read.values.strings import too_large
 
 _HEADINGS = {
     "from": "from from_stage stage_from from_class from_state col column j",

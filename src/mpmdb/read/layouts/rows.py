@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from mpmdb.batch import PARTS
-from mpmdb.errors import MpmdbError
-from mpmdb.options import Options
-from mpmdb.read import names
-from mpmdb.read.numbers import is_missing, to_matrix
-from mpmdb.read.record import Fault, Findings, Record
-from mpmdb.read.sheet import Sheet, Table, is_blank
-from mpmdb.read.strings import looks_like_matrix, parse_list, parse_matrix
+from mpmdb.ground.batch import PARTS
+from mpmdb.ground.errors import MpmdbError
+from mpmdb.ground.options import Options
+from mpmdb.read.decode.sheet import Sheet, Table, is_blank
+from mpmdb.read.found import Fault, Findings, Record
+from mpmdb.read.values import names
+from mpmdb.read.values.numbers import is_missing, to_matrix
+from mpmdb.read.values.strings import looks_like_matrix, parse_list, parse_matrix
 
 _SEARCHED_ROWS = 200
 

@@ -1,0 +1,31 @@
+"""Write models back out, in forms that R, MATLAB, spreadsheets and mpmdb itself read."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from mpmdb.export.tables import output_file
+from mpmdb.ground.errors import MpmdbError, choose
+from mpmdb.ground.studies import Row
+from mpmdb.model import Model
+
+
+def export(path: Path, select: Callable[[], Sequence[Model]], sources: Sequence[Row]) -> int:
+    """`sources` are the rows of that table. `select` is called once the ending is accepted."""
+    from mpmdb.export import flat, nested
+
+    writers = {
+        ".csv": flat.write_csv,
+        ".xlsx": flat.write_xlsx,
+        ".parquet": flat.write_parquet,
+        ".mat": nested.write_mat,
+        ".RData": nested.write_rdata,
+        ".rda": nested.write_rdata,
+        ".rds": nested.write_rds,
+    }
+    write = writers[choose(f"ending of {path.name}:", path.suffix, writers)]
+    models = select()
+    if not models:
+        raise MpmdbError("No matrix meets the condition, so nothing was written. Loosen --where.")
+    with output_file(path) as partial:
+        write(partial, models, sources)
+    return len(models)

@@ -1,0 +1,1 @@
+"""What every layer stands on: the batch, column declarations, errors, limits and options."""

@@ -1,0 +1,50 @@
+"""Recognise and unpack .RData, .rda and .rds files by their content."""
+
+import bz2
+import gzip
+import io
+import lzma
+import zlib
+
+from mpmdb.ground import limits
+from mpmdb.read.decode.r.objects import RFormatError, RObject
+from mpmdb.read.decode.r.xdr import Parser
+
+_WORKSPACES = (b"RDX2\n", b"RDX3\n")
+_XDR = b"X\n\x00\x00\x00"
+_OTHER_FORMS = (b"RDA2\n", b"RDA3\n", b"RDB2\n", b"RDB3\n", b"A\n2\n", b"A\n3\n")
+
+
+def is_packed(data: bytes) -> bool:
+    return data.startswith((b"\x1f\x8b", b"\xfd7zXZ\x00")) or data[:3] + data[4:7] == b"BZh1AY"
+
+
+def unpack(data: bytes) -> bytes:
+    """The content of gzip, bzip2 or xz data."""
+    opener = {0x1F: gzip.open, 0xFD: lzma.open, 0x42: bz2.open}[data[0]]
+    unpacked = io.BytesIO()
+    try:
+        with opener(io.BytesIO(data)) as file:  # type: ignore[operator]
+            while piece := file.read(1 << 24):
+                if unpacked.tell() + len(piece) > limits.MAX_UNPACKED_BYTES:
+                    raise RFormatError(f"it unpacks to more than {limits.size_limit()}")
+                unpacked.write(piece)
+    except (EOFError, zlib.error, lzma.LZMAError, OSError):
+        raise RFormatError("its compressed data is cut off or damaged") from None
+    return unpacked.getvalue()
+
+
+def is_r_data(data: bytes) -> bool:
+    return data.startswith((*_WORKSPACES, _XDR, *_OTHER_FORMS))
+
+
+def parse(data: bytes) -> dict[str, RObject]:
+    """The named objects of an unpacked workspace. The one object of an .rds has the name ""."""
+    workspace = data.startswith(_WORKSPACES)
+    start = 5 if workspace else 0
+    if not data.startswith(_XDR, start):
+        raise RFormatError("it is not in R's default binary format (was it saved as ASCII?)")
+    root = Parser(data, start + 2).document()
+    if not workspace:
+        return {"": root}
+    return dict(root.value) if root.kind == "pairlist" else {}

@@ -1,0 +1,88 @@
+"""R values as the parser leaves them, and their conversion to arrays and columns."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mpmdb.ground.errors import MpmdbError
+
+NA_INTEGER = -(2**31)
+NUMERIC_KINDS = ("logical", "integer", "double")
+
+
+class RFormatError(MpmdbError):
+    """The bytes are not a whole, well-formed R file."""
+
+
+@dataclass(slots=True)
+class RObject:
+    """One R value. Equal values may share one object, so treat it as read-only.
+
+    `value` is an array for numeric kinds, a list of str or None for "character", a list of
+    objects for "list", and a list of (tag, object) for "pairlist".
+    """
+
+    kind: str
+    value: Any
+    attributes: dict[str, "RObject"]
+
+    def texts(self, attribute: str) -> list[str | None]:
+        """A character attribute such as "names", or [] if there is none."""
+        found = self.attributes.get(attribute)
+        return found.value if found is not None and found.kind == "character" else []
+
+    def fields(self) -> dict[str, "RObject"]:
+        """The named items of a list, or the slots of an S4 object."""
+        if self.kind == "S4":
+            return self.attributes
+        if self.kind != "list":
+            return {}
+        return {n: item for n, item in zip(self.texts("names"), self.value, strict=False) if n}
+
+    def shape(self) -> tuple[int, ...]:
+        """The `dim` of a numeric, character or list vector, else its length."""
+        if self.kind not in (*NUMERIC_KINDS, "character", "list"):
+            return (0,)
+        dim = self.attributes.get("dim")
+        if dim is None:
+            return (len(self.value),)
+        if dim.kind != "integer" or not 0 < len(dim.value) <= 32:
+            raise RFormatError("an array has a damaged dim attribute")
+        shape: tuple[int, ...] = tuple(dim.value.tolist())
+        if math.prod(shape) != len(self.value) or min(shape) < (len(shape) > 2):
+            raise RFormatError("an array's dim does not match its length")
+        return shape
+
+    def flat(self) -> np.ndarray:
+        """Floats with NaN for NA, or objects if the vector is not numeric."""
+        if self.kind == "double":
+            return np.asarray(self.value)
+        if self.kind in NUMERIC_KINDS and "levels" not in self.attributes:
+            return np.where(self.value == NA_INTEGER, np.nan, self.value)
+        return np.array(self.column(), dtype=object)
+
+    def column(self) -> list[Any]:
+        """Python values with None for NA. A factor gives its labels."""
+        if self.kind == "character":
+            texts: list[Any] = self.value
+            return texts
+        if self.kind == "list":
+            items: list[list[Any]] = [x.column() if x.kind != "list" else [] for x in self.value]
+            return [v[0] if len(v) == 1 else "; ".join(map(str, v)) or None for v in items]
+        if self.kind not in NUMERIC_KINDS:
+            return []
+        values = self.value.tolist()
+        if self.kind == "double":
+            return [None if v != v else v for v in values]
+        if "levels" in self.attributes:
+            levels = self.texts("levels")
+            if any(v != NA_INTEGER and not 0 < v <= len(levels) for v in values):
+                raise RFormatError("a factor has a code without a label")
+            return [None if v == NA_INTEGER else levels[v - 1] for v in values]
+        cast = bool if self.kind == "logical" else int
+        return [None if v == NA_INTEGER else cast(v) for v in values]
+
+
+NULL = RObject("NULL", None, {})

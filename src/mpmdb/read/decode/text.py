@@ -1,0 +1,141 @@
+"""Delimited text, in whatever encoding and dialect it was saved."""
+
+import codecs
+import csv
+import io
+import re
+from itertools import islice
+
+from mpmdb.ground.errors import MpmdbError
+from mpmdb.ground.options import Options
+from mpmdb.read.decode.sheet import Sheet
+from mpmdb.read.found import Findings, NoMatrixError
+from mpmdb.read.values.numbers import to_number
+from mpmdb.read.values.strings import looks_like_matrix
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_DELIMITERS = "\t;,| "  # in order of preference; the space stands for any white space
+_WORD = re.compile(r'"((?:[^"]|"")*)"|(\[[^\]]*\]+|\S+)')
+_RUN_TOGETHER = re.compile(r"[\d\]][,;|\s]+[-.\d\[]|[,;|\t]\s*[\d\[]|[\d\]][,;|\t]")
+_INVISIBLE = " \t\r\n\u00a0\u200b\ufeff"
+_SAMPLE_ROWS = 60
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[:400:2].count(0), data[1:400:2].count(0)
+    if max(even, odd) > len(data[:400]) / 4 and min(even, odd) <= max(even, odd) / 10:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def decode(data: bytes, place: str, options: Options, findings: Findings) -> str:
+    encoding = _marked_encoding(data) or options.encoding
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeError as error:
+        if encoding:
+            raise MpmdbError(
+                f"{place} is not whole {encoding} text ({error}). Check --encoding, or save it "
+                "again as UTF-8."
+            ) from None
+        text = data.decode("cp1252", "backslashreplace")
+        findings.note(
+            f"{place} is not UTF-8 and was read as Windows-1252. If accented letters look wrong, "
+            "name its code page with --encoding."
+        )
+    text = text.rstrip("\x1a\x00")
+    if re.search(r"[\x00-\x08\x0e-\x19]", text[:4096]) or text.startswith("%PDF"):
+        raise NoMatrixError(
+            f"{place} is not a kind of file that mpmdb reads. Use R, MATLAB, Parquet, JSON, "
+            "spreadsheet or delimited text files."
+        )
+    return text
+
+
+def _rejoin(cells: list[str], delimiter: str) -> list[str]:
+    """Mend matrices that hold the delimiter and were not quoted."""
+    mended: list[str] = []
+    pieces: list[str] = []
+    depth = 0
+    for cell in cells:
+        if pieces or looks_like_matrix(cell.lstrip()):
+            depth += cell.count("[") - cell.count("]")
+            if pieces and depth > 1 and not pieces[0].lstrip().startswith("[["):
+                return cells  # the next matrix starts, so a bracket is missing
+        pieces.append(cell)
+        if depth <= 0:
+            mended.append(delimiter.join(pieces))
+            pieces, depth = [], 0
+    return mended + pieces
+
+
+def _split(text: str, delimiter: str, limit: int | None = None) -> list[tuple[int, list[str]]]:
+    """Each row's line number and cells."""
+    file = io.StringIO(text, newline=None)
+    rows = []
+    if delimiter == " ":
+        for number, line in enumerate(islice(file, limit), 1):
+            rows.append((number, [q.replace('""', '"') or w for q, w in _WORD.findall(line)]))
+        return rows
+    csv.field_size_limit(2**31 - 1)
+    reader = csv.reader(file, delimiter=delimiter, skipinitialspace=True)
+    number = 1
+    for cells in islice(reader, limit):
+        if any("[" in cell and not cell.endswith("]") for cell in cells):
+            cells = _rejoin(cells, delimiter)
+        rows.append((number, [cell.strip(_INVISIBLE) for cell in cells]))
+        number = reader.line_num + 1
+    return rows
+
+
+def _fit(text: str, delimiter: str) -> float:
+    """How many cells come out as values, less how many look like several run together."""
+    score = 0.0
+    for _, cells in _split(text, delimiter, _SAMPLE_ROWS):
+        for cell in filter(None, cells[:200]):
+            one_list = cell[0] + cell[-1] == "[]" and (cell[1] == "[" or cell.count("[") == 1)
+            if one_list or (len(cell) < 40 and to_number(cell, ".") is not None):
+                score += 1
+            elif _RUN_TOGETHER.search(cell[:200]):
+                score -= 1
+    return score
+
+
+def _delimiter(text: str) -> str:
+    text = re.sub(r"\[[^\[\]\r\n]*\]", "[0]", text)  # what is inside brackets says nothing
+    present = [d for d in _DELIMITERS if d in text or d == " "]
+    for delimiter in present[:-1]:  # a header of words, over rows of just its width, settles it
+        header, *body = [cells for _, cells in _split(text, delimiter, _SAMPLE_ROWS) if cells] or [
+            []
+        ]
+        worded = len(header) > 1 and not any(
+            re.search(r"(?<![A-Za-z_])\d", cell) for cell in header
+        )
+        if worded and body and all(len(cells) == len(header) for cells in body):
+            return delimiter
+    fits = {d: _fit(text, d) for d in present}
+    marked = max(present[:-1], key=fits.__getitem__, default=" ")
+    widths = [len(cells) for _, cells in _split(text, marked, _SAMPLE_ROWS) if any(cells)]
+    # Words and numbers in titles and remarks flatter the space, so it must win clearly.
+    tabular = 2 * sum(width > 1 for width in widths) >= len(widths)
+    if tabular and fits[marked] > max(fits[" "] / 3, 0):
+        return marked
+    return max(present, key=fits.__getitem__)
+
+
+def read_text(text: str, place: str, options: Options) -> Sheet:
+    delimiter, skipped = options.delimiter, 0
+    if declared := re.match(r'"?sep=(.)"?[,;\t]*(?:\r\n|\r|\n)', text, re.I):  # Excel's hint
+        delimiter, text, skipped = delimiter or declared[1], text[declared.end() :], 1
+    rows = _split(text, delimiter or _delimiter(text[:1_000_000]))
+    lines = [number + skipped for number, _ in rows]
+    return Sheet(place, [cells for _, cells in rows], given_decimal=options.decimal, lines=lines)

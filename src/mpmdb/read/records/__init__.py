@@ -1,0 +1,1 @@
+"""From records to batches: typed metadata, completed parts, and stacks."""

@@ -1,0 +1,1 @@
+"""What one cell or heading says: a name, a number, or a whole matrix as text."""

@@ -1,0 +1,94 @@
+"""Measure a batch, and lay the results out as the warehouse's tables."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mpmdb.ground.batch import Batch
+from mpmdb.measure import results
+from mpmdb.measure.demography import Demography
+from mpmdb.measure.metrics import FLAGS, METRICS
+from mpmdb.measure.metrics.flags import FLAGGED
+from mpmdb.measure.registry import REASON_CODES
+from mpmdb.measure.results import Columns
+from mpmdb.run.identity import identify
+from mpmdb.store import tables
+from mpmdb.store.frames import Frames, table_frame
+
+
+def in_order(pieces: Sequence[Columns]) -> Columns:
+    """The stacks' columns end to end, sorted by their `owner`."""
+    order = np.argsort(np.concatenate([piece["owner"] for piece in pieces]), kind="stable")
+    return {name: np.concatenate([piece[name] for piece in pieces])[order] for name in pieces[0]}
+
+
+def undefined_rows(reasons: Columns, names: Sequence[str]) -> tuple[np.ndarray, dict[str, Any]]:
+    """For each NULL, the row that it is in, its metric and its reason."""
+    codes = np.column_stack([reasons[name] for name in names])
+    row, metric = np.nonzero(codes)
+    return row, {
+        "metric": pd.Categorical.from_codes(metric, pd.Index(names)),
+        "reason": pd.Categorical.from_codes(codes[row, metric], pd.Index(REASON_CODES)),
+    }
+
+
+def _measured(batch: Batch) -> dict[str, Columns]:
+    """Results whose `owner` is the position of the matrix in the batch's metadata."""
+    intervals = batch.metadata["projection_interval"].to_numpy()
+    pieces: dict[str, list[Columns]] = {}
+    for stack in batch.stacks:
+        position = batch.metadata.index.get_indexer(pd.Index(stack.rows))
+        d = Demography(stack, intervals[position])
+        values, reasons = results.evaluate(d, [*FLAGS.values(), *METRICS.values()])
+        labels = {"stage_name": stack.stage_names.ravel(), "stage_type": stack.stage_types.ravel()}
+        found = {
+            "values": values | {"owner": np.arange(d.k)},
+            "reasons": reasons | {"owner": np.arange(d.k)},
+            "stages": results.per_stage(d) | labels,
+            "elements": results.per_cell(d, stack),
+            "life_tables": results.per_age(d),
+        }
+        for name, columns in found.items():
+            pieces.setdefault(name, []).append(columns | {"owner": position[columns["owner"]]})
+    return {name: in_order(parts) for name, parts in pieces.items()}
+
+
+def tabulate(batch: Batch, source: str, generated: bool = False) -> Frames:
+    """The rows that this batch adds to each table. Tables that get none are left out."""
+    columns: dict[str, Mapping[str, Any]] = {}
+    if batch.rejected:
+        rows = [asdict(rejection) | {"source": source} for rejection in batch.rejected]
+        columns["rejected"] = {name: [row[name] for row in rows] for name in rows[0]}
+    if batch.stacks:
+        k = len(batch.metadata)
+        ids = pd.CategoricalDtype(pd.Index(f"{source}:" + batch.metadata["key"]))
+
+        def owned(owner: np.ndarray, found: Mapping[str, Any]) -> dict[str, Any]:
+            return {"matrix_id": pd.Categorical.from_codes(owner, dtype=ids), **found}
+
+        study, population = ([None] * k,) * 2 if generated else identify(batch, source)
+        own = {"source": [source] * k, "study_id": study, "population_id": population}
+        metadata = {
+            str(name): column.array for name, column in batch.metadata.reset_index().items()
+        }
+        columns["matrices"] = owned(np.arange(k), metadata | own)
+        measured = _measured(batch)
+        columns["flags"] = columns["metrics"] = owned(np.arange(k), measured["values"])
+        columns["undefined_metrics"] = owned(*undefined_rows(measured["reasons"], list(METRICS)))
+        for name in "stages", "elements", "life_tables":
+            columns[name] = owned(measured[name]["owner"], measured[name])
+        if batch.parameters is not None:
+            row, which = np.nonzero(batch.parameters.notna().to_numpy())
+            names = pd.Categorical.from_codes(which, batch.parameters.columns)
+            values = batch.parameters.to_numpy(dtype=float)[row, which]
+            columns["parameters"] = owned(row, {"parameter": names, "value": values})
+    return {name: table_frame(tables.TABLES[name], found) for name, found in columns.items()}
+
+
+def count_flagged(frames: Frames) -> int:
+    if (flags := frames.get("flags")) is None:
+        return 0
+    return int((flags[list(FLAGGED)] == list(FLAGGED.values())).any(axis=1).sum())

@@ -1,0 +1,1 @@
+"""The arrays behind `mpmdb.generate`: curves, specs, seeded draws and replicates."""
