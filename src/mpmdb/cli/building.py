@@ -94,6 +94,9 @@ def build(
         str | None, text_option("pre|post", "Fold survival into a life table's fecundity.")
     ] = None,
     metadata: Annotated[str | None, text_option("FILE", "A side table of metadata.")] = None,
+    corrections: Annotated[
+        str | None, text_option("FILE", "A table of corrections to the metadata.")
+    ] = None,
     settings: Annotated[
         list[str] | None, text_option("COLUMN=VALUE", "Metadata for every matrix.", "--set")
     ] = None,
@@ -124,6 +127,7 @@ def build(
         "decimal": decimal,
         "census": census,
         "metadata": metadata,
+        "corrections": corrections,
         "set": assignments(settings, "--set"),
         "split": split,
         "split_undivided": split_undivided,

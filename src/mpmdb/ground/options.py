@@ -27,6 +27,7 @@ class Options:
     decimal: str | None = None
     census: str | None = None
     metadata: str | None = None  # path of a side table
+    corrections: str | None = None  # path of a table of corrections
     set: Mapping[str, Any] = field(default_factory=dict)
     split: str = "auto"
     split_undivided: bool = False

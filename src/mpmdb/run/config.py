@@ -27,8 +27,8 @@ def _request(entry: Any, base: Path) -> Request:
     if not isinstance(given, dict) or not isinstance(given.get("source"), str):
         raise MpmdbError('It needs a line such as source = "compadre" or source = "my.csv".')
     options = {key.replace("-", "_"): v for key, v in given.items() if key not in SOURCE_KEYS}
-    if "metadata" in options:
-        options["metadata"] = base / Path(str(options["metadata"])).expanduser()
+    for key in {"metadata", "corrections"} & options.keys():
+        options[key] = base / Path(str(options[key])).expanduser()
     name = str(given["name"]) if "name" in given else None
     return request_for(given["source"], name, Options.of(options), base)
 

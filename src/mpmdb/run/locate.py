@@ -25,8 +25,8 @@ class Located:
     @property
     def fingerprint(self) -> str:
         options = self.request.options.given()
-        if side := options.pop("metadata", None):
-            options["metadata"] = file_digest(Path(side))
+        for key in {"metadata", "corrections"} & options.keys():
+            options[key] = file_digest(Path(options[key]))
         stated = json.dumps([self.sha256, options, definitions()], sort_keys=True)
         return hashlib.sha256(stated.encode()).hexdigest()
 

@@ -21,6 +21,7 @@ class SourceReport:
     changes: dict[str, int] | None = None
     citation: str | None = None
     error: str | None = None
+    concerns: dict[str, int] = field(default_factory=dict)  # matrices, by serious concern
 
     def __str__(self) -> str:
         if self.outcome != "built":
@@ -35,6 +36,9 @@ class SourceReport:
         lines += [f"Rejected: {message}" for message in self.rejections]
         if more := self.rejected - len(self.rejections):
             lines.append(f"…and {counted(more, 'more', 'more')}, in the table `rejected`.")
+        if self.concerns:
+            told = ", ".join(f"{count:,} {code}" for code, count in self.concerns.items())
+            lines.append(f"Matrices with serious concerns: {told}. See `mpmdb audit`.")
         lines += [f"Note: {note}" for note in self.notes]
         lines += [f"Cite: {self.citation}"] if self.citation else []
         return "\n  ".join(lines)
