@@ -8,6 +8,7 @@ import tracemalloc
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 import pytest
 
 import mpmdb
@@ -165,7 +166,18 @@ def test_bad_files_get_one_message(data, message):
         Reading(write("bad.RData", data))
 
 
-@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress])
+def zstd(data):
+    return pa.compress(data, "zstd", asbytes=True)
+
+
+def test_zstd_whole_and_cut_off():
+    packed = zstd(xdr.document(xdr.matrix(FROG)))
+    Reading(write("m.rds", packed)).gives(FROG)
+    with pytest.raises(MpmdbError, match="cut off"):
+        Reading(write("m.rds", packed[:-9]))
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress, zstd])
 def test_unpacked_size_is_limited(pack, monkeypatch):
     monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 100_000)
     with pytest.raises(MpmdbError, match="unpacks to more than"):

@@ -4,7 +4,10 @@ import bz2
 import gzip
 import io
 import lzma
+import re
 import zlib
+from collections.abc import Callable
+from typing import Any
 
 from mpmdb.ground import limits
 from mpmdb.read.decode.r.objects import RFormatError, RObject
@@ -15,16 +18,30 @@ _XDR = b"X\n\x00\x00\x00"
 _OTHER_FORMS = (b"RDA2\n", b"RDA3\n", b"RDB2\n", b"RDB3\n", b"A\n2\n", b"A\n3\n")
 
 
+def _open_zstd(file: io.BytesIO) -> Any:
+    import pyarrow as pa
+
+    return pa.CompressedInputStream(pa.BufferReader(file.getvalue()), "zstd")
+
+
+_OPENERS: dict[bytes, Callable[[io.BytesIO], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"\xfd7zXZ\x00": lzma.open,
+    rb"BZh\d1AY": bz2.open,
+    rb"\x28\xb5\x2f\xfd": _open_zstd,
+}
+
+
 def is_packed(data: bytes) -> bool:
-    return data.startswith((b"\x1f\x8b", b"\xfd7zXZ\x00")) or data[:3] + data[4:7] == b"BZh1AY"
+    return any(re.match(magic, data) for magic in _OPENERS)
 
 
 def unpack(data: bytes) -> bytes:
-    """The content of gzip, bzip2 or xz data."""
-    opener = {0x1F: gzip.open, 0xFD: lzma.open, 0x42: bz2.open}[data[0]]
+    """The content of gzip, bzip2, xz or zstd data."""
+    opener = next(way for magic, way in _OPENERS.items() if re.match(magic, data))
     unpacked = io.BytesIO()
     try:
-        with opener(io.BytesIO(data)) as file:  # type: ignore[operator]
+        with opener(io.BytesIO(data)) as file:
             while piece := file.read(1 << 24):
                 if unpacked.tell() + len(piece) > limits.MAX_UNPACKED_BYTES:
                     raise RFormatError(f"it unpacks to more than {limits.size_limit()}")
@@ -43,7 +60,10 @@ def parse(data: bytes) -> dict[str, RObject]:
     workspace = data.startswith(_WORKSPACES)
     start = 5 if workspace else 0
     if not data.startswith(_XDR, start):
-        raise RFormatError("it is not in R's default binary format (was it saved as ASCII?)")
+        raise RFormatError(
+            "it is not in R's default binary form; if it is ASCII, load it in R and use saveRDS() "
+            "or save() with ascii = FALSE"
+        )
     root = Parser(data, start + 2).document()
     if not workspace:
         return {"": root}
