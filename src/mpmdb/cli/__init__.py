@@ -4,11 +4,12 @@ import gc
 import io
 import os
 import sys
-from typing import Annotated
+from importlib import import_module
+from pkgutil import iter_modules
+from typing import Annotated, Any
 
 import typer
 
-from mpmdb.cli import building, dynamics, exploring, inspecting, querying, upkeep
 from mpmdb.cli.console import tell
 from mpmdb.ground.errors import MpmdbError
 
@@ -20,23 +21,28 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for _command in (
-    building.build,
-    querying.query,
-    inspecting.summary,
-    inspecting.show,
-    querying.cite,
-    querying.export,
-    dynamics.project,
-    exploring.plot,
-    exploring.explore,
-    upkeep.refresh,
-    upkeep.schedule,
-    inspecting.status,
-    upkeep.remove,
-    upkeep.recompute,
-):
-    app.command()(_command)
+
+# The order of --help. Each module of this package lists its own commands in COMMANDS.
+_ORDER = (
+    "build inspect query summary find show describe audit measure methods phylo cite export "
+    "project plot explore refresh schedule status remove recompute repair"
+)
+
+
+def _register() -> None:
+    found: dict[str, Any] = {}
+    for module in iter_modules(__path__):
+        for command in vars(import_module(f"{__name__}.{module.name}")).get("COMMANDS", ()):
+            group = isinstance(command, typer.Typer)
+            found[command.info.name if group else command.__name__] = command
+    for name in sorted(found, key=_ORDER.split().index):
+        if isinstance(found[name], typer.Typer):
+            app.add_typer(found[name])
+        else:
+            app.command()(found[name])
+
+
+_register()
 
 
 def _version(asked: bool) -> None:

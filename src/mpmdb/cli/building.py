@@ -151,3 +151,6 @@ def build(
     say(report)
     say(_next_steps(report, db))
     raise typer.Exit(0 if report.ok else 1)
+
+
+COMMANDS = (build,)

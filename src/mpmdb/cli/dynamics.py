@@ -197,3 +197,6 @@ def project(
     frame = frame.reset_index(allow_duplicates=True)
     arrays = [pa.array(column, from_pandas=True) for _, column in frame.items()]
     write_result(pa.table(arrays, names=list(frame.columns)), format, output)
+
+
+COMMANDS = (project,)

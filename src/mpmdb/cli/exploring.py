@@ -114,3 +114,6 @@ def explore(
         not no_browser,
         lambda url: print(f"Explorer at {url}  (stop with Ctrl-C)", flush=True),
     )
+
+
+COMMANDS = (plot, explore)

@@ -154,3 +154,6 @@ def show(
             reason = REASONS.get(why.get(name, ""), "not computed yet: run `mpmdb recompute`")
             lines.append((name, shown(value), reason if value is None else unit))
         say("\n" + table_text([table[:-1], "value", "unit, or why it is NULL"], lines))
+
+
+COMMANDS = (summary, show, status)

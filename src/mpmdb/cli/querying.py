@@ -151,3 +151,6 @@ def export(
     from mpmdb.query.warehouse import connect
 
     say(f"Wrote {counted(connect(db).export(output, where, _parameters(params)))} to {output}")
+
+
+COMMANDS = (query, cite, export)

@@ -114,3 +114,6 @@ def recompute(
         report = commands.recompute(sources or [], db)
     say(report)
     raise typer.Exit(0 if report.ok else 1)
+
+
+COMMANDS = (refresh, schedule, remove, recompute)

@@ -4,11 +4,11 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from mpmdb.ground.errors import MpmdbError, choose
+from mpmdb.ground.errors import choose
 from mpmdb.ground.files import warehouse_folder
 from mpmdb.query import sql
 from mpmdb.query.recipes import recipe_named
-from mpmdb.store.database import Connection, reading, records
+from mpmdb.store.database import reading, records
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,24 +19,6 @@ if TYPE_CHECKING:
 def connect(db: str | os.PathLike[str] | None = None) -> "Warehouse":
     """The warehouse in the folder `db`, else in $MPMDB_DB, else in ./warehouse."""
     return Warehouse(db)
-
-
-def _load_models(con: Connection, ids: list[str]) -> "list[Model]":
-    import pyarrow as pa
-
-    from mpmdb.measure.single import Single, wrap
-    from mpmdb.model import Model
-    from mpmdb.store.stored import load_stacks
-
-    con.register("chosen", pa.table({"matrix_id": pa.array(ids, pa.string())}))
-    found = con.sql("SELECT * FROM matrices SEMI JOIN chosen USING (matrix_id)").to_arrow_table()
-    metadata = {row["matrix_id"]: row for row in found.to_pylist()}
-    models = {
-        position: wrap(Model, Single(stack.take(slice(i, i + 1)), metadata[ids[position]]))
-        for stack in load_stacks(con, ids)
-        for i, position in enumerate(stack.rows.tolist())
-    }
-    return [models[position] for position in range(len(ids))]
 
 
 class Warehouse:
@@ -71,28 +53,22 @@ class Warehouse:
 
     def models(self, where: str | None = None, params: Any = None) -> "list[Model]":
         """The models whose rows of `summary` meet an SQL condition."""
-        with reading(self._folder) as con:
-            return _load_models(con, sql.matching_ids(con, where, params))
+        from mpmdb.query.models import models_where
+
+        return models_where(self._folder, where, params)
 
     def model(self, matrix_id: str) -> "Model":
-        with reading(self._folder) as con:
-            if con.execute(
-                "SELECT 1 FROM matrices WHERE matrix_id = ?", [str(matrix_id)]
-            ).fetchall():
-                return _load_models(con, [matrix_id])[0]
-            rejected = "SELECT message FROM rejected WHERE source || ':' || source_row = ?"
-            for (message,) in con.execute(rejected, [str(matrix_id)]).fetchall():
-                raise MpmdbError(f"{matrix_id} was rejected. {message}")
-            similar = con.execute(
-                "SELECT matrix_id FROM matrices ORDER BY ends_with(matrix_id, ':' || ?) DESC, "
-                "source_row, source LIMIT 1",
-                [str(matrix_id)],
-            ).fetchall()
-        example = f" Ids look like {similar[0][0]}." if similar else ""
-        raise MpmdbError(
-            f"There is no matrix {matrix_id!r} in {self._folder}.{example} List them with "
-            'mpmdb query "SELECT matrix_id, species_accepted FROM matrices".'
-        )
+        """One stored model, such as "examples:frog"."""
+        from mpmdb.query.models import one_model
+
+        return one_model(self._folder, matrix_id)
+
+    def find(self, text: str) -> "pd.DataFrame":
+        """The species that match a scientific or common name, family, author, country or id,
+        best first. A typo is forgiven."""
+        from mpmdb.query.search import find
+
+        return find(self._folder, text)
 
     def cite(self, query: str, params: Any = None, *, format: str = "text") -> str:
         """The studies and databases behind the rows of a query, as "text" or "bibtex"."""

@@ -5,6 +5,12 @@ from pathlib import Path
 
 from mpmdb.ground.errors import counted
 
+_UPGRADED = (
+    "Upgraded from their stored matrices: {}. The values of species_summary have changed, since "
+    "it now takes medians of populations' mean matrices and leaves out what the audit doubts. "
+    "Run any analysis of it again."
+)
+
 
 @dataclass
 class SourceReport:
@@ -52,6 +58,7 @@ class Report:
     sources: list[SourceReport] = field(default_factory=list)
     run_id: int | None = None
     warning: str | None = None
+    upgraded: list[str] = field(default_factory=list)  # older sources, measured again
 
     @property
     def read(self) -> int:
@@ -76,7 +83,8 @@ class Report:
 
     def __str__(self) -> str:
         warning = [f"Warning: {self.warning}"] if self.warning else []
-        return "\n".join([*map(str, self.sources), *warning, f"Warehouse: {self.db}"])
+        upgraded = [_UPGRADED.format(", ".join(self.upgraded))] if self.upgraded else []
+        return "\n".join([*map(str, self.sources), *upgraded, *warning, f"Warehouse: {self.db}"])
 
     def _repr_pretty_(self, printer: object, cycle: bool) -> None:
         printer.text(str(self))  # type: ignore[attr-defined]

@@ -4,7 +4,7 @@ import json
 import logging
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import suppress
 from contextvars import copy_context
@@ -17,13 +17,13 @@ from mpmdb.ground.batch import Source
 from mpmdb.ground.errors import MpmdbError, choose, counted
 from mpmdb.ground.files import DATABASE_FILE
 from mpmdb.ground.releases import release_name
-from mpmdb.run import history
+from mpmdb.run import analyses, history, trees, upgrade
 from mpmdb.run.locate import Located
 from mpmdb.run.report import Report, SourceReport
 from mpmdb.run.request import Request
 from mpmdb.run.steps import Job, Steps
 from mpmdb.store.commit import commit
-from mpmdb.store.database import reading, records
+from mpmdb.store.database import FORMAT_VERSION, Connection, reading, records
 from mpmdb.store.staging import Staged
 from mpmdb.store.workspace import Workspace, workspace, writing_errors
 
@@ -38,6 +38,8 @@ class Policy:
     strict: bool = False
     force: bool = False
     steps: Steps = field(default_factory=Steps)
+    removed: Sequence[str] = ()  # sources to drop
+    amend: Callable[[Connection, Report], None] | None = None  # one more edit in the same commit
 
     @property
     def refreshing(self) -> bool:
@@ -112,7 +114,7 @@ def _describe(located: Located, source: Source, report: SourceReport) -> dict[st
         "fingerprint": located.fingerprint,
     }
     counts = {f"n_{n}": getattr(report, n) for n in ("read", "stored", "rejected", "flagged")}
-    return row | located.times | source.provenance | counts
+    return row | located.times | source.provenance | counts | {"format_version": FORMAT_VERSION}
 
 
 def _check_outcome(report: SourceReport, old: dict[str, Any] | None, policy: Policy) -> None:
@@ -141,6 +143,9 @@ def _build_one(
         return None, SourceReport(request.name, "unchanged")
     _check_replacement(located, old)
     progress.report(f"Reading {located.place}")
+    if tree := trees.stage(located, folder):
+        tree[0].row = _describe(located, Source("user", 0, []), tree[1]) | tree[0].row
+        return tree
     source = policy.steps.read(located)
     staged, report = _stage(located, source, folder, policy.steps)
     _check_outcome(report, old, policy)
@@ -152,6 +157,11 @@ def _build_one(
     return staged, report
 
 
+def _late_steps(staged: Staged, report: SourceReport, steps: Steps) -> list[str]:
+    """The steps that need a whole source."""
+    return steps.populations(staged)
+
+
 def _build_all(
     requests: Sequence[Request], space: Workspace, known: Known, policy: Policy, pool: Executor
 ) -> tuple[list[Staged], Report]:
@@ -159,7 +169,7 @@ def _build_all(
     for i, request in enumerate(requests):
         try:
             with writing_errors(space.folder):
-                folder = space.staging / f"source-{i}"
+                folder = space.staging / f"{request.kind}-{policy.command}-{i}"
                 staged, told = _build_one(request, folder, known.get(request.name), policy)
         except Exception as error:
             if not policy.refreshing:
@@ -171,11 +181,29 @@ def _build_all(
             staged = None
         if staged is not None:
             ready.append(staged)
-            if told.stored and staged.row["kind"] != "generated":
+            if told.stored and staged.row["kind"] in ("published", "user"):
                 # DuckDB will store the other tables on one core while this has the other.
-                staged.late = pool.submit(copy_context().run, policy.steps.populations, staged)
+                staged.late = pool.submit(
+                    copy_context().run, _late_steps, staged, told, policy.steps
+                )
         report.sources.append(told)
     return ready, report
+
+
+def _upgrade(
+    ready: list[Staged],
+    report: Report,
+    space: Workspace,
+    known: Known,
+    policy: Policy,
+    pool: Executor,
+) -> None:
+    """Add the sources that an older mpmdb stored, measured again, to what the run will commit."""
+    replaced = {*policy.removed, *(staged.name for staged in ready)}
+    requests = upgrade.outdated(known, replaced, space.folder)
+    again, _ = _build_all(requests, space, known, Policy("recompute", steps=policy.steps), pool)
+    ready += again
+    report.upgraded = [staged.name for staged in again]
 
 
 def execute(requests: Sequence[Request], folder: Path, policy: Policy) -> Report:
@@ -185,8 +213,18 @@ def execute(requests: Sequence[Request], folder: Path, policy: Policy) -> Report
         space.announce(run)
         try:
             ready, report = _build_all(requests, space, known, policy, pool)
+            report.sources += [SourceReport(name, "removed") for name in policy.removed]
+            _upgrade(ready, report, space, known, policy, pool)
+
+            def derive(con: Connection, run_id: int, changed: set[str]) -> None:
+                if policy.amend:
+                    policy.amend(con, report)
+                trees.update(con, changed, report.sources)
+                analyses.update(con, run_id, changed, report)
+
             with writing_errors(folder):
-                committed = policy.steps.store(space, history.finished(run, report), ready)
+                row = history.finished(run, report)
+                committed = policy.steps.store(space, row, ready, policy.removed, derive)
         except Exception as error:
             _record_failure(space, history.failed(run, error))
             raise
@@ -206,11 +244,6 @@ def _record_failure(space: Workspace, run: dict[str, Any]) -> None:
 def remove(names: Sequence[str], folder: Path) -> Report:
     with reading(folder):  # says so if there is no warehouse, rather than start one
         pass
-    with workspace(folder) as space:
-        known = known_sources(folder)
-        chosen = [choose("source", name, known) for name in names]
-        report = Report(folder, [SourceReport(name, "removed") for name in chosen])
-        run = history.finished(history.started("remove", "direct"), report)
-        committed = commit(space, run, removed=chosen)
-    report.run_id, report.warning = committed.run_id, committed.warning
-    return report
+    known = known_sources(folder)
+    chosen = [choose("source", name, known) for name in names]
+    return execute([], folder, Policy("remove", removed=chosen))

@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -18,6 +18,10 @@ from mpmdb.store.staging import Staged
 from mpmdb.store.workspace import Workspace
 
 _MEMORY_LIMIT = "1200MB"  # past this, DuckDB spills to the staging folder
+
+
+# Brings derived tables up to date, given the run's number and the sources that it changed.
+Derive = Callable[[Connection, int, set[str]], None]
 
 
 @dataclass
@@ -77,8 +81,10 @@ def _edit(
     run: dict[str, Any],
     staged: Sequence[Staged],
     removed: Sequence[str],
+    derive: Derive | None,
 ) -> Committed:
-    layout.ensure(con)
+    if derive is not None:
+        layout.ensure(con)
     if killed := space.interrupted:
         known = con.execute("SELECT 1 FROM runs WHERE started_at = ?", [killed["started_at"]])
         if not known.fetchall():
@@ -96,6 +102,8 @@ def _edit(
         if source.name in present and source.compare:
             progress.report(f"Comparing {source.name} with its last version")
             committed.changes[source.name] = changes.record(con, source.name, committed.run_id)
+    if derive is not None:
+        derive(con, committed.run_id, {*removed, *(source.name for source in staged)})
     return committed
 
 
@@ -104,8 +112,13 @@ def commit(
     run: dict[str, Any],
     staged: Sequence[Staged] = (),
     removed: Sequence[str] = (),
+    derive: Derive | None = None,
 ) -> Committed:
-    """Record the run, add or replace the staged sources, and drop the removed ones."""
+    """Record the run, add or replace the staged sources, and drop the removed ones.
+
+    With no `derive`, as for a failed run, the layout stays as it is: newer views would mislead
+    on sources that have not been upgraded.
+    """
     live, copy = space.folder / DATABASE_FILE, space.staging / "next.duckdb"
     for leftover in space.staging.glob("next.duckdb*"):  # of an earlier try in this run
         leftover.unlink()
@@ -124,7 +137,7 @@ def commit(
             shutil.copymode(live, copy)
             copy.chmod(copy.stat().st_mode | 0o200)
         con.execute(f"ATTACH {literal(copy)} AS new; USE new")
-        committed = _edit(con, space, run, staged, removed)
+        committed = _edit(con, space, run, staged, removed, derive)
         progress.report("Writing Parquet")
         update = parquet.prepare(con, space.folder, space.staging)
         con.execute("CHECKPOINT new; USE memory; DETACH new")

@@ -13,7 +13,7 @@ from mpmdb.ground.schema.column import Table
 
 Connection = duckdb.DuckDBPyConnection
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def literal(text: object) -> str:

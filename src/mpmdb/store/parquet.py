@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from mpmdb.ground.durable import flush, replace_file
+from mpmdb.store import analysis_tables
 from mpmdb.store.database import Connection, literal, of_source
 from mpmdb.store.layout import VIEWS
 from mpmdb.store.tables import PER_SOURCE, SHARED
@@ -78,15 +79,18 @@ def prepare(con: Connection, folder: Path, staging: Path) -> Update:
     )
     columns = dict(described.fetchall())
     copies = []
-    for name in _NAMES:
+    saved = analysis_tables.saved_tables(con)
+    for name in [name for name in _NAMES if name in columns] + list(saved):
         names = [column for column, _ in columns[name]]
-        if any(table.name == name for table in SHARED):
+        if name in saved:
+            pieces = [("mpmdb-all.parquet", "true", [saved[name]])]
+        elif any(table.name == name for table in SHARED):
             pieces = [("mpmdb-all.parquet", "true", last_change if name == "changes" else last_run)]
         else:
             pieces = [(_file_name(s[0]), of_source(names, literal(s[0])), [s]) for s in sources]
         # pandas reads plain text from every version of Arrow, and Parquet's JSON type from few.
         texts = [
-            f"{column}::VARCHAR AS {column}" for column, kind in columns[name] if kind == "JSON"
+            f'"{column}"::VARCHAR AS "{column}"' for column, kind in columns[name] if kind == "JSON"
         ]
         selected = f"* REPLACE ({', '.join(texts)})" if texts else "*"
         order = f"ORDER BY {_SORTED_BY[name]}" if name in _SORTED_BY else ""

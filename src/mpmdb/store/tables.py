@@ -8,6 +8,7 @@ from mpmdb.ground.schema.kinds import KINDS
 from mpmdb.ground.schema.metadata import METADATA
 from mpmdb.measure.metrics import FLAGS, METRICS
 from mpmdb.measure.reasons import REASONS
+from mpmdb.store import analysis_tables, tree_tables
 
 
 def _must(name: str, kind: SqlType, description: str, **more: Any) -> Column:
@@ -54,7 +55,7 @@ SOURCES = Table(
     "One row per source.",
     (
         _SOURCE,
-        _must("kind", "VARCHAR", "published, generated or user."),
+        _must("kind", "VARCHAR", "published, generated, user or tree."),
         _text("database_name", "COMPADRE or COMADRE, for a release or a subset of one."),
         _text("version", "Version of that database, as the file gives it."),
         _text("sha256", "Checksum of the file, or of a folder's file names and checksums."),
@@ -74,6 +75,11 @@ SOURCES = Table(
         ),
         Column("options", "JSON", "The options that it was read with."),
         Column("notes", "JSON", "What the readers had to say about it."),
+        Column(
+            "format_version",
+            "INTEGER",
+            "The format that its rows were made for. The next run measures an older source again.",
+        ),
         _text("fingerprint", "Of its content, its options and mpmdb's definitions."),
     ),
 )
@@ -260,7 +266,8 @@ PER_SOURCE = (
     UNDEFINED,
     REJECTED,
     PARAMETERS,
+    *tree_tables.PER_SOURCE,
     *LATE,
 )
-SHARED = (SOURCES, RUNS, CHANGES, WAREHOUSE_INFO)
+SHARED = (SOURCES, RUNS, CHANGES, WAREHOUSE_INFO, *tree_tables.SHARED, *analysis_tables.SHARED)
 TABLES = {table.name: table for table in (*PER_SOURCE, *SHARED)}
