@@ -30,6 +30,7 @@ def assert_no_difference(folder, source, name):
 @pytest.mark.parametrize("name", ["COMPADRE_v.6.25.8.0", "COMADRE_v.4.23.3.1"])
 def test_current_releases(releases, name):
     assert_no_difference(releases.path, name.partition("_")[0].lower(), name)
+    assert_no_difference(releases.path, name.partition("_")[0].lower(), f"adult/{name}")
 
 
 def test_old_release():

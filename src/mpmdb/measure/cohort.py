@@ -1,7 +1,9 @@
 """Follow a cohort through U, many ages at a time, to get life tables."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,6 +48,37 @@ def _first_block(U: np.ndarray, start: np.ndarray) -> tuple[np.ndarray, np.ndarr
         states[:, :, known : 2 * known] = power @ states[:, :, :known]
         power, known = power @ power, 2 * known
     return states, power
+
+
+class Reached(NamedTuple):
+    age: np.ndarray  # NaN where it is not reached by MAX_AGE
+    alive: np.ndarray  # Σ n at that age
+
+
+def first_age(
+    U: np.ndarray,
+    start: np.ndarray,
+    usable: np.ndarray,
+    reached: Callable[[np.ndarray, np.ndarray], np.ndarray],
+) -> Reached:
+    """The first age at which a cohort meets a test.
+
+    `reached` is given n(x) for a block of ages, (k, n, ages), and which matrices those are.
+    """
+    found = Reached(np.full(len(U), np.nan), np.full(len(U), np.nan))
+    active = np.flatnonzero(usable)
+    states, leap = _first_block(U[active], start[active])
+    for first in range(0, MAX_AGE + 1, _WIDTH):
+        met = reached(states, active)[:, : MAX_AGE + 1 - first]
+        if (ends := met.any(axis=1)).any():
+            age = met[ends].argmax(axis=1)
+            found.age[active[ends]] = first + age
+            found.alive[active[ends]] = states[ends, :, age].sum(axis=1)
+            active, states, leap = (a[~ends] for a in (active, states, leap))
+        if not len(active):
+            break
+        states = leap @ states
+    return found
 
 
 def follow(

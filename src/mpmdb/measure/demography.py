@@ -7,7 +7,8 @@ import numpy as np
 
 from mpmdb.ground.batch import MATCH_TOLERANCE, Stack, clonal_or_zero
 from mpmdb.measure.amplification import Extremes, transient_bounds
-from mpmdb.measure.cohort import TIE, Cohort, follow
+from mpmdb.measure.cohort import TIE, Cohort, first_age, follow
+from mpmdb.measure.plateau import Plateau, plateau
 from mpmdb.measure.resolvent import left_times, radius_below, resolvent, times
 from mpmdb.measure.spectrum import Spectrum, spectral_radius
 
@@ -27,6 +28,7 @@ class Renewal(NamedTuple):
 class Maturity(NamedTuple):
     probability: np.ndarray  # of reaching a reproducing stage
     age: np.ndarray  # the mean time that it takes
+    stages: np.ndarray  # (k, n) π, the stage in which individuals first reproduce
 
 
 def _complete(M: np.ndarray) -> np.ndarray:
@@ -130,6 +132,11 @@ class Demography:
         return immortal
 
     @cached_property
+    def mortal(self) -> np.ndarray:
+        """U is known, and everybody dies."""
+        return np.asarray(self.u_known & ~self.immortal)
+
+    @cached_property
     def _mortal_U(self) -> np.ndarray:
         return _only(self.U, ~self.immortal)
 
@@ -154,8 +161,7 @@ class Demography:
 
     @cached_property
     def cohort(self) -> Cohort:
-        usable = self.u_known & ~self.immortal
-        return follow(self.U, self.fecundity, self.expectancy, self.start, self.cutoff, usable)
+        return follow(self.U, self.fecundity, self.expectancy, self.start, self.cutoff, self.mortal)
 
     @cached_property
     def r0(self) -> np.ndarray:
@@ -183,4 +189,31 @@ class Demography:
         before = resolvent(self._mortal_U * ~reproduces[:, None, :])[0]
         chance = left_times(reproduces.astype(float), before)
         probability = self.at_start(chance)
-        return Maturity(probability, self.at_start(left_times(chance, before)) / probability)
+        age = self.at_start(left_times(chance, before)) / probability
+        stages = reproduces * times(before, self.start) / probability[:, None]
+        return Maturity(probability, age, stages)
+
+    @cached_property
+    def adult_span(self) -> np.ndarray:
+        """The steps from maturity until the cut-off's share of those who matured are left."""
+
+        def few_left(states: np.ndarray, which: np.ndarray) -> np.ndarray:
+            return np.asarray(states.sum(axis=1) <= self.cutoff * (1 + TIE))
+
+        usable = self.mortal & (self.maturity.probability > 0)
+        return first_age(self.U, self.maturity.stages, usable, few_left).age
+
+    @cached_property
+    def offspring(self) -> np.ndarray:
+        """(k, n) fN, the offspring that an individual in each stage has yet to have."""
+        return left_times(self.fecundity, self.N)
+
+    @cached_property
+    def offspring_variance(self) -> np.ndarray:
+        f, later = self.fecundity, left_times(self.offspring, self.U)
+        square = self.at_start(left_times(f + f**2 + 2 * f * later, self.N))
+        return np.asarray(square - self.at_start(self.offspring) ** 2)
+
+    @cached_property
+    def plateau(self) -> Plateau:
+        return plateau(self.U, self.start, self.mortal)

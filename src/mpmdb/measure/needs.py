@@ -26,3 +26,9 @@ MORTAL = U_KNOWN + need("immortal", lambda d: ~d.immortal)
 LIFE_TABLE = MORTAL + need("too_long_lived", lambda d: d.cohort.longevity >= 0)
 REPRODUCES = R_KNOWN + need("no_reproduction", lambda d: d.fecundity.max(axis=1) > 0)
 SETTLES = PRIMITIVE + need("not_settled", lambda d: np.isfinite(d.extremes.largest))
+MATURES = MORTAL + REPRODUCES + need("never_matures", lambda d: d.maturity.probability > 0)
+PLATEAU = (
+    MORTAL
+    + need("no_plateau", lambda d: d.plateau.exists)
+    + need("late_plateau", lambda d: d.plateau.age >= 0)
+)

@@ -24,6 +24,8 @@ REASONS = {
     "no_births": "the cohort has no offspring within its life table",
     "no_renewal": "offspring never come to reproduce, or add nothing to λ",
     "never_matures": "no reproducing stage can be reached from the start stage",
+    "no_plateau": "the cohort dies out, cycles or ties before its stage structure can settle",
+    "late_plateau": "the cohort's stage structure is still changing after 1000 steps",
     "mixed_start": "the cohort starts in a mix of stages",
     "no_interval": "the projection interval is unknown",
     "out_of_range": "the value, or a step towards it, is too large or small for a double",

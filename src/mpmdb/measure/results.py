@@ -33,7 +33,7 @@ def per_stage(d: Demography) -> Columns:
         "stable_stage": d.spectrum.w,
         "reproductive_value": d.spectrum.v,
         "survival": _finite(d.survival, d.u_known[:, None]),
-        "life_expectancy": _finite(d.expectancy, (d.u_known & ~d.immortal)[:, None]),
+        "life_expectancy": _finite(d.expectancy, d.mortal[:, None]),
     }
     return {"owner": np.repeat(np.arange(d.k), d.n)} | {k: v.ravel() for k, v in columns.items()}
 

@@ -85,7 +85,7 @@ class Spectrum:
         return np.asarray(self._leader.sum(axis=1) == 1)
 
     @cached_property
-    def _cyclic(self) -> np.ndarray:
+    def cyclic(self) -> np.ndarray:
         """Whether a dominant class is periodic."""
         cyclic = np.zeros(len(self.A), dtype=bool)
         for c in self._classes:
@@ -95,7 +95,7 @@ class Spectrum:
 
     @cached_property
     def primitive(self) -> np.ndarray:
-        return np.asarray(self.irreducible & (self.radius > 0) & ~self._cyclic)
+        return np.asarray(self.irreducible & (self.radius > 0) & ~self.cyclic)
 
     @cached_property
     def ergodic(self) -> np.ndarray:
@@ -145,7 +145,7 @@ class Spectrum:
     @cached_property
     def second(self) -> SecondRoot:
         others = np.where(self._dominant, 0, self._radii).max(axis=1)
-        shared = ~self.simple | self._cyclic
+        shared = ~self.simple | self.cyclic
         second, sure = np.where(shared, self.radius, others), np.ones(len(self.A), dtype=bool)
         for c in self._classes:
             mine = self._dominant[c.owner, c.members[:, 0]] & ~shared[c.owner]

@@ -14,6 +14,7 @@ GROUPS = {
     "age_schedules": "Shapes of survival and reproduction",
     "vital_rates": "Vital rates",
     "transients": "Transients",
+    "adult_life": "Adult life",
 }
 for _module in GROUPS:
     import_module(f"{__name__}.{_module}")

@@ -126,11 +126,7 @@ def maturity_probability(d: Demography) -> np.ndarray:
     return d.maturity.probability
 
 
-@metric(
-    "steps",
-    needs.MORTAL + needs.REPRODUCES + need("never_matures", lambda d: d.maturity.probability > 0),
-    in_years=True,
-)
+@metric("steps", needs.MATURES, in_years=True)
 def maturity_age(d: Demography) -> np.ndarray:
     """Mean age at which those who mature first reach a reproducing stage; 1 if they start in one.
 
