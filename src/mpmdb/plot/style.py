@@ -3,6 +3,7 @@
 import io
 import math
 import textwrap
+import zlib
 from collections.abc import Sequence
 from typing import cast
 
@@ -25,6 +26,35 @@ COLOURS = (BLUE, ORANGE, GREEN, RED, SKY, PINK, "#000000")
 MARKERS = "os^DvPX"
 GREY = "#999999"
 SCALE = "viridis"
+
+# Those, then seven of Paul Tol's, which are as safe. A group's colour depends on its name alone.
+_GROUP_COLOURS = (
+    *COLOURS,
+    *("#332288", "#882255", "#999933", "#44AA99", "#AA4499", "#DDCC77", "#117733"),
+)
+# Groups that are drawn together, in the order of the colours, so that no two of a line share one.
+_USUAL_GROUPS = (
+    "Mammalia, Tree, Herbaceous perennial, Aves, Actinopterygii, Shrub, Reptilia, Succulent, "
+    "Palm, Epiphyte, Bivalvia, Annual, Insecta, Amphibia",
+    "Animalia, Chromista, Plantae, Fungi, Bacteria",
+    "comadre, examples, compadre",
+    "Chordata, Pinophyta, Magnoliophyta, Mollusca, Arthropoda, Cnidaria, Tracheophyta",
+    "Algae, Pinopsida, Magnoliopsida, Fern, Liana, Bryophyte, Lichen, Liliopsida, Gastropoda, "
+    "Anthozoa",
+    "Eudicot, Monocot",
+    "Angiosperm, Gymnosperm",
+    "N America, Europe, S America, Asia, Africa, Oceania, Antarctica",
+    "all",
+)
+_PLACES = {name: i for line in _USUAL_GROUPS for i, name in enumerate(line.split(", "))}
+OTHER, UNKNOWN = "other", "unknown"
+
+
+def group_colour(name: str) -> str:
+    """The same in every plot, whichever other groups are drawn."""
+    if name in (OTHER, UNKNOWN):
+        return GREY
+    return _GROUP_COLOURS[_PLACES.get(name, zlib.crc32(name.encode())) % len(_GROUP_COLOURS)]
 
 
 class Picture(Figure):

@@ -1,0 +1,147 @@
+"""What tables and columns mean, in words, from their declarations."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+from mpmdb.ground.schema.column import Column
+from mpmdb.store.database import Connection
+from mpmdb.store.layout import VIEWS, view_description
+from mpmdb.store.tables import TABLES
+
+# Names that do not read well with spaces for underscores.
+_WORDS = {
+    "lambda1": "Population growth rate, λ",
+    "lambda_annual": "Population growth rate, λ",
+    "lambda_s_tuljapurkar": "Stochastic growth rate, small-noise",
+    "lambda_s_simulated": "Stochastic growth rate, simulated",
+    "lambda_s_se": "Standard error of the stochastic growth rate",
+    "r0": "Net reproductive rate, R₀",
+    "dimension": "Size of the matrix",
+    "maturity_age": "Age at maturity",
+    "maturity_probability": "Chance of maturing",
+    "generation_time_parent_age": "Mean age of parents",
+    "generation_time_cohort": "Cohort generation time",
+    "life_expectancy_var": "Variance of life span",
+    "lifetime_offspring_var": "Variance of lifetime offspring",
+    "entropy_keyfitz": "Keyfitz's entropy",
+    "entropy_demetrius": "Demetrius's entropy",
+    "entropy_demetrius_unscaled": "Demetrius's entropy, unscaled",
+    "shape_survival": "Shape of survival",
+    "shape_reproduction": "Shape of reproduction",
+    "survival_annual": "Annual survival",
+    "damping_ratio_annual": "Damping ratio",
+    "max_f": "Largest entry of F",
+    "max_u": "Largest entry of U",
+    "min_nonzero_u": "Smallest positive entry of U",
+    "max_survival": "Highest survival",
+    "species_accepted": "Species",
+    "species_author": "Name in the study",
+    "organism_type": "Growth form or class",
+    "taxon_class": "Class",
+    "taxon_order": "Order",
+    "matrix_composite": "Kind of matrix",
+    "matrix_population": "Population",
+    "matrix_treatment": "Treatment",
+    "matrix_captivity": "Captivity",
+    "year_publication": "Year of publication",
+    "doi_isbn": "DOI or ISBN",
+    "lat": "Latitude",
+    "lon": "Longitude",
+}
+_PREFIXES = {
+    "elas_vr_": "Elasticity to the rate of ",
+    "elas_": "Elasticity to ",
+    "vr_": "Mean ",
+    "n_": "Number of ",
+    "log_": "Log ",
+}
+# A view's own columns declare no unit.
+_VIEW_UNITS = {"survival_annual": "probability per year", "damping_ratio_annual": "per year"}
+_NO_DIMENSION = ("index", "ratio", "elasticity", "probability", "share")
+_SPANNING_UNITS = ("years", "steps", "steps²", "per year", "per step", "ratio")
+
+
+@dataclass(frozen=True)
+class Meaning:
+    name: str
+    words: str  # for a heading or an axis
+    meaning: str = ""  # empty for a column that nothing declares
+    unit: str = ""
+
+    @property
+    def label(self) -> str:
+        """The words with the unit, as "Generation time (years)"."""
+        plain = self.unit in ("", *_NO_DIMENSION)
+        return self.words if plain else f"{self.words} ({self.unit})"
+
+    @property
+    def logarithmic(self) -> bool:
+        """Times and rates span orders of magnitude, and read best on a log axis."""
+        return self.unit in _SPANNING_UNITS or self.unit.startswith("offspring")
+
+
+def _words(name: str) -> str:
+    stem = name.removesuffix("_years")
+    if stem in _WORDS:
+        return _WORDS[stem]
+    prefix = next((prefix for prefix in _PREFIXES if stem.startswith(prefix)), "")
+    text = _PREFIXES.get(prefix, "") + stem.removeprefix(prefix).replace("_", " ")
+    return text[:1].upper() + text[1:]
+
+
+def _of_columns(columns: tuple[Column, ...]) -> dict[str, Meaning]:
+    found = {c.name: Meaning(c.name, _words(c.name), c.description, c.unit) for c in columns}
+    for name, each in found.items():
+        if name.endswith("_years") and (in_steps := found.get(name.removesuffix("_years"))):
+            found[name] = replace(each, meaning=in_steps.meaning)
+    return found
+
+
+@cache
+def _declared() -> dict[str, dict[str, Meaning]]:
+    """Each table's columns and each view's own. Those of `summary` come first."""
+    first = ("metrics", "flags", "matrices")
+    found = {name: _of_columns(TABLES[name].columns) for name in dict.fromkeys((*first, *TABLES))}
+    units = {name: each.unit for name, each in found["metrics"].items()} | _VIEW_UNITS
+    for view in VIEWS:
+        found[view] = {
+            name: Meaning(name, _words(name), note, units.get(name, _unit_in(name)))
+            for name, note in view_description(view)[1].items()
+        }
+    return found
+
+
+def _unit_in(name: str) -> str:
+    return "years" if name.endswith("_years") else ""
+
+
+def meaning_of(column: str, table: str | None = None) -> Meaning:
+    """A column of `table`, else of any table. An unknown one still gets words."""
+    declared = _declared()
+    for columns in declared.get(table or "", {}), *declared.values():
+        if column in columns:
+            return columns[column]
+    return Meaning(column, _words(column), unit=_unit_in(column))
+
+
+def table_meaning(name: str) -> str:
+    """What a declared table or view holds; empty for any other."""
+    if name in TABLES:
+        return TABLES[name].description
+    return view_description(name)[0] if name in VIEWS else ""
+
+
+def unready_reasons(con: Connection) -> dict[int, str]:
+    """Why a matrix is not analysis-ready, for each `failed_step` of the view `selection`."""
+    if "reason" in con.table("selection").columns:
+        query = "SELECT DISTINCT failed_step, reason FROM selection WHERE failed_step IS NOT NULL"
+        return dict(con.execute(query).fetchall())
+    criteria = con.execute("SELECT DISTINCT step, criterion FROM selection_funnel WHERE step > 0")
+    return {step: f"it fails the criterion “{words}”" for step, words in criteria.fetchall()}
+
+
+def why_not_ready(con: Connection, matrix_id: str) -> str | None:
+    """In words; None if the matrix is analysis-ready."""
+    query = "SELECT failed_step FROM selection WHERE matrix_id = ? AND failed_step IS NOT NULL"
+    failed = con.execute(query, [matrix_id]).fetchall()
+    return unready_reasons(con)[failed[0][0]] if failed else None

@@ -1,0 +1,202 @@
+"""Find species by any name, place, author or id, forgiving typos. Only the nearest matches count,
+so a word that is spelt right never brings in its lookalikes."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pyarrow as pa
+
+from mpmdb.ground.countries import named
+from mpmdb.ground.errors import MpmdbError
+from mpmdb.query import sql
+from mpmdb.store.database import Connection, reading
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_LONGEST_TEXT = 200
+_SUGGESTED_IDS, _ID_TYPOS = 3, 2
+_ONE_TYPO_FROM, _TWO_TYPOS_FROM = 4, 7  # letters in a word
+_WITHIN_FROM = 4  # letters that a word needs to be found inside another
+
+
+def _of_species(column: str) -> str:
+    """A name that one study gives a species finds the other studies of it too."""
+    pooled = f"list(DISTINCT {column}) OVER (PARTITION BY species_accepted)"
+    return (
+        f"CASE WHEN species_accepted IS NULL THEN {column} "
+        f"ELSE array_to_string(list_sort({pooled}), '; ') END"
+    )
+
+
+# What is searched, and how a result names it. Matches in earlier fields are listed first.
+_FIELDS = {
+    "species": "species_accepted",
+    "common name": _of_species("common_name"),
+    "name in the study": _of_species("species_author"),
+    "family": _of_species("family"),
+    "country": "concat_ws(' ', country, country_names)",
+    "author": "authors",
+    "taxon": "concat_ws(' ', genus, taxon_order, taxon_class, phylum, kingdom)",
+    "growth form": "organism_type",
+    "continent": "continent",
+    "year": "year_publication::VARCHAR",
+    "matrix name": "concat_ws(' ', matrix_name, label)",
+    "source": "source",
+}
+_ENTRIES = """
+SELECT source, species_accepted, common_name, species_author, family, country, authors, genus,
+       taxon_order, taxon_class, phylum, kingdom, organism_type, continent, year_publication,
+       matrix_name, CASE WHEN regexp_matches(original_id, '\\pL') THEN original_id END AS label,
+       list(matrix_id) AS ids
+FROM matrices GROUP BY ALL"""
+
+
+def _words(text: str) -> str:
+    plain = f"replace(replace(lower(strip_accents({text})), '''', ''), '’', '')"
+    return f"unnest(list_distinct(regexp_split_to_array({plain}, '[^\\pL\\pN]+')))"
+
+
+# Every word must match. An entry costs the sum of its words' costs; among the cheapest, those win
+# that hold the most words in one field, so that "brown bear" is no black bear studied by Brown.
+_BY_WORDS = f"""
+WITH entries AS MATERIALIZED (
+    SELECT row_number() OVER () AS entry, ids, [{", ".join(_FIELDS.values())}] AS texts
+    FROM ({_ENTRIES}) LEFT JOIN countries USING (country)
+),
+fields AS (
+    SELECT entry, unnest(texts) AS text, generate_subscripts(texts, 1) AS field FROM entries
+),
+terms AS MATERIALIZED (SELECT entry, field, {_words("text")} AS term FROM fields),
+words AS (FROM (SELECT {_words("$text")} AS word) WHERE word <> ''),
+costs AS (
+    SELECT word, term, CASE
+        WHEN term = word OR (common AND length(word) >= {_WITHIN_FROM} AND ends_with(term, word))
+            THEN 0
+        WHEN starts_with(term, word) THEN 1
+        WHEN length(word) < {_ONE_TYPO_FROM} OR regexp_matches(word, '\\d') THEN NULL
+        WHEN damerau_levenshtein(word, term) = 1 THEN 2
+        WHEN contains(term, word) THEN 3
+        WHEN length(word) < {_TWO_TYPOS_FROM} THEN NULL
+        WHEN damerau_levenshtein(word, term) = 2 THEN 4
+        WHEN damerau_levenshtein(word, left(term, length(word))) = 1 THEN 5
+    END AS cost, field
+    FROM words, (
+        SELECT DISTINCT term, field, field = {list(_FIELDS).index("common name") + 1} AS common
+        FROM terms
+    )
+),
+hits AS (
+    SELECT entry, word, field, cost FROM terms JOIN costs USING (term, field) WHERE cost IS NOT NULL
+    QUALIFY cost = min(cost) OVER (PARTITION BY entry, word)
+),
+placed AS (SELECT *, count(DISTINCT word) OVER (PARTITION BY entry, field) AS together FROM hits),
+by_word AS (
+    SELECT entry, min(cost) AS cost, max(together) AS together,
+           first(field ORDER BY together DESC, field) AS field
+    FROM placed GROUP BY entry, word
+),
+scored AS (
+    SELECT entry, sum(cost) AS cost, max(together) AS together, list(DISTINCT field) AS fields,
+           max(cost) > 1 AS approximate
+    FROM by_word GROUP BY entry HAVING count(*) = (SELECT count(*) FROM words)
+),
+best AS (FROM scored QUALIFY rank() OVER (ORDER BY cost, together DESC) = 1)
+SELECT unnest(ids) AS matrix_id, list_min(fields) AS place, approximate,
+       array_to_string(list_select({list(_FIELDS)}, list_sort(fields)), ', ') AS matched
+FROM best JOIN entries USING (entry)"""
+
+_BY_ID = """
+SELECT matrix_id, 0 AS place, $approximate AS approximate, 'id' AS matched FROM matrices WHERE """
+_IS_ID = """
+lower($text) IN (lower(matrix_id), lower(population_id), lower(study_id))
+OR (original_id = $text AND NOT regexp_matches($text, '\\pL'))
+OR (regexp_extract(lower($text), '10\\.\\d{4,9}/\\S+') = nullif(
+    regexp_extract(lower(doi_isbn), '10\\.\\d{4,9}/\\S+'), ''))"""
+
+_SPECIES = """
+SELECT species_accepted, mode(common_name ORDER BY common_name) AS common_name, source,
+       count(*) AS n_matrices, count(*) FILTER (failed_step IS NULL) AS n_analysis_ready,
+       first(matrix_id ORDER BY failed_step IS NOT NULL, source_row) AS matrix_id,
+       mode(family ORDER BY family) AS family, count(DISTINCT study_id) AS n_studies,
+       string_agg(DISTINCT country, '; ' ORDER BY country) AS country,
+       first(matched ORDER BY place, matched) AS matched, bool_and(approximate) AS approximate
+FROM found JOIN matrices USING (matrix_id)
+JOIN (SELECT matrix_id, failed_step FROM selection) USING (matrix_id)
+GROUP BY source, species_accepted,
+         CASE WHEN species_accepted IS NULL THEN coalesce(common_name, species_author) END
+ORDER BY min(place), species_accepted, source, min(source_row)"""
+
+
+def near_ids(con: Connection, text: str) -> list[str]:
+    """The few ids that a wrong one was most likely meant to be. There may be none."""
+    query = f"""
+    WITH ids AS (
+        SELECT matrix_id, source, source_row, lower(matrix_id) AS id,
+               substr(id, length(source) + 2) AS key, $text AS text,
+               substr(text, strpos(text, ':') + 1) AS wanted
+        FROM matrices
+    ),
+    costs AS (
+        SELECT *, CASE
+            WHEN id = text THEN 0
+            WHEN key = wanted THEN 1 + damerau_levenshtein(id, text) / {_LONGEST_TEXT}
+            WHEN damerau_levenshtein(id, text) <= {_ID_TYPOS} THEN 2 * damerau_levenshtein(id, text)
+            WHEN starts_with(id, text) AND contains(text, ':') THEN 3
+            WHEN length(wanted) >= {_ONE_TYPO_FROM} AND damerau_levenshtein(key, wanted) = 1 THEN 5
+        END AS cost
+        FROM ids
+    )
+    SELECT matrix_id FROM costs WHERE cost = (SELECT min(cost) FROM costs)
+    ORDER BY source, source_row LIMIT {_SUGGESTED_IDS}"""
+    wanted = str(text).strip().lower()[:_LONGEST_TEXT]
+    return [row[0] for row in con.execute(query, {"text": wanted}).fetchall()]
+
+
+def _country_names(value: str) -> str:
+    return " ".join(name for c in named(value) if c for name in (c.code, c.short, *c.names))
+
+
+def _matches(con: Connection, text: str) -> pa.Table:
+    """A row per matrix: matrix_id, place (in the listing), approximate and matched."""
+    if not isinstance(text, str | int) or not str(text).strip():
+        raise MpmdbError('Give some text to find, such as "Ursus arctos", "Spain" or an id.')
+    text = str(text).strip()[:_LONGEST_TEXT]
+
+    def run(query: str, **params: object) -> pa.Table:
+        return con.sql(query, params=params).to_arrow_table()
+
+    found = run(_BY_ID + _IS_ID, text=text, approximate=False)
+    if not len(found) and ":" in text:
+        near = near_ids(con, text)
+        found = run(
+            _BY_ID + "list_contains($ids::VARCHAR[], matrix_id)", ids=near, approximate=True
+        )
+    if len(found):
+        return found
+    places = con.execute("SELECT DISTINCT country FROM matrices WHERE country <> ''").fetchall()
+    countries = {
+        "country": pa.array([place for (place,) in places], pa.string()),
+        "country_names": pa.array([_country_names(place) for (place,) in places], pa.string()),
+    }
+    con.register("countries", pa.table(countries))
+    return run(_BY_WORDS, text=text)
+
+
+def find_ids(folder: Path, text: str) -> list[str]:
+    """The ids of the matrices that `find` counts, analysis-ready or not."""
+    with reading(folder) as con:
+        return sorted(_matches(con, text).column("matrix_id").to_pylist())
+
+
+def find_species(folder: Path, text: str) -> pa.Table:
+    with reading(folder) as con:
+        con.register("found", _matches(con, text))
+        return con.sql(_SPECIES).to_arrow_table()
+
+
+def find(folder: Path, text: str) -> "pd.DataFrame":
+    """A row per source and species that the text matches, with the counts of its matching
+    matrices and the id of one of them."""
+    frame: pd.DataFrame = sql.to_frame(find_species(folder, text))
+    return frame
