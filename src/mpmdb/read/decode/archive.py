@@ -1,0 +1,47 @@
+"""Zip archives, whose sizes are checked before anything is unpacked. Workbooks are zips too."""
+
+import io
+import zipfile
+from collections.abc import Callable
+from functools import partial
+
+from mpmdb.ground import limits
+from mpmdb.ground.files import is_hidden
+from mpmdb.read.decode.refusals import blaming, too_large
+
+ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
+_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_PIECE_BYTES = 1 << 16  # zipfile holds a member to its declared size only between pieces
+
+
+class Archive:
+    def __init__(self, data: bytes, place: str) -> None:
+        self.place = place
+        with blaming(place, "zip or workbook", "It may be cut off. Download or save it again."):
+            self._zip = zipfile.ZipFile(io.BytesIO(data))
+        if sum(member.file_size for member in self._zip.infolist()) > limits.MAX_UNPACKED_BYTES:
+            raise too_large(place)
+        self.names = [name for name in self._zip.namelist() if name and not name.endswith("/")]
+
+    @property
+    def is_workbook(self) -> bool:
+        return not _WORKBOOK_PARTS.isdisjoint(self.names)
+
+    def read(self, name: str) -> bytes:
+        remedy = "Download it again, or save it again without a password."
+        content = io.BytesIO()
+        with (
+            blaming(f"{self.place}/{name}", "part of its archive", remedy),
+            self._zip.open(name) as member,
+        ):
+            while piece := member.read(_PIECE_BYTES):
+                content.write(piece)
+        return content.getvalue()
+
+
+def zip_members(data: bytes, place: str) -> dict[str, Callable[[], bytes]] | None:
+    """A way to read each visible file of a zip. None for any other data, and for a workbook."""
+    if not data.startswith(ZIP_MAGIC) or (archive := Archive(data, place)).is_workbook:
+        return None
+    visible = (name for name in archive.names if not any(map(is_hidden, name.split("/"))))
+    return {name: partial(archive.read, name) for name in visible}
