@@ -76,4 +76,6 @@ def main() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
     finally:
-        gc.freeze()  # spares a last collection at exit
+        # This spares a last collection at exit, but DuckDB 2.0.0 would then report leaks.
+        if getattr(sys.modules.get("duckdb"), "__version__", "") != "2.0.0":
+            gc.freeze()

@@ -71,6 +71,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         return tomllib.loads(data.decode("utf-16" if wide else "utf-8-sig"))
     except UnicodeError:
         raise MpmdbError(f"{path} is not UTF-8 text. Save it again as UTF-8.") from None
-    except tomllib.TOMLDecodeError as error:
+    except RecursionError:
+        raise MpmdbError(f"{path} nests its brackets too deeply to be read. Correct it.") from None
+    except ValueError as error:
         paths = " Put Windows paths in 'single quotes'." if b"\\" in data else ""
         raise MpmdbError(f"{path} is not valid TOML: {error}. Correct that line.{paths}") from None

@@ -16,17 +16,11 @@ import pyarrow.parquet as pq
 from mpmdb.ground.durable import flush, replace_file
 from mpmdb.store import analysis_tables
 from mpmdb.store.database import Connection, literal, of_source
-from mpmdb.store.layout import VIEWS
 from mpmdb.store.tables import PER_SOURCE, SHARED
+from mpmdb.store.views import IN_PARQUET
 
 _OURS = re.compile(r"mpmdb-(all|empty|[a-z0-9_]*-[0-9a-f]{12})\.parquet")
-_SORTED_BY = {
-    "summary": "source_row",
-    "analysis_ready": "source_row",
-    "selection_funnel": "step",
-    "species_summary": "species_accepted",
-}
-_NAMES = [table.name for table in (*PER_SOURCE, *SHARED)] + [v for v in VIEWS if v in _SORTED_BY]
+_NAMES = [table.name for table in (*PER_SOURCE, *SHARED)] + list(IN_PARQUET)
 
 
 def _digest(value: object) -> str:
@@ -93,7 +87,7 @@ def prepare(con: Connection, folder: Path, staging: Path) -> Update:
             f'"{column}"::VARCHAR AS "{column}"' for column, kind in columns[name] if kind == "JSON"
         ]
         selected = f"* REPLACE ({', '.join(texts)})" if texts else "*"
-        order = f"ORDER BY {_SORTED_BY[name]}" if name in _SORTED_BY else ""
+        order = f"ORDER BY {IN_PARQUET[name]}" if name in IN_PARQUET else ""
         for file_name, condition, state in pieces or [("mpmdb-empty.parquet", "false", [])]:
             destination, stamp = update.root / name / file_name, _digest((state, columns[name]))
             update.wanted.add(destination)
