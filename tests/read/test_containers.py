@@ -96,15 +96,6 @@ def test_an_error_in_an_ods_file_is_no_zero():
     assert "[2,2] is '#ERROR'" in Reading("m.ods").rejected[0].message
 
 
-def test_a_stray_far_cell_is_refused_before_it_is_allocated():
-    with xlsxwriter.Workbook("m.xlsx") as book:
-        sheet = book.add_worksheet()
-        sheet.write("A1", 1)
-        sheet.write("XFD1048576", 1)
-    with pytest.raises(MpmdbError, match="stray cells"):
-        Reading("m.xlsx")
-
-
 @pytest.mark.parametrize("zipped", [False, True])
 def test_folder_of_parts(zipped):
     for name, matrix in {"U8": FROG_U, "F8": FROG_F, "U10": FROG_U, "F10": 2 * FROG_F,

@@ -155,4 +155,5 @@ def _plain(value: Any) -> Any:
 
 def to_json(value: Any) -> str:
     """Strict JSON: a missing number is null, and an infinite one is text."""
-    return json.dumps(_plain(value), ensure_ascii=False, default=str)
+    text = json.dumps(_plain(value), ensure_ascii=False, default=str)
+    return text.encode("utf-8", "replace").decode()  # half a surrogate pair cannot be stored

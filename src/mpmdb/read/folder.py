@@ -1,15 +1,13 @@
 """Folders and zips: many files, read as one source."""
 
 import re
-import zipfile
-import zlib
 from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path, PurePosixPath
 
 from mpmdb.ground import progress
 from mpmdb.ground.errors import MpmdbError
-from mpmdb.ground.files import folder_files, is_hidden, read_file
+from mpmdb.ground.files import folder_files, read_file
 from mpmdb.ground.options import Options
 from mpmdb.read.found import Fault, Findings, NoMatrixError, Record
 from mpmdb.read.layouts.contents import read_bytes, within
@@ -25,19 +23,6 @@ def folder_members(folder: Path, options: Options) -> Members:
     side = options.metadata and Path(options.metadata).resolve()
     paths = (path for path in folder_files(folder) if path.resolve() != side)
     return {path.relative_to(folder).as_posix(): partial(read_file, path) for path in paths}
-
-
-def zip_members(archive: zipfile.ZipFile, place: str) -> Members:
-    def unzip(name: str) -> bytes:
-        try:
-            return archive.read(name)
-        except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
-            raise MpmdbError(
-                f"{place}/{name} cannot be unpacked ({error}). Zip it again."
-            ) from None
-
-    names = (member.filename for member in archive.infolist() if not member.is_dir())
-    return {n: partial(unzip, n) for n in names if not any(map(is_hidden, n.split("/")))}
 
 
 def _natural(names: Iterable[str]) -> list[str]:

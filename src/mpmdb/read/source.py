@@ -12,7 +12,8 @@ from mpmdb.ground.files import read_file
 from mpmdb.ground.options import Options
 from mpmdb.ground.releases import provenance
 from mpmdb.read import folder
-from mpmdb.read.decode import formats, nodes, spreadsheet
+from mpmdb.read.decode import nodes
+from mpmdb.read.decode.archive import zip_members
 from mpmdb.read.found import Findings, Record
 from mpmdb.read.layouts.contents import read_bytes
 from mpmdb.read.layouts.nested import read_nested
@@ -36,9 +37,8 @@ def _records(path: Path, place: str, options: Options, findings: Findings) -> li
     if path.is_dir():
         return folder.read_members(folder.folder_members(path, options), place, options, findings)
     data = read_file(path)
-    archive = formats.open_zip(data, place)
-    if archive and not spreadsheet.is_workbook(archive):
-        return folder.read_members(folder.zip_members(archive, place), place, options, findings)
+    if (members := zip_members(data, place)) is not None:
+        return folder.read_members(members, place, options, findings)
     return read_bytes(data, place, options, findings)
 
 

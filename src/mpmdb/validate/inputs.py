@@ -10,6 +10,7 @@ from pandera.errors import SchemaErrors
 from mpmdb.ground.batch import MAX_SURVIVAL, PARTS, Batch, Rejection, entry_fault
 from mpmdb.ground.errors import counted
 from mpmdb.ground.schema.column import Column
+from mpmdb.ground.schema.dtypes import TEXT
 from mpmdb.ground.schema.metadata import METADATA
 from mpmdb.validate.schemas import schema_of
 
@@ -63,7 +64,7 @@ def _without_doubtful_values(batch: Batch) -> Batch:
             }
             extra[position] = json.dumps(kept, ensure_ascii=False, sort_keys=True)
         metadata.loc[metadata.index[positions], name] = None
-    metadata["extra"] = pd.array(extra, dtype="str")
+    metadata["extra"] = pd.array(extra, dtype=TEXT)
     note = (
         f"{counted(len(failures), 'metadata value was', 'metadata values were')} out of range "
         f"({', '.join(sorted({name for _, name in failures}))}) and moved to `extra`."

@@ -1,8 +1,9 @@
 """Nested data from R, MATLAB, JSON and Python, brought to one small set of types.
 
-A node is a Grid, a Frame, a Group, a list of scalars, or None.
+A node is a Grid, a Frame, a Group, a list of scalars, an Unread, or None.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain, repeat
 from typing import Any
@@ -13,7 +14,14 @@ import pandas as pd
 from mpmdb.ground import limits
 from mpmdb.ground.errors import MpmdbError
 from mpmdb.measure.single import Face, Single, single_of
+from mpmdb.read.decode import sparse
 from mpmdb.read.decode.r.objects import NUMERIC_KINDS, RObject
+
+# The columns of `matrices` that a build works out afresh.
+_DERIVED = frozenset(
+    {"matrix_id", "source", "source_row", "study_id", "population_id", "split_method"}
+    | {"binomial", "excluded"}
+)
 
 
 @dataclass(slots=True)
@@ -21,6 +29,7 @@ class Grid:
     values: np.ndarray  # two-dimensional, unless its rows differ in length
     row_names: list[Any] | None = None
     column_names: list[Any] | None = None
+    changed_at: int | None = None  # the line at which its script goes on to change it
 
 
 @dataclass(slots=True)
@@ -32,6 +41,13 @@ class Frame:
 @dataclass(slots=True)
 class Group:
     items: list[tuple[str | None, Any]]
+    workspace: bool = False  # the variables of a session, rather than a list that someone made
+    classes: Sequence[str | None] = ()  # in R
+
+
+@dataclass(slots=True)
+class Unread:
+    reason: str
 
 
 def _slices(array: np.ndarray, names: list[Any], stack_last: bool) -> Grid | Group:
@@ -46,13 +62,23 @@ def _slices(array: np.ndarray, names: list[Any], stack_last: bool) -> Grid | Gro
     return Group([(label, _slices(layer, names, axis == -1)) for label, layer in layers])
 
 
+def _axes(labels: RObject | None) -> list[Any]:
+    axes = labels.value if labels is not None and labels.kind == "list" else []
+    return [axis.value if axis.kind == "character" else None for axis in axes]
+
+
 def from_r(value: RObject, shapes: dict[tuple[int, int], Any] | None = None) -> Any:
     """`shapes` remembers each set of attributes, which thousands of matrices may share."""
     shapes = {} if shapes is None else shapes
     kind, attributes = value.kind, value.attributes
     if kind == "S4":
-        return Group([(k, from_r(slot, shapes)) for k, slot in attributes.items() if k != "class"])
-    if kind == "list" and "data.frame" in value.texts("class"):
+        if "Dim" in attributes and (values := sparse.dense(value)) is not None:
+            return Grid(values, *_axes(attributes.get("Dimnames"))[:2])
+        slots = attributes.items()
+        items = [(k or None, from_r(slot, shapes)) for k, slot in slots if k != "class"]
+        return Group(items, classes=value.texts("class"))
+    classes = value.texts("class") if kind == "list" and "class" in attributes else ()
+    if "data.frame" in classes:
         columns = {
             name: [_cell(from_r(x, shapes)) for x in v.value] if v.kind == "list" else v.column()
             for name, v in value.fields().items()
@@ -60,17 +86,14 @@ def from_r(value: RObject, shapes: dict[tuple[int, int], Any] | None = None) -> 
         return Frame(columns, value.texts("row.names") or None)
     if kind == "list":
         names = chain(value.texts("names"), repeat(None))
-        return Group(
-            [(n or None, from_r(x, shapes)) for n, x in zip(names, value.value, strict=False)]
-        )
+        items = [(n or None, from_r(x, shapes)) for n, x in zip(names, value.value, strict=False)]
+        return Group(items, False, classes)
     if kind != "character" and kind not in NUMERIC_KINDS:
         return None
     if "dim" not in attributes:
         return value.column()
     if (key := (id(attributes), len(value.value))) not in shapes:
-        labels = attributes.get("dimnames")
-        axes = labels.value if labels is not None and labels.kind == "list" else []
-        shapes[key] = value.shape(), [n.value if n.kind == "character" else None for n in axes]
+        shapes[key] = value.shape(), _axes(attributes.get("dimnames"))
     shape, axes = shapes[key]
     if len(shape) < 2:
         return value.column()
@@ -99,8 +122,7 @@ def _is_scalar(value: Any) -> bool:
 
 def _fields(model: Single) -> dict[str, Any]:
     """A model as the entry of a database that would give it back."""
-    ours = ("matrix_id", "source", "source_row", "study_id", "population_id", "split_method")
-    fields = {key: value for key, value in model.metadata.items() if key not in ours}
+    fields = {key: value for key, value in model.metadata.items() if key not in _DERIVED}
     fields["SplitConfidence"] = fields.pop("split_confidence", None)
     fields |= {f"mat{name}": M for name, M in model.parts.items()}
     return fields | {"stage_names": model.names, "stage_types": model.types}

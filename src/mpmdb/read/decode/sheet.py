@@ -7,7 +7,7 @@ from typing import Any
 
 from mpmdb.ground.errors import MpmdbError
 from mpmdb.read.found import Findings
-from mpmdb.read.values.names import plain
+from mpmdb.read.values.names import one_form, plain
 from mpmdb.read.values.numbers import DASHES, AmbiguousNumberError, decimal_mark, to_number
 
 _UNIT = re.compile(r"\(\D*\)|\[(?!NA)[^\W\d][^\d|]*\]")
@@ -22,7 +22,7 @@ def label(cell: object) -> str:
     """A cell as text. A spreadsheet's 3.0 is 3."""
     if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15:
         return str(int(cell))
-    return "" if cell is None else str(cell).strip()
+    return "" if cell is None else one_form(str(cell)).strip()
 
 
 def is_units_row(row: list[Any]) -> bool:

@@ -129,6 +129,9 @@ def assemble(records: Sequence[Record], keys: Sequence[str], first_row: int) -> 
             continue
         names.append(_stages(record, len(parts["A"]), types=False))
         types.append(_stages(record, len(parts["A"]), types=True))
+        if record.metadata.get("StageTypesAssumed") == "Yes":  # an export's stand-ins, for R
+            types[-1] = tuple(None if kind == "active" else kind for kind in types[-1])
+            record.metadata = record.metadata | {"StageTypesAssumed": None}
         kept.append(record)
         rows.append(row)
         matrices.append(parts)

@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 
 from mpmdb.ground.batch import to_json
-from mpmdb.ground.schema.column import PANDAS_TYPES, Column
+from mpmdb.ground.schema.column import Column
+from mpmdb.ground.schema.dtypes import PANDAS_TYPES, TEXT
 from mpmdb.ground.schema.metadata import METADATA
 from mpmdb.read.decode.sheet import label
 from mpmdb.read.found import Record
@@ -33,17 +34,23 @@ def column_named(heading: str) -> Column | None:
     return _BY_NAME.get(plain(heading))
 
 
+def column_key(heading: str) -> str:
+    """What the headings of one column have in common."""
+    column = column_named(heading)
+    return column.name if column else plain(heading)
+
+
 def overlay(record: Record, values: Mapping[str, Any]) -> None:
     """Set metadata, in place of what the record has for the same columns under any heading."""
-    taken = {column_named(heading) or plain(heading) for heading in values}
-    kept = {h: v for h, v in record.metadata.items() if (column_named(h) or plain(h)) not in taken}
+    taken = set(map(column_key, values))
+    kept = {h: v for h, v in record.metadata.items() if column_key(h) not in taken}
     record.metadata = kept | dict(values)
 
 
 def as_text(value: Any) -> str | None:
     if isinstance(value, list | np.ndarray):
-        return to_json(value)
-    text = label(value).encode("utf-8", "replace").decode()
+        return label(to_json(value))
+    text = label(value)
     return None if text in _NO_TEXT else text
 
 
@@ -126,15 +133,15 @@ def _entries(heading: str, text: str) -> dict[str, str]:
     """What a value adds to `extra`. Our own `extra`, read back, is unpacked."""
     if heading == "extra" and text.startswith("{"):
         with suppress(ValueError, RecursionError):
-            return {key: str(value) for key, value in json.loads(text).items()}
-    return {heading: text}
+            return {label(key): label(str(value)) for key, value in json.loads(text).items()}
+    return {label(heading): text}
 
 
 def frame(columns: Mapping[str, Any], rows: Sequence[int] | np.ndarray) -> pd.DataFrame:
     """A batch's metadata from typed columns. Those that are not given are missing throughout."""
     index = pd.Index(np.asarray(rows, dtype=np.int64), name="source_row")
     types = {column.name: PANDAS_TYPES[column.type] for column in METADATA}
-    types |= dict.fromkeys(("key", "place", "extra", "split_method", "split_confidence"), "str")
+    types |= dict.fromkeys(("key", "place", "extra", "split_method", "split_confidence"), TEXT)
     empty = {kind: pd.Series(None, index=index, dtype=kind) for kind in set(types.values())}
     return pd.DataFrame(
         {

@@ -15,7 +15,8 @@ from mpmdb.read.values.names import plain
 _NAMING = ("file", "filename", "sheet", "matrix", "matrixname", "model", "name", "id", "matrixid")
 
 
-def _table(data: bytes, place: str, options: Options, findings: Findings) -> Table:
+def read_table(data: bytes, place: str, options: Options, findings: Findings) -> Table:
+    """The first table of a file in any format, from its header down."""
     sheets, node = load(data, place, Options(encoding=options.encoding), findings)
     if isinstance(node, Frame):
         rows = [list(row) for row in zip(*node.columns.values(), strict=False)]
@@ -75,7 +76,7 @@ def _matches(table: Table, records: list[Record]) -> tuple[list[int | None], str
 def attach(
     records: list[Record], data: bytes, place: str, options: Options, findings: Findings
 ) -> None:
-    table = _table(data, place, options, findings)
+    table = read_table(data, place, options, findings)
     rows, how = _matches(table, records)
     for record, r in zip(records, rows, strict=True):
         if r is not None:

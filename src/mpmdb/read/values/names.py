@@ -1,6 +1,7 @@
 """The usual names of things, matched whatever their case, spaces and punctuation."""
 
 import re
+import unicodedata
 from functools import lru_cache
 
 STAGE_NAME_KEYS = ("matrixclassauthor", "stagenames", "stagename", "stages", "classnames")
@@ -15,12 +16,22 @@ _WORDS = {
     "C": "clonal clonality clone asexual",
 }
 _PART_WORDS = {word: part for part, words in _WORDS.items() for word in words.split()}
+_SPACES = re.compile(r"[\u00a0\u2000-\u200a\u202f\u205f\u3000]")
+_INVISIBLE = re.compile(r"[\u200b\u2060\ufeff]")
 _AFFIXED = re.compile(r"(?:matrix|mat)?(\w+?)(?:matrix|matrices|mats|mat|mx|list)?")
+
+
+def one_form(text: str) -> str:
+    """Text that looks the same is the same: accents composed, and one kind of space."""
+    if text.isascii():
+        return text
+    text = text.encode("utf-8", "replace").decode()  # half a surrogate pair cannot be stored
+    return unicodedata.normalize("NFC", _INVISIBLE.sub("", _SPACES.sub(" ", text)))
 
 
 @lru_cache(maxsize=4096)
 def plain(name: object) -> str:
-    return re.sub(r"[\W_]+", "", str(name).casefold())
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", str(name)).casefold())
 
 
 @lru_cache(maxsize=4096)

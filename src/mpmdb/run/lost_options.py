@@ -1,0 +1,51 @@
+"""A rebuild replaces a source whole, so the options of its last build go unless given again."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from mpmdb.run.request import Request
+
+_FLAGS = {"columns": "--column"}  # the others are named as the options are
+_WITHOUT_EFFECT = ("sha256",)  # on what is stored
+
+
+def _quoted(value: object) -> str:
+    text = str(value).replace("\t", "tab")
+    return text if all(c.isalnum() or c in "_-.:/=,\\" for c in text) else f'"{text}"'
+
+
+def _as_typed(option: str, value: Any) -> list[str]:
+    flag = _FLAGS.get(option, "--" + option.replace("_", "-"))
+    if value is True:
+        return [flag]
+    if isinstance(value, dict):
+        return [f"{flag} {_quoted(f'{name}={text}')}" for name, text in value.items()]
+    if option == "fecundity_cells":
+        value = ";".join(f"{row},{column}" for row, column in value)
+    elif option == "offspring_stages":
+        value = ",".join(map(str, value))
+    return [f"{flag} {_quoted(item)}" for item in (value if isinstance(value, list) else [value])]
+
+
+def lost_options(request: Request, old: Mapping[str, Any] | None) -> list[str]:
+    """A note on the options that `old`, the source's row of `sources`, had and this build lacks."""
+    if old is None or request.kind == "stored":
+        return []
+    from mpmdb.read.records.metadata import column_key
+
+    given, lost = request.options.given(), []
+    for option, value in json.loads(old["options"] or "{}").items():
+        if isinstance(value, dict):
+            kept = {column_key(name) for name in given.get(option, ())}
+            lost += _as_typed(option, {k: v for k, v in value.items() if column_key(k) not in kept})
+        elif option == "take":
+            lost += _as_typed(option, [name for name in value if name not in given.get(option, ())])
+        elif option not in given and option not in _WITHOUT_EFFECT:
+            lost += _as_typed(option, value)
+    if not lost:
+        return []
+    return [
+        f"The last build of {request.name} had {' '.join(lost)}, and this one does not, so what "
+        "that gave is lost. To have it back, build again with it."
+    ]
