@@ -17,7 +17,7 @@ TIE = 1e-12  # decimals that meet a threshold exactly can miss it by this much i
 class Cohort:
     """The life tables of a stack, end to end. Each runs from age 0 to its longevity."""
 
-    longevity: np.ndarray  # (k,), NaN where there is no table
+    longevity: np.ndarray  # (k,) ω, the table's last age; NaN where there is no table
     keyfitz: np.ndarray  # (k,)
     owner: np.ndarray  # the matrix of each row
     age: np.ndarray
@@ -88,8 +88,10 @@ def follow(
     start: np.ndarray,
     cutoff: float,
     usable: np.ndarray,
+    last_ages: np.ndarray | None = None,
 ) -> Cohort:
-    """Life tables down to `cutoff`, for the `usable` matrices. Vectors are per stage, (k, n)."""
+    """Life tables for the `usable` matrices, down to `cutoff` unless `last_ages` says where each
+    ends. Vectors are per stage, (k, n)."""
     k = len(U)
     longevity, weighted, lived, dying = np.full(k, np.nan), np.zeros(k), np.zeros(k), np.zeros(k)
     active = np.flatnonzero(usable)
@@ -100,7 +102,7 @@ def follow(
         ages = np.arange(first, min(first + _WIDTH, MAX_AGE + 1))
         lx, next_lx, births, ahead = (weights @ states)[:, :, : len(ages)].transpose(1, 0, 2)
 
-        low = lx <= cutoff * (1 + TIE)
+        low = lx <= cutoff * (1 + TIE) if last_ages is None else ages >= last_ages[active, None]
         ends = np.isnan(longevity[active]) & low.any(axis=1)
         longevity[active[ends]] = first + low[ends].argmax(axis=1)
         i, x = np.nonzero(~(ages > longevity[active, None]))

@@ -1,14 +1,17 @@
 """Make one model of several, and a smaller model of a larger one."""
 
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from mpmdb.ground.batch import Stack, clonal_or_zero
 from mpmdb.ground.errors import MpmdbError
 from mpmdb.ground.stages import stage_indices
 from mpmdb.measure import needs
+from mpmdb.measure.demography import first_active
 from mpmdb.measure.single import Single, stack_of
 
 
@@ -24,6 +27,21 @@ def mean_matrices(stack: Stack, starts: np.ndarray) -> Stack:
     U, F, C = (np.where(divided, part, 0) for part in (U, F, C))
     first = stack.take(starts)
     return Stack(first.rows, A, U, F, C, first.stage_names, first.stage_types)
+
+
+def same_stages(stack: Stack, starts: np.ndarray, by_type: bool) -> np.ndarray:
+    """Which runs of models agree in their stages' names and, `by_type`, their first active stage.
+
+    Case and spaces do not count, and a stage with no name agrees with any.
+    """
+    codes, names = pd.factorize(stack.stage_names.ravel())
+    plain = ["".join(unicodedata.normalize("NFKC", name).casefold().split()) for name in names]
+    meant = np.append(pd.factorize(np.array(plain, dtype=object))[0], np.nan)
+    labels = meant[codes].reshape(stack.stage_names.shape)  # the code of None is −1
+    if by_type:
+        labels = np.column_stack([labels, first_active(stack.stage_types)])
+    differs = np.fmin.reduceat(labels, starts) < np.fmax.reduceat(labels, starts)
+    return np.asarray(~differs.any(axis=1))
 
 
 def mean_model(members: Sequence[Single]) -> Single:

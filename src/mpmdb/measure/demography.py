@@ -14,6 +14,8 @@ from mpmdb.measure.spectrum import Spectrum, spectral_radius
 
 SURVIVAL_MARGIN = 1e-6
 DEFAULT_CUTOFF = 0.01
+OFFSPRING = "offspring"  # as a start: the mix of stages in which offspring are born
+PLATEAU = "plateau"  # as a cut-off: the age at which the stage structure stops changing
 
 
 class Renewal(NamedTuple):
@@ -29,6 +31,11 @@ class Maturity(NamedTuple):
     probability: np.ndarray  # of reaching a reproducing stage
     age: np.ndarray  # the mean time that it takes
     stages: np.ndarray  # (k, n) π, the stage in which individuals first reproduce
+
+
+def first_active(stage_types: np.ndarray) -> np.ndarray:
+    """The position of each matrix's first active stage, else 0."""
+    return np.asarray((stage_types == "active").argmax(axis=1))
 
 
 def _complete(M: np.ndarray) -> np.ndarray:
@@ -50,16 +57,15 @@ class Demography:
         self,
         stack: Stack,
         interval: np.ndarray,
-        start: np.ndarray | None = None,
+        start: int | str | np.ndarray | None = None,
         clonal: bool = True,
-        cutoff: float = DEFAULT_CUTOFF,
+        cutoff: float | str = DEFAULT_CUTOFF,
     ) -> None:
         self.k, self.n, _ = stack.A.shape
-        self.interval, self.clonal, self.cutoff = interval, clonal, cutoff
-        if start is None:
-            first_active = (stack.stage_types == "active").argmax(axis=1)
-            start = (np.arange(self.n) == first_active[:, None]).astype(float)
-        self.start = start
+        self.interval, self.clonal = interval, clonal
+        self.ends_at_plateau = cutoff == PLATEAU
+        self.cutoff = DEFAULT_CUTOFF if self.ends_at_plateau else float(cutoff)
+        self._start, self._stage_types = start, stack.stage_types
 
         self.has_split = stack.has_split
         C = clonal_or_zero(stack.C)
@@ -93,6 +99,40 @@ class Demography:
     def fecundity(self) -> np.ndarray:
         """(k, n) the column sums of R."""
         return np.asarray(self.R.sum(axis=1))
+
+    @cached_property
+    def newborns(self) -> np.ndarray:
+        """(k, n) the stages' shares of the births in a stable population; zeros if unknown.
+
+        Where every parent's offspring have the same mix, the parents' structure is not needed.
+        """
+        births = self.R.sum(axis=2)
+        overall = births / births.sum(axis=1, keepdims=True)
+        gaps = np.abs(self.R / self.fecundity[:, None, :] - overall[:, :, None])
+        if (varies := (gaps > TIE).any(axis=(1, 2))).any():
+            births[varies] = times(self.R, self.spectrum.w)[varies]
+        return np.asarray(np.nan_to_num(births / births.sum(axis=1, keepdims=True)))
+
+    @cached_property
+    def start(self) -> np.ndarray:
+        """(k, n) e, each stage's share of the cohort; zeros where the matrix has no such start."""
+        if isinstance(self._start, str):
+            return self.newborns
+        if isinstance(self._start, np.ndarray):
+            return np.tile(self._start, (self.k, 1))
+        if self._start is None:
+            stage = first_active(self._stage_types)
+        else:
+            stage = np.full(self.k, self._start - 1)
+        return np.asarray(np.arange(self.n) == stage[:, None], dtype=float)
+
+    @property
+    def starts_as_offspring(self) -> bool:
+        return isinstance(self._start, str)
+
+    @cached_property
+    def has_start(self) -> np.ndarray:
+        return np.asarray(self.start.any(axis=1))
 
     @cached_property
     def branching(self) -> np.ndarray:
@@ -161,7 +201,28 @@ class Demography:
 
     @cached_property
     def cohort(self) -> Cohort:
-        return follow(self.U, self.fecundity, self.expectancy, self.start, self.cutoff, self.mortal)
+        """The life tables, down to the cut-off or up to the plateau."""
+        usable, ends = self.mortal & self.has_start, None
+        if self.ends_at_plateau:
+            usable, ends = self.plateau.age >= 0, self.plateau.age
+        return follow(
+            self.U, self.fecundity, self.expectancy, self.start, self.cutoff, usable, ends
+        )
+
+    def _span(self, start: np.ndarray, usable: np.ndarray) -> np.ndarray:
+        """The steps until only the cut-off's share of a cohort is left."""
+
+        def few_left(states: np.ndarray, which: np.ndarray) -> np.ndarray:
+            return np.asarray(states.sum(axis=1) <= self.cutoff * (1 + TIE))
+
+        return first_age(self.U, start, usable, few_left).age
+
+    @cached_property
+    def longevity(self) -> np.ndarray:
+        """A life table that ends at the plateau says nothing of how long individuals live."""
+        if self.ends_at_plateau:
+            return self._span(self.start, self.mortal & self.has_start)
+        return self.cohort.longevity
 
     @cached_property
     def r0(self) -> np.ndarray:
@@ -196,12 +257,7 @@ class Demography:
     @cached_property
     def adult_span(self) -> np.ndarray:
         """The steps from maturity until the cut-off's share of those who matured are left."""
-
-        def few_left(states: np.ndarray, which: np.ndarray) -> np.ndarray:
-            return np.asarray(states.sum(axis=1) <= self.cutoff * (1 + TIE))
-
-        usable = self.mortal & (self.maturity.probability > 0)
-        return first_age(self.U, self.maturity.stages, usable, few_left).age
+        return self._span(self.maturity.stages, self.mortal & (self.maturity.probability > 0))
 
     @cached_property
     def offspring(self) -> np.ndarray:
@@ -216,4 +272,4 @@ class Demography:
 
     @cached_property
     def plateau(self) -> Plateau:
-        return plateau(self.U, self.start, self.mortal)
+        return plateau(self.U, self.start, self.mortal & self.has_start)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mpmdb.measure.registry import need
+from mpmdb.measure.registry import Function, need
 
 A_KNOWN = need("missing_entry", lambda d: d.a_known)
 SPLIT = need("no_split", lambda d: d.has_split)
@@ -23,12 +23,26 @@ PRIMITIVE = A_KNOWN + need("not_primitive", lambda d: d.spectrum.primitive) + VE
 
 SURVIVORS = U_KNOWN + need("no_survival", lambda d: d.survival.max(axis=1) > 0)
 MORTAL = U_KNOWN + need("immortal", lambda d: ~d.immortal)
-LIFE_TABLE = MORTAL + need("too_long_lived", lambda d: d.cohort.longevity >= 0)
 REPRODUCES = R_KNOWN + need("no_reproduction", lambda d: d.fecundity.max(axis=1) > 0)
 SETTLES = PRIMITIVE + need("not_settled", lambda d: np.isfinite(d.extremes.largest))
-MATURES = MORTAL + REPRODUCES + need("never_matures", lambda d: d.maturity.probability > 0)
-PLATEAU = (
-    MORTAL
-    + need("no_plateau", lambda d: d.plateau.exists)
-    + need("late_plateau", lambda d: d.plateau.age >= 0)
+
+START = need("no_offspring_mix", lambda d: d.has_start | (not d.starts_as_offspring)) + need(
+    "no_start_stage", lambda d: d.has_start
+)
+COHORT = MORTAL + START
+MATURES = COHORT + REPRODUCES + need("never_matures", lambda d: d.maturity.probability > 0)
+_LEVELS_OFF = need("no_plateau", lambda d: d.plateau.exists) + need(
+    "late_plateau", lambda d: d.plateau.age >= 0
+)
+PLATEAU = COHORT + _LEVELS_OFF
+
+
+def _if_cut_at_plateau(met: Function) -> Function:
+    return lambda d: met(d) if d.ends_at_plateau else np.ones(d.k, dtype=bool)
+
+
+LIFE_TABLE = (
+    COHORT
+    + tuple((reason, _if_cut_at_plateau(met)) for reason, met in _LEVELS_OFF)
+    + need("too_long_lived", lambda d: d.cohort.longevity >= 0)
 )

@@ -58,6 +58,10 @@ class Single:
             return self.usual
         return conventions.apply(self.stack, np.array([self.interval]))
 
+    def capped(self, conventions: Conventions) -> "Single":
+        """With its survival held to the conventions' cap."""
+        return Single(conventions.cap(self.stack).stack, self.metadata)
+
     @np.errstate(all="ignore")
     def reason(self, conditions: Needs, d: Demography | None = None) -> str:
         """The code of the first condition that fails, or an empty text."""

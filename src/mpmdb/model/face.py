@@ -13,8 +13,8 @@ from mpmdb.ground.errors import MpmdbError
 from mpmdb.ground.options import Options
 from mpmdb.measure import needs, results
 from mpmdb.measure.combine import collapse, mean_model
-from mpmdb.measure.conventions import Conventions
-from mpmdb.measure.demography import DEFAULT_CUTOFF, Demography
+from mpmdb.measure.conventions import CAPPED, Conventions
+from mpmdb.measure.demography import DEFAULT_CUTOFF
 from mpmdb.measure.metrics import FLAGS, METRICS
 from mpmdb.measure.registry import REASON_CODES, Function
 from mpmdb.measure.single import Face, Single, scalars, single_of, wrap
@@ -114,8 +114,8 @@ class Model(Face):
     def split_method(self) -> str:
         return str(self._single.metadata["split_method"])
 
-    def _demography(self, start: Any, reproduction: str, cutoff: float) -> Demography:
-        return self._single.under(Conventions.of(self._single.names, start, reproduction, cutoff))
+    def _conventions(self, *choices: Any) -> Conventions:
+        return Conventions.of(self._single.names, *choices)
 
     @np.errstate(all="ignore")
     def _array(self, name: str, of: Function) -> np.ndarray | None:
@@ -173,21 +173,34 @@ class Model(Face):
         return scalars(self._single.usual, FLAGS)
 
     def metrics(
-        self, start: Any = None, reproduction: str = "F+C", cutoff: float = DEFAULT_CUTOFF
+        self,
+        start: Any = None,
+        reproduction: str = "F+C",
+        cutoff: float | str = DEFAULT_CUTOFF,
+        survival_cap: float | None = None,
     ) -> dict[str, Any]:
         """Its row of `metrics`, under the choices that studies differ on.
 
-        `start` is a stage, or a mix as one weight per stage or a dict; by default the first
-        active stage. `reproduction` is "F+C" or "F". `cutoff` is the survivorship at which the
-        life table ends.
+        `start` is a stage, "offspring" for the mix in which they are born, or a mix as one weight
+        per stage or a dict; by default the first active stage. `reproduction` is "F+C" or "F".
+        `cutoff` is the survivorship at which the life table ends, or "plateau". `survival_cap`
+        scales down any column of U that sums to more, and adds the key `survival_capped`.
         """
-        return scalars(self._demography(start, reproduction, cutoff), METRICS)
+        conventions = self._conventions(start, reproduction, cutoff, survival_cap)
+        found = scalars(self._single.under(conventions), METRICS)
+        if survival_cap is not None:
+            found[CAPPED] = bool(conventions.cap(self._single.stack).applied[0])
+        return found
 
     def undefined(
-        self, start: Any = None, reproduction: str = "F+C", cutoff: float = DEFAULT_CUTOFF
+        self,
+        start: Any = None,
+        reproduction: str = "F+C",
+        cutoff: float | str = DEFAULT_CUTOFF,
+        survival_cap: float | None = None,
     ) -> dict[str, str]:
         """The reason's code for each flag, metric and property that is None."""
-        d = self._demography(start, reproduction, cutoff)
+        d = self._single.under(self._conventions(start, reproduction, cutoff, survival_cap))
         _, codes = results.evaluate(d, [*FLAGS.values(), *METRICS.values()])
         reasons = {name: REASON_CODES[code[0]] for name, code in codes.items()}
         reasons |= {
@@ -196,10 +209,14 @@ class Model(Face):
         return {name: reason for name, reason in reasons.items() if reason}
 
     def life_table(
-        self, start: Any = None, reproduction: str = "F+C", cutoff: float = DEFAULT_CUTOFF
+        self,
+        start: Any = None,
+        reproduction: str = "F+C",
+        cutoff: float | str = DEFAULT_CUTOFF,
+        survival_cap: float | None = None,
     ) -> pd.DataFrame:
-        """age, lx, mx, px and hx, from age 0 to longevity. The choices are those of `metrics`."""
-        d = self._demography(start, reproduction, cutoff)
+        """age, lx, mx, px and hx, from age 0 to the cut-off. The choices are those of `metrics`."""
+        d = self._single.under(self._conventions(start, reproduction, cutoff, survival_cap))
         self._single.require(needs.LIFE_TABLE, "life table", d)
         return pd.DataFrame(results.per_age(d)).drop(columns="owner")
 

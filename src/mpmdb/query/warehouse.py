@@ -1,6 +1,7 @@
 """The warehouse, from Python."""
 
 import os
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -69,6 +70,35 @@ class Warehouse:
         from mpmdb.query.search import find
 
         return find(self._folder, text)
+
+    def measure(
+        self,
+        where: str | None = None,
+        params: Any = None,
+        *,
+        by: "Sequence[str] | pd.DataFrame | None" = None,
+        start: int | str | None = None,
+        reproduction: str = "F+C",
+        cutoff: float | str = 0.01,
+        survival_cap: float | None = None,
+        extra: "Mapping[str, Callable[[Model], Any]] | None" = None,
+    ) -> "pd.DataFrame":
+        """The flags and metrics of the matrices that meet a condition on `summary`, under your
+        own conventions. The column `undefined` gives each NULL's reason, as JSON.
+
+        `by` is columns of `summary`, or a DataFrame of `matrix_id` and group columns: each row
+        is then of a group's mean matrix. `start` is a stage's number or "offspring"; by default
+        the first active stage. `reproduction` is "F+C" or "F". `cutoff` is the survivorship at
+        which life tables end, or "plateau". `survival_cap` scales down any column of U that sums
+        to more, which `survival_capped` marks. `extra` names your own functions of a `Model`.
+        """
+        from mpmdb.query.measuring import measure
+        from mpmdb.query.settings import Settings
+
+        choices = {"reproduction": reproduction, "cutoff": cutoff, "survival_cap": survival_cap}
+        settings = Settings.of(where, params, by, start=start, **choices)
+        frame: pd.DataFrame = sql.to_frame(measure(self._folder, settings, extra))
+        return frame
 
     def cite(self, query: str, params: Any = None, *, format: str = "text") -> str:
         """The studies and databases behind the rows of a query, as "text" or "bibtex"."""

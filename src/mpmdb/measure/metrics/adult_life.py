@@ -44,7 +44,7 @@ def generation_time_cohort(d: Demography) -> np.ndarray:
     return np.asarray(d.at_start(left_times(d.offspring, d.N)) / d.at_start(d.offspring))
 
 
-@metric("offspring per lifetime", needs.MORTAL + needs.R_KNOWN)
+@metric("offspring per lifetime", needs.COHORT + needs.R_KNOWN)
 def lifetime_offspring(d: Demography) -> np.ndarray:
     """Mean number of offspring, of any stage, in a life from the start stage.
 
@@ -57,7 +57,7 @@ def lifetime_offspring(d: Demography) -> np.ndarray:
 
 @metric(
     "offspring²",
-    needs.MORTAL + needs.R_KNOWN + need("negative_variance", lambda d: ~(d.offspring_variance < 0)),
+    needs.COHORT + needs.R_KNOWN + need("negative_variance", lambda d: ~(d.offspring_variance < 0)),
 )
 def lifetime_offspring_var(d: Demography) -> np.ndarray:
     """Variance of lifetime_offspring, with births that are Poisson and independent of fate.

@@ -13,7 +13,12 @@ def _stationary(d: Demography) -> np.ndarray:
     return np.asarray(np.abs(d.renewal.growth - 1) <= _NEAR_ONE)
 
 
-@metric("stage", need("mixed_start", lambda d: (d.start > 0).sum(axis=1) == 1), integer=True, low=1)
+@metric(
+    "stage",
+    needs.START + need("mixed_start", lambda d: (d.start > 0).sum(axis=1) == 1),
+    integer=True,
+    low=1,
+)
 def start_stage(d: Demography) -> np.ndarray:
     """Stage in which the cohort behind the life-history metrics starts.
 
@@ -25,7 +30,7 @@ def start_stage(d: Demography) -> np.ndarray:
     return np.asarray(d.start.argmax(axis=1) + 1)
 
 
-@metric("steps", needs.MORTAL, in_years=True)
+@metric("steps", needs.COHORT, in_years=True)
 def life_expectancy(d: Demography) -> np.ndarray:
     """Mean time from the start stage until death, counting the first step.
 
@@ -37,7 +42,7 @@ def life_expectancy(d: Demography) -> np.ndarray:
     return d.at_start(d.expectancy)
 
 
-@metric("steps²", needs.MORTAL + need("negative_variance", lambda d: ~(d.lifespan_variance < 0)))
+@metric("steps²", needs.COHORT + need("negative_variance", lambda d: ~(d.lifespan_variance < 0)))
 def life_expectancy_var(d: Demography) -> np.ndarray:
     """Variance of the time until death.
 
@@ -49,7 +54,12 @@ def life_expectancy_var(d: Demography) -> np.ndarray:
     return d.lifespan_variance
 
 
-@metric("steps", needs.LIFE_TABLE, integer=True, in_years=True)
+@metric(
+    "steps",
+    needs.COHORT + need("too_long_lived", lambda d: d.longevity >= 0),
+    integer=True,
+    in_years=True,
+)
 def longevity(d: Demography) -> np.ndarray:
     """Age by which 99% of the cohort has died.
 
@@ -59,7 +69,7 @@ def longevity(d: Demography) -> np.ndarray:
     Differs: A survivorship of exactly 0.01 in decimals, such as 0.1 × 0.1, counts as reaching
     the cut-off, whichever way binary rounding falls.
     """
-    return d.cohort.longevity
+    return d.longevity
 
 
 @metric("offspring per lifetime", needs.MORTAL + needs.R_KNOWN)
@@ -114,7 +124,7 @@ def generation_time_parent_age(d: Demography) -> np.ndarray:
     return np.asarray(d.renewal.growth / d.renewal.births)
 
 
-@metric("probability", needs.MORTAL + needs.R_KNOWN)
+@metric("probability", needs.COHORT + needs.R_KNOWN)
 def maturity_probability(d: Demography) -> np.ndarray:
     """Chance of reaching a reproducing stage from the start stage.
 

@@ -1,0 +1,133 @@
+"""Measure stored matrices, or the means of groups of them, under a study's own conventions."""
+
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from mpmdb.ground import progress
+from mpmdb.ground.batch import Stack, chunk_bounds
+from mpmdb.ground.errors import MpmdbError
+from mpmdb.measure.combine import mean_matrices, same_stages
+from mpmdb.measure.conventions import CAPPED
+from mpmdb.measure.metrics import FLAGS, METRICS
+from mpmdb.measure.registry import REASON_CODES
+from mpmdb.measure.results import Columns, evaluate
+from mpmdb.query.extras import Extras
+from mpmdb.query.groups import Groups, select
+from mpmdb.query.settings import Settings
+from mpmdb.store.database import Connection, reading
+from mpmdb.store.stored import load_stacks
+
+MEASURED = FLAGS | METRICS
+OF_MEAN = "_of_mean"  # ends the name of a flag or metric that also defines the groups
+_OWN = ("n_matrices", CAPPED, "undefined")
+_ARROW_TYPES = {"BOOLEAN": pa.bool_(), "INTEGER": pa.int32(), "DOUBLE": pa.float64()}
+
+
+class _Loaded(NamedTuple):
+    """Whole groups of matrices of one size."""
+
+    stack: Stack
+    ids: np.ndarray
+    rows: np.ndarray  # each group's row of the result
+    starts: np.ndarray  # where each group begins in the stack
+
+
+def _loaded(con: Connection, groups: Groups) -> Iterator[_Loaded]:
+    able = groups.reason == 0
+    members = groups.members[able[groups.members["result_row"]]]
+    counts = groups.counts[able]
+    ends = np.append(0, counts.cumsum())
+    for first, last in chunk_bounds((counts * groups.dimension[able] ** 2).tolist()):
+        progress.report("Measuring", first, len(counts))
+        chunk = members.iloc[ends[first] : ends[last]]
+        ids, rows = chunk["matrix_id"].to_numpy(), chunk["result_row"].to_numpy()
+        for stack in load_stacks(con, ids.tolist()):
+            yield _Loaded(stack, ids[stack.rows], *np.unique(rows[stack.rows], return_index=True))
+
+
+def _column_names(groups: Groups, settings: Settings, extras: Extras) -> dict[str, str]:
+    """The column of each flag and metric. One that is a key too must not pass for the key."""
+    keys = groups.keys.column_names
+    if settings.groups is not None:
+        for key in keys:
+            if key.casefold() in (*_OWN, *MEASURED) and key != "dimension":
+                raise MpmdbError(
+                    f"The groups have a column {key!r}, and so has the result. Rename it, or keep "
+                    "only matrix_id and the columns that name the groups."
+                )
+    names = {name: name + OF_MEAN * (name in keys) for name in MEASURED}
+    if "dimension" in keys:
+        del names["dimension"]
+    extras.check_names([*keys, *_OWN, *MEASURED, *names.values()])
+    return names
+
+
+def _undefined(reasons: Columns, names: Mapping[str, str]) -> list[str]:
+    """For each row, a JSON object of its NULLs' reasons. Few rows differ, so each is made once."""
+    codes = np.column_stack([reasons[name] for name in names])
+    which, patterns = pd.factorize(np.array([row.tobytes() for row in codes], dtype=object))
+    texts = [
+        json.dumps(
+            {c: REASON_CODES[code] for c, code in zip(names.values(), p, strict=True) if code}
+        )
+        for p in patterns
+    ]
+    return [texts[i] for i in which]
+
+
+def measure_groups(
+    con: Connection, groups: Groups, settings: Settings, functions: Any = None
+) -> pa.Table:
+    conventions, size = settings.conventions, len(groups.keys)
+    extras = Extras(functions, conventions)
+    names = _column_names(groups, settings, extras)
+    values = {name: np.full(size, np.nan) for name in MEASURED}
+    reasons = {name: np.zeros(size, np.int8) for name in MEASURED}
+    no_mean, capped = groups.reason.copy(), np.zeros(size, dtype=bool)
+    for part in _loaded(con, groups):
+        stack, rows = part.stack, part.rows
+        agree = np.ones(len(rows), dtype=bool)
+        if len(rows) < len(stack.rows):
+            agree = same_stages(stack, part.starts, conventions.start is None)
+            no_mean[rows[~agree]] = REASON_CODES.index("mixed_stages")
+            stack, rows = mean_matrices(stack, part.starts).take(agree), rows[agree]
+        if not len(rows):
+            continue
+        capped[rows] = conventions.cap(stack).applied
+        found, why = evaluate(conventions.apply(stack, groups.interval[rows]), MEASURED.values())
+        for name in MEASURED:
+            values[name][rows], reasons[name][rows] = found[name], why[name]
+        if extras.functions:
+            members = np.split(np.arange(len(part.ids)), part.starts[1:])
+            runs = {int(part.rows[g]): members[g] for g in np.flatnonzero(agree)}
+            extras.evaluate(con, part.stack, part.ids.tolist(), runs)
+    reasons = {
+        name: np.where(no_mean, no_mean, why).astype(np.int8) for name, why in reasons.items()
+    }
+    values["dimension"] = groups.dimension
+    reasons["dimension"] *= np.isnan(groups.dimension)
+
+    columns = dict(zip(groups.keys.column_names, groups.keys.columns, strict=True))
+    if settings.grouped:
+        columns["n_matrices"] = pa.array(groups.counts, pa.int32())
+    if conventions.survival_cap is not None:
+        columns[CAPPED] = pa.array(capped)
+    for name, column in names.items():
+        kind = _ARROW_TYPES[MEASURED[name].column.type]
+        columns[column] = pa.array(values[name], from_pandas=True).cast(kind)
+    columns |= extras.columns(size)
+    undefined = extras.explain(_undefined(reasons, names), no_mean)
+    return pa.table(columns | {"undefined": pa.array(undefined, pa.string())})
+
+
+def measure(folder: Path, settings: Settings, functions: Any = None) -> pa.Table:
+    with reading(folder) as con:
+        groups = select(con, settings)
+        groups.check_present()
+        return measure_groups(con, groups, settings, functions)
