@@ -28,6 +28,10 @@ _ARITHMETIC: dict[type, Callable[[Any, Any], Any]] = {
 }
 _MATRIX_ARGUMENTS = ("data", "nrow", "ncol", "byrow", "dimnames")
 _UNCHANGING = ("array", "asarray", "as_matrix", "as_numeric")
+_TOKEN = re.compile(
+    r"""'[^']*'|"[^"]*"|[^\W\d][\w.]*"""  # text, or a name
+    r"|\d{1,3}:\d{1,3}\b|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?L?"  # a sequence, or a number
+)
 _MAX_LENGTH = limits.MAX_STAGES**2 // 16  # far more than anyone types
 
 
@@ -148,10 +152,7 @@ def _as_python(expression: str) -> str:
             return f"c({','.join(map(str, range(first, last + 1)))})"
         return repr(float(text.rstrip("L")))
 
-    forms = (
-        r""""[^"]*"|'[^']*'|[^\W\d][\w.]*|\d{1,3}:\d{1,3}\b|(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?L?"""
-    )
-    text = re.sub(forms, token, expression, flags=re.I)
+    text = _TOKEN.sub(token, expression)
     return "(" + text.replace("^", "**") + ")"
 
 

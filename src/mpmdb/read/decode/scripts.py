@@ -16,7 +16,8 @@ _CODE = re.compile(
 )
 _SEARCHED_CHARACTERS = 200_000
 _PIECE = re.compile(
-    r""""[^"\n]*"|(?<![\w)\]])'[^'\n]*'|#.*|%[^%\n]{1,4}%|%.*|\.\.\.[ \t]*\n|(?s:.)"""
+    r"""(?<![\w)\]])'[^'\n]*'|"[^"\n]*"|%[^%\n]{1,4}%"""  # text, or an operator such as %*%
+    r"|[#%].*|\.\.\.[ \t]*\n|(?s:.)"  # a comment, MATLAB's sign that a line goes on, or any other
 )
 _GOES_ON = ("<-", "=", "+", "-", "*", "/", "^", "%", "|>", "~")
 _ASSIGNMENT = re.compile(rf"({_NAME})\s*(?:<<?-|=(?!=))\s*(.+)", re.S)

@@ -56,15 +56,23 @@ class Sheet:
         cells = self.rows[row] if 0 <= row < len(self.rows) else []
         return cells[column] if 0 <= column < len(cells) else None
 
+    def position(self, row: int, column: int) -> tuple[int, int]:
+        """The row and column, from 0, in the whole sheet."""
+        return row + self.origin[0], column + self.origin[1]
+
+    def address(self, row: int, column: int) -> str:
+        """As --range takes it, such as C4."""
+        row, column = self.position(row, column)
+        return f"{column_letters(column)}{row + 1}"
+
     def where(self, row: int, column: int | None = None) -> str:
         if self.frame:
             return f"{self.place}, row {row}" if column is None else self.place
         if self.lines:
             return f"{self.place}, line {self.lines[row]}"
-        number = row + self.origin[0] + 1
         if column is None:
-            return f"{self.place}, row {number}"
-        return f"{self.place}, cell {column_letters(column + self.origin[1])}{number}"
+            return f"{self.place}, row {self.position(row, 0)[0] + 1}"
+        return f"{self.place}, cell {self.address(row, column)}"
 
     def number(self, row: int, column: int) -> float | None:
         """As `to_number`, but a number that could be read two ways stops the whole file."""
