@@ -1,5 +1,6 @@
 """Sampling error: what a model's metrics might have been, had the field study been repeated."""
 
+import json
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mpmdb.ground import limits
+from mpmdb.ground.batch import SAMPLE_SIZES
 from mpmdb.ground.errors import MpmdbError, choose, whole_number
 from mpmdb.ground.stages import stage_vector
 from mpmdb.measure import needs
@@ -19,7 +21,25 @@ from mpmdb.model import Model
 from mpmdb.synthesis.replicates import redrawn
 
 
+def _recorded_sizes(model: Model) -> dict[str, Any]:
+    """Those kept with a model that was built from individual fates."""
+    about = model.metadata
+    try:
+        sizes = json.loads(json.loads(about.get("extra", "{}"))[SAMPLE_SIZES])
+    except (KeyError, TypeError, ValueError):
+        sizes = None
+    # A mean of models, or one with other stages, rests on other numbers of individuals.
+    same = isinstance(sizes, dict) and sizes.keys() == set(model.stage_names)
+    if not same or about.get("matrix_composite") == "Mean":
+        raise MpmdbError(
+            "This model does not say how many individuals were followed, as one built from "
+            "individual fates does. Give sample_sizes: a number for each stage, or one for all."
+        )
+    return dict(sizes)
+
+
 def _sizes(model: Model, given: Any) -> np.ndarray:
+    given = _recorded_sizes(model) if given is None else given
     each = [given] * len(model.A) if np.isscalar(given) else given
     sizes = stage_vector(each, single_of(model).names, "sample_sizes").tolist()
     names = (f"The sample size of stage {j}" for j in range(1, len(sizes) + 1))
@@ -30,25 +50,27 @@ def _sizes(model: Model, given: Any) -> np.ndarray:
 
 def resample(
     model: Model,
-    sample_sizes: Any,
+    sample_sizes: Any = None,
     metrics: str | Sequence[str] | None = None,
     *,
     replicates: int = 1000,
     seed: int = 0,
     start: Any = None,
     reproduction: str = "F+C",
-    cutoff: float = DEFAULT_CUTOFF,
+    cutoff: float | str = DEFAULT_CUTOFF,
+    survival_cap: float | None = None,
 ) -> pd.DataFrame:
     """The metrics of each replicate, NaN where undefined.
 
     `sample_sizes` is the number of individuals followed in each stage, or one number for all.
-    Their fates are multinomial and their births Poisson. The last three arguments are those of
-    `Model.metrics`.
+    A model that was built from individual fates has its own. Their fates are multinomial and
+    their births Poisson. The last four arguments are those of `Model.metrics`.
     """
     single = single_of(model)
-    conventions = Conventions.of(single.names, start, reproduction, cutoff)
+    conventions = Conventions.of(single.names, start, reproduction, cutoff, survival_cap)
+    single = single.capped(conventions)
     single.require(needs.R_KNOWN, "complete split to resample")
-    survival = model.U.sum(axis=0)
+    survival = single.parts["U"].sum(axis=0)
     for j in np.flatnonzero(survival > 1 + 2 * SURVIVAL_MARGIN):
         raise MpmdbError(
             f"Survival of stage {j + 1} is {survival[j]:g}: above 1, it cannot be drawn."
@@ -74,7 +96,7 @@ def resample(
 
 def confidence_intervals(
     model: Model,
-    sample_sizes: Any,
+    sample_sizes: Any = None,
     metrics: str | Sequence[str] | None = None,
     *,
     level: float = 0.95,

@@ -14,6 +14,7 @@ from mpmdb.ground import limits
 PARTS = ("A", "U", "F", "C")
 STAGE_TYPES = ("prop", "active", "dorm")
 CONFIDENCES = ("high", "medium", "low", "given")  # in an inferred split
+SAMPLE_SIZES = "SampleSizes"  # the key in `extra` for how many were followed in each stage
 MATCH_TOLERANCE = 5e-4  # how far U + F + C may be from a, times max(1, a)
 MAX_SURVIVAL = 1.011  # 1, and what rounding the entries to two decimals can add
 

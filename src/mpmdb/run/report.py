@@ -59,6 +59,7 @@ class Report:
     run_id: int | None = None
     warning: str | None = None
     upgraded: list[str] = field(default_factory=list)  # older sources, measured again
+    analyses: list[SourceReport] = field(default_factory=list)  # the saved ones that it touched
 
     @property
     def read(self) -> int:
@@ -78,13 +79,23 @@ class Report:
 
     @property
     def ok(self) -> bool:
-        """Whether no source failed or was held back, and Parquet is in step."""
-        return self.warning is None and not any(source.error for source in self.sources)
+        """Whether no source or saved analysis failed or was held back, and Parquet is in step."""
+        return self.warning is None and not any(
+            part.error for part in (*self.sources, *self.analyses)
+        )
 
     def __str__(self) -> str:
         warning = [f"Warning: {self.warning}"] if self.warning else []
         upgraded = [_UPGRADED.format(", ".join(self.upgraded))] if self.upgraded else []
-        return "\n".join([*map(str, self.sources), *upgraded, *warning, f"Warehouse: {self.db}"])
+        return "\n".join(
+            [
+                *map(str, self.sources),
+                *map(str, self.analyses),
+                *upgraded,
+                *warning,
+                f"Warehouse: {self.db}",
+            ]
+        )
 
     def _repr_pretty_(self, printer: object, cycle: bool) -> None:
         printer.text(str(self))  # type: ignore[attr-defined]
