@@ -1,7 +1,7 @@
 """mpmdb plot and explore."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -43,8 +43,12 @@ def plot(
     n0: Start = None,
     steps: Steps = 30,
     log: Annotated[
-        bool, typer.Option("--log", help="Log scale, for trajectory and traits.")
-    ] = False,
+        bool | None,
+        typer.Option(
+            "--log/--linear",
+            help="The axes of trajectory and traits. Default: log for traits' times and rates.",
+        ),
+    ] = None,
     by: Annotated[
         str, typer.Option(metavar="COLUMN", help="Group species by this.")
     ] = "organism_type",
@@ -56,6 +60,10 @@ def plot(
     ] = "life_expectancy_years",
     where: Annotated[str | None, text_option("SQL", "A condition on species_summary.")] = None,
     db: Db = None,
+    part: Annotated[str, text_option("A|U|F|C", "For matrix.")] = "A",
+    max_arrows: Annotated[
+        int | None, text_option("N", "For life-cycle. Default: three for each stage.")
+    ] = None,
 ) -> None:
     """Draw one model, or a comparison across species."""
     kind = choose("kind of plot", kind.replace("_", "-"), (*OF_ONE, *ACROSS_SPECIES))
@@ -67,25 +75,30 @@ def plot(
         )
     from mpmdb import plot as plots
     from mpmdb.export.tables import output_file
+    from mpmdb.plot.inputs import Projected
     from mpmdb.query.warehouse import connect
 
     draw = getattr(plots, kind.replace("-", "_"))
+    choices: dict[str, dict[str, Any]] = {
+        "trajectory": {"log": bool(log)},
+        "matrix": {"part": part},
+        "life-cycle": {"max_arrows": max_arrows},
+        "elasticity-triangle": {"by": by},
+        "lambda-by-group": {"by": by},
+        "traits": {"x": x, "y": y, "by": by, "log": log},
+    }
+    drawn: Any
     with output_file(output) as path:
         if model is None:
-            species = connect(db).sql(
-                f"SELECT * FROM species_summary WHERE (\n{where or 'true'}\n)"
-            )
-            choices = {"x": x, "y": y, "log": log} if kind == "traits" else {}
-            draw(species, by=by, **choices).savefig(path, dpi=150)
-        elif kind in ("trajectory", "animation"):
-            m = find_model(model, db)
-            projection = m.project(start_of(m, n0), steps)
-            if kind == "animation":
-                draw(projection, path)
-            else:
-                draw(projection, log=log).savefig(path, dpi=150)
+            drawn = connect(db).sql(f"FROM species_summary WHERE (\n{where or 'true'}\n)")
         else:
-            draw(find_model(model, db)).savefig(path, dpi=150)
+            drawn = m = find_model(model, db)
+            if kind in ("trajectory", "animation"):
+                drawn = Projected(m.project(start_of(m, n0), steps), m)
+        if kind == "animation":
+            draw(drawn, path)
+        else:
+            draw(drawn, **choices.get(kind, {})).savefig(path)
     say(f"Wrote {output}")
 
 
@@ -101,7 +114,7 @@ def explore(
     """Browse, edit and generate models in a local web page."""
     from importlib.util import find_spec
 
-    if find_spec("shiny") is None:
+    if not (find_spec("shiny") and find_spec("plotly")):
         raise MpmdbError(
             'The explorer needs the extra `app`. In the clone, run: pip install ".[app]"'
         )

@@ -1,5 +1,6 @@
-"""The life-cycle diagram: stages in a row, growth arcing below and returns arcing above."""
+"""The life-cycle diagram: a few stages in a row, with names and rates, or many in a ring."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -9,96 +10,127 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
 
+from mpmdb.ground.errors import whole_number
 from mpmdb.model import Model
-from mpmdb.plot import style
+from mpmdb.plot import names, style
+from mpmdb.plot.arrows import Arrow, Ring, Row, arrows_of, head, main_arrows, rim_to_rim
+from mpmdb.plot.inputs import Modelled, model_of
+from mpmdb.plot.matrices import entry_text
 
-_RADIUS = 0.17
-_NAMED, _LABELLED, _DRAWN = 12, 40, 3000  # stages, arrows with numbers, arrows at all
+_MOST_IN_ROW, _MOST_NUMBERED = 12, 64  # stages
+_ARROWS_PER_STAGE, _ALWAYS_DRAWN, _MOST_LABELLED = 3, 24, 45
+_RATE_FONT, _NAME_FONT, _NAME_LINES = 8, 8.5, 3
+_LETTER = 0.6 / 72  # inches per character and point of its font
 _KINDS: dict[str, tuple[str, str, Any]] = {
-    "A": ("transition", "#444444", "-"),
+    "A": ("transition", style.INK, "-"),
     "U": ("survival", style.BLUE, "-"),
     "F": ("sexual reproduction", style.RED, "--"),
     "C": ("clonal reproduction", style.GREEN, "-."),
 }
 
 
-def _path(source: int, target: int, lane: int, n: int) -> np.ndarray:
-    """Points from one stage's rim to another's. Lanes keep U, F and C apart."""
-    t = (1 - np.cos(np.linspace(0, np.pi, 160))) / 2  # closest together at the ends
-    if source == target:
-        size, turn = 0.12 + 0.055 * lane, 2 * np.pi * t
-        side = 1 if lane == 0 else -1
-        points = np.column_stack(
-            [source - size * np.sin(turn), side * (0.09 + size * (1 - np.cos(turn)))]
-        )
-    else:
-        span = abs(target - source)
-        rise = 0.3 + 0.14 * lane + 0.36 * (span - 1) * min(1, (5 / n) ** 0.4) + 0.16 * (span > 1)
-        height = rise if target < source else 0 if span == 1 and lane == 0 else -rise
-        points = np.column_stack([source + (target - source) * t, 4 * height * t * (1 - t)])
-    gaps = [np.hypot(points[:, 0] - stage, points[:, 1]) for stage in (source, target)]
-    return np.asarray(points[(gaps[0] >= _RADIUS) & (gaps[1] >= _RADIUS)])
+def _draw_arrows(ax: Axes, paths: dict[Arrow, np.ndarray], inch: float, fine: bool) -> None:
+    handles = []
+    for part, (name, colour, dashes) in _KINDS.items():
+        lines = [path for arrow, path in paths.items() if arrow.part == part]
+        if lines:
+            weight = 0.7 if fine else 1.1
+            ax.add_collection(LineCollection(lines, colors=colour, linestyles=dashes, lw=weight))
+            heads = [head(line, min((0.06 if fine else 0.09) * inch, 0.3)) for line in lines]
+            ax.add_collection(PolyCollection(heads, color=colour, linewidths=0))
+            handles.append(Line2D([], [], color=colour, linestyle=dashes, lw=1.1, label=name))
+    place: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0}
+    ax.legend(handles=handles, ncols=3, frameon=False, fontsize=9, **place)
 
 
-def _head(points: np.ndarray, size: float) -> np.ndarray:
-    along = points[-1] - points[-5]
-    along *= size / np.hypot(*along)
-    across = 0.4 * np.array([-along[1], along[0]])
-    return np.array([points[-1], points[-1] - along + across, points[-1] - along - across])
+def _write_rates(ax: Axes, paths: dict[Arrow, np.ndarray], inch: float) -> None:
+    """Each rate goes where along its arrow it hides no other rate, and the fewest other arrows."""
+    taken = np.empty((0, 4))  # the middle and half the size of each label
+    box = {"facecolor": "white", "edgecolor": "none", "pad": 0.6}
+    for arrow, path in sorted(paths.items(), key=lambda item: np.ptp(item[1][:, 0])):
+        label = entry_text(arrow.value, 4 if arrow.value >= 100 else 3)
+        half = np.array([len(label) * _LETTER, 1.1 / 72]) * _RATE_FONT * inch / 2
+        middle = path[len(path) // 2]
+        if arrow.source == arrow.target:
+            spots = middle + np.array([[0, np.sign(middle[1]) * 1.3 * half[1]], [0, 0]])
+        elif not path[:, 1].any():
+            spots = middle + np.array([[0, 1.4 * half[1]], [0, -1.6 * half[1]], [0, 0]])
+        else:
+            offsets = sorted(np.linspace(-0.24, 0.24, 17), key=abs)
+            spots = path[[int(len(path) * (0.5 + offset)) for offset in offsets]]
+        others = np.vstack([np.empty((0, 2)), *(p for a, p in paths.items() if a != arrow)])
+        on_labels = (abs(spots[:, None] - taken[:, :2]) < half + taken[:, 2:]).all(2).sum(1)
+        on_arrows = (abs(spots[:, None] - others) < half).all(2).sum(1)
+        x, y = spots[np.lexsort([on_arrows, on_labels])[0]]
+        taken = np.vstack([taken, [x, y, *half]])
+        colour = _KINDS[arrow.part][1]
+        ax.text(x, y, label, color=colour, size=_RATE_FONT, ha="center", va="center", bbox=box)
 
 
-def life_cycle(model: Model, *, ax: Axes | None = None) -> Figure:
-    """Each stage and transition, with reproduction dashed. A large model shows stage numbers
-    only, and at most its 3000 largest entries of each kind."""
-    n, names = len(model.A), model.stage_names
-    width = min(max(1.9 * n, 6), 14)
-    figure, ax = style.canvas(ax, width, 4)
-    parts = (
-        {"A": model.A} if model.split_method == "none" else {p: getattr(model, p) for p in "UFC"}
-    )
-    parts = {part: M for part, M in parts.items() if (M != 0).any() and not np.isnan(M).all()}
-    labelled = n <= _NAMED and sum((M != 0).sum() for M in parts.values()) <= _LABELLED
-    low, high, handles = -_RADIUS, _RADIUS, []
-    for part, M in parts.items():
-        name, colour, dashes = _KINDS[part]
-        cells = np.argwhere(M != 0)
-        cells = cells[np.argsort(-M[M != 0], kind="stable")[:_DRAWN]]
-        paths = [_path(j, i, max("UFC".find(part), 0), n) for i, j in cells]
-        weight = 1.4 if labelled else 0.7
-        ax.add_collection(
-            LineCollection(paths, colors=colour, linestyles=dashes, linewidths=weight)
-        )
-        heads = [_head(path, min(0.06 + 0.005 * n, 0.3)) for path in paths]
-        ax.add_collection(PolyCollection(heads, color=colour, linewidths=0))
-        for (i, j), path in zip(cells, paths, strict=True):
-            low, high = min(low, path[:, 1].min()), max(high, path[:, 1].max())
-            if labelled:
-                value = "NA" if np.isnan(M[i, j]) else f"{M[i, j]:.{4 if M[i, j] >= 100 else 3}g}"
-                box = {"facecolor": "white", "edgecolor": "none", "pad": 0.8}
-                x, y = path[len(path) // 2]
-                ax.text(x, y, value, color=colour, size=8, ha="center", va="center", bbox=box)
-        handles.append(Line2D([], [], color=colour, linestyle=dashes, label=name))
-    for i in range(n):
-        ax.add_patch(Circle((i, 0), _RADIUS, facecolor="#eef3f8", edgecolor="#444444", zorder=3))
-        if n <= _NAMED:
-            ax.text(i, 0, str(i + 1), ha="center", va="center", size=11, zorder=4)
-    if n > _NAMED:
-        style.stage_ticks(ax.xaxis, names, _NAMED)
-    else:
-        named = names != [str(i + 1) for i in range(n)]
-        ax.set_xticks(range(n), [style.text(name, 13, 3) * named for name in names], size=9)
-    ax.set(xlim=(-0.5, n - 0.5), ylim=(low - 0.12, high + 0.15), aspect=1, yticks=[])
+def _draw_stages(ax: Axes, layout: Row | Ring, inch: float) -> None:
+    n = len(layout.centres)
+    for centre in layout.centres:
+        look: dict[str, Any] = {"facecolor": "#eef3f8", "edgecolor": style.INK, "linewidth": 0.8}
+        ax.add_patch(Circle(centre, layout.radius, zorder=3, **look))
+    inside = n <= _MOST_NUMBERED
+    size = min(11, 1.15 * 72 * layout.radius / inch) if inside else 9
+    for number in range(1, n + 1) if inside else names.round_numbers(n, 20):
+        x, y = layout.centres[number - 1] * (1 if inside else 1.1)
+        ax.text(x, y, str(number), ha="center", va="center_baseline", size=size, zorder=4)
+
+
+def _write_names(ax: Axes, stages: list[str], inch: float) -> None:
+    width = int(1 / (inch * _LETTER * _NAME_FONT)) - 1
+    short = names.short_names(stages, min(_NAME_LINES * (width - 2), 32))
+    labels = [textwrap.fill(label, width).replace("$", r"\$") for label in short.labels]
+    ax.set_xticks(range(len(stages)), labels, size=_NAME_FONT)
+    if short.shared:
+        ax.set_xlabel(short.caption("Stage"), size=9)
+
+
+def _left_out(model: Model, drawn: list[Arrow], total: int) -> str:
+    note = f"The main {len(drawn):,} of {total:,} transitions"
+    if model.sensitivity is None:
+        return f"{note}."
+    share = min(sum(arrow.weight for arrow in drawn), 0.99)
+    return f"{note}, with {'over ' * (share == 0.99)}{share:.0%} of the elasticity of λ."
+
+
+def life_cycle(model: Modelled, *, max_arrows: int | None = None, ax: Axes | None = None) -> Figure:
+    """Stages and transitions, with reproduction dashed. Above 12 stages they form a ring, without
+    names or rates. Of more than `max_arrows` transitions, by default three for each stage, those
+    that matter least to λ are left out, and a footnote says so."""
+    model = model_of(model, "life_cycle")
+    n, every = len(model.A), arrows_of(model)
+    most = max(_ARROWS_PER_STAGE * n, _ALWAYS_DRAWN) if max_arrows is None else max_arrows
+    drawn = main_arrows(every, whole_number(most, "max_arrows", 1, 10**6))
+    in_row = n <= _MOST_IN_ROW
+    layout = Row(n) if in_row else Ring(n)
+    paths = {arrow: rim_to_rim(layout, arrow) for arrow in drawn}
+
+    points = np.vstack([layout.centres, *paths.values()])
+    margin = np.array([0.5, 0.26]) if in_row else 0.5 + 0.12 * points.max() * (n > _MOST_NUMBERED)
+    low, high = points.min(axis=0) - margin, points.max(axis=0) + margin
+    across, up = high - low
+    width = min(1.4 * n, 4.4 + 0.42 * n) if in_row else 6.6
+    given = ax is not None
+    figure, ax = style.canvas(ax, max(width, 5) + 0.2, width * up / across + 1.1 + 0.6 * in_row)
+    if given:
+        room = ax.get_position().size * figure.get_size_inches()
+        width = min(room[0], room[1] * across / up)
+    inch = across / width  # in the units of the axes
+
+    labelled = in_row and len(drawn) <= _MOST_LABELLED
+    _draw_arrows(ax, paths, inch, fine=not labelled)
+    if labelled:
+        _write_rates(ax, paths, inch)
+    _draw_stages(ax, layout, inch)
+    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect=1, xticks=[], yticks=[])
+    if in_row and not names.are_numbers(model.stage_names):
+        _write_names(ax, model.stage_names, inch)
+    if len(drawn) < len(every):
+        style.footnote(ax, _left_out(model, drawn, len(every)))
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
-    ax.set_title(style.title(model, "Life cycle"), pad=26)
-    ax.legend(
-        handles=handles,
-        loc="lower center",
-        bbox_to_anchor=(0.5, 1),
-        ncols=3,
-        frameon=False,
-        borderaxespad=0,
-    )
-    if isinstance(figure, style.Picture) and len(figure.axes) == 1:
-        figure.set_figheight(1.5 + min(width * (high - low + 0.3) / n, 7))
+    ax.set_title(**style.heading(model), pad=24)
     return figure

@@ -1,143 +1,177 @@
-"""Comparisons across species. Each takes a DataFrame such as `db.table("species_summary")`."""
+"""Comparisons across species. Each takes a table such as `db.table("species_summary")`, a
+warehouse, which stands for that table, or models."""
+
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from mpmdb.ground.errors import MpmdbError, choose
-from mpmdb.plot import style
+from mpmdb.plot import groups, style
+from mpmdb.plot.inputs import Tabled, table_of
+from mpmdb.query.meanings import meaning_of
 
-_ELASTICITIES = [
-    "elas_stasis",
-    "elas_retrogression",
-    "elas_progression",
-    "elas_clonality",
-    "elas_fecundity",
-]
-_MAX_BOXES = 14
+# Silvertown et al.'s (1993) three shares, and the corner at which each is 1.
+TRIANGLE = {
+    "Survival": ("elas_stasis", "elas_retrogression"),
+    "Growth": ("elas_progression", "elas_clonality"),
+    "Fecundity": ("elas_fecundity",),
+}
+CORNERS = np.array([[1, 0], [0.5, np.sqrt(3) / 2], [0, 0]])
+
+_USUAL_BY = "organism_type"
+_MOST_BOXES, _FEWEST_IN_BOX = 14, 5
+_LAMBDA_TICKS = (0.25, 0.5, 0.7, 1, 1.5, 2, 3, 4)  # the axis goes no further than these
 
 
-def _rows(
-    data: pd.DataFrame, columns: list[str], by: str | None, log: bool = False
-) -> tuple[np.ndarray, pd.Series]:
-    """The values of the rows that can be drawn, and their groups."""
-    numeric = list(data.select_dtypes("number").columns)
-    values = data[[choose("numeric column", c, numeric) for c in columns]].to_numpy(
-        float, na_value=np.nan
-    )
-    usable = (np.isfinite(values) & ((values > 0) | (not log))).all(axis=1)
+@dataclass(frozen=True)
+class _Points:
+    values: np.ndarray  # a row for each point
+    groups: pd.Series | None
+    title: str | None  # of the groups
+    not_positive: int  # rows that a log axis cannot show
+
+
+def _numbers(data: pd.DataFrame, columns: list[str]) -> np.ndarray:
+    if data.empty:
+        raise MpmdbError("No row is left to draw. Choose more rows.")
+    numeric = list(map(str, data.select_dtypes("number").columns))
+    named = data.rename(columns=str)[[choose("numeric column", c, numeric) for c in columns]]
+    return named.to_numpy(float, na_value=np.nan)
+
+
+def _points(
+    data: pd.DataFrame, values: np.ndarray, what: str, by: str | None, log: tuple[bool, ...] = ()
+) -> _Points:
+    known = np.isfinite(values).all(axis=1)
+    usable = known & (values[:, np.flatnonzero(log)] > 0).all(axis=1)
     if not usable.any():
-        raise MpmdbError(f"No row has a value to draw for {', '.join(columns)}. Choose more rows.")
-    groups = data[choose("column", by, data.columns)] if by else pd.Series("all", data.index)
-    return values[usable], groups[usable].astype(object).fillna("unknown").astype(str)
+        raise MpmdbError(f"No row has a value to draw for {what}. Choose more rows.")
+    lost = int((known & ~usable).sum())
+    if not by or (by == _USUAL_BY and (by not in data or data[by].isna().all())):
+        return _Points(values[usable], None, None, lost)
+    by = choose("column", by, map(str, data.columns))
+    return _Points(values[usable], data.rename(columns=str)[by][usable], meaning_of(by).words, lost)
 
 
-def _largest(groups: pd.Series, most: int) -> list[tuple[str, np.ndarray]]:
-    """The largest groups, then the rest as one, each labelled with its size."""
-    names = list(
-        groups.value_counts().sort_index().sort_values(ascending=False, kind="stable").index
-    )
-    found = [(name, (groups == name).to_numpy()) for name in names[:most]]
-    if len(names) > most:
-        found.append(("other", groups.isin(names[most:]).to_numpy()))
-    return [(f" {style.text(name)} ({rows.sum()})", rows) for name, rows in found]
+def triangle_shares(data: pd.DataFrame) -> np.ndarray:
+    """A column for each of TRIANGLE. A row sums to 1, or is NaN."""
+    parts = np.column_stack([_numbers(data, list(c)).sum(axis=1) for c in TRIANGLE.values()])
+    total = parts.sum(axis=1, keepdims=True)
+    return np.asarray(parts / np.where(total > 0, total, np.nan))
 
 
-def _scatter(ax: Axes, x: np.ndarray, y: np.ndarray, groups: pd.Series, edge: float = 1) -> None:
-    colours, markers = (*style.COLOURS, style.GREY), f"{style.MARKERS}."
-    size = 45 if len(x) < 50 else 16
-    for (name, rows), colour, marker in zip(
-        _largest(groups, len(style.COLOURS)), colours, markers, strict=False
-    ):
-        ax.scatter(
-            x[rows], y[rows], size, colour, marker=marker, label=name, alpha=0.75, linewidths=0
-        )
-    ax.legend(
-        loc="upper left", bbox_to_anchor=(edge, 1), frameon=False, fontsize=9, handletextpad=0
-    )
+def _triangle_axes(ax: Axes) -> None:
+    """Each share is read along the side that leads to its corner, in the direction of the ticks."""
+    for i, name in enumerate(TRIANGLE):
+        corner, start, third = CORNERS[i], CORNERS[i - 1], CORNERS[i - 2]
+        outwards = start - third
+        ax.plot(*np.array([start, corner]).T, color=style.INK, linewidth=0.8, zorder=1)
+        for share in np.linspace(0, 1, 6):
+            on_side, across = (end + share * (corner - end) for end in (start, third))
+            ax.plot(*np.array([on_side, across]).T, color=style.FAINT, linewidth=0.6, zorder=0)
+            tick = np.array([on_side, on_side + 0.02 * outwards])
+            ax.plot(*tick.T, color=style.INK, linewidth=0.8)
+            x, y = on_side + 0.06 * outwards
+            ax.text(x, y, f"{share:g}", size=9, ha="center", va="center")
+        middle = (start + corner) / 2
+        x, y = middle + (0.17, 0.2, 0.2)[i] * (middle - third)
+        words = f"Elasticity of λ to {name.lower()}"
+        ax.text(x, y, words, ha="center", va="center", rotation=(0, -60, 60)[i])
+    ax.set(aspect=1, xlim=(-0.09, 1.1), ylim=(-0.18, 0.95))
+    ax.set_axis_off()
 
 
 def elasticity_triangle(
-    data: pd.DataFrame, by: str | None = "organism_type", *, ax: Axes | None = None
+    data: Tabled, by: str | None = _USUAL_BY, *, ax: Axes | None = None
 ) -> Figure:
     """Silvertown et al.'s (1993) triangle: survival is stasis and retrogression, growth is
     progression and clonality, and fecundity is sexual reproduction."""
-    e, groups = _rows(data, _ELASTICITIES, by)
-    figure, ax = style.canvas(ax, 7.6, 5)
-    corners = np.array([[1, 0], [0.5, np.sqrt(3) / 2], [0, 0]])  # survival, growth, fecundity
-    for a, b, c in corners, np.roll(corners, 1, axis=0), np.roll(corners, 2, axis=0):
-        for share in 0, 0.25, 0.5, 0.75:
-            ends = np.array([b, c]) * (1 - share) + a * share
-            ax.plot(*ends.T, color="#dddddd" if share else "#444444", linewidth=0.8, zorder=0)
-    parts = np.column_stack([e[:, 0] + e[:, 1], e[:, 2] + e[:, 3], e[:, 4]])
-    x, y = (parts / parts.sum(axis=1, keepdims=True) @ corners).T
-    _scatter(ax, x, y, groups, edge=0.64)
-    for name, (x0, y0) in zip(("Survival", "Growth", "Fecundity"), corners, strict=True):
-        ax.text(x0, y0 + (0.04 if y0 else -0.05), name, ha="center", va="center")
-    ax.set(
-        aspect=1,
-        xlim=(-0.1, 1.45),
-        ylim=(-0.1, 0.95),
-        title="Elasticity of λ (grid lines every 25%)",
-    )
-    ax.set_axis_off()
+    table = table_of(data, "elasticity_triangle")
+    points = _points(table, triangle_shares(table), "the elasticities", by)
+    figure, ax = style.canvas(ax, 5 if points.groups is None else 7.2, 4.7)
+    _triangle_axes(ax)
+    x, y = (points.values @ CORNERS).T
+    groups.scatter(ax, x, y, points.groups, points.title)
+    ax.set_anchor("W")
     return figure
 
 
-def lambda_by_group(
-    data: pd.DataFrame, by: str = "organism_type", *, ax: Axes | None = None
-) -> Figure:
-    """Annual λ in each group, as points and a box. Points beyond the axis sit on its edge."""
-    values, groups = _rows(data, ["lambda_annual"], by, log=True)
-    growth, found = values[:, 0], _largest(groups, _MAX_BOXES)
-    figure, ax = style.canvas(ax, 7, 1.4 + 0.32 * len(found))
-    low, high = np.clip([growth.min() / 1.05, growth.max() * 1.05], [0.25, 1.1], [0.9, 4])
+def lambda_by_group(data: Tabled, by: str = _USUAL_BY, *, ax: Axes | None = None) -> Figure:
+    """Annual λ in each group, as points, with a box for five or more. A point beyond the axis is
+    an arrowhead on its edge."""
+    table = table_of(data, "lambda_by_group")
+    points = _points(table, _numbers(table, ["lambda_annual"]), "lambda_annual", by)
+    growth = points.values[:, 0]
+    named = pd.Series(["all"] * len(growth)) if points.groups is None else points.groups
+    found = groups.largest(named, _MOST_BOXES)
+    figure, ax = style.canvas(ax, 7, 1.2 + 0.32 * len(found))
+    low = float(np.clip(growth.min() / 1.05, _LAMBDA_TICKS[0], 0.9))
+    high = float(np.clip(growth.max() * 1.05, 1.1, _LAMBDA_TICKS[-1]))
     jitter = np.random.default_rng(0).uniform(-0.22, 0.22, len(growth))
-    for i, (_, rows) in enumerate(found):
-        x = np.clip(growth[rows], low, high)
-        ax.scatter(x, i + jitter[rows], 10, style.BLUE, alpha=0.5, linewidths=0, clip_on=False)
-    ax.boxplot(
-        [growth[rows] for _, rows in found],
-        positions=range(len(found)),
-        orientation="horizontal",
-        tick_labels=[name for name, _ in found],
-        widths=0.6,
-        showfliers=False,
-        medianprops={"color": style.RED, "linewidth": 2},
-    )
+    sides = {"o": (low <= growth) & (growth <= high), "<": growth < low, ">": growth > high}
+    for i, group in enumerate(found):
+        boxed, colour = group.rows.sum() >= _FEWEST_IN_BOX, style.group_colour(group.name)
+        for marker, side in sides.items():
+            if (rows := group.rows & side).any():
+                x, y = np.clip(growth[rows], low, high), i + jitter[rows] * boxed
+                size = 12 if boxed and marker == "o" else 28
+                ax.scatter(x, y, size, colour, marker=marker, alpha=0.7, lw=0, clip_on=False)
+        if boxed:
+            ax.boxplot(
+                growth[group.rows],
+                positions=[i],
+                orientation="horizontal",
+                widths=0.64,
+                showfliers=False,
+                showcaps=False,
+                manage_ticks=False,
+                medianprops={"color": "black", "linewidth": 1.8},
+                boxprops={"color": style.INK, "linewidth": 0.8},
+                whiskerprops={"color": style.INK, "linewidth": 0.8},
+            )
     ax.axvline(1, color=style.GREY, linestyle="--", linewidth=1, zorder=0)
     ax.set_xscale("log")
-    ax.set_xticks(
-        [
-            t
-            for t in (0.25, 0.5, 0.7, 0.9, 1, 1.1, 1.5, 2, 4)
-            if t not in (0.9, 1.1) or high / low < 4
-        ]
-    )
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    ax.xaxis.set_minor_formatter(NullFormatter())
-    beyond = int(((growth < low) | (growth > high)).sum())
+    ax.set_yticks(range(len(found)), [group.label for group in found])
     ax.set(xlim=(low, high), ylim=(len(found) - 0.5, -0.5))
-    ax.set_xlabel("λ per year, log scale" + f" ({beyond} beyond the edges)" * bool(beyond))
+    style.log_ticks(ax.xaxis)
+    if high / low > 3:
+        ax.set_xticks([tick for tick in _LAMBDA_TICKS if low <= tick <= high])
+        ax.minorticks_off()
+    ax.set_xlabel(meaning_of("lambda_annual").label)
+    if beyond := int((~sides["o"]).sum()):
+        style.footnote(ax, f"Arrowheads: {beyond:,} beyond the axis.")
     return figure
 
 
 def traits(
-    data: pd.DataFrame,
-    x: str,
-    y: str,
-    by: str | None = "organism_type",
+    data: Tabled,
+    x: str = "generation_time_years",
+    y: str = "life_expectancy_years",
+    by: str | None = _USUAL_BY,
     *,
-    log: bool = False,
+    log: bool | None = None,
     ax: Axes | None = None,
 ) -> Figure:
-    """One trait against another. A log scale leaves out values that are not positive."""
-    values, groups = _rows(data, [x, y], by, log)
-    figure, ax = style.canvas(ax, 7.6, 4.8)
-    _scatter(ax, values[:, 0], values[:, 1], groups)
-    if log:
-        ax.set(xscale="log", yscale="log")
-    ax.set(xlabel=style.text(x.replace("_", " "), 50), ylabel=style.text(y.replace("_", " "), 50))
+    """One trait against another. Times and rates get log axes, unless `log` says otherwise for
+    both. A footnote counts the values that a log axis cannot show."""
+    table = table_of(data, "traits")
+    values, meanings = _numbers(table, [x, y]), [meaning_of(str(x)), meaning_of(str(y))]
+    # A column with negative values was centred or logged by its owner, whatever its name.
+    logged = tuple(
+        each.logarithmic and (column > 0).any() and not (column < 0).any() if log is None else log
+        for each, column in zip(meanings, values.T, strict=True)
+    )
+    points = _points(table, values, f"{x} and {y}", by, logged)
+    figure, ax = style.canvas(ax, 5.4 if points.groups is None else 7.2, 4.6)
+    ax.set(xscale="log" if logged[0] else "linear", yscale="log" if logged[1] else "linear")
+    groups.scatter(ax, points.values[:, 0], points.values[:, 1], points.groups, points.title)
+    for axis, each, on_log in zip((ax.xaxis, ax.yaxis), meanings, logged, strict=True):
+        axis.set_label_text(style.text(each.label, 55, 2))
+        if on_log:
+            style.log_ticks(axis)
+    if points.not_positive:
+        style.footnote(ax, f"Not shown on a log axis: {points.not_positive:,} at zero or below.")
     return figure

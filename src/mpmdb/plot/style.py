@@ -4,12 +4,20 @@ import io
 import math
 import textwrap
 import zlib
-from collections.abc import Sequence
-from typing import cast
+from typing import Any, cast
 
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import (
+    AutoLocator,
+    FuncFormatter,
+    LogFormatterMathtext,
+    LogLocator,
+    NullFormatter,
+    NullLocator,
+)
 
 from mpmdb.model import Model
 
@@ -24,10 +32,12 @@ BLUE, ORANGE, GREEN, RED, SKY, PINK = (
 )
 COLOURS = (BLUE, ORANGE, GREEN, RED, SKY, PINK, "#000000")
 MARKERS = "os^DvPX"
-GREY = "#999999"
+GREY, INK, FAINT = "#999999", "#444444", "#dddddd"
 SCALE = "viridis"
+_PRINT_DPI, _SCREEN_DPI = 300, 100
+_PLAIN_FROM, _PLAIN_TO = 1e-4, 1e7  # numbers beyond these are written as powers of ten
 
-# Those, then seven of Paul Tol's, which are as safe. A group's colour depends on its name alone.
+# Those, then seven of Paul Tol's muted colours. A group's colour depends on its name alone.
 _GROUP_COLOURS = (
     *COLOURS,
     *("#332288", "#882255", "#999933", "#44AA99", "#AA4499", "#DDCC77", "#117733"),
@@ -36,11 +46,11 @@ _GROUP_COLOURS = (
 _USUAL_GROUPS = (
     "Mammalia, Tree, Herbaceous perennial, Aves, Actinopterygii, Shrub, Reptilia, Succulent, "
     "Palm, Epiphyte, Bivalvia, Annual, Insecta, Amphibia",
+    "Algae, Pinopsida, Magnoliopsida, Fern, Liana, Demospongiae, Bryophyte, Liliopsida, "
+    "Gastropoda, Anthozoa, Lichen, Cephalaspidomorphi",
     "Animalia, Chromista, Plantae, Fungi, Bacteria",
     "comadre, examples, compadre",
     "Chordata, Pinophyta, Magnoliophyta, Mollusca, Arthropoda, Cnidaria, Tracheophyta",
-    "Algae, Pinopsida, Magnoliopsida, Fern, Liana, Bryophyte, Lichen, Liliopsida, Gastropoda, "
-    "Anthozoa",
     "Eudicot, Monocot",
     "Angiosperm, Gymnosperm",
     "N America, Europe, S America, Asia, Africa, Oceania, Antarctica",
@@ -50,19 +60,31 @@ _PLACES = {name: i for line in _USUAL_GROUPS for i, name in enumerate(line.split
 OTHER, UNKNOWN = "other", "unknown"
 
 
+def _place(name: str) -> int:
+    return _PLACES.get(name, zlib.crc32(name.encode()))
+
+
 def group_colour(name: str) -> str:
     """The same in every plot, whichever other groups are drawn."""
-    if name in (OTHER, UNKNOWN):
-        return GREY
-    return _GROUP_COLOURS[_PLACES.get(name, zlib.crc32(name.encode())) % len(_GROUP_COLOURS)]
+    return GREY if name in (OTHER, UNKNOWN) else _GROUP_COLOURS[_place(name) % len(_GROUP_COLOURS)]
+
+
+def group_marker(name: str) -> str:
+    """One of MARKERS, as steady as the colour."""
+    place = _place(name)
+    return "o" if name == OTHER else MARKERS[(place + place // len(MARKERS)) % len(MARKERS)]
 
 
 class Picture(Figure):
-    """A Figure that shows in Jupyter whether or not pyplot is in use."""
+    """A Figure that saves as journals ask, and shows in Jupyter with or without pyplot."""
+
+    def savefig(self, *args: Any, **options: Any) -> None:
+        with rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):  # TrueType, not Type 3
+            super().savefig(*args, **{"dpi": _PRINT_DPI} | options)
 
     def _repr_png_(self) -> bytes:
         data = io.BytesIO()
-        self.savefig(data, format="png")
+        self.savefig(data, format="png", dpi=_SCREEN_DPI)
         return data.getvalue()
 
 
@@ -84,19 +106,44 @@ def text(value: object, width: int = 24, lines: int = 1) -> str:
     return (textwrap.fill(short, width) if lines > 1 else short).replace("$", r"\$")
 
 
-def title(model: Model, what: str) -> str:
-    who = model.metadata.get("species_accepted") or model.matrix_id
-    return f"{what}: {text(who, 40)}" if who else what
+def heading(model: Model) -> dict[str, Any]:
+    """The arguments of `set_title` that say whose plot it is. The axes say what it shows."""
+    species = model.metadata.get("species_accepted")
+    who = species or model.metadata.get("common_name") or model.matrix_id or ""
+    return {"label": text(who, 50), "style": "italic" if species else "normal"}
 
 
-def stage_ticks(axis: Axis, names: Sequence[str], most: int = 14) -> None:
-    """Names while they fit, and then stage numbers."""
-    if len(names) > most:
-        step = 5 * math.ceil(len(names) / 60)
-        numbers = [1, *range(step, len(names) + 1, step)]
-        axis.set_ticks([number - 1 for number in numbers], [str(number) for number in numbers])
-    elif axis.axis_name == "x" and len(names) * max(map(len, names)) > 40:  # type: ignore[attr-defined]
-        labels = [text(name, 18) for name in names]
-        axis.set_ticks(range(len(names)), labels, rotation=35, ha="right", rotation_mode="anchor")
-    else:
-        axis.set_ticks(range(len(names)), [text(name, 18) for name in names])
+def time_unit(model: Model | None) -> str:
+    interval = model.metadata.get("projection_interval") if model else None
+    if not interval:
+        return "steps"
+    return "years" if interval == 1 else f"steps of {interval:.3g} years"
+
+
+def footnote(ax: Axes, note: str) -> None:
+    """Small print under the axes and their label, for whatever a plot leaves out."""
+    below = ax.xaxis.label if ax.axison and ax.get_xlabel() else ax
+    place: dict[str, Any] = {"xycoords": (ax, below), "textcoords": "offset points"}
+    ax.annotate(note, (0.5, 0), (0, -5), ha="center", va="top", size=8, color=INK, **place)
+
+
+def plain_number(value: float, position: object = None) -> str:
+    """For an axis: 0.01 or 10,000, and a power of ten beyond those."""
+    if value == 0 or _PLAIN_FROM <= abs(value) < _PLAIN_TO:
+        return f"{value:,.7g}"
+    digits, power = f"{value:.2e}".split("e")
+    factor = "" if float(digits) == 1 else rf"{float(digits):g}\times"
+    return f"${factor}10^{{{int(power)}}}$"
+
+
+def log_ticks(axis: Axis) -> None:
+    """Round, plain numbers on a log axis, however few decades it spans."""
+    low, high = sorted(axis.get_view_interval())
+    decades = math.log10(high) - math.log10(low)
+    within = (1,) if decades > 3 else (1, 3) if decades > 2.2 else (1, 2, 5)
+    axis.set_major_locator(LogLocator(subs=within) if decades > 1 else AutoLocator())
+    powers = decades > 3 and not _PLAIN_FROM / 10 < low < high < _PLAIN_TO / 10
+    axis.set_major_formatter(LogFormatterMathtext() if powers else FuncFormatter(plain_number))
+    axis.set_minor_formatter(NullFormatter())
+    if not 1 < decades < 5:
+        axis.set_minor_locator(NullLocator())
