@@ -56,13 +56,19 @@ def _bibtex(sources: list[Row], studies: list[Row]) -> str:
         keys.add(free.lower())
         return free
 
+    releases = {
+        (name, version): source
+        for source in sources  # one file can hold both databases
+        for name, version in zip(
+            source["database_name"].split("; "), source["version"].split("; "), strict=True
+        )
+    }
     entries = []
-    for source in sources:
-        database = DATABASES[source["database_name"]]
-        note = f"Version {source['version']}. {_obtained(source)}. Described in {database.paper}"
+    for (called, version), source in releases.items():
+        database = DATABASES[called]
+        note = f"Version {version}. {_obtained(source)}. Described in {database.paper}"
         fields = {"title": database.title, "key": database.title, "url": SITE, "doi": database.doi}
-        name = key(source["database_name"] + source["version"])
-        entries.append(_entry("misc", name, fields | {"note": note}))
+        entries.append(_entry("misc", key(called + version), fields | {"note": note}))
     for study in studies:
         authors, doi = authors_of(study), doi_of(study)
         article = study["journal"] and study["source_type"] in (None, "Journal Article")

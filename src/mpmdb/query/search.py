@@ -183,10 +183,10 @@ def _matches(con: Connection, text: str) -> pa.Table:
     return run(_BY_WORDS, text=text)
 
 
-def find_ids(folder: Path, text: str) -> list[str]:
-    """The ids of the matrices that `find` counts, analysis-ready or not."""
+def find_matrices(folder: Path, text: str) -> pa.Table:
+    """The matrices that `find` counts: matrix_id, place, approximate and matched."""
     with reading(folder) as con:
-        return sorted(_matches(con, text).column("matrix_id").to_pylist())
+        return _matches(con, text)
 
 
 def find_species(folder: Path, text: str) -> pa.Table:
