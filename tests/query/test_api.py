@@ -18,7 +18,8 @@ def test_nullable_types(examples):
     kinds = [
         str(frame[name].dtype) for name in ("year_publication", "irreducible", "lambda1", "genus")
     ]
-    assert kinds == ["Int64", "boolean", "float64", "str"]
+    assert kinds[:3] == ["Int64", "boolean", "float64"]
+    assert kinds[3] in ("str", "object")  # pandas 3, and 2
     assert examples.sql("SELECT sum(dimension) AS n, 0.5 AS x FROM metrics").dtypes.tolist() == [
         "Int64",
         "float64",

@@ -1,15 +1,17 @@
 """Results go to standard output; progress and warnings go to standard error."""
 
 import re
+import shutil
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TextIO
 
 import typer
 
+from mpmdb.cli import fitting
 from mpmdb.ground import progress
 
 Db = Annotated[
@@ -22,6 +24,7 @@ Output = Annotated[
     Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write to this file.")
 ]
 
+_DIGITS, _FEWER_DIGITS = 7, 5
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -30,40 +33,96 @@ def _printable(text: str) -> str:
     return _CONTROL.sub("�", text)
 
 
+def screen_width(stream: TextIO | None = None) -> int | None:
+    """The width of the terminal that results go to. None for a pipe or a file."""
+    return shutil.get_terminal_size().columns if (stream or sys.stdout).isatty() else None
+
+
 def say(text: object = "") -> None:
-    print(_printable(str(text)))
+    print(fitting.wrap_lines(_printable(str(text)), screen_width()))
 
 
 def tell(text: object) -> None:
-    print(_printable(str(text)), file=sys.stderr, flush=True)
+    lines = fitting.wrap_lines(_printable(str(text)), screen_width(sys.stderr))
+    print(lines, file=sys.stderr, flush=True)
 
 
-def shown(value: Any, missing: str = "NULL") -> str:
+def shown(value: Any, missing: str = "NULL", digits: int = _DIGITS) -> str:
     if value is None or (isinstance(value, float) and value != value):
         return missing
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, datetime):
         return f"{value:%Y-%m-%d %H:%M:%S}"
-    return f"{value:.7g}" if isinstance(value, float) else " ".join(str(value).split())
+    if isinstance(value, float):
+        return min(f"{value:.{digits}g}", f"{value:.{_DIGITS}g}", key=len)
+    return _printable(" ".join(str(value).split()))
 
 
-def table_text(names: Sequence[str], rows: Iterable[Sequence[Any]], missing: str = "NULL") -> str:
-    """Aligned columns. Nothing is cut or wrapped, so that ids can be copied and output searched."""
-    from rich.cells import cell_len
+def joined(*parts: Any, by: str = ", ") -> str:
+    """Those that are known, each once."""
+    return by.join(dict.fromkeys(str(part) for part in parts if part))
 
-    values = [list(row) for row in rows]
-    lines = [list(names), *([shown(value, missing) for value in row] for row in values)]
-    widths = [max(cell_len(line[c]) for line in lines) for c in range(len(names))]
-    numeric = [any(type(row[c]) in (int, float) for row in values) for c in range(len(names))]
-    lines.insert(1, ["─" * width for width in widths])
 
-    def padded(text: str, width: int, right: bool) -> str:
-        space = " " * (width - cell_len(text))
-        return space + text if right else text + space
+def _cells(
+    names: Sequence[str], rows: Sequence[Sequence[Any]], missing: str, digits: int = _DIGITS
+) -> list[fitting.Cells]:
+    return [
+        fitting.Cells(
+            shown(name),
+            [shown(row[c], missing, digits) for row in rows],
+            any(isinstance(row[c], int | float) and not isinstance(row[c], bool) for row in rows),
+        )
+        for c, name in enumerate(names)
+    ]
 
-    texts = ("  ".join(map(padded, line, widths, numeric)).rstrip() for line in lines)
-    return _printable("\n".join(texts))
+
+def whole_table(names: Sequence[str], rows: Iterable[Sequence[Any]], missing: str = "NULL") -> str:
+    """Aligned columns. Nothing is cut or wrapped, so that a file can be searched."""
+    return fitting.grid(_cells(names, list(rows), missing))
+
+
+def fitted_table(
+    names: Sequence[str], rows: Sequence[Sequence[Any]], width: int, missing: str = "NULL"
+) -> str | None:
+    """Every column, with text wrapped and if need be fewer digits. None if they do not fit."""
+    for digits in _DIGITS, _FEWER_DIGITS:
+        if fitting.fits(columns := _cells(names, rows, missing, digits), width):
+            return fitting.wrapped_grid(columns, width)
+    return None
+
+
+def table_text(
+    names: Sequence[str],
+    rows: Iterable[Sequence[Any]],
+    missing: str = "NULL",
+    *,
+    blocks: bool = False,
+    keep: Collection[str] = (),
+) -> str:
+    """A table for standard output: whole in a pipe, and fitted to a terminal. Columns that do
+    not fit follow in `blocks`, or else are left out and named, those of `keep` last of all."""
+    values, width = list(rows), screen_width()
+    if width is None:
+        return whole_table(names, values, missing)
+    if text := fitted_table(names, values, width, missing):
+        return text
+    columns = _cells(names, values, missing)
+    return fitting.in_blocks(columns, width) if blocks else fitting.leading(columns, width, keep)
+
+
+def pairs_text(pairs: Iterable[tuple[str, Any]]) -> str:
+    """Names with their values beside them, for standard output."""
+    return fitting.labelled([(shown(name), shown(value)) for name, value in pairs], screen_width())
+
+
+def record_texts(
+    names: Sequence[str], rows: Iterable[Sequence[Any]], width: int | None
+) -> Iterator[str]:
+    """Each row by itself, with a line for each column."""
+    for number, row in enumerate(rows, 1):
+        pairs = [(shown(name), shown(value)) for name, value in zip(names, row, strict=True)]
+        yield f"── Row {number} ──\n{fitting.labelled(pairs, width)}"
 
 
 def assignments(given: Sequence[str] | None, option: str) -> dict[str, str]:

@@ -19,6 +19,7 @@ Start = Annotated[
     text_option("COUNTS", "The start, as 70,20,10 or adult=20. Default: 10 in each stage.", "--n0"),
 ]
 Steps = Annotated[int, typer.Option(metavar="N", help="Steps to project.")]
+_KEPT = ("time", "equilibrium", "total", "growth", "modulus", "stable", "quasi_extinction")
 
 
 def find_model(name: str, db: Path | None) -> "Model":
@@ -196,7 +197,7 @@ def project(
             frame["quasi_extinction"] = run.quasi_extinction(threshold)
     frame = frame.reset_index(allow_duplicates=True)
     arrays = [pa.array(column, from_pandas=True) for _, column in frame.items()]
-    write_result(pa.table(arrays, names=list(frame.columns)), format, output)
+    write_result(pa.table(arrays, names=list(frame.columns)), format, output, _KEPT)
 
 
 COMMANDS = (project,)

@@ -1,17 +1,29 @@
 """mpmdb query, cite and export."""
 
 import sys
+from collections.abc import Collection
 from pathlib import Path
 from typing import Annotated, Any, TextIO
 
 import typer
 
 from mpmdb.cli.building import text_option
-from mpmdb.cli.console import Db, Output, assignments, say, table_text, tell
+from mpmdb.cli.console import (
+    Db,
+    Output,
+    assignments,
+    fitted_table,
+    record_texts,
+    say,
+    screen_width,
+    table_text,
+    tell,
+    whole_table,
+)
 from mpmdb.ground.errors import MpmdbError, choose, counted
 
-FORMATS = ("table", "csv", "json", "parquet")
-_SCREENFUL = 200
+FORMATS = ("table", "record", "csv", "json", "parquet")
+_SCREENFUL = {"table": 200, "record": 20}  # rows
 
 Sql = Annotated[str | None, typer.Argument(metavar="[SQL]", help="A query, or - to read it in.")]
 Recipe = Annotated[
@@ -24,12 +36,32 @@ Params = Annotated[
     ),
 ]
 Format = Annotated[
-    str | None, text_option("table|csv|json|parquet", "Default: by FILE's ending, else table.")
+    str | None,
+    text_option("table|record|csv|json|parquet", "Default: by FILE, else table."),
 ]
 
 
-def write_result(result: Any, form: str | None, output: Path | None) -> None:
-    """Print or save an Arrow table."""
+def _to_screen(result: Any, form: str, width: int, keep: Collection[str]) -> None:
+    from mpmdb.export.tables import rows_of
+
+    names = result.column_names
+    rows = list(rows_of(result.slice(0, _SCREENFUL[form])))
+    fitted = fitted_table(names, rows, width) if form == "table" else None
+    if fitted:
+        say(fitted)
+    elif form == "record" or len(rows) == 1:
+        say("\n".join(record_texts(names, rows, width)))
+    else:
+        say(table_text(names, rows, keep=keep))
+        tell("For every column in full, use --format record, -o FILE or a pipe.")
+    if len(rows) < len(result):
+        tell(f"The first {len(rows)} of {len(result):,} rows. For all, use -o FILE or a pipe.")
+
+
+def write_result(
+    result: Any, form: str | None, output: Path | None, keep: Collection[str] = ()
+) -> None:
+    """Print or save an Arrow table. A narrow terminal leaves out the columns of `keep` last."""
     from mpmdb.export import tables
     from mpmdb.query.sql import without_decimals
 
@@ -40,17 +72,16 @@ def write_result(result: Any, form: str | None, output: Path | None) -> None:
     result = without_decimals(result)
 
     def write(file: TextIO) -> None:
-        limit = _SCREENFUL if file.isatty() and form == "table" else len(result)
-        rows = tables.rows_of(result.slice(0, limit))
+        names, rows = result.column_names, tables.rows_of(result)
         if form == "table":
-            file.write(table_text(result.column_names, rows) + "\n")
+            file.write(whole_table(names, rows) + "\n")
+        elif form == "record":
+            file.writelines(f"{text}\n" for text in record_texts(names, rows, None))
         else:
-            (tables.write_csv if form == "csv" else tables.write_json)(
-                file, result.column_names, rows
-            )
-        if limit < len(result):
-            tell(f"The first {limit} of {len(result):,} rows. For all, use -o FILE or a pipe.")
+            (tables.write_csv if form == "csv" else tables.write_json)(file, names, rows)
 
+    if output is None and form in _SCREENFUL and (width := screen_width()):
+        return _to_screen(result, form, width, keep)
     if output is None:
         if form == "parquet":
             raise MpmdbError("Parquet goes to a file. Add -o FILE.")
@@ -104,7 +135,7 @@ def query(
         from mpmdb.query.recipes import recipes
 
         rows = [(r.name, r.question, " ".join(r.defaults)) for r in recipes().values()]
-        say(table_text(["recipe", "question", "--param"], rows))
+        say(table_text(["recipe", "question", "--param"], rows, blocks=True))
         return
     from mpmdb.query.sql import fetch
     from mpmdb.query.warehouse import connect
@@ -114,7 +145,10 @@ def query(
 
 
 def cite(
-    sql: Sql = None,
+    sql: Annotated[
+        str | None,
+        typer.Argument(metavar="[SQL|ID]", help="A query, or ids separated by commas."),
+    ] = None,
     db: Db = None,
     recipe: Recipe = None,
     params: Params = None,
@@ -123,7 +157,7 @@ def cite(
     ] = None,
     output: Output = None,
 ) -> None:
-    """List the studies and databases behind a query's rows."""
+    """List the studies and databases behind an id or a query's rows."""
     from mpmdb.export.tables import output_file
     from mpmdb.query.warehouse import connect
 

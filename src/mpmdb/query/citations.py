@@ -5,10 +5,13 @@ import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
+import pyarrow as pa
+
 from mpmdb.ground.errors import MpmdbError
 from mpmdb.ground.releases import DATABASES, SITE
 from mpmdb.ground.studies import Row, authors_of, doi_of, study_text, year_of
 from mpmdb.query import sql
+from mpmdb.query.search import near_ids
 from mpmdb.store.database import Connection, records
 
 # How a result's columns name matrices: the first set that it has.
@@ -18,6 +21,7 @@ _KEYS = (
     (("study_id",), "matrices"),
     (("source", "species_accepted"), "analysis_ready"),
 )
+_IDS = re.compile(r"\s*([\w.-]+:[^:]|\w+\s*$)")  # no query begins with a word and a colon
 _TEX = {c: f"\\{c}" for c in "&%$#_"} | {
     "\\": r"\textbackslash{}",
     "{": r"\textbraceleft{}",
@@ -84,8 +88,25 @@ def _bibtex(sources: list[Row], studies: list[Row]) -> str:
     return "\n\n".join(entries)
 
 
+def _with_ids(con: Connection, text: str) -> pa.Table:
+    """The matrices of one or several ids, of matrices, populations or studies."""
+
+    def matrices(name: str) -> pa.Table:
+        query = "SELECT matrix_id FROM matrices WHERE ? IN (matrix_id, population_id, study_id)"
+        return con.sql(query, params=[name]).to_arrow_table()
+
+    if len(whole := matrices(text)):  # a user's id may hold spaces and commas
+        return whole
+    found = {name: matrices(name) for name in re.findall(r"[^\s,;]+", text)}
+    for wrong in (name for name, rows in found.items() if not len(rows)):
+        near = near_ids(con, wrong)
+        hint = f"Did you mean {' or '.join(near)}?" if near else "Search with `mpmdb find TEXT`."
+        raise MpmdbError(f"There is no matrix, population or study {wrong!r}. {hint}")
+    return pa.concat_tables(found.values())
+
+
 def cite(con: Connection, query: str, params: Any, form: str) -> str:
-    result = sql.run(con, query, params)
+    result = _with_ids(con, query.strip()) if _IDS.match(query) else sql.run(con, query, params)
     found = next((key for key in _KEYS if set(key[0]) <= set(result.column_names)), None)
     if found is None:
         raise MpmdbError(
