@@ -9,24 +9,7 @@ import pandas as pd
 import pytest
 
 import mpmdb
-from mpmdb.cli import main
 from support import FROG, grid, write
-
-
-@pytest.fixture
-def cli(warehouse, capsys, monkeypatch):
-    """Run a command in this process, on a copy of the examples."""
-
-    def call(*arguments, status=0):
-        monkeypatch.setattr(sys, "argv", ["mpmdb", *arguments])
-        monkeypatch.setattr("gc.freeze", lambda: None)
-        with pytest.raises(SystemExit) as stopped:
-            main()
-        out, err = capsys.readouterr()
-        assert (stopped.value.code or 0) == status, err
-        return err if status else out
-
-    return call
 
 
 def table(text):

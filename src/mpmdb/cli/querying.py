@@ -97,7 +97,7 @@ def write_result(
     tell(f"Wrote {counted(len(result), 'row', 'rows')} to {output}")
 
 
-def _parameters(given: list[str] | None) -> dict[str, str]:
+def parameters(given: list[str] | None) -> dict[str, str]:
     values = assignments(given, "--param")
     for name, value in values.items():
         if value.startswith("@"):
@@ -114,11 +114,11 @@ def _statement(sql: str | None, recipe: str | None, params: list[str] | None) ->
     if (sql is None) == (recipe is None):
         raise MpmdbError('Give either a query, as "SELECT * FROM summary", or --recipe NAME.')
     if sql is not None:
-        return sys.stdin.read() if sql == "-" else sql, _parameters(params)
+        return sys.stdin.read() if sql == "-" else sql, parameters(params)
     from mpmdb.query.recipes import recipe_named
 
     found = recipe_named(recipe or "")
-    return found.sql, found.parameters(_parameters(params))
+    return found.sql, found.parameters(parameters(params))
 
 
 def query(
@@ -184,7 +184,7 @@ def export(
     """Write matrices and metadata for R, MATLAB or a spreadsheet."""
     from mpmdb.query.warehouse import connect
 
-    say(f"Wrote {counted(connect(db).export(output, where, _parameters(params)))} to {output}")
+    say(f"Wrote {counted(connect(db).export(output, where, parameters(params)))} to {output}")
 
 
 COMMANDS = (query, cite, export)
