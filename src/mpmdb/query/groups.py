@@ -42,13 +42,21 @@ class Groups:
     def counts(self) -> np.ndarray:
         return np.bincount(self.members["result_row"], minlength=len(self.keys))
 
+    @property
+    def used(self) -> list[str]:
+        """Each member's id, once."""
+        return list(self.members["matrix_id"].unique().tolist())
+
+    @property
+    def lacking(self) -> str:
+        ids = ", ".join(self.absent[:_SHOWN_IDS]) + ", …" * (len(self.absent) > _SHOWN_IDS)
+        return f"The groups name {counted(len(self.absent))} that the warehouse lacks: {ids}"
+
     def check_present(self) -> None:
         if self.absent:
-            more = ", …" if len(self.absent) > _SHOWN_IDS else ""
             raise MpmdbError(
-                f"The groups name {counted(len(self.absent))} that the warehouse lacks: "
-                f"{', '.join(self.absent[:_SHOWN_IDS])}{more}. An id is source:MatrixID, as in "
-                "summary. Correct them, or drop their rows."
+                f"{self.lacking}. An id is source:MatrixID, as in summary. Correct them, or drop "
+                "their rows."
             )
 
 

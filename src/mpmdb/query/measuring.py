@@ -1,6 +1,7 @@
 """Measure stored matrices, or the means of groups of them, under a study's own conventions."""
 
 import json
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,7 +12,7 @@ import pyarrow as pa
 
 from mpmdb.ground import progress
 from mpmdb.ground.batch import Stack, chunk_bounds
-from mpmdb.ground.errors import MpmdbError
+from mpmdb.ground.errors import MpmdbError, counted
 from mpmdb.measure.combine import mean_matrices, same_stages
 from mpmdb.measure.conventions import CAPPED
 from mpmdb.measure.metrics import FLAGS, METRICS
@@ -25,8 +26,18 @@ from mpmdb.store.stored import load_stacks
 
 MEASURED = FLAGS | METRICS
 OF_MEAN = "_of_mean"  # ends the name of a flag or metric that also defines the groups
-_OWN = ("n_matrices", CAPPED, "undefined")
+_OWN = {
+    "n_matrices": "Matrices in the group's mean.",
+    CAPPED: "survival_cap scaled down some column of U before the matrix was measured.",
+    "undefined": "The reason for each NULL in the row, by column.",
+}
 _ARROW_TYPES = {"BOOLEAN": pa.bool_(), "INTEGER": pa.int32(), "DOUBLE": pa.float64()}
+
+
+class Measured(NamedTuple):
+    table: pa.Table
+    meanings: dict[str, str]  # of its columns, apart from the keys and the extras
+    notes: list[str]  # what a user should know before using it
 
 
 class _Loaded(NamedTuple):
@@ -81,9 +92,26 @@ def _undefined(reasons: Columns, names: Mapping[str, str]) -> list[str]:
     return [texts[i] for i in which]
 
 
+def _notes(groups: Groups, no_mean: np.ndarray, capped: np.ndarray) -> Iterator[str]:
+    if not len(no_mean):
+        yield "No matrix is selected"
+    if groups.absent:
+        yield groups.lacking
+    if groups.excluded:
+        yield f"Corrections keep {counted(len(groups.excluded))} out of the means"
+    if faults := Counter(REASON_CODES[code] for code in no_mean[no_mean > 0]):
+        why = ", ".join(f"{count:,} {code}" for code, count in faults.most_common())
+        yield f"{counted(faults.total(), 'group has', 'groups have')} no mean matrix ({why})"
+    averaged = groups.members[((no_mean == 0) & (groups.counts > 1))[groups.members["result_row"]]]
+    if seasonal := averaged.loc[averaged["seasonal"], "matrix_id"].nunique():
+        yield f"The means take in {counted(seasonal)} marked as seasonal"
+    if capped.any():
+        yield f"Survival was capped in {counted(int(capped.sum()), 'row', 'rows')}"
+
+
 def measure_groups(
     con: Connection, groups: Groups, settings: Settings, functions: Any = None
-) -> pa.Table:
+) -> Measured:
     conventions, size = settings.conventions, len(groups.keys)
     extras = Extras(functions, conventions)
     names = _column_names(groups, settings, extras)
@@ -123,10 +151,13 @@ def measure_groups(
         columns[column] = pa.array(values[name], from_pandas=True).cast(kind)
     columns |= extras.columns(size)
     undefined = extras.explain(_undefined(reasons, names), no_mean)
-    return pa.table(columns | {"undefined": pa.array(undefined, pa.string())})
+    columns["undefined"] = pa.array(undefined, pa.string())
+    meanings = {column: MEASURED[name].column.comment for name, column in names.items()}
+    meanings |= {name: meaning for name, meaning in _OWN.items() if name in columns}
+    return Measured(pa.table(columns), meanings, list(_notes(groups, no_mean, capped)))
 
 
-def measure(folder: Path, settings: Settings, functions: Any = None) -> pa.Table:
+def measure(folder: Path, settings: Settings, functions: Any = None) -> Measured:
     with reading(folder) as con:
         groups = select(con, settings)
         groups.check_present()

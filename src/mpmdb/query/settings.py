@@ -1,5 +1,6 @@
 """What defines an analysis: a selection, a grouping and conventions, checked once."""
 
+import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -84,15 +85,28 @@ class Settings:
     def grouped(self) -> bool:
         return bool(self.columns) or self.groups is not None
 
-    def arguments(self) -> dict[str, Any]:
-        """The arguments of `Warehouse.measure` that give these settings, as plain values."""
+    def _arguments(self) -> dict[str, Any]:
         chosen = self.conventions
-        return {
-            "where": self.where,
-            "params": self.params,
-            "by": list(self.columns) or None if self.groups is None else self.groups.to_pydict(),
-            "start": chosen.start,
-            "reproduction": "F+C" if chosen.clonal else "F",
-            "cutoff": chosen.cutoff,
-            "survival_cap": chosen.survival_cap,
-        }
+        by = list(self.columns) or None if self.groups is None else self.groups.to_pydict()
+        reproduction = "F+C" if chosen.clonal else "F"
+        given = self.where, self.params, by, chosen.start, reproduction, chosen.cutoff
+        return dict(zip(KEYS, (*given, chosen.survival_cap), strict=True))
+
+    def to_json(self) -> str:
+        """The arguments of `Warehouse.measure` that give these settings."""
+        try:
+            return json.dumps(self._arguments(), ensure_ascii=False, allow_nan=False)
+        except (TypeError, ValueError):
+            raise MpmdbError(
+                "Only text, finite numbers and true or false can be saved. Put dates in quotes."
+            ) from None
+
+    @classmethod
+    def from_json(cls, text: str) -> "Settings":
+        return cls.of(**json.loads(text))
+
+    def __str__(self) -> str:
+        """What differs from the defaults."""
+        given, usual = self._arguments(), json.loads(Settings.of().to_json())
+        given["by"] = ",".join(self.columns) or None if self.groups is None else "(a table)"
+        return "; ".join(f"{key} {value}" for key, value in given.items() if value != usual[key])

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from mpmdb.model import Model
+    from mpmdb.phylo import Tree
 
 
 def connect(db: str | os.PathLike[str] | None = None) -> "Warehouse":
@@ -97,8 +98,14 @@ class Warehouse:
 
         choices = {"reproduction": reproduction, "cutoff": cutoff, "survival_cap": survival_cap}
         settings = Settings.of(where, params, by, start=start, **choices)
-        frame: pd.DataFrame = sql.to_frame(measure(self._folder, settings, extra))
+        frame: pd.DataFrame = sql.to_frame(measure(self._folder, settings, extra).table)
         return frame
+
+    def tree(self, name: str) -> "Tree":
+        """A tree that was built as a source, or "taxonomy": a stand-in made from the ranks."""
+        from mpmdb.query.trees import tree_named
+
+        return tree_named(self._folder, name)
 
     def cite(self, query: str, params: Any = None, *, format: str = "text") -> str:
         """The studies and databases behind the rows of a query, as "text" or "bibtex"."""

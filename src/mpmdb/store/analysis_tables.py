@@ -1,13 +1,155 @@
-"""The tables of saved analyses."""
+"""The tables of saved analyses: their settings, their matrices, and a table of results each."""
 
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
-from mpmdb.ground.schema.column import Table
-from mpmdb.store.database import Connection
+import pyarrow as pa
 
-SHARED: tuple[Table, ...] = ()
+from mpmdb.ground.errors import MpmdbError, choose
+from mpmdb.ground.schema.column import Column, Table
+from mpmdb.store.database import Connection, literal, new_connection, records
+
+PREFIX = "analysis_"
+_NAME = re.compile(r"[A-Za-z0-9_]{1,50}")
+
+ANALYSES = Table(
+    "analyses",
+    "One row per saved analysis. Its results are the table analysis_<name>.",
+    (
+        Column("name", "VARCHAR", "Name of the analysis.", required=True),
+        Column("settings", "JSON", "The arguments of db.measure that give it.", required=True),
+        Column("n_rows", "INTEGER", "Rows of its table."),
+        Column("n_matrices", "INTEGER", "Matrices behind those rows."),
+        Column("run_id", "INTEGER", "The run that last computed its table; NULL if none could."),
+        Column("error", "VARCHAR", "Why its table is out of date; NULL if it is current."),
+        Column("fingerprint", "VARCHAR", "Of its settings, its matrices and mpmdb's definitions."),
+    ),
+)
+ANALYSED = Table(
+    "analysed_matrices",
+    "One row per saved analysis and matrix that it selected.",
+    (
+        Column("analysis", "VARCHAR", "Name of the analysis.", required=True),
+        Column("matrix_id", "VARCHAR", "The matrix.", required=True),
+        Column("left_out", "BOOLEAN", "A correction keeps it out of the means.", required=True),
+    ),
+)
+SHARED = (ANALYSES, ANALYSED)
+
+
+def table_of(name: str) -> str:
+    """An analysis's table. Its name is safe in SQL, and as a folder on every system."""
+    if not _NAME.fullmatch(name):
+        raise MpmdbError(
+            f"{name!r} cannot name an analysis. Use up to 50 of the letters a to z, digits and _."
+        )
+    if name.lower() == "ready":
+        raise MpmdbError("analysis_ready is one of the warehouse's views. Choose another name.")
+    return PREFIX + name
+
+
+def has_table(con: Connection, name: str) -> bool:
+    query = (
+        "SELECT 1 FROM information_schema.tables WHERE table_catalog = current_database() "
+        "AND table_schema = 'main' AND lower(table_name) = lower(?)"
+    )
+    return bool(con.execute(query, [name]).fetchall())
+
+
+def saved(con: Connection) -> dict[str, dict[str, Any]]:
+    """The rows of `analyses`, by name. An older warehouse has none."""
+    if not has_table(con, ANALYSES.name):
+        return {}
+    return {row["name"]: row for row in records(con, "FROM analyses ORDER BY name")}
+
+
+def named(con: Connection, name: str) -> dict[str, Any]:
+    """The row of the analysis that a user names, as NAME or as analysis_NAME."""
+    if not (rows := saved(con)):
+        raise MpmdbError("No analysis is saved here. Save one with `mpmdb measure --save NAME`.")
+    return rows[choose("analysis", name if name in rows else name.removeprefix(PREFIX), rows)]
 
 
 def saved_tables(con: Connection) -> dict[str, Any]:
     """Each analysis_<NAME>, with a value that changes whenever its rows do."""
-    return {}
+    return {
+        PREFIX + name: (row["run_id"], row["fingerprint"])
+        for name, row in saved(con).items()
+        if _NAME.fullmatch(name) and row["run_id"] and has_table(con, PREFIX + name)
+    }
+
+
+def _quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+def write(
+    con: Connection,
+    name: str,
+    result: pa.Table,
+    meanings: Mapping[str, str],
+    used: Sequence[str],
+    left_out: Sequence[str],
+) -> None:
+    """Replace an analysis's results and its list of matrices."""
+    table = table_of(name)
+    con.register("measured", result)
+    con.execute(
+        f"CREATE OR REPLACE TABLE {table} AS "
+        "SELECT * REPLACE (undefined::JSON AS undefined) FROM measured"
+    )
+    comments = (
+        f"COMMENT ON COLUMN {table}.{_quoted(column)} IS {literal(meaning)}"
+        for column, meaning in meanings.items()
+    )
+    con.execute(";\n".join(["BEGIN", *comments, "COMMIT"]))
+    members = {
+        "matrix_id": pa.array([*used, *left_out], pa.string()),
+        "left_out": pa.array([False] * len(used) + [True] * len(left_out), pa.bool_()),
+    }
+    con.register("measured", pa.table(members))
+    con.execute("DELETE FROM analysed_matrices WHERE analysis = ?", [name])
+    con.execute("INSERT INTO analysed_matrices SELECT ?, * FROM measured", [name])
+    con.unregister("measured")
+
+
+def set_error(con: Connection, name: str, error: str | None) -> None:
+    """Say whether the table is current, in `analyses` and in the table's own comment."""
+    con.execute("UPDATE analyses SET error = ? WHERE name = ?", [error, name])
+    if (table := PREFIX + name) in saved_tables(con):
+        about = f"OUT OF DATE: {error}" if error else f"A saved analysis: `mpmdb methods {name}`."
+        con.execute(f"COMMENT ON TABLE {table} IS {literal(about)}")
+
+
+def drop(con: Connection, name: str) -> None:
+    if (table := PREFIX + name) in saved_tables(con):
+        con.execute(f"DROP TABLE {table}")
+    con.execute("DELETE FROM analysed_matrices WHERE analysis = ?", [name])
+    con.execute("DELETE FROM analyses WHERE name = ?", [name])
+
+
+def seal(con: Connection) -> None:
+    """A saved condition sees the warehouse alone, so that it means the same wherever it runs."""
+    con.execute("SET enable_external_access = false")
+
+
+@contextmanager
+def read_only(con: Connection) -> Iterator[Connection]:
+    """The database that `con` is editing, in a DuckDB of its own that can change nothing.
+
+    Windows lets no second DuckDB open the file, so `con` lets go of it meanwhile.
+    """
+    ((alias, path),) = con.execute(
+        "SELECT database_name, path FROM duckdb_databases() "
+        "WHERE database_name = current_database()"
+    ).fetchall()
+    con.execute(f"CHECKPOINT {alias}; USE memory; DETACH {alias}")
+    try:
+        with new_connection() as own:
+            own.execute(f"ATTACH {literal(path)} AS warehouse (READ_ONLY); USE warehouse")
+            seal(own)
+            yield own
+    finally:
+        con.execute(f"ATTACH {literal(path)} AS {alias}; USE {alias}")

@@ -1,0 +1,49 @@
+"""`by` as the command line and mpmdb.toml give it: columns of summary, or a file of groups."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from mpmdb.ground.errors import MpmdbError
+from mpmdb.ground.files import read_file
+from mpmdb.ground.options import Options
+
+_WHOLE = re.compile(r"0|-?[1-9]\d{0,14}")  # so that 007 stays a name
+_MISSING = ("", "NA")
+
+
+def _values(texts: Sequence[str]) -> list[Any]:
+    whole = all(_WHOLE.fullmatch(text) for text in texts if text not in _MISSING)
+    return [None if text in _MISSING else int(text) if whole else text for text in texts]
+
+
+def _read(path: Path) -> dict[str, list[Any]]:
+    from mpmdb.read.decode.sheet import label
+    from mpmdb.read.found import Findings
+    from mpmdb.read.records.side_table import read_table
+
+    table = read_table(read_file(path), path.name, Options(), Findings())
+    ids = table.find("matrix_id")
+    if ids is None:
+        raise MpmdbError(f"{path} has no column matrix_id. Give it one, beside the group columns.")
+    return {
+        "matrix_id" if c == ids else heading: _values([label(cell) for cell in table.column(c)])
+        for c, heading in enumerate(table.headings)
+        # R and pandas write row numbers under no heading, which would make each row a group.
+        if heading != f"column_{c + 1}"
+    }
+
+
+def grouping(given: Any, base: Path) -> Any:
+    """The `by` of `Settings.of`. No column of summary has a dot in its name, and a file does."""
+    items = [given] if isinstance(given, str) else given
+    if not isinstance(items, list) or not all(isinstance(item, str) for item in items):
+        return given
+    if not any("." in item for item in items):
+        return [name.strip() for item in items for name in item.split(",")]
+    if len(items) > 1:
+        raise MpmdbError(
+            "Group by columns of summary, or by one file. Put every column in the file."
+        )
+    return _read(base / Path(items[0]).expanduser())
