@@ -1,7 +1,7 @@
 """Matrix population models, validated, measured and ready for SQL.
 
-The names in `__all__` here and in `mpmdb.generate`, `mpmdb.dynamics` and `mpmdb.plot` are
-public. Everything else is internal.
+The names in `__all__` here and in `mpmdb.generate`, `mpmdb.dynamics`, `mpmdb.phylo` and
+`mpmdb.plot` are public. Everything else is internal.
 """
 
 from importlib import import_module
@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from mpmdb.ground.errors import MpmdbError
 
 if TYPE_CHECKING:
-    from mpmdb import dynamics, generate, plot
+    from mpmdb import dynamics, generate, phylo, plot
     from mpmdb.model import Model
     from mpmdb.query.warehouse import Warehouse, connect
     from mpmdb.run.commands import build, refresh
@@ -25,6 +25,7 @@ __all__ = [
     "connect",
     "dynamics",
     "generate",
+    "phylo",
     "plot",
     "refresh",
 ]

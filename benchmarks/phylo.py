@@ -1,0 +1,57 @@
+"""Seven fits on a real tree, and the reading of a large one.
+
+    python benchmarks/phylo.py ../shared/trees
+
+The baseline for the fits is one symmetric eigendecomposition of the species' covariance, which
+each fit needs. That for reading is DendroPy alone.
+"""
+
+import sys
+from pathlib import Path
+
+import dendropy
+import numpy as np
+import pandas as pd
+from common import heading, timed
+
+from mpmdb import phylo
+
+TARGET_SECONDS = 1
+
+
+def fits(folder: Path) -> None:
+    tree = phylo.read(folder / "COMPADRE-COMADRE_Phylo_June_16_2019.tre")
+    data = pd.read_csv(folder / "traits.csv")
+    traits = list(data.select_dtypes("number"))
+
+    def seven() -> None:
+        for trait in traits:
+            phylo.signal(tree, data, trait)
+        phylo.pgls(tree, data, "log_generation ~ log_maturity + log_life")
+        phylo.pca(tree, data, traits)
+
+    covariance = tree.covariance(data).to_numpy()
+    seconds, baseline = timed(seven), timed(lambda: np.linalg.eigh(covariance))
+    verdict = "met" if seconds < TARGET_SECONDS else "MISSED"
+    print(f"Five signals, a regression and a PCA of {len(data)} species, with their matching")
+    print(f"  {seconds:.2f} s, {seconds / baseline:.1f} × one eigendecomposition")
+    print(f"  Target, under {TARGET_SECONDS} s: {verdict}")
+
+
+def large(folder: Path) -> None:
+    path, data = folder / "PhytoPhylo.tre", pd.read_csv(folder / "traits.csv")
+    baseline = timed(
+        lambda: dendropy.Tree.get(path=path, schema="newick", suppress_leaf_node_taxa=True), 3
+    )
+    reading = timed(lambda: phylo.read(path), 3)
+    tree = phylo.read(path)
+    fitting = timed(lambda: phylo.signal(tree, data, "log_life"), 1)
+    print(f"A tree of {len(tree.tips):,} tips")
+    print(f"  Reading: {reading:.2f} s, {reading / baseline:.2f} × DendroPy alone")
+    print(f"  A first signal, with its matching and pruning: {fitting:.2f} s")
+
+
+if __name__ == "__main__":
+    heading("Phylogenies")
+    fits(Path(sys.argv[1]))
+    large(Path(sys.argv[1]))

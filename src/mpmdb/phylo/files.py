@@ -1,0 +1,49 @@
+"""Users' text files: trees, synonyms and traits."""
+
+import csv
+import io
+from pathlib import Path
+
+import pandas as pd
+
+from mpmdb.ground.errors import MpmdbError
+from mpmdb.ground.files import read_file
+from mpmdb.ground.options import Options
+from mpmdb.read.decode.text import decode
+from mpmdb.read.found import Findings, NoMatrixError
+
+_DELIMITERS = "\t;,"
+
+
+def read_text(path: Path, place: str, wanted: str, encoding: str | None = None) -> str:
+    try:
+        return decode(read_file(path), place, Options(encoding=encoding), Findings())
+    except NoMatrixError:
+        raise MpmdbError(f"{place} is not plain text. Unpack it, or save it as {wanted}.") from None
+
+
+def _delimiter(text: str) -> str:
+    return max(_DELIMITERS, key=text.partition("\n")[0].count)
+
+
+def _no_table(path: Path, error: Exception) -> MpmdbError:
+    return MpmdbError(f"{path} is not a table: {str(error).strip()}. Save it as CSV.")
+
+
+def read_cells(path: Path) -> list[list[str]]:
+    text = read_text(path, str(path), "CSV").strip()
+    try:
+        return list(csv.reader(io.StringIO(text, newline=None), delimiter=_delimiter(text)))
+    except csv.Error as error:
+        raise _no_table(path, error) from None
+
+
+def read_rows(path: Path) -> pd.DataFrame:
+    text = read_text(path, str(path), "CSV")
+    mark = _delimiter(text)
+    # As R's write.csv2, and spreadsheets in much of Europe, write it.
+    decimal = "," if mark == ";" and text.count(",") > text.count(".") else "."
+    try:
+        return pd.read_csv(io.StringIO(text), sep=mark, decimal=decimal, low_memory=False)
+    except (pd.errors.ParserError, pd.errors.EmptyDataError) as error:
+        raise _no_table(path, error) from None

@@ -1,0 +1,93 @@
+"""Generalised least squares under Pagel's (1999) λ, on arrays.
+
+λ multiplies the covariances and leaves the variances. With C = D½ R D½ and R = Q diag(e) Q′, the
+covariance at λ is D½ Q diag(λe + 1 − λ) Q′ D½. So one eigendecomposition serves every λ, whether
+or not the tree is ultrametric.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+# The likelihood can have several peaks, and bends sharply near 0 and 1.
+_NEAR_END = np.logspace(-9, -2, 15)
+_GRID = np.unique(np.r_[np.linspace(0, 1, 41), _NEAR_END[8:], 1 - _NEAR_END])
+_PRECISION = 1e-6  # of the stretch between two points of the grid
+_NO_GAIN = 1e-9  # in log-likelihood
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Of m traits on p columns."""
+
+    log_likelihood: float
+    estimate: np.ndarray  # (p, m)
+    unscaled: np.ndarray  # (X′C⁻¹X)⁻¹
+    residual: np.ndarray  # E′C⁻¹E, (m, m)
+
+
+@dataclass(frozen=True)
+class Peak:
+    log_likelihood: float
+    at: float
+
+
+class Regression:
+    """The traits Y on the columns X, with errors that covary as C."""
+
+    def __init__(self, covariance: np.ndarray, X: np.ndarray, Y: np.ndarray) -> None:
+        spread = np.sqrt(covariance.diagonal())
+        self.eigenvalues, vectors = np.linalg.eigh(covariance / np.outer(spread, spread))
+        self._rotated = vectors.T @ (np.column_stack([X, Y]) / spread[:, None])
+        self._log_variances = 2 * np.log(spread).sum()
+        self._p = X.shape[1]
+
+    def weights(self, pagel_lambda: float) -> np.ndarray:
+        """The eigenvalues of the correlation at λ, in rising order."""
+        return pagel_lambda * self.eigenvalues + (1 - pagel_lambda)
+
+    def _triangle(self, pagel_lambda: float) -> np.ndarray:
+        whitened = self._rotated / np.sqrt(self.weights(pagel_lambda))[:, None]
+        return np.linalg.qr(whitened, mode="r")
+
+    def log_likelihood(self, pagel_lambda: float) -> float:
+        """The full likelihood, not the restricted one, at the best coefficients and rates."""
+        left = np.abs(self._triangle(pagel_lambda).diagonal()[self._p :])
+        n, m = len(self._rotated), len(left)
+        log_rates = 2 * np.log(left).sum() - m * np.log(n)
+        log_tree = np.log(self.weights(pagel_lambda)).sum() + self._log_variances
+        return float(-(n * m * (np.log(2 * np.pi) + 1) + n * log_rates + m * log_tree) / 2)
+
+    def fit(self, pagel_lambda: float) -> Fit:
+        triangle, p = self._triangle(pagel_lambda), self._p
+        inverse, left = np.linalg.inv(triangle[:p, :p]), triangle[p:, p:]
+        estimate = inverse @ triangle[:p, p:]
+        return Fit(self.log_likelihood(pagel_lambda), estimate, inverse @ inverse.T, left.T @ left)
+
+
+def _climb(height: Callable[[float], float], low: float, high: float, start: Peak) -> Peak:
+    def depth(share: float) -> float:
+        return -height(low + share * (high - low))
+
+    found = minimize_scalar(depth, bounds=(0, 1), method="bounded", options={"xatol": _PRECISION})
+    peak = Peak(float(-found.fun), float(low + found.x * (high - low)))
+    return peak if peak.log_likelihood > start.log_likelihood + _NO_GAIN else start
+
+
+def peaks(log_likelihood: Callable[[float], float]) -> list[Peak]:
+    """Every local maximum for λ from 0 to 1, the highest first."""
+    heights = np.array([log_likelihood(at) for at in _GRID])
+    # Steps that are lost in rounding count as level, and a level stretch is one candidate.
+    moves = np.flatnonzero(np.abs(np.diff(heights)) > _NO_GAIN)
+    starts, ends = np.r_[0, moves + 1], np.r_[moves, len(_GRID) - 1]
+    rising = np.r_[True, np.diff(heights)[moves] > 0, False]
+    found = []
+    for i in np.flatnonzero(rising[:-1] & ~rising[1:]):
+        top = ends[i] if i == len(moves) and i else starts[i]
+        low, high = _GRID[max(starts[i] - 1, 0)], _GRID[min(ends[i] + 1, len(_GRID) - 1)]
+        found.append(
+            _climb(log_likelihood, low, high, Peak(float(heights[top]), float(_GRID[top])))
+        )
+    return sorted(found, key=lambda peak: -peak.log_likelihood)

@@ -1,0 +1,78 @@
+"""The tips of one tree, found by name."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from difflib import get_close_matches
+from functools import cached_property
+
+from mpmdb.phylo.names import Name, clean, spaced
+from mpmdb.phylo.nodes import Nodes
+
+_NEAR = 0.86  # difflib's ratio: about two letters in a binomial
+_INITIALS = 3
+
+Tips = dict[str, list[int]]
+
+
+def _grouped(pairs: Iterable[tuple[str, int]]) -> Tips:
+    groups = defaultdict(list)
+    for key, tip in pairs:
+        if key:
+            groups[key].append(tip)
+    return dict(groups)
+
+
+class Lookup:
+    """Each index is made when it is first needed."""
+
+    def __init__(self, nodes: Nodes) -> None:
+        self.nodes = nodes
+
+    @cached_property
+    def names(self) -> dict[int, Name]:
+        return {tip: clean(self.nodes.labels[tip]) for tip in self.nodes.tips.tolist()}
+
+    @cached_property
+    def by_label(self) -> Tips:
+        labels = ((self.nodes.labels[tip], tip) for tip in self.nodes.tips.tolist())
+        return _grouped((key, tip) for label, tip in labels for key in {label, spaced(label)})
+
+    @cached_property
+    def by_name(self) -> Tips:
+        return _grouped((name.full, tip) for tip, name in self.names.items())
+
+    @cached_property
+    def by_binomial(self) -> Tips:
+        return _grouped((name.binomial, tip) for tip, name in self.names.items())
+
+    @cached_property
+    def by_genus(self) -> Tips:
+        return _grouped((name.genus, tip) for tip, name in self.names.items())
+
+    @cached_property
+    def _by_part(self) -> Tips:
+        return _grouped((key, tip) for tip, name in self.names.items() for key in _parts(name))
+
+    def named(self, text: str) -> list[int]:
+        """The tips of that name, exactly or else after cleaning."""
+        return self.by_label.get(text) or self.by_name.get(clean(text).full, [])
+
+    def of_species(self, name: Name) -> list[int]:
+        """The tips of the species itself, else of its nominate subspecies, else of any other."""
+        return (
+            self.by_name.get(name.binomial)
+            or self.by_name.get(f"{name.binomial} {name.epithet}")
+            or self.by_binomial.get(name.binomial, [])
+        )
+
+    def near(self, name: Name) -> str | None:
+        """The label that is spelt most like the name, if any comes close."""
+        tips = (tip for key in _parts(name) for tip in self._by_part.get(key, ()))
+        spellings = {self.names[tip].species: tip for tip in sorted(tips, reverse=True)}
+        close = get_close_matches(name.species, spellings, 1, _NEAR)
+        return self.nodes.labels[spellings[close[0]]] if close else None
+
+
+def _parts(name: Name) -> tuple[str, str]:
+    """A misspelling nearly always leaves one of these whole."""
+    return name.full[:_INITIALS], name.epithet

@@ -1,0 +1,143 @@
+"""From the text of a Newick or Nexus file to one tree.
+
+DendroPy parses the tree. The file is cut into statements first, so that one tree of a thousand
+costs the time of one, and so that Nexus may have many taxa, or a name twice.
+"""
+
+import io
+import re
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mpmdb.ground.errors import MpmdbError, counted
+from mpmdb.phylo.nodes import NO_PARENT, Nodes
+
+_COMMENT = r"\[(?:[^\[\]]++|\[[^\[\]]*+\])*+\]"
+_QUOTED = r"(?<![\w.])'(?:[^']++|'')*+'"
+_BLANK = rf"(?:\s++|{_COMMENT})*+"
+_STATEMENT = re.compile(rf"(?:[^;'\[]++|{_QUOTED}|{_COMMENT}|['\[])++;?")
+_FIRST_WORD = re.compile(rf"{_BLANK}(\w*)")
+_TREE_NAME = re.compile(rf"(?:[^='\[]++|{_QUOTED}|{_COMMENT})*+=")
+_OPENING = re.compile(rf"{_BLANK}\(")
+_UNROOTED = re.compile(r"\[&U\]", re.I)
+_NEXUS = re.compile(r"\s*#NEXUS", re.I)
+
+
+@dataclass(frozen=True)
+class Statement:
+    newick: str
+    names: dict[str, str]  # what Nexus's numbers stand for
+
+
+@dataclass(frozen=True)
+class Parsed:
+    nodes: Nodes  # a length that the file does not give is NaN
+    notes: list[str]
+
+
+def _words(text: str) -> list[str]:
+    from dendropy.dataio.nexusprocessing import NexusTokenizer
+
+    tokens = NexusTokenizer(io.StringIO(text), preserve_unquoted_underscores=True)
+    return [token for token in tokens if token not in (",", ";")]
+
+
+def _nexus_trees(text: str, place: str) -> Iterator[Statement]:
+    block, names = "", dict[str, str]()
+    for statement in _STATEMENT.findall(text):
+        first = _FIRST_WORD.match(statement)
+        command, rest = (first[1].lower(), statement[first.end() :]) if first else ("", "")
+        if command == "begin":
+            block = "".join(_words(rest)).lower()
+        elif command == "taxlabels":
+            names = {str(number): name for number, name in enumerate(_words(rest), 1)}
+        elif block == "trees" and command == "translate":
+            words = _words(rest)
+            if len(words) % 2 or len(set(words[::2])) < len(words) // 2:
+                raise MpmdbError(
+                    f"{place}: its TRANSLATE table is not pairs of a number and a name. Put "
+                    "names that hold spaces or punctuation in 'single quotes'."
+                )
+            names = dict(zip(words[::2], words[1::2], strict=True))
+        elif block == "trees" and command in ("tree", "utree") and (name := _TREE_NAME.match(rest)):
+            yield Statement(rest[name.end() :], names)
+
+
+def _statements(text: str, place: str) -> list[Statement]:
+    if nexus := _NEXUS.match(text):
+        return list(_nexus_trees(text[nexus.end() :], place))
+    return [Statement(found, {}) for found in _STATEMENT.findall(text) if _OPENING.match(found)]
+
+
+def _parse_newick(newick: str) -> Any:
+    import dendropy
+
+    limit = sys.getrecursionlimit()
+    sys.setrecursionlimit(limit + newick.count("("))  # DendroPy calls itself once for each level
+    try:
+        return dendropy.Tree.get(
+            data=newick.rstrip("; \t\r\n") + ";",
+            schema="newick",
+            preserve_underscores=True,
+            suppress_leaf_node_taxa=True,
+            extract_comment_metadata=False,
+        )
+    finally:
+        sys.setrecursionlimit(limit)
+
+
+def _nodes(statement: Statement) -> Nodes:
+    found = list(_parse_newick(statement.newick).preorder_node_iter())
+    number = {id(node): i for i, node in enumerate(found)}
+    labels = [(node.label or "").strip() for node in found]
+    for i, node in enumerate(found):
+        if node.is_leaf():  # a number on an inner node is its support
+            labels[i] = statement.names.get(labels[i], labels[i])
+    return Nodes(
+        np.array([number.get(id(node.parent_node), NO_PARENT) for node in found]),
+        np.array([0.0, *(node.edge.length for node in found[1:])], float),
+        labels,
+    )
+
+
+def _chosen(statements: list[Statement], place: str, number: int | None) -> Statement:
+    if not statements:
+        raise MpmdbError(
+            f"{place} holds no tree. Give a Newick file, such as ((A:1,B:1):1,C:2); or a Nexus "
+            "file with a TREES block."
+        )
+    if number is not None and number > len(statements):
+        held = counted(len(statements), "tree", "trees")
+        raise MpmdbError(f"{place} holds {held}, so there is no tree {number}. Choose a lower one.")
+    return statements[(number or 1) - 1]
+
+
+def parse(text: str, place: str, number: int | None = None) -> Parsed:
+    """The tree of that number, from 1; else the first."""
+    from dendropy.utility.error import DataParseError
+
+    try:
+        statements = _statements(text, place)
+        statement = _chosen(statements, place, number)
+        nodes = _nodes(statement)
+    except DataParseError as error:
+        raise MpmdbError(
+            f"{place} is not a whole Newick or Nexus tree: {str(error.message)[:200]}. Check that "
+            "its brackets pair up, and that names with spaces or punctuation are in 'quotes'."
+        ) from None
+    if len(nodes.tips) < 2:
+        raise MpmdbError(f"{place} has one tip only. Give a tree of two or more.")
+    notes = []
+    if len(statements) > 1:
+        how = "" if number else " Choose another with --tree-number (in Python, tree_number=)."
+        notes.append(f"{place} holds {len(statements):,} trees; this is tree {number or 1}.{how}")
+    if _UNROOTED.search(statement.newick):
+        notes.append(
+            "The tree is marked as unrooted, and is taken as rooted where the file starts it. "
+            "Results depend on the root: check it."
+        )
+    return Parsed(nodes, notes)

@@ -1,0 +1,44 @@
+"""A user's table of synonyms, as pairs of names."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mpmdb.ground.errors import MpmdbError
+from mpmdb.phylo.files import read_cells
+
+Synonyms = str | os.PathLike[str] | Mapping[str, str] | pd.DataFrame
+_HEADINGS = ("species", "tip")  # as in the match report, which can be filled in and given back
+
+
+def _pairs(rows: Sequence[Sequence[Any]], place: str) -> Iterable[Sequence[Any]]:
+    heading = [str(cell).strip().casefold() for cell in rows[0]] if rows else []
+    if set(_HEADINGS) <= set(heading):
+        columns, rows = [heading.index(name) for name in _HEADINGS], rows[1:]
+    elif len(heading) == len(_HEADINGS):
+        columns = [0, 1]  # a heading, if it is one, is a pair that matches nothing
+    else:
+        raise MpmdbError(
+            f"{place} must have two columns, a species and its name in the tree. If it has more, "
+            "head those two `species` and `tip`."
+        )
+    return ([row[c] for c in columns] for row in rows if len(row) > max(columns))
+
+
+def synonym_pairs(given: Synonyms) -> list[tuple[str, str]]:
+    """Rows that lack either name are passed over."""
+    pairs: Iterable[Sequence[Any]]
+    if isinstance(given, pd.DataFrame):
+        pairs = _pairs([list(given.columns), *given.to_numpy().tolist()], "The table of synonyms")
+    elif isinstance(given, Mapping | pd.Series):
+        pairs = given.items()
+    elif isinstance(given, str | os.PathLike):
+        path = Path(given).expanduser()
+        pairs = _pairs(read_cells(path), str(path))
+    else:
+        raise MpmdbError("Give synonyms as a dict, a DataFrame or the path of a CSV file.")
+    texts = ([cell.strip() if isinstance(cell, str) else "" for cell in pair] for pair in pairs)
+    return [(one, other) for one, other in texts if one and other]

@@ -1,0 +1,135 @@
+"""The trees of a warehouse: those built as sources, and its taxonomy."""
+
+import json
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mpmdb.ground.errors import MpmdbError, choose
+from mpmdb.store.database import Connection, reading, records
+from mpmdb.store.tree_tables import KIND
+
+if TYPE_CHECKING:
+    from mpmdb.phylo.matching import Rules
+    from mpmdb.phylo.tree import Phylogeny, Tree
+
+_NAMED = "FROM matrices WHERE trim(species_accepted) <> ''"
+
+
+@dataclass(frozen=True)
+class Credit:
+    source: str
+    text: str
+
+
+def tree_sources(con: Connection) -> dict[str, dict[str, Any]]:
+    rows = records(con, "FROM sources WHERE kind = ? ORDER BY source", [KIND])
+    return {row["source"]: row for row in rows}
+
+
+def stored_species(con: Connection) -> list[str]:
+    found = con.execute(f"SELECT DISTINCT species_accepted {_NAMED} ORDER BY 1").fetchall()
+    return [name for (name,) in found]
+
+
+def known_names(con: Connection) -> "Rules":
+    """What the warehouse adds to a name: how authors wrote it, and its kingdom."""
+    from mpmdb.phylo.matching import Rules
+
+    authors = con.execute(
+        "SELECT species_accepted, list(DISTINCT species_author ORDER BY species_author) "
+        f"{_NAMED} AND species_author IS NOT NULL GROUP BY 1"
+    ).fetchall()
+    kingdoms = con.execute(
+        "SELECT species_accepted, mode(kingdom ORDER BY kingdom) "
+        f"{_NAMED} AND kingdom IS NOT NULL GROUP BY 1"
+    ).fetchall()
+    return Rules(authors=dict(authors), kingdoms=dict(kingdoms))
+
+
+def stored_tree(con: Connection, name: str) -> "Phylogeny":
+    from mpmdb.phylo.lookup import Lookup
+    from mpmdb.phylo.nodes import NO_PARENT, Nodes
+    from mpmdb.phylo.tree import Phylogeny
+
+    found = con.execute(
+        f"SELECT coalesce(parent, {NO_PARENT}) AS parent, branch_length, "
+        "coalesce(label, '') AS label FROM tree_nodes WHERE source = ? ORDER BY node",
+        [name],
+    ).fetchnumpy()
+    parent, length, labels = found.values()
+    synonyms = con.execute(
+        "SELECT species, synonym FROM tree_synonyms WHERE source = ? ORDER BY ALL", [name]
+    ).fetchall()
+    about = "SELECT attach_to_genus, notes FROM trees JOIN sources USING (source) WHERE source = ?"
+    ((attach, notes),) = con.execute(about, [name]).fetchall()
+    rules = replace(known_names(con), synonyms=synonyms, attach_to_genus=attach)
+    nodes = Nodes(np.asarray(parent), np.asarray(length), labels.tolist())
+    return Phylogeny(name, Lookup(nodes), json.loads(notes), rules)
+
+
+def tree_named(folder: Path, name: str) -> "Tree":
+    from mpmdb.phylo.taxonomy import RANKS, TAXONOMY, taxonomy
+    from mpmdb.phylo.tree import Tree
+
+    with reading(folder) as con:
+        try:
+            chosen = choose("tree", name, [*tree_sources(con), TAXONOMY])
+        except MpmdbError as error:
+            raise MpmdbError(f"{error} Add a tree with `mpmdb build FILE.tre`.") from None
+        if chosen != TAXONOMY:
+            return Tree(stored_tree(con, chosen))
+        query = f"SELECT DISTINCT species_accepted, {', '.join(RANKS)} {_NAMED} ORDER BY ALL"
+        return Tree(replace(taxonomy(records(con, query)), rules=known_names(con)))
+
+
+def tree_from_file(folder: Path | None, path: Path, number: int | None, grafen: bool) -> "Tree":
+    """It matches names as a tree stored in that warehouse would."""
+    from mpmdb.phylo.tree import Tree, load
+
+    tree = load(path, path.name, number, grafen)
+    if folder is None:
+        return Tree(tree)
+    with reading(folder) as con:
+        return Tree(replace(tree, rules=known_names(con)))
+
+
+def described(con: Connection) -> dict[str, str]:
+    """Each stored tree's size and matches, in one line."""
+    lines = {}
+    for name in tree_sources(con):
+        ((tips,),) = con.execute("SELECT n_tips FROM trees WHERE source = ?", [name]).fetchall()
+        counts = con.execute(
+            "SELECT how, count(tip), count(*) FROM tree_matches WHERE tree = ? "
+            "GROUP BY 1 ORDER BY 2 DESC, 1",
+            [name],
+        ).fetchall()
+        matched, species = (sum(row[i] for row in counts) for i in (1, 2))
+        ways = ", ".join(f"{count:,} {how}" for how, count, _ in counts if count)
+        told = f"{matched:,} of {species:,} species matched" + f" ({ways})" * bool(ways)
+        lines[name] = f"{tips:,} tips; {told if species else 'no species to match yet'}"
+    return lines
+
+
+def _credit(row: dict[str, Any]) -> Credit:
+    file = re.split(r"[/\\]", row["origin"])[-1]
+    place = row["origin"] if row["downloaded_at"] else file
+    number = json.loads(row["options"]).get("tree_number")
+    details = [
+        row["citation"] or f"{row['source']} (no citation given: cite the tree's authors)",
+        row["version"] and f"Version {row['version']}",
+        f"{f'Tree {number} of' if number else 'From'} {place}, SHA-256 {row['sha256']}",
+        row["downloaded_at"] and f"Downloaded {row['downloaded_at']:%Y-%m-%d}",
+        row["licence"] and f"Licence: {row['licence']}",
+    ]
+    return Credit(row["source"], " ".join(f"{x.rstrip('.')}." for x in details if x))
+
+
+def credits(con: Connection, result: Any) -> list[Credit]:
+    """For the stored trees that an Arrow table names in a column `tree` or `source`."""
+    columns = (i for i, name in enumerate(result.column_names) if name in ("tree", "source"))
+    named = {str(value) for i in columns for value in result.column(i).to_pylist()}
+    return [_credit(row) for name, row in tree_sources(con).items() if name in named]
