@@ -15,6 +15,7 @@ from mpmdb.run.report import SourceReport
 
 # Users get these from us, so their constructors are internal.
 RETURNED_ONLY = {"Report", "SourceReport", "ModelSet", "Simulation", "Equilibrium"}
+RETURNED_ONLY |= {"Tree", "Signal", "PGLS", "PCA", "Exported"}
 
 
 def _described(prefix, thing):

@@ -1,4 +1,5 @@
 -- One row per source and criterion of analysis_ready, applied in turn: for a methods section.
+-- The step for a user's exclusions is there only where it removes something.
 -- step: Order of the criterion; 0 is the whole source.
 -- criterion: What a matrix must be to stay.
 -- matrices_removed: Matrices that passed the earlier steps and fail this one.
@@ -7,19 +8,7 @@
 -- species_left: Accepted species that still have a matrix.
 CREATE OR REPLACE VIEW selection_funnel AS
 WITH criteria (step, criterion) AS (
-    VALUES
-        (0, 'stored'),
-        (1, 'not generated'),
-        (2, 'two or more stages'),
-        (3, 'complete and matching split'),
-        (4, 'simple lambda'),
-        (5, 'some reproduction'),
-        (6, 'no survival above 1'),
-        (7, 'no immortal stage'),
-        (8, 'not manipulated'),
-        (9, 'not captive'),
-        (10, 'not seasonal'),
-        (11, 'fecundity measured')
+    VALUES (0, 'stored'), $CRITERIA
 ),
 tally AS (
     SELECT source, species_accepted, coalesce(failed_step, 99) AS ends_at, count(*) AS n,
@@ -38,4 +27,5 @@ SELECT
     count(*) FILTER (is_last_of_species AND ends_at > step) AS species_left
 FROM tally CROSS JOIN criteria
 GROUP BY source, step, criterion
+HAVING criterion <> 'not excluded' OR matrices_removed > 0
 ORDER BY source, step;

@@ -1,85 +1,53 @@
--- One row per source and accepted species, from analysis-ready matrices. Each trait is averaged
--- within each population, then over populations, so that each population weighs the same. A
--- population counts its individual matrices if it has any, else its mean or pooled ones, else the
--- rest. NULLs are left out of a mean. Taxonomy is the commonest value.
+-- One row per source and accepted species that has an analysis-ready matrix or population. Each
+-- trait is the median within each study of population_traits, then the median across studies, so
+-- that studies weigh the same. The elasticity shares are then scaled to sum to 1. Taxonomy is the
+-- commonest value.
 -- n_studies: Studies behind the row.
 -- n_populations: Populations behind the row.
--- n_matrices: Matrices that went into the means.
+-- n_matrices: Matrices that went into their mean matrices.
 -- survival_annual: vr_survival^(1 / projection_interval).
--- damping_ratio_annual: damping_ratio^(1 / projection_interval), as a geometric mean.
+-- stable_survival_annual: stable_survival^(1 / projection_interval).
+-- damping_ratio_annual: damping_ratio^(1 / projection_interval).
+$SPREAD_NOTES
+-- concerns: The codes behind anything that was left out or is doubtful; NULL if none. Beside the audit's, unfit_mean says that no population's mean matrix is analysis-ready, and no_interval that no step is known.
 CREATE OR REPLACE VIEW species_summary AS
-WITH ranked AS (
-    SELECT *, $KIND_RANK AS kind
-    FROM analysis_ready
+WITH named AS (
+    SELECT source, species_accepted, min(binomial) AS binomial, $COMMONEST
+    FROM populations
     WHERE species_accepted IS NOT NULL
-    QUALIFY kind = min(kind) OVER (PARTITION BY source, population_id)
+    GROUP BY source, species_accepted
+    HAVING bool_or(analysis_ready OR n_analysis_ready > 0)
 ),
-by_population AS (
-    SELECT
-        source,
-        species_accepted,
-        study_id,
-        count(*) AS n,
-        min(kingdom) AS kingdom,
-        min(phylum) AS phylum,
-        min(taxon_class) AS taxon_class,
-        min(taxon_order) AS taxon_order,
-        min(family) AS family,
-        min(genus) AS genus,
-        min(common_name) AS common_name,
-        min(organism_type) AS organism_type,
-        avg(lambda_annual) AS lambda_annual,
-        avg(life_expectancy_years) AS life_expectancy_years,
-        avg(longevity_years) AS longevity_years,
-        avg(generation_time_years) AS generation_time_years,
-        avg(maturity_age_years) AS maturity_age_years,
-        avg(maturity_probability) AS maturity_probability,
-        avg(r0) AS r0,
-        avg(entropy_keyfitz) AS entropy_keyfitz,
-        avg(entropy_demetrius) AS entropy_demetrius,
-        avg(shape_survival) AS shape_survival,
-        avg(shape_reproduction) AS shape_reproduction,
-        avg(elas_stasis) AS elas_stasis,
-        avg(elas_progression) AS elas_progression,
-        avg(elas_retrogression) AS elas_retrogression,
-        avg(elas_fecundity) AS elas_fecundity,
-        avg(elas_clonality) AS elas_clonality,
-        avg(pow(least(vr_survival, 1), 1 / projection_interval)) AS survival_annual,
-        avg(ln(damping_ratio) / projection_interval) AS log_damping
-    FROM ranked
-    GROUP BY source, species_accepted, study_id, population_id
+by_study AS (
+    SELECT source, species_accepted,
+           count(*) FILTER (left_out IS DISTINCT FROM 'all') AS n_populations,
+           sum(n_averaged) FILTER (left_out IS DISTINCT FROM 'all') AS n_matrices,
+           count(projection_interval) AS n_timed,
+           string_agg(DISTINCT concerns, ', ') AS concerns,
+           $MEDIANS,
+           $STUDY_SPREAD
+    FROM population_traits
+    GROUP BY source, species_accepted, study_id
+),
+by_species AS (
+    SELECT source, species_accepted,
+           count(n_matrices) AS n_studies,
+           sum(n_populations) AS n_populations,
+           sum(n_matrices) AS n_matrices,
+           concat_ws(', ', string_agg(concerns, ', '), if(sum(n_timed) = 0, 'no_interval', NULL))
+               AS concerns,
+           $MEDIANS,
+           $SPECIES_SPREAD
+    FROM by_study
+    GROUP BY source, species_accepted
 )
-SELECT
-    source,
-    species_accepted,
-    mode(kingdom ORDER BY kingdom) AS kingdom,
-    mode(phylum ORDER BY phylum) AS phylum,
-    mode(taxon_class ORDER BY taxon_class) AS taxon_class,
-    mode(taxon_order ORDER BY taxon_order) AS taxon_order,
-    mode(family ORDER BY family) AS family,
-    mode(genus ORDER BY genus) AS genus,
-    mode(common_name ORDER BY common_name) AS common_name,
-    mode(organism_type ORDER BY organism_type) AS organism_type,
-    count(DISTINCT study_id) AS n_studies,
-    count(*) AS n_populations,
-    sum(n)::BIGINT AS n_matrices,
-    avg(lambda_annual) AS lambda_annual,
-    avg(life_expectancy_years) AS life_expectancy_years,
-    avg(longevity_years) AS longevity_years,
-    avg(generation_time_years) AS generation_time_years,
-    avg(maturity_age_years) AS maturity_age_years,
-    avg(maturity_probability) AS maturity_probability,
-    avg(r0) AS r0,
-    avg(entropy_keyfitz) AS entropy_keyfitz,
-    avg(entropy_demetrius) AS entropy_demetrius,
-    avg(shape_survival) AS shape_survival,
-    avg(shape_reproduction) AS shape_reproduction,
-    avg(elas_stasis) AS elas_stasis,
-    avg(elas_progression) AS elas_progression,
-    avg(elas_retrogression) AS elas_retrogression,
-    avg(elas_fecundity) AS elas_fecundity,
-    avg(elas_clonality) AS elas_clonality,
-    avg(survival_annual) AS survival_annual,
-    exp(CASE WHEN avg(log_damping) < 700 THEN avg(log_damping) END) AS damping_ratio_annual
-FROM by_population
-GROUP BY source, species_accepted;
+SELECT source, species_accepted, $TAXONOMY,
+       coalesce(n_studies, 0) AS n_studies,
+       coalesce(n_populations, 0)::BIGINT AS n_populations,
+       coalesce(n_matrices, 0)::BIGINT AS n_matrices,
+       $SPECIES_TRAITS,
+       binomial,
+       nullif(array_to_string(list_sort(list_distinct(
+           string_split(coalesce(concerns, 'unfit_mean'), ', ')
+       )), ', '), '') AS concerns
+FROM named LEFT JOIN by_species USING (source, species_accepted);

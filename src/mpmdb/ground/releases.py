@@ -46,4 +46,5 @@ def provenance(version: Mapping[str, str], place: str) -> dict[str, str | None]:
         f"{database.title}, version {number}. COM(P)ADRE team, {SITE}. "
         f"Described in {database.paper}, https://doi.org/{database.doi}"
     )
-    return {"database_name": name, "version": number, "licence": LICENCE, "citation": citation}
+    about = {"database_name": name, "version": number, "date_created": version.get("DateCreated")}
+    return about | {"licence": LICENCE, "citation": citation}

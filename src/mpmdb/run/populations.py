@@ -4,10 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-import pyarrow.dataset as ds
+import pyarrow as pa
 
 from mpmdb.ground.batch import Stack, chunk_bounds
+from mpmdb.ground.schema.dtypes import TEXT
 from mpmdb.ground.schema.kinds import KIND_RANK, KINDS
+from mpmdb.ground.schema.selection import OF_MATRIX, OF_METADATA, any_fails
 from mpmdb.measure import needs, stochastic
 from mpmdb.measure.combine import mean_matrices
 from mpmdb.measure.demography import Demography
@@ -17,25 +19,37 @@ from mpmdb.measure.results import Columns, evaluate
 from mpmdb.measure.spectrum import Spectrum
 from mpmdb.run.tabulate import undefined_rows
 from mpmdb.store import tables
-from mpmdb.store.database import Connection, new_connection
+from mpmdb.store.database import Connection
 from mpmdb.store.frames import Frames, table_frame
-from mpmdb.store.staging import Staged
 from mpmdb.store.stored import load_stacks
 
 MIN_YEARS = 3
 _STOCHASTIC = [column.name for column in tables.STOCHASTIC]
 _MEASURED = [*METRICS, *_STOCHASTIC]
 
+_CONTEXT = (
+    f"first({name} IGNORE NULLS) OVER chosen AS {name}" for name in tables.POPULATION_CONTEXT
+)
 _MEMBERS = f"""
 WITH ranked AS (
-    SELECT *, {KIND_RANK} AS kind
-    FROM matrices JOIN metrics USING (matrix_id)
+    SELECT *, {KIND_RANK} AS kind, count(*) OVER population AS n_matrices,
+           count(*) FILTER (NOT {any_fails(OF_MATRIX + OF_METADATA)}) OVER population
+               AS n_analysis_ready,
+           min(source_row) OVER population AS first_row
+    FROM matrices JOIN metrics USING (matrix_id) JOIN flags USING (matrix_id)
+    WINDOW population AS (PARTITION BY population_id)
+    QUALIFY kind = min(kind) OVER population
 )
 SELECT matrix_id, population_id::VARCHAR AS population_id, source, study_id, dimension, kind,
-       {", ".join(tables.POPULATION_METADATA)}, count(*) OVER population AS n_matrices
-FROM ranked WINDOW population AS (PARTITION BY population_id)
-QUALIFY kind = min(kind) OVER population
-ORDER BY min(source_row) OVER (PARTITION BY population_id), source_row
+       {", ".join(tables.POPULATION_METADATA)}, binomial, {", ".join(_CONTEXT)}, n_matrices,
+       n_analysis_ready, bool_or({any_fails(OF_METADATA)}) OVER chosen AS marked,
+       bool_and(excluded IS NOT NULL) OVER chosen AS all_excluded
+FROM ranked
+WINDOW chosen AS (
+    PARTITION BY population_id ORDER BY source_row
+    ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING
+)
+ORDER BY first_row, source_row
 """
 
 
@@ -64,6 +78,14 @@ def _stochastic_growth(
     return dict(zip(_STOCHASTIC, values, strict=True)), dict(zip(_STOCHASTIC, reasons, strict=True))
 
 
+def _fit(con: Connection, values: Columns) -> np.ndarray:
+    """Whether each mean matrix passes the criteria that a single matrix must."""
+    flags = {name: pa.array(values[name] == 1, mask=np.isnan(values[name])) for name in FLAGS}
+    con.register("means", pa.table(flags | {"dimension": values["dimension"]}))
+    fit = con.sql(f"SELECT NOT {any_fails(OF_MATRIX)} FROM means").to_arrow_table()
+    return np.asarray(fit.column(0).to_numpy())
+
+
 def _frames(con: Connection, members: pd.DataFrame) -> Frames:
     """`members` has each population's chosen matrices in a run."""
     which = pd.factorize(members["population_id"])[0]
@@ -73,7 +95,10 @@ def _frames(con: Connection, members: pd.DataFrame) -> Frames:
     seeds = np.array([int(name[-12:], 16) for name in populations["population_id"]])
 
     values = {name: np.full(k, np.nan) for name in [*FLAGS, *_MEASURED]}
-    reasons = {name: np.full(k, REASON_CODES.index("seasonal"), np.int8) for name in values}
+    unused = np.where(
+        populations["all_excluded"], *map(REASON_CODES.index, ("excluded", "seasonal"))
+    )
+    reasons = {name: unused.astype(np.int8) for name in values}
     usable = np.flatnonzero(members["kind"] != KINDS.index("none"))
     for stack in load_stacks(con, members["matrix_id"].iloc[usable].tolist()):
         at, starts, counts = np.unique(which[usable[stack.rows]], True, return_counts=True)
@@ -88,8 +113,9 @@ def _frames(con: Connection, members: pd.DataFrame) -> Frames:
     )
 
     described = {str(name): column.array for name, column in populations.items()}
-    described["averaged"] = pd.array([KINDS[i] for i in kind], dtype="str")
+    described["averaged"] = pd.array([KINDS[i] for i in kind], dtype=TEXT)
     counted = {"n_averaged": np.bincount(which[usable], minlength=k)}
+    counted["analysis_ready"] = _fit(con, values) & ~populations["marked"].to_numpy(dtype=bool)
     row, why = undefined_rows(reasons, _MEASURED)
     owners = {name: described[name].take(row) for name in ("population_id", "source")}
     return {
@@ -98,14 +124,10 @@ def _frames(con: Connection, members: pd.DataFrame) -> Frames:
     }
 
 
-def population_frames(source: Staged) -> Iterator[Frames]:
-    """The rows for a staged source, in chunks. A population may span the source's own chunks."""
-    with new_connection() as con:
-        for name in "matrices", "metrics", "stages", "elements":
-            files = [str(path) for path in source.files(name)]
-            con.register(name, ds.dataset(files, format="ipc"))
-        members = con.sql(_MEMBERS).to_arrow_table().to_pandas()
-        cells = (members["dimension"] ** 2).groupby(members["population_id"], sort=False)
-        ends = np.append(0, cells.size().cumsum())
-        for first, last in chunk_bounds(cells.sum()):
-            yield _frames(con, members.iloc[ends[first] : ends[last]])
+def population_frames(con: Connection) -> Iterator[Frames]:
+    """The rows for one source, in chunks. A population may span the source's own chunks."""
+    members = con.sql(_MEMBERS).to_arrow_table().to_pandas()
+    cells = (members["dimension"] ** 2).groupby(members["population_id"], sort=False)
+    ends = np.append(0, cells.size().cumsum())
+    for first, last in chunk_bounds(cells.sum()):
+        yield _frames(con, members.iloc[ends[first] : ends[last]])

@@ -2,15 +2,27 @@
 
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from mpmdb.ground.batch import Batch, Rejection, Source, Stack, chunk_bounds
 from mpmdb.read.records import metadata
-from mpmdb.store.database import reading, records
+from mpmdb.store.database import Connection, reading, records
 from mpmdb.store.stored import load_stacks
 
 _RANGE = "source = $source AND source_row BETWEEN $first AND $last"
+
+
+def _corrections(con: Connection, where: dict[str, Any]) -> dict[str, list[dict[str, Any]]]:
+    """Each matrix's rows of `corrections`. Format 1 has no such table."""
+    found: dict[str, list[dict[str, Any]]] = {}
+    if ("corrections",) in con.execute("SHOW TABLES").fetchall():
+        mine = f"matrix_id IN (SELECT matrix_id FROM matrices WHERE {_RANGE})"
+        for row in records(con, f"FROM corrections WHERE {mine} ORDER BY rowid", where):
+            found.setdefault(row.pop("matrix_id"), []).append(row)
+    return found
 
 
 def _batch(folder: Path, source: str, first: int, last: int) -> Batch:
@@ -30,13 +42,18 @@ def _batch(folder: Path, source: str, first: int, last: int) -> Batch:
             f"WHERE {_RANGE} ORDER BY p.rowid",
             where,
         ).df()
+        corrections = _corrections(con, where)
     columns |= {"key": [name.partition(":")[2] for name in ids], "place": ids}
     parameters = None
     if len(drawn):
         wide = drawn.set_index(["source_row", "parameter"])["value"].unstack()
         parameters = wide.reindex(index=rows, columns=drawn["parameter"].unique())
     stacks = [Stack(rows[s.rows], *s.parts, s.stage_names, s.stage_types) for s in stacks]
-    return Batch(metadata.frame(columns, rows), stacks, rejected, parameters)
+    frame = metadata.frame(columns, rows)
+    if corrections:
+        made = pd.Series([corrections.get(name) for name in ids], frame.index, dtype=object)
+        frame = frame.assign(excluded=columns["excluded"], corrections=made)
+    return Batch(frame, stacks, rejected, parameters)
 
 
 def stored_source(folder: Path, name: str) -> Source:

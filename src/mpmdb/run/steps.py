@@ -1,18 +1,19 @@
 """The steps of a run. The direct path calls them, and the Prefect flows wrap each in a task.
 
-each source:  locate → read
+each source:  locate → read, with any corrections
 each chunk:   validate → split → measure → stage
-each source:  populations
+each source:  populations → audit
 the run:      store
 """
 
 import os
 import uuid
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from contextvars import copy_context
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -20,9 +21,11 @@ from mpmdb.ground.batch import Batch, Source
 from mpmdb.ground.errors import MpmdbError
 from mpmdb.ground.options import Options
 from mpmdb.run.locate import Located, locate
+from mpmdb.run.report import SourceReport
 from mpmdb.run.tabulate import count_flagged, tabulate
 from mpmdb.split import split
 from mpmdb.store.commit import Committed, commit
+from mpmdb.store.database import Connection, new_connection
 from mpmdb.store.frames import Frames
 from mpmdb.store.staging import Staged, write_chunk
 from mpmdb.store.tables import TABLES
@@ -53,7 +56,22 @@ class Done:
     inferred: dict[str, int] = field(default_factory=dict)  # splits, by confidence
 
 
+@dataclass(frozen=True)
+class Audited:
+    chunk: str
+    serious: dict[str, int]  # matrices, by concern
+
+
 def read(located: Located) -> Source:
+    source, request = _as_published(located), located.request
+    if request.options.corrections is None:
+        return source
+    from mpmdb.run.corrections import corrected
+
+    return corrected(source, request.name, Path(request.options.corrections), request.options)
+
+
+def _as_published(located: Located) -> Source:
     target, request = located.target, located.request
     if request.kind == "stored":
         from mpmdb.run.recompute import stored_source
@@ -100,10 +118,32 @@ def stage(frames: Frames, folder: Path) -> str:
     return chunk
 
 
+@contextmanager
+def _staged_tables(source: Staged, *more: str) -> Iterator[Connection]:
+    import pyarrow.dataset as ds
+
+    with new_connection() as con:
+        for name in "matrices", "flags", "metrics", "stages", "elements", *more:
+            con.register(name, ds.dataset(list(map(str, source.files(name))), format="ipc"))
+        yield con
+
+
 def populations(source: Staged) -> list[str]:
+    """Measure each population's mean matrix."""
     from mpmdb.run.populations import population_frames
 
-    return [stage(frames, source.folder) for frames in population_frames(source)]
+    with _staged_tables(source) as con:
+        return [stage(frames, source.folder) for frames in population_frames(con)]
+
+
+def audit(source: Staged) -> Audited:
+    """Look for what a biologist would doubt."""
+    from mpmdb.run.auditing import concern_frames
+
+    with _staged_tables(source, "populations") as con:
+        frames = concern_frames(con, source.name)
+    serious = frames["concerns"].loc[lambda rows: rows["severity"] == "serious", "concern"]
+    return Audited(stage(frames, source.folder), dict(Counter(serious).most_common()))
 
 
 def process(job: Job, steps: "Steps | None" = None) -> Done:
@@ -156,5 +196,13 @@ class Steps:
     measure: Callable[[Batch, Job], Frames] = measure
     stage: Callable[[Frames, Path], str] = stage
     populations: Callable[[Staged], list[str]] = populations
+    audit: Callable[[Staged], Audited] = audit
     store: Callable[..., Committed] = commit
     process_all: Callable[[Sequence[Job], "Steps"], Iterator[Done]] = process_here
+
+    def finish(self, source: Staged, report: SourceReport) -> list[str]:
+        """The steps that need a whole source. They give the chunks of its late tables."""
+        chunks = self.populations(source)
+        audited = self.audit(replace(source, chunks=[*source.chunks, *chunks], late=None))
+        report.concerns = audited.serious
+        return [*chunks, audited.chunk]

@@ -17,6 +17,7 @@ from mpmdb.measure.results import Columns
 from mpmdb.run.identity import identify
 from mpmdb.store import tables
 from mpmdb.store.frames import Frames, table_frame
+from mpmdb.store.views import binomials
 
 
 def in_order(pieces: Sequence[Columns]) -> Columns:
@@ -56,6 +57,11 @@ def _measured(batch: Batch) -> dict[str, Columns]:
     return {name: in_order(parts) for name, parts in pieces.items()}
 
 
+def _binomials(names: "pd.Series[str]") -> Any:
+    distinct = names.dropna().unique().tolist()
+    return names.map(binomials(distinct)).tolist() if distinct else names.array
+
+
 def tabulate(batch: Batch, source: str, generated: bool = False) -> Frames:
     """The rows that this batch adds to each table. Tables that get none are left out."""
     columns: dict[str, Mapping[str, Any]] = {}
@@ -70,11 +76,22 @@ def tabulate(batch: Batch, source: str, generated: bool = False) -> Frames:
             return {"matrix_id": pd.Categorical.from_codes(owner, dtype=ids), **found}
 
         study, population = ([None] * k,) * 2 if generated else identify(batch, source)
-        own = {"source": [source] * k, "study_id": study, "population_id": population}
+        own: dict[str, Any] = {
+            "source": [source] * k,
+            "study_id": study,
+            "population_id": population,
+        }
         metadata = {
             str(name): column.array for name, column in batch.metadata.reset_index().items()
         }
-        columns["matrices"] = owned(np.arange(k), metadata | own)
+        own["binomial"] = _binomials(batch.metadata["species_accepted"])
+        columns["matrices"] = owned(np.arange(k), {"excluded": [None] * k} | metadata | own)
+        if "corrections" in metadata:
+            made = [(i, c) for i, cs in enumerate(metadata["corrections"]) for c in cs or ()]
+            if made:
+                found = {name: [c[name] for _, c in made] for name in made[0][1]}
+                owners = np.array([i for i, _ in made])
+                columns["corrections"] = owned(owners, found | {"source": [source] * len(made)})
         measured = _measured(batch)
         columns["flags"] = columns["metrics"] = owned(np.arange(k), measured["values"])
         columns["undefined_metrics"] = owned(*undefined_rows(measured["reasons"], list(METRICS)))

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mpmdb.ground.schema.column import PANDAS_TYPES, Column, Table
+from mpmdb.ground.schema.column import Column, Table
+from mpmdb.ground.schema.dtypes import PANDAS_TYPES
 
 Frames = dict[str, pd.DataFrame]
 

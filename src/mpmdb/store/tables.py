@@ -4,6 +4,7 @@ from typing import Any
 
 from mpmdb.ground.batch import CONFIDENCES, STAGE_TYPES
 from mpmdb.ground.schema.column import Column, SqlType, Table
+from mpmdb.ground.schema.concerns import AFFECTS, SEVERITIES
 from mpmdb.ground.schema.kinds import KINDS
 from mpmdb.ground.schema.metadata import METADATA
 from mpmdb.measure.metrics import FLAGS, METRICS
@@ -33,6 +34,11 @@ _POPULATION = _text(
     "after the colon is the same in every release. NULL for generated matrices.",
 )
 _STUDY = _text("study_id", "From authors, journal, year and DOI. NULL for generated matrices.")
+_BINOMIAL = _text(
+    "binomial",
+    "Genus and epithet of species_accepted, cleaned by the macro binomial(name). NULL without an "
+    "epithet.",
+)
 _COUNTS = (
     _must("n_read", "INTEGER", "Matrices read: those stored and those rejected."),
     _must("n_stored", "INTEGER", "Matrices stored."),
@@ -80,6 +86,7 @@ SOURCES = Table(
             "INTEGER",
             "The format that its rows were made for. The next run measures an older source again.",
         ),
+        _text("date_created", "When that version of the database was made, as the file gives it."),
         _text("fingerprint", "Of its content, its options and mpmdb's definitions."),
     ),
 )
@@ -105,6 +112,8 @@ MATRICES = Table(
             choices=CONFIDENCES,
         ),
         Column("extra", "JSON", "Unknown columns, and the text of values that would not parse."),
+        _BINOMIAL,
+        _text("excluded", "Why a table of corrections sets it aside from comparisons; else NULL."),
     ),
 )
 STAGES = Table(
@@ -181,6 +190,25 @@ POPULATION_METADATA = (
     "studied_sex",
     "projection_interval",
 )
+# The first value among the matrices in the mean.
+POPULATION_CONTEXT = (
+    "common_name",
+    "kingdom",
+    "phylum",
+    "taxon_class",
+    "taxon_order",
+    "family",
+    "genus",
+    "authors",
+    "year_publication",
+    "lat",
+    "lon",
+    "altitude",
+    "country",
+    "continent",
+    "ecoregion",
+    "matrix_captivity",
+)
 STOCHASTIC = (
     _rate(
         "lambda_s_tuljapurkar", "Stochastic growth rate, by the small-noise formula.", "per step"
@@ -200,7 +228,7 @@ POPULATIONS = Table(
             "averaged",
             "VARCHAR",
             "Which matrices the mean is of: individual, else mean_or_pooled, else unstated "
-            "(matrix_composite is NULL); none if all are seasonal.",
+            "(matrix_composite is NULL); none if all are seasonal or excluded.",
             choices=KINDS,
         ),
         _must("n_averaged", "INTEGER", "Matrices in the mean.", low=0),
@@ -208,12 +236,49 @@ POPULATIONS = Table(
         *_FLAG_COLUMNS,
         *_METRIC_COLUMNS,
         *STOCHASTIC,
+        _BINOMIAL,
+        *(column for column in METADATA if column.name in POPULATION_CONTEXT),
+        Column(
+            "analysis_ready",
+            "BOOLEAN",
+            "Whether its mean matrix is fit for comparison, by the criteria of selection_funnel.",
+        ),
+        Column("n_analysis_ready", "INTEGER", "Its matrices that are each analysis-ready.", low=0),
     ),
 )
 UNDEFINED_POPULATION = Table(
     "undefined_population_metrics",
     "One row per NULL metric in populations.",
     (_POPULATION, _SOURCE, *_WHY),
+)
+CONCERNS = Table(
+    "concerns",
+    "One row per matrix and concern of the audit.",
+    (
+        _ID,
+        _SOURCE,
+        _must("concern", "VARCHAR", "A short code; docs/audit.md explains each."),
+        _must(
+            "severity",
+            "VARCHAR",
+            "serious, so that species_summary leaves out what it affects; or note.",
+            choices=SEVERITIES,
+        ),
+        _must("affects", "VARCHAR", "time, place, identity or all.", choices=AFFECTS),
+        _must("message", "VARCHAR", "The evidence."),
+    ),
+)
+CORRECTIONS = Table(
+    "corrections",
+    "One row per matrix and column that a user's table of corrections has set.",
+    (
+        _ID,
+        _SOURCE,
+        _must("column_name", "VARCHAR", "The column of matrices, or exclude."),
+        _text("published", "The value that the source gives."),
+        _text("value", "The value that is stored."),
+        _must("reason", "VARCHAR", "Why, in the user's words."),
+    ),
 )
 RUNS = Table(
     "runs",
@@ -254,7 +319,7 @@ CHANGES = Table(
 )
 
 # These are made from a whole source, after the other tables' chunks.
-LATE = (POPULATIONS, UNDEFINED_POPULATION)
+LATE = (POPULATIONS, UNDEFINED_POPULATION, CONCERNS)
 # A build replaces one source's rows in these, and leaves the other sources' rows alone.
 PER_SOURCE = (
     MATRICES,
@@ -266,6 +331,7 @@ PER_SOURCE = (
     UNDEFINED,
     REJECTED,
     PARAMETERS,
+    CORRECTIONS,
     *tree_tables.PER_SOURCE,
     *LATE,
 )

@@ -1,0 +1,1 @@
+"""The concerns, by subject."""

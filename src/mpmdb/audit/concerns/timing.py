@@ -1,0 +1,39 @@
+"""Concerns about the length of a step."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mpmdb.audit.records import Records
+from mpmdb.audit.registry import Finding, concern
+from mpmdb.audit.step.evidence import ROUNDING
+from mpmdb.audit.step.verdict import verdicts
+from mpmdb.audit.wording import years
+
+_ROUGH = 0.1  # the relative error that rounding may have given a step
+
+
+@concern("time")
+def wrong_step(records: Records) -> Iterator[Finding]:
+    """The dates, the stages' names, other studies of the species, its relatives or the limits of
+    its group contradict `projection_interval`.
+
+    Serious: on two of those, with none in its favour. Yearly matrices, a run of named ages, or a
+    generation far beyond the group's limits is enough alone.
+    """
+    steps = records.of_series("projection_interval")
+    for i, verdict in records.once(verdicts).items():
+        if verdict.doubted:
+            evidence = "; ".join(item.text for item in verdict.against)
+            message = f"The step is given as {years(steps[i])}, but {evidence}."
+            yield Finding(records.series.matrices[i], verdict.serious, message)
+
+
+@concern("time")
+def rounded_step(records: Records) -> Iterator[Finding]:
+    """A step of days or weeks is given to two decimals, so every annual figure is rough."""
+    steps = records.of_series("projection_interval")
+    for i in np.flatnonzero((steps == steps.round(2)) & (ROUNDING / steps > _ROUGH)):
+        low, high = ((steps[i] + sign * ROUNDING) * 365 for sign in (-1, 1))
+        message = f"A step of {years(steps[i])} may be anything from {low:.0f} to {high:.0f} days."
+        yield Finding(records.series.matrices[i], False, message)

@@ -1,0 +1,61 @@
+"""How a concern is declared. One decorated function gives its rows, its code and its docs."""
+
+import inspect
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mpmdb.audit.records import Records
+from mpmdb.ground.schema.concerns import Affects
+
+
+class Finding(NamedTuple):
+    matrices: np.ndarray  # positions in Records.matrices
+    serious: bool  # on two kinds of evidence, or on one that is conclusive
+    message: str  # the evidence
+
+
+Function = Callable[[Records], Iterable[Finding]]
+
+
+@dataclass(frozen=True)
+class Concern:
+    code: str
+    affects: Affects
+    meaning: str
+    serious_when: str
+    find: Function
+
+
+CONCERNS: dict[str, Concern] = {}
+
+
+def concern(affects: Affects) -> Callable[[Function], Function]:
+    def register(function: Function) -> Function:
+        text = " ".join((inspect.getdoc(function) or "").split())
+        meaning, _, when = text.partition(" Serious: ")
+        CONCERNS[function.__name__] = Concern(function.__name__, affects, meaning, when, function)
+        return function
+
+    return register
+
+
+def audit(records: Records) -> dict[str, list[object]]:
+    """One row per matrix and concern, in the order of the matrices."""
+    found: dict[tuple[int, str], Finding] = {}
+    with np.errstate(all="ignore"):
+        for code, declared in CONCERNS.items():
+            for finding in declared.find(records):
+                for position in finding.matrices.tolist():
+                    if finding.serious or (position, code) not in found:
+                        found[position, code] = finding
+    keys, ids = sorted(found), records.matrices["matrix_id"].tolist()
+    return {
+        "matrix_id": [ids[position] for position, _ in keys],
+        "concern": [code for _, code in keys],
+        "severity": ["serious" if found[key].serious else "note" for key in keys],
+        "affects": [CONCERNS[code].affects for _, code in keys],
+        "message": [found[key].message for key in keys],
+    }

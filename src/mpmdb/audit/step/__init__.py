@@ -1,0 +1,1 @@
+"""The evidence on whether a projection interval is right."""

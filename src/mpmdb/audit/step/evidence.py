@@ -1,0 +1,23 @@
+"""What one kind of evidence says of a step."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+ROUNDING = 0.005  # releases give steps to two decimals
+
+
+class Weight(IntEnum):
+    AGREES = -1
+    HINT = 1  # counts only beside stronger evidence
+    AGAINST = 2
+    CONCLUSIVE = 3
+
+
+class Evidence(NamedTuple):
+    weight: Weight
+    text: str = ""
+
+
+def within(step: float, shortest: float, longest: float, factor: float) -> bool:
+    """Whether a step, give or take its rounding, is within a factor of a range."""
+    return step + ROUNDING >= shortest / factor and step - ROUNDING <= longest * factor

@@ -1,0 +1,76 @@
+"""The audit of a staged source: its tables in, and the rows of `concerns` out."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pyarrow as pa
+
+from mpmdb.audit import audit
+from mpmdb.audit.records import Records, Stages
+from mpmdb.ground.schema.kinds import KIND_RANK, SEASONAL
+from mpmdb.store import tables
+from mpmdb.store.database import Connection
+from mpmdb.store.frames import Frames, table_frame
+
+_DESCRIBED = """matrix_id, study_id, population_id, species_accepted, species_author, binomial,
+    organism_type, taxon_class, taxon_order, family, genus, year_publication, study_duration,
+    projection_interval, matrix_name, matrix_population, country, observations, max_f,
+    COLUMNS('^matrix_(start|end)_')"""
+# A latitude out of range is in `extra`, and is often a longitude.
+_MATRICES = f"""
+WITH labels AS (
+    SELECT matrix_id, string_agg(coalesce(stage_name, ''), chr(10) ORDER BY stage) AS stage_key
+    FROM stages GROUP BY matrix_id
+), cells AS (
+    SELECT matrix_id,
+           (bit_xor(hash(hash(from_stage, to_stage)::VARCHAR, a)) >> 12)::BIGINT AS entry_key,
+           count(DISTINCT a) FILTER (a <> 1) AS n_rates
+    FROM elements WHERE a IS DISTINCT FROM 0 GROUP BY matrix_id
+)
+SELECT {_DESCRIBED}, {KIND_RANK} AS kind, {SEASONAL} AS seasonal,
+       stage_key, entry_key, n_rates,
+       coalesce(lat, try_cast(extra::JSON->>'Lat' AS DOUBLE)) AS lat, lon
+FROM matrices JOIN metrics USING (matrix_id) JOIN labels USING (matrix_id)
+LEFT JOIN cells USING (matrix_id)
+ORDER BY source_row
+"""
+_STAGES = """
+WITH own AS (
+    SELECT matrix_id, from_stage AS stage, sum(f) AS fecundity,
+           sum(u) FILTER (to_stage = from_stage) AS u, sum(a) FILTER (to_stage = from_stage) AS a
+    FROM elements GROUP BY matrix_id, from_stage
+)
+SELECT stage, coalesce(stage_name, stage::VARCHAR) AS name, survival, fecundity,
+       coalesce(if(survival IS NULL, a, u), 0) AS stasis
+FROM stages JOIN matrices USING (matrix_id) LEFT JOIN own USING (matrix_id, stage)
+ORDER BY source_row, stage
+"""
+
+
+def _arrays(con: Connection, query: str) -> dict[str, np.ndarray]:
+    """Text as objects, and all else as floats."""
+    table, found = con.sql(query).to_arrow_table(), {}
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        numeric = pa.types.is_primitive(column.type)
+        found[name] = column.cast(pa.float64() if numeric else pa.large_string()).to_numpy()
+    return found
+
+
+def _stages(con: Connection) -> Callable[[int], Stages]:
+    found = _arrays(con, _STAGES)
+    starts = np.append(np.flatnonzero(found["stage"] == 1), len(found["stage"]))
+
+    def of_matrix(position: int) -> Stages:
+        at = slice(starts[position], starts[position + 1])
+        rates = (found[name][at] for name in ("survival", "stasis", "fecundity"))
+        return Stages(found["name"][at].tolist(), *rates)
+
+    return of_matrix
+
+
+def concern_frames(con: Connection, source: str) -> Frames:
+    """`con` has one source's tables, `populations` among them."""
+    records = Records(_arrays(con, _MATRICES), _arrays(con, "FROM populations"), _stages(con))
+    rows = audit(records)
+    sources = {"source": [source] * len(rows["matrix_id"])}
+    return {"concerns": table_frame(tables.CONCERNS, rows | sources)}
