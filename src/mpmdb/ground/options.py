@@ -1,16 +1,21 @@
 """How to read and split one source. The command line, Python and mpmdb.toml share these."""
 
 import codecs
+import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
-from mpmdb.ground.errors import MpmdbError, choose
+from mpmdb.ground.errors import MpmdbError, choose, whole_number
 
-LAYOUTS = ("auto", "grid", "rows", "long", "life-table")
+LAYOUTS = ("auto", "grid", "rows", "cells", "long", "life-table", "stage-table", "fates")
 SPLITS = ("auto", "first-row", "none")
-ROLES = ("A", "U", "F", "C", "id", "from", "to", "value", "part", "age", "px", "lx", "mx")
+ROLES = (
+    *("A", "U", "F", "C", "id", "from", "to", "value", "part"),
+    *("age", "px", "lx", "mx", "stage", "duration", "fate", "offspring", "count"),
+)
+PATH_OPTIONS = frozenset({"metadata", "corrections", "synonyms"})
 
 Stage = int | str
 
@@ -34,6 +39,13 @@ class Options:
     fecundity_cells: Sequence[tuple[Stage, Stage]] = ()  # (row, column)
     offspring_stages: Sequence[Stage] = ()
     sha256: str | None = None
+    take: Sequence[str] = ()  # names of things to read although they seem to be no models
+    unroll: bool = False  # turn a stage table's stages into ages
+    dead: str | None = None  # the fate that means death
+    tree_number: int | None = None  # which tree of a file, from 1
+    synonyms: str | None = None  # path of a table of species and their names in a tree
+    attach_to_genus: bool = False
+    grafen: bool = False
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Options":
@@ -53,17 +65,29 @@ class Options:
         return {k: v for k, v in asdict(self).items() if v != defaults[k]}
 
 
+def quoted(value: object) -> str:
+    """A value as it would be typed on the command line."""
+    text = str(value)
+    return text if all(c.isalnum() or c in "_-.:/=\\" for c in text) else f'"{text}"'
+
+
 def _coerce(key: str, value: Any) -> Any:
     choices = {"layout": LAYOUTS, "split": SPLITS, "census": ("pre", "post"), "decimal": (".", ",")}
     if key in choices:
         return choose(key, value, choices[key])
-    if key in ("transpose", "split_undivided"):
+    if key in ("transpose", "split_undivided", "unroll", "attach_to_genus", "grafen"):
         return _expect(isinstance(value, bool), key, value, "true or false")
     if key in ("columns", "set"):
         _expect(isinstance(value, Mapping), key, value, "a table of name = value")
         if key == "set":
             return {str(name): str(text) for name, text in value.items()}
         return {choose("column role", role, ROLES): str(name) for role, name in value.items()}
+    if key == "tree_number":
+        return whole_number(value, key, 1, 10**9)
+    if key == "synonyms":
+        _expect(isinstance(value, str | os.PathLike), key, value, "the path of a CSV file")
+    if key == "take":
+        return tuple(map(str, value)) if isinstance(value, list | tuple) else (str(value),)
     if key == "offspring_stages":
         return tuple(_stage(stage) for stage in _items(value, ","))
     if key == "fecundity_cells":

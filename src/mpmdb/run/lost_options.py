@@ -4,15 +4,11 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
+from mpmdb.ground.options import quoted
 from mpmdb.run.request import Request
 
 _FLAGS = {"columns": "--column"}  # the others are named as the options are
 _WITHOUT_EFFECT = ("sha256",)  # on what is stored
-
-
-def _quoted(value: object) -> str:
-    text = str(value).replace("\t", "tab")
-    return text if all(c.isalnum() or c in "_-.:/=,\\" for c in text) else f'"{text}"'
 
 
 def _as_typed(option: str, value: Any) -> list[str]:
@@ -20,12 +16,14 @@ def _as_typed(option: str, value: Any) -> list[str]:
     if value is True:
         return [flag]
     if isinstance(value, dict):
-        return [f"{flag} {_quoted(f'{name}={text}')}" for name, text in value.items()]
+        return [f"{flag} {quoted(f'{name}={text}')}" for name, text in value.items()]
     if option == "fecundity_cells":
         value = ";".join(f"{row},{column}" for row, column in value)
+    elif option == "delimiter":
+        value = value.replace("\t", "tab")
     elif option == "offspring_stages":
         value = ",".join(map(str, value))
-    return [f"{flag} {_quoted(item)}" for item in (value if isinstance(value, list) else [value])]
+    return [f"{flag} {quoted(item)}" for item in (value if isinstance(value, list) else [value])]
 
 
 def lost_options(request: Request, old: Mapping[str, Any] | None) -> list[str]:
