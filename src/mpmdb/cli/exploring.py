@@ -22,7 +22,7 @@ OF_ONE = (
     "curves",
 )
 ACROSS_SPECIES = ("elasticity-triangle", "lambda-by-group", "traits")
-_ENDINGS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff", ".eps")
+ENDINGS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff", ".eps")
 
 
 def plot(
@@ -67,7 +67,7 @@ def plot(
 ) -> None:
     """Draw one model, or a comparison across species."""
     kind = choose("kind of plot", kind.replace("_", "-"), (*OF_ONE, *ACROSS_SPECIES))
-    choose(f"ending for {kind}:", output.suffix, (".gif",) if kind == "animation" else _ENDINGS)
+    choose(f"ending for {kind}:", output.suffix, (".gif",) if kind == "animation" else ENDINGS)
     if (model is None) == (kind in OF_ONE):
         needs = "Give a MATRIX_ID or FILE" if model is None else "Choose them with --where instead"
         raise MpmdbError(
@@ -104,7 +104,8 @@ def plot(
 
 def explore(
     port: Annotated[
-        int, typer.Option(min=0, max=65535, metavar="N", help="0 finds a free one.")
+        int,
+        typer.Option(min=0, max=65535, metavar="N", help="0 takes 8642 if it is free, else any."),
     ] = 0,
     no_browser: Annotated[
         bool, typer.Option("--no-browser", help="Do not open a browser.")

@@ -110,7 +110,7 @@ def parameters(given: list[str] | None) -> dict[str, str]:
     return values
 
 
-def _statement(sql: str | None, recipe: str | None, params: list[str] | None) -> tuple[str, Any]:
+def statement(sql: str | None, recipe: str | None, params: list[str] | None) -> tuple[str, Any]:
     if (sql is None) == (recipe is None):
         raise MpmdbError('Give either a query, as "SELECT * FROM summary", or --recipe NAME.')
     if sql is not None:
@@ -140,8 +140,8 @@ def query(
     from mpmdb.query.sql import fetch
     from mpmdb.query.warehouse import connect
 
-    statement = _statement(sql, recipe, params)
-    write_result(fetch(connect(db).path, *statement), format, output)
+    asked = statement(sql, recipe, params)
+    write_result(fetch(connect(db).path, *asked), format, output)
 
 
 def cite(
@@ -162,7 +162,7 @@ def cite(
     from mpmdb.query.warehouse import connect
 
     form = format or ("bibtex" if output and output.suffix == ".bib" else "text")
-    text = connect(db).cite(*_statement(sql, recipe, params), format=form)
+    text = connect(db).cite(*statement(sql, recipe, params), format=form)
     if output is None:
         return say(text)
     with output_file(output) as path:

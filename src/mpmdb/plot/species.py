@@ -22,8 +22,8 @@ TRIANGLE = {
 CORNERS = np.array([[1, 0], [0.5, np.sqrt(3) / 2], [0, 0]])
 
 _USUAL_BY = "organism_type"
-_MOST_BOXES, _FEWEST_IN_BOX = 14, 5
-_LAMBDA_TICKS = (0.25, 0.5, 0.7, 1, 1.5, 2, 3, 4)  # the axis goes no further than these
+MOST_BOXES, FEWEST_IN_BOX = 14, 5
+LAMBDA_TICKS = (0.25, 0.5, 0.7, 1, 1.5, 2, 3, 4)  # the axis goes no further than these
 
 
 @dataclass(frozen=True)
@@ -106,14 +106,14 @@ def lambda_by_group(data: Tabled, by: str = _USUAL_BY, *, ax: Axes | None = None
     points = _points(table, _numbers(table, ["lambda_annual"]), "lambda_annual", by)
     growth = points.values[:, 0]
     named = pd.Series(["all"] * len(growth)) if points.groups is None else points.groups
-    found = groups.largest(named, _MOST_BOXES)
+    found = groups.largest(named, MOST_BOXES)
     figure, ax = style.canvas(ax, 7, 1.2 + 0.32 * len(found))
-    low = float(np.clip(growth.min() / 1.05, _LAMBDA_TICKS[0], 0.9))
-    high = float(np.clip(growth.max() * 1.05, 1.1, _LAMBDA_TICKS[-1]))
+    low = float(np.clip(growth.min() / 1.05, LAMBDA_TICKS[0], 0.9))
+    high = float(np.clip(growth.max() * 1.05, 1.1, LAMBDA_TICKS[-1]))
     jitter = np.random.default_rng(0).uniform(-0.22, 0.22, len(growth))
     sides = {"o": (low <= growth) & (growth <= high), "<": growth < low, ">": growth > high}
     for i, group in enumerate(found):
-        boxed, colour = group.rows.sum() >= _FEWEST_IN_BOX, style.group_colour(group.name)
+        boxed, colour = group.rows.sum() >= FEWEST_IN_BOX, style.group_colour(group.name)
         for marker, side in sides.items():
             if (rows := group.rows & side).any():
                 x, y = np.clip(growth[rows], low, high), i + jitter[rows] * boxed
@@ -138,7 +138,7 @@ def lambda_by_group(data: Tabled, by: str = _USUAL_BY, *, ax: Axes | None = None
     ax.set(xlim=(low, high), ylim=(len(found) - 0.5, -0.5))
     style.log_ticks(ax.xaxis)
     if high / low > 3:
-        ax.set_xticks([tick for tick in _LAMBDA_TICKS if low <= tick <= high])
+        ax.set_xticks([tick for tick in LAMBDA_TICKS if low <= tick <= high])
         ax.minorticks_off()
     ax.set_xlabel(meaning_of("lambda_annual").label)
     if beyond := int((~sides["o"]).sum()):
