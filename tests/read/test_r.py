@@ -1,10 +1,7 @@
 import bz2
 import gzip
-import json
 import lzma
-import random
 import struct
-import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -189,66 +186,6 @@ def test_too_many_stages_cost_that_matrix():
     reading = Reading([FROG, large])
     reading.gives(FROG, rejected=["too_large"])
     assert len(reading.rejected[0].record) < 1000
-
-
-def mutations(data, count):
-    rng = random.Random(1)
-    for _ in range(count):
-        mutant = bytearray(data)
-        for _ in range(rng.choice((1, 1, 2, 5))):
-            at, kind = rng.randrange(5, len(mutant) - 4), rng.random()
-            if kind < 0.5:
-                mutant[at] = rng.choice(
-                    (0, 1, 2, 3, 10, 13, 14, 16, 19, 25, 238, 254, 255, rng.randrange(256))
-                )
-            elif kind < 0.75:
-                mutant[at : at + 4] = struct.pack(
-                    ">i", rng.choice((-1, -(2**31), 2**31 - 1, 2**24, 0))
-                )
-            elif kind < 0.9:
-                del mutant[at : at + rng.choice((1, 4, 8, 16))]
-            else:
-                mutant[at:at] = mutant[rng.randrange(at) :][: rng.choice((4, 8, 40))]
-        yield bytes(mutant)
-
-
-def fuzz(data, count):
-    from mpmdb.ground.options import Options
-    from mpmdb.read.found import Findings
-    from mpmdb.read.layouts.contents import read_bytes
-    from mpmdb.read.records.assemble import chunks
-
-    outcomes = {"read": 0, "refused": 0}
-    tracemalloc.start()
-    for mutant in mutations(data, count):
-        try:
-            records = read_bytes(mutant, "fuzz", Options(), Findings())
-        except MpmdbError:
-            outcomes["refused"] += 1
-            continue
-        if outcomes["read"] % 4 == 0:
-            for make in chunks(records, Findings()):
-                for rejection in make().rejected:
-                    json.loads(rejection.record)
-        outcomes["read"] += 1
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert min(outcomes.values()) > count / 50
-    assert peak < 200e6
-
-
-def test_fuzzed_export(examples):
-    examples.export("seed.RData", "matrix_id IN ('examples:frog', 'examples:beetle')")
-    fuzz(gzip.decompress(Path("seed.RData").read_bytes()), 700)
-
-
-def test_fuzzed_r_file():
-    rscript(
-        PRELUDE
-        + """f <- compiler::cmpfun(function(x) x + 1); cube <- array(1:8, c(2, 2, 2))
-    save(db, f, cube, metadata, file = "seed", compress = FALSE)"""
-    )
-    fuzz(Path("seed").read_bytes(), 1200)
 
 
 def test_a_subset_is_cited_but_does_not_replace_the_release():

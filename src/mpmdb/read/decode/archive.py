@@ -1,6 +1,7 @@
 """Zip archives, whose sizes are checked before anything is unpacked. Workbooks are zips too."""
 
 import io
+import re
 import zipfile
 from collections.abc import Callable
 from functools import partial
@@ -9,9 +10,19 @@ from mpmdb.ground import limits
 from mpmdb.ground.files import is_hidden
 from mpmdb.read.decode.refusals import blaming, too_large
 
-ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
-_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_END_RECORD = b"PK\x05\x06"
+ZIP_MAGIC = (b"PK\x03\x04", _END_RECORD)
+_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "xl/styles.xml", "content.xml"}
 _PIECE_BYTES = 1 << 16  # zipfile holds a member to its declared size only between pieces
+
+
+def _check_listing(names: list[str], data: bytes) -> None:
+    """One wrong length in the list of files swallows the entries after it, and zipfile goes on."""
+    end = data.rfind(_END_RECORD)
+    declared = int.from_bytes(data[end + 10 : end + 12], "little")
+    lost = declared not in (len(names) % 0x10000, 0xFFFF)
+    if lost or any(re.search(r"[\x00-\x08]", name) for name in names):
+        raise ValueError("its list of files is corrupt")
 
 
 class Archive:
@@ -19,6 +30,7 @@ class Archive:
         self.place = place
         with blaming(place, "zip or workbook", "It may be cut off. Download or save it again."):
             self._zip = zipfile.ZipFile(io.BytesIO(data))
+            _check_listing(self._zip.namelist(), data)
         if sum(member.file_size for member in self._zip.infolist()) > limits.MAX_UNPACKED_BYTES:
             raise too_large(place)
         self.names = [name for name in self._zip.namelist() if name and not name.endswith("/")]

@@ -1,93 +1,65 @@
 """Tell the kind of a file from its content, and hand it to the reader for that kind."""
 
-import io
 import json
 import re
-import zipfile
-import zlib
 from typing import Any
 
-import numpy as np
-
 from mpmdb.ground import limits
-from mpmdb.ground.errors import MpmdbError
+from mpmdb.ground.errors import MpmdbError, choose
 from mpmdb.ground.files import is_web_page
 from mpmdb.ground.options import Options
-from mpmdb.read.decode import nodes, spreadsheet
+from mpmdb.read.decode import gaps, matlab, nodes, ods, parquet, xls, xlsx
+from mpmdb.read.decode.apart import parse_apart
+from mpmdb.read.decode.archive import ZIP_MAGIC, Archive
 from mpmdb.read.decode.r import files as r_files
 from mpmdb.read.decode.r.objects import RFormatError
+from mpmdb.read.decode.refusals import AGAIN, blaming, damaged, too_deep
+from mpmdb.read.decode.scripts import is_script, read_script
 from mpmdb.read.decode.sheet import Sheet
 from mpmdb.read.decode.text import decode, read_text
 from mpmdb.read.found import Findings, NoMatrixError
 
-_AGAIN = "Download or save it again."
+_OLE_MAGIC = b"\xd0\xcf\x11\xe0"
 
 
-def open_zip(data: bytes, place: str) -> zipfile.ZipFile | None:
-    """The archive, if this is one. Workbooks are zip archives too."""
-    if not data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return None
+def _workbook(data: bytes, place: str, options: Options) -> list[Sheet]:
+    if data.startswith(_OLE_MAGIC):
+        read = xls.read_sheets
+    elif (archive := Archive(data, place)).is_workbook:
+        read = ods.read_sheets if "content.xml" in archive.names else xlsx.read_sheets
+    else:
+        raise NoMatrixError(f"{place} is a zip inside another source. Unpack it.")
+    remedy = "Open it, remove any password, and save it again as .xlsx."
+    sheets = parse_apart(read, data, place, options.sheet, kind="workbook", remedy=remedy)
+    names = (
+        sheets if options.sheet is None else [choose(f"sheet of {place}", options.sheet, sheets)]
+    )
+    return [gaps.lay_out(sheets[n], f"{place}, sheet {n!r}", n, options) for n in names]
+
+
+def _nested(value: Any, place: str, stack_last: bool = False) -> Any:
     try:
-        archive = zipfile.ZipFile(io.BytesIO(data))
-    except zipfile.BadZipFile:
-        raise MpmdbError(f"{place} is a zip or workbook that is cut off. {_AGAIN}") from None
-    if sum(member.file_size for member in archive.infolist()) > limits.MAX_UNPACKED_BYTES:
-        raise MpmdbError(f"{place} unpacks to more than {limits.size_limit()}. Split it up.")
-    return archive
+        return nodes.from_python(value, stack_last)
+    except MpmdbError:
+        raise too_deep(place) from None
 
 
 def _matlab(data: bytes, place: str) -> Any:
-    from scipy.io import loadmat
-    from scipy.io.matlab import MatReadError
-
     if data.startswith(b"MATLAB 7.3"):
         raise MpmdbError(f"{place} is a MATLAB 7.3 file. Save it again with save(…, '-v7').")
-    try:
-        file: Any = io.BytesIO(data)
-        found = loadmat(file, squeeze_me=False, struct_as_record=False)
-    except (MatReadError, OSError, ValueError, TypeError, IndexError, zlib.error) as error:
-        raise MpmdbError(f"{place} is a damaged MATLAB file ({error}). {_AGAIN}") from None
-    return nodes.from_python({k: _unbox(v) for k, v in found.items() if k[:2] != "__"}, True)
-
-
-def _is_part(name: str, value: Any) -> bool:
-    """Such a field is a matrix even where it is 1 × 1."""
-    return bool(re.fullmatch("mat[AUFC]", name)) and getattr(value, "dtype", object) != np.dtype(
-        object
-    )
-
-
-def _unbox(value: Any) -> Any:
-    """MATLAB keeps even a scalar or a struct in a 1 × 1 array."""
-    from scipy.io.matlab import mat_struct
-
-    if isinstance(value, mat_struct):
-        fields = {name: v for name, v in vars(value).items() if name != "_fieldnames"}
-        return {name: v if _is_part(name, v) else _unbox(v) for name, v in fields.items()}
-    if not hasattr(value, "flat"):
-        return value
-    if value.dtype == object:
-        items = [_unbox(item) for item in value.ravel(order="F")]
-        struct = value.size == 1 and isinstance(value.item(), mat_struct)
-        return items[0] if struct else items
-    if value.size <= 1:
-        return value.item() if value.size else None
-    return value.ravel() if value.size in value.shape else value
+    found = parse_apart(matlab.read_variables, data, place, kind="MATLAB file")
+    items = {name: _nested(value, place, True) for name, value in found.values.items()}
+    for name, (rows, columns) in found.oversized.items():
+        items[name] = nodes.Unread(
+            f"it is {rows:,} × {columns:,}, above the limit of {limits.MAX_STAGES} stages"
+        )
+    return nodes.Group(list(items.items()), workspace=True)
 
 
 def _parquet(data: bytes, place: str) -> Any:
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
-    try:
-        file = pq.ParquetFile(pa.BufferReader(data))
-        groups = map(file.metadata.row_group, range(file.num_row_groups))
-        too_many = file.metadata.num_rows * file.metadata.num_columns > 4 * limits.MAX_SHEET_CELLS
-        if too_many or sum(group.total_byte_size for group in groups) > limits.MAX_UNPACKED_BYTES:
-            raise MpmdbError(f"{place} unpacks to more than {limits.size_limit()}. Split it up.")
-        return nodes.from_frame(file.read().to_pandas())
-    except (pa.ArrowException, OSError) as error:
-        raise MpmdbError(f"{place} is a damaged Parquet file ({error}). {_AGAIN}") from None
+    table = parse_apart(parquet.read_table, data, place, kind="Parquet file")
+    with blaming(place, "Parquet file"):  # pandas keeps notes of its own in the file
+        return nodes.from_frame(table.to_pandas())
 
 
 def _json(text: str, place: str) -> Any:
@@ -95,20 +67,22 @@ def _json(text: str, place: str) -> Any:
         value = json.loads(text)
     except json.JSONDecodeError as error:
         raise MpmdbError(
-            f"{place}, line {error.lineno}: broken JSON ({error.msg}). {_AGAIN}"
+            f"{place}, line {error.lineno}: broken JSON ({error.msg}). {AGAIN}"
         ) from None
+    except ValueError:
+        raise damaged(place, "JSON file", "a number has thousands of digits") from None
     except RecursionError:
-        raise MpmdbError(f"{place} is nested deeper than {limits.MAX_NESTING} levels.") from None
+        raise too_deep(place) from None
     rows = isinstance(value, list) and all(isinstance(row, dict) for row in value)
     if rows and not any(isinstance(cell, list | dict) for row in value for cell in row.values()):
         headings = dict.fromkeys(heading for row in value for heading in row)
         return nodes.Frame({heading: [row.get(heading) for row in value] for heading in headings})
-    return nodes.from_python(value)
+    return _nested(value, place)
 
 
 def _r_objects(data: bytes) -> Any:
     objects = {name: nodes.from_r(value) for name, value in r_files.parse(data).items()}
-    return objects[""] if "" in objects else nodes.Group(list(objects.items()))
+    return objects[""] if "" in objects else nodes.Group(list(objects.items()), workspace=True)
 
 
 def load(data: bytes, place: str, options: Options, findings: Findings) -> tuple[list[Sheet], Any]:
@@ -118,19 +92,16 @@ def load(data: bytes, place: str, options: Options, findings: Findings) -> tuple
         if r_files.is_r_data(data):
             return [], _r_objects(data)
     except RFormatError as error:
-        raise MpmdbError(f"{place} cannot be read: {error}. {_AGAIN}") from None
-    archive = open_zip(data, place)
-    if archive and not spreadsheet.is_workbook(archive):
-        raise NoMatrixError(f"{place} is a zip inside another source. Unpack it.")
-    if archive or data.startswith(spreadsheet.OLE_MAGIC):
-        return spreadsheet.read_workbook(data, place, options), None
+        raise MpmdbError(f"{place} cannot be read: {error}. {AGAIN}") from None
+    if data.startswith((*ZIP_MAGIC, _OLE_MAGIC)):
+        return _workbook(data, place, options), None
     if data.startswith((b"MATLAB 5.0", b"MATLAB 7.3")):
         return [], _matlab(data, place)
     if data.startswith(b"PAR1"):
         return [], _parquet(data, place)
     text = decode(data, place, options, findings)
     if not text.strip():
-        raise NoMatrixError(f"{place} is empty. {_AGAIN}")
+        raise NoMatrixError(f"{place} is empty. {AGAIN}")
     if is_web_page(text):
         raise NoMatrixError(
             f"{place} is a web page, not data: the site probably sent an error or a sign-in page. "
@@ -138,4 +109,7 @@ def load(data: bytes, place: str, options: Options, findings: Findings) -> tuple
         )
     if re.match(r"\s*(\{|\[\s*\{|\[\s*\[[^\]]*,)", text):
         return [], _json(text, place)
-    return [read_text(text, place, options)], None
+    if is_script(text):
+        return [], read_script(text)
+    sheet = read_text(text, place, options)
+    return [sheet if options.range else gaps.close_up_lines(sheet)], None

@@ -6,13 +6,15 @@ import io
 import lzma
 import re
 import zlib
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from mpmdb.ground import limits
 from mpmdb.read.decode.r.objects import RFormatError, RObject
 from mpmdb.read.decode.r.xdr import Parser
 
+_PIECE_BYTES = 1 << 22
 _WORKSPACES = (b"RDX2\n", b"RDX3\n")
 _XDR = b"X\n\x00\x00\x00"
 _OTHER_FORMS = (b"RDA2\n", b"RDA3\n", b"RDB2\n", b"RDB3\n", b"A\n2\n", b"A\n3\n")
@@ -36,18 +38,31 @@ def is_packed(data: bytes) -> bool:
     return any(re.match(magic, data) for magic in _OPENERS)
 
 
-def unpack(data: bytes) -> bytes:
-    """The content of gzip, bzip2, xz or zstd data."""
+def _pieces(data: bytes) -> Iterator[bytes]:
     opener = next(way for magic, way in _OPENERS.items() if re.match(magic, data))
-    unpacked = io.BytesIO()
+    size = 0
     try:
         with opener(io.BytesIO(data)) as file:
-            while piece := file.read(1 << 24):
-                if unpacked.tell() + len(piece) > limits.MAX_UNPACKED_BYTES:
+            while piece := file.read(_PIECE_BYTES):
+                size += len(piece)
+                if size > limits.MAX_UNPACKED_BYTES:
                     raise RFormatError(f"it unpacks to more than {limits.size_limit()}")
-                unpacked.write(piece)
+                yield piece
     except (EOFError, zlib.error, lzma.LZMAError, OSError):
         raise RFormatError("its compressed data is cut off or damaged") from None
+
+
+def unpack(data: bytes) -> bytes:
+    """The content of gzip, bzip2, xz or zstd data. These need not declare its size, so much of it
+    is kept only after a first pass has measured it."""
+    unpacked = io.BytesIO()
+    pieces = _pieces(data)
+    for piece in pieces:
+        unpacked.write(piece)
+        if unpacked.tell() > limits.MAX_UNMEASURED_BYTES:
+            deque(pieces, maxlen=0)
+            unpacked.seek(0)
+            unpacked.writelines(_pieces(data))
     return unpacked.getvalue()
 
 
