@@ -57,6 +57,7 @@ def test_a_near_miss_is_suggested_and_not_applied(tree_of):
     table = tree.match(["Fritillaria camschatcensis", "Plutynothrus peltifer", "Poa alpina"])
     assert list(table)[:3] == ["species", "tip", "how"]
     assert table["tip"].isna().all()
+    assert tree_of("(Cornus_canadensis,B);").match(["Cervus canadensis"])["suggestion"].isna().all()
     assert table["suggestion"].fillna("").tolist() == [*tree.tips[:2], ""]
 
 

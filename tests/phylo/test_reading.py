@@ -53,7 +53,7 @@ def test_nexus_with_translation_quotes_comments_and_two_trees(tree_of):
 
 
 def test_one_of_a_hundred_trees(tree_of):
-    text = "".join(f"((A:1,B:1):{i},C:{i + 1});\n" for i in range(1, 101))
+    text = "".join(f"{'named' * (i % 2)}((A:1,B:1):{i},C:{i + 1});\n" for i in range(1, 101))
     for number, shared_path in (None, 1), (37, 37), (100, 100):
         tree = tree_of(text, tree_number=number)
         assert tree.covariance(list("ABC")).loc["A", "B"] == shared_path
@@ -79,6 +79,8 @@ def test_a_tree_without_lengths_gets_grafens(tree_of):
         ("((A:1,B:1):1,C:2));", "not a whole"),
         ("((A:1,'B:1):1,C:2);", "not a whole"),
         ("(Poa annua:1,B:1);", "names with spaces"),
+        ("A:1,B:1):1,(C:1,D:1);", "not a whole"),
+        ("(A:1,B:1),(C:1,D:1);", "not a whole"),
         ("(A:1);", "one tip"),
         ("", "holds no tree"),
         ("<html>Not found</html>", "holds no tree"),

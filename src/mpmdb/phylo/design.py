@@ -28,7 +28,7 @@ def first_dependent(columns: Columns) -> str | None:
     values = np.column_stack(list(columns.values()))
     centred = values - values.mean(axis=0)
     centred /= np.where(centred.any(axis=0), np.abs(centred).max(axis=0), 1)
-    new = np.abs(np.linalg.qr(centred, mode="r").diagonal())
+    new = np.abs(np.diagonal(np.linalg.qr(centred, mode="r")))
     dependent = new <= _COLLINEAR * np.linalg.norm(centred, axis=0)
     return list(columns)[int(dependent.argmax())] if dependent.any() else None
 

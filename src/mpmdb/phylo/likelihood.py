@@ -46,11 +46,11 @@ class Regression:
 
     def weights(self, pagel_lambda: float) -> np.ndarray:
         """The eigenvalues of the correlation at λ, in rising order."""
-        return pagel_lambda * self.eigenvalues + (1 - pagel_lambda)
+        return np.asarray(pagel_lambda * self.eigenvalues + (1 - pagel_lambda))
 
     def _triangle(self, pagel_lambda: float) -> np.ndarray:
         whitened = self._rotated / np.sqrt(self.weights(pagel_lambda))[:, None]
-        return np.linalg.qr(whitened, mode="r")
+        return np.asarray(np.linalg.qr(whitened, mode="r"))
 
     def log_likelihood(self, pagel_lambda: float) -> float:
         """The full likelihood, not the restricted one, at the best coefficients and rates."""

@@ -2,13 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from difflib import get_close_matches
+from difflib import SequenceMatcher, get_close_matches
 from functools import cached_property
 
 from mpmdb.phylo.names import Name, clean, spaced
 from mpmdb.phylo.nodes import Nodes
 
-_NEAR = 0.86  # difflib's ratio: about two letters in a binomial
+# difflib's ratios. The first allows about two letters in a binomial, and the second keeps them
+# from making up much of one word, as in Cervus and Cornus canadensis.
+_NEAR, _NEAR_WORD = 0.88, 0.76
 _INITIALS = 3
 
 Tips = dict[str, list[int]]
@@ -69,8 +71,11 @@ class Lookup:
         """The label that is spelt most like the name, if any comes close."""
         tips = (tip for key in _parts(name) for tip in self._by_part.get(key, ()))
         spellings = {self.names[tip].species: tip for tip in sorted(tips, reverse=True)}
-        close = get_close_matches(name.species, spellings, 1, _NEAR)
-        return self.nodes.labels[spellings[close[0]]] if close else None
+        for close in get_close_matches(name.species, spellings, cutoff=_NEAR):
+            words = zip(name.species.split(), close.split(), strict=False)
+            if all(SequenceMatcher(None, *pair).ratio() >= _NEAR_WORD for pair in words):
+                return self.nodes.labels[spellings[close]]
+        return None
 
 
 def _parts(name: Name) -> tuple[str, str]:

@@ -22,7 +22,8 @@ _BLANK = rf"(?:\s++|{_COMMENT})*+"
 _STATEMENT = re.compile(rf"(?:[^;'\[]++|{_QUOTED}|{_COMMENT}|['\[])++;?")
 _FIRST_WORD = re.compile(rf"{_BLANK}(\w*)")
 _TREE_NAME = re.compile(rf"(?:[^='\[]++|{_QUOTED}|{_COMMENT})*+=")
-_OPENING = re.compile(rf"{_BLANK}\(")
+_OPENING = re.compile(rf"(?:[^(\[]++|{_COMMENT})*+\(")
+_LEADING_NAME = re.compile(r"^[\w\s.=-]*+(?=[(\[])")  # as ape writes a list of trees
 _UNROOTED = re.compile(r"\[&U\]", re.I)
 _NEXUS = re.compile(r"\s*#NEXUS", re.I)
 
@@ -70,7 +71,8 @@ def _nexus_trees(text: str, place: str) -> Iterator[Statement]:
 def _statements(text: str, place: str) -> list[Statement]:
     if nexus := _NEXUS.match(text):
         return list(_nexus_trees(text[nexus.end() :], place))
-    return [Statement(found, {}) for found in _STATEMENT.findall(text) if _OPENING.match(found)]
+    trees = filter(_OPENING.match, _STATEMENT.findall(text))
+    return [Statement(_LEADING_NAME.sub("", tree), {}) for tree in trees]
 
 
 def _parse_newick(newick: str) -> Any:

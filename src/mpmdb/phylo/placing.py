@@ -16,7 +16,7 @@ class Placed:
 
     def covariance(self) -> np.ndarray:
         """In the order of the matches."""
-        return self.nodes.covariance()[np.ix_(self.position, self.position)]
+        return self.nodes.covariance().take(self.position, 0).take(self.position, 1)
 
     def labelled(self, labels: Sequence[str]) -> Nodes:
         """With one label for each match on the tips, and none on the inner nodes."""

@@ -74,7 +74,9 @@ def _with_kingdoms(lineages: Sequence[Lineage]) -> Iterator[Lineage]:
             known[replace(taxon, animal=None)].add(taxon.animal)
     for lineage in lineages:
         sides = next((known[taxon] for taxon in reversed(lineage) if taxon in known), set())
-        yield tuple(replace(t, animal=min(sides)) for t in lineage) if len(sides) == 1 else lineage
+        yield (
+            tuple(replace(t, animal=True in sides) for t in lineage) if len(sides) == 1 else lineage
+        )
 
 
 def _parents(lineages: Sequence[Lineage]) -> tuple[dict[Taxon, Taxon], list[Taxon]]:

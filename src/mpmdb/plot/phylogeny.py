@@ -95,9 +95,9 @@ def tree(
         left.yaxis.tick_right()
         left.set_yticks(rows, [style.text(x, 36) for x in drawn.species], size=8, style="italic")
         left.tick_params(axis="y", length=0)
-    left.set_title(f"{style.text(inside(tree).name, 30)}: {n:,} species", size=9)
+    left.set_title(f"{n:,} species, on\n{style.text(inside(tree).name, 28)}", size=9)
     if len(drawn.dropped):
-        style.footnote(left, f"{len(drawn.dropped):,} rows have no value or no tip of their own")
+        style.footnote(left, f"Rows with no value, or no tip of their own: {len(drawn.dropped):,}")
     return figure
 
 

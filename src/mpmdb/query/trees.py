@@ -67,7 +67,7 @@ def stored_tree(con: Connection, name: str) -> "Phylogeny":
     about = "SELECT attach_to_genus, notes FROM trees JOIN sources USING (source) WHERE source = ?"
     ((attach, notes),) = con.execute(about, [name]).fetchall()
     rules = replace(known_names(con), synonyms=synonyms, attach_to_genus=attach)
-    nodes = Nodes(np.asarray(parent), np.asarray(length), labels.tolist())
+    nodes = Nodes(np.asarray(parent), np.asarray(length), np.asarray(labels).tolist())
     return Phylogeny(name, Lookup(nodes), json.loads(notes), rules)
 
 
