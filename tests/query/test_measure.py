@@ -1,5 +1,6 @@
 """db.measure: selection, groups, conventions and the user's own metrics."""
 
+import gzip
 import json
 
 import numpy as np
@@ -10,7 +11,7 @@ import mpmdb
 from mpmdb import Model, MpmdbError
 from mpmdb.ground import limits
 from mpmdb.measure.metrics import FLAGS, METRICS
-from support import release, shared
+from support import ROOT, release, shared, write
 
 MEASURED = [*FLAGS, *METRICS]
 OTHERWISE = {"start": "offspring", "reproduction": "F", "cutoff": "plateau", "survival_cap": 0.8}
@@ -67,6 +68,15 @@ def test_the_defaults_give_the_warehouses_values(examples):
     stored = examples.sql("FROM summary ORDER BY source, source_row")[["matrix_id", *MEASURED]]
     pd.testing.assert_frame_equal(found.drop(columns="undefined"), stored, check_exact=True)
     assert_each_null_has_a_reason(found)
+
+
+def test_a_warehouse_of_format_1_is_measured_as_it_is():
+    old = gzip.decompress((ROOT / "tests" / "store" / "format-1.duckdb.gz").read_bytes())
+    db = mpmdb.connect(write("old/mpmdb.duckdb", old).parent)
+    found = db.measure(by="matrix_id")
+    stored = db.sql("SELECT lambda1 FROM metrics ORDER BY matrix_id")
+    np.testing.assert_allclose(found["lambda1"], stored["lambda1"], rtol=1e-12)
+    assert found["adult_longevity"].notna().any()
 
 
 def test_each_row_is_what_its_model_gives(examples):
@@ -143,6 +153,9 @@ def test_batches_do_not_change_the_result(lab, monkeypatch):
     whole = lab.measure(by="matrix_population", **OTHERWISE)
     monkeypatch.setattr(limits, "BATCH_CELLS", 10)
     pd.testing.assert_frame_equal(lab.measure(by="matrix_population", **OTHERWISE), whole)
+    monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 200)
+    with pytest.raises(MpmdbError, match="A group of 2 matrices is larger"):
+        lab.measure(by="matrix_population")
 
 
 def test_an_empty_selection_keeps_its_columns(lab):

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from mpmdb.ground import progress
+from mpmdb.ground import limits, progress
 from mpmdb.ground.batch import Stack, chunk_bounds
 from mpmdb.ground.errors import MpmdbError, counted
 from mpmdb.measure.combine import mean_matrices, same_stages
@@ -31,6 +31,7 @@ _OWN = {
     CAPPED: "survival_cap scaled down some column of U before the matrix was measured.",
     "undefined": "The reason for each NULL in the row, by column.",
 }
+_BYTES_PER_CELL = 32  # a double in each of A, U, F and C
 _ARROW_TYPES = {"BOOLEAN": pa.bool_(), "INTEGER": pa.int32(), "DOUBLE": pa.float64()}
 
 
@@ -49,13 +50,19 @@ class _Loaded(NamedTuple):
     starts: np.ndarray  # where each group begins in the stack
 
 
-def _loaded(con: Connection, groups: Groups) -> Iterator[_Loaded]:
+def _loaded(con: Connection, groups: Groups, activity: str) -> Iterator[_Loaded]:
     able = groups.reason == 0
     members = groups.members[able[groups.members["result_row"]]]
     counts = groups.counts[able]
     ends = np.append(0, counts.cumsum())
-    for first, last in chunk_bounds((counts * groups.dimension[able] ** 2).tolist()):
-        progress.report("Measuring", first, len(counts))
+    cells = counts * groups.dimension[able] ** 2
+    if cells.max(initial=0) * _BYTES_PER_CELL > limits.MAX_UNPACKED_BYTES:
+        raise MpmdbError(
+            f"A group of {counted(counts[cells.argmax()])} is larger than {limits.size_limit()}. "
+            "Group more finely, or select fewer."
+        )
+    for first, last in chunk_bounds(cells.tolist()):
+        progress.report(activity, first, len(counts))
         chunk = members.iloc[ends[first] : ends[last]]
         ids, rows = chunk["matrix_id"].to_numpy(), chunk["result_row"].to_numpy()
         for stack in load_stacks(con, ids.tolist()):
@@ -110,7 +117,7 @@ def _notes(groups: Groups, no_mean: np.ndarray, capped: np.ndarray) -> Iterator[
 
 
 def measure_groups(
-    con: Connection, groups: Groups, settings: Settings, functions: Any = None
+    con: Connection, groups: Groups, settings: Settings, activity: str, functions: Any = None
 ) -> Measured:
     conventions, size = settings.conventions, len(groups.keys)
     extras = Extras(functions, conventions)
@@ -118,7 +125,7 @@ def measure_groups(
     values = {name: np.full(size, np.nan) for name in MEASURED}
     reasons = {name: np.zeros(size, np.int8) for name in MEASURED}
     no_mean, capped = groups.reason.copy(), np.zeros(size, dtype=bool)
-    for part in _loaded(con, groups):
+    for part in _loaded(con, groups, activity):
         stack, rows = part.stack, part.rows
         agree = np.ones(len(rows), dtype=bool)
         if len(rows) < len(stack.rows):
@@ -161,4 +168,4 @@ def measure(folder: Path, settings: Settings, functions: Any = None) -> Measured
     with reading(folder) as con:
         groups = select(con, settings)
         groups.check_present()
-        return measure_groups(con, groups, settings, functions)
+        return measure_groups(con, groups, settings, "Measuring", functions)

@@ -54,6 +54,8 @@ class _Analysis:
             size = counted(source["n_stored"])
             if source["n_rejected"]:
                 size += f", after {source['n_rejected']:,} invalid ones were rejected"
+            for column, value in json.loads(source["options"] or "{}").get("set", {}).items():
+                size += f"; {column} given as {value}"
             if database := DATABASES.get(source["database_name"]):
                 return (
                     f"the {database.title}, version {source['version']} ({database.paper}; {size})"
@@ -83,12 +85,14 @@ class _Analysis:
         ready = not self._count("selected ANTI JOIN analysis_ready USING (matrix_id)")
         if ready and "analysis_ready" in (where or "").lower():
             steps = self.con.execute(
-                "SELECT criterion, sum(matrices_removed) FROM selection_funnel SEMI JOIN selected "
-                "USING (source) WHERE step > 0 GROUP BY step, criterion ORDER BY step"
+                "SELECT criterion, sum(matrices_removed), sum(matrices_left) FROM selection_funnel "
+                "SEMI JOIN selected USING (source) WHERE step > 0 GROUP BY step, criterion "
+                "ORDER BY step"
             ).fetchall()
+            removed = _listed(f"{criterion} ({count:,})" for criterion, count, _ in steps)
             yield (
-                "All are analysis-ready. Those criteria, with the matrices of these sources that "
-                f"each removes in turn, are: {_listed(f'{c} ({n:,})' for c, n in steps)}."
+                f"All are among the {counted(steps[-1][2])} that mpmdb calls analysis-ready, by "
+                f"these criteria, with the number that each removes in turn: {removed}."
             )
 
     def corrections(self) -> list[str]:
@@ -98,8 +102,8 @@ class _Analysis:
         found = self.con.execute(
             "SELECT column_name, value, reason, count(DISTINCT matrix_id), "
             "count(DISTINCT matrix_id) FILTER (matrix_id IN (SELECT matrix_id FROM selected)) "
-            "FROM corrections SEMI JOIN selected USING (source) WHERE matrix_id IS NOT NULL "
-            "GROUP BY ALL ORDER BY ALL"
+            "FROM corrections SEMI JOIN selected USING (source) "
+            "WHERE published IS DISTINCT FROM value GROUP BY ALL ORDER BY ALL"
         ).fetchall()
         told = []
         for column, value, reason, size, selected in found:

@@ -19,10 +19,10 @@ _GROUP_TABLE = "A table of groups needs the column matrix_id, and one or more th
 def _group_table(given: Any) -> pa.Table:
     if isinstance(given, pd.DataFrame):
         frame = given.reset_index() if "matrix_id" in given.index.names else given
-        names, columns = list(frame), [column for _, column in frame.items()]
+        headings, columns = list(frame), [column for _, column in frame.items()]
     else:
-        names, columns = list(given), list(given.values())
-    names = [str(name) for name in names]
+        headings, columns = list(given), list(given.values())
+    names = [str(name) for name in headings]
     if "matrix_id" not in names or len(names) < 2:
         raise MpmdbError(f"{_GROUP_TABLE} This has: {', '.join(names) or 'no columns'}.")
     if "" in names or len({name.casefold() for name in names}) < len(names):

@@ -12,7 +12,6 @@ import duckdb
 import pandas as pd
 import pyarrow as pa
 
-from mpmdb.ground import progress
 from mpmdb.ground.errors import MpmdbError, counted
 from mpmdb.ground.files import DATABASE_FILE
 from mpmdb.query.groups import Groups, select
@@ -119,8 +118,9 @@ def _compute(con: Connection, name: str, force: bool, strict: bool = False) -> s
             due.groups.check_present()
         from mpmdb.query.measuring import measure_groups
 
-        progress.report(f"Measuring {stored.table_of(name)}")
-        measured = measure_groups(own, due.groups, due.settings)
+        measured = measure_groups(
+            own, due.groups, due.settings, f"Measuring {stored.table_of(name)}"
+        )
     return _store(con, name, due, measured)
 
 

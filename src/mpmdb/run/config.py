@@ -9,7 +9,7 @@ from typing import Any
 
 from mpmdb.ground.errors import MpmdbError, choose
 from mpmdb.ground.files import read_toml, warehouse_folder
-from mpmdb.ground.options import Options
+from mpmdb.ground.options import PATH_OPTIONS, Options
 from mpmdb.query import settings
 from mpmdb.run import analyses
 from mpmdb.run.group_file import grouping
@@ -41,7 +41,7 @@ def _request(entry: Any, base: Path) -> Request:
     if not isinstance(given, dict) or not isinstance(given.get("source"), str):
         raise MpmdbError('It needs a line such as source = "compadre" or source = "my.csv".')
     options = {key.replace("-", "_"): v for key, v in given.items() if key not in SOURCE_KEYS}
-    for key in {"metadata", "corrections", "synonyms"} & options.keys():
+    for key in PATH_OPTIONS & options.keys():
         options[key] = base / Path(str(options[key])).expanduser()
     name = str(given["name"]) if "name" in given else None
     return request_for(given["source"], name, Options.of(options), base)
