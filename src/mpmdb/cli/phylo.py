@@ -1,0 +1,261 @@
+"""mpmdb phylo: match a query's species to a tree, and compare them on it."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from mpmdb.cli.building import text_option
+from mpmdb.cli.console import Db, Output, say, tell
+from mpmdb.cli.querying import Format, Params, Recipe, statement, write_result
+from mpmdb.ground.errors import MpmdbError
+from mpmdb.ground.files import DATABASE_FILE, warehouse_folder
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from mpmdb.phylo import Tree
+
+group = typer.Typer(
+    name="phylo",
+    help="Match species to a phylogeny, and compare them on it.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+)
+
+Traits = Annotated[
+    list[str], typer.Argument(metavar="TRAIT...", help='Columns, or such as "log(r0)".')
+]
+Lambda = Annotated[
+    float | None, text_option("NUMBER", "Fix λ, from 0 to 1. Default: estimate it.", "--lambda")
+]
+Dropped = Annotated[Path | None, text_option("FILE", "Write the rows left out, and why.")]
+
+
+@dataclass
+class Inputs:
+    """The tree and the rows, which every command here takes in the same way."""
+
+    tree: Annotated[
+        str, typer.Argument(metavar="TREE", help="A stored tree, taxonomy, or a tree's file.")
+    ]
+    query: Annotated[
+        str | None, text_option("SQL", "The rows, or - to read it in. Default: species_summary.")
+    ] = None
+    recipe: Recipe = None
+    params: Params = None
+    data: Annotated[Path | None, text_option("FILE", "Take the rows from a CSV file.")] = None
+    species: Annotated[str, typer.Option(metavar="COLUMN", help="The column of names.")] = (
+        "species_accepted"
+    )
+    synonyms: Annotated[
+        Path | None, text_option("FILE", "A table of species, and their names in the tree.")
+    ] = None
+    attach_to_genus: Annotated[
+        bool | None,
+        typer.Option(
+            "--attach-to-genus/--no-attach-to-genus",
+            help="Add missing species beside their congeners. Default: as the tree was built.",
+            show_default=False,
+        ),
+    ] = None
+    tree_number: Annotated[int | None, text_option("N", "Which of a file's trees, from 1.")] = None
+    grafen: Annotated[
+        bool, typer.Option("--grafen", help="Replace a file's branch lengths by Grafen's.")
+    ] = False
+    db: Db = None
+
+    @cached_property
+    def phylogeny(self) -> "Tree":
+        from mpmdb.query.trees import tree_from_file, tree_named
+
+        folder, path = warehouse_folder(self.db), Path(self.tree).expanduser()
+        if path.is_file() or path.name != self.tree:
+            known = folder if (folder / DATABASE_FILE).exists() else None
+            tree = tree_from_file(known, path, self.tree_number, self.grafen)
+        elif self.tree_number is not None or self.grafen:
+            raise MpmdbError(
+                f"--tree-number and --grafen are for a file, and {self.tree} is none. For a stored "
+                "tree, give them to `mpmdb build`."
+            )
+        else:
+            tree = tree_named(folder, self.tree)
+        return tree.using(synonyms=self.synonyms, attach_to_genus=self.attach_to_genus)
+
+    @cached_property
+    def rows(self) -> "pd.DataFrame":
+        from mpmdb.phylo.files import read_rows
+        from mpmdb.query.warehouse import connect
+
+        if sum(given is not None for given in (self.query, self.recipe, self.data)) > 1:
+            raise MpmdbError("Give only one of --query, --recipe and --data.")
+        if self.data is not None:
+            return read_rows(self.data)
+        default = None if self.recipe else "FROM species_summary ORDER BY species_accepted, source"
+        return connect(self.db).sql(*statement(self.query or default, self.recipe, self.params))
+
+
+def _command(function: Callable[..., None]) -> None:
+    """Register a function whose first argument is Inputs, with those as options of its own."""
+    tree, *shared = inspect.signature(Inputs).parameters.values()
+    _, *own = inspect.signature(function).parameters.values()
+
+    def command(**given: Any) -> None:
+        function(Inputs(**{field.name: given.pop(field.name) for field in fields(Inputs)}), **given)
+
+    parameters = [tree, *own, *shared]
+    vars(command)["__signature__"] = inspect.Signature(parameters)
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    group.command(function.__name__, help=function.__doc__)(command)
+
+
+def _write(frame: "pd.DataFrame", output: Path | None, form: str | None = None) -> None:
+    import pyarrow as pa
+
+    write_result(pa.Table.from_pandas(frame, preserve_index=False), form, output)
+
+
+def _account(left: "pd.DataFrame", dropped: Path | None) -> None:
+    if dropped:
+        _write(left, dropped)
+    elif len(left):
+        tell("To list the rows that were dropped, and why, add --dropped FILE.")
+
+
+@_command
+def match(
+    given: Inputs,
+    unmatched: Annotated[
+        bool, typer.Option("--unmatched", help="List only the names with no tip.")
+    ] = False,
+    format: Format = None,
+    output: Output = None,
+) -> None:
+    """List each species' tip, how it was found, and near misses."""
+    table = given.phylogeny.match(given.rows, species=given.species).drop_duplicates("species")
+    missing = table["tip"].isna()
+    _write(table[missing] if unmatched else table, output, format)
+    ways = ", ".join(f"{n:,} {how}" for how, n in table["how"][~missing].value_counts().items())
+    tell(f"{(~missing).sum():,} of {len(table):,} names matched{f' ({ways})' * bool(ways)}.")
+    if near := table["suggestion"][missing].count():
+        tell(f"Near misses: {near:,}. To accept one, put it in a table for --synonyms.")
+    for note in given.phylogeny.notes:
+        tell(f"Note: {note}")
+
+
+@_command
+def signal(given: Inputs, traits: Traits, output: Output = None, dropped: Dropped = None) -> None:
+    """Pagel's λ with its test, and Blomberg's K, for each trait."""
+    import pandas as pd
+
+    from mpmdb import phylo
+
+    results = {
+        t: phylo.signal(given.phylogeny, given.rows, t, species=given.species) for t in traits
+    }
+    say("\n\n".join(map(str, results.values())))
+    if output:
+        columns = "n", "pagel_lambda", "log_likelihood", "p", "blomberg_k"
+        rows = [[trait, *(getattr(r, c) for c in columns)] for trait, r in results.items()]
+        _write(pd.DataFrame(rows, columns=["trait", *columns]), output)
+    _account(pd.concat(r.dropped.assign(trait=trait) for trait, r in results.items()), dropped)
+
+
+@_command
+def pgls(
+    given: Inputs,
+    formula: Annotated[str, typer.Argument(metavar="FORMULA", help='As "log(y) ~ x + group".')],
+    pagel_lambda: Lambda = None,
+    output: Annotated[
+        Path | None, text_option("FILE", "Write the coefficients.", "--output", "-o")
+    ] = None,
+    dropped: Dropped = None,
+) -> None:
+    """Regress one trait on others, by generalised least squares."""
+    from mpmdb import phylo
+
+    result = phylo.pgls(
+        given.phylogeny, given.rows, formula, pagel_lambda=pagel_lambda, species=given.species
+    )
+    say(result)
+    if output:
+        _write(result.coefficients.reset_index(), output)
+    _account(result.dropped, dropped)
+
+
+@_command
+def pca(
+    given: Inputs,
+    traits: Traits,
+    pagel_lambda: Lambda = None,
+    output: Annotated[
+        Path | None, text_option("FILE", "Write the scores.", "--output", "-o")
+    ] = None,
+    biplot: Annotated[Path | None, text_option("FILE", "Draw it: .png, .pdf or .svg.")] = None,
+    by: Annotated[str | None, text_option("COLUMN", "Colour the biplot's species by this.")] = None,
+    dropped: Dropped = None,
+) -> None:
+    """Phylogenetic principal components of several traits."""
+    from mpmdb import phylo
+
+    result = phylo.pca(
+        given.phylogeny, given.rows, traits, pagel_lambda=pagel_lambda, species=given.species
+    )
+    say(result)
+    if output:
+        _write(result.scores.reset_index(), output)
+    if biplot:
+        from mpmdb.plot import phylogeny as draw
+
+        _save(draw.biplot(result, given.rows, by), biplot)
+    _account(result.dropped, dropped)
+
+
+def _save(figure: Any, output: Path) -> None:
+    from mpmdb.cli.exploring import ENDINGS
+    from mpmdb.export.tables import output_file
+    from mpmdb.ground.errors import choose
+
+    choose("ending for a plot:", output.suffix, ENDINGS)
+    with output_file(output) as path:
+        figure.savefig(path, dpi=150)
+    tell(f"Wrote {output}")
+
+
+@_command
+def plot(
+    given: Inputs,
+    traits: Traits,
+    output: Annotated[Path, text_option("FILE", "Ends in .png, .pdf or .svg.", "--output", "-o")],
+) -> None:
+    """Draw the tree, with traits beside its tips."""
+    from mpmdb.plot import phylogeny as draw
+
+    _save(draw.tree(given.phylogeny, given.rows, traits, species=given.species), output)
+
+
+@_command
+def export(
+    given: Inputs,
+    output: Annotated[
+        Path,
+        text_option("FILE", "The tree, as pruned.tre. Its table is pruned.csv.", "--output", "-o"),
+    ],
+    dropped: Dropped = None,
+) -> None:
+    """Write the pruned tree and its table, under the same names, for R."""
+    from mpmdb import phylo
+
+    for read in given.data, given.synonyms, Path(given.tree):
+        if read and read.resolve() in (output.resolve(), output.resolve().with_suffix(".csv")):
+            raise MpmdbError(f"The export would overwrite {read}. Choose another name with -o.")
+    result = phylo.export(given.phylogeny, given.rows, output, species=given.species)
+    say(result)
+    _account(result.dropped, dropped)
+
+
+COMMANDS = (group,)
