@@ -90,7 +90,8 @@ def refresh_flow(
 ) -> Report:
     """Build those sources of mpmdb.toml that have changed."""
     listed = configuration.load(config, db)
-    report = _run(listed.requests, listed.folder, Policy("refresh", force=force), dask)
+    policy = Policy("refresh", force=force, amend=listed.amend())
+    report = _run(listed.requests, listed.folder, policy, dask)
     if not report.ok:
         raise RefreshError(report)
     return report

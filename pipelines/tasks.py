@@ -62,5 +62,6 @@ def task_steps(started: list[str]) -> Steps:
         measure=wrapped("measure"),
         stage=wrapped("stage", io=True),
         populations=wrapped("populations", io=True),
+        audit=wrapped("audit", io=True),
         store=wrapped("store", io=True),
     )

@@ -217,7 +217,7 @@ def test_other_peoples_files_are_left_alone():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ("UPDATE warehouse_info SET format_version = 2", "newer mpmdb"),
+        ("UPDATE warehouse_info SET format_version = 99", "newer mpmdb"),
         ("DROP TABLE warehouse_info", "not made by mpmdb"),
     ],
 )

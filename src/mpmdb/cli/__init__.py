@@ -1,79 +1,72 @@
 """The command line. Its modules import nothing heavy until a command runs."""
 
+import errno
 import gc
 import io
 import os
 import sys
+from contextlib import suppress
 from importlib import import_module
-from pkgutil import iter_modules
-from typing import Annotated, Any
+from typing import Any
 
-import typer
-
-from mpmdb.cli.console import tell
+from mpmdb.ground import interrupts
 from mpmdb.ground.errors import MpmdbError
 
-app = typer.Typer(
-    help="Matrix population models, validated, measured and ready for SQL.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
 
-# The order of --help. Each module of this package lists its own commands in COMMANDS.
-_ORDER = (
-    "build inspect query summary find show describe audit measure methods phylo cite export "
-    "project plot explore refresh schedule status remove recompute repair"
-)
+def __getattr__(name: str) -> Any:
+    if name == "app":
+        return import_module("mpmdb.cli.registry").app
+    raise AttributeError(f"module 'mpmdb.cli' has no attribute {name!r}")
 
 
-def _register() -> None:
-    found: dict[str, Any] = {}
-    for module in iter_modules(__path__):
-        for command in vars(import_module(f"{__name__}.{module.name}")).get("COMMANDS", ()):
-            group = isinstance(command, typer.Typer)
-            found[command.info.name if group else command.__name__] = command
-    for name in sorted(found, key=_ORDER.split().index):
-        if isinstance(found[name], typer.Typer):
-            app.add_typer(found[name])
-        else:
-            app.command()(found[name])
+def _is_closed_pipe(error: OSError) -> bool:
+    """Windows has no EPIPE for this. Its EINVAL otherwise comes with the name of a file."""
+    piped = not (sys.stdout.isatty() and sys.stderr.isatty())
+    invalid = error.errno == errno.EINVAL and error.filename is None
+    return isinstance(error, BrokenPipeError) or (piped and invalid)
 
 
-_register()
+def _discard_output() -> None:
+    """Or Python would try to flush it again at exit, and complain."""
+    for stream in sys.stdout, sys.stderr:
+        with suppress(OSError, AttributeError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
-def _version(asked: bool) -> None:
-    if asked:
-        from importlib.metadata import version
+def _run() -> None:
+    from mpmdb.cli.console import tell
+    from mpmdb.cli.registry import app
 
-        print(f"mpmdb {version('mpmdb')}")
-        raise typer.Exit
-
-
-@app.callback()
-def _options(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
-    ] = False,
-) -> None:
-    pass
+    try:
+        app(prog_name="mpmdb")
+    except BaseException as error:
+        succeeded = isinstance(error, SystemExit) and not error.code
+        if interrupts.pressed() and not succeeded:
+            tell("Stopped.")
+            sys.exit(interrupts.STATUS)
+        if not isinstance(error, MpmdbError):
+            raise
+        tell(f"Error: {error}")
+        sys.exit(1)
+    finally:
+        sys.stdout.flush()
 
 
 def main() -> None:
-    for stream in sys.stdout, sys.stderr:
-        if isinstance(stream, io.TextIOWrapper):  # Windows would redirect λ into a code page
-            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
-    gc.set_threshold(500_000)  # imports and readers make many objects and little garbage
     try:
-        app(prog_name="mpmdb")
-    except MpmdbError as error:
-        tell(f"Error: {error}")
-        sys.exit(1)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        with interrupts.listening():
+            for stream in sys.stdout, sys.stderr:
+                if isinstance(stream, io.TextIOWrapper):  # Windows redirects λ into a code page
+                    encoding = None if stream.isatty() else "utf-8"
+                    stream.reconfigure(encoding=encoding, errors="replace")
+            gc.set_threshold(500_000)  # imports and readers make many objects and little garbage
+            _run()
+    except KeyboardInterrupt:
+        sys.exit(interrupts.STATUS)
+    except OSError as error:
+        if not _is_closed_pipe(error):
+            raise
+        _discard_output()
         sys.exit(1)
     finally:
         # This spares a last collection at exit, but DuckDB 2.0.0 would then report leaks.

@@ -1,4 +1,4 @@
-"""mpmdb refresh, schedule, remove and recompute."""
+"""mpmdb refresh, schedule, remove, recompute and repair."""
 
 import re
 from datetime import timedelta
@@ -116,4 +116,15 @@ def recompute(
     raise typer.Exit(0 if report.ok else 1)
 
 
-COMMANDS = (refresh, schedule, remove, recompute)
+def repair(db: Db = None) -> None:
+    """Check every table, and rebuild a damaged database from the Parquet copy."""
+    from mpmdb.ground.files import warehouse_folder
+    from mpmdb.run import runner
+
+    with showing_progress():
+        done = runner.repair(warehouse_folder(db))
+    say(done)
+    raise typer.Exit(0 if done.ok else 1)
+
+
+COMMANDS = (refresh, schedule, remove, recompute, repair)

@@ -2,16 +2,27 @@
 
 import os
 import time
+from contextlib import suppress
 from pathlib import Path
 
 from mpmdb.ground.errors import MpmdbError
 
-_ATTEMPTS = 10
+_ATTEMPTS, _PAUSE_SECONDS = 150, 0.02
 
 
 def flush(path: Path) -> None:
     with path.open("r+b") as file:
         os.fsync(file.fileno())
+
+
+def flush_folder(folder: Path) -> None:
+    """Make the renames in a folder last. Windows and some shares have no way to ask."""
+    with suppress(OSError):
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)
 
 
 def replace_file(new: Path, destination: Path) -> None:
@@ -20,7 +31,7 @@ def replace_file(new: Path, destination: Path) -> None:
         try:
             new.replace(destination)
         except PermissionError:
-            time.sleep(0.2)
+            time.sleep(_PAUSE_SECONDS)
         else:
             return
     raise MpmdbError(

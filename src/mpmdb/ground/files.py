@@ -11,11 +11,33 @@ from typing import Any
 from mpmdb.ground import limits
 from mpmdb.ground.errors import MpmdbError
 
-DATABASE_FILE = "mpmdb.duckdb"
+DATABASE_FILE, PARQUET_FOLDER, STAGING_FOLDER = "mpmdb.duckdb", "parquet", ".mpmdb-staging"
+
+# A NUL, or bytes that are no UTF-8. Elsewhere than on Windows, DuckDB also misreads a backslash.
+_UNUSABLE = re.compile(r"[\x00\ud800-\udfff]" if os.name == "nt" else r"[\x00\ud800-\udfff\\]")
 
 
 def warehouse_folder(given: str | os.PathLike[str] | None) -> Path:
-    return Path(given or os.environ.get("MPMDB_DB") or "warehouse").expanduser().absolute()
+    folder = home_expanded(given or os.environ.get("MPMDB_DB") or "warehouse").absolute()
+    if odd := _UNUSABLE.search(str(folder)) or _UNUSABLE.search(os.path.realpath(folder)):
+        raise MpmdbError(
+            f"DuckDB cannot use the path {odd.string!a}, because of the character {odd[0]!a} in "
+            "it. Rename that folder, or choose another --db."
+        )
+    return folder
+
+
+def home_expanded(path: str | os.PathLike[str]) -> Path:
+    """A name that starts with ~ and is nobody's home, such as ~old, stays as it is."""
+    try:
+        return Path(path).expanduser()
+    except (RuntimeError, ValueError):
+        return Path(path)
+
+
+def shell_word(text: str) -> str:
+    """Text for a command that a message suggests."""
+    return text if all(c.isalnum() or c in "_-.:/\\" for c in text) else f'"{text}"'
 
 
 def is_hidden(name: str) -> bool:
@@ -28,7 +50,7 @@ def folder_files(folder: Path) -> list[Path]:
     found = []
     for root, folders, names in os.walk(folder):
         if DATABASE_FILE in names or ".mpmdb.lock" in names:
-            folders[:] = [name for name in folders if name != "parquet"]
+            folders[:] = [name for name in folders if name != PARQUET_FOLDER]
         folders[:] = [name for name in folders if not is_hidden(name)]
         paths = (Path(root, n) for n in names if not (is_hidden(n) or n.startswith(DATABASE_FILE)))
         found += [path for path in paths if path.is_file()]

@@ -42,7 +42,8 @@ def refresh(config: Folder = None, *, db: Folder = None, force: bool = False) ->
     A source that fails keeps its old data and raises nothing: look at `report.ok`.
     """
     listed = configuration.load(config, db)
-    return runner.execute(listed.requests, listed.folder, runner.Policy("refresh", force=force))
+    policy = runner.Policy("refresh", force=force, amend=listed.amend())
+    return runner.execute(listed.requests, listed.folder, policy)
 
 
 def recompute(names: Sequence[str], db: Folder) -> Report:

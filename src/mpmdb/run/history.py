@@ -23,8 +23,13 @@ def started(command: str, engine: str) -> dict[str, Any]:
     return about | counts | {"started_at": now(), "outcome": "interrupted"}
 
 
-def failed(run: dict[str, Any], error: Exception) -> dict[str, Any]:
+def failed(run: dict[str, Any], error: BaseException) -> dict[str, Any]:
     return run | {"finished_at": now(), "outcome": "failed", "message": str(error)}
+
+
+def interrupted(run: dict[str, Any]) -> dict[str, Any]:
+    """A run that was told to stop, and had the time to say so."""
+    return run | {"finished_at": now(), "message": "It was stopped, as by Ctrl-C."}
 
 
 def finished(run: dict[str, Any], report: Report) -> dict[str, Any]:

@@ -5,12 +5,18 @@ import json
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import cache
+from importlib import resources
 from pathlib import Path
 from typing import Any
 
 from mpmdb.ground.errors import MpmdbError
 from mpmdb.ground.files import file_digest, folder_files
 from mpmdb.run.request import RELEASE, Request, data_digest, example_file, file_name
+
+_DEFINING = (
+    *("ground", "read", "synthesis", "validate", "split", "measure", "audit", "phylo"),
+    *("store", "run"),
+)
 
 
 @dataclass(frozen=True)
@@ -25,7 +31,7 @@ class Located:
     @property
     def fingerprint(self) -> str:
         options = self.request.options.given()
-        for key in {"metadata", "corrections"} & options.keys():
+        for key in {"metadata", "corrections", "synonyms"} & options.keys():
             options[key] = file_digest(Path(options[key]))
         stated = json.dumps([self.sha256, options, definitions()], sort_keys=True)
         return hashlib.sha256(stated.encode()).hexdigest()
@@ -35,8 +41,10 @@ class Located:
 def definitions() -> str:
     """A digest of the code that fills the tables: a version that nobody must remember to raise."""
     package, digest = Path(__file__).parents[1], hashlib.sha256()
-    for part in "ground", "read", "synthesis", "validate", "split", "measure", "store", "run":
-        for path in sorted((package / part).rglob("*.py"), key=Path.as_posix):
+    views = Path(str(resources.files("mpmdb.sql"))) / "views"
+    found = [*((package / part).rglob("*.py") for part in _DEFINING), views.glob("*.sql")]
+    for paths in found:
+        for path in sorted(paths, key=Path.as_posix):
             digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()
 

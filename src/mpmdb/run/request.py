@@ -12,6 +12,7 @@ from typing import Any, Literal
 from urllib.parse import unquote, urlsplit
 
 from mpmdb.ground.errors import MpmdbError
+from mpmdb.ground.files import home_expanded
 from mpmdb.ground.options import Options
 from mpmdb.ground.releases import release_name
 
@@ -82,7 +83,7 @@ def request_for(
     else:
         kind = "url" if re.match(r"https?://", str(source), re.I) else "path"
         if kind == "path":
-            source = str((base or Path()) / Path(source).expanduser())
+            source = str((base or Path()) / home_expanded(source))
         file = file_name(kind, source)
         plain = re.sub(r"\.(gz|bz2|xz)$", "", file)
         stem = plain if kind == "path" and Path(source).is_dir() else Path(plain).stem

@@ -6,26 +6,32 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from contextvars import copy_context
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from mpmdb.ground import progress
+from mpmdb.ground import interrupts, progress
 from mpmdb.ground.batch import Source
 from mpmdb.ground.errors import MpmdbError, choose, counted
 from mpmdb.ground.files import DATABASE_FILE
 from mpmdb.ground.releases import release_name
 from mpmdb.run import analyses, history, trees, upgrade
+from mpmdb.run.attempts import attempt
 from mpmdb.run.locate import Located
+from mpmdb.run.lost_options import lost_options
 from mpmdb.run.report import Report, SourceReport
 from mpmdb.run.request import Request
 from mpmdb.run.steps import Job, Steps
-from mpmdb.store.commit import commit
-from mpmdb.store.database import FORMAT_VERSION, Connection, reading, records
+from mpmdb.store.database import FORMAT_VERSION, Connection, has_parquet_copy, reading, records
+from mpmdb.store.faults import DamagedError, writing_errors
+from mpmdb.store.parquet import check_lineage
 from mpmdb.store.staging import Staged
-from mpmdb.store.workspace import Workspace, workspace, writing_errors
+from mpmdb.store.workspace import Workspace, workspace
+
+if TYPE_CHECKING:
+    from mpmdb.store.repair import Repair
 
 Known = dict[str, dict[str, Any]]
 
@@ -54,6 +60,7 @@ def known_sources(folder: Path) -> Known:
     if not (folder / DATABASE_FILE).exists():
         return {}
     with reading(folder) as con:
+        check_lineage(con, folder)
         return {row["source"]: row for row in records(con, "SELECT * FROM sources ORDER BY source")}
 
 
@@ -150,6 +157,7 @@ def _build_one(
     staged, report = _stage(located, source, folder, policy.steps)
     _check_outcome(report, old, policy)
     staged.row |= _describe(located, source, report)
+    report.notes += lost_options(request, old)  # told, but not stored
     if citation := staged.row.get("citation"):
         day = staged.row.get("downloaded_at")
         downloaded = f" (downloaded {day:%Y-%m-%d})" if day else ""
@@ -159,7 +167,7 @@ def _build_one(
 
 def _late_steps(staged: Staged, report: SourceReport, steps: Steps) -> list[str]:
     """The steps that need a whole source."""
-    return steps.populations(staged)
+    return steps.finish(staged, report)
 
 
 def _build_all(
@@ -172,7 +180,7 @@ def _build_all(
                 folder = space.staging / f"{request.kind}-{policy.command}-{i}"
                 staged, told = _build_one(request, folder, known.get(request.name), policy)
         except Exception as error:
-            if not policy.refreshing:
+            if not policy.refreshing or interrupts.caused(error):
                 raise
             if not isinstance(error, MpmdbError):  # a bug: show it, and let the others through
                 logging.getLogger("mpmdb").exception("Refreshing %s failed", request.name)
@@ -187,6 +195,7 @@ def _build_all(
                     copy_context().run, _late_steps, staged, told, policy.steps
                 )
         report.sources.append(told)
+        interrupts.check()
     return ready, report
 
 
@@ -206,39 +215,61 @@ def _upgrade(
     report.upgraded = [staged.name for staged in again]
 
 
-def execute(requests: Sequence[Request], folder: Path, policy: Policy) -> Report:
-    with workspace(folder) as space, ThreadPoolExecutor(1) as pool:
-        run = history.started(policy.command, policy.steps.engine)
-        known = known_sources(folder)
-        space.announce(run)
-        try:
-            ready, report = _build_all(requests, space, known, policy, pool)
-            report.sources += [SourceReport(name, "removed") for name in policy.removed]
-            _upgrade(ready, report, space, known, policy, pool)
+def _run(requests: Sequence[Request], space: Workspace, known: Known, policy: Policy) -> Report:
+    pool = ThreadPoolExecutor(1)
+    with attempt(space, policy.command, policy.steps.engine) as run, ExitStack() as stack:
+        stack.callback(pool.shutdown, cancel_futures=True)
+        ready, report = _build_all(requests, space, known, policy, pool)
+        report.sources += [SourceReport(name, "removed") for name in policy.removed]
+        _upgrade(ready, report, space, known, policy, pool)
 
-            def derive(con: Connection, run_id: int, changed: set[str]) -> None:
-                if policy.amend:
-                    policy.amend(con, report)
-                trees.update(con, changed, report.sources)
-                analyses.update(con, run_id, changed, report)
+        def derive(con: Connection, run_id: int, changed: set[str]) -> None:
+            if policy.amend:
+                policy.amend(con, report)
+            trees.update(con, changed, report.sources)
+            analyses.update(con, run_id, changed, report)
 
-            with writing_errors(folder):
-                row = history.finished(run, report)
-                committed = policy.steps.store(space, row, ready, policy.removed, derive)
-        except Exception as error:
-            _record_failure(space, history.failed(run, error))
-            raise
+        idle = policy.refreshing and known and not (ready or policy.removed or policy.amend)
+        row = history.finished(run, report)
+        committed = policy.steps.store(space, row, ready, policy.removed, None if idle else derive)
     report.run_id, report.warning = committed.run_id, committed.warning
     for source in report.sources:
         source.changes = committed.changes.get(source.name)
     return report
 
 
-def _record_failure(space: Workspace, run: dict[str, Any]) -> None:
-    """Whatever stopped the run, such as a full disk, may stop this too. Its error comes first."""
-    if (space.folder / DATABASE_FILE).exists():
-        with suppress(MpmdbError), writing_errors(space.folder):
-            commit(space, run)
+def execute(requests: Sequence[Request], folder: Path, policy: Policy) -> Report:
+    with workspace(folder) as space:
+        if not (folder / DATABASE_FILE).exists() and has_parquet_copy(folder):
+            _restore(space)
+        return _run(requests, space, known_sources(folder), policy)
+
+
+def _finish_repair(folder: Path, lost: Sequence[str]) -> None:
+    execute([], folder, Policy("repair", removed=lost))
+
+
+def _restore(space: Workspace) -> None:
+    """A run that started afresh would overwrite the last copy of `sources` and `runs`."""
+    from mpmdb.store import repair as repairing
+
+    restored = repairing.repair(space, _finish_repair, whole_only=True)
+    logging.getLogger("mpmdb").warning(
+        "%s was missing, so it was rebuilt from the Parquet copy, with %s. To start afresh, "
+        "delete the whole folder, or use `mpmdb remove`.",
+        space.folder / DATABASE_FILE,
+        counted(len(restored.sources), "source", "sources"),
+    )
+
+
+def repair(folder: Path) -> "Repair":
+    from mpmdb.store import repair as repairing
+
+    if not has_parquet_copy(folder):
+        with suppress(DamagedError), reading(folder):  # says so if there is no warehouse
+            pass
+    with workspace(folder) as space:
+        return repairing.repair(space, _finish_repair)
 
 
 def remove(names: Sequence[str], folder: Path) -> Report:

@@ -2,23 +2,30 @@
 
 import os
 import shutil
+import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
-from mpmdb.ground import progress
-from mpmdb.ground.durable import flush, replace_file
+import duckdb
+
+from mpmdb.ground import interrupts, progress
+from mpmdb.ground.durable import flush, flush_folder, replace_file
 from mpmdb.ground.errors import MpmdbError
 from mpmdb.ground.files import DATABASE_FILE
-from mpmdb.store import changes, layout, parquet, tables
-from mpmdb.store.database import Connection, attach, insert_row, literal, new_connection, of_source
+from mpmdb.ground.schema.column import Table
+from mpmdb.store import changes, database, faults, layout, parquet, staging, tables, tree_tables
+from mpmdb.store.database import Connection, attach, literal, new_connection, of_source
+from mpmdb.store.journal import Run
 from mpmdb.store.staging import Staged
 from mpmdb.store.workspace import Workspace
 
 _MEMORY_LIMIT = "1200MB"  # past this, DuckDB spills to the staging folder
-
+_READERS_SECONDS = 0.3  # how long to wait for readers to leave, before working on a copy
+_EARLY = [table for table in tables.PER_SOURCE if table not in tables.LATE]
+# No later step edits these, so Parquet can have them while the late tables are being made.
+_FINAL_AT_ONCE = [table.name for table in _EARLY if table not in tree_tables.PER_SOURCE]
 
 # Brings derived tables up to date, given the run's number and the sources that it changed.
 Derive = Callable[[Connection, int, set[str]], None]
@@ -29,6 +36,10 @@ class Committed:
     run_id: int
     changes: dict[str, dict[str, int]] = field(default_factory=dict)  # by replaced source
     warning: str | None = None
+
+
+def writing_connection(space: Workspace) -> Connection:
+    return new_connection(memory_limit=_MEMORY_LIMIT, temp_directory=str(space.scratch / "spill"))
 
 
 def _absorb_log(folder: Path) -> None:
@@ -42,115 +53,175 @@ def _absorb_log(folder: Path) -> None:
     if not live.exists():
         log.replace(folder / f"{DATABASE_FILE}.wal.orphaned")
         return
+    database.refuse_writer_here(folder)
     with new_connection() as con:
         attach(con, folder, "live")
-        con.execute(f"DETACH live; ATTACH {literal(live)} AS live; CHECKPOINT live; DETACH live")
+        try:
+            con.execute(f"DETACH live; ATTACH {literal(live)} AS live")
+        except duckdb.Error as error:
+            raise faults.InUseError(
+                f"{log} holds changes that must go into the database first, and they cannot while "
+                f"a program has it open. Close it, and run again. {faults.one_line(error)}"
+            ) from None
+        con.execute("CHECKPOINT live; DETACH live")
 
 
-def _state(folder: Path) -> tuple[Any, ...]:
-    """Changes if anybody writes to the database."""
-    paths = (folder / name for name in (DATABASE_FILE, f"{DATABASE_FILE}.wal"))
-    return tuple(
-        (s.st_ino, s.st_size, s.st_mtime_ns) for p in paths if p.exists() for s in [p.stat()]
-    )
-
-
-def _delete(con: Connection, source: str) -> None:
+def _delete(con: Connection, sources: set[str]) -> None:
     for table in (*tables.PER_SOURCE, tables.SOURCES):
-        con.execute(f"DELETE FROM {table.name} WHERE {of_source(table.names)}", {"source": source})
+        theirs = " OR ".join(f"({of_source(table.names, literal(name))})" for name in sources)
+        con.execute(f"DELETE FROM {table.name} WHERE {theirs}")
 
 
-def _insert(con: Connection, source: Staged) -> None:
-    for done, table in enumerate(tables.PER_SOURCE):
-        progress.report(f"Storing {source.name}", done, len(tables.PER_SOURCE))
-        if (rows := source.reader(table.name)) is not None:
+def _insert(con: Connection, staged: Sequence[Staged], chosen: Sequence[Table]) -> None:
+    what = staged[0].name if len(staged) == 1 else f"{len(staged)} sources"
+    for table in chosen:
+        progress.report(f"Storing {what}", tables.PER_SOURCE.index(table), len(tables.PER_SOURCE))
+        for rows in staging.readers(staged, table.name):
             con.register("staged_rows", rows)
             con.execute(f"INSERT INTO {table.name} BY NAME SELECT * FROM staged_rows")
             con.unregister("staged_rows")
 
 
-def _record(con: Connection, run: dict[str, Any]) -> int:
-    run_id: int = con.execute("SELECT coalesce(max(run_id), 0) + 1 FROM runs").fetchall()[0][0]
-    insert_row(con, tables.RUNS, run | {"run_id": run_id})
-    return run_id
-
-
 def _edit(
     con: Connection,
-    space: Workspace,
-    run: dict[str, Any],
+    update: parquet.Update,
+    run: Run,
     staged: Sequence[Staged],
     removed: Sequence[str],
-    derive: Derive | None,
-) -> Committed:
-    if derive is not None:
-        layout.ensure(con)
-    if killed := space.interrupted:
-        known = con.execute("SELECT 1 FROM runs WHERE started_at = ?", [killed["started_at"]])
-        if not known.fetchall():
-            _record(con, killed)
-    committed = Committed(_record(con, run))
+) -> dict[str, dict[str, int]]:
+    """Replace the sources' rows, and count what changed in each."""
     present = {name for (name,) in con.execute("SELECT source FROM sources").fetchall()}
-    for name in present & {*removed, *(source.name for source in staged)}:
-        _delete(con, name)
-    if present and (staged or removed):
+    if going := present & {*removed, *(source.name for source in staged)}:
+        _delete(con, going)
         con.execute("CHECKPOINT")  # frees the deleted rows' space for the new ones
+    if not staged:
+        return {}
+    stamp = {"run_id": run["run_id"], "built_at": run["finished_at"]}
+    database.insert_rows(con, tables.SOURCES, [source.row | stamp for source in staged])
+    _insert(con, staged, _EARLY)
+    update.start(_FINAL_AT_ONCE)
+    counts = {}
     for source in staged:
-        _insert(con, source)
-        stamp = {"run_id": committed.run_id, "built_at": run["finished_at"]}
-        insert_row(con, tables.SOURCES, source.row | stamp)
         if source.name in present and source.compare:
             progress.report(f"Comparing {source.name} with its last version")
-            committed.changes[source.name] = changes.record(con, source.name, committed.run_id)
-    if derive is not None:
-        derive(con, committed.run_id, {*removed, *(source.name for source in staged)})
-    return committed
+            counts[source.name] = changes.record(con, source.name, run["run_id"])
+    _insert(con, staged, tables.LATE)
+    update.finish()  # the next step may detach the database for a while
+    return counts
+
+
+def put_in_place(space: Workspace, copy: Path) -> Path:
+    """Bring a finished database to the warehouse's own disk, and flush it."""
+    beside = space.staging / copy.name
+    if copy != beside:
+        shutil.move(copy, beside)
+    flush(beside)
+    return beside
+
+
+def publish(space: Workspace, update: parquet.Update) -> str | None:
+    """What follows once the database has the run. It gives a warning if Parquet cannot follow."""
+    space.journal.clear()
+    flush_folder(space.folder)  # or a power cut could leave Parquet ahead of the database
+    try:
+        update.finish()
+        update.publish()
+    except (MpmdbError, OSError, duckdb.IOException) as error:
+        live = space.folder / DATABASE_FILE
+        return f"{live} is up to date, but the Parquet files lag until the next run: {error}"
+    return None
+
+
+def _lock_in_place(con: Connection, space: Workspace) -> bool:
+    """Attach the database itself for writing, unless a reader keeps it or it is read-only."""
+    if not (database.SEES_OWN_PROCESS and database.is_writable_path(space.folder)):
+        return False
+    deadline = time.monotonic() + _READERS_SECONDS
+    while time.monotonic() < deadline:
+        try:
+            database.attach_for_writing(con, space.folder / DATABASE_FILE, "live")
+            return True
+        except duckdb.Error:
+            time.sleep(0.01)
+    return False
+
+
+def _append(space: Workspace, run: Run) -> Committed | None:
+    """Add a run's row with no copy. A checkpoint writes to free blocks and then switches to them
+    in the file's header, so a kill or a full disk leaves the old state or the new one."""
+    notice = space.staging / database.APPENDING
+    with writing_connection(space) as con, interrupts.held():
+        attach(con, space.folder, "live")  # refuses what we must not write to
+        con.execute("DETACH live")
+        notice.touch()
+        try:
+            if not _lock_in_place(con, space):
+                return None
+            con.execute("USE live")
+            run_id = space.journal.record(con, run)
+            con.execute("CHECKPOINT live; USE memory; DETACH live")
+        finally:
+            notice.unlink()
+        attach(con, space.folder, "live")
+        con.execute("USE live")
+        with parquet.Update(con, space.folder, space.staging) as update:
+            update.start()
+            return Committed(run_id, warning=publish(space, update))
 
 
 def commit(
     space: Workspace,
-    run: dict[str, Any],
+    run: Run,
     staged: Sequence[Staged] = (),
     removed: Sequence[str] = (),
     derive: Derive | None = None,
 ) -> Committed:
     """Record the run, add or replace the staged sources, and drop the removed ones.
 
-    With no `derive`, as for a failed run, the layout stays as it is: newer views would mislead
-    on sources that have not been upgraded.
+    With no `derive`, as for an idle or failed run, only `runs` changes. The layout then stays as
+    it is: newer views would mislead on sources that have not been upgraded.
     """
-    live, copy = space.folder / DATABASE_FILE, space.staging / "next.duckdb"
-    for leftover in space.staging.glob("next.duckdb*"):  # of an earlier try in this run
+    live, copy = space.folder / DATABASE_FILE, space.scratch / "next.duckdb"
+    for leftover in space.scratch.glob("next.duckdb*"):  # of an earlier try in this run
         leftover.unlink()
     _absorb_log(space.folder)
+    if derive is None and (appended := _append(space, run)):
+        return appended
     with ExitStack() as held:
-        spill = str(space.staging / "spill")
-        con = held.enter_context(new_connection(memory_limit=_MEMORY_LIMIT, temp_directory=spill))
-        before = _state(space.folder)
+        con = held.enter_context(writing_connection(space))
+        before = database.version_of(space.folder)
         if live.exists():
             # While it is attached, nobody can open it for writing. Closing any handle on it
             # would drop that lock, so ours stays open to the end.
+            database.refuse_writer_here(space.folder)
             attach(con, space.folder, "old")
             original = held.enter_context(live.open("rb"))
             with copy.open("wb") as target:
                 shutil.copyfileobj(original, target, 1 << 22)
             shutil.copymode(live, copy)
             copy.chmod(copy.stat().st_mode | 0o200)
-        con.execute(f"ATTACH {literal(copy)} AS new; USE new")
-        committed = _edit(con, space, run, staged, removed, derive)
+        database.attach_for_writing(con, copy, "new")
+        con.execute("USE new")
+        update = held.enter_context(parquet.Update(con, space.folder, space.staging))
+        if derive is not None:
+            layout.ensure(con)
+        committed = Committed(space.journal.record(con, run))
+        if derive is not None:
+            numbered = run | {"run_id": committed.run_id}
+            committed.changes = _edit(con, update, numbered, staged, removed)
+            derive(con, committed.run_id, {*removed, *(source.name for source in staged)})
         progress.report("Writing Parquet")
-        update = parquet.prepare(con, space.folder, space.staging)
+        update.start()
+        update.finish()
         con.execute("CHECKPOINT new; USE memory; DETACH new")
-        flush(copy)
-        if _state(space.folder) != before:
+        copy = put_in_place(space, copy)
+        if database.version_of(space.folder) != before:
             raise MpmdbError(f"Another program wrote to {live} just now. Close it, and run again.")
         if os.name == "nt":
             held.close()  # Windows replaces no open file
-        replace_file(copy, live)
-    try:
-        update.publish()
-    except (MpmdbError, OSError) as error:
-        committed.warning = (
-            f"{live} is up to date, but the Parquet files lag until the next run: {error}"
-        )
+        if derive is not None:
+            interrupts.check()
+        with interrupts.held():
+            replace_file(copy, live)
+            committed.warning = publish(space, update)
     return committed

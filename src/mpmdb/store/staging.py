@@ -1,5 +1,6 @@
 """Results wait on disk, a file per table and chunk, until the whole run commits."""
 
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 from itertools import chain
@@ -13,6 +14,7 @@ from mpmdb.store.frames import Frames
 from mpmdb.store.tables import LATE, TABLES
 
 _WORTH_PACKING = 200_000  # rows
+_JOINED_BYTES = 1 << 24
 _ARROW_TYPES = {
     "VARCHAR": pa.large_string(),
     "JSON": pa.large_string(),
@@ -53,6 +55,29 @@ class Staged:
         tables = chain([first], map(_read, files[1:]))
         batches = (batch for each in tables for batch in each.to_batches())
         return pa.RecordBatchReader.from_batches(first.schema, batches)
+
+
+def readers(sources: Sequence[Staged], table: str) -> Iterator[pa.RecordBatchReader]:
+    """The rows of a table, source after source. Small sources come joined, as one."""
+    small: list[pa.Table] = []
+    size = 0
+    for source in sources:
+        files = source.files(table)
+        rows = _read(files[0]) if len(files) == 1 else None
+        if (
+            small
+            and files
+            and (rows is None or rows.schema != small[0].schema or size > _JOINED_BYTES)
+        ):
+            yield pa.concat_tables(small).to_reader()
+            small, size = [], 0
+        if rows is not None:
+            small.append(rows)
+            size += rows.get_total_buffer_size()
+        elif files:
+            yield source.reader(table)
+    if small:
+        yield pa.concat_tables(small).to_reader()
 
 
 def _read(path: Path) -> pa.Table:

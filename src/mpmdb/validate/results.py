@@ -5,15 +5,15 @@ import pandas as pd
 import pandera.pandas as pa
 
 from mpmdb.ground.schema.column import Table
-from mpmdb.validate.schemas import schema_of
+from mpmdb.validate.schemas import conforms, schema_of
 
 _SLACK = 1e-8
 
 
 def _sums_to_one(column: str) -> pa.Check:
     def check(frame: pd.DataFrame) -> bool:
-        sums = frame.groupby("matrix_id", observed=True, sort=False)[column].sum(skipna=False)
-        return bool(np.allclose(sums.dropna(), 1, rtol=0, atol=_SLACK))
+        sums = np.bincount(pd.factorize(frame["matrix_id"])[0], frame[column].to_numpy())
+        return bool(np.allclose(sums[~np.isnan(sums)], 1, rtol=0, atol=_SLACK))
 
     return pa.Check(check, name=f"{column} sums to 1 for each matrix")
 
@@ -26,5 +26,9 @@ def _across_rows(table: Table) -> list[pa.Check]:
 
 
 def check_result(table: Table, frame: pd.DataFrame) -> None:
-    schema = schema_of(table.columns, _SLACK, _across_rows(table), strict=True)
-    schema.validate(frame, inplace=True)
+    """pandera checks the frame as a whole, and gives its account of any column that fails."""
+    failing = [
+        c for c in table.columns if c.name not in frame or not conforms(c, frame[c.name], _SLACK)
+    ]
+    declared = pa.Check(lambda f: set(f.columns) == set(table.names), name="declared columns")
+    schema_of(failing, _SLACK, [declared, *_across_rows(table)]).validate(frame, inplace=True)

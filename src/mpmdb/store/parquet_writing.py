@@ -1,0 +1,116 @@
+"""Write the files of the Parquet copy."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from mpmdb.store import stamps
+from mpmdb.store.database import Connection, literal, of_source, quoted
+from mpmdb.store.views import IN_PARQUET
+
+Columns = list[tuple[str, str]]  # names and types
+
+_ROWS_AT_ONCE = 200_000
+# Arrow and DuckDB give these the same Parquet types.
+_PLAIN_TYPES = {"VARCHAR", "JSON", "INTEGER", "BIGINT", "DOUBLE", "BOOLEAN", "TIMESTAMP"}
+
+
+@dataclass(frozen=True)
+class Piece:
+    """One file: a whole table, or one source's rows of it."""
+
+    table: str
+    columns: Columns
+    file: str
+    stamp: str
+    source: str | None = None
+    small: bool = False
+    declaration: str | None = None
+
+    @property
+    def names(self) -> list[str]:
+        return [name for name, _ in self.columns]
+
+    @property
+    def condition(self) -> str:
+        if self.source is None:
+            return "false" if self.file == stamps.EMPTY else "true"
+        return of_source(self.names, literal(self.source))
+
+    def query(self, condition: str) -> str:
+        # pandas reads plain text from every version of Arrow, and Parquet's JSON type from few.
+        texts = [f"{quoted(n)}::VARCHAR AS {quoted(n)}" for n, t in self.columns if t == "JSON"]
+        selected = f"* REPLACE ({', '.join(texts)})" if texts else "*"
+        order = f"ORDER BY {IN_PARQUET[self.table]}" if self.table in IN_PARQUET else ""
+        return f"SELECT {selected} FROM {quoted(self.table)} WHERE {condition} {order}"
+
+    def waiting(self, staging: Path) -> Path:
+        return staging / f"{self.table}.{self.file}.part"
+
+
+class Writer:
+    """Makes jobs that any thread may run, each on a cursor of its own."""
+
+    def __init__(self, con: Connection, staging: Path) -> None:
+        query = "SELECT current_database(), started_at FROM runs ORDER BY run_id DESC LIMIT 1"
+        ((self._database, self._started),) = con.execute(query).fetchall()
+        self._con, self._staging = con.cursor(), staging
+
+    def jobs(self, pieces: Sequence[Piece]) -> Iterator[Callable[[], None]]:
+        """For pieces of one table."""
+        plain = {kind for _, kind in pieces[0].columns} <= _PLAIN_TYPES
+        together = [piece for piece in pieces if piece.small and plain]
+        if len(together) > 1:
+            yield partial(self._write_together, together)
+            pieces = [piece for piece in pieces if not piece.small]
+        yield from (partial(self._write, piece) for piece in pieces)
+
+    def _footer(self, piece: Piece) -> dict[str, str]:
+        declared = {stamps.DECLARATION: piece.declaration} if piece.declaration else {}
+        said = {stamps.STAMP: piece.stamp, stamps.RUN: str(self._started)}
+        return said | declared | {stamps.CHECKSUM: stamps.UNSEALED}
+
+    def _write(self, piece: Piece) -> None:
+        path = piece.waiting(self._staging)
+        footer = ", ".join(f"{key}: {literal(text)}" for key, text in self._footer(piece).items())
+        with self._con.cursor() as own:
+            own.execute(
+                f"USE {self._database}; COPY ({piece.query(piece.condition)}) TO {literal(path)} "
+                f"(FORMAT parquet, KV_METADATA {{{footer}}})"
+            )
+        stamps.seal(path)
+
+    def _write_together(self, pieces: Sequence[Piece]) -> None:
+        """One query serves many small sources, since planning it costs more than running it."""
+        first, sources = pieces[0], sorted(f"{piece.source}:" for piece in pieces)
+        listed = ", ".join(literal(piece.source) for piece in pieces)
+        if "source" in first.names:
+            condition = f"source IN ({listed})"
+        else:  # the range lets DuckDB pass over other sources' rows unread
+            low, high = literal(sources[0]), literal(f"{sources[-1][:-1]};")
+            condition = f"matrix_id >= {low} AND matrix_id < {high} "
+            condition += f"AND split_part(matrix_id, ':', 1) IN ({listed})"
+        with self._con.cursor() as own:
+            own.execute(f"USE {self._database}")
+            rows = own.sql(f"{first.query(condition)} LIMIT {_ROWS_AT_ONCE}").to_arrow_table()
+        if len(rows) == _ROWS_AT_ONCE:
+            for piece in pieces:
+                self._write(piece)
+            return
+        if "source" in first.names:
+            owners = rows["source"]
+        else:
+            owners = pc.replace_substring_regex(rows["matrix_id"], "(?s):.*", "")
+        for piece in pieces:
+            path = piece.waiting(self._staging)
+            with (
+                path.open("wb") as file,
+                pq.ParquetWriter(file, rows.schema, store_schema=False) as out,
+            ):
+                out.write_table(rows.filter(pc.equal(owners, piece.source)))
+                out.add_key_value_metadata(self._footer(piece))
+            stamps.seal(path)
