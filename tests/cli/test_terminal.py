@@ -1,6 +1,7 @@
 """What a person sees in a terminal, and that a pipe gets everything."""
 
 import csv
+import gzip
 import io
 import re
 from pathlib import Path
@@ -11,6 +12,7 @@ from rich.cells import cell_len
 import mpmdb
 from mpmdb.measure.metrics import FLAGS, METRICS
 from mpmdb.query.recipes import recipes
+from support import ROOT, write
 
 WIDE = "SELECT matrix_id, species_accepted, authors, lambda1, r0, generation_time_years FROM summary ORDER BY 1"
 
@@ -117,3 +119,15 @@ def test_cite_takes_ids(cli):
     study = mpmdb.connect().model("examples:palm").metadata["study_id"]
     assert "@article{Cochran1992" in cli("cite", study, "--format", "bibtex")
     assert "Did you mean examples:frog?" in cli("cite", "examples:forg", status=1)
+
+
+def test_a_format_1_warehouse(cli):
+    stored = (ROOT / "tests" / "store" / "format-1.duckdb.gz").read_bytes()
+    write("warehouse/mpmdb.duckdb", gzip.decompress(stored))
+    first = mpmdb.connect().sql("SELECT min(matrix_id) AS id FROM matrices")["id"][0]
+    assert "Concerns: not looked for yet" in cli("show", first)
+    assert first in cli("find", first)
+    assert "does not have it yet" in cli("describe", "concerns")
+    assert "stored" in cli("summary") and "stored" in cli("status")
+    assert cli("cite", "FROM species_summary")
+    assert "not been audited" in cli("plot", "traits", "-o", "a.svg", columns=80)

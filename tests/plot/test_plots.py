@@ -202,7 +202,7 @@ def test_a_dense_life_cycle_shows_its_main_arrows():
         return sum(len(c.get_segments()) for c in ax.collections if isinstance(c, LineCollection))
 
     ax = drawn(plot.life_cycle(dense))
-    assert arrows(ax) == 30 and "30 of 118 transitions" in ax.texts[-1].get_text()
+    assert arrows(ax) == 30 and "30 of 118 transitions" in ax.get_xlabel()
     assert overlapping(ax.texts) == 0
     assert arrows(plot.life_cycle(dense, max_arrows=200).axes[0]) == 118
 

@@ -61,7 +61,7 @@ def test_a_species_counts_the_matrices_that_are_not_ready(db):
     with reading(db.path) as con:
         assert ready is why_not_ready(con, "lab:101") is None
         assert hunted == why_not_ready(con, "lab:102")
-    assert "manipulat" in hunted or "treatment" in hunted
+    assert "experimental treatment" in hunted
     assert list(db.find("nothing like it")) == list(db.find("bear"))
     with pytest.raises(MpmdbError, match="Give some text"):
         db.find(" ")

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from mpmdb.cli.building import text_option
-from mpmdb.cli.console import Db, say
+from mpmdb.cli.console import Db, say, tell
 from mpmdb.cli.dynamics import Start, Steps, find_model, start_of
 from mpmdb.ground.errors import MpmdbError, choose
 
@@ -75,7 +75,7 @@ def plot(
         )
     from mpmdb import plot as plots
     from mpmdb.export.tables import output_file
-    from mpmdb.plot.inputs import Projected
+    from mpmdb.plot.inputs import UNCORRECTED, Projected
     from mpmdb.query.warehouse import connect
 
     draw = getattr(plots, kind.replace("-", "_"))
@@ -91,6 +91,8 @@ def plot(
     with output_file(output) as path:
         if model is None:
             drawn = connect(db).sql(f"FROM species_summary WHERE (\n{where or 'true'}\n)")
+            if "concerns" not in drawn:
+                tell(f"Warning: {UNCORRECTED}")
         else:
             drawn = m = find_model(model, db)
             if kind in ("trajectory", "animation"):
@@ -105,7 +107,7 @@ def plot(
 def explore(
     port: Annotated[
         int,
-        typer.Option(min=0, max=65535, metavar="N", help="0 takes 8642 if it is free, else any."),
+        typer.Option(min=0, max=65535, metavar="N", help="0 takes 8642, or any if it is busy."),
     ] = 0,
     no_browser: Annotated[
         bool, typer.Option("--no-browser", help="Do not open a browser.")

@@ -116,6 +116,7 @@ def _columns_named(name: str, tables: "dict[str, Listed]") -> list[str]:
 
 
 def _explained(name: str, tables: "dict[str, Listed]") -> list[str]:
+    from mpmdb.audit import CONCERNS
     from mpmdb.measure.reasons import REASONS
     from mpmdb.query.catalogue import release_names
 
@@ -125,6 +126,8 @@ def _explained(name: str, tables: "dict[str, Listed]") -> list[str]:
     found += _columns_named(plain, tables) or _columns_named(ours.get(plain, name), tables)
     if plain in REASONS:
         found.append(f"{plain}, as the reason for a NULL: {REASONS[plain]}.")
+    if plain in CONCERNS:
+        found.append(f"{plain}, as a concern: {CONCERNS[plain].meaning}")
     if found:
         return found
     names = sorted({*tables, *(column for table in tables.values() for column in table.columns)})

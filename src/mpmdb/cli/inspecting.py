@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from mpmdb.cli.console import Db, say, shown, table_text
+from mpmdb.ground.errors import counted
 
 if TYPE_CHECKING:
     from mpmdb.store.database import Connection
@@ -23,9 +24,10 @@ _NO_SOURCES = "The warehouse has no sources. Add one with `mpmdb build`."
 
 def _sources(con: "Connection") -> list[dict[str, Any]]:
     """The rows of `sources`, each with a `headline` that says what it holds."""
+    from mpmdb.query.trees import described
     from mpmdb.store.database import records
 
-    trees: dict[str, str] = {}
+    trees = described(con)
     sources = records(con, "FROM sources ORDER BY source")
     for s in sources:
         held = trees.get(s["source"]) or (
@@ -38,15 +40,22 @@ def _sources(con: "Connection") -> list[dict[str, Any]]:
 
 
 def _spread(con: "Connection", source: str) -> str:
+    from mpmdb.store.analysis_tables import has_table
+
     ((species, ready),) = con.execute(
         "SELECT count(DISTINCT species_accepted), count(*) FILTER (failed_step IS NULL) "
         "FROM selection WHERE source = ?",
         [source],
     ).fetchall()
+    counts = f"{species:,} species; {counted(ready)} analysis-ready"
+    if has_table(con, "concerns"):
+        query = "SELECT count(DISTINCT matrix_id) FROM concerns WHERE source = ? AND severity = ?"
+        ((doubted,),) = con.execute(query, [source, "serious"]).fetchall()
+        counts += f"; {doubted:,} with a serious concern"
     chosen = f"SELECT {', '.join(_SUMMARISED)} FROM summary WHERE source = ?"
     result = con.execute(f"WITH chosen AS MATERIALIZED ({chosen}) {_SPREAD}", [source])
     table = table_text([column[0] for column in result.description], result.fetchall(), blocks=True)
-    return f"{species:,} species; {ready:,} of the matrices are analysis-ready\n{table}"
+    return f"{counts}\n{table}"
 
 
 def summary(db: Db = None) -> None:
@@ -68,6 +77,7 @@ def status(
 ) -> None:
     """Sources and versions, and the last runs with their changes."""
     from mpmdb.ground.files import warehouse_folder
+    from mpmdb.store.analysis_tables import saved
     from mpmdb.store.database import reading, records
 
     with reading(warehouse_folder(db)) as con:
@@ -76,6 +86,11 @@ def status(
         for s in sources:
             got = f", downloaded {shown(s['downloaded_at'])}" if s["downloaded_at"] else ""
             say(f"{s['headline']}\n      built {shown(s['built_at'])}{got} from {s['origin']}")
+        if analyses := saved(con):
+            say("\nSaved analyses")
+        for name, row in analyses.items():
+            stale = f", out of date: {row['error']}" if row["error"] else ""
+            say(f"{name}: {counted(row['n_rows'], 'row', 'rows')}{stale}")
         say("\nLast runs")
         for run in records(con, "SELECT * FROM runs ORDER BY run_id DESC LIMIT ?", [runs]):
             say(

@@ -1,7 +1,7 @@
 """mpmdb show."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -89,10 +89,10 @@ def _traits(model: "Model", why: dict[str, str]) -> str:
 
 
 def _doubts(con: "Connection", matrix_id: str) -> Iterator[str]:
+    from mpmdb.store.analysis_tables import has_table
     from mpmdb.store.database import records
 
-    tables = {name for (name,) in con.execute("SHOW TABLES").fetchall()}
-    if "concerns" not in tables:
+    if not has_table(con, "concerns"):
         yield f"Concerns: not looked for yet; {_UPGRADE}."
         return
     query = "FROM concerns WHERE matrix_id = ? ORDER BY severity <> 'serious', concern"
@@ -101,16 +101,17 @@ def _doubts(con: "Connection", matrix_id: str) -> Iterator[str]:
         for c in records(con, query, [matrix_id])
     ]
     yield "\n".join(["Concerns", *concerns]) if concerns else "Concerns: none."
-    if "corrections" in tables:
-        corrections = [
-            f"  {c['column_name']} is {shown(c['value'])}, published as {shown(c['published'])}: "
-            f"{shown(c['reason'], 'no reason given')}"
-            if c["column_name"] != "exclude"
-            else f"  Set aside from comparisons: {shown(c['reason'], 'no reason given')}"
-            for c in records(con, "FROM corrections WHERE matrix_id = ? ORDER BY ALL", [matrix_id])
-        ]
-        if corrections:
-            yield "\n".join(["Corrections", *corrections])
+    corrections = records(con, "FROM corrections WHERE matrix_id = ? ORDER BY ALL", [matrix_id])
+    if corrections:
+        yield "\n".join(["Corrections", *map(_correction, corrections)])
+
+
+def _correction(row: dict[str, Any]) -> str:
+    value, published = (shown(row[key], "empty") for key in ("value", "published"))
+    change = f"{row['column_name']} is {value}, published as {published}"
+    if (row["column_name"], value) == ("exclude", "true"):
+        change = "Set aside from comparisons"
+    return "  " + joined(change, row["reason"], by=": ")
 
 
 def _stages(con: "Connection", matrix_id: str, why: dict[str, str]) -> str:

@@ -79,13 +79,13 @@ def _draw_stages(ax: Axes, layout: Row | Ring, inch: float) -> None:
         ax.text(x, y, str(number), ha="center", va="center_baseline", size=size, zorder=4)
 
 
-def _write_names(ax: Axes, stages: list[str], inch: float) -> None:
+def _write_names(ax: Axes, stages: list[str], inch: float) -> str:
+    """Returns the caption, if the names need one."""
     width = int(1 / (inch * _LETTER * _NAME_FONT)) - 1
     short = names.short_names(stages, min(_NAME_LINES * (width - 2), 32))
     labels = [textwrap.fill(label, width).replace("$", r"\$") for label in short.labels]
     ax.set_xticks(range(len(stages)), labels, size=_NAME_FONT)
-    if short.shared:
-        ax.set_xlabel(short.caption("Stage"), size=9)
+    return short.caption("Stage") if short.shared else ""
 
 
 def _left_out(model: Model, drawn: list[Arrow], total: int) -> str:
@@ -114,7 +114,7 @@ def life_cycle(model: Modelled, *, max_arrows: int | None = None, ax: Axes | Non
     across, up = high - low
     width = min(1.4 * n, 4.4 + 0.42 * n) if in_row else 6.6
     given = ax is not None
-    figure, ax = style.canvas(ax, max(width, 5) + 0.2, width * up / across + 1.1 + 0.6 * in_row)
+    figure, ax = style.canvas(ax, max(width, 5) + 0.2, width * up / across + 1.1 + 0.5 * in_row)
     if given:
         room = ax.get_position().size * figure.get_size_inches()
         width = min(room[0], room[1] * across / up)
@@ -126,10 +126,12 @@ def life_cycle(model: Modelled, *, max_arrows: int | None = None, ax: Axes | Non
         _write_rates(ax, paths, inch)
     _draw_stages(ax, layout, inch)
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect=1, xticks=[], yticks=[])
+    notes = []
     if in_row and not names.are_numbers(model.stage_names):
-        _write_names(ax, model.stage_names, inch)
+        notes.append(_write_names(ax, model.stage_names, inch))
     if len(drawn) < len(every):
-        style.footnote(ax, _left_out(model, drawn, len(every)))
+        notes.append(_left_out(model, drawn, len(every)))
+    ax.set_xlabel("\n".join(filter(None, notes)), size=_NAME_FONT, color=style.INK, labelpad=7)
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
     ax.set_title(**style.heading(model), pad=24)

@@ -1,5 +1,6 @@
 """What a plot is given, as what it needs: a model, a projection or a table."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +16,9 @@ from mpmdb.query.warehouse import Warehouse, connect
 from mpmdb.store.database import new_connection
 
 START, STEPS = 10, 30  # of a model's projection: individuals in each stage, and steps
+UNCORRECTED = (
+    "This warehouse has not been audited, so the plot may show artefacts. Run `mpmdb recompute`."
+)
 
 Modelled = Model | str
 Tabled = pd.DataFrame | Warehouse | Modelled | Sequence[Modelled]
@@ -82,6 +86,8 @@ def table_of(given: Any, plot: str) -> pd.DataFrame:
     """A frame, a warehouse's species, or a row for each model."""
     if isinstance(given, Warehouse):
         given = given.table("species_summary")
+        if "concerns" not in given:
+            warnings.warn(UNCORRECTED, stacklevel=3)
     if isinstance(given, pd.DataFrame):
         return without_repeated_examples(given)
     several = [given] if isinstance(given, Modelled) else given

@@ -80,7 +80,8 @@ class Picture(Figure):
 
     def savefig(self, *args: Any, **options: Any) -> None:
         with rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):  # TrueType, not Type 3
-            super().savefig(*args, **{"dpi": _PRINT_DPI} | options)
+            options.setdefault("dpi", _PRINT_DPI)
+            super().savefig(*args, **options)
 
     def _repr_png_(self) -> bytes:
         data = io.BytesIO()

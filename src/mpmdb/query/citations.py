@@ -12,15 +12,12 @@ from mpmdb.ground.releases import DATABASES, SITE
 from mpmdb.ground.studies import Row, authors_of, doi_of, study_text, year_of
 from mpmdb.query import sql
 from mpmdb.query.search import near_ids
+from mpmdb.query.trees import Credit, credits
+from mpmdb.store.analysis_tables import has_table
 from mpmdb.store.database import Connection, records
 
 # How a result's columns name matrices: the first set that it has.
-_KEYS = (
-    (("matrix_id",), "matrices"),
-    (("population_id",), "matrices"),
-    (("study_id",), "matrices"),
-    (("source", "species_accepted"), "analysis_ready"),
-)
+_KEYS = (("matrix_id",), ("population_id",), ("study_id",), ("source", "species_accepted"))
 _IDS = re.compile(r"\s*([\w.-]+:[^:]|\w+\s*$)")  # no query begins with a word and a colon
 _TEX = {c: f"\\{c}" for c in "&%$#_"} | {
     "\\": r"\textbackslash{}",
@@ -50,7 +47,7 @@ def _entry(kind: str, key: str, fields: Mapping[str, Any]) -> str:
     return f"@{kind}{{{key},\n" + ",\n".join(lines) + "\n}"
 
 
-def _bibtex(sources: list[Row], studies: list[Row]) -> str:
+def _bibtex(sources: list[Row], studies: list[Row], trees: list[Credit]) -> str:
     keys: set[str] = set()
 
     def key(text: str) -> str:
@@ -85,6 +82,7 @@ def _bibtex(sources: list[Row], studies: list[Row]) -> str:
         }
         name = key("".join(authors[:1]) + year_of(study)[:5])
         entries.append(_entry("article" if article else "misc", name, details))
+    entries += [_entry("misc", key(t.source), {"title": t.source, "note": t.text}) for t in trees]
     return "\n\n".join(entries)
 
 
@@ -105,22 +103,35 @@ def _with_ids(con: Connection, text: str) -> pa.Table:
     return pa.concat_tables(found.values())
 
 
+def _behind(con: Connection, result: pa.Table) -> str | None:
+    """The FROM clause of the matrices behind a result. None if its columns name none."""
+    columns = next((key for key in _KEYS if set(key) <= set(result.column_names)), None)
+    if columns is None:
+        return None
+    con.register("cited", result.select([result.column_names.index(name) for name in columns]))
+    chosen = f"FROM matrices SEMI JOIN cited USING ({', '.join(columns)})"
+    if "species_accepted" not in columns:
+        return chosen
+    used = "matrix_id IN (SELECT matrix_id FROM analysis_ready)"
+    if has_table(con, "concerns"):  # a mean matrix can be ready when none of its years is
+        used += " OR population_id IN (SELECT population_id FROM population_traits)"
+    return f"{chosen} WHERE {used}"
+
+
 def cite(con: Connection, query: str, params: Any, form: str) -> str:
     result = _with_ids(con, query.strip()) if _IDS.match(query) else sql.run(con, query, params)
-    found = next((key for key in _KEYS if set(key[0]) <= set(result.column_names)), None)
-    if found is None:
+    trees, behind = credits(con, result), _behind(con, result)
+    if not (behind or trees):
         raise MpmdbError(
             "The query does not say which matrices to cite. Select matrix_id, or population_id, "
             "study_id, or both source and species_accepted."
         )
-    columns, table = found
-    con.register("cited", result.select([result.column_names.index(name) for name in columns]))
-    chosen = f"FROM {table} SEMI JOIN cited USING ({', '.join(columns)})"
+    chosen = behind or "FROM matrices WHERE false"
     with sql.explained(query):
         sources = records(
             con, f"FROM sources WHERE source IN (SELECT source {chosen}) ORDER BY source"
         )
-    if not sources:
+    if not (sources or trees):
         raise MpmdbError("The query returns no stored matrix, so there is nothing to cite.")
     rows = records(
         con,
@@ -131,12 +142,13 @@ def cite(con: Connection, query: str, params: Any, form: str) -> str:
     studies: list[Row] = [row for row in rows if study_text(row)]
     databases: list[Row] = list({s["citation"]: s for s in sources if s["citation"]}.values())
     if form == "bibtex":
-        return _bibtex(databases, studies)
+        return _bibtex(databases, studies, trees)
     sections = {
         "Databases": [
             f"{s['citation']}. {_obtained(s)}. Licence: {s['licence']}." for s in databases
         ],
         "Studies": [study_text(study) for study in studies],
+        "Trees": [tree.text for tree in trees],
     }
     if len(studies) < len(rows):
         sections["Not cited"] = ["Some of the matrices name no authors and no DOI."]

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 from mpmdb.ground.schema.column import Column
+from mpmdb.ground.schema.selection import CRITERIA
 from mpmdb.store.database import Connection
 from mpmdb.store.layout import VIEWS, view_description
 from mpmdb.store.tables import TABLES
@@ -29,6 +30,8 @@ _WORDS = {
     "shape_survival": "Shape of survival",
     "shape_reproduction": "Shape of reproduction",
     "survival_annual": "Annual survival",
+    "stable_survival_annual": "Annual survival in a stable population",
+    "plateau_age": "Age at the mortality plateau",
     "damping_ratio_annual": "Damping ratio",
     "max_f": "Largest entry of F",
     "max_u": "Largest entry of U",
@@ -56,9 +59,17 @@ _PREFIXES = {
     "log_": "Log ",
 }
 # A view's own columns declare no unit.
-_VIEW_UNITS = {"survival_annual": "probability per year", "damping_ratio_annual": "per year"}
+_VIEW_UNITS = {
+    "survival_annual": "probability per year",
+    "stable_survival_annual": "probability per year",
+    "damping_ratio_annual": "per year",
+}
+_EXTREMES = {"_min": "lowest", "_max": "highest"}
 _NO_DIMENSION = ("index", "ratio", "elasticity", "probability", "share")
 _SPANNING_UNITS = ("years", "steps", "steps²", "per year", "per step", "ratio")
+
+# Why a matrix is not analysis-ready, by `failed_step`. A format-1 `selection` has no `reason`.
+UNREADY = {step: criterion.reason for step, criterion in enumerate(CRITERIA, 1)}
 
 
 @dataclass(frozen=True)
@@ -80,7 +91,15 @@ class Meaning:
         return self.unit in _SPANNING_UNITS or self.unit.startswith("offspring")
 
 
+def _trait_of(name: str) -> str:
+    """The metric of which a column is the lowest or highest value; else the column."""
+    stem, _, end = name.rpartition("_")
+    return stem if f"_{end}" in _EXTREMES and stem in TABLES["metrics"].names else name
+
+
 def _words(name: str) -> str:
+    if (trait := _trait_of(name)) != name:
+        return f"{_words(trait)}, {_EXTREMES[name.removeprefix(trait)]}"
     stem = name.removesuffix("_years")
     if stem in _WORDS:
         return _WORDS[stem]
@@ -105,7 +124,7 @@ def _declared() -> dict[str, dict[str, Meaning]]:
     units = {name: each.unit for name, each in found["metrics"].items()} | _VIEW_UNITS
     for view in VIEWS:
         found[view] = {
-            name: Meaning(name, _words(name), note, units.get(name, _unit_in(name)))
+            name: Meaning(name, _words(name), note, units.get(_trait_of(name), _unit_in(name)))
             for name, note in view_description(view)[1].items()
         }
     return found
@@ -132,16 +151,11 @@ def table_meaning(name: str) -> str:
 
 
 def unready_reasons(con: Connection) -> dict[int, str]:
-    """Why a matrix is not analysis-ready, for each `failed_step` of the view `selection`."""
-    if "reason" in con.table("selection").columns:
-        query = "SELECT DISTINCT failed_step, reason FROM selection WHERE failed_step IS NOT NULL"
-        return dict(con.execute(query).fetchall())
-    criteria = con.execute("SELECT DISTINCT step, criterion FROM selection_funnel WHERE step > 0")
-    return {step: f"it fails the criterion “{words}”" for step, words in criteria.fetchall()}
+    return UNREADY
 
 
 def why_not_ready(con: Connection, matrix_id: str) -> str | None:
     """In words; None if the matrix is analysis-ready."""
     query = "SELECT failed_step FROM selection WHERE matrix_id = ? AND failed_step IS NOT NULL"
     failed = con.execute(query, [matrix_id]).fetchall()
-    return unready_reasons(con)[failed[0][0]] if failed else None
+    return UNREADY[failed[0][0]] if failed else None

@@ -9,7 +9,7 @@ import pyarrow as pa
 from mpmdb.ground.countries import named
 from mpmdb.ground.errors import MpmdbError
 from mpmdb.query import sql
-from mpmdb.query.meanings import unready_reasons
+from mpmdb.query.meanings import UNREADY
 from mpmdb.store.database import Connection, reading
 
 if TYPE_CHECKING:
@@ -132,7 +132,7 @@ ORDER BY min(place), species_accepted, source, min(source_row)"""
 _MATRICES = """
 SELECT matrix_id, species_accepted, matrix_population, matrix_start_year, matrix_end_year,
        matrix_composite, matrix_treatment, lambda1,
-       ($reasons::VARCHAR[])[list_position($steps::INTEGER[], failed_step)] AS why_not_ready,
+       (?::VARCHAR[])[failed_step] AS why_not_ready,
        matched, approximate
 FROM found JOIN summary USING (matrix_id)
 JOIN (SELECT matrix_id, failed_step FROM selection) USING (matrix_id)
@@ -210,9 +210,7 @@ def list_matrices(folder: Path, text: str) -> pa.Table:
     """A row per matrix that the text matches, with why it is not analysis-ready."""
     with reading(folder) as con:
         con.register("found", _matches(con, text))
-        reasons = unready_reasons(con)
-        params = {"steps": list(reasons), "reasons": list(reasons.values())}
-        return con.sql(_MATRICES, params=params).to_arrow_table()
+        return con.sql(_MATRICES, params=[list(UNREADY.values())]).to_arrow_table()
 
 
 def find(folder: Path, text: str) -> "pd.DataFrame":
