@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mpmdb import Model, MpmdbError
+from mpmdb import Model, MpmdbError, generate
 from mpmdb.measure.conventions import Conventions
 from mpmdb.measure.metrics import METRICS
 from mpmdb.measure.single import scalars, single_of
@@ -97,6 +97,15 @@ def test_the_cap_leaves_alone_what_it_need_not_touch():
     assert exact.metrics(survival_cap=1) == exact.metrics() | {"survival_capped": False}
     slip = Model([[0, 2], [0.5, 0.4]], U=[[0, 0], [0.5, 4]], F=BIRTHS)
     assert slip.metrics(survival_cap=0.9)["lambda1"] == slip.lambda1
+
+
+def test_resampling_draws_from_the_repaired_model():
+    model = Model(U=[[0.2, 0.3], [0.5, 1.2]], F=BIRTHS)
+    choices = {"start": "offspring", "cutoff": "plateau", "survival_cap": 0.9}
+    found = generate.confidence_intervals(model, 10**7, replicates=20, **choices)
+    for name in "life_expectancy", "shape_survival":
+        expected = model.metrics(**choices)[name]
+        assert found.loc[name].tolist() == pytest.approx([expected] * 3 + [1], rel=0.02)
 
 
 @pytest.mark.parametrize(

@@ -231,3 +231,12 @@ def test_one_call_gives_a_published_table_of_traits():
     for name in published.columns[2:]:
         expected = published[name].mask(endless & name.startswith("shape_"))
         np.testing.assert_allclose(found[name], expected, rtol=0.01, atol=1e-12, err_msg=name)
+
+
+@pytest.mark.slow
+def test_the_means_of_yearly_matrices_are_those_of_populations(releases):
+    yearly = "matrix_composite = 'Individual' AND matrix_seasonal IS DISTINCT FROM 'Yes'"
+    found = releases.measure(yearly, by=["population_id"])
+    stored = releases.sql("FROM populations WHERE averaged = 'individual' ORDER BY population_id")
+    assert found["n_matrices"].tolist() == stored["n_averaged"].tolist()
+    pd.testing.assert_frame_equal(found[MEASURED], stored[MEASURED], rtol=1e-9)

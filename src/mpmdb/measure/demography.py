@@ -199,30 +199,22 @@ class Demography:
         variance = square - self.at_start(self.expectancy) ** 2
         return np.where(np.abs(variance) < TIE * square, 0.0, variance)
 
-    @cached_property
-    def cohort(self) -> Cohort:
-        """The life tables, down to the cut-off or up to the plateau."""
-        usable, ends = self.mortal & self.has_start, None
-        if self.ends_at_plateau:
-            usable, ends = self.plateau.age >= 0, self.plateau.age
+    def _follow(self, usable: np.ndarray, ends: np.ndarray | None = None) -> Cohort:
         return follow(
             self.U, self.fecundity, self.expectancy, self.start, self.cutoff, usable, ends
         )
 
-    def _span(self, start: np.ndarray, usable: np.ndarray) -> np.ndarray:
-        """The steps until only the cut-off's share of a cohort is left."""
-
-        def few_left(states: np.ndarray, which: np.ndarray) -> np.ndarray:
-            return np.asarray(states.sum(axis=1) <= self.cutoff * (1 + TIE))
-
-        return first_age(self.U, start, usable, few_left).age
+    @cached_property
+    def lifetime(self) -> Cohort:
+        """The life tables down to a survivorship, for what the plateau must not cut short."""
+        return self._follow(self.mortal & self.has_start)
 
     @cached_property
-    def longevity(self) -> np.ndarray:
-        """A life table that ends at the plateau says nothing of how long individuals live."""
+    def cohort(self) -> Cohort:
+        """The life tables, down to the cut-off or up to the plateau."""
         if self.ends_at_plateau:
-            return self._span(self.start, self.mortal & self.has_start)
-        return self.cohort.longevity
+            return self._follow(self.plateau.age >= 0, self.plateau.age)
+        return self.lifetime
 
     @cached_property
     def r0(self) -> np.ndarray:
@@ -257,7 +249,12 @@ class Demography:
     @cached_property
     def adult_span(self) -> np.ndarray:
         """The steps from maturity until the cut-off's share of those who matured are left."""
-        return self._span(self.maturity.stages, self.mortal & (self.maturity.probability > 0))
+
+        def few_left(states: np.ndarray, which: np.ndarray) -> np.ndarray:
+            return np.asarray(states.sum(axis=1) <= self.cutoff * (1 + TIE))
+
+        usable = self.mortal & (self.maturity.probability > 0)
+        return first_age(self.U, self.maturity.stages, usable, few_left).age
 
     @cached_property
     def offspring(self) -> np.ndarray:

@@ -30,6 +30,7 @@ START = need("no_offspring_mix", lambda d: d.has_start | (not d.starts_as_offspr
     "no_start_stage", lambda d: d.has_start
 )
 COHORT = MORTAL + START
+LIFETIME = COHORT + need("too_long_lived", lambda d: d.lifetime.longevity >= 0)
 MATURES = COHORT + REPRODUCES + need("never_matures", lambda d: d.maturity.probability > 0)
 _LEVELS_OFF = need("no_plateau", lambda d: d.plateau.exists) + need(
     "late_plateau", lambda d: d.plateau.age >= 0

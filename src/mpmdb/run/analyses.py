@@ -1,86 +1,20 @@
 """Save and remove analyses, and keep them current inside every commit."""
 
-import hashlib
-import json
 import logging
-import re
 from collections.abc import Mapping
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import duckdb
-import pandas as pd
-import pyarrow as pa
 
 from mpmdb.ground.errors import MpmdbError, counted
-from mpmdb.ground.files import DATABASE_FILE
-from mpmdb.query.groups import Groups, select
 from mpmdb.query.settings import Settings
-from mpmdb.run.locate import definitions
+from mpmdb.run import staleness
 from mpmdb.run.report import Report, SourceReport
 from mpmdb.store import analysis_tables as stored
-from mpmdb.store.database import Connection, reading
+from mpmdb.store.database import Connection
 
 if TYPE_CHECKING:
     from mpmdb.query.measuring import Measured
-
-_MOVED = "moved"  # in place of a fingerprint: only saving it again can mend the analysis
-_ENTRIES = "sum(hash(concat_ws(' ', from_stage, to_stage, hash(a), hash(u), hash(f), hash(c))))"
-_CONTENT = f"""
-SELECT sum(hash(concat_ws(' ', matrix_id, entries, labels)))
-FROM (SELECT matrix_id, sum(hash(concat_ws(' ', stage, hash(stage_name), stage_type))) AS labels
-      FROM stages SEMI JOIN members USING (matrix_id) GROUP BY 1)
-LEFT JOIN (SELECT matrix_id, {_ENTRIES} AS entries
-           FROM elements SEMI JOIN members USING (matrix_id) GROUP BY 1) USING (matrix_id)
-"""
-_NUMBERED = f"""
-SELECT matrix_id, source, {_ENTRIES} AS entries
-FROM {{db}}elements JOIN {{db}}matrices USING (matrix_id)
-WHERE matrix_id = source || ':' || source_row AND original_id IS NULL
-  AND list_contains($changed, source)
-GROUP BY ALL
-"""
-# An id that is a row's number passes to another matrix when rows are added, dropped or sorted.
-_FIRST_MOVED = f"""
-WITH before AS ({_NUMBERED.format(db="old.")}), after AS ({_NUMBERED.format(db="")})
-SELECT min(matrix_id) FROM before b JOIN after a USING (matrix_id, source)
-WHERE a.entries <> b.entries
-  AND matrix_id IN (SELECT matrix_id FROM analysed_matrices WHERE analysis = $name)
-  AND ((source, b.entries) IN (SELECT (source, entries) FROM after)
-       OR (source, a.entries) IN (SELECT (source, entries) FROM before))
-"""
-
-
-class _Due(NamedTuple):
-    """An analysis whose table no longer follows from the warehouse."""
-
-    settings: Settings
-    groups: Groups
-    fingerprint: str
-
-
-def _due(con: Connection, row: Mapping[str, Any], force: bool = False) -> _Due | None:
-    """`con` is read-only. The selection is cheap, so it is made each time and then compared."""
-    settings = Settings.from_json(row["settings"])
-    current = stored.PREFIX + row["name"] in stored.saved_tables(con) and not row["error"]
-    results = [stored.PREFIX + name for name in stored.saved(con)]
-    for table in [*results, *(table.name for table in stored.SHARED)]:
-        if re.search(
-            rf"\b(from|join)\s+[\w.\"]*\b{re.escape(table)}\b", settings.where or "", re.I
-        ):
-            raise MpmdbError(
-                f"Its condition reads {table}, which changes in the same run. Write the condition "
-                "on the warehouse's other tables."
-            )
-    groups = select(con, settings)
-    con.register("members", pa.table({"matrix_id": pa.array(groups.used, pa.string())}))
-    digest = hashlib.sha256(pd.util.hash_pandas_object(groups.members, index=False).to_numpy().data)
-    facts = groups.keys.to_pydict(), groups.reason.tolist(), groups.excluded
-    digest.update(repr([row["settings"], facts, con.execute(_CONTENT).fetchall()]).encode())
-    digest.update(definitions().encode())
-    if current and not force and digest.hexdigest() == row["fingerprint"]:
-        return None
-    return _Due(settings, groups, digest.hexdigest())
 
 
 def _tell(report: Report, name: str, outcome: str, error: str | None = None) -> None:
@@ -89,7 +23,7 @@ def _tell(report: Report, name: str, outcome: str, error: str | None = None) -> 
     report.analyses.append(SourceReport(table, outcome, error=error))
 
 
-def _store(con: Connection, name: str, due: _Due, measured: "Measured") -> str:
+def _store(con: Connection, name: str, due: staleness.Due, measured: "Measured") -> str:
     """Write the results, and say what they are."""
     size, groups = len(measured.table), due.groups
     stored.write(con, name, measured.table, measured.meanings, groups.used, groups.excluded)
@@ -112,7 +46,7 @@ def _compute(con: Connection, name: str, force: bool, strict: bool = False) -> s
             "another name, or drop that table."
         )
     with stored.read_only(con) as own:
-        if (due := _due(own, row, force)) is None:
+        if (due := staleness.due_now(own, row, force)) is None:
             return None
         if strict:
             due.groups.check_present()
@@ -155,50 +89,10 @@ def remove(name: str, con: Connection, report: Report) -> None:
     _tell(report, name, "removed")
 
 
-def _differing(con: Connection, declared: Mapping[str, Settings]) -> list[str]:
-    known = {name.lower(): json.loads(row["settings"]) for name, row in stored.saved(con).items()}
-    return [
-        name for name in declared if known.get(name.lower()) != json.loads(declared[name].to_json())
-    ]
-
-
 def declare(declared: Mapping[str, Settings], con: Connection, report: Report) -> None:
     """Enter the analyses of mpmdb.toml, for `update` to compute."""
-    for name in _differing(con, declared):
+    for name in staleness.differing(con, declared):
         _record(con, _as_saved(con, name), declared[name])
-
-
-def pending(folder: Path, declared: Mapping[str, Settings]) -> bool:
-    """Whether a refresh has analyses to see to, even if no source has changed."""
-    if not (folder / DATABASE_FILE).exists():
-        return bool(declared)
-    with reading(folder) as con:
-        rows = stored.saved(con).values()
-        if _differing(con, declared) or any(row["error"] for row in rows):
-            return True
-    for row in rows:
-        with reading(folder) as con:
-            stored.seal(con)
-            try:
-                if _due(con, row):
-                    return True
-            except (MpmdbError, duckdb.Error):
-                return True
-    return False
-
-
-def _check_ids(con: Connection, row: Mapping[str, Any], changed: set[str]) -> None:
-    """A table of groups must still name the matrices that it named when it was saved."""
-    if row["fingerprint"] == _MOVED:
-        raise MpmdbError(row["error"])
-    if changed and row["fingerprint"] and Settings.from_json(row["settings"]).groups is not None:
-        named = {"name": row["name"], "changed": sorted(changed)}
-        if moved := con.execute(_FIRST_MOVED, named).fetchall()[0][0]:
-            con.execute("UPDATE analyses SET fingerprint = ? WHERE name = ?", [_MOVED, row["name"]])
-            raise MpmdbError(
-                f"Its groups name {moved}, which has become another matrix since the source's rows "
-                "moved. Correct the groups, and save it again. A column MatrixID gives lasting ids."
-            )
 
 
 def update(con: Connection, run_id: int, changed: set[str], report: Report) -> None:
@@ -208,7 +102,7 @@ def update(con: Connection, run_id: int, changed: set[str], report: Report) -> N
         if row["run_id"] == run_id:
             continue
         try:
-            _check_ids(con, row, changed)
+            staleness.check_ids(con, row, changed)
             if told := _compute(con, name, force=command == "recompute"):
                 _tell(report, name, f"{'updated' if row['run_id'] else 'saved'}, {told}")
                 statement = "UPDATE runs SET outcome = 'succeeded' WHERE outcome = 'unchanged'"

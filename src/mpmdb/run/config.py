@@ -11,7 +11,7 @@ from mpmdb.ground.errors import MpmdbError, choose
 from mpmdb.ground.files import read_toml, warehouse_folder
 from mpmdb.ground.options import PATH_OPTIONS, Options
 from mpmdb.query import settings
-from mpmdb.run import analyses
+from mpmdb.run import analyses, staleness
 from mpmdb.run.group_file import grouping
 from mpmdb.run.report import Report
 from mpmdb.run.request import Request, check_distinct, request_for
@@ -32,7 +32,7 @@ class Config:
 
     def amend(self) -> Callable[[Connection, Report], None] | None:
         """The edit that enters the analyses, or None if every saved one is declared and current."""
-        due = analyses.pending(self.folder, self.analyses)
+        due = staleness.pending(self.folder, self.analyses)
         return partial(analyses.declare, self.analyses) if due else None
 
 

@@ -54,12 +54,7 @@ def life_expectancy_var(d: Demography) -> np.ndarray:
     return d.lifespan_variance
 
 
-@metric(
-    "steps",
-    needs.COHORT + need("too_long_lived", lambda d: d.longevity >= 0),
-    integer=True,
-    in_years=True,
-)
+@metric("steps", needs.LIFETIME, integer=True, in_years=True)
 def longevity(d: Demography) -> np.ndarray:
     """Age by which 99% of the cohort has died.
 
@@ -69,7 +64,7 @@ def longevity(d: Demography) -> np.ndarray:
     Differs: A survivorship of exactly 0.01 in decimals, such as 0.1 × 0.1, counts as reaching
     the cut-off, whichever way binary rounding falls.
     """
-    return d.longevity
+    return d.lifetime.longevity
 
 
 @metric("offspring per lifetime", needs.MORTAL + needs.R_KNOWN)
