@@ -97,21 +97,21 @@ def _doubts(con: "Connection", matrix_id: str) -> Iterator[str]:
         return
     query = "FROM concerns WHERE matrix_id = ? ORDER BY severity <> 'serious', concern"
     concerns = [
-        f"  {c['severity'].capitalize()} ({c['concern']}, affects {c['affects']}): {c['message']}"
+        (c["severity"].capitalize(), f"{c['message']} [{c['concern']}; affects {c['affects']}]")
         for c in records(con, query, [matrix_id])
     ]
-    yield "\n".join(["Concerns", *concerns]) if concerns else "Concerns: none."
+    yield f"Concerns\n{pairs_text(concerns)}" if concerns else "Concerns: none."
     corrections = records(con, "FROM corrections WHERE matrix_id = ? ORDER BY ALL", [matrix_id])
     if corrections:
-        yield "\n".join(["Corrections", *map(_correction, corrections)])
+        yield f"Corrections\n{pairs_text(map(_correction, corrections))}"
 
 
-def _correction(row: dict[str, Any]) -> str:
+def _correction(row: dict[str, Any]) -> tuple[str, str]:
     value, published = (shown(row[key], "empty") for key in ("value", "published"))
-    change = f"{row['column_name']} is {value}, published as {published}"
+    change = f"is {value}, published as {published}"
     if (row["column_name"], value) == ("exclude", "true"):
-        change = "Set aside from comparisons"
-    return "  " + joined(change, row["reason"], by=": ")
+        change = "set aside from comparisons"
+    return row["column_name"], joined(change, row["reason"], by=": ")
 
 
 def _stages(con: "Connection", matrix_id: str, why: dict[str, str]) -> str:

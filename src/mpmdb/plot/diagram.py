@@ -112,7 +112,7 @@ def life_cycle(model: Modelled, *, max_arrows: int | None = None, ax: Axes | Non
     margin = np.array([0.5, 0.26]) if in_row else 0.5 + 0.12 * points.max() * (n > _MOST_NUMBERED)
     low, high = points.min(axis=0) - margin, points.max(axis=0) + margin
     across, up = high - low
-    width = min(1.4 * n, 4.4 + 0.42 * n) if in_row else 6.6
+    width = min(1.4 * n, 4.4 + 0.42 * n) if in_row else min(3 + 0.09 * n, 6.6)
     given = ax is not None
     figure, ax = style.canvas(ax, max(width, 5) + 0.2, width * up / across + 1.1 + 0.5 * in_row)
     if given:
@@ -121,7 +121,7 @@ def life_cycle(model: Modelled, *, max_arrows: int | None = None, ax: Axes | Non
     inch = across / width  # in the units of the axes
 
     labelled = in_row and len(drawn) <= _MOST_LABELLED
-    _draw_arrows(ax, paths, inch, fine=not labelled)
+    _draw_arrows(ax, paths, inch, fine=len(drawn) > _MOST_LABELLED)
     if labelled:
         _write_rates(ax, paths, inch)
     _draw_stages(ax, layout, inch)

@@ -20,7 +20,6 @@ from mpmdb.model import Model
 from mpmdb.plot import names, style
 from mpmdb.plot.inputs import Modelled, model_of
 
-_MOST_ANNOTATED = 12  # stages
 _LOG_ABOVE = 100  # the ratio of the largest entry to the smallest
 _DIGIT_WIDTH = 0.64  # of the font's size
 _LARGEST_FONT, _SMALLEST_FONT = 10, 4.5
@@ -97,7 +96,7 @@ def _heat_map(
     bar = figure.colorbar(image, cax=ax.inset_axes((1.04, 0, 0.04, 1)), label=what)
     if wide:
         style.log_ticks(bar.ax.yaxis)
-    cells = np.argwhere(values != 0 if n <= _MOST_ANNOTATED else np.isnan(values)).tolist()
+    cells = np.argwhere(values != 0 if n <= names.MOST_NAMED else np.isnan(values)).tolist()
     labels = [written(values[i, j], 4 if n < 5 else 3 if n < 8 else 2) for i, j in cells]
     longest = max(map(len, labels), default=0)
     for (i, j), label in zip(cells, labels, strict=True):
