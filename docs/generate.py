@@ -2,10 +2,11 @@
 
 from pathlib import Path
 
+from mpmdb.audit import CONCERNS
 from mpmdb.measure.metrics import FLAGS, GROUPS, METRICS
 from mpmdb.measure.reasons import REASONS
-from mpmdb.store.layout import VIEWS, view_description
 from mpmdb.store.tables import TABLES
+from mpmdb.store.views import VIEWS, view_description
 
 HERE = Path(__file__).parent
 MARK = "<!-- From here to the end, written by docs/generate.py. -->"
@@ -63,11 +64,20 @@ def dictionary():
             )
 
 
+def concerns():
+    yield "## The concerns"
+    rows = [
+        (f"`{c.code}`", c.affects, c.meaning, c.serious_when or "never") for c in CONCERNS.values()
+    ]
+    yield table(["Code", "Affects", "Means", "Serious"], rows)
+
+
 def pages():
     """Each page as it should be: its own opening, then the generated part."""
-    for name, blocks in ("metrics.md", metrics()), ("data-dictionary.md", dictionary()):
+    generated = {"metrics.md": metrics, "data-dictionary.md": dictionary, "audit.md": concerns}
+    for name, blocks in generated.items():
         opening = (HERE / name).read_text("utf-8").partition(MARK)[0]
-        yield HERE / name, opening + "\n\n".join([MARK, *blocks]) + "\n"
+        yield HERE / name, opening + "\n\n".join([MARK, *blocks()]) + "\n"
 
 
 if __name__ == "__main__":

@@ -1,9 +1,9 @@
 -- How much growth does each population lose to variation between years?
--- Unmanipulated populations with three or more individual matrices; rates are per step.
-SELECT population_id, species_accepted, matrix_population, n_averaged AS matrices,
-       projection_interval, lambda1 AS lambda_of_mean, lambda_s_simulated, lambda_s_se,
-       lambda_s_tuljapurkar, 1 - lambda_s_simulated / lambda1 AS share_lost
-FROM populations
-WHERE lambda_s_simulated IS NOT NULL
-  AND coalesce(lower(matrix_treatment), 'unmanipulated') = 'unmanipulated'
-ORDER BY source, share_lost DESC, population_id;
+-- Analysis-ready populations with three or more individual matrices and no serious concern; rates
+-- are per step. Those with any other concern come last.
+SELECT population_id, p.species_accepted, p.matrix_population, p.n_averaged AS matrices,
+       p.projection_interval, lambda1 AS lambda_of_mean, lambda_s_simulated, lambda_s_se,
+       lambda_s_tuljapurkar, 1 - lambda_s_simulated / lambda1 AS share_lost, concerns
+FROM populations p JOIN population_traits USING (population_id)
+WHERE lambda_s_simulated IS NOT NULL AND left_out IS NULL
+ORDER BY p.source, concerns IS NOT NULL, share_lost DESC, population_id;

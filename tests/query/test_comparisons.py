@@ -1,5 +1,6 @@
 """Populations and views, against independent pandas computations."""
 
+import gzip
 import itertools
 
 import numpy as np
@@ -7,7 +8,8 @@ import pandas as pd
 import pytest
 
 import mpmdb
-from support import rows
+from mpmdb.query.recipes import recipes
+from support import ROOT, rows, write
 
 
 def matrix(
@@ -96,15 +98,19 @@ def test_matrices_with_no_species_or_site_are_not_averaged():
     assert len(mpmdb.connect().table("populations")) == len(STUDY)
 
 
-def test_each_population_weighs_the_same(db):
-    found = db.table("species_summary").set_index("source")
-    assert found.loc[
-        "one", ["species_accepted", "n_studies", "n_populations", "n_matrices"]
-    ].tolist() == ["Rana una", 2, 2, 6]
-    south = np.mean([radius(0.5) ** 0.5, radius(0.7) ** 0.5])
-    for source, years in ("one", YEARS), ("two", YEARS[1:]):
-        north = np.mean([radius(*year) ** 0.5 for year in years])
-        assert found.loc[source, "lambda_annual"] == pytest.approx((north + south) / 2)
+def test_species_take_medians_of_mean_matrices_within_and_across_studies():
+    sites = [matrix(f, site=f"site {f}", Authors="Long") for f in (1, 2, 3, 4, 20)]
+    years = [matrix(f, Authors="Dry") for f in (0, 1, "NA")]  # a year with no recruits counts
+    mpmdb.build(pd.DataFrame([*sites, *years, matrix(5, Authors="Short")]))
+    db = mpmdb.connect()
+    (found,) = db.table("species_summary").to_dict("records")
+    assert [found[f"n_{n}"] for n in ("studies", "populations", "matrices")] == [3, 7, 9]
+    assert found["lambda_annual"] == pytest.approx(radius(3) ** 0.5)
+    assert found["lambda_annual_min"] == pytest.approx(radius(0.5) ** 0.5)
+    assert found["lambda_annual_max"] == pytest.approx(radius(20) ** 0.5)
+    assert sum(value for name, value in found.items() if "elas_" in name) == pytest.approx(1)
+    dry = "SELECT analysis_ready, n_analysis_ready, lambda_s_simulated FROM populations WHERE authors = 'Dry'"
+    assert rows(db, dry) == [(True, 1, None)]
 
 
 def test_each_criterion_removes_its_matrix():
@@ -149,18 +155,40 @@ def test_the_views_on_real_releases(releases):
     ready = everything[sound.fillna(False) & ~generated]
     assert set(ready["matrix_id"]) == set(releases.table("analysis_ready")["matrix_id"])
 
-    kind = ready["matrix_composite"].map({"Individual": 0, "Mean": 1, "Pooled": 1}).fillna(2)
-    counted = ready[kind == kind.groupby(ready["population_id"]).transform("min")]
     keys = ["source", "species_accepted"]
-    means = (
-        counted.groupby([*keys, "population_id"])["generation_time_years"]
-        .mean()
-        .groupby(keys)
-        .mean()
+    populations = releases.sql("FROM populations WHERE analysis_ready")
+    doubted = releases.sql(
+        "SELECT population_id FROM concerns JOIN matrices USING (matrix_id) "
+        "WHERE severity = 'serious' AND affects <> 'place'"
+    )
+    touched = populations["population_id"].isin(doubted["population_id"])
+    clean = populations[~touched.groupby([populations[key] for key in keys]).transform("any")]
+    medians = (
+        clean.groupby([*keys, "study_id"])["generation_time_years"].median().groupby(keys).median()
     )
     species = releases.table("species_summary").set_index(keys).sort_index()
-    pd.testing.assert_series_equal(species["generation_time_years"], means)
+    assert len(medians) > 700
+    pd.testing.assert_series_equal(species["generation_time_years"][medians.index], medians)
+    assert set(zip(ready["source"], ready["species_accepted"], strict=True)) <= set(species.index)
 
     pace = species.groupby("organism_type")["generation_time_years"].median()
     for slower, faster in itertools.pairwise(["Tree", "Herbaceous perennial", "Annual"]):
         assert pace[slower] > 2 * pace[faster]
+
+
+def test_a_format_1_warehouse_gains_it_all_at_its_next_run():
+    write(
+        "warehouse/mpmdb.duckdb",
+        gzip.decompress((ROOT / "tests/store/format-1.duckdb.gz").read_bytes()),
+    )
+    db = mpmdb.connect()
+    before = db.table("species_summary")
+    assert all(list(db.recipe(name)) for name in recipes())
+    report = mpmdb.build(STUDY, name="new")
+    assert "species_summary have changed" in str(report)
+    after = db.sql("FROM species_summary WHERE source <> 'new'")
+    assert list(after)[: len(before.columns)] == list(before)
+    assert set(after["species_accepted"]) == set(before["species_accepted"])
+    assert after["adult_longevity_years"].count() > 0
+    assert rows(db, "SELECT count(*) > 0 FROM concerns WHERE source <> 'new'") == [(True,)]
+    assert not mpmdb.build(STUDY, name="new").upgraded

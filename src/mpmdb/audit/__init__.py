@@ -3,7 +3,11 @@
 To add a concern, write a decorated function in one of the modules of `concerns`.
 """
 
-from mpmdb.audit.concerns import identity, life_cycle, place, seasons, timing
+from importlib import import_module
+
 from mpmdb.audit.registry import CONCERNS, audit
 
-__all__ = ["CONCERNS", "audit", "identity", "life_cycle", "place", "seasons", "timing"]
+__all__ = ["CONCERNS", "audit"]
+
+for _module in "timing", "seasons", "life_cycle", "lifespan", "identity", "place":
+    import_module(f"{__name__}.concerns.{_module}")

@@ -1,12 +1,13 @@
 """The `populations` table: each population's mean matrix, measured, and its stochastic growth."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from mpmdb.ground.batch import Stack, chunk_bounds
+from mpmdb.ground.batch import Stack, chunk_bounds, clonal_or_zero
 from mpmdb.ground.schema.dtypes import TEXT
 from mpmdb.ground.schema.kinds import KIND_RANK, KINDS
 from mpmdb.ground.schema.selection import OF_MATRIX, OF_METADATA, any_fails
@@ -58,6 +59,8 @@ def _stochastic_growth(
     stack: Stack, counts: np.ndarray, d: Demography, yearly: np.ndarray, seeds: np.ndarray
 ) -> tuple[Columns, Columns]:
     reason = unmet(needs.VECTORS, d, {})
+    gaps = np.logical_or.reduceat(np.isnan(stack.A).any(axis=(1, 2)), np.cumsum(counts) - counts)
+    reason[gaps] = REASON_CODES.index("missing_entry")
     reason[~yearly | (counts < MIN_YEARS)] = REASON_CODES.index("too_few_matrices")
     able = reason == 0
     values = np.full((3, d.k), np.nan)
@@ -76,6 +79,25 @@ def _stochastic_growth(
         reasons[i, able & ~np.isfinite(values[i])] = REASON_CODES.index(why)
     values[reasons != 0] = np.nan
     return dict(zip(_STOCHASTIC, values, strict=True)), dict(zip(_STOCHASTIC, reasons, strict=True))
+
+
+@np.errstate(invalid="ignore")
+def _gaps_filled(stack: Stack, starts: np.ndarray, counts: np.ndarray) -> Stack:
+    """Where some year is complete, an entry that others lack takes the mean of those that have it."""
+    gaps = np.isnan(stack.A).any(axis=(1, 2))
+    if not gaps.any():
+        return stack
+    fillable = np.repeat(np.logical_or.reduceat(~gaps & stack.has_split, starts), counts) & gaps
+
+    def filled(M: np.ndarray) -> np.ndarray:
+        missing = np.isnan(M)
+        mean = np.add.reduceat(np.nan_to_num(M), starts) / np.add.reduceat(
+            ~missing, starts, dtype=int
+        )
+        return np.where(missing & fillable[:, None, None], np.repeat(mean, counts, axis=0), M)
+
+    A, U, F, C = map(filled, (stack.A, stack.U, stack.F, clonal_or_zero(stack.C)))
+    return replace(stack, A=A, U=U, F=F, C=C)
 
 
 def _fit(con: Connection, values: Columns) -> np.ndarray:
@@ -102,7 +124,7 @@ def _frames(con: Connection, members: pd.DataFrame) -> Frames:
     usable = np.flatnonzero(members["kind"] != KINDS.index("none"))
     for stack in load_stacks(con, members["matrix_id"].iloc[usable].tolist()):
         at, starts, counts = np.unique(which[usable[stack.rows]], True, return_counts=True)
-        d = Demography(mean_matrices(stack, starts), intervals[at])
+        d = Demography(mean_matrices(_gaps_filled(stack, starts, counts), starts), intervals[at])
         of_mean = evaluate(d, [*FLAGS.values(), *METRICS.values()])
         for found, why in of_mean, _stochastic_growth(stack, counts, d, kind[at] == 0, seeds[at]):
             for name in found:

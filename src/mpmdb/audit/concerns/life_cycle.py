@@ -1,48 +1,34 @@
-"""Concerns about what a population's mean matrix implies. A single odd year raises none."""
+"""Concerns about the growth of a population's mean matrix. A single odd year raises none."""
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
 
 from mpmdb.audit.biology import limits_of
-from mpmdb.audit.records import Records, grouped, known
+from mpmdb.audit.records import Records
 from mpmdb.audit.registry import Finding, concern
-from mpmdb.audit.step.verdict import misjudged
-from mpmdb.audit.wording import number, sentence, years
+from mpmdb.audit.step.verdict import in_years
+from mpmdb.audit.wording import number, sentence
 
-_COLLAPSE = 0.3  # λ per year
+_COLLAPSE = 0.5  # λ per year
 _EXPLOSION = 1000  # λ per year
-_MANY, _FEW, _NEXT_TO_NONE = 1000, 0.02, 0.001  # values of r0
-_UNDYING = 0.98  # survival per year
-_LIFE_SHARE = 0.6  # of a group's longest life: no mean lifespan is longer
-_IMMATURE = re.compile(r"juv|immat|sub-? ?adult|seedling|sapling|pre-?(breed|repro)|larva", re.I)
-_LINGERS = 0.6  # the share of survivors that stay in a stage
-_SLOW = 6  # a generation this many times the age at maturity
-_LONG_GENERATION = 25  # years
-_LATER = 2.5  # times
-
-
-def _in_years(records: Records, metric: str) -> np.ndarray:
-    """NaN where the step is unknown, or is itself in doubt."""
-    return np.where(records.once(misjudged), np.nan, records.populations[metric])
+_QUICK, _QUICK_GROWTH = 0.5, 4  # a generation under half a year allows four times the growth
+_FEW, _NEXT_TO_NONE = 0.02, 0.001  # values of r0
 
 
 @concern("all")
 def implausible_growth(records: Records) -> Iterator[Finding]:
     """The population grows or collapses faster than its kind of organism can for long, or each
-    newborn has over 1000 offspring.
+    newborn has over 1000 offspring (20 in birds and mammals).
 
     Serious: where both λ and r0 are too high, as when the survival of eggs or seeds is left out,
     or where λ is over 1000 a year in an organism whose generation is not known to be short.
     """
-    p, annual = records.populations, _in_years(records, "lambda_annual")
-    fastest = np.array([limits.fastest_growth for limits in limits_of(p)])
-    quick = p["generation_time_cohort_years"] < 0.5
-    fast, fecund = (
-        (annual > np.where(quick, 4, 1) * fastest) | (annual > _EXPLOSION),
-        p["r0"] > _MANY,
-    )
+    p, annual = records.populations, in_years(records, "lambda_annual")
+    fastest, most = np.array([(g.fastest_growth, g.most_offspring) for g in limits_of(p)]).T
+    quick = p["generation_time_cohort_years"] < _QUICK
+    fast = annual > np.minimum(np.where(quick, _QUICK_GROWTH, 1) * fastest, _EXPLOSION)
+    fecund = p["r0"] > most
     falls = (annual < _COLLAPSE) & ~(p["r0"] == 0)
     for i in np.flatnonzero(fast | fecund | falls):
         said = [f"λ is {number(annual[i])} a year"] * int(fast[i] or falls[i])
@@ -56,95 +42,25 @@ def never_renews(records: Records) -> Iterator[Finding]:
     """Offspring never, or hardly ever, come to reproduce. λ is then only a rate of dying out, and
     generation time means little.
 
-    Serious: where reproduction adds nothing to λ, or r0 is under 0.001.
+    Serious: where reproduction adds nothing to λ, the start stage is a dead end, or r0 is under
+    0.001.
     """
     p = records.populations
     adds = p["elas_fecundity"] + p["elas_clonality"]
     barren = (p["zero_f"] == 1) & (p["zero_c"] == 1)
     broken = (p["r0"] == 0) | (p["lambda1"] == 0) | (adds == 0)
-    for i in np.flatnonzero(broken | (p["r0"] < _FEW)):
+    stranded = p["maturity_probability"] == 0
+    for i in np.flatnonzero(broken | stranded | (p["r0"] < _FEW)):
         if barren[i]:
             message = "No stage reproduces, so λ is only a rate of dying out."
         elif broken[i]:
             message = "Reproduction adds nothing to λ: no path of births and survival leads back."
+        elif stranded[i]:
+            message = f"Nobody in the start stage, {p['start_stage'][i]:.0f}, comes to reproduce."
         else:
             message = f"A newborn leaves only {number(p['r0'][i])} offspring in its life."
-        yield Finding(records.members[i], bool(broken[i] or p["r0"][i] < _NEXT_TO_NONE), message)
-
-
-@concern("all")
-def nearly_immortal(records: Records) -> Iterator[Finding]:
-    """A stage that hardly anybody leaves or dies in draws the lifespan out beyond any known in
-    the group.
-
-    Serious: where the mean lifespan is over 60% of the group's longest, and a stage's survival is
-    98% a year or more.
-    """
-    p, limits = records.populations, limits_of(records.populations)
-    longest = np.array([group.longest_life for group in limits])
-    mean = np.fmax(*(_in_years(records, f"{k}life_expectancy_years") for k in ("", "adult_")))
-    last = _in_years(records, "adult_longevity_years")
-    endless = np.isnan(last) & (mean > longest / 10) & (p["adult_life_expectancy"] > 0)
-    endless |= mean > longest
-    for i in np.flatnonzero((last > longest) | endless):
-        survival = min(p["max_survival"][i], 1) ** (1 / p["projection_interval"][i])
-        stages = records.stages(records.first_member[i])
-        stage = stages.names[int(np.nan_to_num(stages.survival + stages.stasis).argmax())]
-        tail = f"to {years(last[i])}" if last[i] > 0 else "past 1000 steps"
-        message = (
-            f"Life expectancy reaches {years(mean[i])}, and 1% of adults live {tail}, though "
-            f"hardly any {limits[i].name} passes {longest[i]:.0f}. Survival is up to "
-            f"{survival:.4g} a year, and the stage {stage!r} holds individuals longest."
+        yield Finding(
+            records.members[i],
+            bool(broken[i] or stranded[i] or p["r0"][i] < _NEXT_TO_NONE),
+            message,
         )
-        serious = mean[i] > _LIFE_SHARE * longest[i] and survival >= _UNDYING
-        yield Finding(records.members[i], bool(serious), message)
-
-
-@concern("time")
-def early_maturity(records: Records) -> Iterator[Finding]:
-    """Maturity is dated from entering an immature stage that has a little fecundity, or a
-    long-lived organism reproduces within two years of the start of its model.
-
-    Serious: where the other studies of the species also mature 2.5 times later.
-    """
-    series, age = records.series, records.typical("maturity_age")
-    steps = records.of_series("projection_interval")
-    mature = np.where(records.once(misjudged), np.nan, records.populations["maturity_age_years"])
-    generation = np.fmin(
-        *(records.typical(f"generation_time_{k}") for k in ("cohort", "parent_age"))
-    )
-    species, study = records.species[records.first_member], records.populations["study_id"]
-    studied = grouped(species, among=known(species) & (mature > 0))
-    for i in np.flatnonzero(generation > 2 * age):
-        first, said = series.first[i], []
-        if _IMMATURE.search(records.matrices["stage_key"][first]):
-            stages = records.stages(first)
-            at = int((stages.fecundity > 0).argmax())
-            long = stages.staying[at] >= _LINGERS or generation[i] > _SLOW * age[i]
-            early = stages.fecundity[at] > 0 and at < len(stages.names) - 1
-            if early and long and _IMMATURE.search(stages.names[at]):
-                said.append(f"the first stage that reproduces is {stages.names[at]!r}")
-        if age[i] * steps[i] <= 2 and generation[i] * steps[i] >= _LONG_GENERATION:
-            said.append(f"a generation takes {years(generation[i] * steps[i])}")
-        if said:
-            others = studied.get(records.species[first], np.array([], dtype=int))
-            others = others[study[others] != records.matrices["study_id"][first]]
-            others = others[records.populations["projection_interval"][others] == steps[i]]
-            later = np.median(mature[others]) if len(others) else np.nan
-            if serious := bool(later >= _LATER * age[i] * steps[i]):
-                said.append(f"other studies of the species give {years(later)}")
-            message = f"Maturity comes at {number(age[i])} steps, but {'; '.join(said)}."
-            yield Finding(series.matrices[i], serious, message)
-
-
-@concern("time")
-def early_deaths(records: Records) -> Iterator[Finding]:
-    """99% of a cohort die before the age of maturity, so longevity, life expectancy and the shapes
-    describe eggs or seedlings. Use the metrics of adult life."""
-    p = records.populations
-    for i in np.flatnonzero(p["longevity"] < p["maturity_age"] - 1):
-        message = (
-            f"The life table ends after {p['longevity'][i]:.0f} steps, and maturity comes at "
-            f"{number(p['maturity_age'][i])}. For the lifespan, see adult_longevity."
-        )
-        yield Finding(records.members[i], False, message)

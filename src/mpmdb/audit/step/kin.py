@@ -29,8 +29,10 @@ class _Neighbours:
 
 
 class Kin:
-    def __init__(self, records: Records, credible: np.ndarray) -> None:
-        """Only the `credible` series, whose own study does not contradict them, are witnesses."""
+    def __init__(self, records: Records, credible: np.ndarray, borne_out: np.ndarray) -> None:
+        """Only the `credible` series, whose own study does not contradict them, are witnesses.
+        Those that are `borne_out` by it set a precedent for their family."""
+        self._borne_out, self._family = borne_out, records.of_series("family")
         self.step = records.of_series("projection_interval")
         self.log_growth = np.log(records.typical("lambda1"))
         # Decline inflates the one, and a stage that never dies the other.
@@ -140,7 +142,9 @@ class Kin:
             # Long-lived plants are often censused every few years, and differ widely in pace.
             weight = Weight.HINT if 0 < gap < _FAR_SLOWER else Weight.AGAINST
             beyond = Evidence(weight, self._paced(i, gap, "its relatives'"))
-        if custom < _RARE:
+        family = near.ranks[0][self._family[near.ranks[0]] == self._family[i]]
+        precedent = self._family[i] and (alike * self._borne_out)[family].any()
+        if custom < _RARE and not precedent:
             found.append(Evidence(Weight.HINT, "few studies of its relatives use such a step"))
             found.append(self._from_growth(i))
         elif beyond and beyond.weight == Weight.AGAINST:

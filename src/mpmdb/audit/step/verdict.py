@@ -40,8 +40,11 @@ def verdicts(records: Records) -> dict[int, Verdict]:
         own[i] = [from_dates(records.matrices, at, step)]
         if mentions_time(records.matrices["stage_key"][at[0]]):
             own[i].append(from_names(records.stages(at[0]), step))
-    credible = [i for i, evidence in own.items() if not _weigh(evidence, []).doubted]
-    kin = Kin(records, np.isin(np.arange(len(steps)), credible))
+    credible, borne_out = np.zeros((2, len(steps)), dtype=bool)
+    for i, evidence in own.items():
+        alone = _weigh(evidence, [])
+        credible[i], borne_out[i] = not alone.doubted, alone.supported
+    kin = Kin(records, credible, borne_out)
     found = {i: _weigh(evidence, kin.evidence(i)) for i, evidence in own.items()}
     # A study gives all its species their step in the same way.
     for at in grouped(records.of_series("study_id"), kin.step, among=kin.step > 0).values():
@@ -57,3 +60,8 @@ def misjudged(records: Records) -> np.ndarray:
     """Whether each population's step is seriously in doubt."""
     wrong = [i for i, verdict in records.once(verdicts).items() if verdict.serious]
     return np.isin(records.series.of_matrix[records.first_member], wrong)
+
+
+def in_years(records: Records, metric: str) -> np.ndarray:
+    """A metric of the populations; NaN where the step is unknown, or is itself in doubt."""
+    return np.where(records.once(misjudged), np.nan, records.populations[metric])

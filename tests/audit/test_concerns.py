@@ -1,0 +1,187 @@
+"""Each concern, on one made-up source that also holds the organisms that must be left alone."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mpmdb
+from mpmdb.audit import CONCERNS
+from mpmdb.audit.concerns.place import distance
+from mpmdb.audit.step.ages import age_in
+from support import rows, run
+
+_RNG = np.random.default_rng(0)
+
+
+def model(species, young=0.4, old=0.7, births=0.8, stay=0.0, **more):
+    young, old, births = np.array([young, old, births]) * _RNG.uniform(0.999, 1, 3)
+    return {
+        "matU": f"[{stay} 0 {young} {old}]",
+        "matF": f"[0 {births} 0 0]",
+        "SpeciesAccepted": species,
+        "Authors": f"On {species}",
+        "MatrixComposite": "Individual",
+        "ProjectionInterval": 1,
+    } | more
+
+
+def bird(species, **more):
+    return model(species, **{"OrganismType": "Aves", "Order": "Passeriformes"} | more)
+
+
+def ages(*names):
+    survival, births = np.eye(4, k=-1) * 0.6, np.outer([1, 0, 0, 0], [0, 0, 2, 2 + _RNG.random()])
+    parts = {"matU": survival, "matF": births}
+    return {k: str(M.ravel()) for k, M in parts.items()} | {
+        "MatrixClassAuthor": f"[{'||'.join(names)}]"
+    }
+
+
+def primate(authors, juvenile_births, growth):
+    U = [0, 0, 0, 0.9, 0.95 - growth, 0, 0, growth, 0.93]
+    return model("Simia una", Authors=authors, MatrixClassAuthor="[Infant||Juvenile||Adult]") | {
+        "matU": str(np.array(U)),
+        "matF": f"[0 {juvenile_births} 0.2 0 0 0 0 0 0]",
+    }
+
+
+TWIN = {"matU": "[0.11 0 0.42 0.63]", "matF": "[0.07 0.95 0 0]"}
+SEASONS = [("Autumn", "Spring", 0), ("Spring", "Summer", 0), ("Summer", "Autumn", 9)]
+CASES = [
+    *(bird(f"Passer {name}", births=0.7 + i / 20) for i, name in enumerate(["aa", "bb", "cc", "dd", "ee", "ff"])),
+    bird("Avis brevis", ProjectionInterval=0.25),
+    bird("Avis longa", ProjectionInterval=12),
+    bird("Avis fecunda", births=90),
+    bird("Avis aeterna", old=0.9999),
+    *(model("Lacerta annua", ProjectionInterval=0.08, MatrixStartYear=y, MatrixEndYear=y + 1) for y in (2001, 2002)),
+    model("Salmo senex", ProjectionInterval=0.5) | ages("0 yrs", "1 yr", "2 yrs", "3 yrs"),
+    model("Elephas tardus", ProjectionInterval=5, OrganismType="Mammalia") | ages("0-4 yrs", "5-9 yrs", "10-14 yrs", "15-19 yrs"),
+    model("Poecilia velox", ProjectionInterval=0.04, OrganismType="Actinopterygii"),
+    *(model("Herba varia", births=f, ProjectionInterval=0.33, MatrixStartSeason=a, MatrixEndSeason=b) for a, b, f in SEASONS),
+    *(model("Herba sicca", births=f) for f in (0, 0.9, 1.5)),
+    model("Herba sterilis", young=0, stay=0.5),
+    model("Acipenser ovosus", young=1e-5, births=3e4, stay=0.001) | {"matU": "[0 0 0 0.001 0.8 0 0 0.1 0.9]", "matF": "[0 0 200 0 0 0 0 0 0]"},
+    model("Gemina prima") | TWIN,
+    model("Gemina altera") | TWIN,
+    *(model("Ursus annalis", MatrixPopulation=str(year)) for year in (1990, 1991)),
+    model("Otus Otus scops"),
+    model("Trillium versum", Country="USA", Lat=80.4, Lon=41.5),
+    model("Trillium rectum", Country="USA", Lat=41.5, Lon=-80.4),
+    model("Trillium insulare", Country="USA", Lat=18.3, Lon=-65.8),
+    model("Trillium vagum", Country="Spain", Lat=60, Lon=25),
+    primate("Early", 0.02, 0.1),
+    primate("Late", 0, 0.1),
+]  # fmt: skip
+
+
+@pytest.fixture(scope="module")
+def db(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("audited")
+    report = mpmdb.build(pd.DataFrame(CASES), db=folder)
+    assert report.stored == len(CASES)
+    assert "wrong_step" in str(report)
+    return mpmdb.connect(folder)
+
+
+def concerns_of(db, species):
+    query = "SELECT DISTINCT concern, severity, message FROM concerns JOIN matrices USING (matrix_id) WHERE species_accepted = ?"
+    return {
+        concern: (severity, message) for concern, severity, message in rows(db, query, [species])
+    }
+
+
+EXPECTED = [
+    ("Avis brevis", "wrong_step", "serious", "faster than its relatives'"),
+    ("Avis longa", "wrong_step", "serious", "slower than its relatives'"),
+    ("Lacerta annua", "wrong_step", "serious", "follow one another 1 year apart"),
+    ("Salmo senex", "wrong_step", "serious", "imply a step of about 1 year"),
+    ("Poecilia velox", "rounded_step", "note", "13 to 16 days"),
+    ("Herba varia", "unmarked_season", "serious", "Autumn to Spring"),
+    ("Avis fecunda", "implausible_growth", "serious", "λ is 6."),
+    ("Herba sterilis", "never_renews", "serious", "adds nothing to λ"),
+    ("Avis aeterna", "nearly_immortal", "serious", "hardly any bird"),
+    ("Simia una", "early_maturity", "serious", "'Juvenile'"),
+    ("Acipenser ovosus", "early_deaths", "note", "adult_longevity"),
+    ("Gemina prima", "duplicate_matrix", "serious", "Gemina altera"),
+    ("Ursus annalis", "years_as_sites", "note", "'1990'"),
+    ("Otus Otus scops", "malformed_name", "note", "Otus scops"),
+    ("Trillium versum", "outside_country", "serious", "gives 41.5, -80.4"),
+    ("Trillium vagum", "outside_country", "note", "outside Spain"),
+]
+
+
+@pytest.mark.parametrize(("species", "concern", "severity", "evidence"), EXPECTED)
+def test_a_concern_gives_its_evidence(db, species, concern, severity, evidence):
+    found = concerns_of(db, species)[concern]
+    assert found[0] == severity
+    assert evidence in found[1]
+
+
+def test_every_concern_has_a_case():
+    assert {case[1] for case in EXPECTED} == set(CONCERNS)
+
+
+@pytest.mark.parametrize(
+    "species",
+    ["Passer aa", "Elephas tardus", "Herba sicca", "Trillium rectum", "Trillium insulare"],
+)
+def test_sound_and_unusual_organisms_raise_none(db, species):
+    assert concerns_of(db, species) == {}
+
+
+def test_species_lose_only_what_is_affected(db):
+    species = db.table("species_summary").set_index("species_accepted")
+    known = species[["generation_time_years", "lambda_annual", "r0"]].notna()
+    assert known.loc["Avis brevis"].tolist() == [False, False, True]
+    assert not known.loc[["Avis aeterna", "Gemina prima", "Herba varia"]].any(axis=None)
+    assert known.loc[["Poecilia velox", "Trillium versum", "Ursus annalis"]].all(axis=None)
+    assert species.loc["Avis brevis", "concerns"] == "wrong_step"
+    assert pd.isna(species.loc["Trillium versum", "concerns"])
+    late = db.models("authors = 'Late'")[0].metrics()["maturity_age"]
+    assert species.loc["Simia una", "maturity_age_years"] == pytest.approx(late)
+    assert len(db.table("summary")) == len(CASES)
+    assert rows(db, "SELECT count(*) FROM analysis_ready WHERE binomial LIKE 'Avis %'") == [(4,)]
+
+
+def test_the_command(db):
+    assert "Salmo senex" in run("audit", "--db", db.path, "--concern", "wrong_step").stdout
+    run("audit", "--db", db.path, "-o", "concerns.csv")
+    written = pd.read_csv("concerns.csv")
+    assert written["n_matrices"].sum() == len(db.table("concerns"))
+
+
+@pytest.mark.parametrize(
+    ("name", "binomial"),
+    [
+        ("Homo_sapiens_sapiens", "Homo sapiens"),
+        ("Otus Otus scops", "Otus scops"),
+        ("Gorilla gorilla beringei", "Gorilla gorilla"),
+        ("Vulpes Vulpes L.", "Vulpes vulpes"),
+        (" silene  Ciliata Pourr. ", "Silene ciliata"),
+        ("Bombus (Psithyrus) rupestris", "Bombus rupestris"),
+        ("Mentha × piperita", "Mentha piperita"),
+        ("Poa\u00a0cf. annua", "Poa annua"),
+        ("Erycina crista-galli", "Erycina crista-galli"),
+        ("Cottus sp.", None),
+        ("Quercus L.", None),
+        (None, None),
+    ],
+)
+def test_binomial(db, name, binomial):
+    assert rows(db, "SELECT binomial(?)", [name]) == [(binomial,)]
+
+
+@pytest.mark.parametrize(
+    ("name", "years"),
+    [("2-3 yrs", 2), ("Second-year birds", 2), ("Age 4+", 4), ("18 months", 1.5), ("< 1 year", 0), ("10-20 cm", None), ("Stage 3", None)],
+)  # fmt: skip
+def test_ages_in_names(name, years):
+    assert (age_in(name) and age_in(name).years) == years
+
+
+@np.errstate(all="ignore")
+def test_distance_across_the_date_line():
+    chukotka, fiji = (np.array([67.0]), np.array([-177.0])), (np.array([-16.8]), np.array([179.3]))
+    assert distance(["RUS"], *chukotka) == 0
+    assert distance(["FJI"], *fiji) < 60
+    assert distance(["ISL"], np.array([70.0]), np.array([-17.0])) == pytest.approx(390, abs=30)
