@@ -45,7 +45,7 @@ def primate(authors, juvenile_births, growth):
     }
 
 
-TWIN = {"matU": "[0.11 0 0.42 0.63]", "matF": "[0.07 0.95 0 0]"}
+TWIN = {"matU": "[0.1 0 0 0.4 0.2 0 0 0.5 0.7]", "matF": "[0 0 1.5 0 0 0 0 0 0]"}
 SEASONS = [("Autumn", "Spring", 0), ("Spring", "Summer", 0), ("Summer", "Autumn", 9)]
 CASES = [
     *(bird(f"Passer {name}", births=0.7 + i / 20) for i, name in enumerate(["aa", "bb", "cc", "dd", "ee", "ff"])),

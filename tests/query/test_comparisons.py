@@ -156,7 +156,9 @@ def test_the_views_on_real_releases(releases):
     assert set(ready["matrix_id"]) == set(releases.table("analysis_ready")["matrix_id"])
 
     keys = ["source", "species_accepted"]
-    populations = releases.sql("FROM populations WHERE analysis_ready")
+    populations = releases.sql(
+        "FROM populations WHERE analysis_ready AND species_accepted IS NOT NULL"
+    )
     doubted = releases.sql(
         "SELECT population_id FROM concerns JOIN matrices USING (matrix_id) "
         "WHERE severity = 'serious' AND affects <> 'place'"

@@ -83,7 +83,7 @@ def _stochastic_growth(
 
 @np.errstate(invalid="ignore")
 def _gaps_filled(stack: Stack, starts: np.ndarray, counts: np.ndarray) -> Stack:
-    """Where some year is complete, an entry that others lack takes the mean of those that have it."""
+    """Where some year is complete, a missing entry takes the mean of the years that have it."""
     gaps = np.isnan(stack.A).any(axis=(1, 2))
     if not gaps.any():
         return stack
