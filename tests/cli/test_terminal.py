@@ -121,6 +121,27 @@ def test_cite_takes_ids(cli):
     assert "Did you mean examples:frog?" in cli("cite", "examples:forg", status=1)
 
 
+def test_concerns_corrections_and_trees(cli):
+    write(
+        "lab.csv",
+        "MatrixID,SpeciesAccepted,Authors,Country,Lat,Lon,ProjectionInterval,matA\n"
+        "a,Rana mea,Gil,ESP,-40,-4,2,[0 2 0.5 0.4]\n",
+    )
+    write("fix.csv", "matrix_id,column,value,reason\nlab:a,projection_interval,1,see Methods\n")
+    write("frogs.tre", "((Rana_mea:1,Rana_temporaria:1):1,Homo_sapiens:2);")
+    mpmdb.build("lab.csv", corrections="fix.csv")
+    mpmdb.build("frogs.tre")
+    lead = words(cli("show", "lab:a").partition("\nstage ")[0])
+    assert "outside_country" in lead and "Spain" in lead
+    assert re.search(r"projection_interval is 1\S*, published as 2\S*: see Methods", lead)
+    assert "as a concern" in cli("describe", "outside_country")
+    for command in "summary", "status":
+        assert "frogs (tree): 3 tips; 3 of 8 species matched" in cli(command)
+    assert cli("summary").count("\ndimension") == cli("summary").count(" stored")
+    assert "Trees\nfrogs" in cli("cite", "FROM trees")
+    assert "Tree frogs: 3 tips" in mpmdb.connect()._repr_html_()
+
+
 def test_a_format_1_warehouse(cli):
     stored = (ROOT / "tests" / "store" / "format-1.duckdb.gz").read_bytes()
     write("warehouse/mpmdb.duckdb", gzip.decompress(stored))
