@@ -41,6 +41,4 @@ if __name__ == "__main__":
             shares = pd.concat(
                 [trial(sys.argv[1], annual, [step], s, folder) for s in (11, 12, 13)]
             )
-            print(
-                f"step {step:5}: {shares[step].mean():.1%} caught, {shares[1].mean():.1%} of the rest"
-            )
+            print(f"{step:4}: {shares[step].mean():.1%} caught, {shares[1].mean():.1%} of others")

@@ -1,5 +1,6 @@
 """Write the pages that come from the declarations in the code: python docs/generate.py"""
 
+import runpy
 from pathlib import Path
 
 from mpmdb.audit import CONCERNS
@@ -72,9 +73,15 @@ def concerns():
     yield table(["Code", "Affects", "Means", "Serious"], rows)
 
 
+def r_functions():
+    declared = runpy.run_path(str(HERE / "r_functions.py"))
+    yield table(declared["HEADINGS"], declared["rows"]())
+
+
 def pages():
     """Each page as it should be: its own opening, then the generated part."""
     generated = {"metrics.md": metrics, "data-dictionary.md": dictionary, "audit.md": concerns}
+    generated["from-r.md"] = r_functions
     for name, blocks in generated.items():
         opening = (HERE / name).read_text("utf-8").partition(MARK)[0]
         yield HERE / name, opening + "\n\n".join([MARK, *blocks()]) + "\n"

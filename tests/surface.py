@@ -9,6 +9,7 @@ import typer
 import mpmdb
 from mpmdb.cli import app
 from mpmdb.ground.options import Options
+from mpmdb.query import settings
 from mpmdb.query.recipes import recipes
 from mpmdb.run import config
 from mpmdb.run.report import SourceReport
@@ -58,6 +59,7 @@ def _commands(prefix, command):
 
 def _configuration():
     yield from (f"mpmdb.toml {key}" for key in config.KEYS)
+    yield from (f"mpmdb.toml analyses.{key}" for key in ("name", *settings.KEYS))
     for key in *config.SOURCE_KEYS, *(field.name for field in dataclasses.fields(Options)):
         yield f"mpmdb.toml sources.{key}"
 

@@ -110,14 +110,14 @@ def _corrected(make: Callable[[], Batch], source: str, corrections: list[Correct
     batch = make()
     frame = batch.metadata.copy()
     applied: list[dict[str, dict[str, Any]]] = [{} for _ in range(len(frame))]
-    excluded: list[str | None] = [None] * len(frame)
+    excluded = np.full(len(frame), None, dtype=object)
     for c, at in zip(corrections, _matches(batch, source, corrections), strict=True):
         if c.column != EXCLUDE:
             frame.loc[frame.index[at], c.column] = c.value
         for i in at.tolist():
             if c.column == EXCLUDE:
                 excluded[i] = c.reason if c.value else None
-                published, value = "false", str(c.value).lower()
+                published, value = _text("false"), _text(str(c.value).lower())
             else:
                 published, value = _text(batch.metadata[c.column].iloc[i]), _text(c.value)
             applied[i][c.column] = {

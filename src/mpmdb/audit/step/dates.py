@@ -24,7 +24,8 @@ def _census_dates(m: Columns, at: np.ndarray, step: float) -> Evidence | None:
     starts = (start + np.nan_to_num(m["matrix_start_month"][at]) / 12)[dated]
     runs = grouped(m["population_id"][at][dated]).values()
     gaps = np.concatenate([np.diff(np.unique(starts[run])) for run in runs])
-    if len(gaps) and span > 0 and within(span, *[float(np.median(gaps))] * 2, _TOLERANCE):
+    gap = float(np.median(gaps)) if len(gaps) else np.nan
+    if span > 0 and within(span, gap, gap, _TOLERANCE):
         if within(step, span, span, _TOLERANCE):
             return Evidence(Weight.AGREES)
         weight = Weight.CONCLUSIVE if _YEARLY[0] <= span <= _YEARLY[1] else Weight.HINT

@@ -91,7 +91,7 @@ class Kin:
 
     def _mended(self, i: int, gap: float) -> bool:
         """Whether the pace is odd, and would be less so with a step of one year."""
-        return abs(gap) > _FAR and abs(gap - np.log(self.step[i])) < abs(gap)
+        return bool(abs(gap) > _FAR and abs(gap - np.log(self.step[i])) < abs(gap))
 
     def _paced(self, i: int, gap: float, whose: str) -> str:
         how = f"{number(np.exp(abs(gap)))} times {'slower' if gap > 0 else 'faster'}"
