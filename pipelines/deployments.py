@@ -1,17 +1,21 @@
 """Serve the refresh flow on a schedule."""
 
+import asyncio
 import signal
 import sys
 from collections.abc import Callable
 from datetime import timedelta
 from pathlib import Path
 
+from prefect.runner import Runner
 from prefect.schedules import Cron, Interval, Schedule
 from prefect.types.entrypoint import EntrypointType
 
+from mpmdb.ground import interrupts
 from mpmdb.ground.errors import MpmdbError
+from mpmdb.pipelines import tether
 from mpmdb.pipelines.flows import refresh_flow
-from mpmdb.pipelines.server import server
+from mpmdb.pipelines.server import quiet_runs, server
 
 
 def schedule_of(cron: str | None, every: timedelta | None, timezone: str) -> Schedule:
@@ -29,18 +33,37 @@ def schedule_of(cron: str | None, every: timedelta | None, timezone: str) -> Sch
         ) from None
 
 
+async def _poll(runner: Runner) -> None:
+    """Ctrl-C stops the runner as SIGTERM does: it cancels any flow, and pauses the schedule."""
+    presses: list[int] = []
+    if callable(usual := signal.getsignal(signal.SIGINT)):
+        signal.signal(signal.SIGINT, lambda number, _: presses.append(number))
+    try:
+        polling = asyncio.ensure_future(runner.start())
+        while not (polling.done() or (presses and runner.started)):
+            await asyncio.wait([polling], timeout=0.1)
+        if presses and runner.started:
+            await runner.astop()
+        await polling
+    finally:
+        signal.signal(signal.SIGINT, usual)
+
+
 def serve(
     config: Path, db: Path, schedule: Schedule, name: str, ready: Callable[[str], None]
 ) -> None:
     """Run until stopped. One refresh runs at a time, and the schedule pauses on exit."""
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # so that our server stops with us
-    with server(scheduling=True) as url:
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    with server(scheduling=True) as url, tether.holding():
+        quiet_runs()
+        runner = Runner(name=name, limit=1, pause_on_shutdown=True)
+        with interrupts.held():  # Prefect does this in a thread of its own
+            runner.add_flow(
+                refresh_flow,
+                name=name,
+                schedule=schedule,
+                parameters={"config": str(config), "db": str(db)},
+                entrypoint_type=EntrypointType.MODULE_PATH,
+            )
         ready(url)
-        refresh_flow.serve(
-            name=name,
-            schedule=schedule,
-            parameters={"config": str(config), "db": str(db)},
-            limit=1,
-            entrypoint_type=EntrypointType.MODULE_PATH,
-            print_starting_message=False,
-        )
+        asyncio.run(_poll(runner))

@@ -1,128 +1,166 @@
-"""The Prefect server that a flow talks to: the user's own, or one that we start on loopback."""
+"""The Prefect server that a flow talks to: the user's own, or one that we start on loopback.
+
+Prefect is imported only once ours is starting, so that the two take their seconds side by side.
+"""
 
 import logging
 import os
-import socket
 import subprocess
 import sys
 import tempfile
+import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from importlib import import_module
+from importlib.metadata import version
+from typing import Any
+from urllib.parse import urlsplit
 
-import httpx
-from filelock import FileLock
-from prefect import get_client
-from prefect.events.worker import EventsWorker
-from prefect.logging.handlers import APILogWorker
-from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
-
+from mpmdb.fetch import proxies
 from mpmdb.fetch.addresses import public
-from mpmdb.ground import progress
+from mpmdb.fetch.cache import cache_folder
+from mpmdb.ground import interrupts, progress
 from mpmdb.ground.errors import MpmdbError
 
 _START_SECONDS = 180  # a first start creates Prefect's database
-# Prefect's command line, which stops when our end of its input closes: even if we are killed.
-_TETHERED = """
-import os, runpy, signal, threading
-tether = os.dup(0)
-os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-def watch():
-    os.read(tether, 1)
-    os.kill(os.getpid(), signal.SIGTERM)
-threading.Thread(target=watch, daemon=True).start()
-runpy.run_module("prefect", run_name="__main__")
-"""
+_STOP_SECONDS = 10
+_DELIVERY_SECONDS = 20
 _INSTEAD = "Or run without Prefect: add --direct."
+_OF_RUNS = ("prefect.flow_runs", "prefect.task_runs", "prefect.engine")  # loggers
+_LOOPBACK = ("127.0.0.1", "localhost", "::1")
+# Most runs need these, and can import them while they wait for the server.
+_SOON_NEEDED = (
+    *("mpmdb.pipelines.flows", "prefect.flow_engine", "prefect.task_engine"),
+    *("mpmdb.read.source", "mpmdb.validate.inputs", "mpmdb.validate.results"),
+    *("mpmdb.run.populations", "mpmdb.run.auditing", "mpmdb.generate.sets", "pyarrow.dataset"),
+)
 
 
-def _free_port() -> int:
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return int(probe.getsockname()[1])
-
-
-def _answers(url: str) -> bool:
-    try:
-        return httpx.get(f"{url}/health", trust_env=False).is_success
-    except httpx.TransportError:
-        return False
+def _out_of_reach() -> dict[str, Any]:
+    """Of Ctrl-C, so that the server is still there to hear how the flow ended."""
+    if sys.platform == "win32":
+        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    else:
+        return {"start_new_session": True}
 
 
 @contextmanager
-def _own_server(scheduling: bool) -> Iterator[str]:
-    """Only a full server has the scheduler. Without it, a schedule never fires."""
-    port = _free_port()
-    url, where = f"http://127.0.0.1:{port}/api", ["--host", "127.0.0.1", "--port", str(port)]
-    command = [sys.executable, "-c", _TETHERED, "server", "start", *where]
-    command += [] if scheduling else ["--no-ui"]
-    environment = os.environ | {"PREFECT_API_URL": url}
-    if not scheduling:
-        environment |= {"PREFECT_SERVER_SERVICES_SCHEDULER_ENABLED": "false"}
-    progress.report("Starting a Prefect server on this machine (up to a minute the first time)")
-    home = get_current_settings().home
-    home.mkdir(parents=True, exist_ok=True)
-    # Two first starts at once would both try to create that database.
-    with tempfile.TemporaryFile() as log, FileLock(home / "mpmdb-start.lock") as starting:
-        server = subprocess.Popen(
-            command, env=environment, stdin=subprocess.PIPE, stdout=log, stderr=log
+def _starting(scheduling: bool) -> Iterator[Callable[[], str]]:
+    """Start our server, and give a function that waits for its address."""
+    folder = cache_folder() / "prefect" / version("prefect")
+    command = [sys.executable, "-P", "-m", "mpmdb.pipelines.own_server", str(folder)]
+    command += ["--scheduling"] * scheduling
+    with tempfile.TemporaryFile() as log:
+        process = subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, **_out_of_reach()
         )
-        try:
+        assert process.stdin and process.stdout
+        addresses: list[str] = []
+
+        def listen() -> None:
+            for line in process.stdout or ():
+                if line.startswith(b"http://"):
+                    addresses.append(line.decode().strip())
+
+        listener = threading.Thread(target=listen, daemon=True)
+        listener.start()
+
+        def address() -> str:
             deadline = time.monotonic() + _START_SECONDS
-            while not _answers(url):
-                if server.poll() is not None or time.monotonic() > deadline:
-                    log.seek(0)
-                    said = " ".join(log.read().decode(errors="replace").strip().splitlines()[-2:])
-                    raise MpmdbError(
-                        f"Prefect's server did not start: {said} Try again. {_INSTEAD}"
-                    )
-                time.sleep(0.1)
-            starting.release()
-            yield url
+            while not addresses and listener.is_alive() and time.monotonic() < deadline:
+                time.sleep(0.01)
+            if addresses:
+                return addresses[0]
+            log.seek(0)
+            said = " ".join(log.read().decode(errors="replace").strip().splitlines()[-1:])
+            raise MpmdbError(
+                f"Prefect's server did not start ({said or 'it gave no reason'}). Try again, if "
+                f"need be after deleting {folder}. {_INSTEAD}"
+            )
+
+        try:
+            yield address
         finally:
-            server.terminate()
+            process.stdin.close()
             try:
-                server.wait(10)
+                process.wait(_STOP_SECONDS)
             except subprocess.TimeoutExpired:
-                server.kill()
-                server.wait()
+                process.kill()
+                process.wait()
 
 
-def _bypass_proxies() -> None:
-    listed = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
-    os.environ["no_proxy"] = ",".join(filter(None, (listed, "127.0.0.1")))
+@contextmanager
+def _theirs(url: str) -> Iterator[str]:
+    from prefect import get_client
+
+    nearby = urlsplit(url).hostname in _LOOPBACK
+    with proxies.others_use(None if nearby else proxies.proxy_for(url)):
+        with get_client(sync_client=True) as client:
+            if error := client.api_healthcheck():
+                raise MpmdbError(
+                    f"The Prefect server at {public(url)} does not answer ({error}). Start it, "
+                    f"or unset PREFECT_API_URL. {_INSTEAD}"
+                )
+        yield url
+
+
+@contextmanager
+def _ours(address: Callable[[], str]) -> Iterator[str]:
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    progress.report("Starting a Prefect server on this machine (up to a minute the first time)")
+    for name in _SOON_NEEDED:
+        import_module(name)
+        interrupts.check()
+    with proxies.others_use(None), temporary_settings({PREFECT_API_URL: (url := address())}):
+        yield url
+
+
+def _deliver() -> None:
+    """Send what is queued, while there is still a server to take it."""
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    EventsWorker.drain_all(timeout=_DELIVERY_SECONDS)
+    APILogWorker.drain_all(timeout=_DELIVERY_SECONDS)
 
 
 @contextmanager
 def server(scheduling: bool = False) -> Iterator[str]:
-    """Make a server current, and give its address."""
-    if configured := get_current_settings().api.url:
-        with get_client(sync_client=True) as client:
-            if error := client.api_healthcheck():
-                raise MpmdbError(
-                    f"The Prefect server at {public(configured)} does not answer ({error}). Start "
-                    f"it, or unset PREFECT_API_URL. {_INSTEAD}"
-                )
-        yield configured
-        return
-    _bypass_proxies()
-    with _own_server(scheduling) as url, temporary_settings({PREFECT_API_URL: url}):
-        try:
-            yield url
-        finally:  # deliver what is queued while there is still a server to take it
-            EventsWorker.drain_all(timeout=20)
-            APILogWorker.drain_all(timeout=20)
+    """Make a server current, and give its address. Only `scheduling` gives ours a scheduler."""
+    with ExitStack() as stack:
+        # Only Prefect can tell whether a profile names a server. If one does, ours ends itself.
+        named = os.environ.get("PREFECT_API_URL")
+        address = None if named else stack.enter_context(_starting(scheduling))
+        from prefect.settings import get_current_settings
+
+        configured = get_current_settings().api.url
+        chosen = _ours(address) if address and not configured else _theirs(configured or "")
+        url = stack.enter_context(chosen)
+        stack.callback(_deliver)
+        yield url
+
+
+@contextmanager
+def for_command() -> Iterator[None]:
+    """Prefect as the command line uses it."""
+    progress.report("Loading Prefect")
+    with server():
+        quiet_runs()
+        yield
 
 
 def quiet_runs() -> None:
     """Keep Prefect's account of each run off the terminal. The server still gets it, and the
     command reports any error itself. Warnings about anything else still show."""
+    import_module("prefect.main")  # which sets up its handlers
 
     def shown(record: logging.LogRecord) -> bool:
-        about_run = record.name.startswith(("prefect.flow_runs", "prefect.task_runs"))
-        return record.levelno >= logging.WARNING and not about_run
+        about_run = record.name.startswith(_OF_RUNS)
+        return record.levelno >= logging.WARNING and not about_run and not interrupts.pressed()
 
-    for name in ("", "prefect", "prefect.flow_runs", "prefect.task_runs"):
+    for name in ("", "prefect", *_OF_RUNS):
         for handler in logging.getLogger(name).handlers:
             if isinstance(handler, logging.StreamHandler):
                 handler.addFilter(shown)

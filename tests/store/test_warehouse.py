@@ -123,7 +123,8 @@ def test_recompute_needs_no_file(warehouse):
     Path("mixed.csv").unlink()
     shutil.copytree("warehouse", "before")
     with duckdb.connect("warehouse/mpmdb.duckdb") as con:  # as if an older mpmdb had written it
-        con.execute("UPDATE metrics SET lambda1 = 0; ALTER TABLE metrics DROP COLUMN inertia_lower")
+        last = con.table("metrics").columns[-1]
+        con.execute(f"UPDATE metrics SET lambda1 = 0; ALTER TABLE metrics DROP COLUMN {last}")
     assert commands.recompute([], None).stored == 410
     assert_same_tables("before", "warehouse")
     described = "SELECT * EXCLUDE (run_id, built_at) FROM sources ORDER BY 1"

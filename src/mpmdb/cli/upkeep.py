@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from mpmdb.cli.building import Dask, Direct, check_engine, on_prefect, text_option
+from mpmdb.cli.building import Dask, Direct, check_engine, text_option
 from mpmdb.cli.console import Db, say, showing_progress, tell
 from mpmdb.ground.errors import MpmdbError
 
@@ -34,8 +34,10 @@ def refresh(
         if direct:
             report = commands.refresh(config, db=db, force=force)
         else:
+            from mpmdb.pipelines.server import for_command
+
             folder = load(config, db).folder
-            with on_prefect():
+            with for_command():
                 from mpmdb.pipelines.flows import RefreshError, refresh_flow
 
                 try:

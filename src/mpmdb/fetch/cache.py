@@ -10,7 +10,7 @@ from pathlib import Path
 from platformdirs import user_cache_path
 
 from mpmdb.ground.durable import flush, replace_file
-from mpmdb.ground.files import file_digest
+from mpmdb.ground.files import file_digest, home_expanded
 
 
 @dataclass(frozen=True)
@@ -21,9 +21,13 @@ class Cached:
     validators: dict[str, str]  # the headers of a conditional request
 
 
+def cache_folder() -> Path:
+    root = os.environ.get("MPMDB_CACHE") or user_cache_path("mpmdb", appauthor=False)
+    return home_expanded(root).absolute()
+
+
 def folder_for(url: str) -> Path:
-    root = Path(os.environ.get("MPMDB_CACHE") or user_cache_path("mpmdb", appauthor=False))
-    return root.expanduser() / "downloads" / hashlib.sha256(url.encode()).hexdigest()[:16]
+    return cache_folder() / "downloads" / hashlib.sha256(url.encode()).hexdigest()[:16]
 
 
 def load(folder: Path) -> Cached | None:

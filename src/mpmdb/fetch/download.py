@@ -8,8 +8,9 @@ from pathlib import Path
 
 import httpx
 from filelock import FileLock
+from socksio import SOCKSError
 
-from mpmdb.fetch import cache
+from mpmdb.fetch import cache, proxies
 from mpmdb.fetch.addresses import public
 from mpmdb.ground import limits, progress
 from mpmdb.ground.errors import MpmdbError
@@ -29,6 +30,28 @@ class _Passing(Exception):
     def __init__(self, what: str, wait: float = 0) -> None:
         super().__init__(what)
         self.wait = wait
+
+
+class _Routes(httpx.BaseTransport):
+    """Choose the proxy for each request, since a redirect may lead to another host."""
+
+    def __init__(self) -> None:
+        self._open: dict[str | None, httpx.HTTPTransport] = {}
+
+    def handle_request(self, request: httpx.Request) -> httpx.Response:
+        proxy = proxies.proxy_for(str(request.url))
+        if proxy not in self._open:
+            self._open[proxy] = httpx.HTTPTransport(proxy=proxy)
+        try:
+            return self._open[proxy].handle_request(request)
+        except (httpx.ConnectError, httpx.ConnectTimeout, httpx.ProxyError, SOCKSError) as error:
+            through = f" through the proxy {public(proxy)}" if proxy else ""
+            said = f"no network connection to it could be made{through} ({error})"
+            raise _Passing(said) from None
+
+    def close(self) -> None:
+        for transport in self._open.values():
+            transport.close()
 
 
 def _setting(name: str, default: float) -> float:
@@ -82,9 +105,10 @@ def _request(url: str, part: Path, old: cache.Cached | None) -> dict[str, str] |
     headers = {"User-Agent": "mpmdb", **(old.validators if old else {})}
     timeout = _setting("MPMDB_TIMEOUT", 60)
     try:
-        with httpx.stream(
-            "GET", url, headers=headers, follow_redirects=True, timeout=timeout
-        ) as answer:
+        with (
+            httpx.Client(transport=_Routes(), follow_redirects=True, timeout=timeout) as client,
+            client.stream("GET", url, headers=headers) as answer,
+        ):
             if answer.status_code == 304 and old:
                 return None
             said = f"the server answered {answer.status_code} {answer.reason_phrase}"
@@ -94,8 +118,6 @@ def _request(url: str, part: Path, old: cache.Cached | None) -> dict[str, str] |
                 raise MpmdbError(f"{name}: {said}. Check the address or version. {_MANUAL}")
             _receive(answer, part, name)
             return {new: answer.headers[h] for h, new in _VALIDATORS.items() if h in answer.headers}
-    except (httpx.ConnectError, httpx.ConnectTimeout, httpx.ProxyError) as error:
-        raise _Passing(f"no network connection to it could be made ({error})") from None
     except httpx.TimeoutException:
         raise _Passing(f"the server was silent for {timeout:g} s") from None
     except (httpx.TooManyRedirects, httpx.UnsupportedProtocol, httpx.InvalidURL) as error:

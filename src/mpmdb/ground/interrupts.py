@@ -27,8 +27,10 @@ _waiting = False  # for `release`
 _raised_at: float | None = None
 
 
-def signal_main_thread() -> None:
+def stop_main_thread() -> None:
     """Ctrl-C, from another thread."""
+    global _asked
+    _asked = True
     if sys.platform == "win32":
         _thread.interrupt_main()
     else:  # this also wakes it from a wait
@@ -39,7 +41,7 @@ def _retry() -> None:
     def again() -> None:
         time.sleep(_RETRY_SECONDS)
         if _raised_at is None:
-            signal_main_thread()
+            stop_main_thread()
 
     _thread.start_new_thread(again, ())  # `threading` takes locks that the main thread may hold
 
