@@ -126,9 +126,10 @@ def test_deep_nesting_needs_no_recursion(tree_of):
     [
         ("COMPADRE-COMADRE_Phylo_June_16_2019.tre", 1107),
         ("COMPADRE_Phylogeny_July_20_2014.nex", 820),
-        pytest.param("PhytoPhylo.tre", 31389, marks=pytest.mark.slow),
+        ("PhytoPhylo.tre", 31389),
     ],
 )
+@pytest.mark.slow
 def test_real_trees_are_pruned_as_ape_prunes_them(file, tips):
     path = shared(f"trees/{file}")
     tree = phylo.read(path)

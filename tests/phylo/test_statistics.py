@@ -9,9 +9,8 @@ import pytest
 from pytest import approx
 from scipy.stats import multivariate_normal
 
-from mpmdb import MpmdbError, phylo
+from mpmdb import MpmdbError, phylo, plot
 from mpmdb.phylo.likelihood import peaks
-from mpmdb.plot import phylogeny as draw
 from support import rscript, shared
 
 
@@ -226,7 +225,9 @@ def test_the_baseline_of_a_category(tree, data):
         "big[True]",
         "code[10]",
     ]
-    assert "own order is compared with c" in repr(fit)
+    assert "own order is compared with c" in repr(fit) and "Fewer" not in repr(fit)
+    data.loc[0, "group"] = "lone"
+    assert "Fewer than 3 species stand for group lone" in repr(phylo.pgls(tree, data, "y ~ group"))
 
 
 @pytest.mark.parametrize(
@@ -281,7 +282,7 @@ def test_results_show_in_a_notebook_with_users_text_escaped(tree, data):
 
 def test_the_tree_plot_puts_each_value_beside_its_own_tip(tree, data):
     data.loc[0, "x"] = np.nan
-    left, numbers, categories = draw.tree(tree, data, ["x", "group"]).axes
+    left, numbers, categories = plot.tree(tree, data, ["x", "group"]).axes
     names = {label.get_position()[1]: label.get_text() for label in left.get_yticklabels()}
     assert [names[row] for row in range(40)] == tree.tips
     drawn = {names[row]: x for x, row in numbers.collections[0].get_offsets().tolist()}
@@ -291,7 +292,7 @@ def test_the_tree_plot_puts_each_value_beside_its_own_tip(tree, data):
 
 def test_the_biplot_draws_scores_by_group_and_arrows_along_the_loadings(tree, data):
     result = phylo.pca(tree, data, ["x", "y", "z"])
-    (ax,) = draw.biplot(result, data[::-1], "group", y="PC3").axes
+    (ax,) = plot.biplot(result, data[::-1], "group", y="PC3").axes
     (points,) = (c for c in ax.collections if c.get_label().startswith(" b "))
     chosen = data.loc[data["group"] == "b", "species_accepted"]
     np.testing.assert_allclose(points.get_offsets(), result.scores.loc[chosen, ["PC1", "PC3"]])

@@ -1,16 +1,18 @@
 """The design matrix of a regression, with R's treatment contrasts."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from itertools import product
 
 import numpy as np
 
 from mpmdb.ground.errors import MpmdbError
+from mpmdb.phylo.checks import some
 from mpmdb.phylo.formula import Formula, Variable
 
 INTERCEPT = "(Intercept)"
 _CONSTANT = 1e-12  # a range this small, beside the values, is rounding
 _COLLINEAR = 1e-7  # as R's lm
+_THIN_LEVEL = 3  # species
 
 Columns = dict[str, np.ndarray]
 
@@ -43,12 +45,14 @@ def _coded(variable: Variable) -> Columns:
     }
 
 
-def baselines(variables: Mapping[str, Variable]) -> list[str]:
-    return [
-        f"Each level of {v.name} is compared with {v.levels[int(v.values.min())]}."
-        for v in variables.values()
-        if v.levels
-    ]
+def about_levels(variables: Mapping[str, Variable]) -> Iterator[str]:
+    for variable in variables.values():
+        if variable.levels:
+            codes, sizes = np.unique(variable.values, return_counts=True)
+            levels = np.array(variable.levels)[codes.astype(int)]
+            yield f"Each level of {variable.name} is compared with {levels[0]}."
+            if thin := some(levels[sizes < _THIN_LEVEL]):
+                yield f"Fewer than {_THIN_LEVEL} species stand for {variable.name} {thin}."
 
 
 def design(formula: Formula, variables: Mapping[str, Variable]) -> Columns:

@@ -105,7 +105,7 @@ def pgls(
         best.pagel_lambda,
         best.fit.log_likelihood,
         rows.dropped,
-        design.baselines(predictors) + best.notes + rows.notes,
+        [*design.about_levels(predictors), *best.notes, *rows.notes],
         pd.DataFrame(table, pd.Index([design.INTERCEPT, *columns], name="term")),
     )
 

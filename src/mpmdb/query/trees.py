@@ -79,7 +79,8 @@ def tree_named(folder: Path, name: str) -> "Tree":
         try:
             chosen = choose("tree", name, [*tree_sources(con), TAXONOMY])
         except MpmdbError as error:
-            raise MpmdbError(f"{error} Add a tree with `mpmdb build FILE.tre`.") from None
+            remedy = "For a tree in a file, check its path, and add it with `mpmdb build FILE`."
+            raise MpmdbError(f"{error} {remedy}") from None
         if chosen != TAXONOMY:
             return Tree(stored_tree(con, chosen))
         query = f"SELECT DISTINCT species_accepted, {', '.join(RANKS)} {_NAMED} ORDER BY ALL"
