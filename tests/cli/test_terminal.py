@@ -151,4 +151,5 @@ def test_a_format_1_warehouse(cli):
     assert "does not have it yet" in cli("describe", "concerns")
     assert "stored" in cli("summary") and "stored" in cli("status")
     assert cli("cite", "FROM species_summary")
+    assert "generation_time_years" in cli("query", "--recipe", "fast_slow")
     assert "not been audited" in cli("plot", "traits", "-o", "a.svg", columns=80)

@@ -110,14 +110,17 @@ def parameters(given: list[str] | None) -> dict[str, str]:
     return values
 
 
-def statement(sql: str | None, recipe: str | None, params: list[str] | None) -> tuple[str, Any]:
+def statement(
+    sql: str | None, recipe: str | None, params: list[str] | None, db: Path | None = None
+) -> tuple[str, Any]:
     if (sql is None) == (recipe is None):
         raise MpmdbError('Give either a query, as "SELECT * FROM summary", or --recipe NAME.')
     if sql is not None:
         return sys.stdin.read() if sql == "-" else sql, parameters(params)
+    from mpmdb.ground.files import warehouse_folder
     from mpmdb.query.recipes import recipe_named
 
-    found = recipe_named(recipe or "")
+    found = recipe_named(recipe or "", warehouse_folder(db))
     return found.sql, found.parameters(parameters(params))
 
 
@@ -140,7 +143,7 @@ def query(
     from mpmdb.query.sql import fetch
     from mpmdb.query.warehouse import connect
 
-    asked = statement(sql, recipe, params)
+    asked = statement(sql, recipe, params, db)
     write_result(fetch(connect(db).path, *asked), format, output)
 
 
@@ -162,7 +165,7 @@ def cite(
     from mpmdb.query.warehouse import connect
 
     form = format or ("bibtex" if output and output.suffix == ".bib" else "text")
-    text = connect(db).cite(*statement(sql, recipe, params), format=form)
+    text = connect(db).cite(*statement(sql, recipe, params, db), format=form)
     if output is None:
         return say(text)
     with output_file(output) as path:

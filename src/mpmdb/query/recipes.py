@@ -4,9 +4,11 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib import resources
+from pathlib import Path
 from typing import Any
 
 from mpmdb.ground.errors import choose
+from mpmdb.store.database import reading
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,13 @@ def recipes() -> dict[str, Recipe]:
     return {name: Recipe(name, found[name].read_text("utf-8")) for name in sorted(found)}
 
 
-def recipe_named(name: str) -> Recipe:
+def recipe_named(name: str, folder: Path | None = None) -> Recipe:
+    """For a format-1 warehouse in `folder`, a recipe that needs newer tables has an older text."""
     known = recipes()
-    return known[choose("recipe", name.removesuffix(".sql").replace("-", "_"), known)]
+    name = choose("recipe", name.removesuffix(".sql").replace("-", "_"), known)
+    older = resources.files("mpmdb.sql").joinpath("format_1", f"{name}.sql")
+    if folder and older.is_file():
+        with reading(folder) as con:
+            if con.execute("FROM warehouse_info WHERE format_version = 1").fetchall():
+                return Recipe(name, older.read_text("utf-8"))
+    return known[name]
