@@ -1,49 +1,139 @@
-"""Stored matrices as `Model`s."""
+"""Stored matrices as `Model`s.
 
+Opening the database costs more than reading thousands of matrices from it, and holding it open
+would block a refresh. So a loop over `db.model` is served from memory: we read ahead, close the
+file, and drop what we read as soon as the file changes.
+"""
+
+from collections import deque
+from collections.abc import Iterable
+from functools import lru_cache
 from pathlib import Path
+from threading import Lock
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from mpmdb.ground.errors import MpmdbError
 from mpmdb.measure.single import Single, wrap
 from mpmdb.model import Model
 from mpmdb.query import sql
-from mpmdb.store.database import Connection, reading
+from mpmdb.store.database import Connection, reading, version_of
 from mpmdb.store.stored import load_stacks
 
+_AHEAD_MATRICES, _AHEAD_CELLS = 5000, 1_000_000  # the most that one reading takes
+_KEPT_MATRICES, _KEPT_CELLS = 50_000, 4_000_000  # for each warehouse: about 150 MB
+_KEPT_WAREHOUSES = 3
 
-def _load_models(con: Connection, ids: list[str]) -> list[Model]:
-    con.register("chosen", pa.table({"matrix_id": pa.array(ids, pa.string())}))
-    found = con.sql("SELECT * FROM matrices SEMI JOIN chosen USING (matrix_id)").to_arrow_table()
-    metadata = {row["matrix_id"]: row for row in found.to_pylist()}
-    models = {
-        position: wrap(Model, Single(stack.take(slice(i, i + 1)), metadata[ids[position]]))
-        for stack in load_stacks(con, ids)
-        for i, position in enumerate(stack.rows.tolist())
-    }
-    return [models[position] for position in range(len(ids))]
+_NEIGHBOURS = f"""
+SELECT matrix_id FROM (SELECT matrix_id, rowid AS place FROM matrices
+                       WHERE rowid >= $first AND rowid < $first + {_AHEAD_MATRICES})
+JOIN metrics USING (matrix_id)
+QUALIFY place = $place
+     OR sum(dimension * dimension) OVER (ORDER BY abs(place - $place), place) <= {_AHEAD_CELLS}
+"""
+
+
+class _Loaded:
+    """Matrices as they come from the database. Each becomes a model when it is asked for."""
+
+    def __init__(self, con: Connection, ids: list[str]) -> None:
+        con.register("chosen", pa.table({"matrix_id": pa.array(ids, pa.string())}))
+        self.metadata = con.sql("FROM matrices SEMI JOIN chosen USING (matrix_id)").to_arrow_table()
+        self.rows = {name: i for i, name in enumerate(self.metadata["matrix_id"].to_pylist())}
+        stacks = load_stacks(con, ids)
+        self.cells = sum(stack.A.size for stack in stacks)
+        self._places = {
+            ids[position]: (stack, i)
+            for stack in stacks
+            for i, position in enumerate(stack.rows.tolist())
+        }
+
+    def model(self, matrix_id: str) -> Model:
+        """A model with arrays of its own."""
+        (metadata,) = self.metadata.slice(self.rows[matrix_id], 1).to_pylist()
+        stack, i = self._places[matrix_id]
+        return wrap(Model, Single(stack.take(np.array([i])), metadata))
+
+    def models(self, ids: Iterable[str]) -> list[Model]:
+        metadata = self.metadata.to_pylist()
+        places = ((name, *self._places[name]) for name in ids)
+        return [
+            wrap(Model, Single(stack.take(slice(i, i + 1)), metadata[self.rows[name]]))
+            for name, stack, i in places
+        ]
 
 
 def models_where(folder: Path, where: str | None, params: Any) -> list[Model]:
     with reading(folder) as con:
-        return _load_models(con, sql.matching_ids(con, where, params))
+        ids = sql.matching_ids(con, where, params)
+        return _Loaded(con, ids).models(ids)
+
+
+def _unknown(con: Connection, folder: Path, matrix_id: str) -> MpmdbError:
+    from mpmdb.query.search import near_ids
+
+    rejected = "SELECT message FROM rejected WHERE source || ':' || source_row = ?"
+    for (message,) in con.execute(rejected, [matrix_id]).fetchall():
+        return MpmdbError(f"{matrix_id} was rejected. {message}")
+    absent = f"There is no matrix {matrix_id!r} in {folder}."
+    if near := near_ids(con, matrix_id):
+        return MpmdbError(f"{absent} Did you mean {' or '.join(near)}?")
+    first = con.execute("SELECT matrix_id FROM matrices ORDER BY source_row, source LIMIT 1")
+    example = "".join(f" Ids look like {name}." for (name,) in first.fetchall())
+    return MpmdbError(f"{absent}{example} Search with `mpmdb find TEXT`.")
+
+
+class _Shelf:
+    """What we have read from one version of a warehouse."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._lock = folder, Lock()
+        self._clear(())
+
+    def _clear(self, version: tuple[int, ...]) -> None:
+        self._version = version
+        self._kept: deque[_Loaded] = deque()
+        self._last_place: int | None = None
+        self._overflowed = False
+
+    def _keep(self, loaded: _Loaded) -> None:
+        self._kept.append(loaded)
+        while (
+            sum(kept.cells for kept in self._kept) > _KEPT_CELLS
+            or sum(len(kept.rows) for kept in self._kept) > _KEPT_MATRICES
+        ):
+            self._kept.popleft()
+            self._overflowed = True
+
+    def _read(self, con: Connection, matrix_id: str) -> _Loaded:
+        """A first matrix comes alone. So does one of many scattered over a large warehouse."""
+        found = con.execute("SELECT rowid FROM matrices WHERE matrix_id = ?", [matrix_id])
+        if not (rows := found.fetchall()):
+            raise _unknown(con, self._folder, matrix_id)
+        last, place = self._last_place, rows[0][0]
+        self._last_place = place
+        if last is None or (self._overflowed and abs(place - last) > _AHEAD_MATRICES):
+            return _Loaded(con, [matrix_id])
+        around = {"first": place - place % _AHEAD_MATRICES, "place": place}
+        ids = [name for (name,) in con.execute(_NEIGHBOURS, around).fetchall()]
+        self._keep(loaded := _Loaded(con, ids or [matrix_id]))
+        return loaded
+
+    def model(self, matrix_id: str) -> Model:
+        with self._lock:
+            if (version := version_of(self._folder)) != self._version:
+                self._clear(version)
+            for loaded in self._kept:
+                if matrix_id in loaded.rows:
+                    return loaded.model(matrix_id)
+            with reading(self._folder) as con:
+                return self._read(con, matrix_id).model(matrix_id)
+
+
+_shelf = lru_cache(_KEPT_WAREHOUSES)(_Shelf)
 
 
 def one_model(folder: Path, matrix_id: str) -> Model:
-    with reading(folder) as con:
-        if con.execute("SELECT 1 FROM matrices WHERE matrix_id = ?", [str(matrix_id)]).fetchall():
-            return _load_models(con, [matrix_id])[0]
-        rejected = "SELECT message FROM rejected WHERE source || ':' || source_row = ?"
-        for (message,) in con.execute(rejected, [str(matrix_id)]).fetchall():
-            raise MpmdbError(f"{matrix_id} was rejected. {message}")
-        similar = con.execute(
-            "SELECT matrix_id FROM matrices ORDER BY ends_with(matrix_id, ':' || ?) DESC, "
-            "source_row, source LIMIT 1",
-            [str(matrix_id)],
-        ).fetchall()
-    example = f" Ids look like {similar[0][0]}." if similar else ""
-    raise MpmdbError(
-        f"There is no matrix {matrix_id!r} in {folder}.{example} List them with "
-        'mpmdb query "SELECT matrix_id, species_accepted FROM matrices".'
-    )
+    return _shelf(folder).model(str(matrix_id))

@@ -24,7 +24,14 @@ from mpmdb.run.lost_options import lost_options
 from mpmdb.run.report import Report, SourceReport
 from mpmdb.run.request import Request
 from mpmdb.run.steps import Job, Steps
-from mpmdb.store.database import FORMAT_VERSION, Connection, has_parquet_copy, reading, records
+from mpmdb.store.database import (
+    FORMAT_VERSION,
+    Connection,
+    has_parquet_copy,
+    reading,
+    records,
+    sharing_scratch,
+)
 from mpmdb.store.faults import DamagedError, writing_errors
 from mpmdb.store.parquet import check_lineage
 from mpmdb.store.staging import Staged
@@ -218,6 +225,7 @@ def _upgrade(
 def _run(requests: Sequence[Request], space: Workspace, known: Known, policy: Policy) -> Report:
     pool = ThreadPoolExecutor(1)
     with attempt(space, policy.command, policy.steps.engine) as run, ExitStack() as stack:
+        stack.enter_context(sharing_scratch())
         stack.callback(pool.shutdown, cancel_futures=True)
         ready, report = _build_all(requests, space, known, policy, pool)
         report.sources += [SourceReport(name, "removed") for name in policy.removed]

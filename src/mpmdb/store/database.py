@@ -2,8 +2,10 @@
 
 import os
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +27,8 @@ SEES_OWN_PROCESS = not duckdb.__version__.startswith("1.")
 # the staging folder, and readers that see it wait.
 APPENDING = "appending"
 _APPENDING_SECONDS = 10
+
+_scratch: ContextVar[Callable[[], Connection] | None] = ContextVar("scratch", default=None)
 
 
 def literal(text: object) -> str:
@@ -55,10 +59,28 @@ def new_connection(**settings: Any) -> Connection:
         "python_enable_replacements": False,
         "storage_compatibility_version": "v1.0.0",  # so that R's older clients can open it
     }
-    con = duckdb.connect(config=config | settings)
+    return _without_bar(duckdb.connect(config=config | settings))
+
+
+def _without_bar(con: Connection) -> Connection:
     with suppress(duckdb.InvalidInputException):  # Jupyter without ipywidgets has no bar anyway
         con.execute("SET enable_progress_bar = false")
     return con
+
+
+@contextmanager
+def sharing_scratch() -> Iterator[None]:
+    """Within this, and in threads given its context, `scratch_connection` starts no new DuckDB."""
+    with ExitStack() as stack:
+        token = _scratch.set(cache(lambda: stack.enter_context(new_connection())))
+        stack.callback(_scratch.reset, token)
+        yield
+
+
+def scratch_connection() -> Connection:
+    """For queries on registered tables, which no other connection sees. It must create nothing."""
+    shared = _scratch.get()
+    return _without_bar(shared().cursor()) if shared else new_connection()
 
 
 def attach_for_writing(con: Connection, path: Path, alias: str) -> None:

@@ -7,6 +7,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from mpmdb.ground.schema.column import Table
@@ -87,9 +88,11 @@ def _read(path: Path) -> pa.Table:
 
 def _array(values: Any, table: Table, index: int) -> pa.Array:
     kind = _ARROW_TYPES[table.columns[index].type]
-    if values.dtype == "category":
+    if isinstance(values.dtype, np.dtype):
+        return pa.array(values.to_numpy(), kind, from_pandas=True)
+    if values.dtype.name == "category":
         return pa.array(values).cast(pa.dictionary(pa.int32(), kind))
-    return pa.array(values, kind, from_pandas=True)
+    return pa.array(values.array, kind, from_pandas=True)
 
 
 def write_chunk(frames: Frames, folder: Path, chunk: str) -> None:
