@@ -1,4 +1,5 @@
 import csv
+import io
 from pathlib import Path
 
 import pandas as pd
@@ -6,6 +7,11 @@ import pytest
 
 import mpmdb
 from mpmdb import MpmdbError
+from mpmdb.export.models import export
+from mpmdb.export.tables import write_csv
+from mpmdb.ground.options import Options
+from mpmdb.read.found import Findings
+from mpmdb.read.layouts.contents import read_bytes
 from support import rows, rscript
 
 ENDINGS = ["csv", "xlsx", "parquet", "mat", "RData", "rds"]
@@ -24,6 +30,9 @@ AWKWARD = pd.DataFrame(
             "YearPublication": "2013e",
             "Lat": 200,
             "my column": "'@x",
+            "MatrixPopulation": "+N",
+            "MatrixComposite": "Mean",
+            "stage_types": "[prop||NA]",
             "matA": "[0 1 1 0]",
             "matU": NA,
             "matF": NA,
@@ -33,6 +42,7 @@ AWKWARD = pd.DataFrame(
             "MatrixID": 9,
             "YearPublication": 2001,
             "AnnualPeriodicity": "0.2; 1",
+            "stage_types": "[NA||active]",
             "matA": "[0 1 1 0]",
             "matU": ZERO,
             "matF": ZERO,
@@ -48,6 +58,13 @@ AWKWARD = pd.DataFrame(
         },
     ]
 )
+
+
+@pytest.fixture(scope="module")
+def awkward(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("awkward")
+    assert mpmdb.build(AWKWARD, db=folder).stored == 4
+    return mpmdb.connect(folder)
 
 
 def contents(db, source):
@@ -76,9 +93,8 @@ def assert_round_trip(db, source, ending):
 
 
 @pytest.mark.parametrize("ending", ENDINGS)
-def test_round_trip(ending):
-    assert mpmdb.build(AWKWARD).stored == 4
-    assert_round_trip(mpmdb.connect(), "data", ending)
+def test_round_trip(awkward, ending):
+    assert_round_trip(awkward, "data", ending)
 
 
 @pytest.mark.parametrize("ending", ENDINGS)
@@ -96,17 +112,65 @@ def test_round_trip_of_a_release(releases, source, ending):
     assert_round_trip(releases, source, ending)
 
 
-def test_no_cell_becomes_a_formula():
+def test_no_cell_becomes_a_formula(awkward):
     import zipfile
 
-    mpmdb.build(AWKWARD)
-    mpmdb.connect().export("out.csv")
-    mpmdb.connect().export("out.xlsx")
+    awkward.export("out.csv")
+    awkward.export("out.xlsx")
     with Path("out.csv").open(encoding="utf-8", newline="") as file:
-        assert not [
-            cell for row in csv.reader(file) for cell in row if cell.startswith(tuple("=+-@"))
-        ]
+        cells = [cell for row in csv.reader(file) for cell in row]
+    assert [cell for cell in cells if cell.startswith(tuple("=+-@"))] == ["+N"]
     assert b"<f>" not in zipfile.ZipFile("out.xlsx").read("xl/worksheets/sheet1.xml")
+
+
+def as_csv(text):
+    file = io.StringIO()
+    write_csv(file, ["a"], [[text]])
+    return list(csv.reader(io.StringIO(file.getvalue())))[1][0]
+
+
+@pytest.mark.parametrize("text", ["+N", "+N -P", "-grazing", "-", "-3.5e2", "a=b"])
+def test_plain_words_and_numbers_get_no_apostrophe(text):
+    assert as_csv(text) == text
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["=N", "@N", "+A1", "-1+2", "+cmd|' /C calc'!A", "-RAND()", " =1", "\t=1", "+N\n=1", "'+N"],
+)
+def test_what_a_spreadsheet_would_work_out_gets_one(text):
+    assert as_csv(text) == f"'{text}"
+
+
+def test_rcompadre_gets_what_it_needs(awkward):
+    """Its cdb_collapse compares MatrixComposite in an `if`, and mpm_first_active seeks "active"."""
+    for ending in "rds", "csv":
+        awkward.export(f"out.{ending}")
+    rscript("""
+    db <- readRDS("out.rds"); flat <- read.csv("out.csv")
+    types <- lapply(db$matrixClass, `[[`, "MatrixClassOrganized")
+    stopifnot(identical(types, strsplit(gsub("[][]", "", flat$MatrixClassOrganized), "||", TRUE)),
+              identical(types, list(c("active", "active"), c("prop", "active"), c("N/A", "active"), "dorm")))
+    for (table in list(db$metadata, flat))
+      stopifnot(identical(any(table$MatrixComposite == "Seasonal"), FALSE),
+                identical(table$StageTypesAssumed, c("Yes", "Yes", NA, NA)),
+                table$MatrixPopulation[2] == "+N")""")
+
+
+@pytest.mark.parametrize("ending", ["rds", "mat"])
+@pytest.mark.parametrize("stored", [{"date_created": "Aug_14_2025"}, {}])
+def test_a_release_keeps_its_own_date(awkward, ending, stored):
+    sources = [{"source": "data", "database_name": "COMPADRE", "version": "6.25.8.0"} | stored]
+    export(Path(f"out.{ending}"), awkward.models, sources)
+    findings = Findings()
+    read_bytes(Path(f"out.{ending}").read_bytes(), "out", Options(), findings)
+    assert findings.release["Version"] == "6.25.8.0"
+    assert findings.release.get("DateCreated") == stored.get("date_created")
+
+
+def test_the_date_of_a_real_release(releases):
+    releases.export("out.rds", "source = 'compadre' AND source_row = 1")
+    assert rscript('cat(readRDS("out.rds")$version$DateCreated)') == "Aug_14_2025"
 
 
 def test_r_reads_the_exports(examples):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mpmdb.export import tables
-from mpmdb.export.columns import metadata_columns
+from mpmdb.export.columns import metadata_for_r, stage_types_for_r
 from mpmdb.ground.batch import PARTS
 from mpmdb.ground.errors import MpmdbError
 from mpmdb.measure.single import single_of
@@ -28,11 +28,11 @@ def _list_text(items: Sequence[str | None]) -> str:
 
 
 def flat_columns(models: Sequence[Model]) -> dict[str, list[Any]]:
-    columns = metadata_columns(models)
+    columns = metadata_for_r(models)
     for part in PARTS:
         columns[f"mat{part}"] = [_matrix_text(getattr(model, part)) for model in models]
     columns["MatrixClassAuthor"] = [_list_text(single_of(model).names) for model in models]
-    columns["MatrixClassOrganized"] = [_list_text(model.stage_types) for model in models]
+    columns["MatrixClassOrganized"] = [_list_text(stage_types_for_r(model)) for model in models]
     return columns
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mpmdb.export import xdr
-from mpmdb.export.columns import metadata_columns
+from mpmdb.export.columns import metadata_columns, metadata_for_r, stage_types_for_r
 from mpmdb.ground.batch import PARTS
 from mpmdb.ground.releases import SITE
 from mpmdb.ground.studies import Row
@@ -17,20 +17,25 @@ from mpmdb.measure.single import single_of
 from mpmdb.model import Model
 
 
-def _version(models: Sequence[Model], sources: Sequence[Row]) -> dict[str, str]:
-    """A subset of one release keeps its version, so that it can still be cited."""
+def _version(models: Sequence[Model], sources: Sequence[Row]) -> dict[str, str | None]:
+    """A subset of one release keeps its version and date, so that it can still be cited."""
     names = {model.metadata["source"] for model in models}
-    found = [(s["database_name"], s["version"]) for s in sources if s["source"] in names]
-    database, number = found[0] if len(set(found)) == 1 and found[0][0] else ("mpmdb", "export")
-    version = {"Database": database, "Version": number, "DateCreated": f"{date.today():%b_%d_%Y}"}
-    if releases := [f"{name} {number}" for name, number in found if name]:
+    used = [source for source in sources if source["source"] in names]
+    releases = sorted({f"{s['database_name']} {s['version']}" for s in used if s["database_name"]})
+    if len(releases) == 1 and all(source["database_name"] for source in used):
+        database, number = used[0]["database_name"], used[0]["version"]
+        created = next(filter(None, (source.get("date_created") for source in used)), None)
+    else:
+        database, number, created = "mpmdb", "export", f"{date.today():%b_%d_%Y}"
+    version = {"Database": database, "Version": number, "DateCreated": created}
+    if releases:
         version |= {"Agreement": f"{SITE}/UserAgreement", "Releases": "; ".join(releases)}
     return version
 
 
-def _stages(model: Model) -> dict[str, list[Any]]:
+def _stages(model: Model, types: Sequence[str | None]) -> dict[str, list[Any]]:
     return {
-        "MatrixClassOrganized": model.stage_types,
+        "MatrixClassOrganized": list(types),
         "MatrixClassAuthor": single_of(model).names,
         "MatrixClassNumber": list(range(1, len(model.A) + 1)),
     }
@@ -42,10 +47,11 @@ def _matrices(model: Model) -> dict[str, np.ndarray]:
 
 def _r_database(models: Sequence[Model], sources: Sequence[Row]) -> bytes:
     mat = [xdr.named({name: xdr.matrix(M) for name, M in _matrices(m).items()}) for m in models]
+    stages = [xdr.data_frame(_stages(model, stage_types_for_r(model))) for model in models]
     return xdr.named(
         {
-            "metadata": xdr.data_frame(metadata_columns(models)),
-            "matrixClass": xdr.items([xdr.data_frame(_stages(model)) for model in models]),
+            "metadata": xdr.data_frame(metadata_for_r(models)),
+            "matrixClass": xdr.items(stages),
             "mat": xdr.items(mat),
             "version": xdr.named(
                 {k: xdr.vector([v]) for k, v in _version(models, sources).items()}
@@ -86,8 +92,8 @@ def write_mat(path: Path, models: Sequence[Model], sources: Sequence[Row]) -> No
 
     database = {
         "metadata": struct(metadata_columns(models, unpack_extra=False)),
-        "matrixClass": _cells([struct(_stages(model)) for model in models]),
+        "matrixClass": _cells([struct(_stages(model, model.stage_types)) for model in models]),
         "mat": _cells([_matrices(model) for model in models]),
-        "version": _version(models, sources),
+        "version": {key: text or "" for key, text in _version(models, sources).items()},
     }
     savemat(path, {"compadre": database}, do_compression=True, oned_as="column")

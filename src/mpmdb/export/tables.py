@@ -14,12 +14,13 @@ from mpmdb.ground.errors import MpmdbError
 from mpmdb.ground.files import DATABASE_FILE
 
 _FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
-_NUMBER = re.compile(r"[-+]?\d+\.?\d*(e[-+]?\d+)?", re.I)
+# A number, or signs and words such as "+N -P": no function, cell or program can be named in them.
+_HARMLESS = re.compile(r"[-+]?\d+\.?\d*(e[-+]?\d+)?|[-+]([-+ ]|[^\W\d_])*", re.I)
 
 
 def _cell(value: Any, missing: str) -> Any:
     if isinstance(value, str):
-        return f"'{value}" if _FORMULA.match(value) and not _NUMBER.fullmatch(value) else value
+        return f"'{value}" if _FORMULA.match(value) and not _HARMLESS.fullmatch(value) else value
     if isinstance(value, bool):
         return "TRUE" if value else "FALSE"  # as R, pandas and spreadsheets all read it
     return missing if value is None else value

@@ -10,21 +10,18 @@ import duckdb
 import pyarrow as pa
 
 from mpmdb.ground.errors import MpmdbError
+from mpmdb.query import statements
 from mpmdb.store.database import Connection, reading
 
-_QUOTED = re.compile(r"'(?:[^']|'')*'|--[^\n]*|/\*.*?\*/", re.S)
 _HINTS = {
     r"\blambda\b(?!\s+\w+\s*(,\s*\w+\s*)*:)": "`lambda` is a reserved word: the column is lambda1.",
     r"\border\b(?!\s+by\b)": "`order` is a reserved word: the column is taxon_order.",
     r"\bclass\b": "The taxonomic class is the column taxon_class.",
 }
-# COPY can hide in a SELECT, or in SQL that it puts together. Such a query gets no files at all.
-_COULD_WRITE = re.compile(r"\b(copy|query|json_execute\w*)\b", re.I)
 _READ_ONLY = (
     "A query is read-only: give exactly one statement that reads, such as SELECT, DESCRIBE or "
-    "SUMMARIZE, with no COPY. To save its result, use -o FILE or the DataFrame."
+    "SUMMARIZE, with no COPY or query(). To save its result, use -o FILE or the DataFrame."
 )
-_READING_PRAGMA = re.compile(r"\s*pragma\s+(show\w*|table_info|database_size|version)\b", re.I)
 
 
 @contextmanager
@@ -32,28 +29,17 @@ def explained(query: str) -> Iterator[None]:
     try:
         yield
     except duckdb.Error as error:
-        code = _QUOTED.sub(" ", query)
+        code = statements.bare_code(query)
         about_names = isinstance(error, duckdb.ParserException | duckdb.BinderException)
         hints = [h for word, h in _HINTS.items() if about_names and re.search(word, code, re.I)]
         raise MpmdbError("\n".join([str(error).rstrip(), *(f"Hint: {h}" for h in hints)])) from None
 
 
-def _only_reads(statement: Any) -> bool:
-    """The database is attached read-only, but COPY and ATTACH could still write beside it."""
-    kind, code = statement.type.name, _QUOTED.sub(" ", statement.query)
-    if kind == "MULTI":  # how DuckDB runs a PIVOT
-        return bool(re.match(r"[\s(]*(pivot|select|from|with)\b", code, re.I))
-    if kind == "EXPLAIN":
-        return bool(re.match(r"\s*explain\s+(analy[sz]e\s+)?(select|from|with)\b", code, re.I))
-    return kind == "SELECT" or bool(_READING_PRAGMA.match(code))
-
-
 def run(con: Connection, query: str, params: Any = None) -> pa.Table:
     with explained(query):
-        statements = con.extract_statements(query)
-        if len(statements) != 1 or not _only_reads(statements[0]):
+        if not statements.only_reads(con, query):
             raise MpmdbError(_READ_ONLY)
-        if _COULD_WRITE.search(query):
+        if statements.has_unseen_effects(query):  # such a query gets no files at all
             con.execute("SET disabled_filesystems = 'LocalFileSystem'")
         con.execute("SET lock_configuration = true")
         try:

@@ -51,7 +51,7 @@ def entropy_keyfitz(d: Demography) -> np.ndarray:
 
     Formula: Σ q(x)T(x) / T(0) over x = 0…999, with q(x) = 1 − l(x+1)/l(x) and T(x) = Σ l(y)
     over y = x…999
-    Reference: Keyfitz 1977
+    Reference: Keyfitz 1977; Rage credits the discrete form to de Vries et al. 2023 and Giaimo 2024
     R: `Rage::entropy_k_stage`, with `init_distrib` on the start stage
     Differs: This is the discrete-time form, exactly 1 for constant mortality. `Rage::entropy_k`
     sums the continuous-time formula, and depends on where the life table is cut.
@@ -71,7 +71,7 @@ def shape_survival(d: Demography) -> np.ndarray:
 
     Formula: 0.5 less the trapezoid area under ln l(x) / ln l(last), over the ages up to ω with
     l > 0, rescaled to [0, 1]
-    Reference: Wrycza, Missov and Baudisch 2015
+    Reference: Baudisch 2011; Wrycza and Baudisch 2014
     R: `Rage::shape_surv(trunc = TRUE)`
     """
     c, alive = d.cohort, d.cohort.lx > 0
@@ -85,9 +85,8 @@ def entropy_demetrius(d: Demography) -> np.ndarray:
 
     Formula: −Σ p ln p over x = 0…ω, with p = l(x)m(x)·z^−(x+1) and z such that Σ p = 1
     Reference: Demetrius 1978
-    R: `Rage::entropy_d`
-    Differs: The literature has this form and one without the discount z. Each has its own name
-    here: check which one your version of Rage computes.
+    R: `Rage::entropy_d(type = "scaled")`, the default since Rage 1.8
+    Differs: The form without the discount z is entropy_demetrius_unscaled.
     """
     c = d.cohort
     rows = np.flatnonzero(c.births > 0)
@@ -113,7 +112,7 @@ def entropy_demetrius_unscaled(d: Demography) -> np.ndarray:
 
     Formula: −Σ p ln p over x = 0…ω, with p in proportion to l(x)m(x)
     Reference: Demetrius 1978
-    R: `Rage::entropy_d`; see entropy_demetrius
+    R: `Rage::entropy_d(type = "unscaled")`
     """
     rows = np.flatnonzero(d.cohort.births > 0)
     return _entropy(d.cohort, np.log(d.cohort.births[rows]), rows)

@@ -120,7 +120,8 @@ def elas_stasis(d: Demography) -> np.ndarray:
     Reference: de Kroon et al. 1986; Silvertown et al. 1993
     R: `Rage::perturb_trans(type = "elasticity")`
     Differs: The five `elas_` sums come from exact sensitivities, not from perturbing A, and v
-    does not come from inverting the eigenvector matrix, which is often singular.
+    does not come from inverting the eigenvector matrix, which is often singular. With no such
+    transition, `perturb_trans` gives NA and we give 0.
     """
     return np.asarray(np.trace(d.survival_elasticity, axis1=1, axis2=2))
 
@@ -132,6 +133,7 @@ def elas_progression(d: Demography) -> np.ndarray:
     Formula: Σ s·u / λ below the diagonal
     Reference: de Kroon et al. 1986; Silvertown et al. 1993
     R: `Rage::perturb_trans(type = "elasticity")`
+    Differs: With no such transition, `perturb_trans` gives NA and we give 0.
     """
     return _total(np.tril(d.survival_elasticity, -1))
 
@@ -143,6 +145,7 @@ def elas_retrogression(d: Demography) -> np.ndarray:
     Formula: Σ s·u / λ above the diagonal
     Reference: de Kroon et al. 1986; Silvertown et al. 1993
     R: `Rage::perturb_trans(type = "elasticity")`
+    Differs: With no such transition, `perturb_trans` gives NA and we give 0.
     """
     return _total(np.triu(d.survival_elasticity, 1))
 
@@ -154,6 +157,7 @@ def elas_fecundity(d: Demography) -> np.ndarray:
     Formula: Σ s·f / λ
     Reference: de Kroon et al. 1986; Silvertown et al. 1993
     R: `Rage::perturb_trans(type = "elasticity")`
+    Differs: With no such transition, `perturb_trans` gives NA and we give 0.
     """
     return _total(d.elasticity_of(d.F))
 
@@ -165,5 +169,6 @@ def elas_clonality(d: Demography) -> np.ndarray:
     Formula: Σ s·c / λ
     Reference: de Kroon et al. 1986; Silvertown et al. 1993
     R: `Rage::perturb_trans(type = "elasticity")`
+    Differs: With no such transition, `perturb_trans` gives NA and we give 0.
     """
     return _total(d.elasticity_of(d.C))

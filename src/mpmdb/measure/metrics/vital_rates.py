@@ -114,6 +114,8 @@ def elas_vr_growth(d: Demography) -> np.ndarray:
     or more positive entries
     Reference: Franco and Silvertown 2004
     R: `Rage::perturb_vr(type = "elasticity")`
+    Differs: Where U and reproduction share a cell, `perturb_vr` gives another value: it weights
+    the cell by its entry of A, and we by its entry of U, since offspring do not grow or shrink.
     """
     return _elasticity_of_moving(d, 1)
 
@@ -125,5 +127,6 @@ def elas_vr_shrinkage(d: Demography) -> np.ndarray:
     Formula: as elas_vr_growth, above the diagonal
     Reference: Franco and Silvertown 2004
     R: `Rage::perturb_vr(type = "elasticity")`
+    Differs: From `perturb_vr` where U and reproduction share a cell; see elas_vr_growth.
     """
     return _elasticity_of_moving(d, -1)

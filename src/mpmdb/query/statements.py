@@ -1,0 +1,65 @@
+"""Tell what a user's SQL would do, from DuckDB's tokens, so that text is never taken for code."""
+
+import re
+from itertools import pairwise
+from typing import NamedTuple
+
+import duckdb
+
+from mpmdb.store.database import Connection
+
+_READING_STARTS = {"select", "from", "with", "pivot", "unpivot", "describe", "summarize", "values"}
+_READING_PRAGMA = re.compile(r"show\w*|table_info|database_size|version")
+_EXPLAINED = re.compile(r"explain( analy[sz]e| \( (format|analy[sz]e)[^)]*\))?[( ]+(?P<start>\w+)")
+# These run SQL that is given as text, or write a log or a profile.
+_UNSEEN_EFFECTS = re.compile(r"query|json_execute\w*|enable_\w+|\w+_external_resource\w*")
+_WORD = re.compile(r"\w+")
+
+
+class Token(NamedTuple):
+    word: str  # in lower case and without quotes; for punctuation, its first character
+    kind: str  # keyword, identifier, string_const, numeric_const or operator
+
+
+def tokens(query: str) -> list[Token]:
+    # The parser takes odd spaces for spaces, while the tokenizer would take them for letters.
+    raw = re.sub(r"[^\S\r\n]|[\u200b-\u200f\u2060\ufeff]", " ", query).encode(errors="replace")
+    starts = [(start, kind.name) for start, kind in duckdb.tokenize(raw.decode())]
+    found = []
+    for (start, kind), (end, _) in pairwise([*starts, (len(raw), "")]):
+        text = raw[start:end].decode(errors="replace").lower()
+        word = None if kind == "operator" else _WORD.search(text)
+        if kind != "comment":
+            found.append(Token(word[0] if word else text[:1], kind))
+    return found
+
+
+def bare_code(query: str) -> str:
+    """The query's words, without its strings and comments."""
+    return " ".join("''" if kind == "string_const" else word for word, kind in tokens(query))
+
+
+def only_reads(con: Connection, query: str) -> bool:
+    """The database is attached read-only, but COPY and ATTACH could still write beside it."""
+    found = tokens(query)
+    keywords = [token.word for token in found if token.kind == "keyword"]
+    if "copy" in keywords and "to" in keywords[keywords.index("copy") :]:  # even inside a WITH
+        return False
+    statements = con.extract_statements(query)
+    words = bare_code(query).strip("; ").split()
+    if not statements or not words or ";" in words:
+        return False
+    if words[0] == "pragma":
+        return bool(_READING_PRAGMA.fullmatch(words[1]))
+    if words[0] == "explain":
+        explained = _EXPLAINED.match(" ".join(words))
+        return explained is not None and explained["start"] in _READING_STARTS
+    kind = statements[-1].type.name  # a PIVOT is a MULTI, or in DuckDB 1 a CREATE and a SELECT
+    first = next((word for word in words if word != "("), "")
+    return kind == "SELECT" or (kind == "MULTI" and first in _READING_STARTS)
+
+
+def has_unseen_effects(query: str) -> bool:
+    """Whether it calls a function that could write, whatever the statement around it."""
+    calls = (name.word for name, after in pairwise(tokens(query)) if after == ("(", "operator"))
+    return any(map(_UNSEEN_EFFECTS.fullmatch, calls))
