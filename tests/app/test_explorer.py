@@ -1,7 +1,10 @@
 """The explorer, in a real browser."""
 
+import gzip
 import shutil
 import subprocess
+from contextlib import contextmanager
+from pathlib import Path
 
 import httpx
 import numpy as np
@@ -9,144 +12,284 @@ import pandas as pd
 import pytest
 
 import mpmdb
-from support import FROG, MPMDB, background, need
+from support import FROG, MPMDB, ROOT, Reading, background, need
 
 pytestmark = pytest.mark.slow
 
-NASTY = "<img src=x onerror=document.title=1>Rana mala"
+GROWTH = "section:not([hidden]) [data-trait=lambda1]"
+VIEWS = {
+    "Stages": "reproductive_value",
+    "Sensitivity": "sensitivity-edited",
+    "Elasticity": "elasticity-edited",
+    "Matrix": "matrix-a-edited",
+    "Eigenvalues": "eigenvalues",
+    "Curves": "hazard",
+    "Projection": "projection",
+}
 
 
-@pytest.fixture(scope="module")
-def url(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("explored")
-    mpmdb.build(db=folder)
-    nasty = mpmdb.Model(FROG, stage_names=[NASTY, "b", "c"])
-    mpmdb.build(
-        nasty, db=folder, set=dict.fromkeys(("species_accepted", "authors", "organism_type"), NASTY)
-    )
-    with background(
-        [*MPMDB, "explore", "--no-browser", "--db", folder], stdout=subprocess.PIPE
-    ) as app:
+@contextmanager
+def serving(folder):
+    command = [*MPMDB, "explore", "--no-browser", "--db", folder]
+    with background(command, stdout=subprocess.PIPE) as app:
         yield app.stdout.readline().split()[2]
 
 
-@pytest.fixture
-def page(url):
+@pytest.fixture(scope="module")
+def url(surveyed):
+    with serving(surveyed.path) as address:
+        yield address
+
+
+@pytest.fixture(scope="module")
+def browser():
     chromium = need(shutil.which("chromium") or shutil.which("chromium-browser"), "Chromium")
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(
+        yield playwright.chromium.launch(
             executable_path=chromium, args=["--disable-background-networking"]
         )
-        page, trouble = browser.new_page(viewport={"width": 1400, "height": 1000}), []
-        page.on("pageerror", lambda error: trouble.append(error))
-        page.on(
-            "request", lambda r: r.url.startswith((url, "data:", "blob:")) or trouble.append(r.url)
-        )
-        page.goto(url)
-        page.wait_for_selector("#triangle img")
-        yield page
-        assert (trouble, page.locator(".shiny-output-error").count(), page.title()) == (
-            [],
-            0,
-            "mpmdb",
-        )
-        browser.close()
+
+
+@pytest.fixture
+def page(browser):
+    """No script may fail, no panel break, and no request be made, or even tried, elsewhere."""
+    page, trouble = browser.new_page(viewport={"width": 1366, "height": 768}), []
+    local = "http://127.0.0.1:", "data:", "blob:"
+    page.on("pageerror", lambda error: trouble.append(error))
+    page.on("console", lambda said: said.type == "error" and trouble.append(said.text))
+    page.on("request", lambda r: r.url.startswith(local) or trouble.append(r.url))
+    yield page
+    assert (trouble, page.locator(".failed").all_inner_texts()) == ([], [])
+    assert page.title().endswith("mpmdb")
+    page.close()
+
+
+def expect(locator):
+    from playwright.sync_api import expect
+
+    expect.set_options(timeout=20_000)
+    return expect(locator)
 
 
 def shows(page, selector, text):
-    from playwright.sync_api import expect
-
-    expect(page.locator(selector)).to_contain_text(text, timeout=20_000)
+    expect(page.locator(selector)).to_contain_text(text)
 
 
-def open_species(page, words, matrix_id):
-    page.fill("#search", words)
-    shows(page, "#count", "Matrices: 1.")
-    page.get_by_text(matrix_id).click()
-    shows(page, "#heading", matrix_id)
+def box(page, row, column):
+    return page.get_by_label(f"row {row}, column {column}", exact=True)
+
+
+def drawn(page, name):
+    """The traces of a chart, once it is drawn."""
+    plot = page.locator(f"section:not([hidden]) [data-name='{name}'] .js-plotly-plot")
+    return plot.evaluate("plot => plot.data")
+
+
+def point_at(page, marker):
+    """plotly.js lays a sheet over its markers, so the mouse goes to one by its place."""
+    expect(marker).to_be_visible()
+    at = marker.bounding_box()
+    page.mouse.move(at["x"] + at["width"] / 2, at["y"] + at["height"] / 2, steps=3)
+
+
+def click(page):
+    page.mouse.down()
+    page.mouse.up()
+
+
+def saved(page, button, menu=True):
+    if menu:
+        page.locator("section:not([hidden]) summary", has_text="Download").click()
+    with page.expect_download() as download:
+        page.get_by_role("button", name=button).click()
+    download.value.save_as(download.value.suggested_filename)
+    return Path(download.value.suggested_filename)
 
 
 def radius(A):
     return f"{max(abs(np.linalg.eigvals(A))):.6g}"
 
 
-def slide(page, slider, value):
-    page.evaluate(
-        f"$('#{slider}').data('ionRangeSlider').update({{from: {value}}}); $('#{slider}').trigger('change')"
+def test_from_a_mistyped_search_to_a_download(page, url):
+    page.goto(url)
+    page.get_by_label("Search").fill("ursos arctus")
+    shows(page, "#count", "2 matrices of 1 species")
+    shows(page, "#count", "Analysis-ready” hides 1 more")
+    page.get_by_role("button", name="Show all 3").click()
+    shows(page, "#rows", "Hunted")
+    shows(page, "#rows tbody tr >> nth=0", "Brown bear")
+    shows(page, "#rows tbody tr >> nth=0", "Alpha et al.")
+
+    point_at(page, page.locator("#plot .scatterlayer .trace").last.locator(".point"))
+    shows(page, "#plot .hoverlayer", "Ursus arctos")
+    click(page)
+    shows(page, "#taxon", "1 study · 2 populations · 3 matrices, 2 analysis-ready · 2001–2003")
+    shows(page, "#taxon", "experimental treatment")
+
+    point_at(page, page.locator("#years .scatterlayer .point").nth(1))
+    shows(page, "#years .hoverlayer", "survey:2")
+    click(page)
+    shows(page, "#heading", "survey:2")
+    expect(page.locator("#heading a[target]")).to_have_attribute(
+        "href", "https://doi.org/10.1000/bear"
     )
+    original, edited = np.array([[0, 0.5], [0.6, 0.8]]), np.array([[0, 0.5], [0.2, 0.8]])
+    shows(page, GROWTH, radius(original))
+
+    box(page, 2, 1).fill("1/5")
+    shows(page, GROWTH, radius(edited))
+    page.reload()
+    shows(page, GROWTH, radius(edited))
+    shows(page, GROWTH, f"was {radius(original)}")
+    expect(box(page, 2, 1)).to_have_value("0.2")
+
+    model = Reading(saved(page, "CSV, as COMPADRE")).gives(edited)
+    assert model.metadata["species_accepted"] == "Ursus arctos"
+    figure = saved(page, "SVG", menu=False).read_text("utf-8")
+    assert "Total, original" in figure and "Total, edited" in figure
+
+    page.go_back()
+    expect(box(page, 2, 1)).to_have_value("0.6")
+    page.go_back()
+    expect(page.locator("#studied")).to_be_visible()
+    page.go_back()
+    expect(page.get_by_label("Search")).to_have_value("ursos arctus")
+    shows(page, "#count", "3 matrices")
 
 
-def test_filter_open_and_edit(page):
-    open_species(page, "rana TEMPORARIA", "examples:frog")
-    shows(page, "#lambda_edited", radius(FROG))
-    edited = FROG.copy()
-    edited[2, 1] = 0.2
-    page.get_by_label("row 3, column 2").fill("1/5")
-    shows(page, "#lambda_edited", radius(edited))
-    shows(page, "#lambda_original", radius(FROG))
+def test_scalings_show_in_the_grid_and_add_up(page, url):
+    page.goto(f"{url}/#model?id=examples:forg")
+    page.get_by_role("link", name="examples:frog").click()
+    slider, edited = page.get_by_role("slider"), FROG.copy()
+    slider.fill("10")
+    expect(box(page, 1, 2)).to_have_value("5.2")
+    page.select_option("[name=rate]", label="juvenile → adult")
+    expect(slider).to_have_value("100")
+    slider.fill("200")
+    edited[0] /= 10
+    edited[2, 1] *= 2
+    shows(page, GROWTH, radius(edited))
+    box(page, 2, 1).fill("-3")
+    shows(page, "td:has([name='A.2.1'])", "Cannot be negative")
+    shows(page, GROWTH, radius(edited))
 
-    page.get_by_label("row 2, column 1").fill("-3")
-    shows(page, "td:has(input[name='1,0'])", "Cannot be negative")
-    slide(page, "percent", 50)
-    edited[0] /= 2
-    shows(page, "#lambda_edited", radius(edited))
-    page.get_by_role("tab", name="Sensitivity").click()
-    shows(page, "#elasticity_edited", f"{mpmdb.Model(edited).elasticity[2, 2]:.3g}")
-    for i, tab in enumerate(["Life cycle", "Stable stages", "Matrix", "Eigenvalues", "Curves"]):
+    for tab, chart in VIEWS.items():
         page.get_by_role("tab", name=tab).click()
-        page.wait_for_selector(f"#plot{i}_edited img")
+        traces = drawn(page, chart)
+        if tab == "Elasticity":
+            assert traces[0]["z"][2][2] == pytest.approx(mpmdb.Model(edited).elasticity[2, 2])
+            assert traces[0]["zmax"] == drawn(page, "elasticity-original")[0]["zmax"]
+    totals = {trace["name"]: trace["y"][-1] for trace in traces if "yaxis" not in trace}
+    for name, A in {"Total, original": FROG, "Total, edited": edited}.items():
+        assert totals[name] == pytest.approx(10 * np.linalg.matrix_power(A, 30).sum())
+    page.get_by_role("tab", name="Life cycle").click()
+    expect(page.get_by_alt_text("Edited life cycle")).to_be_visible()
+    page.get_by_role("tab", name="Metrics").click()
+    shows(page, "#view tr:has([title$='Column: lambda1'])", radius(edited))
+
+    page.get_by_role("tab", name="U survival").click()
+    expect(box(page, 1, 2)).to_have_value("")
     page.get_by_role("button", name="Undo all edits").click()
-    shows(page, "#lambda_edited", radius(FROG))
+    expect(box(page, 3, 2)).to_have_value("0.08")
+    expect(page.locator(f"{GROWTH} .value")).to_have_text(radius(FROG))
 
 
-def test_a_blank_matrix(page):
-    page.get_by_role("tab", name="Model").click()
-    for label, value in {"row 1, column 2": "8", "row 2, column 1": "0.5"}.items():
-        page.get_by_label(label).fill(value)
-    shows(page, "#lambda_edited", "2")
-    page.fill("#wanted", "nothing:1")
-    page.get_by_role("button", name="Open", exact=True).click()
-    shows(page, "#refusal", "There is no matrix")
+def test_a_typed_matrix_becomes_the_baseline(page, url):
+    page.goto(f"{url}/#model")
+    box(page, 1, 2).fill("8")
+    box(page, 2, 1).fill("0.5")
+    expect(page.locator(f"{GROWTH} .value")).to_have_text("2")
+    page.get_by_role("link", name="Make this the baseline").click()
+    shows(page, "#heading", "A typed matrix")
+    box(page, 1, 2).fill("18")
+    shows(page, GROWTH, "was 2 (+50%)")
+
+    page.locator("summary", has_text="Open").click()
+    page.get_by_label("typed or pasted").fill("0 32\n0.5 0")
+    page.get_by_role("button", name="Open the matrix").click()
+    expect(page.locator(f"{GROWTH} .value")).to_have_text("4")
 
 
-def test_filters_and_download(page):
-    page.select_option("#kingdom", "Plantae")
-    shows(page, "#count", "Matrices: 2.")
-    with page.expect_download() as download:
-        page.click("#download")
-    assert list(pd.read_csv(download.value.path())["genus"]) == ["Dipsacus", "Astrocaryum"]
-    for tab, output in ("λ by group", "growth"), ("Trait against trait", "traits"):
+def test_ten_stages_fit_beside_their_projection(page, url):
+    page.goto(f"{url}/#model?id=examples:palm")
+    expect(page.get_by_label("start of stage 10")).to_be_in_viewport(ratio=1)
+    expect(page.locator("#view .chart")).to_be_in_viewport(ratio=1)
+
+
+def test_filters_plots_and_tables(page, url):
+    page.goto(f"{url}/#compare?kingdom=Plantae")
+    shows(page, "#count", "2 matrices")
+    assert list(pd.read_csv(saved(page, "A row for each matrix"))["genus"]) == [
+        "Dipsacus",
+        "Astrocaryum",
+    ]
+    assert len(Reading(saved(page, "R workspace")).models) == 2
+    assert "Cochran" in saved(page, "BibTeX").read_text("utf-8")
+    for tab, chart in ("λ by group", "lambda-by-group"), ("triangle", "elasticity-triangle"):
         page.get_by_role("tab", name=tab).click()
-        page.wait_for_selector(f"#{output} img")
+        assert len(drawn(page, chart)) == 2
+    heading = page.get_by_role("button", name="Gen. (yr)")
+    assert "Unit: years" in heading.get_attribute("title")
+    heading.click()
+    shows(page, "#rows tbody tr >> nth=0", "examples:teasel")
+
+    page.select_option("[name=kingdom]", "")
+    page.select_option("[name=country]", label="Spain")
+    page.get_by_role("tab", name="Map").click()
+    shows(page, "#plot", "1 site.")
+    assert drawn(page, "map")[-1]["x"] == [0.5]
+    page.locator("#rows tr", has_text="survey:4").get_by_text("Delta").click()
+    shows(page, "#heading .serious", "outside Spain")
+    page.get_by_role("link", name="Compare").click()
+    expect(page.locator("[name=country]")).to_have_value("ESP")
 
 
-def test_generate(page):
-    page.get_by_role("tab", name="Generate").click()
-    shows(page, "#headline", "1.43967")
-    page.select_option("#mortality", "weibull")
-    slide(page, "weibull_b0", 0.8)
-    shows(page, "#headline", "infinite")
-    page.check("#exact")
+def test_generate(page, url):
+    page.goto(f"{url}/#generate")
+    shows(page, GROWTH, "1.43967")
+    page.select_option("[name=mortality]", "weibull")
+    page.get_by_role("slider", name="Shape: above 1, hazard rises with age, b0").fill("0.8")
+    shows(page, "#generated", "infinite")
+    page.get_by_label("Exact integration").check()
     weibull = {"model": "weibull", "b0": 0.8, "b1": 0.18}
     model = mpmdb.generate.leslie(
         weibull, {"model": "step", "a": 3, "maturity": 3}, integration="exact"
     )
-    shows(page, "#headline", radius(model.A))
-    page.click("#adopt")
-    shows(page, "#lambda_original", radius(model.A))
+    shows(page, GROWTH, radius(model.A))
+    Reading(saved(page, "R object")).gives(model.A)
+    page.get_by_role("link", name="Open on the Model page").click()
+    shows(page, "#heading", "A generated model")
+    shows(page, GROWTH, radius(model.A))
 
 
-def test_metadata_is_text(page):
-    open_species(page, "mala", "data:1")
+def test_metadata_is_text(page, url, nasty):
+    page.goto(f"{url}/#compare?q=mala")
+    shows(page, "#plot .legend", nasty[:20])
+    point_at(page, page.locator("#plot .scatterlayer .trace").last.locator(".point"))
+    shows(page, "#plot .hoverlayer", nasty)
+    page.locator("#names a").click()
+    page.locator("#studied .chip").click()
     page.get_by_role("tab", name="Metadata").click()
-    shows(page, "#metadata", NASTY)
+    shows(page, "#view", nasty)
     assert page.locator("img[src='x']").count() == 0
+
+
+def test_a_warehouse_of_format_1(page):
+    old = gzip.decompress((ROOT / "tests/store/format-1.duckdb.gz").read_bytes())
+    Path("mpmdb.duckdb").write_bytes(old)
+    with serving(Path.cwd()) as url:
+        page.goto(f"{url}/#compare?q=frog")
+        page.locator("#names a").first.click()
+        assert drawn(page, "traits-among-relatives")
+        page.locator("#studied .chip").first.click()
+        shows(page, "#heading", "mpmdb recompute")
+        shows(page, GROWTH, radius(FROG))
 
 
 def test_only_its_own_page_is_answered(url):
     assert url.startswith("http://127.0.0.1:")
-    assert httpx.get(url, timeout=30).status_code == 200
+    assert "default-src 'self'" in httpx.get(url, timeout=30).headers["content-security-policy"]
     for headers in {"Host": "elsewhere.invalid"}, {"Origin": "http://elsewhere.invalid"}:
         assert httpx.get(url, headers=headers).status_code == 403

@@ -1,62 +1,132 @@
-"""Pieces that the pages share. Shiny escapes every string that is put in a tag."""
+"""Pieces that the pages share. Shiny escapes every string that is put in a tag.
 
-import base64
-import io
-from collections.abc import Callable, Iterable, Sequence
+A control with a `name` is a key of the address, and its `data-default` is left out of it."""
+
+import json
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import wraps
 from typing import Any
 
-import numpy as np
-from htmltools import Tag
-from matplotlib.figure import Figure
-from shiny import ui
+from htmltools import Tag, TagChild, tags
+from shiny import render
+from shiny.session import require_active_session
 
 from mpmdb.ground.errors import MpmdbError
+from mpmdb.query.meanings import meaning_of
+
+DASH = "–"
 
 
 def message(text: object) -> Tag:
-    return ui.p(str(text), class_="problem")
+    return tags.p(str(text), class_="problem", role="alert")
 
 
-def picture(draw: Callable[[], Figure], alt: str) -> Tag:
-    """The figure, or the reason that there is none."""
-    data = io.BytesIO()
-    try:
-        figure = draw()
-    except MpmdbError as error:
-        return message(error)
-    figure.savefig(data, format="png", dpi=110, pil_kwargs={"compress_level": 1})
-    source = "data:image/png;base64," + base64.b64encode(data.getvalue()).decode()
-    return ui.img(src=source, alt=alt, class_="figure")
+def note(*content: TagChild) -> Tag:
+    return tags.p(*content, class_="note")
+
+
+def place(name: str, **attributes: Any) -> Tag:
+    """Where the `panel` of this name goes."""
+    return tags.div({"class": "panel"}, id=name, **attributes)
+
+
+def panel(make: Callable[[], TagChild]) -> None:
+    """Keep the `place` that has the function's name filled with its result, or its complaint."""
+
+    @wraps(make)
+    def explained() -> TagChild:
+        try:
+            return make()
+        except MpmdbError as error:
+            return message(error)
+
+    require_active_session(None).output(suspend_when_hidden=False)(render.ui(explained))
+
+
+def widget(kind: str, name: str, value: Any) -> Tag:
+    """An element that a script draws, and that stays in place from one value to the next."""
+    text = json.dumps(value, allow_nan=False, separators=(",", ":"))
+    return tags.div(class_=kind, data_widget=kind, data_name=name, data_value=text)
 
 
 def number(value: Any, digits: int = 6) -> str:
-    if isinstance(value, float):
-        return "NA" if np.isnan(value) else f"{value:.{digits}g}"
-    return str(value)
+    if value is None:
+        return DASH
+    if not isinstance(value, float):
+        return str(value)
+    if math.isnan(value):
+        return "NA"
+    return f"{value:.0f}" if 10**digits <= value + 0.5 < 1e7 else f"{value:.{digits}g}"
 
 
-def table(headings: Sequence[str], rows: Iterable[Iterable[Any]]) -> Tag:
-    head = ui.tags.thead(ui.tags.tr(*map(ui.tags.th, headings)))
-    body = (ui.tags.tr(*(ui.tags.td(number(cell)) for cell in row)) for row in rows)
-    return ui.div(
-        ui.tags.table(head, ui.tags.tbody(*body), class_="table table-sm"), class_="scroll"
+def explanation(column: str, table: str | None = None) -> str:
+    found = meaning_of(column, table)
+    return f"{found.meaning}{f' Unit: {found.unit}.' if found.unit else ''} Column: {column}"
+
+
+def term(column: str, words: str | None = None, table: str | None = None) -> Tag:
+    """A column in words, with its meaning on hover."""
+    return tags.span(
+        words or meaning_of(column).label, title=explanation(column, table), class_="term"
     )
 
 
-def stage_heading(name: str) -> Tag:
-    return ui.tags.th(name, title=name, class_="stage")
+def joined(parts: Iterable[TagChild], separator: str = " · ") -> list[TagChild]:
+    pieces: list[TagChild] = [piece for part in parts if part for piece in (separator, part)]
+    return pieces[1:]
 
 
-def shaded(values: np.ndarray, names: Sequence[str]) -> Tag:
-    """A small matrix as a table, darker where it is larger. It is far quicker than a figure."""
+def table(headings: Sequence[TagChild], rows: Iterable[Iterable[Any]], kind: str = "") -> Tag:
+    def cell(value: Any) -> Tag:
+        if isinstance(value, Tag):
+            return value if value.name == "td" else tags.td(value)
+        return tags.td(number(value))
 
-    def cell(value: float) -> Tag:
-        shade = f"background: rgba(86, 180, 233, {value / (values.max() or 1):.2f})"
-        return ui.tags.td(number(value, 3) if value else "·", style=shade)
+    head = tags.thead(tags.tr(*map(tags.th, headings)))
+    body = tags.tbody(*(tags.tr(*map(cell, row)) for row in rows))
+    return tags.table(head, body, class_=f"rows {kind}")
 
-    rows = (
-        ui.tags.tr(stage_heading(name), *map(cell, row))
-        for name, row in zip(names, values.tolist(), strict=True)
+
+def field(label: TagChild, control: Tag) -> Tag:
+    return tags.label(tags.span(label), control, class_="field")
+
+
+def select(key: str, choices: Mapping[str, str], default: str | None = None, **more: Any) -> Tag:
+    options = (tags.option(words, value=value) for value, words in choices.items())
+    return tags.select(*options, name=key, data_default=default or next(iter(choices)), **more)
+
+
+def tabs(
+    key: str, choices: Mapping[str, str], default: str | None = None, kind: str = "tabs"
+) -> Tag:
+    usual = default or next(iter(choices))
+    buttons = (
+        tags.button(words, name=key, value=value, data_default=usual, role="tab")
+        for value, words in choices.items()
     )
-    head = ui.tags.tr(ui.tags.th("to \\ from"), *map(stage_heading, names))
-    return ui.div(ui.tags.table(head, *rows, class_="grid"), class_="scroll")
+    return tags.div(*buttons, class_=kind, role="tablist")
+
+
+def checkbox(key: str, words: str, default: bool) -> Tag:
+    box = tags.input(type="checkbox", name=key, data_default="yes" if default else "no")
+    return tags.label(box, words, class_="check")
+
+
+def slider(key: str, start: float, low: float, high: float, step: float, label: str) -> Tag:
+    """A slider, and a box for the same number."""
+    shared: dict[str, Any] = {"name": key, "data_default": f"{start:g}"}
+    return tags.span(
+        tags.input(type="range", min=low, max=high, step=step, aria_label=label, **shared),
+        tags.input(type="number", step="any", aria_label=f"{label}, as a number", **shared),
+        class_="slider",
+    )
+
+
+def setter(words: TagChild, changes: Mapping[str, str | None], **more: Any) -> Tag:
+    """A button that sets keys of the address. None takes one out."""
+    return tags.button(words, {"class": "setter"}, data_set=json.dumps(changes), **more)
+
+
+def menu(words: str, *content: TagChild) -> Tag:
+    return tags.details(tags.summary(words), tags.div(*content), class_="menu")

@@ -150,10 +150,6 @@ def table_meaning(name: str) -> str:
     return view_description(name)[0] if name in VIEWS else ""
 
 
-def unready_reasons(con: Connection) -> dict[int, str]:
-    return UNREADY
-
-
 def why_not_ready(con: Connection, matrix_id: str) -> str | None:
     """In words; None if the matrix is analysis-ready."""
     query = "SELECT failed_step FROM selection WHERE matrix_id = ? AND failed_step IS NOT NULL"

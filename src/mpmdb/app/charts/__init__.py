@@ -1,0 +1,1 @@
+"""Interactive figures, as the plain dicts that plotly.js draws."""

@@ -1,0 +1,61 @@
+"""The grid in which a matrix and a starting population are edited. static/grid.js draws it."""
+
+import math
+
+import numpy as np
+from htmltools import Tag
+
+from mpmdb.app import edits
+from mpmdb.app.address import Query
+from mpmdb.app.widgets import message, widget
+from mpmdb.ground.batch import clonal_or_zero
+from mpmdb.model import Model
+from mpmdb.plot.names import short_names
+
+_MOST_STAGES = 150
+_BOX_WIDTH = 8  # characters
+_NAME_WIDTH = 22
+
+
+def _text(value: float) -> str:
+    """As many digits as a box holds."""
+    if value == 0 or math.isnan(value):
+        return "NA" if value else ""
+    forms = [f"{value:.{digits}g}" for digits in (7, 6, 5, 4, 3)]
+    forms += [f"{value:.{digits}e}".replace("e-0", "e-").replace("e+0", "e") for digits in (2, 1)]
+    return next((form for form in forms if len(form) <= _BOX_WIDTH), forms[-1])
+
+
+def part_of(model: Model, part: str) -> np.ndarray:
+    matrix: np.ndarray = clonal_or_zero(model.C) if part == "C" else getattr(model, part)
+    return matrix
+
+
+def changed_cells(before: np.ndarray, after: np.ndarray) -> list[list[int]]:
+    same = np.isclose(before, after, rtol=1e-12, atol=0, equal_nan=True)
+    cells: list[list[int]] = np.argwhere(~same).tolist()
+    return cells
+
+
+def grid(baseline: Model, edited: edits.Edited, part: str, start: edits.Start, typed: Query) -> Tag:
+    """`typed` holds the text of each box that was typed in, which a refused one goes on showing."""
+    names = baseline.stage_names
+    if len(names) > _MOST_STAGES:
+        return message(f"The grid holds up to {_MOST_STAGES} stages. Use the slider instead.")
+    before, after = part_of(baseline, part), part_of(edited.model, part)
+    texts = {f"{part}.{i + 1}.{j + 1}": _text(after[i, j]) for i, j in np.argwhere(after != 0)}
+    was = {
+        f"{part}.{i + 1}.{j + 1}": _text(before[i, j]) or "0"
+        for i, j in changed_cells(before, after)
+    }
+    for i, count in enumerate(start.counts, 1):
+        texts[f"start.{i}"] = _text(count)
+        if count != edits.START:
+            was[f"start.{i}"] = _text(edits.START)
+    problems = edited.problems | start.problems
+    short = short_names(names, _NAME_WIDTH)
+    shape = {"part": part, "names": names, "short": short.labels, "shared": short.shared}
+    texts |= {key: typed[key] for key in problems}
+    return widget(
+        "grid", "grid", {"shape": shape, "texts": texts, "was": was, "problems": problems}
+    )

@@ -1,0 +1,199 @@
+"""The Species page: its studies, populations and years, its relatives, and its concerns."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import pandas as pd
+from htmltools import TagChild, tags
+from shiny import reactive, req
+
+from mpmdb.app import about, downloads, selection, sites
+from mpmdb.app.address import Address, link
+from mpmdb.app.charts import species as charts
+from mpmdb.app.downloads import File, Maker
+from mpmdb.app.pages.species_studies import span, studies
+from mpmdb.app.widgets import joined, menu, message, note, panel, place, select, term
+from mpmdb.ground.errors import MpmdbError, choose, counted
+from mpmdb.ground.studies import Row
+from mpmdb.plot.inputs import without_repeated_examples
+from mpmdb.query.meanings import UNREADY, meaning_of, table_meaning
+from mpmdb.query.warehouse import Warehouse
+
+_RANKS = ("genus", "family", "taxon_order", "taxon_class", "phylum", "kingdom")
+_TRAITS = [
+    "generation_time_years",
+    "life_expectancy_years",
+    "maturity_age_years",
+    "lambda_annual",
+    "r0",
+]
+_ENOUGH_RELATIVES, _SUGGESTED, _LISTED_COUNTRIES = 8, 8, 5
+_MOST_MATRICES = 3000
+_COLUMNS = dict.fromkeys(
+    [
+        *sites.COLUMNS,
+        *_RANKS,
+        *("source", "study_id", "population_id", "journal", "source_type", "doi_isbn", "extra"),
+        *("additional_source", "matrix_treatment", "matrix_composite", "dimension"),
+        *("lambda1", "lambda_annual"),
+    ]
+)
+
+
+def layout(db: Warehouse) -> TagChild:
+    files = menu("Download", *downloads.model_buttons("All its matrices"))
+    return [
+        tags.header(place("taxon"), tags.div(files, class_="actions")),
+        tags.div(
+            *(place(name, class_="card") for name in ("relatives", "years", "places")),
+            class_="portrait",
+        ),
+        place("studied"),
+    ]
+
+
+def _matrices(db: Warehouse, name: str) -> pd.DataFrame:
+    """Its matrices, the oldest study first, with `why` for those that are not analysis-ready."""
+    query = f"""
+    SELECT {", ".join(_COLUMNS)} FROM summary JOIN standing USING (matrix_id)
+    WHERE species_accepted = ?
+    ORDER BY year_publication, study_id, source, source_row LIMIT {_MOST_MATRICES}"""
+    found = db.sql(query, [name], standing=selection.catalogue(db.path).standing)
+    return found.assign(why=found["failed_step"].map(UNREADY))
+
+
+def _commonest(rows: Sequence[Row], column: str) -> str | None:
+    counts = Counter(row[column] for row in rows if row[column])
+    return counts.most_common(1)[0][0] if counts else None
+
+
+def _not_found(db: Warehouse, name: str) -> list[TagChild]:
+    search = tags.a("Compare page", href=link("compare"))
+    if not name:
+        return [tags.h1("No species yet"), tags.p("Choose one on the ", search, ".")]
+    near = db.find(name)["species_accepted"].dropna().unique()[:_SUGGESTED]
+    meant = (
+        ["Did you mean ", *joined(map(about.species_link, near), ", "), "? "] if len(near) else []
+    )
+    return [
+        tags.h1("No such species"),
+        message(f"No matrix has the accepted name {name!r}."),
+        tags.p(*meant, "Search on the ", search, "."),
+    ]
+
+
+def _heading(db: Warehouse, name: str, rows: Sequence[Row]) -> list[TagChild]:
+    taxa = (
+        tags.a(taxon, href=link("compare", q=taxon), title=meaning_of(rank).words)
+        for rank in reversed(_RANKS)
+        if (taxon := _commonest(rows, rank))
+    )
+    places = sorted(
+        {name for row in rows for name in about.country_names(row["country"]).split(", ")} - {""}
+    )
+    ready, cut = sum(row["ready"] for row in rows), len(rows) == _MOST_MATRICES
+    facts = [
+        counted(len({row["study_id"] for row in rows}), "study", "studies"),
+        counted(len({row["population_id"] for row in rows}), "population", "populations"),
+        f"{'the first ' * cut}{counted(len(rows))}, {ready:,} analysis-ready",
+        span(rows),
+        ", ".join(places) if len(places) <= _LISTED_COUNTRIES else f"{len(places)} countries",
+    ]
+    whys = Counter(row["why"] for row in rows if not row["ready"]).most_common()
+    text = "; ".join(f"{counted(n)} because {why}" for why, n in whys)
+    unready = [about.remark("Not analysis-ready:", f"{text}.")] if whys else []
+    concerns = about.concerns_of(db.path, [row["matrix_id"] for row in rows])
+    return [
+        tags.h1(tags.i(name), tags.small(_commonest(rows, "common_name"))),
+        note(*joined(taxa, " › ")),
+        tags.p(*joined(facts)),
+        *about.remarks(concerns, *unready, linked=True),
+    ]
+
+
+def _relatives(db: Warehouse, name: str, rows: Sequence[Row], wanted: str) -> list[TagChild]:
+    summaries = selection.species_frame(db.path)
+    own = without_repeated_examples(summaries[summaries["species_accepted"] == name])
+    others = without_repeated_examples(summaries)
+    others = others[others["species_accepted"] != name]
+    taxa = {rank: taxon for rank in _RANKS if (taxon := _commonest(rows, rank))}
+    circles = {rank: others[others[rank] == taxon] for rank, taxon in taxa.items()}
+    words = {rank: f"{meaning_of(rank).words} {taxon}" for rank, taxon in taxa.items()}
+    circles["all"], words["all"] = others, "All species"
+    choices = {rank: f"{words[rank]} ({len(kin):,})" for rank, kin in circles.items() if len(kin)}
+    usual = next((rank for rank in choices if len(circles[rank]) >= _ENOUGH_RELATIVES), "all")
+    kin = circles[wanted if wanted in choices else usual]
+    title = tags.h2(
+        "Among", select("among", choices, usual, aria_label="Relatives") if choices else ""
+    )
+    if own.empty and kin.empty:
+        return [note("No species here has an analysis-ready matrix, so there are no traits.")]
+    figure = charts.among_relatives(sites.of_species(own), sites.of_species(kin), _TRAITS)
+    if own.empty:
+        return [title, figure, note("It has no matrix that is fit for comparison, so no traits.")]
+    codes = ", ".join(own["concerns"].dropna()) if "concerns" in own else ""
+    key = f"In red: this species{', once for each source' * (len(own) > 1)}. "
+    doubts = codes and term("concerns", f"Doubtful or left out: {codes}.", "species_summary")
+    return [title, figure, note(tags.span(key, title=table_meaning("species_summary")), doubts)]
+
+
+def _years(matrices: pd.DataFrame) -> list[TagChild]:
+    growth = "lambda_annual" if matrices["lambda_annual"].notna().any() else "lambda1"
+    known = matrices.dropna(subset=growth)
+    if known.empty:
+        return [note("None of its matrices has a λ.")]
+    known = sites.of_matrices(known).assign(
+        study=list(map(about.short_study, sites.rows_of(known)))
+    )
+    known = known.assign(hollow=known["hollow"] | ~known["ready"])
+    words = "Click a point to open its model."
+    words += " Hollow: in doubt, or not analysis-ready." * bool(known["hollow"].any())
+    if lost := len(matrices) - len(known):
+        words += f" Not shown: {counted(lost)} with no such λ."
+    return [charts.over_the_years(known, growth), note(words)]
+
+
+def server(address: Address, db: Warehouse) -> Maker:
+    @reactive.calc
+    def matrices() -> pd.DataFrame:
+        return _matrices(db, address["name"])
+
+    @reactive.calc
+    def rows() -> Sequence[Row]:
+        return sites.rows_of(matrices())
+
+    def counted_once() -> pd.DataFrame:
+        req(rows())
+        return without_repeated_examples(matrices())
+
+    @panel
+    def taxon() -> TagChild:
+        name = address["name"]
+        return _heading(db, name, rows()) if rows() else _not_found(db, name.strip())
+
+    @panel
+    def relatives() -> TagChild:
+        return _relatives(db, address["name"], req(rows()), address["among"])
+
+    @panel
+    def years() -> TagChild:
+        return [tags.h2("Growth, year by year"), *_years(counted_once())]
+
+    @panel
+    def places() -> TagChild:
+        found = sites.site_map(counted_once(), charts.HEIGHT, to_species=False, legend=False)
+        return [tags.h2("Sites"), *found]
+
+    @panel
+    def studied() -> TagChild:
+        return studies(req(rows()))
+
+    def download(what: str) -> File:
+        if not rows():
+            raise MpmdbError("Choose a species first.")
+        name, ending = address["name"], choose("format", what, downloads.MODEL_FORMATS)
+        return downloads.written(
+            name, ending, lambda path: db.export(path, "species_accepted = ?", [name])
+        )
+
+    return download

@@ -1,0 +1,186 @@
+"""The matrices that the Compare page's search and filters choose."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+import pyarrow as pa
+
+from mpmdb.app.address import Query, one_of
+from mpmdb.ground.countries import named
+from mpmdb.ground.examples import EXAMPLES, counted_once
+from mpmdb.ground.files import DATABASE_FILE
+from mpmdb.measure.metrics.flags import FLAGGED_SQL
+from mpmdb.query.sql import fetch, table_names, to_frame
+
+MOST_POINTS = 20_000
+FILTERS = {
+    "source": "Source",
+    "kingdom": "Kingdom",
+    "organism_type": "Growth form or class",
+    "country": "Country",
+}
+
+
+class Quality(NamedTuple):
+    words: str
+    condition: str
+    needs_audit: bool = False
+
+
+QUALITIES = {
+    "ready": Quality("Analysis-ready", "ready"),
+    "sound": Quality("Ready, no serious concern", "ready AND doubt IS NULL", needs_audit=True),
+    "all": Quality("All matrices", "true"),
+    "flagged": Quality("Flagged", FLAGGED_SQL),
+    "doubted": Quality("With a serious concern", "doubt IS NOT NULL", needs_audit=True),
+}
+STANDING = ["failed_step", "ready", "doubt", "misplaced"]
+_STANDING = """
+SELECT matrix_id, failed_step, failed_step IS NULL AS ready, doubt,
+       coalesce(misplaced, false) AS misplaced
+FROM selection LEFT JOIN ({}) USING (matrix_id)"""
+_DOUBTS = """
+SELECT matrix_id, string_agg(message, ' ' ORDER BY concern) FILTER (affects <> 'place') AS doubt,
+       bool_or(affects = 'place') AS misplaced
+FROM concerns WHERE severity = 'serious' GROUP BY matrix_id"""
+_NO_DOUBTS = "SELECT '' AS matrix_id, NULL::VARCHAR AS doubt, false AS misplaced"
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    """What is slow to work out, and changes only with the warehouse."""
+
+    species: pa.Table  # species_summary
+    audited: bool
+    standing: pa.Table  # matrix_id and STANDING; `doubt` is its serious concerns, in words
+    values: dict[str, list[str]]  # of each filter's column
+    traits: list[str]  # the numbers that both a species and a matrix have
+
+
+@lru_cache(maxsize=1)
+def _catalogue(folder: Path, version: object) -> Catalogue:
+    species = fetch(folder, "FROM species_summary")
+    lists = (f"list(DISTINCT {c} ORDER BY {c}) FILTER ({c} <> '') AS {c}" for c in FILTERS)
+    (values,) = fetch(folder, f"SELECT {', '.join(lists)} FROM matrices").to_pylist()
+    of_matrices = fetch(folder, "FROM metrics LIMIT 0").column_names
+    audited = "concerns" in table_names(folder)
+    return Catalogue(
+        species,
+        audited,
+        fetch(folder, _STANDING.format(_DOUBTS if audited else _NO_DOUBTS)),
+        {column: found or [] for column, found in values.items()},
+        [f.name for f in species.schema if pa.types.is_floating(f.type) and f.name in of_matrices],
+    )
+
+
+def catalogue(folder: Path) -> Catalogue:
+    path = folder / DATABASE_FILE
+    return _catalogue(folder, path.exists() and (path.stat().st_mtime_ns, path.stat().st_ino))
+
+
+def species_frame(folder: Path) -> pd.DataFrame:
+    frame: pd.DataFrame = to_frame(catalogue(folder).species)
+    return frame
+
+
+def qualities(folder: Path) -> dict[str, str]:
+    audited = catalogue(folder).audited
+    return {key: each.words for key, each in QUALITIES.items() if audited or not each.needs_audit}
+
+
+def _countries(value: str) -> dict[str, str]:
+    """By code. A value that names no known country stands for itself."""
+    return {c.code: c.name for c in named(value) if c} or {value: value}
+
+
+def choices(folder: Path, column: str) -> dict[str, str]:
+    values = catalogue(folder).values[column]
+    if column != "country":
+        return {value: value for value in values}
+    found = {code: name for value in values for code, name in _countries(value).items()}
+    return dict(sorted(found.items(), key=lambda item: (item[0] == item[1], item[1])))
+
+
+@dataclass(frozen=True)
+class Tally:
+    matching: int  # the search alone
+    shown: int
+    failing: dict[str, int]  # matches that each filter hides, by its key
+    only_quality: int  # those that pass every filter but that one
+
+
+class Selection:
+    """`found` is the search's matrices, or None where there is no search."""
+
+    def __init__(self, folder: Path, filters: Query, found: pa.Table | None) -> None:
+        self._folder, known = folder, catalogue(folder)
+        self.quality = one_of(filters.get("quality"), qualities(folder))
+        self._frames = {"standing": known.standing, "summaries": known.species}
+        self._conditions = {"quality": QUALITIES[self.quality].condition}
+        self._params: dict[str, Any] = {}
+        for column in filter(filters.get, FILTERS):
+            wanted = [filters[column]]
+            if column == "country":
+                wanted = [v for v in known.values[column] if filters[column] in _countries(v)]
+            self._conditions[column] = f"list_contains(${column}::VARCHAR[], {column})"
+            self._params[column] = wanted
+        self._matching = "summary JOIN standing USING (matrix_id)"
+        if found is not None:
+            self._frames["found"] = found.select(["matrix_id"])
+            self._matching += " SEMI JOIN found USING (matrix_id)"
+
+    def _all(self, but: str = "") -> str:
+        return " AND ".join(["true", *(c for key, c in self._conditions.items() if key != but)])
+
+    def query(self, text: str) -> pa.Table:
+        """SQL on `chosen`, the rows of summary that pass, and `summaries`, all species' means."""
+        tables = (
+            f"WITH matching AS NOT MATERIALIZED (FROM {self._matching}), "
+            f"chosen AS NOT MATERIALIZED (FROM matching WHERE {self._all()})"
+        )
+        return fetch(self._folder, f"{tables} {text}", self._params, self._frames)
+
+    def tally(self) -> Tally:
+        conditions = ["true", self._all(), self._all(but="quality")]
+        conditions += [f"({condition}) IS NOT TRUE" for condition in self._conditions.values()]
+        counts = ", ".join(f"count(*) FILTER ({c}) AS n{i}" for i, c in enumerate(conditions))
+        (row,) = self.query(f"SELECT {counts} FROM matching").to_pylist()
+        matching, shown, any_quality, *failing = row.values()
+        hiding = {key: n for key, n in zip(self._conditions, failing, strict=True) if n}
+        return Tally(matching, shown, hiding, any_quality - shown)
+
+    def species(self) -> list[dict[str, Any]]:
+        """Each species once, with its number of chosen matrices."""
+        query = f"""
+        SELECT species_accepted, mode(common_name ORDER BY common_name) AS common_name,
+               count(*) AS n_matrices
+        FROM (SELECT species_accepted, common_name, {counted_once("chosen")} AS counts FROM chosen)
+        WHERE species_accepted IS NOT NULL GROUP BY 1 HAVING bool_or(counts) ORDER BY 1"""
+        return list(self.query(query).to_pylist())
+
+    def species_points(self) -> pd.DataFrame:
+        key = "source, species_accepted"
+        query = f"""
+        , drawn AS (FROM summaries SEMI JOIN chosen USING ({key}))
+        FROM drawn WHERE {counted_once("drawn")} ORDER BY {key}"""
+        frame: pd.DataFrame = to_frame(self.query(query))
+        return frame
+
+    def matrix_points(self, columns: list[str]) -> pd.DataFrame:
+        query = f"""
+        SELECT {", ".join(dict.fromkeys(columns))} FROM chosen WHERE {counted_once("chosen")}
+        ORDER BY source, source_row LIMIT {MOST_POINTS}"""
+        frame: pd.DataFrame = to_frame(self.query(query))
+        return frame
+
+    def repeated_examples(self) -> int:
+        if EXAMPLES not in catalogue(self._folder).values["source"]:
+            return 0
+        query = f"SELECT count(*) FROM chosen WHERE NOT ({counted_once('chosen')})"
+        return int(self.query(query).column(0)[0].as_py())
+
+    def ids(self) -> list[str]:
+        return list(self.query("SELECT matrix_id FROM chosen").column(0).to_pylist())

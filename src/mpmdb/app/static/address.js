@@ -1,0 +1,123 @@
+// The address (#page?key=value) is the only state. Controls change it, and the server follows it.
+const address = (function () {
+  const PAUSE = { search: 250, text: 50, number: 150, range: 0 }; // ms of quiet before sending
+  const CONTROLS = "[name]:not(form *, .grid *)";
+  let page, query, timer;
+  let typing = null; // the name of the control that made the last change
+
+  const section = () => document.getElementById(`${page}-page`);
+  const tabs = () => [...document.querySelectorAll("nav a")];
+  const text = () => query.toString().replaceAll("%3A", ":").replaceAll("%2C", ",");
+  const hash = () => `#${page}${text() ? "?" : ""}${text()}`;
+
+  // Changes that come while the server works are sent as one, so that it never falls behind.
+  function send(pause = 0) {
+    clearTimeout(timer);
+    timer = setTimeout(function () {
+      if (document.documentElement.classList.contains("shiny-busy")) return send(15);
+      sendNow();
+    }, pause);
+  }
+
+  function sendNow() {
+    Shiny.setInputValue?.("address", { page: page, query: text() });
+  }
+
+  function showControls() {
+    for (const control of section().querySelectorAll(CONTROLS)) {
+      const value = query.get(control.name) ?? control.dataset.default ?? "";
+      if (control.matches("button")) control.setAttribute("aria-selected", control.value === value);
+      else if (control.type === "checkbox") control.checked = value === "yes";
+      else if (!isTyping(control)) control.value = value;
+    }
+  }
+
+  function isTyping(control) {
+    return control === document.activeElement && control.name === typing;
+  }
+
+  // Each tab leads back to where its page was left.
+  function remember() {
+    sessionStorage.setItem(page, hash());
+    for (const tab of tabs()) {
+      tab.href = sessionStorage.getItem(tab.dataset.page) ?? `#${tab.dataset.page}`;
+      tab.setAttribute("aria-current", tab.dataset.page === page);
+    }
+    const subject = query.get("name") ?? query.get("id") ?? query.get("q");
+    document.title = subject ? `${subject} · mpmdb` : "mpmdb";
+  }
+
+  function follow() {
+    const [, name, rest] = location.hash.match(/^#?([^?]*)\??(.*)$/);
+    const pages = tabs().map((tab) => tab.dataset.page);
+    const subject = () => [page, query?.get("name"), query?.get("id")].join();
+    const before = subject();
+    page = pages.includes(name) ? name : pages[0];
+    query = new URLSearchParams(rest);
+    typing = null;
+    for (const each of document.querySelectorAll("section")) each.hidden = each !== section();
+    // What a page showed for another address must not pass for this one's.
+    if (before !== subject() && section().dataset.shows !== hash()) {
+      section().classList.add("stale");
+      scrollTo(0, 0);
+    }
+    section().dataset.shows = hash();
+    remember();
+    showControls();
+    send();
+  }
+
+  // A run of changes from one control is one step for Back.
+  function change(changes, control) {
+    const kind = control?.matches("input") ? control.type : null;
+    if (!("page" in changes)) query.delete("page");
+    for (const [key, value] of Object.entries(changes)) {
+      if (value === null) query.delete(key);
+      else query.set(key, value);
+    }
+    const again = kind in PAUSE && control.name === typing;
+    typing = kind in PAUSE ? control.name : null;
+    section().dataset.shows = hash();
+    try {
+      if (hash() !== location.hash) history[again ? "replaceState" : "pushState"](null, "", hash());
+    } catch {} // Safari refuses a long run of these; the control's "change" makes up for it
+    remember();
+    showControls();
+    send(PAUSE[kind]);
+  }
+
+  function read(control) {
+    const value = control.type === "checkbox" ? (control.checked ? "yes" : "no") : control.value;
+    change({ [control.name]: value === (control.dataset.default ?? "") ? null : value }, control);
+  }
+
+  for (const event of ["input", "change"]) {
+    document.addEventListener(event, function ({ target }) {
+      if (target.matches(CONTROLS) && section().contains(target)) read(target);
+    });
+  }
+
+  document.addEventListener("click", function ({ target }) {
+    const button = target.closest("button");
+    if (button?.name) read(button);
+    if (button?.dataset.set) change(JSON.parse(button.dataset.set));
+    if (target.closest(".matrices td") && !target.closest("a") && !getSelection().toString()) {
+      target.closest("tr").querySelector("a").click();
+    }
+    for (const menu of document.querySelectorAll(".menu[open]")) {
+      if (!menu.contains(target) || button?.dataset.download) menu.open = false;
+    }
+  });
+
+  document.addEventListener("submit", function (event) {
+    event.preventDefault();
+    event.target.closest(".menu").open = false;
+    location.hash = `${event.target.dataset.page}?${new URLSearchParams(new FormData(event.target))}`;
+  });
+
+  addEventListener("hashchange", follow);
+  document.addEventListener("DOMContentLoaded", follow);
+  $(document).on("shiny:sessioninitialized", sendNow);
+
+  return { change, showControls, isTyping, sendNow, forget: (key) => query.delete(key) };
+})();

@@ -1,0 +1,39 @@
+"""What the Compare page's filters choose, hide and count."""
+
+from mpmdb.app import selection, sites
+from mpmdb.app.selection import Selection
+from mpmdb.query.search import find_matrices
+
+
+def chosen(db, text=None, **filters):
+    return Selection(db.path, filters, text and find_matrices(db.path, text))
+
+
+def test_each_filter_owns_up_to_what_it_hides(surveyed):
+    tally = chosen(surveyed, "ursos arctus").tally()
+    assert (tally.matching, tally.shown, tally.failing) == (3, 2, {"quality": 1})
+    tally = chosen(surveyed, "ursus", kingdom="Plantae", quality="all").tally()
+    assert (tally.shown, tally.failing) == (0, {"kingdom": 3})
+
+
+def test_a_study_in_two_countries_is_under_both(surveyed):
+    assert selection.choices(surveyed.path, "country") == {"FRA": "France", "ESP": "Spain"}
+    assert sorted(chosen(surveyed, country="ESP").ids()) == ["survey:1", "survey:2", "survey:4"]
+    assert sorted(chosen(surveyed, country="FRA").ids()) == ["survey:1", "survey:2", "survey:5"]
+
+
+def test_an_example_gives_way_to_another_source_of_its_species(surveyed):
+    both = chosen(surveyed, "Rana temporaria")
+    assert sorted(both.ids()) == ["examples:frog", "survey:4"]
+    assert (len(both.species()), both.repeated_examples()) == (1, 1)
+    assert both.species_points()["source"].tolist() == ["survey"]
+    assert both.matrix_points(["matrix_id"])["matrix_id"].tolist() == ["survey:4"]
+    alone = chosen(surveyed, "Rana temporaria", source="examples")
+    assert alone.species_points()["source"].tolist() == ["examples"]
+
+
+def test_the_map_leaves_out_a_site_far_from_its_country(surveyed):
+    matrices = chosen(surveyed, "Spain").matrix_points(sites.COLUMNS)
+    figure, note = sites.site_map(matrices, 300, to_species=True, legend=False)
+    assert "1 site." in str(note) and "1 matrix with coordinates that the audit doubts" in str(note)
+    assert "Ursus" in str(figure) and "Rana" not in str(figure)
