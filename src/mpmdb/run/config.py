@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mpmdb.ground.errors import MpmdbError, choose
-from mpmdb.ground.files import read_toml, warehouse_folder
+from mpmdb.ground.files import home_expanded, read_toml, warehouse_folder
 from mpmdb.ground.options import PATH_OPTIONS, Options
 from mpmdb.query import settings
 from mpmdb.run import analyses, staleness
@@ -42,7 +42,7 @@ def _request(entry: Any, base: Path) -> Request:
         raise MpmdbError('It needs a line such as source = "compadre" or source = "my.csv".')
     options = {key.replace("-", "_"): v for key, v in given.items() if key not in SOURCE_KEYS}
     for key in PATH_OPTIONS & options.keys():
-        options[key] = base / Path(str(options[key])).expanduser()
+        options[key] = base / home_expanded(str(options[key]))
     name = str(given["name"]) if "name" in given else None
     return request_for(given["source"], name, Options.of(options), base)
 
@@ -74,7 +74,7 @@ def _analyses(entries: Any, file: Path) -> dict[str, settings.Settings]:
 
 def load(path: str | os.PathLike[str] | None, db: str | os.PathLike[str] | None) -> Config:
     """Paths in the file start from its folder. `db`, then $MPMDB_DB, overrule the file's `db`."""
-    file = Path(path or DEFAULT_FILE).expanduser().absolute()
+    file = home_expanded(path or DEFAULT_FILE).absolute()
     if not file.exists():
         raise MpmdbError(f"{file} does not exist. Name one with --config, or write:\n\n{_SAMPLE}")
     document = read_toml(file)
@@ -90,5 +90,5 @@ def load(path: str | os.PathLike[str] | None, db: str | os.PathLike[str] | None)
         except MpmdbError as error:
             raise MpmdbError(f"{file}, source {number}: {error}") from None
     check_distinct(requests)
-    listed = file.parent / Path(str(document["db"])).expanduser() if "db" in document else None
+    listed = file.parent / home_expanded(str(document["db"])) if "db" in document else None
     return Config(warehouse_folder(db or os.environ.get("MPMDB_DB") or listed), requests, declared)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mpmdb.ground.errors import MpmdbError
-from mpmdb.ground.files import read_file
+from mpmdb.ground.files import home_expanded, read_file
 from mpmdb.ground.options import Options
 
 _WHOLE = re.compile(r"0|-?[1-9]\d{0,14}")  # so that 007 stays a name
@@ -46,4 +46,4 @@ def grouping(given: Any, base: Path) -> Any:
         raise MpmdbError(
             "Group by columns of summary, or by one file. Put every column in the file."
         )
-    return _read(base / Path(items[0]).expanduser())
+    return _read(base / home_expanded(items[0]))

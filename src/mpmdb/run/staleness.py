@@ -17,7 +17,9 @@ from mpmdb.query.groups import Groups, select
 from mpmdb.query.settings import Settings
 from mpmdb.run.locate import definitions
 from mpmdb.store import analysis_tables as stored
-from mpmdb.store.database import Connection, reading
+from mpmdb.store.database import Connection, columns_of, reading
+from mpmdb.store.tables import TABLES
+from mpmdb.store.views import VIEWS
 
 _MOVED = "moved"  # in place of a fingerprint: only saving it again can mend the analysis
 _ENTRIES = "sum(hash(concat_ws(' ', from_stage, to_stage, hash(a), hash(u), hash(f), hash(c))))"
@@ -54,8 +56,18 @@ class Due(NamedTuple):
     fingerprint: str
 
 
+def _code(where: str | None) -> str:
+    """A condition in lower case, without its quoted text."""
+    return re.sub("'[^']*'", " ", where or "").lower()
+
+
+def _edition() -> str:
+    """How a fingerprint starts if this code made it."""
+    return definitions()[:12]
+
+
 def _check_reads(con: Connection, settings: Settings) -> None:
-    words = re.findall(r"\w+", re.sub("'[^']*'", " ", settings.where or "").lower())
+    words = re.findall(r"\w+", _code(settings.where))
     results = [stored.PREFIX + name.lower() for name in stored.saved(con)]
     for table in [*results, *(table.name for table in stored.SHARED)]:
         if table in words:
@@ -75,10 +87,10 @@ def due_now(con: Connection, row: Mapping[str, Any], force: bool = False) -> Due
     digest = hashlib.sha256(pd.util.hash_pandas_object(groups.members, index=False).to_numpy().data)
     facts = groups.keys.to_pydict(), groups.reason.tolist(), groups.excluded
     digest.update(repr([row["settings"], facts, con.execute(_CONTENT).fetchall()]).encode())
-    digest.update(definitions().encode())
-    if current and not force and digest.hexdigest() == row["fingerprint"]:
+    fingerprint = _edition() + digest.hexdigest()
+    if current and not force and fingerprint == row["fingerprint"]:
         return None
-    return Due(settings, groups, digest.hexdigest())
+    return Due(settings, groups, fingerprint)
 
 
 def differing(con: Connection, declared: Mapping[str, Settings]) -> list[str]:
@@ -93,10 +105,18 @@ def pending(folder: Path, declared: Mapping[str, Settings]) -> bool:
     if not (folder / DATABASE_FILE).exists():
         return bool(declared)
     with reading(folder) as con:
-        rows = stored.saved(con).values()
-        if differing(con, declared) or any(row["error"] for row in rows):
+        if not (rows := stored.saved(con).values()) or differing(con, declared):
+            return bool(declared)
+        tables = stored.saved_tables(con)
+        if len(tables) < len(rows) or not all(
+            not row["error"] and row["fingerprint"].startswith(_edition()) for row in rows
+        ):
             return True
+        theirs = [name.lower() for name in columns_of(con).keys() - {*TABLES, *VIEWS, *tables}]
+    # Our tables change only in commits, which see to the analyses. A user's own change at any time.
     for row in rows:
+        if not any(name in _code(json.loads(row["settings"])["where"]) for name in theirs):
+            continue
         with reading(folder) as con:
             stored.seal(con)
             try:

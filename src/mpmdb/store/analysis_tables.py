@@ -3,13 +3,21 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
 from mpmdb.ground.errors import MpmdbError, choose
 from mpmdb.ground.schema.column import Column, Table
-from mpmdb.store.database import Connection, literal, new_connection, records
+from mpmdb.store.database import (
+    Connection,
+    attach_for_writing,
+    literal,
+    new_connection,
+    quoted,
+    records,
+)
 
 PREFIX = "analysis_"
 _NAME = re.compile(r"[A-Za-z0-9_]{1,50}")
@@ -81,10 +89,6 @@ def saved_tables(con: Connection) -> dict[str, Any]:
     }
 
 
-def _quoted(name: str) -> str:
-    return '"' + name.replace('"', '""') + '"'
-
-
 def write(
     con: Connection,
     name: str,
@@ -101,7 +105,7 @@ def write(
         "SELECT * REPLACE (undefined::JSON AS undefined) FROM measured"
     )
     comments = (
-        f"COMMENT ON COLUMN {table}.{_quoted(column)} IS {literal(meaning)}"
+        f"COMMENT ON COLUMN {table}.{quoted(column)} IS {literal(meaning)}"
         for column, meaning in meanings.items()
     )
     con.execute(";\n".join(["BEGIN", *comments, "COMMIT"]))
@@ -152,4 +156,5 @@ def read_only(con: Connection) -> Iterator[Connection]:
             seal(own)
             yield own
     finally:
-        con.execute(f"ATTACH {literal(path)} AS {alias}; USE {alias}")
+        attach_for_writing(con, Path(path), alias)
+        con.execute(f"USE {alias}")
