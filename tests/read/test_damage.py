@@ -147,6 +147,21 @@ def test_far_cells_in_an_old_workbook():
     assert len(sheet.rows) * len(sheet.rows[0]) < 30_000
 
 
+def test_an_old_workbook_whose_sectors_run_in_a_loop():
+    import xlwt
+
+    book, file = xlwt.Workbook(), io.BytesIO()
+    book.add_sheet("a")
+    book.save(file)
+    data = bytearray(file.getvalue()) + bytes(512)  # a table in which short sector 0 follows itself
+    table, directory, added = (len(data) - 512 * n for n in (3, 2, 1))
+    struct.pack_into("<3i", data, 56, 8192, added // 512 - 1, 1)
+    struct.pack_into("<i", data, table + 4 * (added // 512 - 1), -2)
+    struct.pack_into("<2i", data, directory + 116, 0, 4096)
+    with pytest.raises(MpmdbError, match="run in a loop"):
+        sheet_of(bytes(data))
+
+
 def test_matrices_far_apart_are_both_read_and_a_range_finds_either():
     cells = {f"{'ABC'[c]}{r + 1}": x for (r, c), x in np.ndenumerate(FROG)}
     cells |= {f"Z{'ABC'[c]}{r + 900_001}": x for (r, c), x in np.ndenumerate(OTHER)}

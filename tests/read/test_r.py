@@ -177,7 +177,7 @@ def test_zstd_whole_and_cut_off():
 @pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress, zstd])
 def test_unpacked_size_is_limited(pack, monkeypatch):
     monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 100_000)
-    with pytest.raises(MpmdbError, match="unpacks to more than"):
+    with pytest.raises(MpmdbError, match=r"unpacks to more than.*Split it up"):
         Reading(write("big.rds", pack(header(24, 10**6) + bytes(10**6))))
 
 

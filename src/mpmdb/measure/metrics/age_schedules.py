@@ -10,8 +10,7 @@ from mpmdb.measure.registry import metric, need
 _NEWTON_STEPS = 100
 
 
-def _never_rises(d: Demography) -> np.ndarray:
-    c = d.cohort
+def _never_rises(c: Cohort) -> np.ndarray:
     rises = (c.next_lx - c.lx > SURVIVAL_MARGIN + TIE) & (c.age < c.last_age)
     return np.asarray(c.total(rises) == 0)
 
@@ -39,13 +38,17 @@ def _entropy(c: Cohort, log_weights: np.ndarray, rows: np.ndarray) -> np.ndarray
     return np.asarray(np.maximum(-c.total(np.exp(log_p) * log_p, rows), 0))
 
 
-_DECLINE = needs.LIFE_TABLE + need("survivorship_rises", _never_rises)
+_DECLINE = needs.LIFE_TABLE + need("survivorship_rises", lambda d: _never_rises(d.cohort))
 _BIRTHS = (
     _DECLINE + needs.REPRODUCES + need("no_births", lambda d: d.cohort.total(d.cohort.births) > 0)
 )
 
 
-@metric("index", _DECLINE, low=None)
+@metric(
+    "index",
+    needs.LIFETIME + need("survivorship_rises", lambda d: _never_rises(d.lifetime)),
+    low=None,
+)
 def entropy_keyfitz(d: Demography) -> np.ndarray:
     """Keyfitz's entropy: below 1 where mortality rises with age, above 1 where it falls.
 
@@ -56,7 +59,7 @@ def entropy_keyfitz(d: Demography) -> np.ndarray:
     Differs: This is the discrete-time form, exactly 1 for constant mortality. `Rage::entropy_k`
     sums the continuous-time formula, and depends on where the life table is cut.
     """
-    return d.cohort.keyfitz
+    return d.lifetime.keyfitz
 
 
 @metric(

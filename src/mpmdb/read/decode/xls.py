@@ -22,9 +22,25 @@ def _value(kind: int, value: Any, date_mode: int) -> Any:
     return bool(value) if kind == xlrd.XL_CELL_BOOLEAN else value
 
 
+def _check_chains(data: bytes) -> None:
+    """A small workbook is a chain of short sectors, and xlrd would follow a loop for ever."""
+    from xlrd.compdoc import CompDoc
+
+    file = CompDoc(data, logfile=io.StringIO())
+    for stream in file.dirlist[1:]:
+        sector = stream.first_SID if 0 < stream.tot_size < file.min_size_std_stream else -1
+        seen = set()
+        while 0 <= sector < len(file.SSAT):
+            if sector in seen:
+                raise ValueError("its sectors run in a loop")
+            seen.add(sector)
+            sector = file.SSAT[sector]
+
+
 def read_sheets(data: bytes, place: str, asked: str | None) -> dict[str, Filled]:
     import xlrd
 
+    _check_chains(data)
     book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), ragged_rows=True)
     return {
         sheet.name: filled_cells(

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from mpmdb.ground import limits
-from mpmdb.read.decode.r.objects import RFormatError, RObject
+from mpmdb.read.decode.r.objects import RFormatError, RLimitError, RObject
 from mpmdb.read.decode.r.xdr import Parser
 
 _PIECE_BYTES = 1 << 22
@@ -46,7 +46,7 @@ def _pieces(data: bytes) -> Iterator[bytes]:
             while piece := file.read(_PIECE_BYTES):
                 size += len(piece)
                 if size > limits.MAX_UNPACKED_BYTES:
-                    raise RFormatError(f"it unpacks to more than {limits.size_limit()}")
+                    raise RLimitError(f"it unpacks to more than {limits.size_limit()}")
                 yield piece
     except (EOFError, zlib.error, lzma.LZMAError, OSError):
         raise RFormatError("its compressed data is cut off or damaged") from None

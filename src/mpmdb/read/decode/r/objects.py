@@ -16,6 +16,10 @@ class RFormatError(MpmdbError):
     """The bytes are not a whole, well-formed R file."""
 
 
+class RLimitError(RFormatError):
+    """The file may be sound, but holds more than the limits allow."""
+
+
 @dataclass(slots=True)
 class RObject:
     """One R value. Equal values may share one object, so treat it as read-only.

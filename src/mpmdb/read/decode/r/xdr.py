@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mpmdb.ground import limits
-from mpmdb.read.decode.r.objects import NA_INTEGER, NULL, RFormatError, RObject
+from mpmdb.read.decode.r.objects import NA_INTEGER, NULL, RFormatError, RLimitError, RObject
 
 _int = struct.Struct(">i").unpack_from
 _two_ints = struct.Struct(">ii").unpack_from
@@ -92,7 +92,7 @@ class Parser:
     def spend(self, count: int) -> None:
         self.objects_left -= count
         if self.objects_left < 0:
-            raise RFormatError(f"it holds more than the limit of {limits.MAX_R_OBJECTS:,} objects")
+            raise RLimitError(f"it holds more than the limit of {limits.MAX_R_OBJECTS:,} objects")
 
     def item(self, depth: int) -> RObject:
         if depth > limits.MAX_NESTING:
@@ -225,7 +225,7 @@ class Parser:
 
     def expand(self, count: float) -> None:
         if count > self.expansion_left:
-            raise RFormatError(f"its sequences pass the limit of {limits.MAX_R_OBJECTS:,} values")
+            raise RLimitError(f"its sequences pass the limit of {limits.MAX_R_OBJECTS:,} values")
         self.expansion_left -= int(count)
 
     def skip(self, flags: int, depth: int) -> None:
