@@ -221,7 +221,7 @@ def test_methods_are_true_of_the_table(warehouse):
         "only sexual offspring",
         "within 5% of its limit",
         "We made no corrections",
-        "of 1 group, 0 have λ",
+        "λ is defined for 0 of 1 group",
         warehouse.cite(f"FROM summary WHERE {where}", {"n": 2}),
     ):
         assert phrase in text

@@ -201,9 +201,9 @@ class _Analysis:
             for name in ("lambda1", "life_expectancy", "generation_time")
         )
         yield (
-            f"We computed the metrics with mpmdb {version}, and left undefined values missing: of "
-            f"{self._rows(self.row['n_rows'])}, {growth:,} have λ, {life:,} a life expectancy and "
-            f"{generation:,} a generation time."
+            f"We computed the metrics with mpmdb {version}, and left undefined values missing: λ "
+            f"is defined for {growth:,} of {self._rows(self.row['n_rows'])}, life expectancy for "
+            f"{life:,} and generation time for {generation:,}."
         )
 
 

@@ -50,7 +50,7 @@ class Warehouse:
 
     def recipe(self, name: str, /, **params: Any) -> "pd.DataFrame":
         """The result of one of the queries that `mpmdb query --list` lists."""
-        recipe = recipe_named(name)
+        recipe = recipe_named(name, self._folder)
         return self.sql(recipe.sql, recipe.parameters(params))
 
     def models(self, where: str | None = None, params: Any = None) -> "list[Model]":
