@@ -142,7 +142,7 @@ def test_plot(cli, arguments):
     [
         ("build nowhere.csv", "nowhere.csv does not exist"),
         ("build a b --name x", "--name names one source"),
-        ("build --direct --layout wide a", "grid, rows, long"),
+        ("build --direct --layout wide a", "The choices are: auto, grid"),
         ("build --direct --set x a", "NAME=VALUE"),
         ("build --direct --dask local", "Leave out"),
         ("query", "--recipe"),

@@ -21,7 +21,7 @@ def words(text):
     return " ".join(text.split())
 
 
-@pytest.mark.parametrize("columns", [60, 80])
+@pytest.mark.parametrize("columns", [80, pytest.param(60, marks=pytest.mark.slow)])
 def test_everything_fits(cli, columns):
     for command in (
         ["summary"],
@@ -121,6 +121,7 @@ def test_cite_takes_ids(cli):
     assert "Did you mean examples:frog?" in cli("cite", "examples:forg", status=1)
 
 
+@pytest.mark.slow
 def test_concerns_corrections_and_trees(cli):
     write(
         "lab.csv",
