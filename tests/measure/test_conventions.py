@@ -79,6 +79,14 @@ def test_a_plateau_can_come_after_the_usual_cutoff_or_never():
     assert ages.metrics(cutoff="plateau")["longevity"] == 4
 
 
+def test_keyfitzs_entropy_spans_the_whole_life_whatever_the_plateau():
+    ages = Model(U=np.eye(4, k=-1) * 0.5, F=np.eye(4, k=3) * 9)
+    assert ages.metrics(cutoff="plateau")["entropy_keyfitz"] == ages.metrics()["entropy_keyfitz"]
+    ancient = Model(U=[[0.5, 0], [0.4, 0.9995]], F=BIRTHS)
+    assert ancient.metrics(cutoff="plateau")["shape_survival"] is not None
+    assert ancient.undefined(cutoff="plateau")["entropy_keyfitz"] == "too_long_lived"
+
+
 def test_the_cap_scales_columns_of_u_and_a_loses_as_much():
     model = Model(U=[[0.2, 0.3], [0.5, 1.2]], F=BIRTHS)
     by_hand = Model(U=[[0.2, 0.18], [0.5, 0.72]], F=BIRTHS)
