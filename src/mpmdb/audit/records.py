@@ -1,5 +1,6 @@
 """One source, as the audit sees it: plain arrays, with NaN or None where a value is missing."""
 
+import pandas as pd
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -14,13 +15,15 @@ T = TypeVar("T")
 def grouped(*keys: np.ndarray, among: np.ndarray | None = None) -> dict[Any, np.ndarray]:
     """The positions that share each value of the keys, in order of first appearance."""
     at = np.arange(len(keys[0])) if among is None else np.flatnonzero(among)
-    values = [key[at].tolist() for key in keys]
-    found: dict[Any, list[int]] = {}
-    for key, i in zip(
-        values[0] if len(keys) == 1 else zip(*values, strict=True), at.tolist(), strict=True
-    ):
-        found.setdefault(key, []).append(i)
-    return {key: np.array(positions) for key, positions in found.items()}
+    group = np.zeros(len(at), dtype=int)
+    for key in keys:
+        codes, distinct = pd.factorize(key[at])
+        group = pd.factorize(group * (len(distinct) + 1) + codes + 1)[0]
+    ordered, ends = at[np.argsort(group, kind="stable")], np.bincount(group).cumsum().tolist()
+    starts = [0, *ends][:-1]
+    values = [key[ordered[starts]].tolist() for key in keys]
+    names = values[0] if len(keys) == 1 else zip(*values, strict=True)
+    return {name: ordered[a:b] for name, a, b in zip(names, starts, ends, strict=True)}
 
 
 def known(values: np.ndarray) -> np.ndarray:

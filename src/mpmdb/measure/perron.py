@@ -1,5 +1,6 @@
 """The largest roots of irreducible non-negative matrices, each checked by a second method."""
 
+from mpmdb.measure.leslie import Leslie
 from functools import lru_cache
 
 import numpy as np
@@ -26,17 +27,23 @@ def _bisect(blocks: np.ndarray) -> np.ndarray:
     return root
 
 
-def moduli(blocks: np.ndarray) -> np.ndarray:
-    """The moduli of the eigenvalues, largest first."""
-    return np.sort(np.abs(np.linalg.eigvals(blocks)), axis=1)[:, ::-1]
+def roots(blocks: np.ndarray) -> np.ndarray:
+    """The eigenvalues, the largest modulus first."""
+    found = np.linalg.eigvals(blocks).astype(complex, copy=False)
+    return np.take_along_axis(found, np.argsort(-np.abs(found), axis=1), axis=1)
 
 
-def perron_root(blocks: np.ndarray, estimate: np.ndarray) -> np.ndarray:
+def perron_root(blocks: np.ndarray, estimate: np.ndarray, leslie: np.ndarray) -> np.ndarray:
     """The estimate where it is right. LAPACK's can be far off on long, badly scaled cycles."""
-    root = estimate.copy()
-    bounds = np.concatenate([root * (1 + BRACKET), root * (1 - BRACKET)])
-    upper, lower = _exceeds(bounds, np.concatenate([blocks, blocks])).reshape(2, -1)
-    right = upper & ~lower
+    root, right = estimate.copy(), leslie.copy()
+    low, high = root * (1 - BRACKET), root * (1 + BRACKET)
+    if leslie.any():
+        right[leslie] = Leslie.of(blocks, leslie).brackets(low[leslie], high[leslie])
+    if not right.all():
+        rest = ~right
+        bounds = np.concatenate([high[rest], low[rest]])
+        upper, lower = _exceeds(bounds, np.concatenate([blocks[rest]] * 2)).reshape(2, -1)
+        right[rest] = upper & ~lower
     if not right.all():
         root[~right] = _bisect(blocks[~right])
     return root
@@ -60,4 +67,4 @@ def second_modulus(blocks: np.ndarray, seed: int) -> np.ndarray:
     A root that the entries determine comes out the same, and one that is noise does not.
     """
     n = blocks.shape[1]
-    return moduli(blocks * np.resize(_nudges(n, seed), (n, n)))[:, 1]
+    return np.asarray(np.abs(roots(blocks * np.resize(_nudges(n, seed), (n, n)))[:, 1]))

@@ -1,5 +1,6 @@
 """λ, w and v of non-negative matrices, found class by class."""
 
+from mpmdb.measure.leslie import Leslie, is_leslie
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from mpmdb.measure.resolvent import left_times, resolvent, times
 DOMINANCE = 1e-9  # a class this close to λ, relatively, is dominant
 _SHIFT = 10 * perron.BRACKET
 _AGREEMENT = 2e-7  # between two computations of the second modulus
+_PINNED = 1e-9  # an error in it so small that no second computation is needed
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,8 @@ class _Classes:
     owner: np.ndarray  # (c,) the matrix that each is in
     members: np.ndarray  # (c, m) its stages
     blocks: np.ndarray  # (c, m, m)
-    moduli: np.ndarray  # (c, m) of its eigenvalues, as first estimated
+    roots: np.ndarray  # (c, m) its eigenvalues, as first estimated
+    leslie: np.ndarray  # (c,)
 
 
 class _Vectors(NamedTuple):
@@ -41,7 +44,9 @@ class Spectrum:
     def __init__(self, A: np.ndarray) -> None:
         self._finite = np.isfinite(A).all(axis=(1, 2))
         self.A = A if self._finite.all() else np.where(self._finite[:, None, None], A, 0)
-        self.reach = graph.reachable(self.A > 0)
+        self._leslie = is_leslie(self.A)
+        every = self._leslie.all()  # then each stage leads to every other
+        self.reach = np.ones(A.shape, dtype=bool) if every else graph.reachable(self.A > 0)
         self._same = self.reach & self.reach.transpose(0, 2, 1)
         self._leader = self._same.argmax(axis=2) == np.arange(A.shape[1])
 
@@ -53,8 +58,12 @@ class Spectrum:
         for size in np.unique(sizes[sizes > 1]):
             owner, leader = np.nonzero(sizes == size)
             members = np.nonzero(self._same[owner, leader])[1].reshape(-1, size)
-            blocks = self.A[owner[:, None, None], members[:, :, None], members[:, None, :]]
-            found.append(_Classes(owner, members, blocks, perron.moduli(blocks)))
+            if size == self.A.shape[1]:
+                blocks, leslie = self.A[owner], self._leslie[owner]
+            else:
+                blocks = self.A[owner[:, None, None], members[:, :, None], members[:, None, :]]
+                leslie = is_leslie(blocks)
+            found.append(_Classes(owner, members, blocks, perron.roots(blocks), leslie))
         return found
 
     @cached_property
@@ -62,7 +71,7 @@ class Spectrum:
         """(k, n) the spectral radius of each stage's class."""
         radii: np.ndarray = np.diagonal(self.A, axis1=1, axis2=2).copy()
         for c in self._classes:
-            root = perron.perron_root(c.blocks, c.moduli[:, 0])
+            root = perron.perron_root(c.blocks, np.abs(c.roots[:, 0]), c.leslie)
             radii[c.owner[:, None], c.members] = root[:, None]
         return radii
 
@@ -103,21 +112,30 @@ class Spectrum:
 
     @cached_property
     def _vectors(self) -> _Vectors:
-        scale = np.where(self.simple, self.radius, np.inf)
-        inverse, _ = resolvent(self.A / scale[:, None, None], 1 + _SHIFT)
+        w, v = np.full((2, *self.A.shape[:2]), np.nan)
+        known = self._leslie.copy()
+        if known.any():
+            found = Leslie.of(self.A, known).vectors(self.radius[known])
+            w[self._leslie], v[self._leslie], known[self._leslie] = found
+        if (rest := self.simple & ~known).any():
+            w[rest], v[rest], known[rest] = self._inverse_iteration(rest)
+        w[~known] = v[~known] = np.nan
+        return _Vectors(w, v, known)
+
+    def _inverse_iteration(self, which: np.ndarray) -> _Vectors:
+        inverse, _ = resolvent(self.A[which] / self.radius[which, None, None], 1 + _SHIFT)
         # Scaled, the inverse is close to the projector w vᵀ. Every other root adds the shift
         # over its distance from λ to the trace, and inverse iteration shrinks it at that rate.
         projector = inverse * _SHIFT
         clear = np.abs(np.trace(projector, axis1=1, axis2=2) - 1) < 0.1
         for _ in range(3):
             projector = projector @ projector
-        start = self._dominant.astype(float)
+        start = self._dominant[which].astype(float)
         w = times(projector, times(projector, start))
         v = left_times(left_times(start, projector), projector)
         first = np.take_along_axis(v, (v > 0).argmax(axis=1)[:, None], axis=1)
         w, v = w / w.sum(axis=1, keepdims=True), v / first
-        known = self.simple & clear & np.isfinite(w + v).all(axis=1) & ((v * w).sum(axis=1) > 0)
-        w, v = (np.where(known[:, None], vector, np.nan) for vector in (w, v))
+        known = clear & np.isfinite(w + v).all(axis=1) & ((v * w).sum(axis=1) > 0)
         return _Vectors(w, v, known)
 
     @property
@@ -149,17 +167,21 @@ class Spectrum:
         second, sure = np.where(shared, self.radius, others), np.ones(len(self.A), dtype=bool)
         for c in self._classes:
             mine = self._dominant[c.owner, c.members[:, 0]] & ~shared[c.owner]
+            second[c.owner[mine]] = np.maximum(np.abs(c.roots[mine, 1]), others[c.owner[mine]])
+            if (short := mine & c.leslie).any():
+                errors = Leslie.of(c.blocks, short).errors(c.roots[short, 1:]).max(axis=1)
+                mine[short] = ~(errors <= _PINNED * second[c.owner[short]])
             if mine.any():
                 owner = c.owner[mine]
                 second[owner], sure[owner] = self._second_within(
-                    c.blocks[mine], c.moduli[mine, 1], owner, c.members[mine], others[owner]
+                    c.blocks[mine], second[owner], owner, c.members[mine], others[owner]
                 )
         return SecondRoot(np.minimum(second, self.radius), sure)
 
     def _second_within(
         self,
         blocks: np.ndarray,
-        estimate: np.ndarray,
+        second: np.ndarray,
         owner: np.ndarray,
         members: np.ndarray,
         floor: np.ndarray,
@@ -167,7 +189,6 @@ class Spectrum:
         def agree(one: np.ndarray, other: np.ndarray) -> np.ndarray:
             return np.asarray(np.abs(one - other) <= _AGREEMENT * one)
 
-        second = np.maximum(estimate, floor)
         sure = agree(second, np.maximum(perron.second_modulus(blocks, seed=1), floor))
         if not sure.all():
             # Scaled so that v and w are equal, a life cycle that LAPACK balances badly may do.

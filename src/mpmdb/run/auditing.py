@@ -19,12 +19,12 @@ _DESCRIBED = """matrix_id, study_id, population_id, species_accepted, species_au
 # A latitude out of range is in `extra`, and is often a longitude.
 _MATRICES = f"""
 WITH labels AS (
-    SELECT matrix_id, string_agg(coalesce(stage_name, ''), chr(10) ORDER BY stage) AS stage_key
+    SELECT matrix_id, string_agg(replace(coalesce(stage_name, ''), chr(31), ' '), chr(31) ORDER BY stage) AS stage_key
     FROM stages GROUP BY matrix_id
 ), cells AS (
     SELECT matrix_id,
            (bit_xor(hash(hash(from_stage, to_stage)::VARCHAR, a)) >> 12)::BIGINT AS entry_key,
-           count(DISTINCT a) FILTER (a <> 1) AS n_rates
+           list_unique(list(a) FILTER (a <> 1)) AS n_rates
     FROM elements WHERE a IS DISTINCT FROM 0 GROUP BY matrix_id
 )
 SELECT {_DESCRIBED}, {KIND_RANK} AS kind, {SEASONAL} AS seasonal,
@@ -34,13 +34,19 @@ FROM matrices JOIN metrics USING (matrix_id) JOIN labels USING (matrix_id)
 LEFT JOIN cells USING (matrix_id)
 ORDER BY source_row
 """
+_POPULATIONS = """
+SELECT population_id, study_id, organism_type, taxon_class, projection_interval, zero_f, zero_c,
+       start_stage, r0, max_survival, elas_fecundity, elas_clonality,
+       COLUMNS('^(lambda|life_exp|adult_|longevity|generation|maturity)')
+FROM populations
+"""
 _STAGES = """
 WITH own AS (
     SELECT matrix_id, from_stage AS stage, sum(f) AS fecundity,
            sum(u) FILTER (to_stage = from_stage) AS u, sum(a) FILTER (to_stage = from_stage) AS a
     FROM elements GROUP BY matrix_id, from_stage
 )
-SELECT stage, coalesce(stage_name, stage::VARCHAR) AS name, survival, fecundity,
+SELECT stage, survival, fecundity,
        coalesce(if(survival IS NULL, a, u), 0) AS stasis
 FROM stages JOIN matrices USING (matrix_id) LEFT JOIN own USING (matrix_id, stage)
 ORDER BY source_row, stage
@@ -56,21 +62,22 @@ def _arrays(con: Connection, query: str) -> dict[str, np.ndarray]:
     return found
 
 
-def _stages(con: Connection) -> Callable[[int], Stages]:
+def _stages(con: Connection, names: np.ndarray) -> Callable[[int], Stages]:
     found = _arrays(con, _STAGES)
     starts = np.append(np.flatnonzero(found["stage"] == 1), len(found["stage"]))
 
     def of_matrix(position: int) -> Stages:
         at = slice(starts[position], starts[position + 1])
         rates = (found[name][at] for name in ("survival", "stasis", "fecundity"))
-        return Stages(found["name"][at].tolist(), *rates)
+        return Stages([name or str(i) for i, name in enumerate(names[position].split(chr(31)), 1)], *rates)
 
     return of_matrix
 
 
 def concern_frames(con: Connection, source: str) -> Frames:
     """`con` has one source's tables, `populations` among them."""
-    records = Records(_arrays(con, _MATRICES), _arrays(con, "FROM populations"), _stages(con))
+    matrices = _arrays(con, _MATRICES)
+    records = Records(matrices, _arrays(con, _POPULATIONS), _stages(con, matrices["stage_key"]))
     rows = audit(records)
     sources = {"source": [source] * len(rows["matrix_id"])}
     return {"concerns": table_frame(tables.CONCERNS, rows | sources)}

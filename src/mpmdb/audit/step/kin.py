@@ -1,5 +1,6 @@
 """What other studies, of the species and of its relatives, say of a step."""
 
+import pandas as pd
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,7 +48,7 @@ class Kin:
         form = records.of_series("organism_type")
         group = np.where(known(form), form, records.of_series("taxon_class"))
         self._names = [group, *map(records.of_series, _RANKS)]
-        self._study = records.of_series("study_id")
+        self._study = pd.factorize(records.of_series("study_id"))[0]
         self._species = records.species[records.series.first]
         # One series speaks for each study of a species.
         voices = grouped(self._study, self._species, among=credible)
