@@ -1,12 +1,12 @@
 """One source, as the audit sees it: plain arrays, with NaN or None where a value is missing."""
 
-import pandas as pd
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
 Columns = Mapping[str, np.ndarray]
 T = TypeVar("T")

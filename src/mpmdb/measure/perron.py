@@ -1,10 +1,10 @@
 """The largest roots of irreducible non-negative matrices, each checked by a second method."""
 
-from mpmdb.measure.leslie import Leslie
 from functools import lru_cache
 
 import numpy as np
 
+from mpmdb.measure.leslie import Leslie
 from mpmdb.measure.resolvent import radius_below
 
 BRACKET = 1e-12  # the relative error that a Perron root is shown to be within

@@ -1,6 +1,5 @@
 """λ, w and v of non-negative matrices, found class by class."""
 
-from mpmdb.measure.leslie import Leslie, is_leslie
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -8,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpmdb.measure import graph, perron
+from mpmdb.measure.leslie import Leslie, is_leslie
 from mpmdb.measure.resolvent import left_times, resolvent, times
 
 DOMINANCE = 1e-9  # a class this close to λ, relatively, is dominant

@@ -69,7 +69,9 @@ def _stages(con: Connection, names: np.ndarray) -> Callable[[int], Stages]:
     def of_matrix(position: int) -> Stages:
         at = slice(starts[position], starts[position + 1])
         rates = (found[name][at] for name in ("survival", "stasis", "fecundity"))
-        return Stages([name or str(i) for i, name in enumerate(names[position].split(chr(31)), 1)], *rates)
+        return Stages(
+            [name or str(i) for i, name in enumerate(names[position].split(chr(31)), 1)], *rates
+        )
 
     return of_matrix
 

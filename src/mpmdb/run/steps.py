@@ -25,7 +25,7 @@ from mpmdb.run.report import SourceReport
 from mpmdb.run.tabulate import count_flagged, tabulate
 from mpmdb.split import split
 from mpmdb.store.commit import Committed, commit
-from mpmdb.store.database import Connection, new_connection
+from mpmdb.store.database import Connection, scratch_connection
 from mpmdb.store.frames import Frames
 from mpmdb.store.staging import Staged, write_chunk
 from mpmdb.store.tables import TABLES
@@ -120,11 +120,15 @@ def stage(frames: Frames, folder: Path) -> str:
 
 @contextmanager
 def _staged_tables(source: Staged, *more: str) -> Iterator[Connection]:
-    import pyarrow.dataset as ds
-
-    with new_connection() as con:
+    with scratch_connection() as con:
         for name in "matrices", "flags", "metrics", "stages", "elements", *more:
-            con.register(name, ds.dataset(list(map(str, source.files(name))), format="ipc"))
+            files = source.files(name)
+            if len(files) == 1 and (rows := source.reader(name)):
+                con.register(name, rows.read_all())
+            else:  # too much to hold at once
+                import pyarrow.dataset as ds
+
+                con.register(name, ds.dataset(list(map(str, files)), format="ipc"))
         yield con
 
 

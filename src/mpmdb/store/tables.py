@@ -285,7 +285,7 @@ RUNS = Table(
     "One row per run that tried to change the warehouse.",
     (
         _RUN,
-        _must("command", "VARCHAR", "build, refresh, recompute or remove."),
+        _must("command", "VARCHAR", "build, refresh, recompute, remove, measure or repair."),
         _must("engine", "VARCHAR", "direct, prefect or dask."),
         Column("started_at", "TIMESTAMP", "When it started.", "UTC", required=True),
         Column("finished_at", "TIMESTAMP", "When it ended; NULL if it was killed.", "UTC"),

@@ -9,7 +9,7 @@ from string import Template
 from mpmdb.ground.schema.kinds import KIND_RANK
 from mpmdb.ground.schema.selection import CRITERIA
 from mpmdb.store import traits
-from mpmdb.store.database import literal, new_connection
+from mpmdb.store.database import literal, scratch_connection
 
 # In order: a view may use those before it.
 VIEWS = (
@@ -54,8 +54,8 @@ def view_sql(name: str) -> str:
 
 def binomials(names: Sequence[str]) -> dict[str, str | None]:
     """What the macro makes of each name, so that the rule stands once."""
-    with new_connection(threads=1) as con:
-        con.execute(_file("macros", "binomial"))
+    with scratch_connection() as con:
+        con.execute(_file("macros", "binomial").replace(" MACRO ", " TEMP MACRO "))
         query = "SELECT name, binomial(name) FROM (SELECT unnest(?) AS name)"
         return dict(con.execute(query, [list(names)]).fetchall())
 

@@ -1,9 +1,9 @@
 """What other studies, of the species and of its relatives, say of a step."""
 
-import pandas as pd
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from mpmdb.audit.biology import limits_of
 from mpmdb.audit.records import Records, grouped, known
@@ -97,7 +97,7 @@ class Kin:
     def _paced(self, i: int, gap: float, whose: str) -> str:
         how = f"{number(np.exp(abs(gap)))} times {'slower' if gap > 0 else 'faster'}"
         own = self.generation[i]
-        generation = f", with a generation of {years(own)}" if np.isfinite(own) else ""
+        generation = f", with parents aged about {years(own)}" if np.isfinite(own) else ""
         return f"its life is {how} than {whose}{generation}"
 
     def _from_species(self, i: int, same: np.ndarray) -> Evidence | None:
@@ -115,7 +115,9 @@ class Kin:
         if own < limits.shortest_generation or own > limits.longest_generation:
             far = own < limits.shortest_generation / 2 or own > limits.longest_generation * 2
             weight = Weight.CONCLUSIVE if far else Weight.AGAINST
-            return Evidence(weight, f"no {limits.name} has a generation of {years(own)}")
+            return Evidence(
+                weight, f"parents would be about {years(own)} old, as in no {limits.name}"
+            )
         return None
 
     def _from_growth(self, i: int) -> Evidence | None:
