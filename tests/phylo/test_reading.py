@@ -82,6 +82,7 @@ def test_a_tree_without_lengths_gets_grafens(tree_of):
         ("A:1,B:1):1,(C:1,D:1);", "not a whole"),
         ("(A:1,B:1),(C:1,D:1);", "not a whole"),
         ("(A:1);", "one tip"),
+        ("#NEXUS\nbegin trees; tree t = [&R]; end;", "tree 1 is empty"),
         ("", "holds no tree"),
         ("<html>Not found</html>", "holds no tree"),
         ("#NEXUS\nbegin data; end;", "holds no tree"),

@@ -170,12 +170,10 @@ def pgls(
     given: Inputs,
     formula: Annotated[str, typer.Argument(metavar="FORMULA", help='As "log(y) ~ x + group".')],
     pagel_lambda: Lambda = None,
-    output: Annotated[
-        Path | None, text_option("FILE", "Write the coefficients.", "--output", "-o")
-    ] = None,
+    output: Output = None,
     dropped: Dropped = None,
 ) -> None:
-    """Regress one trait on others, by generalised least squares."""
+    """Regress one trait on others, by generalised least squares. -o saves the coefficients."""
     from mpmdb import phylo
 
     result = phylo.pgls(
@@ -192,14 +190,12 @@ def pca(
     given: Inputs,
     traits: Traits,
     pagel_lambda: Lambda = None,
-    output: Annotated[
-        Path | None, text_option("FILE", "Write the scores.", "--output", "-o")
-    ] = None,
+    output: Output = None,
     biplot: Annotated[Path | None, text_option("FILE", "Draw it: .png, .pdf or .svg.")] = None,
     by: Annotated[str | None, text_option("COLUMN", "Colour the biplot's species by this.")] = None,
     dropped: Dropped = None,
 ) -> None:
-    """Phylogenetic principal components of several traits."""
+    """Phylogenetic principal components of several traits. -o saves the scores."""
     from mpmdb import phylo
 
     result = phylo.pca(

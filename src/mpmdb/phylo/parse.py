@@ -115,7 +115,10 @@ def _chosen(statements: list[Statement], place: str, number: int | None) -> Stat
     if number is not None and number > len(statements):
         held = counted(len(statements), "tree", "trees")
         raise MpmdbError(f"{place} holds {held}, so there is no tree {number}. Choose a lower one.")
-    return statements[(number or 1) - 1]
+    chosen = statements[(number or 1) - 1]
+    if not _OPENING.match(chosen.newick):
+        raise MpmdbError(f"{place}: tree {number or 1} is empty. Correct it, or choose another.")
+    return chosen
 
 
 def parse(text: str, place: str, number: int | None = None) -> Parsed:

@@ -156,6 +156,6 @@ def biplot(
     groups.scatter(ax, scores[:, 0], scores[:, 1], coloured, by and by.replace("_", " "))
     _arrows(ax, result.loadings[chosen], float(np.quantile(np.hypot(*scores.T), 0.9)))
     xlabel, ylabel = (f"{c} ({result.variance_share[components.index(c)]:.0%})" for c in chosen)
-    ax.set(xlabel=xlabel, ylabel=ylabel, aspect=1)
+    ax.set(xlabel=xlabel, ylabel=ylabel, aspect=1, adjustable="datalim")
     ax.set_title(f"{result.n:,} species, Pagel's λ = {result.pagel_lambda:.2f}", size=10)
     return figure
