@@ -13,6 +13,7 @@ from mpmdb.cli.building import text_option
 from mpmdb.cli.console import Db, Output, say, tell
 from mpmdb.cli.querying import Format, Params, Recipe, statement, write_result
 from mpmdb.ground.errors import MpmdbError
+from mpmdb.ground.examples import counted_once
 from mpmdb.ground.files import DATABASE_FILE, warehouse_folder
 
 if TYPE_CHECKING:
@@ -25,6 +26,11 @@ group = typer.Typer(
     help="Match species to a phylogeny, and compare them on it.",
     no_args_is_help=True,
     rich_markup_mode=None,
+)
+
+_EVERY_SPECIES = (
+    f"FROM species_summary WHERE {counted_once('species_summary')} "
+    "ORDER BY species_accepted, source"
 )
 
 Traits = Annotated[
@@ -95,8 +101,8 @@ class Inputs:
             raise MpmdbError("Give only one of --query, --recipe and --data.")
         if self.data is not None:
             return read_rows(self.data)
-        default = None if self.recipe else "FROM species_summary ORDER BY species_accepted, source"
-        return connect(self.db).sql(*statement(self.query or default, self.recipe, self.params))
+        query = _EVERY_SPECIES if self.query is None and self.recipe is None else self.query
+        return connect(self.db).sql(*statement(query, self.recipe, self.params, self.db))
 
 
 def _command(function: Callable[..., None]) -> None:

@@ -41,7 +41,7 @@ def _with_lengths(nodes: Nodes, place: str, grafen: bool) -> Parsed:
     length, size = nodes.length, np.abs(nodes.length)
     if grafen or not np.nan_to_num(length).any():
         why = "As asked," if grafen else "The tree has no branch lengths, so"
-        note = f"{why} Grafen's (1989) lengths are used, which count species and not time."
+        note = f"{why} Grafen's lengths are used, which count species and not time."
         return Parsed(nodes.with_grafen_lengths(), [note])
     _refuse(nodes, np.isnan(length), "no length, though others have one", place)
     _refuse(nodes, size > _VAST, "an impossibly large length", place)

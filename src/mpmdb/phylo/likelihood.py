@@ -1,4 +1,4 @@
-"""Generalised least squares under Pagel's (1999) λ, on arrays.
+"""Generalised least squares under Pagel's λ, on arrays.
 
 λ multiplies the covariances and leaves the variances. With C = D½ R D½ and R = Q diag(e) Q′, the
 covariance at λ is D½ Q diag(λe + 1 − λ) Q′ D½. So one eigendecomposition serves every λ, whether

@@ -86,7 +86,7 @@ class Nodes:
         return replace(self, labels=[labels.get(i, old) for i, old in enumerate(self.labels)])
 
     def with_grafen_lengths(self) -> "Nodes":
-        """Grafen (1989): a node's height is its number of tips less one, and the root's is 1."""
+        """Grafen's rule: a node's height is its number of tips less one, and the root's is 1."""
         height = (self.n_tips - 1) / (len(self.tips) - 1)
         return replace(self, length=np.r_[0.0, height[self.parent[1:]] - height[1:]])
 

@@ -20,7 +20,7 @@ _SPARE_SPECIES = 2  # beyond one for each coefficient or trait
 
 
 def signal(tree: Tree, data: pd.DataFrame, trait: str, *, species: str = SPECIES) -> Signal:
-    """Pagel's (1999) λ with its likelihood-ratio test, and Blomberg et al.'s (2003) K.
+    """Pagel's λ with its likelihood-ratio test, and Blomberg's K.
 
     Both are 1 under Brownian motion, and near 0 if relatives are no more alike than others. λ is
     estimated by maximum likelihood from 0 to 1. `trait` is a column, or a function of one such as
