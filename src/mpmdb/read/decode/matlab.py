@@ -6,7 +6,7 @@ import re
 import struct
 import zlib
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from mpmdb.ground import limits
 from mpmdb.read.decode.refusals import too_large
@@ -139,7 +139,7 @@ def _unbox(value: Any) -> Any:
         fields = {name: v for name, v in vars(value).items() if name != "_fieldnames"}
         return {name: v if _is_part(name, v) else _unbox(v) for name, v in fields.items()}
     if issparse(value):
-        matrix: Any = value.tocsc()
+        matrix = cast(Any, value).tocsc()
         matrix.check_format(full_check=True)  # a bad index would write outside the dense array
         return matrix
     if not hasattr(value, "flat"):
