@@ -22,7 +22,7 @@ def implausible_growth(records: Records) -> Iterator[Finding]:
     newborn has over 1000 offspring (20 in birds and mammals).
 
     Serious: where both λ and r0 are too high, as when the survival of eggs or seeds is left out,
-    or where λ is over 1000 a year in an organism whose generation is not known to be short.
+    or where λ is over 1000 a year (a million, with a generation under half a year).
     """
     p, annual = records.populations, in_years(records, "lambda_annual")
     fastest, most = np.array([(g.fastest_growth, g.most_offspring) for g in limits_of(p)]).T
@@ -33,7 +33,7 @@ def implausible_growth(records: Records) -> Iterator[Finding]:
     for i in np.flatnonzero(fast | fecund | falls):
         said = [f"λ is {number(annual[i])} a year"] * int(fast[i] or falls[i])
         said += [f"each newborn leaves {number(p['r0'][i])} offspring"] * int(fecund[i])
-        serious = fast[i] and (fecund[i] or (annual[i] > _EXPLOSION and not quick[i]))
+        serious = fast[i] and (fecund[i] or annual[i] > _EXPLOSION ** (1 + quick[i]))
         yield Finding(records.members[i], bool(serious), sentence(said))
 
 
