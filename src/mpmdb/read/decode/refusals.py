@@ -1,5 +1,6 @@
 """The messages that every format shares."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -12,7 +13,8 @@ _CAUSE_LENGTH = 160
 
 def damaged(place: str, kind: str, cause: object, remedy: str = AGAIN) -> MpmdbError:
     """A library's own words may quote the file's bytes, so they are cut to one printable line."""
-    words = "".join(c if c.isprintable() else " " for c in str(cause)[:_CAUSE_LENGTH]).split()
+    text = re.sub(r"\bb['\"].*", "…", str(cause)[:_CAUSE_LENGTH])
+    words = "".join(c if c.isprintable() else " " for c in text).split()
     said = " ".join(words) or type(cause).__name__
     return MpmdbError(f"{place} is not a readable {kind} ({said}). {remedy}")
 
