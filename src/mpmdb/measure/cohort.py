@@ -1,14 +1,15 @@
 """Follow a cohort through U, many ages at a time, to get life tables."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from mpmdb.measure.walks import WIDTH, Climb, Walk
+
 MAX_AGE = 1000
-_WIDTH = 32  # ages per block; a power of two
 _NEGLIGIBLE = 1e-13
 TIE = 1e-12  # decimals that meet a threshold exactly can miss it by this much in binary
 
@@ -39,15 +40,7 @@ class Cohort:
         return np.bincount(self.owner[rows], values, len(self.longevity)).astype(float)
 
 
-def _first_block(U: np.ndarray, start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """n(x) for the first block of ages, and the power of U that steps to the next block."""
-    states = np.empty((*start.shape, _WIDTH))
-    states[:, :, 0] = start
-    power, known = U, 1
-    while known < _WIDTH:
-        states[:, :, known : 2 * known] = power @ states[:, :, :known]
-        power, known = power @ power, 2 * known
-    return states, power
+AnyWalk = TypeVar("AnyWalk", bound=Walk | Climb)
 
 
 class Reached(NamedTuple):
@@ -56,72 +49,65 @@ class Reached(NamedTuple):
 
 
 def first_age(
-    U: np.ndarray,
-    start: np.ndarray,
-    usable: np.ndarray,
-    reached: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    walks: Iterable[AnyWalk],
+    shape: tuple[int, int],
+    reached: Callable[[AnyWalk, np.ndarray], np.ndarray],
 ) -> Reached:
-    """The first age at which a cohort meets a test.
-
-    `reached` is given n(x) for a block of ages, (k, n, ages), and which matrices those are.
-    """
-    found = Reached(np.full(len(U), np.nan), np.full(len(U), np.nan))
-    active = np.flatnonzero(usable)
-    states, leap = _first_block(U[active], start[active])
-    for first in range(0, MAX_AGE + 1, _WIDTH):
-        met = reached(states, active)[:, : MAX_AGE + 1 - first]
-        if (ends := met.any(axis=1)).any():
+    """The first age at which each cohort meets a test, of its walk and of Σ n(x) in the block."""
+    k, n = shape
+    found, ones = Reached(np.full(k, np.nan), np.full(k, np.nan)), np.ones((k, 1, n))
+    for walk in walks:
+        for first in range(0, MAX_AGE + 1, WIDTH):
+            alive = walk.totals(ones)[:, 0]
+            met = reached(walk, alive)[:, : MAX_AGE + 1 - first]
+            ends = met.any(axis=1)
             age = met[ends].argmax(axis=1)
-            found.age[active[ends]] = first + age
-            found.alive[active[ends]] = states[ends, :, age].sum(axis=1)
-            active, states, leap = (a[~ends] for a in (active, states, leap))
-        if not len(active):
-            break
-        states = leap @ states
+            found.age[walk.active[ends]] = first + age
+            found.alive[walk.active[ends]] = alive[ends, age]
+            if ends.all():
+                break
+            walk.advance(~ends)
     return found
 
 
 def follow(
-    U: np.ndarray,
+    walks: Iterable[Walk | Climb],
+    survival: np.ndarray,
     fecundity: np.ndarray,
     expectancy: np.ndarray,
-    start: np.ndarray,
     cutoff: float,
-    usable: np.ndarray,
     last_ages: np.ndarray | None = None,
 ) -> Cohort:
-    """Life tables for the `usable` matrices, down to `cutoff` unless `last_ages` says where each
-    ends. Vectors are per stage, (k, n)."""
-    k = len(U)
+    """Life tables down to `cutoff`, unless `last_ages` says where each ends. Vectors are per
+    stage, (k, n)."""
+    k = len(survival)
     longevity, weighted, lived, dying = np.full(k, np.nan), np.zeros(k), np.zeros(k), np.zeros(k)
-    active = np.flatnonzero(usable)
-    weights = np.stack([np.ones_like(start), U.sum(axis=1), fecundity, expectancy], axis=1)[active]
-    states, leap = _first_block(U[active], start[active])
+    weights = np.stack([np.ones(survival.shape), survival, fecundity, expectancy], axis=1)
     pieces = []
-    for first in range(0, MAX_AGE + 1, _WIDTH):
-        ages = np.arange(first, min(first + _WIDTH, MAX_AGE + 1))
-        lx, next_lx, births, ahead = (weights @ states)[:, :, : len(ages)].transpose(1, 0, 2)
+    for walk in walks:
+        for first in range(0, MAX_AGE + 1, WIDTH):
+            active = walk.active
+            ages = np.arange(first, min(first + WIDTH, MAX_AGE + 1))
+            lx, next_lx, births, ahead = walk.totals(weights)[:, :, : len(ages)].transpose(1, 0, 2)
 
-        low = lx <= cutoff * (1 + TIE) if last_ages is None else ages >= last_ages[active, None]
-        ends = np.isnan(longevity[active]) & low.any(axis=1)
-        longevity[active[ends]] = first + low[ends].argmax(axis=1)
-        i, x = np.nonzero(~(ages > longevity[active, None]))
-        pieces.append((active[i], first + x, lx[i, x], next_lx[i, x], births[i, x]))
+            low = lx <= cutoff * (1 + TIE) if last_ages is None else ages >= last_ages[active, None]
+            ends = np.isnan(longevity[active]) & low.any(axis=1)
+            longevity[active[ends]] = first + low[ends].argmax(axis=1)
+            i, x = np.nonzero(~(ages > longevity[active, None]))
+            pieces.append((active[i], first + x, lx[i, x], next_lx[i, x], births[i, x]))
 
-        # Σ q(x) T(x) equals Σ l(y) Q(y), with Q the running sum of q: one pass does it.
-        alive = lx * (ages < MAX_AGE)
-        q = 1 - np.divide(next_lx, lx, out=np.zeros(lx.shape), where=lx > 0)
-        running = dying[active, None] + q.cumsum(axis=1)
-        dying[active] = running[:, -1]
-        weighted[active] += (alive * running).sum(axis=1)
-        lived[active] += alive.sum(axis=1)
+            # Σ q(x) T(x) equals Σ l(y) Q(y), with Q the running sum of q: one pass does it.
+            alive = lx * (ages < MAX_AGE)
+            q = 1 - np.divide(next_lx, lx, out=np.zeros(lx.shape), where=lx > 0)
+            running = dying[active, None] + q.cumsum(axis=1)
+            dying[active] = running[:, -1]
+            weighted[active] += (alive * running).sum(axis=1)
+            lived[active] += alive.sum(axis=1)
 
-        go_on = np.isnan(longevity[active]) | (ahead[:, -1] > _NEGLIGIBLE * lived[active])
-        if not go_on.any():
-            break
-        if not go_on.all():
-            active, weights, states, leap = (a[go_on] for a in (active, weights, states, leap))
-        states = leap @ states
+            go_on = np.isnan(longevity[active]) | (ahead[:, -1] > _NEGLIGIBLE * lived[active])
+            if not go_on.any():
+                break
+            walk.advance(go_on)
 
     columns = [np.concatenate(column) for column in zip(*pieces, strict=True)]
     order = np.argsort(columns[0], kind="stable")

@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mpmdb.ground.batch import MATCH_TOLERANCE, Stack, clonal_or_zero
+from mpmdb.measure import leslie
 from mpmdb.measure.amplification import Extremes, transient_bounds
 from mpmdb.measure.cohort import TIE, Cohort, first_age, follow
 from mpmdb.measure.plateau import Plateau, plateau
 from mpmdb.measure.resolvent import left_times, radius_below, resolvent, times
 from mpmdb.measure.spectrum import Spectrum, spectral_radius
+from mpmdb.measure.walks import walks
 
 SURVIVAL_MARGIN = 1e-6
 DEFAULT_CUTOFF = 0.01
@@ -177,13 +179,23 @@ class Demography:
         return np.asarray(self.u_known & ~self.immortal)
 
     @cached_property
-    def _mortal_U(self) -> np.ndarray:
-        return _only(self.U, ~self.immortal)
+    def _ladder(self) -> np.ndarray:
+        """Where U is age-classified, which allows short cuts."""
+        return leslie.is_ladder(self.U)
+
+    def _fundamental(self, U: np.ndarray) -> np.ndarray:
+        U, ladder = _only(U, ~self.immortal), self._ladder
+        if not ladder.any():
+            return resolvent(U)[0]
+        N = leslie.fundamental(U)
+        if not ladder.all():
+            N[~ladder] = resolvent(U[~ladder])[0]
+        return N
 
     @cached_property
     def N(self) -> np.ndarray:
         """The fundamental matrix."""
-        return resolvent(self._mortal_U)[0]
+        return self._fundamental(self.U)
 
     @cached_property
     def expectancy(self) -> np.ndarray:
@@ -200,9 +212,8 @@ class Demography:
         return np.where(np.abs(variance) < TIE * square, 0.0, variance)
 
     def _follow(self, usable: np.ndarray, ends: np.ndarray | None = None) -> Cohort:
-        return follow(
-            self.U, self.fecundity, self.expectancy, self.start, self.cutoff, usable, ends
-        )
+        cohorts = walks(self.U, self.start, usable, self._ladder)
+        return follow(cohorts, self.survival, self.fecundity, self.expectancy, self.cutoff, ends)
 
     @cached_property
     def lifetime(self) -> Cohort:
@@ -239,7 +250,7 @@ class Demography:
     @cached_property
     def maturity(self) -> Maturity:
         reproduces = self.fecundity > 0
-        before = resolvent(self._mortal_U * ~reproduces[:, None, :])[0]
+        before = self._fundamental(self.U * ~reproduces[:, None, :])
         chance = left_times(reproduces.astype(float), before)
         probability = self.at_start(chance)
         age = self.at_start(left_times(chance, before)) / probability
@@ -249,12 +260,10 @@ class Demography:
     @cached_property
     def adult_span(self) -> np.ndarray:
         """The steps from maturity until the cut-off's share of those who matured are left."""
-
-        def few_left(states: np.ndarray, which: np.ndarray) -> np.ndarray:
-            return np.asarray(states.sum(axis=1) <= self.cutoff * (1 + TIE))
-
         usable = self.mortal & (self.maturity.probability > 0)
-        return first_age(self.U, self.maturity.stages, usable, few_left).age
+        adults = walks(self.U, self.maturity.stages, usable, self._ladder)
+        few = self.cutoff * (1 + TIE)
+        return first_age(adults, (self.k, self.n), lambda _, alive: alive <= few).age
 
     @cached_property
     def offspring(self) -> np.ndarray:
@@ -269,4 +278,4 @@ class Demography:
 
     @cached_property
     def plateau(self) -> Plateau:
-        return plateau(self.U, self.start, self.mortal & self.has_start)
+        return plateau(self.U, self.start, self.mortal & self.has_start, self._ladder)

@@ -19,7 +19,9 @@ _DESCRIBED = """matrix_id, study_id, population_id, species_accepted, species_au
 # A latitude out of range is in `extra`, and is often a longitude.
 _MATRICES = f"""
 WITH labels AS (
-    SELECT matrix_id, string_agg(replace(coalesce(stage_name, ''), chr(31), ' '), chr(31) ORDER BY stage) AS stage_key
+    SELECT matrix_id,
+           string_agg(replace(coalesce(stage_name, ''), chr(31), ' '), chr(31) ORDER BY stage)
+               AS stage_key
     FROM stages GROUP BY matrix_id
 ), cells AS (
     SELECT matrix_id,

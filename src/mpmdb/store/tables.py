@@ -233,9 +233,6 @@ POPULATIONS = Table(
         ),
         _must("n_averaged", "INTEGER", "Matrices in the mean.", low=0),
         _must("n_matrices", "INTEGER", "Matrices of the population, of any kind.", low=1),
-        *_FLAG_COLUMNS,
-        *_METRIC_COLUMNS,
-        *STOCHASTIC,
         _BINOMIAL,
         *(column for column in METADATA if column.name in POPULATION_CONTEXT),
         Column(
@@ -244,6 +241,9 @@ POPULATIONS = Table(
             "Whether its mean matrix is fit for comparison, by the criteria of selection_funnel.",
         ),
         Column("n_analysis_ready", "INTEGER", "Its matrices that are each analysis-ready.", low=0),
+        *_FLAG_COLUMNS,
+        *_METRIC_COLUMNS,
+        *STOCHASTIC,
     ),
 )
 UNDEFINED_POPULATION = Table(
