@@ -1,7 +1,5 @@
 """mpmdb build."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,30 +8,18 @@ import typer
 from mpmdb.cli.console import Db, say, showing_progress
 from mpmdb.cli.source_options import text_option, with_source_options
 from mpmdb.ground.errors import MpmdbError
-from mpmdb.ground.options import quoted
+from mpmdb.ground.files import shell_word
 
 if TYPE_CHECKING:
     from mpmdb.run.report import Report
 
 
-__all__ = ["COMMANDS", "Dask", "Direct", "check_engine", "on_prefect", "text_option"]
+__all__ = ["COMMANDS", "Dask", "Direct", "check_engine", "text_option"]
 
 Direct = Annotated[bool, typer.Option("--direct", help="Run the same steps without Prefect.")]
 Dask = Annotated[
     str | None, text_option("ADDRESS", "Map chunks over Dask: local or tcp://host:8786.")
 ]
-
-
-@contextmanager
-def on_prefect() -> Iterator[None]:
-    from mpmdb.ground import progress
-
-    progress.report("Loading Prefect")
-    from mpmdb.pipelines.server import quiet_runs, server
-
-    quiet_runs()
-    with server():
-        yield
 
 
 def check_engine(direct: bool, dask: str | None) -> None:
@@ -48,11 +34,11 @@ def _next_steps(report: "Report", db: Path | None) -> str:
     with reading(report.db) as con:
         first = "SELECT matrix_id FROM matrices WHERE source = ? ORDER BY source_row LIMIT 1"
         found = con.execute(first, [name]).fetchall()
-    where = f" --db {quoted(db)}" if db else ""
+    where = f" --db {shell_word(str(db))}" if db else ""
     if found:
-        commands = ("summary", f"show {quoted(found[0][0])}", "query --list")
+        commands = ("summary", f"show {shell_word(found[0][0])}", "query --list")
     else:  # a tree
-        commands = ("summary", f"phylo match {quoted(name)}", "phylo --help")
+        commands = ("summary", f"phylo match {shell_word(name)}", "phylo pgls --help")
     return "Try next:" + "".join(f"\n  mpmdb {command}{where}" for command in commands)
 
 
@@ -81,14 +67,17 @@ def build(
     with showing_progress():
         from mpmdb.ground.files import warehouse_folder
         from mpmdb.run.request import requests_for
-        from mpmdb.run.runner import Policy, execute
 
         requests, folder = requests_for(sources or [], name, options), warehouse_folder(db)
         # A mistyped path fails the same way without the wait for a server.
         if direct or any(r.kind == "path" and not Path(r.target).exists() for r in requests):
+            from mpmdb.run.runner import Policy, execute
+
             report = execute(requests, folder, Policy(strict=strict))
         else:
-            with on_prefect():
+            from mpmdb.pipelines.server import for_command  # its server starts as we import
+
+            with for_command():
                 from mpmdb.pipelines.flows import build_flow
 
                 report = build_flow(sources, str(folder), name, strict, options, dask)

@@ -2,8 +2,10 @@
 
 import json
 import math
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import takewhile
 from typing import Any, Literal
 
 import numpy as np
@@ -17,6 +19,7 @@ CONFIDENCES = ("high", "medium", "low", "given")  # in an inferred split
 SAMPLE_SIZES = "SampleSizes"  # the key in `extra` for how many were followed in each stage
 MATCH_TOLERANCE = 5e-4  # how far U + F + C may be from a, times max(1, a)
 MAX_SURVIVAL = 1.011  # 1, and what rounding the entries to two decimals can add
+_LINES_LEFT_OUT, _NAMES_LEFT_OUT = 20, 100
 
 
 @dataclass(frozen=True)
@@ -98,6 +101,40 @@ class Batch:
         )
 
 
+@dataclass(frozen=True)
+class LeftOut:
+    """An object, sheet or table of a source that was not taken as a model."""
+
+    place: str
+    reason: str | None = None  # a clause; None if it just holds no matrix
+    option: str | None = None  # that takes it in
+    numbers: bool = False  # it holds data, and not only prose or settings
+
+    def __str__(self) -> str:
+        remedy = f" To read it, say {self.option}" if self.option else ""
+        return f"{self.place}: {self.reason or 'it holds no matrix'}.{remedy}"
+
+
+def shared_start(sequences: Iterable[Sequence[str]]) -> list[str]:
+    """The letters, or the words, that they all start with."""
+    columns = zip(*sequences, strict=False)
+    return [column[0] for column in takewhile(lambda column: len(set(column)) == 1, columns)]
+
+
+def describe_left_out(left_out: Sequence[LeftOut]) -> list[str]:
+    """Lines for a report: one for each thing that has a reason, and one for the rest."""
+    doubted = sorted((item for item in left_out if item.reason), key=lambda item: not item.option)
+    lines = [f"Left out {item}" for item in doubted[:_LINES_LEFT_OUT]]
+    places = [item.place for item in left_out if not item.reason]
+    if places:
+        within = "".join(shared_start(re.split("(, |/)", place)[:-1] for place in places))
+        names = "; ".join(place.removeprefix(within) for place in places[:_NAMES_LEFT_OUT])
+        where = f", from {within.rstrip(', /')}" if within else ""
+        lines.append(f"Left out, with no matrix{where}: {names}.")
+    more = len(doubted[_LINES_LEFT_OUT:]) + len(places[_NAMES_LEFT_OUT:])
+    return lines + ([f"{more:,} more were left out: `mpmdb inspect` lists them."] if more else [])
+
+
 @dataclass
 class Source:
     """What a reader or generator found. Each chunk makes one batch, here or on a worker."""
@@ -107,6 +144,7 @@ class Source:
     chunks: Sequence[Callable[[], Batch]]
     notes: list[str] = field(default_factory=list)
     provenance: dict[str, Any] = field(default_factory=dict)  # columns of `sources`
+    left_out: list[LeftOut] = field(default_factory=list)  # which the notes sum up
 
 
 def clonal_or_zero(C: np.ndarray) -> np.ndarray:

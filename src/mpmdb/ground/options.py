@@ -65,12 +65,6 @@ class Options:
         return {k: v for k, v in asdict(self).items() if v != defaults[k]}
 
 
-def quoted(value: object) -> str:
-    """A value as it would be typed on the command line."""
-    text = str(value)
-    return text if all(c.isalnum() or c in "_-.:/=\\" for c in text) else f'"{text}"'
-
-
 def _coerce(key: str, value: Any) -> Any:
     choices = {"layout": LAYOUTS, "split": SPLITS, "census": ("pre", "post"), "decimal": (".", ",")}
     if key in choices:

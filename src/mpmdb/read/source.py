@@ -5,16 +5,19 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
-from mpmdb.ground.batch import Source
+import numpy as np
+
+from mpmdb.ground.batch import Source, describe_left_out
 from mpmdb.ground.files import read_file
 from mpmdb.ground.options import Options
-from mpmdb.ground.releases import provenance
+from mpmdb.ground.releases import LICENCE
 from mpmdb.read import folder
 from mpmdb.read.decode import nodes
 from mpmdb.read.decode.archive import zip_members
-from mpmdb.read.found import Findings, Record
+from mpmdb.read.found import Findings, NoMatrixError, Record
+from mpmdb.read.judge import judge
 from mpmdb.read.layouts.contents import read_bytes
 from mpmdb.read.layouts.nested import read_nested
 from mpmdb.read.records import metadata, side_table
@@ -33,13 +36,43 @@ def _without_collection() -> Iterator[None]:
             gc.enable()
 
 
-def _records(path: Path, place: str, options: Options, findings: Findings) -> list[Record]:
-    if path.is_dir():
-        return folder.read_members(folder.folder_members(path, options), place, options, findings)
-    data = read_file(path)
-    if (members := zip_members(data, place)) is not None:
-        return folder.read_members(members, place, options, findings)
-    return read_bytes(data, place, options, findings)
+def _candidates(
+    target: Any, place: str, options: Options, findings: Findings
+) -> tuple[list[Record], folder.Members]:
+    """The candidates, and the files of a folder or zip."""
+    if not isinstance(target, Path):
+        return read_nested(nodes.from_python(target), place, options, findings), {}
+    if target.is_dir():
+        members: folder.Members | None = folder.folder_members(target, options)
+    else:
+        data = read_file(target)
+        members = zip_members(data, place)
+    if members is None:
+        return read_bytes(data, place, options, findings), {}
+    return folder.read_members(members, place, options, findings), members
+
+
+def _attach_side_tables(
+    records: list[Record], members: folder.Members, place: str, options: Options, findings: Findings
+) -> None:
+    if options.metadata:
+        side = Path(options.metadata)
+        side_table.attach(records, read_file(side), side.name, options, findings)
+    for name in () if options.metadata else folder.side_tables(members):
+        side_table.attach(records, members[name](), f"{place}/{name}", options, findings)
+
+
+def _drop_empty_parts(records: list[Record]) -> None:
+    """Rcompadre fills U, F and C with NA where it is given A alone, and that A is to be split."""
+    for record in records:
+        parts = record.parts
+        # A table that has the column MatrixSplit comes from a release or an export, and says so.
+        if len(parts) > 1 and "A" in parts and "MatrixSplit" not in record.metadata:
+            others = [M for name, M in parts.items() if name != "A"]
+            in_database = record.clues is None
+            empty = (not np.nansum(np.abs(M)) if in_database else np.isnan(M).all() for M in others)
+            if all(M.shape == parts["A"].shape for M in others) and all(empty):
+                record.parts = {"A": parts["A"]}
 
 
 def _note_derived_parts(records: list[Record], findings: Findings) -> None:
@@ -49,17 +82,27 @@ def _note_derived_parts(records: list[Record], findings: Findings) -> None:
             findings.note(f"Where {lacking} is not given, it is A − {' − '.join(rest)}.")
 
 
+def _provenance(place: str, findings: Findings) -> dict[str, str | None]:
+    """Columns of `sources`. Where there are several releases, each column lists them all."""
+    releases = findings.releases
+    named = re.search(r"ADRE_v\.([\d.]+\d)", place, re.I)
+    if named and len(releases) == 1 and releases[0]["version"] != named[1]:
+        findings.note(f"{place} says inside that it is version {releases[0]['version']}.")
+    columns = dict.fromkeys(column for release in releases for column in release)
+    known = {c: "; ".join(filter(None, (release.get(c) for release in releases))) for c in columns}
+    return {c: LICENCE if c == "licence" else text or None for c, text in known.items()}
+
+
 def read(target: Any, place: str, options: Options) -> Source:
     """`target` is a path or data. `place` is how messages name it."""
     findings = Findings()
     with _without_collection():
-        if isinstance(target, Path):
-            records = _records(target, place, options, findings)
-        else:
-            records = read_nested(nodes.from_python(target), place, options, findings)
-    if options.metadata:
-        side = Path(options.metadata)
-        side_table.attach(records, read_file(side), side.name, options, findings)
+        candidates, members = _candidates(target, place, options, findings)
+        records = judge(candidates, place, options, findings)
+    left_out = describe_left_out(findings.left_out)
+    if not records:
+        raise NoMatrixError("\n  ".join([f"{place} holds no matrix that is a model.", *left_out]))
+    _attach_side_tables(records, members, place, options, findings)
     for record in records if options.set or options.transpose else ():
         metadata.overlay(record, options.set)
         if options.transpose:
@@ -67,13 +110,12 @@ def read(target: Any, place: str, options: Options) -> Source:
     for name in options.set:
         if metadata.column_named(name) is None:
             findings.note(f"{name!r} is not a column of `matrices`, so its value went to `extra`.")
+    known = _provenance(place, findings)
+    if not known:
+        _drop_empty_parts(records)
     _note_derived_parts(records, findings)
-
-    named = re.search(r"ADRE_v\.([\d.]+\d)", place, re.I)
-    if named and findings.release:
-        findings.release.setdefault("Version", named[1])
-    known = provenance(findings.release, place)
-    if named and known.get("version") not in (None, named[1]):
-        findings.note(f"{place} says inside that it is version {known['version']}.")
+    published = bool(known) and not (len(members) > 1 and any(record.clues for record in records))
     made = chunks(records, findings)
-    return Source("published" if known else "user", len(records), made, findings.notes, known)
+    notes = findings.notes + left_out
+    kind: Literal["published", "user"] = "published" if published else "user"
+    return Source(kind, len(records), made, notes, dict(known), findings.left_out)

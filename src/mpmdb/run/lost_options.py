@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from mpmdb.ground.options import quoted
+from mpmdb.ground.files import shell_word
 from mpmdb.run.request import Request
 
 _FLAGS = {"columns": "--column"}  # the others are named as the options are
@@ -16,14 +16,17 @@ def _as_typed(option: str, value: Any) -> list[str]:
     if value is True:
         return [flag]
     if isinstance(value, dict):
-        return [f"{flag} {quoted(f'{name}={text}')}" for name, text in value.items()]
+        return [f"{flag} {shell_word(f'{name}={text}')}" for name, text in value.items()]
     if option == "fecundity_cells":
         value = ";".join(f"{row},{column}" for row, column in value)
     elif option == "delimiter":
         value = value.replace("\t", "tab")
     elif option == "offspring_stages":
         value = ",".join(map(str, value))
-    return [f"{flag} {quoted(item)}" for item in (value if isinstance(value, list) else [value])]
+    return [
+        f"{flag} {shell_word(str(item))}"
+        for item in (value if isinstance(value, list) else [value])
+    ]
 
 
 def lost_options(request: Request, old: Mapping[str, Any] | None) -> list[str]:

@@ -5,14 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from pandera.errors import SchemaErrors
 
 from mpmdb.ground.batch import MAX_SURVIVAL, PARTS, Batch, Rejection, entry_fault
 from mpmdb.ground.errors import counted
 from mpmdb.ground.schema.column import Column
 from mpmdb.ground.schema.dtypes import TEXT
 from mpmdb.ground.schema.metadata import METADATA
-from mpmdb.validate.schemas import schema_of
+from mpmdb.validate.schemas import conforms, schema_of
 
 _ENTRIES = [Column(part, "DOUBLE", f"An entry of {part}.", low=0) for part in PARTS]
 _NUMBERS = {column.name: column for column in METADATA if column.type != "VARCHAR"}
@@ -20,6 +19,11 @@ _NUMBERS = {column.name: column for column in METADATA if column.type != "VARCHA
 
 def _failures(columns: list[Column], frame: pd.DataFrame) -> list[tuple[int, str]]:
     """The position and column of each value that fails, in order of position."""
+    columns = [column for column in columns if not conforms(column, frame[column.name])]
+    if not columns:
+        return []
+    from pandera.errors import SchemaErrors  # which takes half a second to load
+
     try:
         schema_of(columns).validate(frame.reset_index(drop=True), lazy=True, inplace=True)
     except SchemaErrors as error:

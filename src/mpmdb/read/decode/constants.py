@@ -71,7 +71,10 @@ def _matrix(unnamed: list[Value], named: dict[str, Value]) -> Grid:
     by_row = "byrow" in given and _count(given["byrow"])
     names = given.get("dimnames")
     axes = [labels(axis) for _, axis in names.items[:2]] if isinstance(names, Group) else []
-    return Grid(data.reshape((rows, columns), order="C" if by_row else "F"), *axes)
+    row_names, column_names = [*axes, None, None][:2]
+    return Grid(
+        data.reshape((rows, columns), order="C" if by_row else "F"), row_names, column_names
+    )
 
 
 def _call(function: str, unnamed: list[Value], named: dict[str, Value]) -> Value:

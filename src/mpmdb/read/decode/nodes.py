@@ -17,6 +17,7 @@ from mpmdb.measure.single import Face, Single, single_of
 from mpmdb.read.decode import sparse
 from mpmdb.read.decode.r.objects import NUMERIC_KINDS, RObject
 
+_LONGEST_VECTOR = limits.MAX_STAGES**2  # no matrix or column of metadata is longer
 # The columns of `matrices` that a build works out afresh.
 _DERIVED = frozenset(
     {"matrix_id", "source", "source_row", "study_id", "population_id", "split_method"}
@@ -67,6 +68,10 @@ def _axes(labels: RObject | None) -> list[Any]:
     return [axis.value if axis.kind == "character" else None for axis in axes]
 
 
+def _vector(value: RObject) -> list[Any] | None:
+    return value.column() if len(value.value) <= _LONGEST_VECTOR else None
+
+
 def from_r(value: RObject, shapes: dict[tuple[int, int], Any] | None = None) -> Any:
     """`shapes` remembers each set of attributes, which thousands of matrices may share."""
     shapes = {} if shapes is None else shapes
@@ -91,12 +96,12 @@ def from_r(value: RObject, shapes: dict[tuple[int, int], Any] | None = None) -> 
     if kind != "character" and kind not in NUMERIC_KINDS:
         return None
     if "dim" not in attributes:
-        return value.column()
+        return _vector(value)
     if (key := (id(attributes), len(value.value))) not in shapes:
         shapes[key] = value.shape(), _axes(attributes.get("dimnames"))
     shape, axes = shapes[key]
     if len(shape) < 2:
-        return value.column()
+        return _vector(value)
     return _slices(value.flat().reshape(shape, order="F"), axes[: len(shape)], stack_last=True)
 
 
@@ -145,6 +150,8 @@ def from_python(value: Any, stack_last: bool = False, depth: int = 0) -> Any:
     if isinstance(value, np.ndarray):
         if value.ndim >= 2 and value.size and (value.dtype != object or _is_scalar(value.flat[0])):
             return _slices(np.asarray(value), [], stack_last)
+        if value.dtype != object:
+            return value.ravel(order="F").tolist() if value.size <= _LONGEST_VECTOR else None
         value = value.ravel(order="F").tolist()
     if isinstance(value, dict):
         return Group([(str(k), from_python(v, stack_last, depth + 1)) for k, v in value.items()])

@@ -6,9 +6,16 @@ from functools import cached_property
 from typing import Any
 
 from mpmdb.ground.errors import MpmdbError
-from mpmdb.read.found import Findings
+from mpmdb.read.found import Fault, Findings
 from mpmdb.read.values.names import one_form, plain
-from mpmdb.read.values.numbers import DASHES, AmbiguousNumberError, decimal_mark, to_number
+from mpmdb.read.values.numbers import (
+    DASHES,
+    AmbiguousNumberError,
+    decimal_mark,
+    is_missing,
+    is_number,
+    to_number,
+)
 
 _UNIT = re.compile(r"\(\D*\)|\[(?!NA)[^\W\d][^\d|]*\]")
 _TOTAL = re.compile(r"(grand )?totals?:?|sum", re.I)
@@ -46,6 +53,7 @@ class Sheet:
     origin: tuple[int, int] = (0, 0)  # of the first cell, within the whole sheet
     lines: list[int] = field(default_factory=list)  # of each row, in a text file
     frame: bool = False  # row 0 holds a data frame's column names
+    beside_table: bool = field(default=False, kw_only=True)  # a table was read, and blanked out
 
     @cached_property
     def decimal(self) -> str | None:
@@ -80,7 +88,13 @@ class Sheet:
         try:
             value = to_number(cell, self.decimal)
             commas = self.decimal == "," and not self.given_decimal
-            if commas and value is not None and value != to_number(cell, ".") and "." in cell:
+            if (
+                commas
+                and isinstance(cell, str)
+                and "." in cell
+                and is_number(cell)
+                and value != to_number(cell, ".")
+            ):
                 raise AmbiguousNumberError(
                     f"{cell!r} has a point, in a table with decimal commas. If the point "
                     "groups thousands, say --decimal ,"
@@ -89,24 +103,26 @@ class Sheet:
             raise MpmdbError(f"{self.where(row, column)}: {error}") from None
         return value
 
-    def filled_rows(self, start: int = 0) -> list[int]:
-        return [r for r in range(start, len(self.rows)) if not all(map(is_blank, self.rows[r]))]
+    def filled_rows(self, start: int = 0, end: int | None = None) -> list[int]:
+        rows = range(start, len(self.rows) if end is None else end)
+        return [r for r in rows if not all(map(is_blank, self.rows[r]))]
 
 
 class Table:
     """The part of a sheet from a header row down."""
 
-    def __init__(self, sheet: Sheet, header: int | None) -> None:
-        self.sheet = sheet
+    def __init__(self, sheet: Sheet, header: int | None, end: int | None = None) -> None:
+        self.sheet, self.header = sheet, header
+        self._filled_down: dict[tuple[int, int], Any] = {}
         top = [] if header is None else [label(cell) for cell in sheet.rows[header]]
-        filled = sheet.filled_rows(0 if header is None else header + 1)
+        filled = sheet.filled_rows(0 if header is None else header + 1, end)
         self._last = max(filled, default=0)
         self.rows = [r for r in filled if not self._is_aside(sheet.rows[r], top)]
         lengths = [len(sheet.rows[r]) for r in self.rows]
         shifted = top and min(lengths, default=0) == len(top) + 1
         if shifted and any(not is_blank(sheet.rows[r][-1]) for r in self.rows):
             top.insert(0, "")  # R writes no heading for row names
-        self.headed = len(top)
+        self.top, self.headed = top, len(top)  # the headings as they were typed
         self.headings: list[str] = []
         for c in range(max([len(top), *lengths])):
             heading = (top[c] if c < len(top) else "") or f"column_{c + 1}"
@@ -133,14 +149,53 @@ class Table:
                 return keys.index(plain(name))
         return None
 
+    def cell(self, row: int, column: int) -> Any:
+        cell = self.sheet.cell(row, column)
+        return self._filled_down.get((row, column), cell) if self._filled_down else cell
+
     def column(self, index: int) -> list[Any]:
-        return [self.sheet.cell(r, index) for r in self.rows]
+        return [self.cell(r, index) for r in self.rows]
+
+    def number(self, row: int, column: int) -> float:
+        """NaN if it is missing. Text is a fault."""
+        value = self.sheet.number(row, column)
+        if value is None:
+            text, place = label(self.cell(row, column))[:40], self.sheet.where(row)
+            message = f"{self.headings[column]} is {text!r} at {place}. Correct it, or write NA."
+            raise Fault("not_a_number", message)
+        return value
+
+    def all_numbers(self, rows: list[int], column: int) -> bool:
+        return all(to_number(self.cell(r, column)) is not None for r in rows)
+
+    def fill_down(
+        self,
+        columns: list[int],
+        findings: Findings,
+        rows: list[int] | None = None,
+        sure: bool = False,
+    ) -> None:
+        """Where a column names each group on its first row only, as merged cells do, name the rest.
+
+        Unless it is `sure` to name groups, half of its cells must be blank: fewer may be unknowns.
+        """
+        rows = self.rows if rows is None else rows
+        for c in columns:
+            blanks = [is_blank(self.sheet.cell(r, c)) for r in rows]
+            if not any(blanks) or blanks[0] or (not sure and 2 * sum(blanks) < len(rows)):
+                continue
+            for r, blank in zip(rows, blanks, strict=True):
+                if not blank:
+                    name = self.sheet.cell(r, c)
+                self._filled_down[r, c] = name
+            findings.note(f"Blanks in the column {self.headings[c]!r} were filled from above.")
 
     def shared(self, rows: list[int], columns: list[int], findings: Findings) -> dict[str, Any]:
         """The cells that these rows have in common, by heading."""
         found = {}
         for c in columns:
-            texts = {" ".join(label(self.sheet.cell(r, c)).split()) for r in rows} - {""}
+            cells = (self.cell(r, c) for r in rows)
+            texts = {" ".join(label(cell).split()) for cell in cells if not is_missing(cell)}
             if len(texts) == 1:
                 found[self.headings[c]] = texts.pop()
             elif texts:

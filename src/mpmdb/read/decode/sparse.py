@@ -28,7 +28,7 @@ def _entries(matrix: RObject, storage: str, shape: tuple[int, ...]) -> np.ndarra
     if storage in "eyr":
         return _slot(matrix, "x").reshape(shape, order="F")
     if storage == "i":
-        return np.eye(*shape) * (_slot(matrix, "x") if len(_slot(matrix, "x")) else 1)
+        return np.diag(_slot(matrix, "x")) if len(_slot(matrix, "x")) else np.eye(shape[0])
     listed = _slot(matrix, "j" if storage == "R" else "i")
     other = _slot(matrix, "j") if storage == "T" else _expanded(_slot(matrix, "p"), len(listed))
     cells = np.ravel_multi_index((other, listed) if storage == "R" else (listed, other), shape)

@@ -10,7 +10,7 @@ from mpmdb.ground.errors import MpmdbError
 from mpmdb.ground.options import Options
 from mpmdb.read.decode.sheet import Sheet
 from mpmdb.read.found import Findings, NoMatrixError
-from mpmdb.read.values.numbers import to_number
+from mpmdb.read.values.numbers import is_number, to_number
 from mpmdb.read.values.strings import looks_like_matrix
 
 _MARKS = (
@@ -23,6 +23,8 @@ _MARKS = (
 _DELIMITERS = "\t;,| "  # in order of preference; the space stands for any white space
 _WORD = re.compile(r'"((?:[^"]|"")*)"|(\[[^\]]*\]+|\S+)')
 _RUN_TOGETHER = re.compile(r"[\d\]][,;|\s]+[-.\d\[]|[,;|\t]\s*[\d\[]|[\d\]][,;|\t]")
+_DOUBLED = re.compile(r'(?<![^\s,;|])"(?:[^"]|"")*+"(?![^\s,;|])')
+_ESCAPED = re.compile(r'(?<![^\s,;|])"((?:\\"|[^"])*+)"(?![^\s,;|])')
 _INVISIBLE = " \t\r\n\u00a0\u200b\ufeff"
 _SAMPLE_ROWS = 60
 
@@ -132,10 +134,42 @@ def _delimiter(text: str) -> str:
     return max(present, key=fits.__getitem__)
 
 
+def _with_doubled_quotes(text: str) -> str:
+    """R's write.table writes a quote inside quotes as \\", where everyone else doubles it."""
+    if '\\"' not in text or '"' not in _DOUBLED.sub("", text) or '"' in _ESCAPED.sub("", text):
+        return text
+    return _ESCAPED.sub(lambda cell: '"' + cell[1].replace('\\"', '""') + '"', text)
+
+
+def _check_quotes(rows: list[tuple[int, list[str]]], delimiter: str, place: str) -> None:
+    """A stray quote opens a cell that swallows the rows after it, up to the next quote."""
+    width = max((len(cells) for _, cells in rows[:_SAMPLE_ROWS]), default=0)
+    for line, cells in rows:
+        for cell in cells:
+            if "\n" not in cell or (looks_like_matrix(cell) and cell.find("]") == len(cell) - 1):
+                continue
+            pieces = [piece.strip() for piece in cell.replace("\n", delimiter).split(delimiter)]
+            whole_rows = cell.count(delimiter) >= cell.count("\n") * max(1, width - 1)
+            nested = cell.startswith("[[") and cell.endswith("]]")
+            if (
+                whole_rows
+                and not nested
+                and any(looks_like_matrix(p) or is_number(p) for p in pieces)
+            ):
+                raise MpmdbError(
+                    f'{place}, line {line}: a quote (") opens a cell that runs on over the rows '
+                    "below it. Remove the quote, or close it."
+                )
+
+
 def read_text(text: str, place: str, options: Options) -> Sheet:
     delimiter, skipped = options.delimiter, 0
     if declared := re.match(r'"?sep=(.)"?[,;\t]*(?:\r\n|\r|\n)', text, re.I):  # Excel's hint
         delimiter, text, skipped = delimiter or declared[1], text[declared.end() :], 1
-    rows = _split(text, delimiter or _delimiter(text[:1_000_000]))
+    text = _with_doubled_quotes(text)
+    delimiter = delimiter or _delimiter(text[:1_000_000])
+    rows = _split(text, delimiter)
+    if '"' in text:
+        _check_quotes(rows, delimiter, place)
     lines = [number + skipped for number, _ in rows]
     return Sheet(place, [cells for _, cells in rows], given_decimal=options.decimal, lines=lines)

@@ -1,48 +1,88 @@
-"""Recognise how a sheet lays out its matrices."""
+"""Recognise how a sheet lays out its matrices.
 
-import re
+To add a layout, write a function with the decorator `layout` in a module that is listed here.
+"""
+
 from dataclasses import replace
+from importlib import import_module
 
-from mpmdb.ground.errors import MpmdbError
 from mpmdb.ground.options import Options
 from mpmdb.read.decode.sheet import Sheet
-from mpmdb.read.decode.spreadsheet import cell_position
-from mpmdb.read.found import Findings, NoMatrixError, Record
-from mpmdb.read.layouts import grid, life_table, long, rows
+from mpmdb.read.decode.spreadsheet import cell_range
+from mpmdb.read.found import Clues, Findings, NoMatrixError, Reading, Record
+from mpmdb.read.judge.rivals import choose_readings
+from mpmdb.read.layouts.registry import LAYOUTS, Layout
+from mpmdb.read.values.numbers import is_number
 
-# Grids come last, since any square of numbers passes for one.
-_LAYOUTS = {"rows": rows, "long": long, "life-table": life_table, "grid": grid}
+_MODULES = "grids rows cell_columns part_columns long life_table stage_table fates ramas"
+for _module in _MODULES.split():
+    import_module(f"{__name__}.{_module}")
+
+_FEW_NUMBERS = 8  # no more than the years and page numbers of a sheet of notes
 
 
 def _crop(sheet: Sheet, cells: str) -> Sheet:
-    corners = re.fullmatch(r"([A-Za-z]{1,3})([1-9]\d*):([A-Za-z]{1,3})([1-9]\d*)", cells.strip())
-    if not corners:
-        raise MpmdbError(f"The option range takes two corners, as B3:G8, not {cells!r}.")
-    top, left = cell_position(corners[1], corners[2])
-    bottom, right = cell_position(corners[3], corners[4])
-    kept = [row[left : right + 1] for row in sheet.rows[top : bottom + 1]]
-    return replace(sheet, rows=kept, origin=(top, left), lines=sheet.lines[top : bottom + 1])
+    area = cell_range(cells)
+    rows, left = slice(area.rows.start, area.rows.stop), area.columns.start
+    kept = [row[left : area.columns.stop] for row in sheet.rows[rows]]
+    return replace(sheet, rows=kept, origin=(area.rows.start, left), lines=sheet.lines[rows])
+
+
+def _without(sheet: Sheet, readings: list[Reading]) -> Sheet:
+    """The sheet with the tables that were read blanked out."""
+    rows = list(sheet.rows)
+    for reading in readings:
+        left, right = reading.columns.start, reading.columns.stop
+        for r in reading.rows:
+            row = rows[r]
+            rows[r] = row[:left] + ([""] * (right - left) + row[right:] if row[right:] else [])
+    return replace(sheet, rows=rows, beside_table=bool(readings))
+
+
+def _propose(layout: Layout, sheet: Sheet, options: Options, told: Findings) -> list[Reading]:
+    """A layout's notes go with its records, since they may not be kept."""
+    own = Findings(left_out=told.left_out)
+    readings = [reading for reading in layout.propose(sheet, options, own) if reading.records]
+    stated = Clues(stated=True, series=sheet.place, notes=tuple(own.notes))
+    for reading in readings:
+        reading.layout = layout.name
+        for record in reading.records:
+            clues = record.clues
+            record.clues = replace(clues, notes=(*own.notes, *clues.notes)) if clues else stated
+    return readings
+
+
+def _nothing_in(sheet: Sheet, layouts: list[Layout], options: Options) -> NoMatrixError:
+    numbers = sum(is_number(cell) for row in sheet.rows[:200] for cell in row) > _FEW_NUMBERS
+    sought = "; ".join(dict.fromkeys(layout.looks_for for layout in layouts))
+    if options.columns:
+        wanted = ", ".join(f"{role}={heading}" for role, heading in options.columns.items())
+        message = f"{sheet.place} has no table that fits --column {wanted}. Check the headings."
+        return NoMatrixError(f"{message} mpmdb looks for {sought}.", numbers)
+    return NoMatrixError(
+        f"{sheet.place} holds no matrix"
+        + ("" if options.layout == "auto" else f" in the layout {options.layout!r}")
+        + f". mpmdb looks for {sought}. Name other headings with --column ROLE=HEADING, or "
+        "insist on grids with --layout grid.",
+        numbers,
+    )
 
 
 def read_sheet(sheet: Sheet, options: Options, findings: Findings) -> list[Record]:
+    """The sheet's candidates."""
     if options.range and not sheet.frame:
         sheet = _crop(sheet, options.range)
-    names = list(_LAYOUTS) if options.layout == "auto" else [options.layout]
+    layouts = [layout for layout in LAYOUTS if options.layout in ("auto", layout.name)]
     if options.columns and options.layout == "auto":
-        names.remove("grid")
-    for name in names:
-        if records := _LAYOUTS[name].read(sheet, options, findings):
-            return list(records)
-    if options.columns:
-        wanted = ", ".join(f"{role}={heading}" for role, heading in options.columns.items())
-        raise NoMatrixError(
-            f"{sheet.place} has no table that fits --column {wanted}. Check the headings. A long "
-            "table needs from, to and value; a life table needs px or lx, and mx."
-        )
-    raise NoMatrixError(
-        f"{sheet.place} holds no matrix"
-        + ("" if options.layout == "auto" else f" in the layout {options.layout!r}")
-        + ". mpmdb looks for a square grid of numbers, a column of matrices such as [0 2; 0.5 0], "
-        "columns from, to and value, or columns px or lx and mx. Name other headings with "
-        "--column ROLE=HEADING, or insist on grids with --layout grid."
-    )
+        layouts = [layout for layout in layouts if not layout.by_shape]
+    told, readings = Findings(), []
+    for layout in layouts:
+        readings += [] if layout.by_shape else _propose(layout, sheet, options, told)
+    readings = choose_readings(readings, sheet.place)
+    for layout in layouts:
+        if layout.by_shape:
+            readings += _propose(layout, _without(sheet, readings), options, told)
+    if not readings:
+        raise _nothing_in(sheet, layouts, options)
+    findings.left_out += told.left_out
+    return [record for reading in readings for record in reading.records]

@@ -1,4 +1,6 @@
-"""The records in one file, whether it holds sheets or nested objects."""
+"""The candidates in one file, whether it holds sheets or nested objects."""
+
+from dataclasses import replace
 
 from mpmdb.ground.options import Options
 from mpmdb.read.decode.formats import load
@@ -12,33 +14,33 @@ def read_bytes(data: bytes, place: str, options: Options, findings: Findings) ->
     sheets, node = load(data, place, options, findings)
     if not sheets:
         return read_nested(node, place, options, findings)
-    records, empty = [], []
+    if len(sheets) == 1:
+        return join_parts(read_sheet(sheets[0], options, findings))
+    records, empty = [], Findings()
     for sheet in sheets:
         try:
-            found = read_sheet(sheet, options, findings)
-        except NoMatrixError:
-            if len(sheets) == 1:
-                raise
-            empty.append(repr(sheet.name))
-            continue
-        records += within(found, sheet.name if len(sheets) > 1 else None, findings)
+            records += within(read_sheet(sheet, options, findings), sheet.name or "", place)
+        except NoMatrixError as error:
+            empty.leave(sheet.place, numbers=error.numbers)
     if not records:
         raise NoMatrixError(
-            f"{place} holds no matrix in any sheet. Give --sheet NAME to see what mpmdb looks for."
+            f"{place} holds no matrix in any sheet. Give --sheet NAME to see what mpmdb looks for.",
+            any(sheet.numbers for sheet in empty.left_out),
         )
-    if empty:
-        findings.note(f"{place}: skipped the sheets that hold no matrix: {', '.join(empty)}.")
-    return join_parts(records, findings) if len(sheets) > 1 else records
+    findings.left_out += empty.left_out
+    return join_parts(records)
 
 
-def within(records: list[Record], name: str | None, findings: Findings) -> list[Record]:
-    """The models of one sheet or file, named after it."""
-    if name is None:
-        return join_parts(records, findings)
+def within(records: list[Record], name: str, container: str) -> list[Record]:
+    """The candidates of one sheet or file, named after it. Those that are alone form a series."""
     if len(records) > 1:
-        records = join_parts(records, Findings())
+        records = join_parts(records, orphans_are_faults=False)
+    alone = len(records) == 1
     for i, record in enumerate(records, 1):
-        if len(records) == 1:
+        if (clues := record.clues) and (alone or not clues.label):
+            series = container if alone else clues.series
+            record.clues = replace(clues, label=f"{name} {clues.label}".strip(), series=series)
+        if alone:
             record.name = name
         elif not record.metadata.get("MatrixName"):
             record.name = f"{name} {record.name or i}"

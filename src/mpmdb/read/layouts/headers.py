@@ -1,12 +1,62 @@
-"""Find the header row of a table, below any title."""
+"""Find a table by its headings, below any title, and make a record of some of its rows."""
 
-from collections.abc import Callable, Mapping
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
 
 from mpmdb.ground.options import Options
 from mpmdb.read.decode.sheet import Sheet, Table, label
+from mpmdb.read.found import Fault, Reading, Record
+from mpmdb.read.records.metadata import column_key
 from mpmdb.read.values.names import plain
 
-_SEARCHED_ROWS = 50
+SEARCHED_ROWS = 50
+
+_GLOSS = re.compile(r"\s*[(\[]([^)\]]*)[)\]]")
+# Headings of field sheets, and the columns of `matrices` that they fill.
+_FIELD_HEADINGS = {
+    "matrix_population": "site pop locality location patch popnum",
+    "matrix_start_year": "year yr startyear yeart year2",
+}
+_FIELD_COLUMNS = {name: key for key, usual in _FIELD_HEADINGS.items() for name in usual.split()}
+_GROUPING = (
+    "matrix_population matrix_start_year matrix_treatment species species_accepted species_author "
+    "original_id matrix_name period season habitat scenario spp"
+)
+
+
+@dataclass(frozen=True)
+class Headed:
+    table: Table
+    roles: dict[str, int]  # the column of each
+
+    @property
+    def others(self) -> list[int]:
+        return [c for c in range(len(self.table.headings)) if c not in self.roles.values()]
+
+
+def _spellings(heading: str) -> list[str]:
+    """A heading whole, and then without its gloss: "survival (annual)" is also "survival"."""
+    return [plain(heading), plain(_GLOSS.sub("", heading))]
+
+
+def _column(headings: list[str], names: list[str]) -> int | None:
+    for name in names:
+        if name in headings:
+            return headings.index(name)
+        for spelled in zip(*map(_spellings, headings), strict=True):
+            if plain(name) in spelled:
+                return spelled.index(plain(name))
+    return None
+
+
+def header_rows(sheet: Sheet) -> Iterator[int]:
+    """The rows in which a header is looked for."""
+    filled = (r for r, row in enumerate(sheet.rows) if any(isinstance(c, str) and c for c in row))
+    return (r for r, _ in zip(filled, range(1 if sheet.frame else SEARCHED_ROWS), strict=False))
 
 
 def find_table(
@@ -14,23 +64,65 @@ def find_table(
     headings: Mapping[str, str],
     options: Options,
     enough: Callable[[set[str]], bool],
-) -> tuple[Table, dict[str, int]] | None:
-    """The first table whose header fills enough roles, and the column of each role.
+) -> Headed | None:
+    """The first table whose header fills enough roles.
 
     `headings` gives each role's usual headings, separated by spaces.
     """
     names = {role: usual.split() for role, usual in headings.items()}
     names |= {role: [heading] for role, heading in options.columns.items() if role in names}
-    for r in sheet.filled_rows()[: 1 if sheet.frame else _SEARCHED_ROWS]:
-        present = {plain(label(cell)) for cell in sheet.rows[r]}
+    for r in header_rows(sheet):
+        texts = (cell for cell in sheet.rows[r] if isinstance(cell, str) or options.columns)
+        present = {spelling for cell in texts for spelling in _spellings(label(cell))}
         roles = {role for role in names if present & {plain(name) for name in names[role]}}
         if enough(roles) and roles >= options.columns.keys():
             table = Table(sheet, r)
-            found = {role: table.find(*names[role]) for role in names}
+            found = {role: _column(table.headings, names[role]) for role in names}
             chosen = {found[role] for role in options.columns}
-            return table, {
-                role: c
-                for role, c in found.items()
-                if c is not None and (role in options.columns or c not in chosen)
-            }
+            free = (role for role, c in found.items() if role in options.columns or c not in chosen)
+            columns = {role: c for role in free if (c := found[role]) is not None}
+            if enough(set(columns)):
+                return Headed(table, columns)
     return None
+
+
+def field_key(heading: str) -> str:
+    return _FIELD_COLUMNS.get(plain(heading)) or column_key(heading)
+
+
+def names_a_group(heading: str) -> bool:
+    """Whether a column tells one population, period or treatment from another."""
+    return field_key(heading) in _GROUPING.split()
+
+
+def with_place_and_year(metadata: dict[str, Any]) -> dict[str, Any]:
+    """Let `site` and `year` fill their columns of `matrices`, unless those are given as well."""
+    filled = dict(metadata)
+    for heading, value in metadata.items():
+        key = field_key(heading)
+        fits = key != "matrix_start_year" or re.fullmatch(r"\d{4}", label(value))
+        if plain(heading) in _FIELD_COLUMNS and fits and key not in map(column_key, filled):
+            filled[key] = value
+    return filled
+
+
+def grouped(table: Table, rows: list[int], keys: list[int]) -> dict[tuple[str, ...], list[int]]:
+    groups = defaultdict(list)
+    for r in rows:
+        groups[tuple(label(table.cell(r, c)) for c in keys)].append(r)
+    return groups
+
+
+@contextmanager
+def keeping_faults(record: Record, table: Table, rows: list[int]) -> Iterator[None]:
+    """A fault in these rows costs only their model."""
+    try:
+        yield
+    except Fault as fault:
+        record.fault, record.raw = fault, [table.headings, *(table.sheet.rows[r] for r in rows)]
+
+
+def whole_table(table: Table, records: list[Record], explained: Iterable[int]) -> Reading:
+    """The reading of a table that runs to the end of its sheet."""
+    rows = range(table.header or 0, len(table.sheet.rows))
+    return Reading(records, rows, range(len(table.headings)), frozenset(explained))

@@ -1,153 +1,195 @@
 """Life tables, which become Leslie matrices."""
 
 import re
-from collections import defaultdict
 
 import numpy as np
 
 from mpmdb.ground import limits
 from mpmdb.ground.options import Options
-from mpmdb.read.decode.sheet import Sheet, Table, label
-from mpmdb.read.found import Fault, Findings, Record
-from mpmdb.read.layouts.headers import find_table
+from mpmdb.read.decode.sheet import Sheet, label
+from mpmdb.read.found import Clues, Fault, Findings, Reading, Record
+from mpmdb.read.layouts import headers, rate_tables
+from mpmdb.read.layouts.ages import Schedule
+from mpmdb.read.layouts.rate_headings import SURVIVAL, Meaning, columns_of, fecundity_columns
+from mpmdb.read.layouts.rate_tables import RateTable
+from mpmdb.read.layouts.registry import layout
+from mpmdb.read.layouts.survival import Column, survival
 from mpmdb.read.records.metadata import column_named
+from mpmdb.read.values.names import plain
 from mpmdb.read.values.strings import too_large
 
-_HEADINGS = {
-    "age": "age x age_x age_class ages",
-    "px": "px sx gx",
-    "lx": "lx survivorship",
-    "qx": "qx",
-    "mx": "mx fecundity fertility fx bx fec fert",
-    "id": "matrix_id id",
-}
-_NOTES = {
-    None: "fecundity went into row 1 as given. If it counts births, and not recruits alive at "
-    "the next census, say --census pre or --census post to fold survival in",
-    "pre": "for a census before breeding, stages start at age 1 and row 1 is p(0)·m(x)",
-    "post": "for a census after breeding, row 1 is p(x)·m(x+1)",
-}
+_LIKE_THE_HAZARD = 0.15
 
 
-def _enough(roles: set[str]) -> bool:
-    return "mx" in roles and bool(roles & {"px", "lx", "qx"})
+def _enough(found: dict[int, Meaning]) -> bool:
+    return bool(columns_of(found, "mx") and columns_of(found, *SURVIVAL))
 
 
-def _age(cell: object) -> float | None:
-    """The age at which a class such as 5, 5-9 or 10+ starts."""
-    start = re.match(r"\d+(?:[.,]\d+)?", label(cell))
-    return float(start[0].replace(",", ".")) if start else None
+def _schedules(found: RateTable) -> list[tuple[Schedule, str | None]]:
+    """The tables under one header, side by side, each with its name if its headings give one."""
+    meanings = found.meanings
+    births, survivals = fecundity_columns(meanings), columns_of(meanings, *SURVIVAL)
+    kinds = [columns_of(meanings, kind) for kind in SURVIVAL]
+    by_words = [[c for c in survivals if meanings[c].rest == meanings[b].rest] for b in births]
+    by_order = [[kind[i] for kind in kinds if len(kind) == len(births)] for i in range(len(births))]
+
+    def schedule(survival: list[int], fecundity: list[int]) -> Schedule:
+        ages = columns_of(meanings, "age")
+        before = [c for c in ages if c < min(survival + fecundity)] or ages[:1]
+        # Of two age columns, such as a class and its range, the first is the plainer.
+        while len(before) > 1 and before[-2] == before[-1] - 1:
+            before.pop()
+        return Schedule(found.table, before[-1] if before else None, survival, fecundity)
+
+    if len(births) > 1 and all(by_words) and len({meanings[b].rest for b in births}) == len(births):
+        names = [" ".join(meanings[b].rest) for b in births]
+        pairs = zip(by_words, births, names, strict=True)
+        return [(schedule(s, [b]), None if name.isdecimal() else name) for s, b, name in pairs]
+    if len(births) > 1 and all(by_order):
+        return [(schedule(s, [b]), None) for s, b in zip(by_order, births, strict=True)]
+    return [(schedule(survivals, births), None)]
 
 
-def _groups(table: Table, roles: dict[str, int], others: list[int]) -> list[list[int]]:
-    """The rows of each life table."""
-    sheet, rows = table.sheet, table.rows
-    rates = [c for role, c in roles.items() if role not in ("age", "id")]
-    rows = [
-        r for r in rows if any(label(sheet.cell(r, c)) for c in rates) or _aged(table, roles, r)
-    ]
-    rows = [r for r in rows if not re.fullmatch("totals?|sums?", _first_text(sheet, r), re.I)]
-    if "age" in roles:
-        ages = [label(sheet.cell(r, roles["age"])) for r in rows]
-        if len(set(ages)) == len(ages):
-            return [rows] if rows else []
-    keys = [roles["id"]] if "id" in roles else []
+def _groups(schedule: Schedule, rows: list[int], keys: list[int]) -> list[list[int]]:
+    """The rows of each life table: one to a key, and another wherever the first age comes again."""
+    found = []
+    for group in headers.grouped(schedule.table, rows, keys).values():
+        first = schedule.age_at(group[0])
+        again = [
+            i for i, r in enumerate(group) if first is not None and schedule.age_at(r) == first
+        ]
+        starts = again or [0]
+        found += [group[a:b] for a, b in zip(starts, [*starts[1:], None], strict=True)]
+    return found
+
+
+def _keys(schedule: Schedule, rows: list[int], others: list[int], named: int | None) -> list[int]:
+    """The columns that tell stacked tables apart."""
+    table, aged = schedule.table, schedule.age is not None
+    if aged and len({label(table.cell(r, schedule.age or 0)) for r in rows}) == len(rows):
+        return []
+    keys = [] if named is None else [named]
     for c in others:
-        texts = [label(sheet.cell(r, c)) for r in rows]
-        naming = column_named(table.headings[c]) or table.headings[c].casefold() in ("site", "year")
-        named = naming or ("age" in roles and any(re.search("[A-Za-z]{2}", t) for t in set(texts)))
-        if named and all(texts) and len(set(texts)) <= len(rows) / 2:
+        heading, texts = table.headings[c], [label(table.cell(r, c)) for r in rows]
+        naming = column_named(heading) or headers.names_a_group(heading) or plain(heading) == "sex"
+        worded = aged and any(re.search("[A-Za-z]{2}", text) for text in set(texts))
+        if (naming or worded) and all(texts) and len(set(texts)) <= len(rows) / 2:
             keys.append(c)
-    groups: dict[tuple[str, ...], list[list[int]]] = defaultdict(list)
-    for r in rows:
-        runs = groups[tuple(label(sheet.cell(r, c)) for c in keys)]
-        age = roles.get("age")
-        if not runs or (age is not None and sheet.cell(r, age) == sheet.cell(runs[-1][0], age)):
-            runs.append([])
-        runs[-1].append(r)
-    return [run for runs in groups.values() for run in runs]
+    return keys
 
 
-def _aged(table: Table, roles: dict[str, int], row: int) -> bool:
-    return "age" in roles and _age(table.sheet.cell(row, roles["age"])) is not None
-
-
-def _first_text(sheet: Sheet, row: int) -> str:
-    return next(filter(None, map(label, sheet.rows[row])))
-
-
-def _rates(sheet: Sheet, rows: list[int], column: int, name: str) -> np.ndarray:
-    values = [sheet.number(r, column) for r in rows]
-    for r, value in zip(rows, values, strict=True):
-        if value is None:
-            text = label(sheet.cell(r, column))[:40]
-            message = f"{name} is {text!r} at {sheet.where(r)}. Correct it, or write NA."
-            raise Fault("not_a_number", message)
-    return np.array(values, dtype=float)
-
-
-def _survival(sheet: Sheet, rows: list[int], roles: dict[str, int]) -> np.ndarray:
-    """p(x). Where the table does not say that anyone outlives its last age, nobody does."""
-    name = next(role for role in ("px", "lx", "qx") if role in roles)
-    given = _rates(sheet, rows, roles[name], name)
-    if name == "lx":
-        with np.errstate(all="ignore"):
-            return np.append(np.where(given[:-1] == 0, 0, given[1:] / given[:-1]), 0)
-    px = given if name == "px" else 1 - given
-    px[-1] = 0 if np.isnan(px[-1]) else px[-1]
-    return px
+@np.errstate(all="ignore")
+def _refuse_death_rates(px: np.ndarray, mx: np.ndarray, heading: str) -> None:
+    """Demographers write mx for the death rate."""
+    apart = np.abs(mx[:-1] / (2 * (1 - px[:-1]) / (1 + px[:-1])) - 1)
+    if len(apart) > 2 and (apart < _LIKE_THE_HAZARD).mean() > 0.75:
+        raise Fault(
+            "no_fecundity",
+            f"the column {heading!r} is the death rate, by its values. Add a column of fecundity, "
+            "and name it with --column mx=HEADING.",
+        )
 
 
 def _fill(
-    record: Record, sheet: Sheet, rows: list[int], roles: dict[str, int], census: str | None
-) -> None:
+    record: Record, found: RateTable, schedule: Schedule, rows: list[int], options: Options
+) -> Findings:
+    table, assumed = found.table, Findings()
     if len(rows) > limits.MAX_STAGES:
         raise too_large(len(rows))
-    names, first_age = None, 0.0
-    if "age" in roles:
-        ages = [_age(sheet.cell(r, roles["age"])) for r in rows]
-        if None in ages and any(ages[1:-1]):
-            place = sheet.where(rows[ages.index(None)])
-            raise Fault("uneven_ages", f"{place} has no age. Fill it in, or remove the row.")
-        if None not in ages:
-            rows = [r for _, r in sorted(zip(np.array(ages, dtype=float), rows, strict=True))]
-            ordered = np.sort(np.array(ages, dtype=float))
-            first_age, steps = ordered[0], np.diff(ordered)
-            if len(steps) and not (steps[0] > 0 and np.allclose(steps, steps[0], rtol=0.05)):
-                raise Fault("uneven_ages", "the ages do not rise in equal steps. Give each a row.")
-        names = [label(sheet.cell(r, roles["age"])) for r in rows]
-    px, mx = _survival(sheet, rows, roles), _rates(sheet, rows, roles["mx"], "mx")
-    if census and (first_age != 0 or mx[0] > 0 or len(rows) < 2):
-        raise Fault(
-            "no_newborn_row",
-            "--census needs a first row for newborns, at age 0 and with no fecundity. Add it.",
-        )
-    if census == "pre":
-        px, mx, names = px[1:], px[0] * mx[1:], names and names[1:]
-    elif census == "post":
-        mx = px * np.append(mx[1:], mx[-1])
-    U, F = np.diag(px[:-1], -1), np.zeros((len(px), len(px)))
-    U[-1, -1], F[0] = px[-1], mx
-    record.parts, record.stage_names = {"U": U, "F": F}, names
+    rows = schedule.in_order(rows)
+    if len(rows) < 2:
+        raise Fault("malformed", "a life table needs a row for each age, and this has one.")
+    columns = [
+        Column(table.headings[c], found.meanings[c], rate_tables.rates(table, rows, c))
+        for c in schedule.survival
+        # Of a column that only stands in, a stray word costs nothing.
+        if found.meanings[c].kind not in ("qx", "nx") or table.all_numbers(rows, c)
+    ] or [
+        Column("", found.meanings[c], rate_tables.rates(table, rows, c)) for c in schedule.survival
+    ]
+    px = survival(columns, assumed)
+    mx = rate_tables.fecundity(table, rows, schedule.fecundity, assumed)
+    if "mx" not in options.columns:
+        _refuse_death_rates(px, mx, table.headings[schedule.fecundity[0]])
+    nobody_alive = np.append(False, np.logical_or.accumulate(px[:-1] == 0))
+    px, mx = (np.where(nobody_alive & np.isnan(rate), 0, rate) for rate in (px, mx))
+    record.parts = rate_tables.leslie(px, mx)
+    first, second = (schedule.age_at(r) for r in rows[:2])
+    if schedule.age is not None:
+        record.stage_names = [label(table.cell(r, schedule.age)) for r in rows]
+    if first is None or second is None:
+        assumed.note("Each row of a life table with no ages was taken to last one step.")
+    elif second - first != 1:
+        step = f"{second - first:g}"
+        assumed.note(f"Ages rise by {step}, so λ is per {step} of their units.")
+    if options.census and first:
+        raise rate_tables.no_newborn_row()
+    rate_tables.fold_in_survival(record, options.census)
+    return assumed
 
 
-def read(sheet: Sheet, options: Options, findings: Findings) -> list[Record]:
-    found = find_table(sheet, _HEADINGS, options, _enough)
-    if found is None:
-        return []
-    table, roles = found
-    others = [c for c in range(len(table.headings)) if c not in roles.values()]
-    if "lx" in options.columns and "px" not in options.columns:
-        roles.pop("px", None)
-    records = []
-    for rows in _groups(table, roles, others):
+def _records(
+    found: RateTable, schedule: Schedule, options: Options, findings: Findings
+) -> list[Record]:
+    table, sheet, body = found.table, found.table.sheet, schedule.body()
+    named = table.find(options.columns.get("id", "matrix_id"), "id")
+    taken = {*columns_of(found.meanings, "age", "mx", *SURVIVAL), named}
+    others = [c for c in found.span(schedule.columns) if c not in taken and table.top[c]]
+    table.fill_down([c for c in (named, *others) if c is not None], findings, body)
+    keys, records = _keys(schedule, body, others, named), []
+    for rows in _groups(schedule, body, keys):
         record = Record(sheet.where(rows[0]), decimal=sheet.decimal)
         record.metadata = table.shared(rows, others, findings)
-        record.name = label(sheet.cell(rows[0], roles["id"])) if "id" in roles else None
-        try:
-            _fill(record, sheet, rows, roles, options.census)
-        except Fault as fault:
-            record.fault, record.raw = fault, [table.headings, *(sheet.rows[r] for r in rows)]
+        naming = keys if named is None else [named]
+        record.name = " ".join(label(table.cell(rows[0], c)) for c in naming) or None
+        record.clues = Clues(stated=True, from_rates=True, series=sheet.place)
+        with headers.keeping_faults(record, table, rows):
+            for note in _fill(record, found, schedule, rows, options).notes:
+                findings.note(note)
         records.append(record)
-    findings.note(f"In life tables, {_NOTES[options.census]}.")
     return records
+
+
+def _is_meant(found: RateTable, schedule: Schedule, options: Options) -> bool:
+    """Words such as "survival" head many tables, so they need ages beside them, and rates."""
+    if options.layout != "auto":
+        return True
+    if schedule.age is None and columns_of(found.meanings, "growth", "stasis", "duration"):
+        return False  # its rows are stages, which last more than a step
+    if any(found.meanings[c].sure for c in schedule.survival):
+        return True
+    table, body = found.table, schedule.body()
+    ages = [schedule.age_at(r) for r in body]
+    fates = {label(table.cell(r, schedule.survival[0])) for r in body} <= {"0", "1", ""}
+    unexplained_letters = any(
+        len(h) == 1 for c, h in enumerate(table.top) if c not in found.meanings
+    )
+    return len(set(ages) - {None}) > 1 and not fates and not unexplained_letters
+
+
+@layout("life-table", "columns px or lx, and mx")
+def life_tables(sheet: Sheet, options: Options, findings: Findings) -> list[Reading]:
+    readings = []
+    for found in rate_tables.rate_tables(sheet, options, _enough):
+        schedules = _schedules(found) if _enough(found.meanings) else []
+        for schedule, name in schedules:
+            if not (body := schedule.body()) or not _is_meant(found, schedule, options):
+                continue
+            records = _records(found, schedule, options, findings)
+            sure = any(found.meanings[c].sure for c in schedule.survival)
+            if not sure and 1 < len(records) < 2 * sum(bool(r.fault) for r in records):
+                continue  # a table of individuals or of estimates, in which ages merely recur
+            shared_age = len({each.age for each, _ in schedules}) < len(schedules)
+            own = schedule.rates if shared_age else schedule.columns
+            above = range(min(own), max(own) + 1) if len(schedules) > 1 else found.span(own)
+            for record in records:
+                title = name or found.title(above)
+                record.name = " ".join(filter(None, (title, record.name))) or None
+            readings.append(found.reading(records, body[-1], schedule.columns))
+            below = [
+                r for r in found.table.rows if r > body[-1] and schedule.has(r, schedule.columns)
+            ]
+            if below:
+                findings.note(f"The life table ends above {found.table.sheet.where(below[0])}.")
+    findings.note(rate_tables.census_note("life tables", options.census))
+    return readings

@@ -1,7 +1,7 @@
 """Long tables: one row per transition, with the stages it leads from and to."""
 
 import re
-from collections import Counter, defaultdict
+from collections import Counter
 from itertools import groupby
 
 import numpy as np
@@ -10,8 +10,10 @@ from mpmdb.ground import limits
 from mpmdb.ground.batch import PARTS
 from mpmdb.ground.options import Options
 from mpmdb.read.decode.sheet import Sheet, Table, label
-from mpmdb.read.found import Fault, Findings, Record
-from mpmdb.read.layouts.headers import find_table
+from mpmdb.read.found import Clues, Fault, Findings, Reading, Record
+from mpmdb.read.layouts import headers
+from mpmdb.read.layouts.life_cycle import DEATH, numbered_order, stage_label
+from mpmdb.read.layouts.registry import layout
 from mpmdb.read.records.metadata import column_named
 from mpmdb.read.values.names import part_named, plain
 from mpmdb.read.values.numbers import is_missing
@@ -66,9 +68,8 @@ def _stages(
             span = range(0 if from_zero else 1, min(numbers[-1], limits.MAX_STAGES + 1) + 1)
             return [str(number) for number in span], False
         return [str(number) for number in numbers], True
-    numbered = [re.fullmatch(r"(\D*)(\d{1,9})\D*", stage) for stage in seen]
-    if all(numbered) and len({match[1] for match in numbered if match}) == 1:
-        return [m[0] for m in sorted(filter(None, numbered), key=lambda m: (int(m[2]), m[0]))], True
+    if numbered := numbered_order(seen):
+        return numbered, True
     orders = [list(dict.fromkeys(origins + targets)), list(dict.fromkeys(targets + origins))]
     if len(list(groupby(targets))) < len(list(groupby(origins))):
         orders.reverse()
@@ -82,8 +83,15 @@ def _stages(
 
 
 def _stage(cell: object) -> str:
-    """01 and 1.0 are stage 1."""
-    return re.sub(r"^0*(\d+?)(?:[.,]0+)?$", r"\1", label(cell))
+    return stage_label(label(cell))
+
+
+def _leave_deaths_out(table: Table, roles: dict[str, int], findings: Findings) -> None:
+    """Death is no stage: as one, it would make λ at least 1."""
+    targets = dict(zip(table.rows, map(label, table.column(roles["to"])), strict=True))
+    if deaths := set(filter(DEATH.fullmatch, set(targets.values()))):
+        table.rows = [r for r, target in targets.items() if target not in deaths]
+        findings.note(f"Transitions to {min(deaths)!r} are deaths, and have no cell in a matrix.")
 
 
 def _stage_labels(
@@ -96,7 +104,8 @@ def _stage_labels(
     return [spelling.setdefault(text.casefold(), text) for text in texts]
 
 
-def _fill(record: Record, sheet: Sheet, rows: list[int], roles: dict[str, int], zero: bool) -> None:
+def _fill(record: Record, table: Table, rows: list[int], roles: dict[str, int], zero: bool) -> None:
+    sheet = table.sheet
     spelling: dict[str, str] = {}
     origins = _stage_labels(sheet, rows, roles["from"], spelling)
     targets = _stage_labels(sheet, rows, roles["to"], spelling)
@@ -113,7 +122,7 @@ def _fill(record: Record, sheet: Sheet, rows: list[int], roles: dict[str, int], 
     for r, origin, target in zip(rows, origins, targets, strict=True):
         for part, c in values.items():
             if "part" in roles:
-                given = label(sheet.cell(r, roles["part"]))
+                given = label(table.cell(r, roles["part"]))
                 part = part_named(given) or ""
                 if not part:
                     raise Fault("malformed", f"{given!r} is no part. Write A, U, F or C.")
@@ -137,11 +146,12 @@ def _fill(record: Record, sheet: Sheet, rows: list[int], roles: dict[str, int], 
             record.parts.setdefault(part, np.zeros((len(stages), len(stages))))
 
 
-def read(sheet: Sheet, options: Options, findings: Findings) -> list[Record]:
-    found = find_table(sheet, _HEADINGS, options, _enough)
+@layout("long", "columns from, to and value")
+def long_table(sheet: Sheet, options: Options, findings: Findings) -> list[Reading]:
+    found = headers.find_table(sheet, _HEADINGS, options, _enough)
     if found is None:
         return []
-    table, roles = found
+    table, roles = found.table, found.roles
     if "part" in roles and "part" not in options.columns:
         kinds = Counter(part_named(label(cell)) for cell in table.column(roles["part"]))
         if "value" not in roles or kinds[None] > len(table.rows) / 4 or not kinds["U"]:
@@ -151,25 +161,26 @@ def read(sheet: Sheet, options: Options, findings: Findings) -> list[Record]:
     if "value" in roles:
         roles = {role: c for role, c in roles.items() if role not in PARTS}
     others = [c for c in range(len(table.headings)) if c not in roles.values()]
+    naming = [c for c in others if c < min(roles["from"], roles["to"])]
+    table.fill_down(naming, findings)
+    table.fill_down([roles[role] for role in ("id", "part") if role in roles], findings, sure=True)
+    _leave_deaths_out(table, roles, findings)
     keys = _key_columns(table, roles, others)
-    groups = defaultdict(list)
-    for r in table.rows:
-        groups[tuple(label(sheet.cell(r, c)) for c in keys)].append(r)
     zero = any(_stage(cell) == "0" for role in ("from", "to") for cell in table.column(roles[role]))
     records = []
-    for key, rows in groups.items():
+    for key, rows in headers.grouped(table, table.rows, keys).items():
         record = Record(sheet.where(rows[0]), name=" ".join(key) or None, decimal=sheet.decimal)
         record.metadata = table.shared(rows, others, findings)
         if "id" in roles and plain(table.headings[roles["id"]]) == "matrixid":
             record.metadata["MatrixID"] = record.name
-        try:
-            _fill(record, sheet, rows, roles, zero)
-        except Fault as fault:
-            record.fault, record.raw = fault, [table.headings, *(sheet.rows[r] for r in rows)]
+        with headers.keeping_faults(record, table, rows):
+            _fill(record, table, rows, roles, zero)
+        if record.parts.keys() == {"A"} and not record.fault:  # any matrix can be written this way
+            record.clues = Clues(series=sheet.place, insisted=bool(options.columns))
         records.append(record)
     if order := next((record.stage_names for record in records if record.stage_names), None):
         findings.note(
             f"{sheet.place}: stages are put in the order {', '.join(order[:12])}. "
             "Number them if that is wrong."
         )
-    return records
+    return [headers.whole_table(table, records, roles.values())]

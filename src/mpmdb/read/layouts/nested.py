@@ -1,204 +1,207 @@
-"""Find the models in nested data: whole databases, lists and arrays of matrices, data frames."""
+"""Find the candidates in nested data: workspaces, lists and arrays of matrices, data frames."""
 
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from mpmdb.ground.batch import to_json
-from mpmdb.ground.errors import MpmdbError
+from mpmdb.ground.batch import describe_left_out
 from mpmdb.ground.options import Options
-from mpmdb.read.decode.nodes import Frame, Grid, Group
+from mpmdb.read.decode.nodes import Frame, Grid, Group, Unread
 from mpmdb.read.decode.sheet import Sheet
-from mpmdb.read.found import Fault, Findings, NoMatrixError, Record
-from mpmdb.read.layouts import read_sheet
-from mpmdb.read.layouts.parts import join_parts
-from mpmdb.read.records.metadata import column_named
-from mpmdb.read.values import names
-from mpmdb.read.values.numbers import to_matrix
+from mpmdb.read.found import Clues, Findings, NoMatrixError, Record
+from mpmdb.read.layouts import databases, read_sheet
+from mpmdb.read.layouts.databases import columns_of, fields_of
+from mpmdb.read.layouts.parts import could_be_parts, join_parts
+from mpmdb.read.values.names import part_named, plain, words_of
 
-_STAGE_KEYS = (
-    *names.STAGE_NAME_KEYS,
-    *names.STAGE_TYPE_KEYS,
-    names.STAGE_NUMBER_KEY,
-    "matrixclass",
+# R's classes of fitted models and other results, and the entries that give the rest away.
+_FIT_CLASSES = (
+    "lm glm gam nls lme gls lmerMod glmerMod lmerModLmerTest glmmTMB MCMCglmm brmsfit stanfit "
+    "rjags jagsUI bugs coxph survreg survfit polr multinom mle2 mark htest prcomp princomp eigen "
+    "ggplot trellis phylo summary.lm summary.glm"
 )
+_FIT_ENTRIES = (
+    "coefficients residuals fitted.values call terms hessian vcov par convergence devcomp "
+    "sims.list values vectors"
+)
+_ENOUGH_FIT_ENTRIES = 2
+
+Item = tuple[str | None, Any]
 
 
-def _fields(node: Any) -> dict[str, Any]:
-    return {name: item for name, item in node.items if name} if isinstance(node, Group) else {}
+@dataclass(frozen=True)
+class _At:
+    """Where the walk has got to."""
+
+    place: str
+    name: str | None = None
+    label: str = ""
+    path: tuple[str, ...] = ()  # with * for each member of a list, so that like members share it
+    loose: bool = False
+    in_fit: bool = False
+
+    def clues(self, known: Clues) -> Clues:
+        label = f"{self.label} {known.label}".strip()
+        return replace(known, label=label, series=self.path, loose=self.loose, in_fit=self.in_fit)
 
 
-def _value(node: Any) -> Any:
-    """A node as a metadata value."""
-    if isinstance(node, list):
-        return node[0] if len(node) == 1 else to_json(node) if node else None
-    if isinstance(node, Grid):
-        return to_json(node.values)
-    return None if isinstance(node, Frame | Group) else node
+def _is_square(node: Any) -> bool:
+    return isinstance(node, Grid) and len(set(node.values.shape)) == 1
 
 
-def _columns(node: Any) -> dict[str, list[Any]]:
-    """A table, whether it is a data frame, a list of rows or a list of columns."""
-    if isinstance(node, Frame):
-        return node.columns
-    if not isinstance(node, Group):
-        return {}
-    rows = [_fields(item) for _, item in node.items]
-    if not any(rows):
-        return {name: item for name, item in _fields(node).items() if isinstance(item, list)}
-    headings = dict.fromkeys(heading for row in rows for heading in row)
-    return {heading: [_value(row.get(heading)) for row in rows] for heading in headings}
+def _is_fit(group: Group) -> bool:
+    telling = fields_of(group).keys() & _FIT_ENTRIES.split()
+    classed = not set(group.classes).isdisjoint(_FIT_CLASSES.split())
+    return not group.workspace and (classed or len(telling) >= _ENOUGH_FIT_ENTRIES)
 
 
-def _add_matrix(record: Record, part: str, node: Any) -> None:
-    grid = node if isinstance(node, Grid) else Grid(np.array([node or []], dtype=object))
-    try:
-        if grid.values.ndim != 2:
-            raise Fault("not_square", f"the rows of {part} differ in length. Fill the short ones.")
-        record.parts[part] = to_matrix(grid.values, part)
-    except Fault as fault:
-        record.fault, record.raw = record.fault or fault, {part: grid.values}
-    record.stage_names = record.stage_names or grid.column_names or grid.row_names
-
-
-def _add_stages(record: Record, table: dict[str, Any]) -> None:
-    for heading, values in table.items():
-        key = names.plain(heading) if isinstance(values, list) else None
-        if key in names.STAGE_NAME_KEYS:
-            record.stage_names = values
-        elif key in names.STAGE_TYPE_KEYS:
-            record.stage_types = values
-
-
-def _model(fields: dict[str, Any], place: str) -> Record:
-    """A list with matU, matF and so on. Its other entries are metadata."""
-    record = Record(place)
-    for key, node in fields.items():
-        part = names.part_named(key)
-        if part and isinstance(node, Frame) and key.startswith("mat"):
-            node = Grid(
-                np.array(list(node.columns.values()), dtype=object).T, None, list(node.columns)
-            )
-        if part and part not in record.parts and (isinstance(node, Grid) or len(key) == 4):
-            if isinstance(node, Grid | list):
-                _add_matrix(record, part, node)
-        elif names.plain(key) not in _STAGE_KEYS:
-            # A vector called "class" is about stages: it is not the taxonomic class.
-            clash = isinstance(node, list) and len(node) > 1 and column_named(key)
-            record.metadata[f"{key}_values" if clash else key] = _value(node)
-        else:
-            _add_stages(record, _columns(node) if isinstance(node, Frame | Group) else {key: node})
-    return record
+def _is_one_model(fields: dict[str, Any]) -> bool:
+    """Whether the list's matrices are all parts of a model, such as matU and matF."""
+    grids = {key: node for key, node in fields.items() if isinstance(node, Grid)}
+    parts = {part_named(key) or "": grid.values for key, grid in grids.items()}
+    whole = "A" in parts or {"U", "F"} <= parts.keys()
+    if not whole or len(parts) < len(grids) or "" in parts or parts.keys() == {"A", "C"}:
+        return False
+    if any(grid.changed_at for grid in grids.values()):
+        return False
+    named_outright = all(key.startswith("mat") for key in grids)
+    if len(parts) == 1:
+        return named_outright or all(map(_is_square, grids.values()))
+    return named_outright or could_be_parts(parts, list(grids))
 
 
 class Walker:
     def __init__(self, options: Options, findings: Findings) -> None:
         self.options, self.findings = options, findings
-        self.skipped: list[str] = []
 
-    def walk(self, node: Any, place: str, name: str | None) -> list[Record]:
-        if isinstance(node, Grid):
-            record = Record(place, name=name)
-            _add_matrix(record, "A", node)
-            return [record]
-        if isinstance(node, Frame):
-            return self.frame(node, place, name)
-        if not isinstance(node, Group):
-            return []
-        fields = _fields(node)
-        if "mat" in fields and "metadata" in fields:
-            return self.database(fields, place)
-        if "data" in fields and "mat" in (columns := _columns(fields["data"])):
-            metadata = Frame({k: v for k, v in columns.items() if k != "mat"})
-            models = Group([(None, item) for item in columns["mat"]])
-            return self.database(fields | {"metadata": metadata, "mat": models}, place)
-        grids = {key for key, item in fields.items() if isinstance(item, Grid)}
-        parts = [names.part_named(key) for key in grids]
-        whole = "A" in parts or {"U", "F"} <= set(parts)
-        if whole and len(set(parts)) == len(parts) and None not in parts and set(parts) != {*"AC"}:
-            record = _model(fields, place)
-            record.name = name
-            rest = [(k, v) for k, v in node.items if isinstance(v, Group | Frame)]
-            return [
-                record,
-                *self.items([(k, v) for k, v in rest if k != "matrixClass"], place, name),
-            ]
-        return self.items(node.items, place, name)
-
-    def items(
-        self, items: list[tuple[str | None, Any]], place: str, name: str | None
-    ) -> list[Record]:
-        records = []
-        squares = [isinstance(n, Grid) and len(set(n.values.shape)) == 1 for _, n in items]
-        all_matrices = all(isinstance(node, Grid) for _, node in items) and any(squares)
-        for i, (key, node) in enumerate(items, 1):
-            inner = f"{place}, {key}" if key else f"{place}[{i}]"
-            called = " ".join(filter(None, (name, key or str(i))))
-            if isinstance(node, Grid) and key and not (squares[i - 1] or all_matrices):
-                found = self.table_in(node, inner, called)
-            else:
-                found = self.walk(node, inner, called)
-            records += found
-        grids = sum(isinstance(node, Grid) for _, node in items)
-        shared = {k: _value(n) for k, n in items if k and isinstance(n, list) and len(n) == 1}
-        if name is not None or grids == len(records) == 1:  # a workspace's loose values are not
-            for record in records:
-                record.metadata = shared | record.metadata
-        return records
-
-    def table_in(self, grid: Grid, place: str, name: str) -> list[Record]:
-        """A named matrix that is not square may be a life table. It is no model itself."""
-        if grid.values.ndim == 2 and len(grid.column_names or ()) == grid.values.shape[1]:
-            columns = zip(map(str, grid.column_names or ()), grid.values.T.tolist(), strict=True)
-            return self.frame(Frame(dict(columns)), place, name)
-        self.skipped.append(place)
+    def walk(self, node: Any, at: _At) -> list[Record]:
+        """The candidates in a node. If there are none it is reported, as a whole."""
+        before = len(self.findings.left_out)
+        if isinstance(node, Unread):
+            self.findings.leave(at.place, node.reason)
+        elif isinstance(node, Grid):
+            return [self.grid(node, at)]
+        elif isinstance(node, Frame | Group):
+            records = self.frame(node, at) if isinstance(node, Frame) else self.group(node, at)
+            if not records and not (isinstance(node, Group) and node.workspace):
+                del self.findings.left_out[before:]
+                self.findings.leave(at.place, numbers=True)
+            return records
+        else:
+            self.findings.leave(at.place)
         return []
 
-    def frame(self, frame: Frame, place: str, name: str | None) -> list[Record]:
+    def grid(self, grid: Grid, at: _At) -> Record:
+        record = Record(at.place, name=at.name)
+        databases.add_matrix(record, "A", grid)
+        rows, columns = grid.row_names or (), grid.column_names or ()
+        record.clues = at.clues(
+            Clues(changed_at=grid.changed_at, row_labels=rows, column_labels=columns)
+        )
+        return record
+
+    def group(self, group: Group, at: _At) -> list[Record]:
+        fields = fields_of(group)
+        if "data" in fields and "mat" in (columns := columns_of(fields["data"])):
+            metadata = Frame({k: v for k, v in columns.items() if k != "mat"})
+            fields |= {"metadata": metadata, "mat": Group([(None, m) for m in columns["mat"]])}
+        if isinstance(fields.get("mat"), Group) and "metadata" in fields:
+            records = databases.compadre(fields, at.place, self.findings)
+            used: Any = ("data", "metadata", "mat", "matrixClass", "version")
+        elif databases.is_lefko(fields):
+            records, used = databases.lefko(fields, at.place, at.name), databases.LEFKO_FIELDS
+        elif _is_fit(group):
+            return Walker(self.options, Findings()).items(group, replace(at, in_fit=True))
+        elif _is_one_model(fields):
+            records = [self.model(group, at)]
+            used = [
+                key
+                for key, node in fields.items()
+                if isinstance(node, Grid | list)
+                or plain(key) in databases.STAGE_KEYS
+                or databases.is_part_frame(key, node)
+            ]
+        else:
+            return self.items(group, at)
+        rest = replace(group, items=[item for item in group.items if item[0] not in used])
+        return records + self.items(rest, at, alone=False)
+
+    def model(self, group: Group, at: _At) -> Record:
+        record = databases.model_from(fields_of(group), at.place)
+        key, grid = next(item for item in group.items if item[0] and isinstance(item[1], Grid))
+        inner = replace(at, label=f"{at.label} {key}", loose=group.workspace)
+        clues = self.grid(grid, inner).clues or Clues()
+        record.name, record.clues = at.name, replace(clues, stated=len(record.parts) > 1)
+        if len(record.parts) == 1:
+            record.place = f"{at.place}, {key}"
+        return record
+
+    def items(self, group: Group, at: _At, alone: bool = True) -> list[Record]:
+        """`alone` is false for what is left of a list once its model has been taken."""
+        kinds = {type(node) for _, node in group.items}
+        uniform = len(kinds) == 1 and not group.workspace and alone
+        squares = any(_is_square(node) for _, node in group.items)
+        records, scalars = [], []
+        for i, (key, node) in enumerate(group.items, 1):
+            # Variables are alike if their names start alike, as A_wet and A_dry do.
+            kin = "".join(words_of(key or "")[:1])
+            inner = _At(
+                f"{at.place}, {key}" if key else f"{at.place}[{i}]",
+                " ".join(filter(None, (at.name, key or str(i)))),
+                f"{at.label if uniform or not key else ''} {key or ''}".strip(),
+                (*at.path, "*" if not group.workspace and (uniform or _is_square(node)) else kin),
+                group.workspace,
+                at.in_fit,
+            )
+            if key and isinstance(node, list) and len(node) == 1:
+                scalars.append((key, node[0], inner.place))
+            elif isinstance(node, Grid) and not _is_square(node) and not (uniform and squares):
+                records += self.table_in(node, inner)
+            elif not at.in_fit or isinstance(node, Grid | Group):
+                records += self.walk(node, inner)
+        # A list's single values describe its models. A workspace's do so only if it has just one.
+        grids = sum(isinstance(node, Grid) for _, node in group.items)
+        if records and (at.name is not None or grids == len(records) == 1):
+            shared = {key: value for key, value, _ in scalars}
+            for record in records if shared else ():
+                record.metadata = shared | record.metadata
+        else:
+            for _, _, place in scalars:
+                self.findings.leave(place)
+        return records
+
+    def table_in(self, grid: Grid, at: _At) -> list[Record]:
+        """A matrix that is not square may be a life table. It is no model itself."""
+        values, headings = grid.values, grid.column_names or ()
+        if not at.in_fit and values.ndim == 2 and len(headings) == values.shape[1]:
+            return self.walk(
+                Frame(dict(zip(map(str, headings), values.T.tolist(), strict=True))), at
+            )
+        shape = " × ".join(map(str, values.shape))
+        self.findings.leave(f"{at.place} ({shape})", numbers=True)
+        return []
+
+    def frame(self, frame: Frame, at: _At) -> list[Record]:
         if any(isinstance(cell, Group) for cell in frame.columns.get("mat", [])):
-            return self.walk(Group([("data", frame)]), place, name)
+            return self.group(Group([("data", frame)]), at)
         columns = ({"": frame.row_names} if frame.row_names else {}) | frame.columns
         if len({len(column) for column in columns.values()}) > 1:
-            self.skipped.append(place)
             return []
         rows = [list(map(_sheet_cell, row)) for row in zip(*columns.values(), strict=True)]
-        sheet = Sheet(place, [list(columns), *rows], given_decimal=self.options.decimal, frame=True)
+        decimal = self.options.decimal
+        sheet = Sheet(at.place, [list(columns), *rows], given_decimal=decimal, frame=True)
         try:
             records = read_sheet(sheet, self.options, self.findings)
         except NoMatrixError:
-            self.skipped.append(place)
+            if not at.name:  # it is all there is, so say what was looked for
+                raise
             return []
+        inner = at if len(records) == 1 else replace(at, loose=False)
+        for record in records if at.name else ():
+            record.clues = inner.clues(record.clues or Clues())
         if len(records) == 1:
-            records[0].name = records[0].name or name
-        return records
-
-    def database(self, fields: dict[str, Any], place: str) -> list[Record]:
-        """COMPADRE's list of metadata, matrixClass, mat and version."""
-        version = _columns(fields.get("version"))
-        self.findings.release = {k: str(v[0]) for k, v in version.items() if v and v[0] is not None}
-        self.findings.release["Object"] = place.rpartition(", ")[2]
-        columns = _columns(fields["metadata"])
-        models = [item for _, item in getattr(fields["mat"], "items", [])]
-        stages = [item for _, item in getattr(fields.get("matrixClass"), "items", [])]
-        counts = {len(models), *map(len, columns.values()), *([len(stages)] if stages else [])}
-        if len(counts) > 1:
-            raise MpmdbError(
-                f"{place}: metadata, mat and matrixClass differ in length "
-                f"({' and '.join(map(str, sorted(counts)))}), so they cannot be matched. Subset "
-                "all three alike and save again."
-            )
-        for heading, values in columns.items():
-            if set(map(type, values)) & {list, Grid, Frame, Group}:
-                columns[heading] = [_value(value) for value in values]
-        rows = zip(*columns.values(), strict=True) if columns else [()] * len(models)
-        records = []
-        for i, (model, row) in enumerate(zip(models, rows, strict=True)):
-            given = {"matA": model} if isinstance(model, Grid) else _fields(model)
-            record = _model(given, f"{place}, matrix {i + 1}")
-            record.metadata.update(zip(columns, row, strict=True))
-            if stages:
-                _add_stages(record, _columns(stages[i]))
-            records.append(record)
+            records[0].name = records[0].name or at.name
         return records
 
 
@@ -211,13 +214,15 @@ def _sheet_cell(cell: Any) -> Any:
 
 
 def read_nested(node: Any, place: str, options: Options, findings: Findings) -> list[Record]:
-    walker = Walker(options, findings)
-    records = join_parts(walker.walk(node, place, None), findings)
+    own = Findings(findings.notes, [], findings.releases)
+    records = join_parts(Walker(options, own).walk(node, _At(place, path=(place,))))
     if not records:
+        inside = describe_left_out([other for other in own.left_out if other.place != place])
         raise NoMatrixError(
             f"{place} holds no matrix. mpmdb looks for a COMPADRE database, square matrices, lists "
-            "and arrays of them, and data frames of matrices, transitions or life tables."
+            "and arrays of them, and data frames in any of its layouts."
+            + "".join(f"\n  {line}" for line in inside),
+            any(other.numbers for other in own.left_out),
         )
-    if walker.skipped:
-        findings.note(f"Skipped, as they hold no matrix: {'; '.join(walker.skipped[:8])}.")
+    findings.left_out += own.left_out
     return records

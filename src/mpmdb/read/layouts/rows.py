@@ -1,6 +1,7 @@
 """One model per row, each of its matrices in one cell. The other columns are metadata."""
 
 import re
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,9 @@ from mpmdb.ground.batch import PARTS
 from mpmdb.ground.errors import MpmdbError
 from mpmdb.ground.options import Options
 from mpmdb.read.decode.sheet import Sheet, Table, is_blank
-from mpmdb.read.found import Fault, Findings, Record
+from mpmdb.read.found import Fault, Findings, Reading, Record
+from mpmdb.read.layouts import headers
+from mpmdb.read.layouts.registry import layout
 from mpmdb.read.values import names
 from mpmdb.read.values.numbers import is_missing, to_matrix
 from mpmdb.read.values.strings import looks_like_matrix, parse_list, parse_matrix
@@ -81,10 +84,11 @@ def _part_columns(table: Table, options: Options, findings: Findings) -> dict[st
     return {"A": square[0]} if square else {}
 
 
-def _table(sheet: Sheet) -> Table | None:
+def _table(sheet: Sheet, named: bool) -> Table | None:
     if sheet.frame:
-        return Table(sheet, 0)
-    filled = sheet.filled_rows()[:_SEARCHED_ROWS]
+        holding = any(_holds_matrix(cell) for row in sheet.rows[:_SEARCHED_ROWS] for cell in row)
+        return Table(sheet, 0) if holding or named else None
+    filled = sheet.filled_rows(0, min(len(sheet.rows), 5 * _SEARCHED_ROWS))[:_SEARCHED_ROWS]
     first = next((r for r in filled if any(map(_holds_matrix, sheet.rows[r]))), None)
     if first is None:
         return None
@@ -110,8 +114,9 @@ def _unescaped(cell: Any) -> Any:
     return cell[1:] if escaped else cell
 
 
-def read(sheet: Sheet, options: Options, findings: Findings) -> list[Record]:
-    table = _table(sheet)
+@layout("rows", "a column of matrices such as [0 2; 0.5 0]")
+def rows(sheet: Sheet, options: Options, findings: Findings) -> list[Reading]:
+    table = _table(sheet, named=bool(options.columns))
     if table is None or not (parts := _part_columns(table, options, findings)):
         return []
     name_at, type_at = table.find(*names.STAGE_NAME_KEYS), table.find(*names.STAGE_TYPE_KEYS)
@@ -119,9 +124,12 @@ def read(sheet: Sheet, options: Options, findings: Findings) -> list[Record]:
     used = {*parts.values(), name_at, type_at, table.find(names.STAGE_NUMBER_KEY)}
     others = [(c, "MatrixID" if c == id_at else h) for c, h in enumerate(table.headings)]
     others = [(c, heading) for c, heading in others if c not in used]
+    if table.find("MatrixID", "MatrixSplit") is None:  # in a database, a blank is unknown
+        leading = takewhile(lambda c: headers.names_a_group(table.headings[c]), dict(others))
+        table.fill_down(list(leading), findings)
     records = []
     for r in table.rows:
-        cells = [sheet.cell(r, c) for c in range(len(table.headings))]
+        cells = [table.cell(r, c) for c in range(len(table.headings))]
         record = Record(sheet.where(r), decimal=sheet.decimal)
         record.metadata = {heading: _unescaped(cells[c]) for c, heading in others}
         try:
@@ -140,4 +148,4 @@ def read(sheet: Sheet, options: Options, findings: Findings) -> list[Record]:
         record.stage_names = None if name_at is None else _stage_list(cells[name_at], stages)
         record.stage_types = None if type_at is None else _stage_list(cells[type_at], stages)
         records.append(record)
-    return records
+    return [headers.whole_table(table, records, range(len(table.headings)))]

@@ -156,11 +156,16 @@ def assemble(records: Sequence[Record], keys: Sequence[str], first_row: int) -> 
                 methods[i], confidences[i] = "inferred", given
                 record.metadata = record.metadata | {"SplitConfidence": None}
 
-    columns: dict[str, Any] = metadata.normalise(kept)
+    notes: list[str] = []
+    columns: dict[str, Any] = metadata.normalise(kept, notes)
+    for what in "names", "types":
+        if unread := [r.place for r in kept if f"unread_stage_{what}" in r.metadata]:
+            told = f"The stage {what} of {counted(len(unread))} do not fit, and went to `extra`"
+            notes.append(f"{told}; the first is {unread[0]}.")
     columns["key"] = [keys[row - first_row] for row in rows]
     columns["place"] = [record.place for record in kept]
     columns |= {"split_method": methods, "split_confidence": confidences}
-    return Batch(metadata.frame(columns, rows), stacks, rejected)
+    return Batch(metadata.frame(columns, rows), stacks, rejected, notes=notes)
 
 
 def _keys(records: Sequence[Record], findings: Findings) -> list[str]:

@@ -26,6 +26,14 @@ _STEPS_PER_YEAR = "annualperiodicity"
 _BY_NAME[_STEPS_PER_YEAR] = _BY_NAME["projectioninterval"]
 _YEARS_IN = {"y": 1, "m": 1 / 12, "w": 7 / 365, "d": 1 / 365}
 _DURATION = re.compile(r"(\S+?)\s*(y|yrs?|years?|months?|weeks?|days?)", re.I)
+_PERIODS: dict[str, float] = {"annual": 1, "annually": 1, "yearly": 1, "year": 1, "biennial": 2}
+_PERIODS |= {"monthly": _YEARS_IN["m"], "weekly": _YEARS_IN["w"], "daily": _YEARS_IN["d"]}
+_ANGLE = re.compile(
+    r"(?P<side>[NSEW])?\s*(?P<degrees>-?\d+(?:[.,]\d+)?)\s*[°º]?\s*"
+    r"(?:(?<=[°º ])(?P<minutes>\d+(?:[.,]\d+)?)\s*['′’]\s*"
+    r"(?:(?P<seconds>\d+(?:[.,]\d+)?)\s*(?:[\"″”]|'')\s*)?)?(?(side)|(?P<after>[NSEW])?)"
+)
+_SIDES = {"degrees north": {"N": 1, "S": -1}, "degrees east": {"E": 1, "W": -1}}
 _UNPARSED = object()
 _NO_TEXT = frozenset({"", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "-", "–", "—"})
 
@@ -54,10 +62,26 @@ def as_text(value: Any) -> str | None:
     return None if text in _NO_TEXT else text
 
 
+def _angle(text: str, sides: dict[str, int]) -> float | None:
+    """A latitude or longitude such as 45°N or 12° 30' W."""
+    found = _ANGLE.fullmatch(text)
+    side = found and (found["side"] or found["after"])
+    if not found or (side and (side not in sides or "-" in text)) or not (side or "°" in text):
+        return None
+    parts = (found[part] or "0" for part in ("degrees", "minutes", "seconds"))
+    degrees, minutes, seconds = (abs(float(part.replace(",", "."))) for part in parts)
+    sign = sides[side] if side else -1 if "-" in text else 1
+    return sign * (degrees + minutes / 60 + seconds / 3600) if max(minutes, seconds) < 60 else None
+
+
 @lru_cache(maxsize=1 << 14, typed=True)
 def _parse_number(value: Any, decimal: str | None, unit: str, whole: bool) -> Any:
     if is_missing(value):
         return None
+    if unit in _SIDES and (angle := _angle(str(value), _SIDES[unit])) is not None:
+        return angle
+    if unit in ("years", "per year") and str(value).casefold() in _PERIODS:
+        return float(_PERIODS[str(value).casefold()])
     scale = 1.0
     if unit == "years" and (duration := _DURATION.fullmatch(str(value).strip())):
         value, scale = duration[1], _YEARS_IN[duration[2][0].lower()]
@@ -153,8 +177,11 @@ def frame(columns: Mapping[str, Any], rows: Sequence[int] | np.ndarray) -> pd.Da
     )
 
 
-def normalise(records: Sequence[Record]) -> dict[str, list[Any]]:
-    """The typed columns that the records have values for, and `extra`."""
+def normalise(records: Sequence[Record], notes: list[str] | None = None) -> dict[str, list[Any]]:
+    """The typed columns that the records have values for, and `extra`.
+
+    `notes` is told of the values that would not parse.
+    """
     given = _by_heading(records)
     marks = [record.decimal for record in records]
     for axis, side in ("lat", "ns"), ("lon", "we"):
@@ -164,6 +191,7 @@ def normalise(records: Sequence[Record]) -> dict[str, list[Any]]:
                 for p, own in zip(places, given.get(axis, places), strict=True)
             ]
     typed: dict[str, list[Any]] = {}
+    unparsed: dict[str, list[str | None]] = defaultdict(list)
     extra: dict[int, dict[str, str | None]] = defaultdict(dict)
 
     def todays_first(heading: str) -> bool:
@@ -190,6 +218,16 @@ def normalise(records: Sequence[Record]) -> dict[str, list[Any]]:
                 kept[i] = value
             elif value is not None and value != kept[i]:
                 extra[i][heading] = as_text(values[i])
+                unparsed[heading].append(extra[i][heading])
+    if unparsed and notes is not None:
+        told = (
+            f"{len(texts):,} of {h}, such as {str(texts[0])[:40]!r}"
+            for h, texts in unparsed.items()
+        )
+        notes.append(
+            "Metadata values that would not parse, or that another column contradicts, went to "
+            f"`extra`: {'; '.join(told)}."
+        )
 
     def fill(name: str, fallback: list[Any]) -> None:
         own = typed.get(name, fallback)

@@ -18,6 +18,7 @@ _WORDS = {
 _PART_WORDS = {word: part for part, words in _WORDS.items() for word in words.split()}
 _SPACES = re.compile(r"[\u00a0\u2000-\u200a\u202f\u205f\u3000]")
 _INVISIBLE = re.compile(r"[\u200b\u2060\ufeff]")
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+|\d+")
 _AFFIXED = re.compile(r"(?:matrix|mat)?(\w+?)(?:matrix|matrices|mats|mat|mx|list)?")
 
 
@@ -32,6 +33,12 @@ def one_form(text: str) -> str:
 @lru_cache(maxsize=4096)
 def plain(name: object) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", str(name)).casefold())
+
+
+@lru_cache(maxsize=4096)
+def words_of(name: str) -> tuple[str, ...]:
+    """The words and numbers of a name such as matU_site2, in lower case."""
+    return tuple(word.casefold() for word in _WORD.findall(name))
 
 
 @lru_cache(maxsize=4096)

@@ -13,6 +13,7 @@ from mpmdb.read.found import Fault
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "?", "."})
 DASHES = frozenset({"-", "--", "–", "—", "−"})
 
+_YEARS = (1800, 2200)
 _PLAIN = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|(?a:inf|infinity))", re.I)
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234 is a thousand or about one
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ’\u00a0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
@@ -67,6 +68,15 @@ def to_number(cell: object, decimal: str | None = ".") -> float | None:
         text = text.replace(grouping[1], "")
     text = text.replace(",", ".")
     return float(text) if _PLAIN.fullmatch(text) else None
+
+
+def is_number(cell: object) -> bool:
+    value = to_number(cell)
+    return value is not None and not math.isnan(value)
+
+
+def are_years(numbers: np.ndarray) -> np.ndarray:
+    return np.asarray((numbers >= _YEARS[0]) & (numbers <= _YEARS[1]) & (numbers % 1 == 0))
 
 
 def to_matrix(cells: np.ndarray, part: str, decimal: str | None = ".") -> np.ndarray:

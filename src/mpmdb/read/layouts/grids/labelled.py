@@ -4,10 +4,12 @@ import re
 
 import numpy as np
 
-from mpmdb.read.layouts.cells import BLANK, TEXT, VALUE, Block, Cells
+from mpmdb.read.layouts.grids.cells import BLANK, TEXT, VALUE, Block, Cells
 from mpmdb.read.values.names import plain
 
-_MARGIN = re.compile(r"totals?|sums?|(col|row)(umn)?sums?|n|n0|nt|qx|mortality|deaths?|survival")
+_MARGIN = re.compile(
+    r"totals?|sums?|(col|row)(umn)?sums?|n|n0|nt|qx|mortality|deaths?|dead|died|survival"
+)
 _CORNER = re.compile(r"|stages?|class(es)?|ages?|x|.*(from|to|year|t1).*|fate|labels?|index")
 
 
@@ -55,6 +57,10 @@ def _title(cells: Cells, top: int, left: int, right: int) -> str | None:
     corner = cells.text(top, left)
     if not _CORNER.fullmatch(plain(corner)):
         return corner
+    return _title_above(cells, top, left, right)
+
+
+def _title_above(cells: Cells, top: int, left: int, right: int) -> str | None:
     for r in range(top - 1, max(top - 4, -1), -1):
         filled = np.flatnonzero(cells.kinds[r, left:right]).tolist()
         if len(filled) > 2:
@@ -76,12 +82,16 @@ def _blocks_at(cells: Cells, top: int, left: int, shift: int, below: list[int]) 
     columns = list(range(left + 1, left + n + 1))
     blocks: list[Block] = []
     while len(rows) == n and (cells.kinds[np.ix_(rows, columns)] == VALUE).any():
-        block = Block(rows, columns, [cells.text(r, left) for r in rows])
+        block = Block(rows, columns, [cells.text(r, left) for r in rows], labelled=True)
+        block.header, block.label_column = top, left
+        block.row_labels = block.column_labels = block.stage_names or []
         for c in range(left):  # columns to the left that say which matrix this is
             texts = {cells.text(r, c) for r in rows} - {""}
             if len(texts) == 1 and cells.kinds[top, c] == TEXT and cells.text(rows[0], c):
                 block.metadata[cells.text(top, c)] = texts.pop()
         title = _title(cells, top, left, left + n + 1) if shift and not blocks else None
+        above = None if blocks else _title_above(cells, top, left, left + n + 1)
+        block.title = " ".join(dict.fromkeys(filter(None, (above, title)))) or None
         block.name = " ".join(block.metadata.values()) or title
         blocks.append(block)
         start = n * len(blocks)
@@ -96,6 +106,7 @@ def _blank_out(cells: Cells, block: Block, top: int, left: int) -> None:
     right, bottom = block.columns[-1] + 1, block.rows[-1] + 1
     right += bool(_MARGIN.fullmatch(_key(cells, top, right)))
     margin = [bottom] if _MARGIN.fullmatch(_key(cells, bottom, left)) else []
+    block.tallied = bool(margin) or right > block.columns[-1] + 1
     cells.kinds[[top, *block.rows, *margin], left:right] = BLANK
 
 
@@ -104,7 +115,7 @@ def find(cells: Cells) -> list[Block]:
     found = []
     height, width = cells.kinds.shape
     filled = [np.flatnonzero(cells.kinds[:, c : c + 2].any(axis=1)) for c in range(width)]
-    for top in range(height - 2):
+    for top in range(height - 2)[: 1 if cells.sheet.frame else None]:
         worded = (cells.kinds[top] == TEXT).any()
         for left in range(width - 1):
             if cells.kinds[top, left + 1] == BLANK:

@@ -29,6 +29,7 @@ class Cells:
                     value = to_number(cell)
                     self.kinds[r, c] = TEXT if value is None else VALUE
                     self.values[r, c] = np.nan if value is None else value
+        self.filled = self.kinds != BLANK  # this stays, as grids are taken off `kinds`
 
     def text(self, row: int, column: int) -> str:
         return label(self.sheet.cell(row, column))
@@ -41,6 +42,13 @@ class Block:
     stage_names: list[str] | None = None
     name: str | None = None
     metadata: dict[str, Any] = field(default_factory=dict)
+    title: str | None = None
+    header: int | None = None
+    label_column: int | None = None
+    row_labels: list[str] = field(default_factory=list)
+    column_labels: list[str] = field(default_factory=list)
+    labelled: bool = False  # its rows and columns name the same stages
+    tallied: bool = False  # deaths or totals stand in its margin
 
     @property
     def square(self) -> bool:

@@ -1,0 +1,166 @@
+"""What a candidate's name, title and labels say."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mpmdb.ground.batch import MAX_SURVIVAL
+from mpmdb.read.judge import numbers
+from mpmdb.read.judge.registry import Candidate, Weight, comparison, sign
+from mpmdb.read.values.names import part_named, plain, words_of
+
+
+@dataclass(frozen=True)
+class _Byproduct:
+    words: str  # a pattern for whole words of the name
+    meaning: str
+    # A sheet called "Elasticity" may hold the model too, so the numbers must not say otherwise.
+    fits: Callable[[np.ndarray], Any] = lambda A: True
+
+
+_BYPRODUCTS = (
+    _Byproduct(
+        r"[eé]las(t|tic|tici[td]\w+|mats?)?",
+        "elasticities",
+        lambda A: A.max() <= MAX_SURVIVAL or abs(A.sum() - 100) < 1,
+    ),
+    _Byproduct(
+        r"sens(i|it|itivit\w+|ibili[td]\w+|mats?)?",
+        "sensitivities",
+        lambda A: A[0].max() <= MAX_SURVIVAL or numbers.gains_onward(A[None]),
+    ),
+    _Byproduct(
+        r"(st|std|standard) ?(dev|err)\w*|std|sds|sdmats?|variances?|varmats?|sigma|[lu]c[il]"
+        r"|confidence (limit|interval)s?",
+        "a spread, such as standard deviations",
+    ),
+    _Byproduct(
+        r"correl\w+|corr|covar\w*|vco?v|hessian",
+        "correlations or covariances",
+        lambda A: np.allclose(A, A.T) or numbers.no_cycle(A[None]),
+    ),
+    _Byproduct(
+        r"counts?|abundances?|numbers|frequenc\w+|sample sizes?",
+        "counts of individuals",
+        lambda A: numbers.gains_onward(A[None]),
+    ),
+    _Byproduct(r"fundamental", "a fundamental matrix", lambda A: np.diag(A).min() >= 1),
+    _Byproduct(
+        r"contributions?|contribs?|diffs?|differences?", "differences", lambda A: A.min() < 0
+    ),
+    _Byproduct(r"eigenvectors?|constraints?", "something other than a projection matrix"),
+)
+_ANY_BYPRODUCT = re.compile(rf"\b({'|'.join(kind.words for kind in _BYPRODUCTS)})\b")
+_SHORT_SPREAD = re.compile(
+    r"(?<![A-Za-z])(?i:sd|se|cv|var(?!\.? [a-z]))(?![a-z])|(?<=[a-z])S[DE](?![A-Za-z])"
+)
+_CODE = re.compile(r"(?<![A-Z])[A-Z]{2,3}(?![A-Za-z])")
+_MODEL = re.compile(r"\b(a|amat|mata|mpm|matrix|projection|transition|leslie|lefkovitch)\b")
+
+_MEASUREMENT = re.compile(
+    r"years?|yr|date|time|site|plot|id|species|ages?|x|[lmpqdbsfne]x|surv\w*|fec\w*|fert\w*"
+    r"|mortality|growth|stasis|duration|mean|median|s[de]|var|variance|min|max|lower|upper|cv"
+    r"|estimate|value|intercept|slope|lambda|r0|count|abundance|density|length|mass|weight|height"
+    r"|width|temp\w*|rain\w*|precip\w*|lat|lon|latitude|longitude|elevation|area|stderror|pvalue"
+)
+_UNNAMED = re.compile(r"(v|x|col|column|row|[auf])?\d*")
+_NUMBER_WITH_MORE = re.compile(r"\d\.\d+\s*(\(|±|\+/?-|\*)|[(\[]\s*-?\d*\.\d+$|^\d*\.\d+\s*[)\]]")
+_YEAR = re.compile(r"x?(19|20)\d\d(\d\d|(19|20)\d\d)?")
+
+
+def named_as_a_model(candidate: Candidate) -> bool:
+    return bool(_MODEL.search(" ".join(words_of(candidate.clues.label))))
+
+
+@sign(Weight.OTHER)
+def named_as_a_byproduct(candidate: Candidate) -> str | None:
+    words = " ".join(words_of(candidate.clues.label))
+    for kind in _BYPRODUCTS if _ANY_BYPRODUCT.search(words) else ():
+        if re.search(rf"\b({kind.words})\b", words) and (
+            candidate.A is None or kind.fits(candidate.A)
+        ):
+            return f"its name says that it holds {kind.meaning}"
+    return None
+
+
+@comparison(Weight.OTHER)
+def named_as_a_spread(candidates: list[Candidate]) -> dict[Candidate, str]:
+    """SE is a standard error, unless it is one of a set of codes such as NW and SE."""
+    suspects = [c for c in candidates if _SHORT_SPREAD.search(c.clues.label)]
+    others = {c.clues.label for c in candidates} - {c.clues.label for c in suspects}
+    coded = {_CODE.sub("*", label) for label in others if _CODE.search(label)} if suspects else ()
+    return {
+        c: "its name says that it holds a spread, such as standard deviations"
+        for c in suspects
+        if others and _CODE.sub("*", c.clues.label) not in coded
+    }
+
+
+@sign(Weight.OTHER)
+def part_without_the_rest(candidate: Candidate) -> str | None:
+    if candidate.clues.stated or not candidate.record.name:
+        return None
+    parts = {part_named(word) for word in words_of(candidate.record.name) if word not in "tr"}
+    if not parts & {"U", "F"} or (A := candidate.A) is None:
+        return None
+    named_plainly = bool({"u", "umat", "matu"} & set(words_of(candidate.record.name)))
+    acyclic = numbers.no_cycle(A[None])
+    if "U" in parts and numbers.could_be_survival(A[None]) and (acyclic or named_plainly):
+        return "by its name and numbers it is survival alone, and no F goes with it"
+    if "F" in parts and acyclic and not np.tril(A, -1).any():
+        return "by its name and numbers it is reproduction alone, and no U goes with it"
+    return None
+
+
+def _keys(labels: Sequence[Any]) -> list[str]:
+    return [plain(re.sub(r"(?<=\w)\s*[(\[].*", "", str(label))) for label in labels]
+
+
+def _are_related(rows: list[str], columns: list[str]) -> bool:
+    """Whether the labels could name the same stages, shortened or with a word added."""
+    if len(rows) != len(columns) or any(all(map(_UNNAMED.fullmatch, a)) for a in (rows, columns)):
+        return True
+    alike = (
+        row[:1] == column[:1] or row[-2:] == column[-2:] or row in column or column in row
+        for row, column in zip(rows, columns, strict=True)
+    )
+    return 2 * sum(alike) > len(rows)
+
+
+@sign(Weight.NO_MATRIX)
+def labelled_as_a_table(candidate: Candidate) -> str | None:
+    """The rows and columns of a model are stages. Those of a table are cases and variables."""
+    clues = candidate.clues
+    if not (clues.row_labels or clues.column_labels) or (clues.footing and clues.footing.labelled):
+        return None
+    rows, columns = _keys(clues.row_labels), _keys(clues.column_labels)
+    for axis, keys in ("rows", rows), ("columns", columns):
+        if keys and all(map(_YEAR.fullmatch, keys)):
+            return f"its {axis} are years, not stages"
+    if rows == columns:
+        return None
+    for key, label in zip(columns, clues.column_labels, strict=True):
+        if _MEASUREMENT.fullmatch(key):
+            return f"its column {str(label)!r} is a variable, not a stage"
+    # The rows of a Leslie matrix are sometimes labelled fecundity, survival, survival.
+    if len({key.rstrip("0123456789") for key in rows if _MEASUREMENT.fullmatch(key)}) > 2:
+        return "its rows are variables, not stages"
+    A = candidate.A
+    unlike_a_model = A is None or (A != 0).all() or numbers.impossible_survival(A[None])
+    if unlike_a_model and not _are_related(rows, columns):
+        return "its rows and its columns name different things"
+    return None
+
+
+@sign(Weight.NO_MATRIX)
+def numbers_among_the_labels(candidate: Candidate) -> str | None:
+    """Entries such as 0.3 (0.1) are not numbers, and so can pass for a corner's labels."""
+    clues = candidate.clues
+    if clues.footing and not clues.footing.labelled:
+        for label in *clues.row_labels, *clues.column_labels:
+            if _NUMBER_WITH_MORE.search(label):
+                return f"it is a corner of something larger, next to {label[:30]!r}"
+    return None

@@ -1,0 +1,150 @@
+"""What lies beside a candidate: the model that it was worked out from, or is a copy of."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpmdb.read.judge import numbers
+from mpmdb.read.judge.registry import Candidate, Weight, comparison
+from mpmdb.read.values.names import part_named
+
+# Comparing takes pairs, so only so many of one size take part: those from the shortest series.
+_MOST_COMPARED = 100
+_MOST_CELLS = 500_000
+_PRINTED = 0.0051  # how far a figure may move when it is printed to two decimals
+_SAME = 1e-9
+_LONG_SERIES = 7
+_POWER = "a power of"
+_POWERS = (2, 3, 4, 5, 10)
+
+
+@dataclass(frozen=True)
+class _Peers:
+    """Candidates of one size, and their matrices as a stack."""
+
+    members: list[Candidate]
+    A: np.ndarray
+    lengths: Counter[Hashable]  # of each series
+
+    def are_fellows(self, one: Candidate, other: Candidate) -> bool:
+        """Among the many years of a study, one may be a part or a power of another by chance."""
+        return one.series == other.series and self.lengths[one.series] >= _LONG_SERIES
+
+
+def _peers(candidates: list[Candidate]) -> Iterator[_Peers]:
+    if all(candidate.clues.stated for candidate in candidates):
+        return
+    lengths = Counter(candidate.series for candidate in candidates)
+    by_size: dict[int, list[tuple[Candidate, np.ndarray]]] = defaultdict(list)
+    for candidate in sorted(candidates, key=lambda candidate: lengths[candidate.series]):
+        if (A := candidate.A) is not None and len(A) > 1:
+            by_size[len(A)].append((candidate, A))
+    for n, found in by_size.items():
+        chosen = found[: min(_MOST_COMPARED, _MOST_CELLS // n**2)]
+        if len(chosen) > 1:
+            yield _Peers(
+                [member for member, _ in chosen], np.array([A for _, A in chosen]), lengths
+            )
+
+
+def _results(A: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+    """What people commonly work out from a model, and keep beside it."""
+    if np.isfinite(A).all():
+        with suppress(np.linalg.LinAlgError):
+            roots, right = np.linalg.eig(A)
+            first = roots.real.argmax()
+            sensitivity = np.outer(np.linalg.inv(right)[first], right[:, first]).real
+            yield "the sensitivities of", sensitivity
+            yield "the sensitivities of", sensitivity * (A > 0)
+            yield "the elasticities of", sensitivity * A / roots[first].real
+            yield "the elasticities of", 100 * sensitivity * A / roots[first].real
+        with suppress(np.linalg.LinAlgError):
+            survival = np.vstack([np.zeros(len(A)), A[1:]])
+            for U in (A, survival) if numbers.could_be_survival(A[None]) else (survival,):
+                yield "the fundamental matrix of", np.linalg.inv(np.eye(len(A)) - U)
+    for power in _POWERS:
+        yield _POWER, np.linalg.matrix_power(A, power)
+    if np.triu(A, 1).sum() > np.tril(A, -1).sum():  # births lead back, so A is the right way round
+        yield "the transpose of", A.T
+
+
+@comparison(Weight.OTHER)
+def worked_out_from_a_neighbour(candidates: list[Candidate]) -> dict[Candidate, str]:
+    found = {}
+    for peers in _peers(candidates):
+        for model, A in zip(peers.members, peers.A, strict=True):
+            if model.doubts:
+                continue
+            for relation, result in _results(A):
+                # Figures that are all small would match anything at two decimals.
+                slack = min(_PRINTED, np.abs(result).max() / 50)
+                if np.abs(result - A).max() <= 10 * slack:
+                    continue
+                for i in np.flatnonzero(np.abs(peers.A - result).max(axis=(1, 2)) <= slack):
+                    in_a_sheet = model.clues.footing and relation != _POWER
+                    if in_a_sheet or not peers.are_fellows(model, peers.members[i]):
+                        found[peers.members[i]] = f"it is {relation} {model.called}"
+    return {candidate: why for candidate, why in found.items() if not candidate.clues.stated}
+
+
+@comparison(Weight.OTHER)
+def part_of_a_neighbour(candidates: list[Candidate]) -> dict[Candidate, str]:
+    """Survival or births alone. In a list that may be a barren year, unless the rest is there."""
+    found = {}
+    for peers in _peers(candidates):
+        one_sided = numbers.no_cycle(peers.A) | numbers.could_be_survival(peers.A)
+        for i in np.flatnonzero(one_sided & peers.A.any(axis=(1, 2))):
+            part, rests = peers.members[i], peers.A - peers.A[i]
+            for j in np.flatnonzero((rests > -_SAME).all(axis=(1, 2)) & rests.any(axis=(1, 2))):
+                if peers.are_fellows(part, peers.members[j]):
+                    continue
+                completed = (np.abs(peers.A - rests[j]).max(axis=(1, 2)) < _SAME).any()
+                cut_out = not rests[j][peers.A[i] != 0].any() and not one_sided[j]
+                halved = np.allclose(rests[j], peers.A[i])
+                if (completed and not halved) or (cut_out and part.clues.loose):
+                    found[part] = f"it is a part of {peers.members[j].called}"
+    return {candidate: why for candidate, why in found.items() if not candidate.clues.stated}
+
+
+@comparison(Weight.OTHER)
+def copy_of_a_neighbour(candidates: list[Candidate]) -> dict[Candidate, str]:
+    """A second name for a matrix. Members of lists, and y1 beside y2, may be equal and count."""
+
+    def unnumbered(candidate: Candidate) -> str:
+        return re.sub(r"\d+", "0", candidate.called)
+
+    def likeliest_first(candidate: Candidate) -> tuple[bool, ...]:
+        misnamed = part_named(candidate.called) in ("U", "F")
+        return bool(candidate.doubts), candidate.clues.loose, not candidate.clues.stated, misnamed
+
+    found = {}
+    originals: dict[bytes, Candidate] = {}
+    if any(candidate.clues.loose for candidate in candidates):
+        for candidate in sorted(candidates, key=likeliest_first):
+            if candidate.A is not None:
+                first = originals.setdefault(candidate.A.round(12).tobytes(), candidate)
+                if candidate.clues.loose and unnumbered(first) != unnumbered(candidate):
+                    found[candidate] = f"it is a copy of {first.called}"
+    return found
+
+
+@comparison(Weight.OTHER)
+def rates_behind_a_neighbour(candidates: list[Candidate]) -> dict[Candidate, str]:
+    """A life table beside the matrix that its author made of it. The author knows the census."""
+    found = {}
+    tables = [c for c in candidates if c.clues.from_rates][:_MOST_COMPARED]
+    typed = [c for c in candidates if not c.clues.stated and not c.doubts][:_MOST_COMPARED]
+    for table in tables:
+        for model in typed:
+            if table.A is None or model.A is None:
+                continue
+            rates, used = np.diag(table.A, -1), np.trim_zeros(np.diag(model.A, -1), "b")
+            runs = (rates[start : start + len(used)] for start in (0, 1))  # 1: before breeding
+            same = (len(run) == len(used) and np.abs(run - used).max() <= _PRINTED for run in runs)
+            if len(used) > 1 and any(same):
+                found[table] = f"it gives the rates behind {model.called}, which is read instead"
+    return found

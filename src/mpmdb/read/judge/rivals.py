@@ -1,0 +1,34 @@
+"""Two layouts may both make sense of one table."""
+
+from itertools import permutations
+
+from mpmdb.ground.errors import MpmdbError
+from mpmdb.read.found import Reading
+
+
+def _are_rivals(one: Reading, other: Reading) -> bool:
+    same_rows = max(one.rows.start, other.rows.start) < min(one.rows.stop, other.rows.stop)
+    return one.layout != other.layout and same_rows and bool(one.explained & other.explained)
+
+
+def _gives_a_model(reading: Reading) -> bool:
+    return any(record.fault is None for record in reading.records)
+
+
+def _beats(one: Reading, other: Reading) -> bool:
+    if one.explained > other.explained or one.explained < other.explained:
+        return one.explained > other.explained
+    return _gives_a_model(one) and not _gives_a_model(other)
+
+
+def choose_readings(readings: list[Reading], place: str) -> list[Reading]:
+    """The one that explains all that the other does wins, or else the only one that works."""
+    pairs = [(one, other) for one, other in permutations(readings, 2) if _are_rivals(one, other)]
+    beaten = {id(other) for one, other in pairs if _beats(one, other)}
+    for one, other in pairs:
+        if not {id(one), id(other)} & beaten:
+            raise MpmdbError(
+                f"{place} can be read in two ways, which give different models. Choose with "
+                f"--layout {one.layout} or --layout {other.layout}."
+            )
+    return [reading for reading in readings if id(reading) not in beaten]

@@ -1,0 +1,109 @@
+"""Grids without matching labels: runs of numeric rows, between titles and headers."""
+
+import numpy as np
+
+from mpmdb.read.layouts.grids.bands import Band, runs
+from mpmdb.read.layouts.grids.borders import Body, body_of
+from mpmdb.read.layouts.grids.cells import Block, Cells
+
+_MOST_BANDS = 200
+
+
+def _align(cells: Cells, block: Block) -> bool:
+    """Where rows and columns list the same stages in different orders, make them agree."""
+    down = [text.casefold() for text in block.row_labels]
+    across = [text.casefold() for text in block.column_labels]
+    if len(set(down)) < len(down) or sorted(down) != sorted(across):
+        return False
+    rows = [block.rows[down.index(stage)] for stage in across]
+    columns = [block.columns[across.index(stage)] for stage in down]
+
+    def births_forwards(rows: list[int], columns: list[int]) -> int:
+        return int((np.tril(cells.values[np.ix_(rows, columns)], -1) > 1).sum())
+
+    if births_forwards(block.rows, columns) < births_forwards(rows, block.columns):
+        block.columns, block.stage_names = columns, block.row_labels
+    else:
+        block.rows = rows
+    return True
+
+
+def _are_stacked_models(cells: Cells, body: Body) -> bool:
+    """Any long table can be cut into squares, so something must show that they are meant."""
+    n = body.width
+    values = cells.values[body.rows, body.left : body.right].reshape(-1, n, n)
+    if ((np.tril(values, -1) > 1) | (values < 0)).any():
+        return False
+    if body.label_column is None:  # models of one life cycle lack the same transitions
+        return bool((~(values > 0)).all(axis=0).any())
+    labels = np.array([cells.text(row, body.label_column) for row in body.rows]).reshape(-1, n)
+    stages_again = (labels == labels[0]).all()
+    model_names = ((labels == labels[:, :1]) | (labels == "")).all()
+    return bool(stages_again or model_names or (~(values > 0)).all(axis=0).any())
+
+
+def _squares(band: Band, body: Body) -> list[list[int]]:
+    """The rows of each matrix. Where no reading gives squares, all of them as one."""
+    rows, n, columns = body.rows, body.width, list(range(body.left, body.right))
+    if len(rows) == n:
+        return [rows]
+    spanned = range(rows[0], rows[-1] + 1)
+    blank_lines_are_zeros = len(spanned) == n and body.label_column is None
+    if blank_lines_are_zeros and all(len(band.cells.sheet.rows[row]) >= n for row in spanned):
+        return [list(spanned)]
+    apart = runs(rows)
+    if len(apart) > 1 and any(1 < len(run) == band.used_width(run, columns) for run in apart):
+        return apart
+    divisible = n > 1 and len(rows) % n == 0
+    if divisible and (band.cells.insisted or _are_stacked_models(band.cells, body)):
+        return [rows[start : start + n] for start in range(0, len(rows), n)]
+    return [rows]
+
+
+def _label_rows(cells: Cells, block: Block, body: Body, column: int) -> None:
+    labels = [cells.text(row, column) for row in block.rows]
+    if len(set(labels) - {""}) == 1 and len(labels) > 1:
+        block.name = max(labels)
+        return
+    block.row_labels = labels if all(labels) else []
+    if _align(cells, block):
+        block.labelled = bool(block.row_labels)
+    elif all(labels) and not (body.numbered and block.column_labels):
+        block.stage_names = labels
+
+
+def _blocks(band: Band) -> list[Block]:
+    found = []
+    for section in band.sections():
+        body = body_of(band, section)
+        headings = body.headings[-body.width :] if len(body.headings) >= body.width else []
+        squares = _squares(band, body)
+        for rows in squares:
+            block = Block(rows, list(range(body.left, body.right)), headings or None)
+            block.header, block.label_column = body.header, body.label_column
+            block.column_labels = headings
+            block.title = body.title if len(squares) == 1 or rows is squares[0] else None
+            block.name = body.title if len(squares) == 1 else None
+            if body.label_column is not None:
+                _label_rows(band.cells, block, body, body.label_column)
+            if not block.square and len(rows) == band.used_width(rows, block.columns):
+                block.columns = block.columns[: len(rows)]  # it is smaller than its neighbours
+            found.append(block)
+    return found
+
+
+def _square_cells(blocks: list[Block]) -> int:
+    return sum(len(block.rows) ** 2 for block in blocks if block.square and len(block.rows) > 1)
+
+
+def find(cells: Cells) -> list[Block]:
+    """The blocks of numbers in the sheet, square or not. Blank columns may divide it, or not."""
+    used = np.flatnonzero(cells.kinds.any(axis=0)).tolist()
+    if not used:
+        return []
+    whole = _blocks(Band(cells, 0, cells.kinds.shape[1]))
+    bands = runs(used)
+    if not 1 < len(bands) <= _MOST_BANDS or all(block.square for block in whole):
+        return whole
+    apart = [block for band in bands for block in _blocks(Band(cells, band[0], band[-1] + 1))]
+    return apart if _square_cells(apart) > _square_cells(whole) else whole

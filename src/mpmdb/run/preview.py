@@ -1,0 +1,87 @@
+"""What a build would read and leave. It goes through the same first steps, and stores nothing."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mpmdb.ground.batch import Batch, LeftOut, Source, describe_left_out
+from mpmdb.measure.conventions import Conventions
+from mpmdb.measure.metrics import METRICS
+from mpmdb.measure.registry import REASON_CODES
+from mpmdb.measure.results import evaluate
+from mpmdb.run import steps
+from mpmdb.run.locate import Located
+from mpmdb.split import split
+from mpmdb.validate.inputs import validate
+
+
+@dataclass(frozen=True)
+class Previewed:
+    row: int
+    matrix_id: str
+    place: str
+    name: str | None
+    stages: list[str | None]
+    split: str
+    lambda1: float | str  # or the reason that there is none
+
+
+@dataclass
+class Preview:
+    name: str
+    count: int
+    left_out: list[LeftOut]
+    notes: list[str]
+    models: list[Previewed] = field(default_factory=list)
+    rejections: list[str] = field(default_factory=list)
+    citation: str | None = None
+
+
+def _models(batch: Batch, source: str) -> list[Previewed]:
+    columns = [
+        "key",
+        "place",
+        "matrix_name",
+        "species_accepted",
+        "split_method",
+        "split_confidence",
+    ]
+    described = batch.metadata[columns].astype(object)
+    about = described.where(described.notna(), None).to_dict("index")
+    models = []
+    for stack in batch.stacks:
+        demography = Conventions().apply(stack, np.full(len(stack.rows), np.nan))
+        values, reasons = evaluate(demography, [METRICS["lambda1"]])
+        for i, row in enumerate(stack.rows.tolist()):
+            known = about[row]
+            how = ", ".join(filter(None, (known["split_method"], known["split_confidence"])))
+            name = known["matrix_name"] or known["species_accepted"]
+            why = REASON_CODES[int(reasons["lambda1"][i])]
+            growth = why or float(values["lambda1"][i])
+            stages = list(stack.stage_names[i])
+            models.append(
+                Previewed(
+                    row, f"{source}:{known['key']}", known["place"], name, stages, how, growth
+                )
+            )
+    return sorted(models, key=lambda model: model.row)
+
+
+def _own_notes(source: Source) -> list[str]:
+    """Without those that sum up what was left out, which is listed in full."""
+    summary = describe_left_out(source.left_out)
+    return [note for note in source.notes if note not in summary]
+
+
+def preview(located: Located) -> Preview:
+    """Of a generated set, which may hold millions, only the first chunk is drawn."""
+    request, source = located.request, steps.read(located)
+    found = Preview(request.name, source.count, source.left_out, _own_notes(source))
+    found.citation = source.provenance.get("citation")
+    for make in source.chunks[: 1 if source.kind == "generated" else None]:
+        batch = validate(make(), from_user=source.kind == "user")
+        batch = split(batch, request.options)
+        found.models += _models(batch, request.name)
+        found.rejections += [rejection.message for rejection in batch.rejected]
+        found.notes += [note for note in batch.notes if note not in found.notes]
+    return found

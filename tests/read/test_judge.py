@@ -1,0 +1,260 @@
+"""What is a model and what is not, and that nothing vanishes."""
+
+import csv
+import re
+import shlex
+
+import numpy as np
+import pytest
+
+from mpmdb import MpmdbError
+from support import FROG, FROG_F, FROG_U, OTHER, Reading, grid, shared, write
+
+_ROOTS, _RIGHT = np.linalg.eig(FROG)
+_FIRST = _ROOTS.real.argmax()
+SENSITIVITY = np.outer(np.linalg.inv(_RIGHT)[_FIRST], _RIGHT[:, _FIRST]).real
+ELASTICITY = SENSITIVITY * FROG / _ROOTS[_FIRST].real
+COUNTS = np.array([[12, 3, 0], [7, 20, 4], [0, 9, 31]])
+BYPRODUCTS = {
+    "elasticities": ELASTICITY,
+    "elasticities, printed": ELASTICITY.round(2),
+    "sensitivities": SENSITIVITY,
+    "sensitivities of the transitions that exist": (SENSITIVITY * (FROG > 0)).round(3),
+    "correlations": np.array([[1, 0.3, 0.1], [0.3, 1, 0.6], [0.1, 0.6, 1]]),
+    "counts": COUNTS,
+    "a plotting grid": np.tile([0.1, 0.2, 0.3], (3, 1)),
+    "a surface": np.add.outer([0.8, 0.95, 1.3], [0.1, 0.45, 0.6]),
+    "a square": FROG @ FROG,
+    "the transpose": FROG.T,
+    "the fundamental matrix": np.linalg.inv(np.eye(3) - FROG_U),
+}
+
+
+def read(text, **options):
+    return Reading(write("m.csv", text), **options)
+
+
+def workspace(**variables):
+    import scipy.io
+
+    scipy.io.savemat("w.mat", variables)
+    return "w.mat"
+
+
+def offered(notes):
+    return [shlex.split(text)[0] for text in re.findall(r'--take ("[^"]*"|\S+)', notes)]
+
+
+@pytest.mark.parametrize("kind", BYPRODUCTS)
+def test_a_nameless_byproduct_is_left_out_and_can_be_taken_in(kind):
+    other = BYPRODUCTS[kind]
+    for path in workspace(x=other, frog=FROG), write("m.csv", grid(other) + "\n" + grid(FROG)):
+        reading = Reading(path)
+        reading.gives(FROG)
+        taken = Reading(path, take=offered(reading.notes))
+        np.testing.assert_allclose([m.A for m in taken.models], [other, FROG], rtol=1e-5)
+        assert "you asked for it" in taken.notes
+
+
+@pytest.mark.parametrize(
+    "other",
+    [np.zeros((3, 3)), np.eye(4), FROG, FROG_U, FROG_F, OTHER - FROG, [[0.7, 0.4], [0.3, 0.6]]],
+)
+def test_what_a_session_leaves_about(other):
+    reading = Reading(workspace(frog=FROG, tmp=other, n0=[1, 2, 3], path=np.ones((3, 9))))
+    reading.gives(FROG)
+    assert all(name in reading.notes for name in ("--take tmp", "n0", "path (3 × 9)"))
+
+
+@pytest.mark.parametrize("name", ["sd", "A_se", "frogSD", "stdev", "A_var", "Standard_errors"])
+def test_a_spread_is_known_by_its_name(name):
+    Reading(workspace(frog=FROG, **{name: FROG / 7})).gives(FROG)
+    read(f"Mean\n{grid(FROG)}{name}\n{grid(FROG / 8)}").gives(FROG)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [("NW", "SE"), ("site_ND", "site_SD"), ("Ficus elastica", "Pinus nigra var. laricio"), ("Base", "Sensitivity run"), ("Corsica", "County")],
+)  # fmt: skip
+def test_names_that_only_seem_to_be_those_of_byproducts(names):
+    Reading(dict(zip(names, (FROG, OTHER), strict=True))).gives(FROG, OTHER)
+
+
+def test_byproducts_in_files_of_their_own():
+    files = {"A": FROG, "elasticity": ELASTICITY, "A_sd": FROG / 5, "n": COUNTS, "barren": OTHER * [[0], [1], [1]]}  # fmt: skip
+    for name, matrix in files.items():
+        write(f"lab/{name}.csv", grid(matrix))
+    write("lab/fit.R", "x <- 1\n")
+    reading = Reading("lab")
+    reading.gives(FROG, files["barren"])
+    assert sorted(offered(reading.notes)) == ["A_sd", "elasticity", "n"]
+    assert "fit.R" in reading.notes
+
+
+def test_a_barren_year_is_a_model_among_its_fellows():
+    Reading([FROG, FROG_U, OTHER]).gives(FROG, FROG_U, OTHER)
+    barren = FROG_U * 0.9
+    Reading(workspace(y2001=FROG, y2002=barren, y2003=FROG)).gives(FROG, barren, FROG)
+    Reading([{"A": FROG, "r": 1}, {"A": barren, "r": 0}]).gives(FROG, barren)
+
+
+@pytest.mark.parametrize("odd", [ELASTICITY.round(4), COUNTS, FROG_U, np.full((3, 3), 2.5)])
+def test_an_odd_matrix_that_is_all_there_is_or_is_pointed_at_is_read(odd):
+    alone = read(grid(odd))
+    alone.gives(odd)
+    assert "may be no model" in alone.notes
+    read(grid(FROG) + "\n" + grid(odd), range="A5:C7").gives(odd)
+
+
+def test_byproducts_alone_are_refused_with_their_reasons():
+    with pytest.raises(
+        MpmdbError, match=r"(?s)elasticities.*--take e\b.*sensitivities.*--take s\b"
+    ):
+        Reading(workspace(e=ELASTICITY, s=SENSITIVITY))
+    with pytest.raises(MpmdbError, match="symmetric"):
+        Reading(workspace(r=BYPRODUCTS["correlations"], data=np.ones((40, 3))))
+    with pytest.raises(MpmdbError, match="Did you mean 'elas'"):
+        Reading(workspace(A=FROG, elas=ELASTICITY), take="elast")
+
+
+def test_many_of_a_kind_make_one_line_and_are_taken_together():
+    data = {"frog": FROG, "elas": [ELASTICITY] * 30}
+    notes = Reading(data).notes
+    assert (offered(notes), "and 29 more" in notes) == (["elas"], True)
+    assert len(Reading(data, take="elas").models) == len(Reading(data, take="all").models) == 31
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "taxon,depth,loss,source\nvole,deep,most,one\nmole,,0.3,one\nhare,,0.6,two\ndeer,,0.2,two\n",
+        "year,young,adults\n2001,0.5,0.7\n2002,0.4,0.8\n2003,0.6,0.9\n",
+        "2001,0.5,0.7\n2002,0.4,0.8\n2003,0.6,0.9\n",
+        ",2001,2002\nyoung,0.5,0.7\nold,0.4,0.8\n",
+        "rate,mean,sd\nsurvival,0.5,0.1\nfecundity,2,0.4\n",
+        "site,eggs,larvae,adults\nfen,120,40,8\nbog,90,33,5\nmoor,60,0,2\n",
+        ",fen,bog,moor\nsurvival,.5,.6,.7\ngrowth,.1,.2,.3\nfecundity,2,3,0\n",
+        ",small,large\nsmall,12,3\nlarge,7,20\ndead,5,2\n",
+        "0.1 (0.02),1.4 (0.3),2.2 (0.4)\n0.3 (0.1),0.2,0\n0 (0.0),0.45,0.6\n",
+        "plot,a,b\n" + "".join(f"p{i},0.{i},0.{9 - i}\n" for i in range(1, 7)),
+        "Notes on the survey\nwho,when,where,why\nAnn,May,fen,count\nBo,June,bog,count\n\n0.5,0.6\n0.7,0.2\n",
+    ],
+)
+def test_squares_by_chance_and_fragments_are_refused(text):
+    with pytest.raises(MpmdbError, match="holds no matrix"):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0,1,2,3\n" + "".join(f"{i + 1},{line}\n" for i, line in enumerate(grid(FROG).split())),
+        ",E,Y,A\n" + "".join(f"{n},{line}\n" for n, line in zip(("egg", "young", "adult"), grid(FROG).split(), strict=True)),
+        grid(FROG) + "lambda,1.34\n",
+        "Elasticity analysis of a frog\n" + grid(FROG) + "\nElasticities\n" + grid(ELASTICITY),
+        grid(FROG) + "\nyear,egg,young,adult\n" + "".join(f"{t},{70 + t},20,10\n" for t in range(20)),
+        "Species,Rana temporaria\nSite,fen\nBy,Ann\nWhen,May\nWhy,thesis\n\n" + grid(FROG),
+    ],
+)  # fmt: skip
+def test_a_model_among_other_things(text):
+    read(text).gives(FROG)
+
+
+@pytest.mark.parametrize("names", [("Utotal", "Ftotal"), ("uall", "fall"), ("meanu", "meanf"), ("P", "F"), ("U/x", "F/x")])  # fmt: skip
+def test_parts_pair_by_any_shared_stem(names):
+    for name, matrix in zip(names, (FROG_U, FROG_F), strict=True):
+        write(f"lab/{name}.csv", grid(matrix))
+    assert Reading("lab").gives(FROG).split_method == "published"
+
+
+def test_names_alone_do_not_make_parts():
+    model = Reading(workspace(projection=FROG, Tmat=FROG)).gives(FROG)
+    assert (model.split_method, model.F[0, 2]) == ("inferred", FROG[0, 2])
+    assert (
+        Reading(workspace(A=FROG, R=BYPRODUCTS["correlations"])).gives(FROG).split_method
+        == "inferred"
+    )
+    Reading({"Upper": FROG, "Fpper": OTHER}).gives(FROG, OTHER)
+    assert Reading(workspace(A=FROG, T=FROG_U)).gives(FROG).split_method == "published"
+
+
+SCRIPTS = {
+    "by row": "# frogs\nfrog <- matrix(c(0, 52, 279.5,   # births\n .019, .25, 0,\n 0, .08, .43),\n nrow = 3, byrow = TRUE)\nlambda(frog)\n",
+    "by column": "frog = matrix(c(0, .019, 0, 52, .25, .08, 279.5, 0, .43), 3L)\n",
+    "rbind": "library(popbio)\n(frog <- rbind(c(0, 52, 279.5),\n c(.019, .25, 0),\n c(0, .08, .43)))\n",
+    "constants": "s.a <- 0.43; eggs <- 650\nv <- c(0, 52, eggs * s.a, 19/1000, 0.5^2, rep(0, 2), .08, s.a)\nA <-\n matrix(v, nr=3, byrow=T, dimnames=list(1:3, 1:3))\n",
+    "parts": "U <- rbind(0 * 1:3, c(.019, .25, 0), c(0, .08, .43))\nF <- rbind(c(0, 52, 279.5), rep(0, 3), rep(0, 3))\nA <- U + F\n",
+    "with a loop": "A <- cbind(c(0, .019, 0), c(52, .25, .08), c(279.5, 0, .43))\nN <- matrix(0, 3, 3)\nfor (t in 2:3) {\n N[, t] <- A %*% N[, t - 1]\n}\nB <- A\nB[1, 2] <- 9\n",
+    "R Markdown": "Don't panic (yet.\n```{r}\nA <- matrix(c(0, .019, 0, 52, .25, .08, 279.5, 0, .43), ncol = 3)\n```\nA <- 3\n",
+    "MATLAB": "% frogs\nA = [0 52 279.5; ...\n 0.019 0.25 0\n 0, 0.08, 0.43];\nB = A';\n",
+    "Python": "import numpy as np\nA = np.array([[0, 52, 279.5],\n [0.019, 0.25, 0],\n [0, 0.08, 0.43]])\n",
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("name", SCRIPTS)
+def test_a_matrix_typed_in_a_script(name):
+    Reading(write("script", SCRIPTS[name])).gives(FROG)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "A <- matrix(c(0, f, s, 0.5), 2)\n",
+        "A <- matrix(c(0, 0.5, 0, 0.5), 2)\nA[1, 2] <- 3\n",
+        "A <- matrix(c(0, 0.5, 1, 0.5), 2)\ndiag(A) <- 0.2\n",
+        "A = [0 1; 0.5 0];\nA(2,2) = 0.4;\n",
+        "s <- 0.5\nif (wet) s <- 0.9\nA <- matrix(c(0, s, 2, 0), 2)\n",
+        "A <- matrix(c(0, 0.5, 2), 2, 2)\n",
+        "A <- matrix(c(0, file.create('ran'), 2, 0), 2)\n",
+    ],
+)
+def test_what_a_script_works_out_is_not_guessed(text, tmp_path):
+    with pytest.raises(MpmdbError, match="never run"):
+        Reading(write("script.R", text))
+    assert not (tmp_path / "ran").exists()
+
+
+def test_a_script_names_its_stages():
+    text = SCRIPTS["by column"] + "s <- c('a', 'b', 'c')\nrownames(frog) <- colnames(frog) <- s\n"
+    assert Reading(write("s.R", text)).gives(FROG).stage_names == ["a", "b", "c"]
+
+
+def test_a_ramas_file_gives_its_stage_matrices_alone():
+    def block(name, matrix):
+        return f"{name}\n1.000000\n1.000000\n0\n{grid(matrix, ' ')}"
+
+    text = "Metapopulation input file (5.1) map=\nfrogs\n50\n3 FALSE\n2 type(s) of stage matrix\n"
+    text += block("wet", FROG) + block("dry year", OTHER)
+    text += f"1 type(s) of st.dev. matrix\nwet\n{grid(FROG / 9, ' ')}Constraints Matrix\n{grid(FROG > 0, ' ')}"
+    assert Reading(write("m.mp", text)).gives(FROG, OTHER).metadata["matrix_name"] == "wet"
+
+
+def test_every_shared_case():
+    with shared("inputs/cases.tsv").open(encoding="utf-8") as file:
+        cases = list(csv.DictReader(file, delimiter="\t"))
+    assert len(cases) >= 35
+    for case in cases:
+        try:
+            reading = Reading(shared(f"inputs/{case['file']}"))
+        except MpmdbError:
+            reading = None
+        found = [model.lambda1 for model in reading.models] if reading else []
+        if found or case["outcome"] == "read":
+            assert found == pytest.approx(list(map(float, case["lambdas"].split())), abs=1e-6), case
+            assert not reading.rejected, case
+
+
+@pytest.mark.parametrize(
+    ("name", "count", "growth"),
+    [
+        ("teasel_labelled.csv", 1, 2.3218801),
+        ("pine_semicolons.csv", 1, 1.3535959),
+        ("one_matrix_per_row.txt", 461, 0.81779228),
+        ("turtle_worksheet.xlsx", 1, 0.94194766),
+        ("flat_and_lists.Rdata", 10, 1.0164252),
+        ("list_without_extension", 454, 1.5298313),
+    ],
+)
+def test_files_as_ecologists_keep_them(name, count, growth):
+    models = Reading(shared(f"userfiles/{name}")).models
+    assert (len(models), models[0].lambda1) == (count, pytest.approx(growth))
