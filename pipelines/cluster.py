@@ -4,9 +4,10 @@ import logging
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from multiprocessing import resource_tracker
 from typing import Any
 
-from mpmdb.ground import progress
+from mpmdb.ground import interrupts, progress
 from mpmdb.ground.errors import MpmdbError
 from mpmdb.ground.telemetry import opt_out
 from mpmdb.pipelines.tasks import Sealed, as_task
@@ -51,9 +52,15 @@ def mapper(
     chunk_task = as_task("chunk", process, io=True)
     progress.report(f"Connecting to Dask ({address})")
     with ExitStack() as stack:
-        runner = stack.enter_context(_runner(address))
         try:
-            _prepare(runner.client)
+            if address == "local" and os.name != "nt":
+                resource_tracker.ensure_running()  # starting it lets Ctrl-C through again
+            with interrupts.kept_from_children():
+                runner = stack.enter_context(_runner(address))
+                client = runner.client
+            _prepare(client)
+        except MpmdbError:
+            raise
         except (OSError, ImportError, ValueError) as error:
             raise MpmdbError(
                 f"Cannot use the Dask cluster at {address}: {error}. Check that `dask scheduler` "

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from datetime import timedelta
 from pathlib import Path
 
+from prefect.deployments.runner import RunnerDeployment
 from prefect.runner import Runner
 from prefect.schedules import Cron, Interval, Schedule
 from prefect.types.entrypoint import EntrypointType
@@ -56,14 +57,17 @@ def serve(
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     with server(scheduling=True) as url, tether.holding():
         quiet_runs()
+        deployment = RunnerDeployment.from_flow(
+            refresh_flow,
+            name=name,
+            schedule=schedule,
+            parameters={"config": str(config), "db": str(db)},
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
+        # Given a deployment rather than a flow, the runner has each run import the flow afresh.
         runner = Runner(name=name, limit=1, pause_on_shutdown=True)
         with interrupts.held():  # Prefect does this in a thread of its own
-            runner.add_flow(
-                refresh_flow,
-                name=name,
-                schedule=schedule,
-                parameters={"config": str(config), "db": str(db)},
-                entrypoint_type=EntrypointType.MODULE_PATH,
-            )
+            runner.add_deployment(deployment)
         ready(url)
-        asyncio.run(_poll(runner))
+        with interrupts.kept_from_children():
+            asyncio.run(_poll(runner))

@@ -1,10 +1,11 @@
 """End a scheduled flow with the command that serves it, even if that is killed.
 
-Prefect gives each flow run a process of its own, out of reach of the terminal. The command holds
-a lock for as long as it lives, and that process waits for the lock.
+Prefect gives each flow run a process of its own. The command holds a lock for as long as it lives,
+and that process waits for the lock.
 """
 
 import os
+import signal
 import tempfile
 import threading
 import time
@@ -37,7 +38,7 @@ def _watch(path: Path) -> None:
     with suppress(OSError):
         path.unlink(missing_ok=True)
         path.parent.rmdir()
-    interrupts.stop_main_thread()
+    interrupts.stop_main_thread(signal.SIGTERM)
     time.sleep(_GRACE_SECONDS)
     os._exit(interrupts.STATUS)
 

@@ -6,6 +6,7 @@ import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from socketserver import StreamRequestHandler, TCPServer
 from types import SimpleNamespace
 
 import pytest
@@ -157,7 +158,33 @@ def test_no_network_names_the_manual_route(site, monkeypatch):
 def test_a_proxy_is_used(site, monkeypatch):
     elsewhere = f"http://127.0.0.1:{free_port()}/frogs.rds"
     monkeypatch.setenv("http_proxy", site.url)
-    for name in "no_proxy", "NO_PROXY":
-        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("NO_PROXY", "fe80::/10")
     assert mpmdb.build(elsewhere).stored == 1
     assert site.requests[0][0] == elsewhere
+
+
+@pytest.mark.parametrize("speaks_socks", [True, False])
+def test_a_socks_proxy(monkeypatch, speaks_socks):
+    """The proxy answers the request itself, so only it can have."""
+
+    class Socks(StreamRequestHandler):
+        def handle(self):
+            self.rfile.read(3)
+            if not speaks_socks:
+                return self.wfile.write(b"HTTP/1.0 400 Bad Request\r\n\r\n")
+            self.wfile.write(b"\5\0")
+            self.wfile.write(b"\5\0" + self.rfile.read(10)[2:])
+            while self.rfile.readline().strip():
+                pass
+            self.wfile.write(b"HTTP/1.0 200 OK\r\n\r\n" + RELEASE)
+
+    monkeypatch.setenv("MPMDB_RETRIES", "0")
+    url = f"http://127.0.0.1:{free_port()}/frogs.rds"
+    with TCPServer(("127.0.0.1", 0), Socks) as proxy:
+        threading.Thread(target=proxy.handle_request, daemon=True).start()
+        monkeypatch.setenv("ALL_PROXY", f"socks5://127.0.0.1:{proxy.server_address[1]}")
+        if speaks_socks:
+            assert download.fetch(url).path.read_bytes() == RELEASE
+        else:
+            with pytest.raises(MpmdbError, match="through the proxy socks5://127"):
+                download.fetch(url)

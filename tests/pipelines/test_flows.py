@@ -1,6 +1,8 @@
 """The flows, against real Prefect servers and a real Dask cluster, all on loopback."""
 
 import os
+import signal
+import socket
 import sqlite3
 import subprocess
 import sys
@@ -27,7 +29,7 @@ from support import (
 
 TELEMETRY = ("DO_NOT_TRACK", "PREFECT_SERVER_ANALYTICS_ENABLED")
 SILENT = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-STEPS = {"locate", "read", "validate", "split", "measure", "stage", "populations", "store"}
+STEPS = {"locate", "read", "validate", "split", "measure", "stage", "populations", "audit", "store"}
 
 
 def answers(url):
@@ -48,12 +50,21 @@ def test_telemetry_is_off_by_default():
 
 
 @pytest.mark.slow
-def test_a_build_on_a_fresh_prefect_home(examples):
-    done = run("build")
+def test_a_first_build_amid_the_users_settings(examples, monkeypatch):
+    theirs = write(".prefect/prefect.db", "of an older Prefect")
+    settings = {
+        "PREFECT_API_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{theirs}",
+        "PREFECT_API_DEFAULT_LIMIT": "10",
+        "ALL_PROXY": f"socks://127.0.0.1:{free_port()}",
+        "HTTP_PROXY": f"http://127.0.0.1:{free_port()}",
+        "NO_PROXY": "fe80::/10",
+    }
+    done = run("build", env=os.environ | settings)
+    assert [path.read_text() for path in theirs.parent.iterdir()] == ["of an older Prefect"]
     assert "examples: 8 read" in done.stdout
     assert all(line.endswith("…") for line in done.stderr.splitlines())
     assert_same_tables("warehouse", examples.path)
-    with sqlite3.connect(".prefect/prefect.db") as prefect:
+    with sqlite3.connect(next(Path(".cache").rglob("prefect.db"))) as prefect:
         assert set(
             prefect.execute("SELECT state_type FROM task_run UNION SELECT state_type FROM flow_run")
         ) == {("COMPLETED",)}
@@ -100,10 +111,15 @@ def last_flow_run(url):
 
 
 @pytest.mark.slow
-def test_a_release_through_the_users_server(server):
+def test_a_release_through_the_server_of_the_users_profile(own_server, monkeypatch):
+    server = own_server
+    write(".prefect/profiles.toml", f'active = "lab"\n[profiles.lab]\nPREFECT_API_URL = "{server}"')
+    monkeypatch.setenv("NO_PROXY", "fe80::/10")
+    monkeypatch.setenv("no_proxy", "fe80::/10")
     run("build", release("COMADRE_v.4.23.3.1"))
+    monkeypatch.setenv("no_proxy", "*")
     assert last_flow_run(server)["state_type"] == "COMPLETED"
-    assert not Path(".prefect/prefect.db").exists()
+    assert not list(Path().rglob("prefect.db"))
     mpmdb.build(release("COMADRE_v.4.23.3.1"), db="direct")
     assert_same_tables("warehouse", "direct")
 
@@ -146,8 +162,42 @@ def test_a_server_that_does_not_answer(monkeypatch):
     assert "--direct" in run("build", status=1).stderr
 
 
+@pytest.fixture
+def warm(tmp_path_factory, monkeypatch):
+    """Our server's database is made once for the tests that use this."""
+    monkeypatch.setenv("MPMDB_CACHE", str(tmp_path_factory.getbasetemp() / "server-cache"))
+    monkeypatch.setenv("PREFECT_RUNNER_POLL_FREQUENCY", "1")
+
+
+@pytest.mark.skipif(os.name == "nt", reason="sends signals to a group")
+@pytest.mark.parametrize(
+    ("command", "stop", "status"),
+    [("refresh", "SIGINT", 130), ("schedule", "SIGINT", 0), ("schedule", "SIGKILL", -9)],
+)
 @pytest.mark.slow
-def test_a_schedule_fires_and_picks_up_a_changed_file():
+def test_stopping_a_command_stops_its_flow(warehouse, warm, command, stop, status):
+    """The flow is in the middle of a download, from a server that says nothing."""
+    with socket.create_server(("127.0.0.1", 0)) as site:
+        write("mpmdb.toml", f'sources = ["http://127.0.0.1:{site.getsockname()[1]}/m.csv"]')
+        words = [*MPMDB, command, *["--every", "10s"] * (command == "schedule")]
+        with background(words, stderr=subprocess.PIPE, start_new_session=True) as process:
+            site.settimeout(240)
+            download, _ = site.accept()
+            download.settimeout(30)
+            download.recv(4096)
+            (os.killpg if stop == "SIGINT" else os.kill)(process.pid, getattr(signal, stop))
+            assert download.recv(1) == b""
+            download.close()
+            said = process.communicate(timeout=60)[1]
+    assert (process.returncode, "Traceback" in said) == (status, False), said
+    wait_for(lambda: not Path("warehouse/.mpmdb-staging").exists(), 10)
+    assert rows(warehouse, "SELECT engine, outcome FROM runs WHERE run_id > 1") == [
+        ("prefect", "interrupted")
+    ]
+
+
+@pytest.mark.slow
+def test_a_schedule_fires_and_picks_up_a_changed_file(warm):
     flat_file("m.csv", [1]), write("mpmdb.toml", 'sources = ["m.csv"]')
     assert "no cron line" in run("schedule", "--cron", "nightly", status=1).stderr
 
@@ -163,6 +213,7 @@ def test_a_schedule_fires_and_picks_up_a_changed_file():
         wait_for(lambda: stored() == [(1,)], 240)
         flat_file("new.csv", [1, 2]).replace("m.csv")
         wait_for(lambda: stored() == [(2,)], 240)
+        assert "m: 1 read" in Path("log").read_text("utf-8")
         url = Path("log").read_text("utf-8").partition("server at ")[2].split(".\n")[0]
         assert answers(url)
     assert not answers(url)
@@ -172,7 +223,7 @@ def test_a_schedule_fires_and_picks_up_a_changed_file():
 
 
 @pytest.mark.slow
-def test_our_server_does_not_outlive_a_killed_build():
+def test_our_server_does_not_outlive_a_killed_build(warm):
     code = "from mpmdb.pipelines.server import server\nwith server() as url: print(url); input()"
     with background(
         [sys.executable, "-u", "-c", code], stdin=subprocess.PIPE, stdout=subprocess.PIPE

@@ -14,6 +14,7 @@ from mpmdb import MpmdbError
 from mpmdb.ground import limits
 from mpmdb.run import commands, runner
 from mpmdb.store.tables import TABLES
+from mpmdb.store.views import view_sql
 from support import (
     FROG,
     OTHER,
@@ -125,6 +126,7 @@ def test_recompute_needs_no_file(warehouse):
     with duckdb.connect("warehouse/mpmdb.duckdb") as con:  # as if an older mpmdb had written it
         last = con.table("metrics").columns[-1]
         con.execute(f"UPDATE metrics SET lambda1 = 0; ALTER TABLE metrics DROP COLUMN {last}")
+        con.execute(view_sql("summary"))
     assert commands.recompute([], None).stored == 410
     assert_same_tables("before", "warehouse")
     described = "SELECT * EXCLUDE (run_id, built_at) FROM sources ORDER BY 1"

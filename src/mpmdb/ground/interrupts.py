@@ -27,14 +27,14 @@ _waiting = False  # for `release`
 _raised_at: float | None = None
 
 
-def stop_main_thread() -> None:
-    """Ctrl-C, from another thread."""
+def stop_main_thread(number: signal.Signals = signal.SIGINT) -> None:
+    """Ctrl-C or its like, from another thread."""
     global _asked
     _asked = True
     if sys.platform == "win32":
-        _thread.interrupt_main()
+        _thread.interrupt_main(number)
     else:  # this also wakes it from a wait
-        signal.pthread_kill(threading.main_thread().ident or _thread.get_ident(), signal.SIGINT)
+        signal.pthread_kill(threading.main_thread().ident or _thread.get_ident(), number)
 
 
 def _retry() -> None:
@@ -120,17 +120,35 @@ def caused(error: BaseException) -> bool:
 
 
 @contextmanager
-def held() -> Iterator[None]:
-    """Finish a short piece of work before any Ctrl-C takes effect."""
-    usual = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(usual):
+def kept_from_children() -> Iterator[None]:
+    """A terminal sends Ctrl-C to child processes too. Those started here never get it, and so
+    print no traceback: we stop them ourselves. It still reaches us, by way of another thread."""
+    if sys.platform == "win32":
         yield
-        return
-    presses: list[int] = []
-    signal.signal(signal.SIGINT, lambda number, _: presses.append(number))
+    else:
+        done = threading.Event()
+        threading.Thread(target=done.wait, daemon=True).start()
+        usual = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            yield
+        finally:
+            done.set()
+            signal.pthread_sigmask(signal.SIG_SETMASK, usual)
+
+
+@contextmanager
+def held() -> Iterator[None]:
+    """Finish a short piece of work before Ctrl-C, or Prefect's handler of SIGTERM, takes effect."""
+    main = threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGINT, signal.SIGTERM) if main else ()
+    usual = {n: handler for n in numbers if callable(handler := signal.getsignal(n))}
+    received: list[int] = []
+    for number in usual:
+        signal.signal(number, lambda which, _: received.append(which))
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, usual)
-        if presses:
-            usual(signal.SIGINT, None)
+        for number, handler in usual.items():
+            signal.signal(number, handler)
+        for which in dict.fromkeys(received):
+            usual[signal.Signals(which)](which, None)

@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 from mpmdb.ground import progress
 from mpmdb.ground.errors import MpmdbError
 from mpmdb.ground.files import PARQUET_FOLDER
-from mpmdb.store import faults, layout, parquet, stamps, tables, tree_tables
+from mpmdb.store import analysis_tables, faults, layout, parquet, stamps, tables, tree_tables
 from mpmdb.store.checkup import Checkup, Found, computed_analyses
 from mpmdb.store.database import (
     FORMAT_VERSION,
@@ -44,8 +44,8 @@ class Losses:
 
 def _has_rows_in(source: Source, name: str) -> bool:
     """Whether a source may have had rows in a table."""
-    if source["kind"] == "tree" or name in _OF_TREES:
-        return source["kind"] == "tree" and name in _OF_TREES
+    if source["kind"] == tree_tables.KIND or name in _OF_TREES:
+        return source["kind"] == tree_tables.KIND and name in _OF_TREES
     if name == "rejected":
         return bool(source["n_rejected"])
     if name == "parameters":
@@ -152,8 +152,11 @@ class _Salvage:
             query = "SELECT max(format_version) FROM warehouse_info"
             check_format(self.con.execute(query).fetchall()[0][0], self.root)
         known = {path.parent.name for path in self.found.files} | set(map(str, self.found.tables))
-        self.losses.tables += [name for name in lost if name in known - {"warehouse_info"}]
+        remade = {tables.WAREHOUSE_INFO.name, tree_tables.MATCHES.name}
+        self.losses.tables += [name for name in lost if name in known - remade]
         sources, stale = records(self.con, "FROM sources ORDER BY run_id, rowid"), set()
+        if tree_tables.MATCHES.name in lost:
+            stale = {s["source"] for s in sources if s["kind"] == tree_tables.KIND}
         for done, table in enumerate(tables.PER_SOURCE):
             progress.report("Rebuilding the database", done, len(tables.PER_SOURCE))
             for source in self.by_source(table.name, sources):
@@ -169,7 +172,13 @@ class _Salvage:
     def others(self) -> None:
         """The saved analyses, and the user's own tables."""
         saved = computed_analyses(self.con)
-        self.losses.tables += [name for name in saved if not self.whole(name)]
+        for name in saved:
+            if not self.whole(name):  # the next run computes it again
+                self.con.execute(f"DROP TABLE IF EXISTS {quoted(name)}")
+                self.con.execute(
+                    "UPDATE analyses SET run_id = NULL WHERE name = ?",
+                    [name.removeprefix(analysis_tables.PREFIX)],
+                )
         for table, sound in self.found.tables.items():
             ours = table.schema == "main" and (table.name in tables.TABLES or table.name in saved)
             if not ours and not (sound and self.copy(table)):

@@ -1,14 +1,16 @@
 """pandera schemas, made from the column declarations."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-import pandera.pandas as pa
 
 from mpmdb.ground.schema.column import Column
 from mpmdb.ground.schema.dtypes import PANDAS_TYPES, TEXT
+
+if TYPE_CHECKING:
+    import pandera.pandas as pa
 
 Rule = Callable[[pd.Series], np.ndarray]  # which values pass
 
@@ -33,7 +35,9 @@ def _rules(column: Column, slack: float) -> dict[str, Rule]:
     return rules
 
 
-def _check(name: str, rule: Rule) -> pa.Check:
+def _check(name: str, rule: Rule) -> "pa.Check":
+    import pandera.pandas as pa
+
     return pa.Check(lambda s: pd.Series(rule(s), s.index), name=name, ignore_na=False)
 
 
@@ -52,9 +56,11 @@ def conforms(column: Column, values: pd.Series, slack: float = 0) -> bool:
 
 
 def schema_of(
-    columns: Iterable[Column], slack: float = 0, checks: Sequence[pa.Check] = ()
-) -> pa.DataFrameSchema:
+    columns: Iterable[Column], slack: float = 0, checks: Sequence["pa.Check"] = ()
+) -> "pa.DataFrameSchema":
     """`slack` widens the bounds, for values that we computed and so may be off by rounding."""
+    import pandera.pandas as pa
+
     declared = {
         column.name: pa.Column(
             _dtype(column),

@@ -1,0 +1,54 @@
+"""Odd names for the warehouse's folder, and many sources in one."""
+
+import os
+from pathlib import Path
+
+import duckdb
+import pyarrow.parquet as pq
+import pytest
+
+import mpmdb
+from mpmdb import MpmdbError
+from mpmdb.run import runner
+from mpmdb.store import stamps
+from support import assert_parquet_in_step, flat_file, rows, write
+
+ODD = "~x [1] it's 100%20 {a=b} #é" + ("" if os.name == "nt" else ' why? * "')
+
+
+def test_odd_characters_in_the_folders_name():
+    flat_file("m.csv", [1]), write("mpmdb.toml", 'sources = ["m.csv"]')
+    assert [mpmdb.refresh(db=ODD).sources[0].outcome for _ in "12"] == ["built", "unchanged"]
+    Path(ODD, "mpmdb.duckdb").unlink()
+    assert runner.repair(Path(ODD).absolute()).ok
+    assert mpmdb.connect(ODD).model("m:1").A[0, 1] == 1
+    assert {path.name for path in Path().glob("[!.]*")} == {
+        ODD,
+        "m.csv",
+        "mpmdb.toml",
+    }
+
+
+@pytest.mark.parametrize(
+    "name", ["a\0b", "caf\udce9", "x" * 300, "m.csv", "m.csv/below", *["a\\b"] * (os.name != "nt")]
+)
+def test_a_folder_that_cannot_be_used(name):
+    flat_file("m.csv", [1])
+    for use in mpmdb.build, mpmdb.connect:
+        with pytest.raises(MpmdbError, match=r"--db|Check the path"):
+            use(db=name)
+    assert list(Path().iterdir()) == [Path("m.csv")]
+
+
+def test_small_sources_share_queries_but_keep_their_own_files(warehouse):
+    names = ["m", "m 2", "m's", "m;", "é"]  # on both sides of "m:" in order
+    mpmdb.build([flat_file(f"{name}.csv", range(1, i + 2)) for i, name in enumerate(names)])
+    assert_parquet_in_step("warehouse")
+    for table in "summary", "elements", "matrices":
+        folder = warehouse.path / "parquet" / table
+        alone = pq.read_schema(folder / stamps.file_name("examples"))
+        for name in names:
+            path = folder / stamps.file_name(name)
+            assert stamps.is_sound(path) and pq.read_schema(path).equals(alone)
+            stored = rows(warehouse, f"FROM {table} WHERE starts_with(matrix_id, ?)", [f"{name}:"])
+            assert duckdb.execute("FROM read_parquet(?)", [str(path)]).fetchall() == stored != []
