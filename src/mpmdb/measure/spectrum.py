@@ -130,9 +130,9 @@ class Spectrum:
         clear = np.abs(np.trace(projector, axis1=1, axis2=2) - 1) < 0.1
         for _ in range(3):
             projector = projector @ projector
-        start = self._dominant[which].astype(float)
-        w = times(projector, times(projector, start))
-        v = left_times(left_times(start, projector), projector)
+        w = v = self._dominant[which].astype(float)
+        for _ in range(4):  # enough for entries down to the smallest double
+            w, v = times(projector, w), left_times(v, projector)
         first = np.take_along_axis(v, (v > 0).argmax(axis=1)[:, None], axis=1)
         w, v = w / w.sum(axis=1, keepdims=True), v / first
         known = clear & np.isfinite(w + v).all(axis=1) & ((v * w).sum(axis=1) > 0)
