@@ -293,3 +293,13 @@ def test_only_its_own_page_is_answered(url):
     assert "default-src 'self'" in httpx.get(url, timeout=30).headers["content-security-policy"]
     for headers in {"Host": "elsewhere.invalid"}, {"Origin": "http://elsewhere.invalid"}:
         assert httpx.get(url, headers=headers).status_code == 403
+
+
+def test_a_cell_of_a_large_grid_gets_its_box_when_entered(page, url):
+    page.goto(f"{url}/#model?blank=60&A.60.60=0.5")
+    corner = page.locator(".grid td", has_text="0.5")
+    corner.click()
+    page.keyboard.type("0.75")
+    expect(page.locator(f"{GROWTH} .value")).to_have_text("0.75")
+    page.keyboard.press("ArrowUp")
+    expect(box(page, 59, 60)).to_be_focused()

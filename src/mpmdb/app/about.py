@@ -8,14 +8,14 @@ from urllib.parse import quote
 from htmltools import Tag, TagChild, tags
 
 from mpmdb.app.address import link
-from mpmdb.app.widgets import joined, note
+from mpmdb.app.widgets import note
 from mpmdb.audit import CONCERNS
 from mpmdb.ground.countries import named
 from mpmdb.ground.errors import counted
 from mpmdb.ground.studies import Row, authors_of, doi_of, study_text
 from mpmdb.query.sql import fetch, table_names
 
-_OPEN_CONCERNS, _LINKED_MATRICES = 3, 3
+_OPEN_CONCERNS = 3  # further notes are folded away, but never a serious concern
 
 
 def model_link(matrix_id: str, words: str | None = None, **more: Any) -> Tag:
@@ -93,23 +93,16 @@ def remark(label: str, *content: TagChild, serious: bool = False) -> Tag:
 
 
 def _concern(alike: list[Row], linked: bool) -> Tag:
-    first, ids = alike[0], list(dict.fromkeys(row["matrix_id"] for row in alike))
-    serious, where = first["severity"] == "serious", []
-    if linked:
-        where = [f" {counted(len(ids))}: ", *joined(map(model_link, ids[:_LINKED_MATRICES]), ", ")]
-        where.append(", …" * (len(ids) > _LINKED_MATRICES))
-    varies = len({row["message"] for row in alike}) > 1
-    text = f"In {first['matrix_id']}, for one: " * varies + first["message"]
-    known = CONCERNS.get(first["concern"])
-    label = "Serious concern." if serious else "Note."
-    return remark(
-        label,
-        tags.span(
-            text, title=f"{first['concern']}: {known.meaning if known else ''}", class_="term"
-        ),
-        *where,
-        serious=serious,
-    )
+    """The first matrix's message stands for the rest, and says so."""
+    first, count = alike[0], len({row["matrix_id"] for row in alike})
+    serious, known = first["severity"] == "serious", CONCERNS.get(first["concern"])
+    meaning = f"{first['concern']}: {known.meaning}" if known else first["concern"]
+    text = tags.span(first["message"], title=meaning, class_="term")
+    label = "Serious concern" if serious else "Note"
+    if not linked:
+        return remark(f"{label}.", text, serious=serious)
+    which = f"about {counted(count)}, such as " if count > 1 else "about "
+    return remark(label, which, model_link(first["matrix_id"]), ": ", text, serious=serious)
 
 
 def remarks(concerns: list[Row] | None, *others: Tag, linked: bool = False) -> list[TagChild]:
@@ -120,6 +113,7 @@ def remarks(concerns: list[Row] | None, *others: Tag, linked: bool = False) -> l
     lines = [*others, *(_concern(alike, linked) for alike in kinds.values())]
     grave = len(others) + sum(severity == "serious" for severity, _ in kinds)
     shown = max(_OPEN_CONCERNS, grave)
+    shown += len(lines) == shown + 1  # folding one line would save nothing
     found: list[TagChild] = [tags.ul(*lines[:shown], class_="remarks")] if lines else []
     if rest := lines[shown:]:
         more = tags.summary(counted(len(rest), "more note", "more notes"))

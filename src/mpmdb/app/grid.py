@@ -14,7 +14,8 @@ from mpmdb.plot.names import short_names
 
 _MOST_STAGES = 150
 _BOX_WIDTH = 8  # characters
-_NAME_WIDTH = 22
+_FEW_STAGES = 7  # these get wider boxes, longer names, and short names over the columns too
+_NAME_WIDTH, _LONG_NAME_WIDTH = 22, 38
 
 
 def _text(value: float) -> str:
@@ -53,8 +54,10 @@ def grid(baseline: Model, edited: edits.Edited, part: str, start: edits.Start, t
         if count != edits.START:
             was[f"start.{i}"] = _text(edits.START)
     problems = edited.problems | start.problems
-    short = short_names(names, _NAME_WIDTH)
+    few = len(names) <= _FEW_STAGES
+    short = short_names(names, _LONG_NAME_WIDTH if few else _NAME_WIDTH)
     shape = {"part": part, "names": names, "short": short.labels, "shared": short.shared}
+    shape |= {"few": few, "named": few and max(map(len, short.labels)) <= _NAME_WIDTH}
     texts |= {key: typed[key] for key in problems}
     return widget(
         "grid", "grid", {"shape": shape, "texts": texts, "was": was, "problems": problems}

@@ -31,6 +31,11 @@ def place(name: str, **attributes: Any) -> Tag:
     return tags.div({"class": "panel"}, id=name, **attributes)
 
 
+def around(needs: str, *content: TagChild, class_: str) -> Tag:
+    """A box that is hidden while the place `needs` is empty."""
+    return tags.div(*content, class_=f"{class_} vacant", data_needs=needs)
+
+
 def panel(make: Callable[[], TagChild]) -> None:
     """Keep the `place` that has the function's name filled with its result, or its complaint."""
 
@@ -60,16 +65,14 @@ def number(value: Any, digits: int = 6) -> str:
     return f"{value:.0f}" if 10**digits <= value + 0.5 < 1e7 else f"{value:.{digits}g}"
 
 
-def explanation(column: str, table: str | None = None) -> str:
-    found = meaning_of(column, table)
+def explanation(column: str) -> str:
+    found = meaning_of(column)
     return f"{found.meaning}{f' Unit: {found.unit}.' if found.unit else ''} Column: {column}"
 
 
-def term(column: str, words: str | None = None, table: str | None = None) -> Tag:
+def term(column: str, words: str | None = None) -> Tag:
     """A column in words, with its meaning on hover."""
-    return tags.span(
-        words or meaning_of(column).label, title=explanation(column, table), class_="term"
-    )
+    return tags.span(words or meaning_of(column).label, title=explanation(column), class_="term")
 
 
 def joined(parts: Iterable[TagChild], separator: str = " · ") -> list[TagChild]:

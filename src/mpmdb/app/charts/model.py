@@ -153,7 +153,10 @@ def heat_maps(
                 title={"text": title, "font": {"size": 13}, "x": 0.02},
                 xaxis=_stage_axis("From stage", names, "{name}" if few else "{number}"),
                 yaxis=_stage_axis(
-                    "To stage", names, "{name}" if few else "{name}  {number}", autorange="reversed"
+                    "To stage",
+                    names,
+                    "{name}" if few else "{name} ({number})",
+                    autorange="reversed",
                 ),
                 plot_bgcolor="#f4f4f4",
             )

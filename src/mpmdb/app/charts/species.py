@@ -13,7 +13,8 @@ from mpmdb.query.meanings import meaning_of
 HEIGHT = 370
 _GAP = 0.55  # the share of a trait's strip that its name and ticks take
 _LISTED_STUDIES, _STUDY_WIDTH = 8, 26
-_UNDATED_WIDTH = 0.14
+_UNDATED_WIDTH, _MANY_POINTS = 0.14, 200
+_FEW_YEARS = 6  # each of these gets a tick
 _WIDE_GROWTH = 5  # λ gets a log axis when its largest is this many times its smallest
 
 
@@ -47,7 +48,10 @@ def among_relatives(own: pd.DataFrame, relatives: pd.DataFrame, traits: list[str
             "domain": domain,
             "fixedrange": True,
         }
-        value = ", ".join(number(x, 3) for x in numbers(own, trait).tolist() if x == x) or "none"
+        value = (
+            ", ".join(number(x, 3) for x in numbers(own, trait).tolist() if not np.isnan(x))
+            or "none"
+        )
         layout["annotations"].append(
             {
                 "text": f"{meaning.label}: <b>{value}</b>",
@@ -68,6 +72,8 @@ def over_the_years(matrices: pd.DataFrame, growth: str) -> Tag:
     year, rates = (np.fmin(first, last) + np.fmax(first, last)) / 2, numbers(matrices, growth)
     dated, studies = np.isfinite(year), list(dict.fromkeys(matrices["study"]))
     beside = np.random.default_rng(0).uniform(-0.7, 0.7, len(year))
+    reach = np.where(abs(last - first) > 1, abs(last - first) / 2, 0)  # a line for a longer period
+    size = 9 if len(year) < _MANY_POINTS else 5
     traces: list[Spec] = []
     for i, study in enumerate(studies):
         colour, named = style.COLOURS[i % len(style.COLOURS)], False
@@ -76,7 +82,7 @@ def over_the_years(matrices: pd.DataFrame, growth: str) -> Tag:
                 continue
             these = matrices[rows]
             texts = zip(these["hover"], rates[rows].tolist(), strict=True)
-            span = {"array": values(abs(last - first)[rows] / 2), "width": 0, "thickness": 0.7}
+            span = {"array": values(reach[rows]), "width": 0, "thickness": 0.7}
             traces.append(
                 points(
                     (f"{text}<br>λ = {number(rate, 4)}" for text, rate in texts),
@@ -88,7 +94,7 @@ def over_the_years(matrices: pd.DataFrame, growth: str) -> Tag:
                     marker={
                         "color": colour,
                         "symbol": symbols(these, "circle"),
-                        "size": 9,
+                        "size": size,
                         "opacity": 0.85,
                     },
                     name=plain(style.text(study, _STUDY_WIDTH)),
@@ -98,7 +104,10 @@ def over_the_years(matrices: pd.DataFrame, growth: str) -> Tag:
             )
             named = True
     split = 1 if dated.all() else 1 - _UNDATED_WIDTH if dated.any() else 0
-    few = dated.any() and np.nanmax(np.fmax(first, last)) - np.nanmin(np.fmin(first, last)) < 6
+    few = (
+        dated.any()
+        and np.nanmax(np.fmax(first, last)) - np.nanmin(np.fmin(first, last)) < _FEW_YEARS
+    )
     log = bool(rates.min() > 0 and rates.max() > _WIDE_GROWTH * rates.min())
     return chart(
         "growth-by-year",

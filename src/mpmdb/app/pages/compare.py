@@ -15,6 +15,7 @@ from mpmdb.app.downloads import File, Maker
 from mpmdb.app.pages.compare_table import listing
 from mpmdb.app.selection import FILTERS, MOST_POINTS, QUALITIES, Selection, Tally
 from mpmdb.app.widgets import (
+    around,
     explanation,
     field,
     menu,
@@ -77,14 +78,15 @@ def layout(db: Warehouse) -> TagChild:
             class_="filters",
         ),
         place("count"),
-        tags.div(
+        around(
+            "plot",
             tags.div(place("names"), class_="card names"),
             tags.div(
                 tags.header(tabs("plot", _PLOTS), unit), place("axes"), place("plot"), class_="card"
             ),
             class_="overview",
         ),
-        tags.div(place("rows"), class_="card"),
+        place("rows", class_="card"),
     ]
 
 

@@ -12,7 +12,18 @@ from mpmdb.app.charts.model import ORIGINAL
 from mpmdb.app.downloads import File, Maker
 from mpmdb.app.headline import headline
 from mpmdb.app.pages import model_files
-from mpmdb.app.widgets import checkbox, field, menu, note, panel, place, select, slider, table
+from mpmdb.app.widgets import (
+    around,
+    checkbox,
+    field,
+    menu,
+    note,
+    panel,
+    place,
+    select,
+    slider,
+    table,
+)
 from mpmdb.ground.errors import MpmdbError
 from mpmdb.query.warehouse import Warehouse
 
@@ -48,8 +59,8 @@ def layout(db: Warehouse) -> TagChild:
         tags.div(*controls, exact, class_="card controls"),
         tags.div(
             tags.div(tags.header(place("generated"), actions), place("curves"), class_="card"),
-            tags.div(tags.h2("Life table"), place("ages", class_="scroll"), class_="card"),
-            tags.div(place("leslie"), class_="card"),
+            around("ages", tags.h2("Life table"), place("ages", class_="scroll"), class_="card"),
+            place("leslie", class_="card"),
             class_="outcome",
         ),
         class_="generator",

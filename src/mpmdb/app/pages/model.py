@@ -13,6 +13,7 @@ from mpmdb.app.headline import headline
 from mpmdb.app.pages import model_files, model_heading
 from mpmdb.app.pages import model_views as views
 from mpmdb.app.widgets import (
+    around,
     checkbox,
     field,
     menu,
@@ -74,7 +75,8 @@ def layout(db: Warehouse) -> TagChild:
         tags.header(
             place("heading"), tags.div(wide, opening, model_files.choices(), class_="actions")
         ),
-        tags.div(
+        around(
+            "cells",
             tags.div(*editor, class_="card editor"),
             tags.div(*results, class_="card results"),
             class_="workbench",

@@ -12,7 +12,7 @@ from mpmdb.app.address import Address, link
 from mpmdb.app.charts import species as charts
 from mpmdb.app.downloads import File, Maker
 from mpmdb.app.pages.species_studies import span, studies
-from mpmdb.app.widgets import joined, menu, message, note, panel, place, select, term
+from mpmdb.app.widgets import joined, menu, message, note, panel, place, select
 from mpmdb.ground.errors import MpmdbError, choose, counted
 from mpmdb.ground.studies import Row
 from mpmdb.plot.inputs import without_repeated_examples
@@ -82,6 +82,17 @@ def _not_found(db: Warehouse, name: str) -> list[TagChild]:
     ]
 
 
+def _other_names(db: Warehouse, name: str) -> list[TagChild]:
+    """Its subspecies, say, which have pages of their own."""
+    if not selection.catalogue(db.path).audited:
+        return []
+    query = """
+    SELECT DISTINCT species_accepted FROM matrices
+    WHERE binomial = binomial($name) AND species_accepted <> $name ORDER BY 1"""
+    others = db.sql(query, {"name": name})["species_accepted"].tolist()
+    return [" · See also ", *joined(map(about.species_link, others), ", ")] if others else []
+
+
 def _heading(db: Warehouse, name: str, rows: Sequence[Row]) -> list[TagChild]:
     taxa = (
         tags.a(taxon, href=link("compare", q=taxon), title=meaning_of(rank).words)
@@ -105,7 +116,7 @@ def _heading(db: Warehouse, name: str, rows: Sequence[Row]) -> list[TagChild]:
     concerns = about.concerns_of(db.path, [row["matrix_id"] for row in rows])
     return [
         tags.h1(tags.i(name), tags.small(_commonest(rows, "common_name"))),
-        note(*joined(taxa, " › ")),
+        note(*joined(taxa, " › "), *_other_names(db, name)),
         tags.p(*joined(facts)),
         *about.remarks(concerns, *unready, linked=True),
     ]
@@ -133,7 +144,7 @@ def _relatives(db: Warehouse, name: str, rows: Sequence[Row], wanted: str) -> li
         return [title, figure, note("It has no matrix that is fit for comparison, so no traits.")]
     codes = ", ".join(own["concerns"].dropna()) if "concerns" in own else ""
     key = f"In red: this species{', once for each source' * (len(own) > 1)}. "
-    doubts = codes and term("concerns", f"Doubtful or left out: {codes}.", "species_summary")
+    doubts = codes and tags.span("Some data are in doubt or left out.", title=codes, class_="term")
     return [title, figure, note(tags.span(key, title=table_meaning("species_summary")), doubts)]
 
 

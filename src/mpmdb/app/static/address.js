@@ -30,6 +30,7 @@ const address = (function () {
       else if (control.type === "checkbox") control.checked = value === "yes";
       else if (!isTyping(control)) control.value = value;
     }
+    section().classList.toggle("wide", query.get("wide") === "yes");
   }
 
   function isTyping(control) {
@@ -47,6 +48,10 @@ const address = (function () {
     document.title = subject ? `${subject} · mpmdb` : "mpmdb";
   }
 
+  function closeMenus(kept) {
+    for (const menu of document.querySelectorAll(".menu[open]")) menu.open = menu === kept;
+  }
+
   function follow() {
     const [, name, rest] = location.hash.match(/^#?([^?]*)\??(.*)$/);
     const pages = tabs().map((tab) => tab.dataset.page);
@@ -55,6 +60,7 @@ const address = (function () {
     page = pages.includes(name) ? name : pages[0];
     query = new URLSearchParams(rest);
     typing = null;
+    closeMenus();
     for (const each of document.querySelectorAll("section")) each.hidden = each !== section();
     // What a page showed for another address must not pass for this one's.
     if (before !== subject() && section().dataset.shows !== hash()) {
@@ -104,17 +110,16 @@ const address = (function () {
     if (target.closest(".matrices td") && !target.closest("a") && !getSelection().toString()) {
       target.closest("tr").querySelector("a").click();
     }
-    for (const menu of document.querySelectorAll(".menu[open]")) {
-      if (!menu.contains(target) || button?.dataset.download) menu.open = false;
-    }
+    closeMenus(button?.dataset.download ? null : target.closest(".menu"));
   });
 
   document.addEventListener("submit", function (event) {
     event.preventDefault();
-    event.target.closest(".menu").open = false;
+    closeMenus();
     location.hash = `${event.target.dataset.page}?${new URLSearchParams(new FormData(event.target))}`;
   });
 
+  addEventListener("keydown", (event) => event.key === "Escape" && closeMenus());
   addEventListener("hashchange", follow);
   document.addEventListener("DOMContentLoaded", follow);
   $(document).on("shiny:sessioninitialized", sendNow);

@@ -1,37 +1,56 @@
 // The matrix as boxes to type in. Each box's name is its key in the address.
 (function () {
-  const NAMED_COLUMNS = 7; // beyond this many stages, columns go by their numbers
+  const LARGE = 20; // stages
   const MOVES = { ArrowUp: -1, ArrowDown: 1, Enter: 1 };
 
   function add(parent, tag, properties) {
     return parent.appendChild(Object.assign(document.createElement(tag), properties));
   }
 
-  function addBox(row, name, label) {
-    const box = add(row.insertCell(), "input", { name, placeholder: "0", autocomplete: "off" });
-    box.setAttribute("aria-label", label);
+  function boxOf(cell) {
+    if (cell.box) return cell.box;
+    const box = Object.assign(document.createElement("input"), { name: cell.key, placeholder: "0" });
+    box.autocomplete = "off";
+    box.value = cell.textContent;
+    box.setAttribute("aria-label", cell.words);
+    cell.removeAttribute("tabindex");
+    cell.replaceChildren(box);
+    return (cell.box = box);
   }
 
-  function build(grid, { part, names, short, shared }) {
+  // Thousands of boxes make a browser slow, so a large grid's cells get theirs when entered.
+  function addCell(row, key, words, large) {
+    const cell = Object.assign(row.insertCell(), { key, words });
+    if (large) cell.tabIndex = 0;
+    else boxOf(cell);
+  }
+
+  function enter(cell) {
+    boxOf(cell).focus();
+    cell.box.select();
+  }
+
+  function build(grid, { part, names, short, shared, few, named }) {
     const table = document.createElement("table");
-    const few = names.length <= NAMED_COLUMNS;
     table.classList.toggle("few", few);
     if (shared) table.createCaption().textContent = `Stages: ${shared}`;
-    const heading = (row, i, named) => {
+    const heading = (row, i, withName) => {
       const cell = add(row, "th", { title: names[i] });
       add(cell, "b", { textContent: i + 1 });
-      if (named && short[i] !== String(i + 1)) cell.append(` ${short[i]}`);
+      if (withName && short[i] !== String(i + 1)) cell.append(` ${short[i]}`);
     };
     const head = table.createTHead().insertRow();
     add(head, "th", { textContent: "to \\ from" });
-    names.forEach((_, j) => heading(head, j, few));
+    names.forEach((_, j) => heading(head, j, named));
     add(head, "th", { textContent: "start", title: "Individuals when the projection starts" });
     const body = table.createTBody();
     names.forEach(function (_, i) {
       const row = body.insertRow();
       heading(row, i, true);
-      names.forEach((_, j) => addBox(row, `${part}.${i + 1}.${j + 1}`, `row ${i + 1}, column ${j + 1}`));
-      addBox(row, `start.${i + 1}`, `start of stage ${i + 1}`);
+      for (let j = 1; j <= names.length; j++) {
+        addCell(row, `${part}.${i + 1}.${j}`, `row ${i + 1}, column ${j}`, names.length > LARGE);
+      }
+      addCell(row, `start.${i + 1}`, `start of stage ${i + 1}`, false);
     });
     grid.replaceChildren(table);
   }
@@ -40,18 +59,22 @@
     if (grid.shape !== JSON.stringify(shape)) build(grid, shape);
     grid.shape = JSON.stringify(shape);
     grid.querySelectorAll(".problem").forEach((note) => note.remove());
-    for (const box of grid.querySelectorAll("input")) {
-      const text = texts[box.name] ?? "";
-      const problem = problems[box.name];
-      if (box.value !== text && !address.isTyping(box)) box.value = text;
-      if (box.name in was || problem || box.className) {
-        box.className = problem ? "refused" : box.name in was ? "edited" : "";
-        box.title = box.name in was ? `Was ${was[box.name]}` : "";
-        box.setAttribute("aria-invalid", Boolean(problem));
+    for (const cell of grid.querySelectorAll("td")) {
+      const text = texts[cell.key] ?? "";
+      const problem = problems[cell.key];
+      if (problem) boxOf(cell);
+      if (!cell.box && cell.textContent !== text) cell.textContent = text;
+      if (cell.box && cell.box.value !== text && !address.isTyping(cell.box)) cell.box.value = text;
+      if (cell.key in was || problem || cell.className) {
+        cell.className = problem ? "refused" : cell.key in was ? "edited" : "";
+        cell.title = cell.key in was ? `Was ${was[cell.key]}` : "";
+        cell.box?.setAttribute("aria-invalid", Boolean(problem));
       }
-      if (problem) add(box.parentNode, "div", { className: "problem", textContent: problem });
+      if (problem) add(cell, "div", { className: "problem", textContent: problem });
     }
   };
+
+  document.addEventListener("focusin", ({ target }) => target.matches(".grid td") && enter(target));
 
   // What is typed is what the cell becomes, so it goes after any scaling.
   document.addEventListener("input", function ({ target: box }) {
@@ -66,8 +89,6 @@
     event.preventDefault();
     const cell = event.target.parentNode;
     const row = cell.closest("tbody").rows[cell.parentNode.sectionRowIndex + MOVES[event.key]];
-    const box = row?.cells[cell.cellIndex].firstChild;
-    box?.focus();
-    box?.select();
+    if (row) enter(row.cells[cell.cellIndex]);
   });
 })();

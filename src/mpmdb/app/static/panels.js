@@ -24,6 +24,9 @@ const widgets = {};
       for (const widget of old.values()) widget.dispose?.();
       panel.replaceChildren(next.content);
       address.showControls();
+      for (const card of document.querySelectorAll("[data-needs]")) {
+        card.classList.toggle("vacant", !document.getElementById(card.dataset.needs).firstChild);
+      }
     }
     within(panel).forEach((el, i) => widgets[el.dataset.widget](el, JSON.parse(values[i])));
   }
@@ -31,6 +34,8 @@ const widgets = {};
   const binding = new Shiny.OutputBinding();
   binding.find = (scope) => $(scope).find(".panel");
   binding.renderValue = (panel, value) => fill(panel, value?.html ?? "");
+  // Shiny's own class for this would restyle every box of a large grid.
+  binding.showProgress = (panel, working) => panel.classList.toggle("working", working);
   binding.clearError = (panel) => panel.classList.remove("failed");
   binding.renderError = function (panel, error) {
     fill(panel, "");
