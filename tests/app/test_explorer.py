@@ -160,8 +160,12 @@ def test_from_a_mistyped_search_to_a_download(page, url):
 
 
 def test_scalings_show_in_the_grid_and_add_up(page, url):
+    page.goto(f"{url}/#compare?q=examples:forg")
+    shows(page, "#count", "Did you mean examples:frog?")
+    page.goto(f"{url}/#species?name=Rana+temporaria")
+    shows(page, "#taxon", "1 study · 1 population · 1 matrix")
     page.goto(f"{url}/#model?id=examples:forg")
-    page.get_by_role("link", name="examples:frog").click()
+    page.locator("#heading").get_by_role("link", name="examples:frog").click()
     slider, edited = page.get_by_role("slider"), FROG.copy()
     slider.fill("10")
     expect(box(page, 1, 2)).to_have_value("5.2")

@@ -183,7 +183,7 @@ def eigenvalues(sides: Mapping[str, np.ndarray]) -> Tag:
         }
         for side, roots in sides.items()
     ]
-    circle = {"type": "circle", "x0": -1, "y0": -1, "x1": 1, "y1": 1, "layer": "below"}
+    circle = {"type": "circle", "x0": -1, "y0": -1, "x1": 1, "y1": 1, "layer": "between"}
     return chart(
         "eigenvalues",
         traces,

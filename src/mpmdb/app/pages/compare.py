@@ -12,8 +12,9 @@ from mpmdb.app import downloads, selection, sites
 from mpmdb.app.address import Address, link, one_of
 from mpmdb.app.charts import across
 from mpmdb.app.downloads import File, Maker
+from mpmdb.app.pages.compare_count import count_line
 from mpmdb.app.pages.compare_table import listing
-from mpmdb.app.selection import FILTERS, MOST_POINTS, QUALITIES, Selection, Tally
+from mpmdb.app.selection import FILTERS, MOST_POINTS, Selection, Tally
 from mpmdb.app.widgets import (
     around,
     explanation,
@@ -88,21 +89,6 @@ def layout(db: Warehouse) -> TagChild:
         ),
         place("rows", class_="card"),
     ]
-
-
-def _hint(tally: Tally, quality: str, searching: bool) -> list[TagChild]:
-    """What the filters hide of a search's matches. With no search, only Quality hides unasked."""
-    hidden = tally.matching - tally.shown if searching else tally.only_quality
-    if not hidden:
-        return []
-    causes = tally.failing if searching else {"quality": hidden}
-    names = FILTERS | {"quality": f"Quality: {QUALITIES[quality].words}"}
-    by = " and ".join(f"“{names[key]}”" for key in causes)
-    words = f"The filter{'s' * (len(causes) > 1)} {by} hide{'s' * (len(causes) == 1)} "
-    words += f"{hidden:,} more. " if tally.shown else f"{counted(hidden, 'match', 'matches')}. "
-    changes = {key: "all" if key == "quality" else None for key in causes}
-    button = setter(f"Show all {tally.shown + hidden:,}", changes)
-    return [tags.span(words, button, class_="hint" if searching else "note")]
 
 
 def _species_list(species: Sequence[Row]) -> Tag:
@@ -192,15 +178,7 @@ def server(address: Address, db: Warehouse) -> Maker:
 
     @panel
     def count() -> TagChild:
-        matches, text = found(), address["q"].strip()
-        if matches is not None and not len(matches):
-            return tags.b(f"Nothing matches “{text}”. Try fewer words, or a genus or family.")
-        guessed = matches is not None and all(matches.column("approximate").to_pylist())
-        return [
-            tags.span(f"Nothing is spelt “{text}”, so these are the nearest.") if guessed else None,
-            tags.b(f"{counted(tally().shown)} of {counted(len(species()), 'species', 'species')}."),
-            *_hint(tally(), chosen().quality, matches is not None),
-        ]
+        return count_line(address["q"].strip(), found(), tally(), len(species()), chosen().quality)
 
     @panel
     def names() -> TagChild:

@@ -28,6 +28,7 @@ from mpmdb.ground.errors import MpmdbError
 from mpmdb.query.warehouse import Warehouse
 
 _CURVE_HEIGHT, _MATRIX_HEIGHT = 235, 330
+_REMEDY = 'Set integration = "exact"', "Tick “Exact integration”"  # in a spec, and here
 _FORMULAS = {"mortality": "Hazard at age x: ", "fecundity": "From maturity, at age x: "}
 _COLUMNS = {
     "x": "Age",
@@ -89,7 +90,7 @@ def server(address: Address, db: Warehouse) -> Maker:
         try:
             return recipe.made(query())
         except MpmdbError as error:
-            return error
+            return MpmdbError(str(error).replace(*_REMEDY))
 
     def made(explained: bool = False) -> recipe.Made:
         """Only one panel says what is wrong with the parameters. The rest go blank."""

@@ -93,7 +93,7 @@ def _other_names(db: Warehouse, name: str) -> list[TagChild]:
     return [" · See also ", *joined(map(about.species_link, others), ", ")] if others else []
 
 
-def _heading(db: Warehouse, name: str, rows: Sequence[Row]) -> list[TagChild]:
+def _heading(db: Warehouse, name: str, rows: Sequence[Row], repeated: int) -> list[TagChild]:
     taxa = (
         tags.a(taxon, href=link("compare", q=taxon), title=meaning_of(rank).words)
         for rank in reversed(_RANKS)
@@ -109,6 +109,7 @@ def _heading(db: Warehouse, name: str, rows: Sequence[Row]) -> list[TagChild]:
         f"{'the first ' * cut}{counted(len(rows))}, {ready:,} analysis-ready",
         span(rows),
         ", ".join(places) if len(places) <= _LISTED_COUNTRIES else f"{len(places)} countries",
+        repeated and f"not counting {counted(repeated, 'bundled example', 'bundled examples')}",
     ]
     whys = Counter(row["why"] for row in rows if not row["ready"]).most_common()
     text = "; ".join(f"{counted(n)} because {why}" for why, n in whys)
@@ -173,6 +174,7 @@ def server(address: Address, db: Warehouse) -> Maker:
     def rows() -> Sequence[Row]:
         return sites.rows_of(matrices())
 
+    @reactive.calc
     def counted_once() -> pd.DataFrame:
         req(rows())
         return without_repeated_examples(matrices())
@@ -180,7 +182,10 @@ def server(address: Address, db: Warehouse) -> Maker:
     @panel
     def taxon() -> TagChild:
         name = address["name"]
-        return _heading(db, name, rows()) if rows() else _not_found(db, name.strip())
+        if not rows():
+            return _not_found(db, name.strip())
+        counting = sites.rows_of(counted_once())
+        return _heading(db, name, counting, len(rows()) - len(counting))
 
     @panel
     def relatives() -> TagChild:
