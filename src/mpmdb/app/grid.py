@@ -56,7 +56,12 @@ def grid(baseline: Model, edited: edits.Edited, part: str, start: edits.Start, t
     problems = edited.problems | start.problems
     few = len(names) <= _FEW_STAGES
     short = short_names(names, _LONG_NAME_WIDTH if few else _NAME_WIDTH)
-    shape = {"part": part, "names": names, "short": short.labels, "shared": short.shared}
+    shape: dict[str, object] = {
+        "part": part,
+        "names": names,
+        "short": short.labels,
+        "shared": short.shared,
+    }
     shape |= {"few": few, "named": few and max(map(len, short.labels)) <= _NAME_WIDTH}
     texts |= {key: typed[key] for key in problems}
     return widget(

@@ -8,7 +8,7 @@ from htmltools import Tag
 
 from mpmdb import plot
 from mpmdb.app import downloads
-from mpmdb.app.charts.model import EDITED, Pair
+from mpmdb.app.charts.model import Pair
 from mpmdb.app.downloads import File, csv_file, written
 from mpmdb.app.grid import changed_cells, part_of
 from mpmdb.app.pages.model_views import FIGURE_FORMATS
@@ -105,7 +105,7 @@ def make(
     side, _, ending = what.rpartition(".")
     if side:
         figure = plot.life_cycle(pair[choose("model", side, pair)])
-        stem = f"{name}{'-edited' * (side == EDITED)}-life-cycle"
+        stem = f"{name}{'-edited' * (pair[side] is not origin)}-life-cycle"
         ending = choose("format", ending, FIGURE_FORMATS)
         return written(stem, ending, lambda path: figure.savefig(path, dpi=300))
     return model_file(stem, what, db, origin, shown)
