@@ -39,7 +39,11 @@ HEAD = "stage,fate,offspring\n"
         HEAD + individuals().replace(",0\n", ",\n"),
         HEAD + individuals().replace("dead,0", "Dead,NA"),
         HEAD + individuals() + ",seedling,0\n",
-        "from,to,offspring,n\n" + "".join(",".join(map(str, row)) + "\n" for row in SEEN),
+        "from,to,offspring per individual,n\n" + "".join(",".join(map(str, row)) + "\n" for row in SEEN),
+        "from,to,total offspring,n\n" + "".join(f"{s},{f},{k * n},{n}\n" for s, f, k, n in SEEN),
+        "N," + HEAD + "".join(f"{i},{line}\n" for i, line in enumerate(individuals().split(), 1)),
+        "stage t-1,stage t,offspring\n" + individuals(),
+        "stage1,stage2,stage3,offspring\n" + individuals("adult,", dead="NotAlive"),
         "alive,stage,stage_next,offspring\n" + "".join(
             f"{int('dead' not in line)},{line.replace('dead', 'NA')}\n" for line in individuals().split()
         ),
@@ -88,9 +92,13 @@ def test_a_missing_fate_is_neither_death_nor_survival_unless_the_user_says():
     reading.gives(HERB)
     assert "2 individuals have no known fate" in reading.notes
     for fate in "NA", "gone":
-        with pytest.raises(MpmdbError, match=f"--dead {fate}"):
-            read(HEAD + individuals(dead=fate))
+        assert f"--dead {fate}" in read(HEAD + individuals(dead=fate)).rejected[0].message
         read(HEAD + individuals(dead=fate), dead=fate).gives(HERB)
+
+
+def test_the_offspring_of_several_individuals_could_be_each_ones_or_all():
+    text = "from,to,offspring,n\n" + "".join(",".join(map(str, row)) + "\n" for row in SEEN)
+    assert "'total offspring'" in read(text).rejected[0].message
 
 
 def test_seeds_are_not_taken_for_recruits():
@@ -145,6 +153,12 @@ def test_columns_of_cells_in_any_order_in_parts_and_square_by_chance():
     read("a11,a12,a21,a22\n" + "0.1,2,0.5,0.4\n" * 4).gives(*[[[0.1, 2], [0.5, 0.4]]] * 4)
 
 
+def test_cells_down_the_side():
+    read("cell,2001,2002\na12,2,3\na21,.5,.4\na22,.3,.2\n").gives(
+        [[0, 2], [0.5, 0.3]], [[0, 3], [0.4, 0.2]]
+    )
+
+
 def test_numbered_stages_are_not_cells():
     wide = np.eye(23, k=-1) * 0.9 + np.eye(23, k=22)
     read(",".join(f"V{i + 1}" for i in range(23)) + "\n" + "\n".join(map(flat, wide))).gives(wide)
@@ -180,7 +194,8 @@ def test_ids_on_a_groups_first_row_only():
     assert [m.metadata["species_accepted"][0] for m in models] == list("AACC")
 
 
-def test_death_is_no_stage_of_a_long_table():
+def test_death_is_no_stage():
+    read(",j,a,dead\nj,0,1.2,0\na,.5,0,0\ndead,.5,1,1\n").gives([[0, 1.2], [0.5, 0]])
     text = "from,to,value\nyoung,old,.5\nyoung,dead,.5\nold,young,1.2\nold,dead,1\ndead,dead,1\n"
     read(text).gives([[0, 1.2], [0.5, 0]])
 
@@ -189,8 +204,9 @@ def test_a_table_that_reads_two_ways_is_refused_with_both():
     text = "age,px,mx,from,to,value\n0,.5,0,1,2,.5\n1,0,2,2,1,3\n"
     assert len(read(text).models) == 2  # these lie side by side
     text = "stage,fate,age,px,fecundity\na,b,0,.5,0\nb,b,1,.5,2\nb,dead,2,0,3\n"
-    with pytest.raises(MpmdbError, match=r"--layout life-table or --layout fates"):
-        read(text)
+    reading = read(text)
+    assert reading.models == []
+    assert "--layout life-table or --layout fates" in reading.rejected[0].message
     assert len(read(text, layout="life-table").models[0].A) == 3
 
 

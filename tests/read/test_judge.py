@@ -91,6 +91,29 @@ def test_byproducts_in_files_of_their_own():
     assert "fit.R" in reading.notes
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "measure,from,to,value\nmean,1,2,.5\nmean,2,1,2\nsd,1,2,.1\nsd,2,1,.3\n",
+        "type,A\nmean,[0 2 .5 0]\nSD,[0 .3 .1 0]\n",
+        "stat,a11,a12,a21,a22\nmean,0,2,.5,0\nse,0,.3,.1,0\n",
+    ],
+)
+def test_a_spread_in_the_rows_of_a_table(text):
+    read(text).gives([[0, 2], [0.5, 0]])
+
+
+@pytest.mark.parametrize("header", ["year,e,y,a", "site,year,e,y,a", "year,stage,V1,V2,V3"])
+def test_stacked_grids_with_a_column_of_years(header):
+    def lines(year, matrix):
+        for stage, line in zip("eya", grid(matrix).split(), strict=True):
+            known = {"site": "fen", "year": year, "stage": stage}
+            yield ",".join([*(known[h] for h in header.split(",") if h in known), line]) + "\n"
+
+    reading = read(header + "\n" + "".join([*lines("2001", FROG), *lines("2002", OTHER)]))
+    assert reading.gives(FROG, OTHER).metadata["matrix_name"].endswith("2001")
+
+
 def test_a_barren_year_is_a_model_among_its_fellows():
     Reading([FROG, FROG_U, OTHER]).gives(FROG, FROG_U, OTHER)
     barren = FROG_U * 0.9
@@ -136,6 +159,9 @@ def test_many_of_a_kind_make_one_line_and_are_taken_together():
         ",fen,bog,moor\nsurvival,.5,.6,.7\ngrowth,.1,.2,.3\nfecundity,2,3,0\n",
         ",small,large\nsmall,12,3\nlarge,7,20\ndead,5,2\n",
         "0.1 (0.02),1.4 (0.3),2.2 (0.4)\n0.3 (0.1),0.2,0\n0 (0.0),0.45,0.6\n",
+        "t,n1,n2\n0,10,10\n1,30,5\n2,24,15\n",
+        "0,1,2\n10,30,24\n10,5,15\n",
+        "site,sj,sa,f\nfen,.5,.8,2\nbog,.4,.7,0\nmoor,.2,.1,1\n",
         "plot,a,b\n" + "".join(f"p{i},0.{i},0.{9 - i}\n" for i in range(1, 7)),
         "Notes on the survey\nwho,when,where,why\nAnn,May,fen,count\nBo,June,bog,count\n\n0.5,0.6\n0.7,0.2\n",
     ],

@@ -112,6 +112,9 @@ def test_no_fecundity_is_needed_where_nobody_is_alive():
         (table("age,Sx,mx", "x l m"), "ambiguous", "--column px=Sx or --column lx=Sx"),
         (table("age,px,lx,mx", "x p L m"), "ambiguous", "--column px=px or --column lx=lx"),
         (table("age,lx,mx wet,mx dry", "x l M m"), "ambiguous", "mx=mx wet or"),
+        (table("x,ax,Fx", "x n eggs"), "ambiguous", "--column mx=Fx"),
+        (PLAIN.replace("age", "Day").replace("\n3,", "\n9,"), "uneven_ages", "equal steps"),
+        (table("lx,mx", "l m").replace("0.4", "0.4?"), "not_a_number", "'0.4?'"),
         ("x,mx,qx\n0,.105,.1\n1,.051,.05\n2,.222,.2\n3,.5,.4\n4,2,1\n", "no_fecundity", "death rate"),
     ],
 )  # fmt: skip

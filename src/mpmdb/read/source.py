@@ -22,6 +22,7 @@ from mpmdb.read.layouts.contents import read_bytes
 from mpmdb.read.layouts.nested import read_nested
 from mpmdb.read.records import metadata, side_table
 from mpmdb.read.records.assemble import chunks
+from mpmdb.read.values.names import DEATH
 
 
 @contextmanager
@@ -75,6 +76,19 @@ def _drop_empty_parts(records: list[Record]) -> None:
                 record.parts = {"A": parts["A"]}
 
 
+def _drop_death(records: list[Record], findings: Findings) -> None:
+    """A last stage for the dead, which nobody leaves, would make λ at least 1."""
+    for record in records:
+        names = record.stage_names
+        if record.clues and names and DEATH.fullmatch(str(names[-1])) and len(names) > 1:
+            shape, parts = (len(names), len(names)), record.parts
+            if all(M.shape == shape and not (M[:-1, -1] > 0).any() for M in parts.values()):
+                record.parts = {part: M[:-1, :-1] for part, M in parts.items()}
+                record.stage_names = names[:-1]
+                record.stage_types = record.stage_types and record.stage_types[:-1]
+                findings.note(f"The row and column {names[-1]!r} are no stage, and were left out.")
+
+
 def _note_derived_parts(records: list[Record], findings: Findings) -> None:
     for given in {frozenset(record.parts) for record in records}:
         if "A" in given and len(given & {"U", "F"}) == 1:
@@ -110,6 +124,7 @@ def read(target: Any, place: str, options: Options) -> Source:
     for name in options.set:
         if metadata.column_named(name) is None:
             findings.note(f"{name!r} is not a column of `matrices`, so its value went to `extra`.")
+    _drop_death(records, findings)
     known = _provenance(place, findings)
     if not known:
         _drop_empty_parts(records)

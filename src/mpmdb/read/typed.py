@@ -15,7 +15,9 @@ from mpmdb.read.records.assemble import complete
 
 def _matrix(given: Any, part: str) -> np.ndarray:
     if isinstance(given, pd.DataFrame):
-        given = given.to_numpy(dtype=object, na_value=np.nan)
+        given = given.to_numpy(
+            dtype=object, na_value=np.nan, copy=True
+        )  # pandas 3.0 needs the copy
     elif isinstance(given, np.ma.MaskedArray):
         given = np.ma.filled(given.astype(float), np.nan)
     elif hasattr(given, "toarray"):

@@ -61,11 +61,12 @@ _CODE = re.compile(r"(?<![A-Z])[A-Z]{2,3}(?![A-Za-z])")
 _MODEL = re.compile(r"\b(a|amat|mata|mpm|matrix|projection|transition|leslie|lefkovitch)\b")
 
 _MEASUREMENT = re.compile(
-    r"years?|yr|date|time|site|plot|id|species|ages?|x|[lmpqdbsfne]x|surv\w*|fec\w*|fert\w*"
+    r"years?|yr|date|t|time|site|plot|id|species|ages?|x|[lmpqdbsfne]x|surv|survival\w*|survivorship|fec|fecund\w*|fert|fertility"
     r"|mortality|growth|stasis|duration|mean|median|s[de]|var|variance|min|max|lower|upper|cv"
     r"|estimate|value|intercept|slope|lambda|r0|count|abundance|density|length|mass|weight|height"
     r"|width|temp\w*|rain\w*|precip\w*|lat|lon|latitude|longitude|elevation|area|stderror|pvalue"
 )
+_FEW_ZEROS = 0.2  # as a share of the cells; most life cycles lack more transitions
 _UNNAMED = re.compile(r"(v|x|col|column|row|[auf])?\d*")
 _NUMBER_WITH_MORE = re.compile(r"\d\.\d+\s*(\(|±|\+/?-|\*)|[(\[]\s*-?\d*\.\d+$|^\d*\.\d+\s*[)\]]")
 _YEAR = re.compile(r"x?(19|20)\d\d(\d\d|(19|20)\d\d)?")
@@ -149,7 +150,9 @@ def labelled_as_a_table(candidate: Candidate) -> str | None:
     if len({key.rstrip("0123456789") for key in rows if _MEASUREMENT.fullmatch(key)}) > 2:
         return "its rows are variables, not stages"
     A = candidate.A
-    unlike_a_model = A is None or (A != 0).all() or numbers.impossible_survival(A[None])
+    unlike_a_model = (
+        A is None or (A == 0).mean() < _FEW_ZEROS or numbers.impossible_survival(A[None])
+    )
     if unlike_a_model and not _are_related(rows, columns):
         return "its rows and its columns name different things"
     return None

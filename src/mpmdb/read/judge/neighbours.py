@@ -133,6 +133,18 @@ def copy_of_a_neighbour(candidates: list[Candidate]) -> dict[Candidate, str]:
 
 
 @comparison(Weight.OTHER)
+def unfinished_beside_models(candidates: list[Candidate]) -> dict[Candidate, str]:
+    """Field data with no offspring, kept with the matrices that its owner completed."""
+    if all(c.clues.from_rates or c.doubts or c.A is None for c in candidates):
+        return {}
+    return {
+        c: "it gives survival alone, and whole models lie beside it"
+        for c in candidates
+        if c.clues.from_rates and "F" in c.record.parts and np.isnan(c.record.parts["F"][0]).all()
+    }
+
+
+@comparison(Weight.OTHER)
 def rates_behind_a_neighbour(candidates: list[Candidate]) -> dict[Candidate, str]:
     """A life table beside the matrix that its author made of it. The author knows the census."""
     found = {}

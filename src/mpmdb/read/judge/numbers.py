@@ -83,6 +83,12 @@ def table_of_numbers(A: np.ndarray) -> np.ndarray:
     return np.asarray((A != 0).all(axis=_CELLS) & impossible_survival(A))
 
 
+@pattern(Weight.ODD, "every cell is filled, and a stage would have a survival above 1")
+def crowded(A: np.ndarray) -> np.ndarray:
+    overfull = (_onward(A).sum(axis=1) > _FAR_ABOVE_ONE).any(axis=1)
+    return np.asarray((A != 0).all(axis=_CELLS) & overfull & (A.shape[1] >= _BEYOND_CHANCE))
+
+
 @pattern(Weight.ODD, "it has negative entries")
 def negative(A: np.ndarray) -> np.ndarray:
     return np.asarray((A < 0).any(axis=_CELLS))

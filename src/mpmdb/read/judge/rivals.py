@@ -2,8 +2,7 @@
 
 from itertools import permutations
 
-from mpmdb.ground.errors import MpmdbError
-from mpmdb.read.found import Reading
+from mpmdb.read.found import Fault, Reading, Record
 
 
 def _are_rivals(one: Reading, other: Reading) -> bool:
@@ -27,8 +26,10 @@ def choose_readings(readings: list[Reading], place: str) -> list[Reading]:
     beaten = {id(other) for one, other in pairs if _beats(one, other)}
     for one, other in pairs:
         if not {id(one), id(other)} & beaten:
-            raise MpmdbError(
-                f"{place} can be read in two ways, which give different models. Choose with "
+            message = (
+                "it can be read in two ways, which give different models. Choose with "
                 f"--layout {one.layout} or --layout {other.layout}."
             )
+            one.records = [Record(place, fault=Fault("ambiguous", message))]
+            beaten.add(id(other))
     return [reading for reading in readings if id(reading) not in beaten]

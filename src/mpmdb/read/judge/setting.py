@@ -69,6 +69,18 @@ def line_of_years(candidate: Candidate) -> str | None:
     return None
 
 
+@sign(Weight.NO_MATRIX)
+def line_of_steps(candidate: Candidate) -> str | None:
+    """A projection has the times 0, 1, 2 along one edge, and numbers of individuals."""
+    A = candidate.A
+    if candidate.clues.footing is None or A is None or len(A) < 3:
+        return None
+    for axis, line in ("column", A[:, 0]), ("row", A[0]):
+        if line[0] in (0, 1) and (np.diff(line) == 1).all() and numbers.gains_onward(A[None]):
+            return f"its first {axis} counts steps or stages"
+    return None
+
+
 @sign(Weight.OTHER)
 def scratch_variable(candidate: Candidate) -> str | None:
     """What a session leaves about: zeros to fill in, an identity matrix, a 1 × 1 product."""

@@ -75,17 +75,13 @@ class Schedule:
         if (age := self.age_at(row)) is None:
             # A row of rates with no age is kept, so that the table is refused and not cut short.
             rated = self.has(row, self.survival) and self.has(row, self.fecundity)
-            rated |= self.age is None and self.has(row, self.rates) and not self._has_text(row)
+            rated |= self.age is None and self.has(row, self.rates)
             spaced = len(body) < 2 or body[-1] - body[-2] == row - body[-1]
             return rated and (adjoins or spaced) and not self._is_result(row, body)
         if adjoins:
             return True
         resumes = age > (self.age_at(body[-1]) or 0) or self._starts_again(row, body)
         return resumes and row - body[-1] <= _LONGEST_BREAK + 1 and not self.is_empty(row)
-
-    def _has_text(self, row: int) -> bool:
-        cells = (self.table.cell(row, c) for c in self.rates)
-        return any(not (is_number(cell) or is_missing(cell)) for cell in cells)
 
     def _starts_again(self, row: int, body: list[int]) -> bool:
         """Another table under the same header, with at most a title in between."""

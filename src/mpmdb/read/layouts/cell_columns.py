@@ -9,7 +9,7 @@ import numpy as np
 from mpmdb.ground import limits
 from mpmdb.ground.options import Options
 from mpmdb.read.decode.sheet import Sheet, Table, label
-from mpmdb.read.found import Findings, Reading, Record
+from mpmdb.read.found import Clues, Findings, Reading, Record
 from mpmdb.read.layouts import headers
 from mpmdb.read.layouts.registry import layout
 from mpmdb.read.values.names import part_named
@@ -21,6 +21,7 @@ _CELL = re.compile(
 )
 _NUMBERED = re.compile(r"([^\W\d_]+)[\W_]*\d+")
 _LETTERS = {"m": "A", "l": "A", "p": "U", "s": "U", "g": "U"}  # besides the parts' own
+_OTHER_LETTERS = {"e": "elasticities", "n": "counts", "sd": "stdev", "se": "standard errors"}
 _FEWEST_CELLS = 3
 
 
@@ -71,24 +72,24 @@ def _parts(headings: list[str]) -> dict[str, dict[int, _Cell]]:
     return {"A": next(iter(parts.values()))} if len(parts) == 1 else parts
 
 
-@layout("cells", "columns a11, a12 and so on")
-def cell_columns(sheet: Sheet, options: Options, findings: Findings) -> list[Reading]:
+def _readings(sheet: Sheet, options: Options, findings: Findings) -> list[Reading]:
     found = (r for r in headers.header_rows(sheet) if _parts(list(map(label, sheet.rows[r]))))
-    if (header := next(found, None)) is None or options.columns.keys() - {"id"}:
+    if (header := next(found, None)) is None:
         return []
     table = Table(sheet, header)
     parts = _parts(table.headings)
     used = {c for cells in parts.values() for c in cells}
     others = [c for c in range(len(table.headings)) if c not in used]
     stage_labels = {table.headings[c] for c in used}
-    if not parts or any(
-        label(table.cell(r, c)) in stage_labels for r in table.rows for c in others
-    ):
+    beside = {label(table.cell(r, c)) for r in table.rows for c in range(len(table.headings))}
+    if not parts or beside & stage_labels:
         return []  # these are the stages of a labelled grid
     n = _size([cell for cells in parts.values() for cell in cells.values()])
     keys = [c for c in others if headers.names_a_group(table.headings[c])]
     table.fill_down(keys, findings)
+    keys = keys or others[:1]
     named = table.find(options.columns["id"]) if options.columns else None
+    meaning = _OTHER_LETTERS.get(table.headings[min(used)][:2].rstrip("0123456789_").casefold(), "")
     records = []
     for r in table.rows:
         record = Record(sheet.where(r), decimal=sheet.decimal)
@@ -96,6 +97,7 @@ def cell_columns(sheet: Sheet, options: Options, findings: Findings) -> list[Rea
         record.metadata = headers.with_place_and_year(about)
         naming = keys if named is None else [named]
         record.name = " ".join(label(table.cell(r, c)) for c in naming).strip() or None
+        record.clues = Clues(f"{meaning} {headers.kind_of(about)}", sheet.place, len(parts) > 1)
         with headers.keeping_faults(record, table, [r]):
             for part, cells in parts.items():
                 record.parts[part] = np.zeros((n, n))
@@ -107,3 +109,14 @@ def cell_columns(sheet: Sheet, options: Options, findings: Findings) -> list[Rea
         "read as the row and the second as the column. A cell with no heading is zero."
     )
     return [headers.whole_table(table, records, used)]
+
+
+@layout("cells", "columns a11, a12 and so on")
+def cell_columns(sheet: Sheet, options: Options, findings: Findings) -> list[Reading]:
+    """The cells may also run down the side, with a column for each model."""
+    if options.columns.keys() - {"id"}:
+        return []
+    upright = _readings(sheet, options, findings)
+    if upright or (sideways := headers.turned(sheet)) is None:
+        return upright
+    return _readings(sideways, options, findings)

@@ -4,7 +4,7 @@ An entry of U is the share of a stage that met that fate, and one of F the stage
 """
 
 import math
-from collections import Counter
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +14,7 @@ from mpmdb.ground.errors import MpmdbError, counted
 from mpmdb.ground.options import Options
 from mpmdb.ground.stages import stage_index
 from mpmdb.read.decode.sheet import Sheet, Table, is_blank
-from mpmdb.read.found import Fault, Findings, Reading, Record
+from mpmdb.read.found import Clues, Fault, Findings, Reading, Record
 from mpmdb.read.layouts import headers
 from mpmdb.read.layouts.individuals import DEAD, Census, census_of
 from mpmdb.read.layouts.life_cycle import order_of
@@ -26,21 +26,42 @@ _NEXT = (
     "{0}.y {0}_after"
 )
 _STAGE_WORDS = ("stage", "class", "state", "size_class", "stage_class")
+# The usual headings of the stage now and next. Where they are numbered, lefko3's come first.
+_PAIRS = (
+    (" ".join(map(_NOW.format, _STAGE_WORDS)) + " from from_stage stage_from",
+     " ".join(map(_NEXT.format, _STAGE_WORDS)) + " fate to to_stage stage_to"),
+    ("stage2", "stage3"),
+    ("stage1 stage_t1 class1 stage", "stage2 stage_t2 class2"),
+    ("stage0", "stage1"),
+)  # fmt: skip
 _HEADINGS = {
-    "stage": " ".join(map(_NOW.format, _STAGE_WORDS)) + " from from_stage stage_from stage1 stage2",
-    "fate": " ".join(map(_NEXT.format, _STAGE_WORDS))
-    + " fate to to_stage stage_to stage3 stage2 stage1",
     "offspring": "offspring n_offspring num_offspring number_of_offspring recruits n_recruits "
-    "fertility fecundity fec fert feca2 births daughters babies",
-    "count": "count n freq frequency number individuals n_individuals",
+    "offspring_per_individual total_offspring total_recruits fertility fecundity fec fert births "
+    "daughters babies",
+    "count": "count n freq frequency individuals n_individuals",
     "alive": "alive survived survival surv alive3 survive",
     "value": "value val rate estimate prob probability A U",
     "id": "",
 }
+_STEP_BEFORE = re.compile(r"t\s*[-−–]\s*1")
+_OF_EACH = re.compile(r"per|each|mean|fec|fert", re.I)
 
 
 def _enough(roles: set[str]) -> bool:
     return {"stage", "fate"} <= roles and "value" not in roles
+
+
+def _find(sheet: Sheet, options: Options) -> headers.Headed | None:
+    for now, following in _PAIRS:
+        headings = {"stage": now, "fate": following} | _HEADINGS
+        if found := headers.find_table(sheet, headings, options, _enough):
+            roles = found.roles
+            if "fate" not in options.columns and _STEP_BEFORE.search(
+                found.table.headings[roles["fate"]]
+            ):
+                roles["stage"], roles["fate"] = roles["fate"], roles["stage"]
+            return found
+    return None
 
 
 @dataclass(frozen=True)
@@ -58,7 +79,7 @@ def _births(found: headers.Headed, stages: list[str], options: Options) -> list[
         named = ((table.find(stage), i) for i, stage in enumerate(stages))
         if by_stage := [_Births(c, i) for c, i in named if c is not None and c in found.others]:
             return by_stage
-    if "offspring" not in found.roles:
+    if "offspring" not in found.roles or all(map(is_blank, table.column(found.roles["offspring"]))):
         return []
     if len(options.offspring_stages) > 1:
         raise MpmdbError(
@@ -71,13 +92,13 @@ def _births(found: headers.Headed, stages: list[str], options: Options) -> list[
 
 def _offspring(table: Table, census: Census, rows: list[int], column: int) -> float:
     """The mean over those whose offspring were counted. A blank is none."""
-    total = parents = 0.0
+    total, parents, totals = 0.0, 0, _are_totals(table.headings[column])
     for r in rows:
         count = 0.0 if is_blank(table.cell(r, column)) else table.number(r, column)
         if count < 0:
             raise Fault("negative_entry", f"{table.sheet.where(r)} has {count:g} offspring.")
         if not math.isnan(count) or census.fates[r] == DEAD:  # the dead have none to be counted
-            total += np.nan_to_num(count) * census.weights[r]
+            total += (0 if math.isnan(count) else count) * (1 if totals else census.weights[r])
             parents += census.weights[r]
     return total / parents if parents else math.nan
 
@@ -113,15 +134,33 @@ def _fill(
     return [stage for stage, count in zip(stages, followed, strict=True) if not count]
 
 
-def _refuse_a_doubtful_start(record: Record, stages: list[str]) -> None:
+def _refuse_a_doubtful_start(table: Table, census: Census, stages: list[str], column: int) -> None:
     """Where the stage that seems to come first breeds most, the order was probably misjudged."""
-    births = np.nan_to_num(record.parts["F"][0])
+    members = ([r for r, own in census.stages.items() if own == stage] for stage in stages)
+    counted_rows = ([r for r in rows if table.all_numbers([r], column)] for rows in members)
+    births = np.nan_to_num([_offspring(table, census, rows, column) for rows in counted_rows])
     if len(stages) > 1 and births[0] > births[1:].max():
         raise Fault(
             "ambiguous",
             f"offspring could enter {stages[0]!r} or {stages[int(births.argmin())]!r}. Say which "
             "with --offspring-stages STAGE.",
         )
+
+
+def _are_totals(heading: str) -> bool:
+    return "total" in heading.casefold()
+
+
+def _refuse_doubtful_offspring(table: Table, census: Census, births: list[_Births]) -> None:
+    for heading in (table.headings[birth.column] for birth in births):
+        if max(census.weights.values()) > 1 and not (
+            _are_totals(heading) or _OF_EACH.search(heading)
+        ):
+            raise Fault(
+                "ambiguous",
+                f"a row counts several individuals, so {heading!r} could be the offspring of each "
+                "or of all. Head it 'offspring per individual' or 'total offspring'.",
+            )
 
 
 def _tell(table: Table, stages: list[str], births: list[_Births], findings: Findings) -> None:
@@ -137,46 +176,47 @@ def _tell(table: Table, stages: list[str], births: list[_Births], findings: Find
     findings.note(f"{table.sheet.place}: individual fates, in the stages {order}. {told}")
 
 
-@layout("fates", "columns stage, fate and offspring")
-def fates(sheet: Sheet, options: Options, findings: Findings) -> list[Reading]:
-    found = headers.find_table(sheet, _HEADINGS, options, _enough)
-    if found is None or (census := census_of(found, options, findings)) is None:
-        return []
-    table, moves = found.table, Counter[tuple[str, str]]()
-    for r, stage in census.stages.items():
-        moves[stage, census.fates[r] or DEAD] += census.weights[r]
-    stages = order_of(census.names, moves)
+def _models(
+    found: headers.Headed, census: Census, options: Options, findings: Findings
+) -> list[Record]:
+    table, stages = found.table, order_of(census.names, census.moves)
     births = _births(found, stages, options)
-    guessed = not options.offspring_stages and [birth.stage for birth in births] == [0]
+    _refuse_doubtful_offspring(table, census, births)
+    if not (options.offspring_stages or census.numbered) and [b.stage for b in births] == [0]:
+        _refuse_a_doubtful_start(table, census, stages, births[0].column)
     others = [c for c in found.others if c not in [birth.column for birth in births]]
     keys = [c for c in others if headers.names_a_group(table.headings[c])]
     keys = [found.roles["id"]] if "id" in options.columns else keys
     table.fill_down(keys, findings)
     _tell(table, stages, births, findings)
-
-    def model(
-        key: tuple[str, ...], rows: list[int], check: bool = False
-    ) -> tuple[Record, list[str]]:
-        record = Record(sheet.where(rows[0]), name=" ".join(key) or None, decimal=sheet.decimal)
+    records, gaps = [], []
+    for key, rows in headers.grouped(table, list(census.stages), keys).items():
+        record = Record(table.sheet.where(rows[0]), name=" ".join(key) or None)
         shared = table.shared(rows, sorted({*others, *keys}), Findings())
-        record.metadata, empty = headers.with_place_and_year(shared), []
+        record.metadata, record.decimal = headers.with_place_and_year(shared), table.sheet.decimal
+        record.clues = Clues(series=table.sheet.place, stated=True, from_rates=True)
         with headers.keeping_faults(record, table, rows):
-            empty = _fill(record, table, census, rows, stages, births)
-            if check:
-                _refuse_a_doubtful_start(record, stages)
-        return record, empty
-
-    pooled, _ = model((), list(census.stages), check=guessed and not census.numbered)
-    if pooled.fault and pooled.fault.reason == "ambiguous":
-        return [headers.whole_table(table, [pooled], found.roles.values())]
-    made = [model(*group) for group in headers.grouped(table, list(census.stages), keys).items()]
-    if gaps := [f"{', '.join(empty)} in {r.name or 'the table'}" for r, empty in made if empty]:
+            if empty := _fill(record, table, census, rows, stages, births):
+                gaps.append(f"{', '.join(empty)} in {record.name or 'the table'}")
+        records.append(record)
+    if gaps:
         findings.note(
             f"In {counted(len(gaps), 'model', 'models')} a stage had nobody, so its column is "
             f"missing and so is λ: {'; '.join(gaps)}. Merge stages, or pool the rows by one column "
             "with --column id=HEADING."
         )
-    records = [record for record, _ in made]
-    if pooled_over := [table.headings[c] for c in others if c not in keys and table.top[c:]]:
-        findings.note(f"Individuals were pooled over the columns {', '.join(pooled_over)}.")
-    return [headers.whole_table(table, records, found.roles.values())]
+    if pooled := [table.top[c] for c in others if c not in keys and any(table.top[c : c + 1])]:
+        findings.note(f"Individuals were pooled over the columns {', '.join(pooled)}.")
+    return records
+
+
+@layout("fates", "columns stage, fate and offspring")
+def fates(sheet: Sheet, options: Options, findings: Findings) -> list[Reading]:
+    if (found := _find(sheet, options)) is None:
+        return []
+    try:
+        census = census_of(found, options, findings)
+        records = _models(found, census, options, findings) if census else []
+    except Fault as fault:
+        records = [Record(sheet.place, fault=fault)]
+    return [headers.whole_table(found.table, records, found.roles.values())]

@@ -4,7 +4,8 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import zip_longest
 from typing import Any
 
 from mpmdb.ground.options import Options
@@ -14,6 +15,7 @@ from mpmdb.read.records.metadata import column_key
 from mpmdb.read.values.names import plain
 
 SEARCHED_ROWS = 50
+_MOST_ROWS_TURNED = 150
 
 _GLOSS = re.compile(r"\s*[(\[]([^)\]]*)[)\]]")
 # Headings of field sheets, and the columns of `matrices` that they fill.
@@ -22,6 +24,9 @@ _FIELD_HEADINGS = {
     "matrix_start_year": "year yr startyear yeart year2",
 }
 _FIELD_COLUMNS = {name: key for key, usual in _FIELD_HEADINGS.items() for name in usual.split()}
+_KINDS = frozenset(
+    {"type", "kind", "stat", "statistic", "measure", "quantity", "metric", "variable"}
+)
 _GROUPING = (
     "matrix_population matrix_start_year matrix_treatment species species_accepted species_author "
     "original_id matrix_name period season habitat scenario spp"
@@ -36,6 +41,22 @@ class Headed:
     @property
     def others(self) -> list[int]:
         return [c for c in range(len(self.table.headings)) if c not in self.roles.values()]
+
+
+@dataclass
+class _Turned(Sheet):
+    upright: Sheet = field(kw_only=True)
+
+    def where(self, row: int, column: int | None = None) -> str:
+        return f"{self.place}, cell {self.upright.address(column or 0, row)}"
+
+
+def turned(sheet: Sheet) -> Sheet | None:
+    """A short sheet with its rows as columns, for headings that run down the side."""
+    if not 1 < len(sheet.rows) <= _MOST_ROWS_TURNED:
+        return None
+    rows = [list(column) for column in zip_longest(*sheet.rows, fillvalue="")]
+    return _Turned(sheet.place, rows, given_decimal=sheet.given_decimal, upright=sheet)
 
 
 def _spellings(heading: str) -> list[str]:
@@ -106,6 +127,11 @@ def with_place_and_year(metadata: dict[str, Any]) -> dict[str, Any]:
     return filled
 
 
+def kind_of(metadata: Mapping[str, Any]) -> str:
+    """What a column such as `statistic` says that a row's matrix is: a mean, or perhaps an SD."""
+    return " ".join(label(value) for heading, value in metadata.items() if plain(heading) in _KINDS)
+
+
 def grouped(table: Table, rows: list[int], keys: list[int]) -> dict[tuple[str, ...], list[int]]:
     groups = defaultdict(list)
     for r in rows:
@@ -122,7 +148,15 @@ def keeping_faults(record: Record, table: Table, rows: list[int]) -> Iterator[No
         record.fault, record.raw = fault, [table.headings, *(table.sheet.rows[r] for r in rows)]
 
 
+def reading_of(
+    sheet: Sheet, records: list[Record], rows: range, columns: range, explained: Iterable[int]
+) -> Reading:
+    if isinstance(sheet, _Turned):
+        return Reading(records, columns, rows, frozenset(rows))
+    return Reading(records, rows, columns, frozenset(explained))
+
+
 def whole_table(table: Table, records: list[Record], explained: Iterable[int]) -> Reading:
     """The reading of a table that runs to the end of its sheet."""
     rows = range(table.header or 0, len(table.sheet.rows))
-    return Reading(records, rows, range(len(table.headings)), frozenset(explained))
+    return reading_of(table.sheet, records, rows, range(len(table.headings)), explained)

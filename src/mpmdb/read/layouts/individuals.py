@@ -1,15 +1,18 @@
 """What became of each individual in a table of fates: its next stage, death, or nobody knows."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 
-from mpmdb.ground.errors import MpmdbError, counted
+from mpmdb.ground.errors import counted
 from mpmdb.ground.files import shell_word
 from mpmdb.ground.options import Options
 from mpmdb.read.decode.sheet import label
-from mpmdb.read.found import Findings
+from mpmdb.read.found import Fault, Findings
 from mpmdb.read.layouts.headers import Headed
-from mpmdb.read.layouts.life_cycle import DEATH, numbered_order, stage_label
+from mpmdb.read.layouts.life_cycle import numbered_order, stage_label
+from mpmdb.read.values.names import DEATH
 from mpmdb.read.values.numbers import is_missing, to_number
 
 DEAD = ""  # which no stage is called
@@ -33,6 +36,13 @@ class Census:
         return list(dict.fromkeys(filter(None, [*self.stages.values(), *self.fates.values()])))
 
     @property
+    def moves(self) -> Counter[tuple[str, str]]:
+        moves = Counter[tuple[str, str]]()
+        for r, stage in self.stages.items():
+            moves[stage, self.fates[r] or DEAD] += self.weights[r]
+        return moves
+
+    @property
     def numbered(self) -> bool:
         return numbered_order(set(self.names)) is not None
 
@@ -52,6 +62,8 @@ def _weights(found: Headed, rows: list[int]) -> dict[int, int] | None:
         return dict.fromkeys(rows, 1)
     counts = {r: to_number(found.table.cell(r, found.roles["count"]) or 0) for r in rows}
     whole = {r: int(n) for r, n in counts.items() if n is not None and n >= 0 and n.is_integer()}
+    if len(whole) > 2 and all(after == one + 1 for one, after in pairwise(whole.values())):
+        return dict.fromkeys(rows, 1)  # N numbers the individuals
     return whole if len(whole) == len(rows) else None
 
 
@@ -89,10 +101,14 @@ def census_of(found: Headed, options: Options, findings: Findings) -> Census | N
         pairs = {(stages[r], fates[r]) for r in stages}
         if len(pairs) == len(stages) and "count" not in roles and options.layout == "auto":
             return None  # each transition once: these are rates
-        _check_no_deaths(found, [ends[r] for r in stages if fates[r] not in known], options)
+        _check_no_deaths([ends[r] for r in stages if fates[r] not in known], options)
         findings.note(f"{table.sheet.place}: nobody is marked as dead, so every survival is 1.")
     elif options.dead is None and (codes := [d for d in deaths if d and not DEATH.fullmatch(d)]):
         findings.note(f"The fate {codes[0]!r} was read as death. Name another with --dead.")
+    if max(weights.values()) > 1:
+        findings.note(
+            f"The column {table.headings[roles['count']]!r} counts each row's individuals."
+        )
     if unknown := sum(weights[r] for r in stages if fates[r] is None):
         findings.note(
             f"{counted(unknown, 'individual has', 'individuals have')} no known fate, and did not "
@@ -104,12 +120,13 @@ def census_of(found: Headed, options: Options, findings: Findings) -> Census | N
     return Census(stages, fates, weights)
 
 
-def _check_no_deaths(found: Headed, dead_ends: list[str | None], options: Options) -> None:
+def _check_no_deaths(dead_ends: list[str | None], options: Options) -> None:
     """Where nobody is marked as dead, a fate that is no stage could be death or could be loss."""
     if dead_ends and options.dead is None:
         fate = max(dict.fromkeys(dead_ends), key=dead_ends.count) or "NA"
-        raise MpmdbError(
-            f"{found.table.sheet.place}: nobody is marked as dead, and the fate {fate!r} could "
+        raise Fault(
+            "ambiguous",
+            f"nobody is marked as dead, and the fate {fate!r} could "
             f"mean death or not. If it does, say --dead {shell_word(fate)}; if nobody died, say "
-            "--dead nobody."
+            "--dead nobody.",
         )

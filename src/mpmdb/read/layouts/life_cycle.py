@@ -6,8 +6,6 @@ from collections.abc import Mapping
 
 from mpmdb.read.values.names import words_of
 
-DEATH = re.compile(r"dead|died|deaths?|deceased|mortality|mort[eo]?|muert[eoa]|tot|dood", re.I)
-
 # The words for stages, from the youngest. The first two ranks are those of newborns.
 _RANKS = (
     "seeds? seedbank eggs? spores? embryos?",
@@ -42,11 +40,11 @@ def numbered_order(stages: set[str]) -> list[str] | None:
     return [m[0] for m in sorted(found, key=lambda m: (int(m[3]), sides[m[2]], m[0]))]
 
 
-def order_by_flow(stages: list[str], moves: Mapping[tuple[str, str], float]) -> list[str]:
+def order_by_flow(stages: list[str], moves: Mapping[tuple[str, str], int]) -> list[str]:
     """Those that individuals mostly leave come before those that they mostly enter."""
     leaving = Counter[str]()
     for (origin, _), count in moves.items():
-        leaving[origin] += count  # type: ignore[assignment]
+        leaving[origin] += count
     order, rest = [], list(stages)
 
     def net_inflow(stage: str) -> float:
@@ -63,7 +61,7 @@ def order_by_flow(stages: list[str], moves: Mapping[tuple[str, str], float]) -> 
     return order
 
 
-def order_of(stages: list[str], moves: Mapping[tuple[str, str], float]) -> list[str]:
+def order_of(stages: list[str], moves: Mapping[tuple[str, str], int]) -> list[str]:
     """By their numbers, else by their words, else by how individuals move among them."""
     if numbered := numbered_order(set(stages)):
         return numbered

@@ -5,8 +5,10 @@ import re
 import numpy as np
 
 from mpmdb.ground import limits
+from mpmdb.ground.batch import MAX_SURVIVAL
+from mpmdb.ground.files import shell_word
 from mpmdb.ground.options import Options
-from mpmdb.read.decode.sheet import Sheet, label
+from mpmdb.read.decode.sheet import Sheet, Table, label
 from mpmdb.read.found import Clues, Fault, Findings, Reading, Record
 from mpmdb.read.layouts import headers, rate_tables
 from mpmdb.read.layouts.ages import Schedule
@@ -25,6 +27,11 @@ def _enough(found: dict[int, Meaning]) -> bool:
     return bool(columns_of(found, "mx") and columns_of(found, *SURVIVAL))
 
 
+def _repeats(table: Table, column: int) -> bool:
+    texts = [text for text in map(label, table.column(column)) if text]
+    return len(set(texts)) < len(texts)
+
+
 def _schedules(found: RateTable) -> list[tuple[Schedule, str | None]]:
     """The tables under one header, side by side, each with its name if its headings give one."""
     meanings = found.meanings
@@ -35,6 +42,8 @@ def _schedules(found: RateTable) -> list[tuple[Schedule, str | None]]:
 
     def schedule(survival: list[int], fecundity: list[int]) -> Schedule:
         ages = columns_of(meanings, "age")
+        if not ages and any(meanings[c].sure for c in survival):
+            ages = [c for c in columns_of(meanings, "time") if not _repeats(found.table, c)][:1]
         before = [c for c in ages if c < min(survival + fecundity)] or ages[:1]
         # Of two age columns, such as a class and its range, the first is the plainer.
         while len(before) > 1 and before[-2] == before[-1] - 1:
@@ -90,6 +99,38 @@ def _refuse_death_rates(px: np.ndarray, mx: np.ndarray, heading: str) -> None:
         )
 
 
+def _refuse_totals(columns: list[Column], births: np.ndarray, heading: str) -> None:
+    """Beside counts of survivors, textbooks write Fx for all the offspring of the cohort."""
+    counted = any((column.values > MAX_SURVIVAL).any() for column in columns)
+    if counted and not (births % 1 > 0).any():
+        raise Fault(
+            "ambiguous",
+            f"{heading!r} could be the offspring of each individual or of all. If it is of each, "
+            f"say --column {shell_word(f'mx={heading}')}. Otherwise add a column mx.",
+        )
+
+
+def _name_stages(
+    record: Record, found: RateTable, schedule: Schedule, rows: list[int]
+) -> list[str]:
+    """Returns what was assumed about time."""
+    naming = columns_of(found.meanings, "stage") if schedule.age is None else [schedule.age]
+    for c in naming[:1]:
+        record.stage_names = [label(found.table.cell(r, c)) for r in rows]
+    first, second = (schedule.age_at(r) for r in rows[:2])
+    if first is None or second is None:
+        return ["Each row of a life table with no ages was taken to last one step."]
+    step, assumed = second - first, []
+    if step != 1:
+        assumed.append(f"Ages rise by {step:g}, so λ is per {step:g} of their units.")
+    if first > step:
+        assumed.append(
+            f"The life table starts at age {first:g}, which offspring were taken to reach in one "
+            "step, with none lost. If they do not, add the earlier ages."
+        )
+    return assumed
+
+
 def _fill(
     record: Record, found: RateTable, schedule: Schedule, rows: list[int], options: Options
 ) -> Findings:
@@ -99,30 +140,31 @@ def _fill(
     rows = schedule.in_order(rows)
     if len(rows) < 2:
         raise Fault("malformed", "a life table needs a row for each age, and this has one.")
+    # Deaths and counts only stand in for survival, so a stray word among them costs nothing.
+    usable = [
+        c
+        for c in schedule.survival
+        if found.meanings[c].kind not in ("qx", "nx") or table.all_numbers(rows, c)
+    ]
     columns = [
         Column(table.headings[c], found.meanings[c], rate_tables.rates(table, rows, c))
-        for c in schedule.survival
-        # Of a column that only stands in, a stray word costs nothing.
-        if found.meanings[c].kind not in ("qx", "nx") or table.all_numbers(rows, c)
-    ] or [
-        Column("", found.meanings[c], rate_tables.rates(table, rows, c)) for c in schedule.survival
+        for c in usable or schedule.survival
     ]
     px = survival(columns, assumed)
     mx = rate_tables.fecundity(table, rows, schedule.fecundity, assumed)
     if "mx" not in options.columns:
-        _refuse_death_rates(px, mx, table.headings[schedule.fecundity[0]])
+        heading, term = (
+            table.headings[schedule.fecundity[0]],
+            found.meanings[schedule.fecundity[0]].term,
+        )
+        _refuse_death_rates(px, mx, heading)
+        if term == "fx":
+            _refuse_totals(columns, mx, heading)
     nobody_alive = np.append(False, np.logical_or.accumulate(px[:-1] == 0))
     px, mx = (np.where(nobody_alive & np.isnan(rate), 0, rate) for rate in (px, mx))
     record.parts = rate_tables.leslie(px, mx)
-    first, second = (schedule.age_at(r) for r in rows[:2])
-    if schedule.age is not None:
-        record.stage_names = [label(table.cell(r, schedule.age)) for r in rows]
-    if first is None or second is None:
-        assumed.note("Each row of a life table with no ages was taken to last one step.")
-    elif second - first != 1:
-        step = f"{second - first:g}"
-        assumed.note(f"Ages rise by {step}, so λ is per {step} of their units.")
-    if options.census and first:
+    assumed.notes += _name_stages(record, found, schedule, rows)
+    if options.census and schedule.age_at(rows[0]):
         raise rate_tables.no_newborn_row()
     rate_tables.fold_in_survival(record, options.census)
     return assumed
@@ -133,9 +175,11 @@ def _records(
 ) -> list[Record]:
     table, sheet, body = found.table, found.table.sheet, schedule.body()
     named = table.find(options.columns.get("id", "matrix_id"), "id")
-    taken = {*columns_of(found.meanings, "age", "mx", *SURVIVAL), named}
+    taken = {*columns_of(found.meanings, "age", "mx", *SURVIVAL), schedule.age, named}
+    taken |= set(columns_of(found.meanings, "stage") if schedule.age is None else ())
     others = [c for c in found.span(schedule.columns) if c not in taken and table.top[c]]
-    table.fill_down([c for c in (named, *others) if c is not None], findings, body)
+    naming = [c for c in (named, *others) if c is not None and c < min(schedule.columns)]
+    table.fill_down(naming, findings, body)
     keys, records = _keys(schedule, body, others, named), []
     for rows in _groups(schedule, body, keys):
         record = Record(sheet.where(rows[0]), decimal=sheet.decimal)
@@ -186,10 +230,6 @@ def life_tables(sheet: Sheet, options: Options, findings: Findings) -> list[Read
                 title = name or found.title(above)
                 record.name = " ".join(filter(None, (title, record.name))) or None
             readings.append(found.reading(records, body[-1], schedule.columns))
-            below = [
-                r for r in found.table.rows if r > body[-1] and schedule.has(r, schedule.columns)
-            ]
-            if below:
-                findings.note(f"The life table ends above {found.table.sheet.where(below[0])}.")
+            found.note_the_end(body[-1], schedule.columns, findings)
     findings.note(rate_tables.census_note("life tables", options.census))
     return readings

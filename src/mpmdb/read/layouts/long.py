@@ -12,10 +12,10 @@ from mpmdb.ground.options import Options
 from mpmdb.read.decode.sheet import Sheet, Table, label
 from mpmdb.read.found import Clues, Fault, Findings, Reading, Record
 from mpmdb.read.layouts import headers
-from mpmdb.read.layouts.life_cycle import DEATH, numbered_order, stage_label
+from mpmdb.read.layouts.life_cycle import numbered_order, stage_label
 from mpmdb.read.layouts.registry import layout
 from mpmdb.read.records.metadata import column_named
-from mpmdb.read.values.names import part_named, plain
+from mpmdb.read.values.names import DEATH, part_named, plain
 from mpmdb.read.values.numbers import is_missing
 from mpmdb.read.values.strings import too_large
 
@@ -176,7 +176,7 @@ def long_table(sheet: Sheet, options: Options, findings: Findings) -> list[Readi
         with headers.keeping_faults(record, table, rows):
             _fill(record, table, rows, roles, zero)
         if record.parts.keys() == {"A"} and not record.fault:  # any matrix can be written this way
-            record.clues = Clues(series=sheet.place, insisted=bool(options.columns))
+            record.clues = Clues(record.name or "", sheet.place, insisted=bool(options.columns))
         records.append(record)
     if order := next((record.stage_names for record in records if record.stage_names), None):
         findings.note(

@@ -29,6 +29,7 @@ _WORDS = (
     (r"\b(surv|surviv\w+|supervivencia|survie|phi)\b", "either"),
     (r"\bmortality\b", "qx"),
     (r"^(x|ages?|edad|idade|alter)\b|^\w+ ages?\b|\bages?$", "age"),
+    (r"^(t|time|interval|days?|weeks?|months?|years?)\b", "time"),
     (r"^(life )?(stages?|class)( (name|class|number|no|id))?$", "stage"),
     (r"^(n|number|count|number of \w+)$", "nx"),
 )

@@ -1,7 +1,8 @@
 """What life tables and stage tables share: finding them, their fecundity, and the census."""
 
+import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import zip_longest
 
 import numpy as np
@@ -10,11 +11,12 @@ from mpmdb.ground.files import shell_word
 from mpmdb.ground.options import Options
 from mpmdb.read.decode.sheet import Sheet, Table, is_blank, label
 from mpmdb.read.found import Fault, Findings, Reading, Record
-from mpmdb.read.layouts.headers import SEARCHED_ROWS
+from mpmdb.read.layouts.headers import SEARCHED_ROWS, reading_of, turned
 from mpmdb.read.layouts.rate_headings import Meaning, meanings
 from mpmdb.read.values.numbers import DASHES, is_number
 
-_MOST_ROWS_SEARCHED = 5000  # a longer sheet is one table, with its header near the top
+_WORKSHEET_ROWS = 300  # in a longer sheet, a table is looked for only if one starts near the top
+_WORDED = re.compile(r"(?=.{1,120}$)[^\[]*?[^\W\d_]", re.S)  # short, with a letter, and no matrix
 _TITLE_LINES = 2
 _CENSUS_NOTES = {
     None: "fecundity went into row 1 as given. If it counts births, and not recruits alive at "
@@ -24,16 +26,6 @@ _CENSUS_NOTES = {
 }
 
 Enough = Callable[[dict[int, Meaning]], bool]
-
-
-@dataclass
-class _Turned(Sheet):
-    """A sheet with its rows as columns."""
-
-    upright: Sheet = field(kw_only=True)
-
-    def where(self, row: int, column: int | None = None) -> str:
-        return f"{self.place}, cell {self.upright.address(column or 0, row)}"
 
 
 @dataclass(frozen=True)
@@ -58,22 +50,30 @@ class RateTable:
                 return texts[0] if len(texts) == 1 else None
         return None
 
+    def note_the_end(self, last_row: int, columns: list[int], findings: Findings) -> None:
+        table = self.table
+        below = (r for r in table.rows if r > last_row)
+        if row := next((r for r in below if any(is_number(table.cell(r, c)) for c in columns)), 0):
+            findings.note(f"The table of rates was taken to end above {table.sheet.where(row)}.")
+
     def reading(self, records: list[Record], last_row: int, explained: list[int]) -> Reading:
         rows, columns = range(self.table.header or 0, last_row + 1), self.span(explained)
-        if isinstance(self.table.sheet, _Turned):
-            return Reading(records, columns, rows, frozenset(rows))
-        return Reading(records, rows, columns, frozenset(explained))
+        return reading_of(self.table.sheet, records, rows, columns, explained)
 
 
 def _is_header(row: list[object], options: Options, enough: Enough) -> bool:
-    words = [cell for cell in row if isinstance(cell, str) and cell and not is_number(cell)]
+    words = [cell for cell in row if isinstance(cell, str) and _WORDED.match(cell)]
     return len(words) > 1 and enough(meanings(list(map(label, words)), options))
 
 
 def _tables(sheet: Sheet, options: Options, enough: Enough) -> Iterator[RateTable]:
-    searched = len(sheet.rows) if len(sheet.rows) <= _MOST_ROWS_SEARCHED else SEARCHED_ROWS
-    rows = sheet.rows[: 1 if sheet.frame else searched]
-    found = [r for r, row in enumerate(rows) if _is_header(row, options, enough)]
+    def headers(stop: int) -> list[int]:
+        return [r for r, row in enumerate(sheet.rows[:stop]) if _is_header(row, options, enough)]
+
+    height = len(sheet.rows)
+    found = headers(1 if sheet.frame else height if height <= _WORKSHEET_ROWS else SEARCHED_ROWS)
+    if found and not sheet.frame and height > _WORKSHEET_ROWS:
+        found = headers(height)
     for header, end in zip_longest(found, found[1:], fillvalue=len(sheet.rows)):
         table = Table(sheet, header, end)
         if table.rows:  # a header of words may stand over one of symbols
@@ -83,14 +83,12 @@ def _tables(sheet: Sheet, options: Options, enough: Enough) -> Iterator[RateTabl
 def rate_tables(sheet: Sheet, options: Options, enough: Enough) -> list[RateTable]:
     """Each table whose headings are enough. Failing those, one whose headings run down the side."""
     upright = list(_tables(sheet, options, enough))
-    if upright or not 1 < len(sheet.rows) <= SEARCHED_ROWS:
+    if upright or (sideways := turned(sheet)) is None:
         return upright
-    rows = [list(column) for column in zip_longest(*sheet.rows, fillvalue="")]
-    turned = _Turned(sheet.place, rows, given_decimal=sheet.given_decimal, upright=sheet)
     # The rows of a Leslie matrix may be labelled fecundity, survival, survival.
     return [
         found
-        for found in _tables(turned, options, enough)
+        for found in _tables(sideways, options, enough)
         if len({replace(m, rest=()) for m in found.meanings.values()}) == len(found.meanings)
     ]
 
@@ -100,7 +98,7 @@ def rates(table: Table, rows: list[int], column: int) -> np.ndarray:
 
 
 def fecundity(table: Table, rows: list[int], columns: list[int], findings: Findings) -> np.ndarray:
-    """Dashes are zeros, and so are blanks before and after the ages that breed."""
+    """Dashes are zeros, and so are blanks before the first figure."""
     column, *others = columns
     values = rates(table, rows, column)
     for other in others:

@@ -10,7 +10,7 @@ from mpmdb.ground.batch import PARTS
 from mpmdb.ground.errors import MpmdbError
 from mpmdb.ground.options import Options
 from mpmdb.read.decode.sheet import Sheet, Table, is_blank
-from mpmdb.read.found import Fault, Findings, Reading, Record
+from mpmdb.read.found import Clues, Fault, Findings, Reading, Record
 from mpmdb.read.layouts import headers
 from mpmdb.read.layouts.registry import layout
 from mpmdb.read.values import names
@@ -127,7 +127,7 @@ def rows(sheet: Sheet, options: Options, findings: Findings) -> list[Reading]:
     if table.find("MatrixID", "MatrixSplit") is None:  # in a database, a blank is unknown
         leading = takewhile(lambda c: headers.names_a_group(table.headings[c]), dict(others))
         table.fill_down(list(leading), findings)
-    records = []
+    records, kinds = [], bool(headers.kind_of({heading: heading for _, heading in others}))
     for r in table.rows:
         cells = [table.cell(r, c) for c in range(len(table.headings))]
         record = Record(sheet.where(r), decimal=sheet.decimal)
@@ -147,5 +147,7 @@ def rows(sheet: Sheet, options: Options, findings: Findings) -> list[Reading]:
         stages = max((len(matrix) for matrix in record.parts.values()), default=0)
         record.stage_names = None if name_at is None else _stage_list(cells[name_at], stages)
         record.stage_types = None if type_at is None else _stage_list(cells[type_at], stages)
+        if kinds and (kind := headers.kind_of(record.metadata)):
+            record.clues = Clues(kind, sheet.place, stated=True)
         records.append(record)
     return [headers.whole_table(table, records, range(len(table.headings)))]

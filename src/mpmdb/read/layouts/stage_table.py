@@ -137,25 +137,18 @@ def _fill(
 
 
 def _body(table: Table, columns: _Columns) -> list[int]:
-    """The rows down to the first that lacks both survival and pace, or follows a gap."""
+    """The rows down to a gap, a result, or a row with no rate."""
     body: list[int] = []
     for r in table.rows:
-        rated = [is_number(table.cell(r, c)) for c in (columns.survival, columns.pace)]
-        full = (
-            all(rated)
-            or any(rated) + any(is_number(table.cell(r, c)) for c in columns.fecundity) > 1
-        )
-        if full or (
-            any(rated) and (not body or r == body[-1] + 1) and _is_stage(table, r, columns)
-        ):
+        rates = (table.cell(r, c) for c in (columns.survival, columns.pace, *columns.fecundity))
+        figures = sum(map(is_number, rates))
+        result = figures < 2 and any(is_result(label(cell)) for cell in table.sheet.rows[r])
+        gap = len(body) > 1 and r - body[-1] > body[-1] - body[-2]
+        if figures and not result and not (gap and figures < 2):
             body.append(r)
         elif body:
             break
     return body
-
-
-def _is_stage(table: Table, row: int, columns: _Columns) -> bool:
-    return not any(is_result(label(table.cell(row, c))) for c in range(columns.survival))
 
 
 def _reading(
@@ -190,6 +183,7 @@ def _reading(
                 raise Fault("duplicate_entry", f"a stage is listed twice. {remedy}")
             _fill(record, table, rows, columns, options, findings)
         records.append(record)
+    found.note_the_end(body[-1], explained, findings)
     return [found.reading(records, body[-1], explained)]
 
 

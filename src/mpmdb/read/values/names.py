@@ -8,6 +8,8 @@ STAGE_NAME_KEYS = ("matrixclassauthor", "stagenames", "stagename", "stages", "cl
 STAGE_TYPE_KEYS = ("matrixclassorganized", "stagetypes", "stagetype")
 STAGE_NUMBER_KEY = "matrixclassnumber"
 
+DEATH = re.compile(r"dead|died|not ?alive|deaths?|deceased|mortality|mort[eo]?|muert[eoa]", re.I)
+
 _LETTERS = {"a": "A", "u": "U", "t": "U", "f": "F", "r": "F", "c": "C"}
 _WORDS = {
     "A": "mx mat mats matrix matrices mpm mpms projection",

@@ -81,8 +81,13 @@ def grids(sheet: Sheet, options: Options, findings: Findings) -> list[Reading]:
     for block in blocks:
         assumed = Findings()
         record = block.record(cells, assumed)
+        if block.rows_are_now and not options.transpose:
+            assumed.note(
+                f"{record.place}: its corner puts 'from' first, but columns were read as the stage "
+                "now. If the rows are, say --transpose."
+            )
         record.clues = Clues(
-            label=block.title or ("" if block.metadata else block.name or ""),
+            label=block.title or (block.name or ""),
             series=sheet.place,
             pointed=bool(options.range) and not sheet.frame and len(blocks) == 1,
             insisted=cells.insisted,

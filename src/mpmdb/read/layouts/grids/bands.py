@@ -65,8 +65,9 @@ class Band:
                 lines.append(above)
         return lines
 
-    def words(self, row: int) -> list[str]:
-        return [self.cells.text(row, c) for c in np.flatnonzero(self.kinds[row]).tolist()]
+    def words(self, row: int, start: int = 0) -> list[str]:
+        used = np.flatnonzero(self.kinds[row]).tolist()
+        return [self.cells.text(row, column) for column in used if column >= start]
 
     def used_width(self, rows: list[int], columns: list[int]) -> int:
         """How many of the columns there are up to the last that these rows use."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from mpmdb.read.layouts.grids.bands import TITLE_CELLS, Band
 from mpmdb.read.layouts.grids.cells import BLANK, TEXT, VALUE
+from mpmdb.read.values.numbers import are_years
 
 _USUAL_AGE_STEPS = (1, 2, 5, 10)
 _FEWEST_HEADINGS = 2
@@ -19,6 +20,7 @@ class Body:
     left: int
     right: int
     label_column: int | None = None
+    naming: list[int] = field(default_factory=list)  # columns that may say which matrix it is
     numbered: bool = False  # the row labels are just row numbers
     header: int | None = None
     headings: list[str] = field(default_factory=list)
@@ -43,10 +45,32 @@ def _shed_columns_of_text(band: Band, body: Body) -> None:
     def count(kind: int, column: int) -> int:
         return int((band.kinds[body.rows, column] == kind).sum())
 
-    while body.width > 1 and count(TEXT, body.left) >= max(1, count(VALUE, body.left)):
+    def is_text(column: int) -> bool:
+        return count(TEXT, column) >= max(1, count(VALUE, column))
+
+    def is_key(column: int) -> bool:
+        """Such as a year, to the left of the stage names."""
+        numbers = band.cells.values[body.rows, column]
+        worded = body.width > 2 and not count(VALUE, column + 1) and is_text(column + 1)
+        return worded and bool(((numbers % 1 == 0) & (numbers > 0)).all())
+
+    while body.width > 1 and (is_text(body.left) or is_key(body.left)):
+        body.naming.append(body.left)
         body.label_column, body.left = body.left, body.left + 1
     while body.width > 1 and not count(VALUE, body.right - 1):
         body.right -= 1
+
+
+def _shed_model_numbers(band: Band, body: Body) -> None:
+    """Beside matrices that are stacked, a column such as the year is the same all down each."""
+    n = body.width - 1
+    if n < 2 or len(body.rows) % n:
+        return
+    numbers = band.cells.values[body.rows, body.left].reshape(-1, n)
+    steady = (numbers == numbers[:, :1]) & (numbers % 1 == 0) & (numbers > 0)
+    if steady.all() and (len(numbers) > 1 or are_years(numbers).all()):
+        body.naming.append(body.left)
+        body.label_column, body.left = body.left, body.left + 1
 
 
 def _spans(band: Band, line: int, body: Body) -> bool:
@@ -100,13 +124,14 @@ def body_of(band: Band, rows: list[int]) -> Body:
     used = np.flatnonzero(band.kinds[rows].any(axis=0))
     body = Body(rows, int(used[0]), int(used[-1]) + 1)
     _shed_columns_of_text(band, body)
+    _shed_model_numbers(band, body)
     above = band.text_above(rows[0])
     if above and _spans(band, above[0], body):
         _take_header(band, body, above.pop(0), int(used[-1]))
     else:
         _take_numbered_header(band, body)
     if above and band.filled[above[0]] <= TITLE_CELLS:
-        body.title = " ".join(band.words(above[0]))
+        body.title = " ".join(band.words(above[0], int(used[0])) or band.words(above[0]))
     if body.label_column is None:
         _find_other_row_labels(band, body)
     return body

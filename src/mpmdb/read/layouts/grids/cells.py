@@ -49,6 +49,7 @@ class Block:
     column_labels: list[str] = field(default_factory=list)
     labelled: bool = False  # its rows and columns name the same stages
     tallied: bool = False  # deaths or totals stand in its margin
+    rows_are_now: bool = False  # by its corner, which says from\to
 
     @property
     def square(self) -> bool:

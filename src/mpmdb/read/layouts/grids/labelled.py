@@ -5,11 +5,15 @@ import re
 import numpy as np
 
 from mpmdb.read.layouts.grids.cells import BLANK, TEXT, VALUE, Block, Cells
-from mpmdb.read.values.names import plain
+from mpmdb.read.values.names import DEATH, plain
 
+_TALLY = re.compile(rf"totals?|sums?|(col|row)(umn)?sums?|{DEATH.pattern}")
+# Besides tallies, people keep a starting vector, survival or the eigenvectors beside a matrix.
 _MARGIN = re.compile(
-    r"totals?|sums?|(col|row)(umn)?sums?|n|n0|nt|qx|mortality|deaths?|dead|died|survival"
+    rf"{_TALLY.pattern}|n|n0|nt|qx|survival|initial\w*|abundances?|lambda"
+    r"|w|v|ssd|sad|stable\w*|rv|repro\w*values?"
 )
+_ROWS_ARE_NOW = re.compile(r"from\W*[\\/|]\W*to", re.I)
 _CORNER = re.compile(r"|stages?|class(es)?|ages?|x|.*(from|to|year|t1).*|fate|labels?|index")
 
 
@@ -104,10 +108,14 @@ def _blocks_at(cells: Cells, top: int, left: int, shift: int, below: list[int]) 
 def _blank_out(cells: Cells, block: Block, top: int, left: int) -> None:
     """Take a grid off the sheet, with its labels and any totals in its margins."""
     right, bottom = block.columns[-1] + 1, block.rows[-1] + 1
-    right += bool(_MARGIN.fullmatch(_key(cells, top, right)))
     margin = [bottom] if _MARGIN.fullmatch(_key(cells, bottom, left)) else []
-    block.tallied = bool(margin) or right > block.columns[-1] + 1
+    beside = _key(cells, top, right), _key(cells, bottom, left), _key(cells, bottom - 1, left)
+    block.tallied = any(map(_TALLY.fullmatch, beside))
+    block.rows_are_now = bool(_ROWS_ARE_NOW.search(cells.text(top, left)))
+    right += bool(_MARGIN.fullmatch(beside[0]))
     cells.kinds[[top, *block.rows, *margin], left:right] = BLANK
+    naming = [c for c in range(left) if cells.text(top, c) in block.metadata]
+    cells.kinds[np.ix_(block.rows, naming)] = BLANK
 
 
 def find(cells: Cells) -> list[Block]:

@@ -63,13 +63,23 @@ def _squares(band: Band, body: Body) -> list[list[int]]:
 def _label_rows(cells: Cells, block: Block, body: Body, column: int) -> None:
     labels = [cells.text(row, column) for row in block.rows]
     if len(set(labels) - {""}) == 1 and len(labels) > 1:
-        block.name = max(labels)
-        return
+        return  # this names the matrix
     block.row_labels = labels if all(labels) else []
     if _align(cells, block):
         block.labelled = bool(block.row_labels)
     elif all(labels) and not (body.numbered and block.column_labels):
         block.stage_names = labels
+
+
+def _name(cells: Cells, block: Block, body: Body) -> None:
+    """By the columns on its left that say the same all the way down it."""
+    texts = {c: {cells.text(row, c) for row in block.rows} - {""} for c in body.naming}
+    steady = {c: min(found) for c, found in texts.items() if len(found) == 1}
+    if steady and len(block.rows) > 1:
+        block.name = " ".join(steady.values())
+        if body.header is not None and len(body.headings) > body.width:
+            headed = {cells.text(body.header, c): text for c, text in steady.items()}
+            block.metadata = {heading: text for heading, text in headed.items() if heading}
 
 
 def _blocks(band: Band) -> list[Block]:
@@ -86,6 +96,7 @@ def _blocks(band: Band) -> list[Block]:
             block.name = body.title if len(squares) == 1 else None
             if body.label_column is not None:
                 _label_rows(band.cells, block, body, body.label_column)
+            _name(band.cells, block, body)
             if not block.square and len(rows) == band.used_width(rows, block.columns):
                 block.columns = block.columns[: len(rows)]  # it is smaller than its neighbours
             found.append(block)
