@@ -135,6 +135,16 @@ def test_a_file_that_will_not_open_is_not_said_to_be_locked(full, damage):
         runner.repair(folder.absolute())
 
 
+@pytest.mark.slow
+def test_a_corrupt_first_table_does_not_cost_the_users_own(before):
+    with duckdb.connect(DB) as con:
+        con.execute("CREATE TABLE notes AS SELECT range AS x FROM range(3)")
+        con.execute("INSERT INTO warehouse_info VALUES (1)")  # or it takes no block
+    spoil_table("warehouse_info")
+    assert repair().ok
+    assert rows(mpmdb.connect(), "SELECT sum(x)::INT FROM notes") == [(3,)]
+
+
 def test_a_query_that_only_talks_of_damage(examples):
     with pytest.raises(MpmdbError) as told:
         examples.sql("SELECT error('Corrupt database file')")

@@ -1,5 +1,6 @@
 """Find what is wrong with a warehouse, changing nothing."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -97,13 +98,14 @@ def check(con: Connection, folder: Path) -> Checkup:
     """Read everything. The database, if it opens, is left attached as `old`."""
     found, root = Checkup(), folder / PARQUET_FOLDER
     try:
-        attach(con, folder, "old")
+        with suppress(DamagedError):  # if that is only in warehouse_info, it is attached anyway
+            attach(con, folder, "old")
         con.execute("USE old")
         listed = con.execute(
             "SELECT schema_name, table_name FROM duckdb_tables() WHERE database_name = 'old' "
             "ORDER BY table_oid"
         ).fetchall()
-    except (DamagedError, duckdb.Error):
+    except duckdb.Error:
         listed = []
         present = (folder / DATABASE_FILE).exists()
         found.faults.append(f"{DATABASE_FILE} {'cannot be opened' if present else 'is missing'}")
