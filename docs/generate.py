@@ -81,7 +81,10 @@ def r_functions():
 def pages():
     """Each page as it should be: its own opening, then the generated part."""
     generated = {"metrics.md": metrics, "data-dictionary.md": dictionary, "audit.md": concerns}
-    generated["from-r.md"] = r_functions
+    generated |= {
+        "from-r.md": r_functions,
+        "api.md": runpy.run_path(str(HERE / "api.py"))["blocks"],
+    }
     for name, blocks in generated.items():
         opening = (HERE / name).read_text("utf-8").partition(MARK)[0]
         yield HERE / name, opening + "\n\n".join([MARK, *blocks()]) + "\n"

@@ -2,7 +2,9 @@
 
 import dataclasses
 import inspect
+import runpy
 import tempfile
+from pathlib import Path
 
 import typer
 
@@ -14,9 +16,7 @@ from mpmdb.query.recipes import recipes
 from mpmdb.run import config
 from mpmdb.run.report import SourceReport
 
-# Users get these from us, so their constructors are internal.
-RETURNED_ONLY = {"Report", "SourceReport", "ModelSet", "Simulation", "Equilibrium"}
-RETURNED_ONLY |= {"Tree", "Signal", "PGLS", "PCA", "Exported"}
+RETURNED_ONLY = runpy.run_path(str(Path(__file__).parents[1] / "docs" / "api.py"))["RETURNED_ONLY"]
 
 
 def _described(prefix, thing):

@@ -31,6 +31,17 @@ def test_generated_pages_are_current():
         assert path.read_text("utf-8") == text, "run python docs/generate.py"
 
 
+def test_every_public_name_is_explained():
+    for _, heading, about, members in runpy.run_path(str(ROOT / "docs" / "api.py"))["entries"]():
+        assert about, heading
+        assert [member for member, says in members if not says] == [], heading
+
+
+def test_the_readme_leads_to_every_page():
+    readme = PAGES[0].read_text("utf-8")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
 def test_every_metric_is_explained():
     for name, metric in METRICS.items():
         assert {"Formula", "Reference", "R"} <= metric.sections.keys(), name
@@ -63,7 +74,10 @@ def test_links_and_commands_in_the_docs():
             assert (page.parent / target).exists(), f"{page.name}: {target}"
         for line in re.findall(r"^mpmdb (.+)", "".join(blocks(page, "sh")), re.M):
             name, *words = shlex.split(line, comments=True)
-            known = {option for parameter in commands[name].params for option in parameter.opts}
+            command = commands[name]
+            if hasattr(command, "commands"):
+                command = command.commands[words[0]]
+            known = {option for parameter in command.params for option in parameter.opts}
             assert {word for word in words if word.startswith("-")} <= known, f"{page.name}: {line}"
 
 

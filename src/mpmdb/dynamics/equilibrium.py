@@ -32,6 +32,7 @@ class Equilibrium:
 
     @property
     def extinct(self) -> bool:
+        """Whether every stage is empty."""
         return not self.abundance.any()
 
     @property

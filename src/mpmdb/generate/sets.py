@@ -34,6 +34,7 @@ class ModelSet:
         return draws.draws(self._spec, 0, len(self))
 
     def models(self) -> list[Model]:
+        """All of them, in the order of their draws."""
         about, found = describe(self._spec), {}
         for stack in draws.stacks(self._spec, self._drawn(), 1):
             for i, row in enumerate(stack.rows.tolist()):

@@ -60,7 +60,7 @@ def first_age(
         for first in range(0, MAX_AGE + 1, WIDTH):
             alive = walk.totals(ones)[:, 0]
             met = reached(walk, alive)[:, : MAX_AGE + 1 - first]
-            ends = met.any(axis=1)
+            ends = np.asarray(met.any(axis=1))
             age = met[ends].argmax(axis=1)
             found.age[walk.active[ends]] = first + age
             found.alive[walk.active[ends]] = alive[ends, age]

@@ -71,7 +71,7 @@ class Leslie(NamedTuple):
         w, v = self._structure(growth), np.empty(self.births.shape)
         margin = growth - self.steps[:, -1]
         v[:, -1] = self.births[:, -1] / margin
-        for age in range(v.shape[1] - 2, 0, -1):
+        for age in range(self.births.shape[1] - 2, 0, -1):
             v[:, age] = (self.births[:, age] + self.steps[:, age] * v[:, age + 1]) / growth
         v[:, 0] = 1
         w /= w.sum(axis=1, keepdims=True)

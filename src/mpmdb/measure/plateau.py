@@ -25,7 +25,7 @@ def _of_ladders(U: np.ndarray, start: np.ndarray) -> Plateau:
     steps, n = rungs(U), U.shape[1]
     first = start.argmax(axis=1)
     ahead = np.where(np.arange(n) >= first[:, None], steps, 1)
-    exists = (ahead > 0).all(axis=1)
+    exists = np.asarray((ahead > 0).all(axis=1))
     age = np.where(exists & (n - 1 - first <= MAX_AGE), n - 1 - first, np.nan)
     return Plateau(exists, age, ahead[:, :-1].prod(axis=1))
 

@@ -75,6 +75,7 @@ class Model(Face):
 
     @property
     def A(self) -> np.ndarray:
+        """The whole matrix, read-only."""
         return self._single.parts["A"]
 
     @property
@@ -99,6 +100,7 @@ class Model(Face):
 
     @property
     def stage_types(self) -> list[str | None]:
+        """prop, active, dorm or None, for each stage."""
         return self._single.types
 
     @property
@@ -108,10 +110,12 @@ class Model(Face):
 
     @property
     def matrix_id(self) -> str | None:
+        """None unless it is a stored model."""
         return self._single.metadata.get("matrix_id")
 
     @property
     def split_method(self) -> str:
+        """published, inferred or none."""
         return str(self._single.metadata["split_method"])
 
     def _conventions(self, *choices: Any) -> Conventions:
@@ -151,6 +155,7 @@ class Model(Face):
 
     @property
     def elasticity(self) -> np.ndarray | None:
+        """Each cell's share of λ: its sensitivity × a / λ."""
         return self._array("elasticity", lambda d: d.elasticity)
 
     @property

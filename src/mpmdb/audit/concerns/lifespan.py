@@ -98,7 +98,7 @@ def early_deaths(records: Records) -> Iterator[Finding]:
     p = records.populations
     for i in np.flatnonzero(p["longevity"] < p["maturity_age"] - 1):
         message = (
-            f"The life table ends after {p['longevity'][i]:.0f} steps, and maturity comes at "
+            f"The life table ends with step {p['longevity'][i]:.0f}, and maturity comes in step "
             f"{number(p['maturity_age'][i])}. For the lifespan, see adult_longevity."
         )
         yield Finding(records.members[i], False, message)
