@@ -66,7 +66,7 @@ def test_the_order_of_the_rows_does_not_decide_where_offspring_enter():
 
 
 def test_offspring_are_not_sent_to_the_stage_that_breeds_most():
-    text = HEAD + "x1y,z,3\n" * 3 + "x1y,dead,2\nz,z,0\nz,dead,0\n"
+    text = HEAD + "x1y,z,3\n" * 4 + "x1y,dead,2\nz,z,0\nz,dead,0\n"
     assert "--offspring-stages" in read(text).rejected[0].message
 
 
@@ -203,11 +203,13 @@ def test_death_is_no_stage():
 def test_a_table_that_reads_two_ways_is_refused_with_both():
     text = "age,px,mx,from,to,value\n0,.5,0,1,2,.5\n1,0,2,2,1,3\n"
     assert len(read(text).models) == 2  # these lie side by side
-    text = "stage,fate,age,px,fecundity\na,b,0,.5,0\nb,b,1,.5,2\nb,dead,2,0,3\n"
+    text = "stage,fate,age,px,fecundity\na,b,0,.5,0\n" + "".join(
+        f"b,{f},{x},.5,2\n" for x, f in enumerate([*"bbbb", "dead"], 1)
+    )
     reading = read(text)
     assert reading.models == []
     assert "--layout life-table or --layout fates" in reading.rejected[0].message
-    assert len(read(text, layout="life-table").models[0].A) == 3
+    assert len(read(text, layout="life-table").models[0].A) == 6
 
 
 def test_names_that_differ_only_in_form_are_one():

@@ -114,6 +114,24 @@ def test_stacked_grids_with_a_column_of_years(header):
     assert reading.gives(FROG, OTHER).metadata["matrix_name"].endswith("2001")
 
 
+@pytest.mark.parametrize(
+    ("rows", "columns"),
+    [
+        ("", "Stage 1,Stage 2"),
+        ("Class 0,Class 1", "Class 0,Class 1"),
+        ("", "SE,SD"),
+        ("< 0.1 (C1),0.1 - 1.5 (C2)", ""),
+        ("seed,plant", "S1,S2"),
+        ("seed,plant", "I,II"),
+        ("sterile,fertile", "St,Fe"),
+    ],
+)
+def test_real_stage_names_are_not_mistaken_for_headings(rows, columns):
+    labels = [f"{name}," for name in rows.split(",")] if rows else ["", ""]
+    header = ("," if rows else "") + columns + "\n" if columns else ""
+    read(f"{header}{labels[0]}0.1,2\n{labels[1]}0.5,0.1\n").gives([[0.1, 2], [0.5, 0.1]])
+
+
 def test_a_barren_year_is_a_model_among_its_fellows():
     Reading([FROG, FROG_U, OTHER]).gives(FROG, FROG_U, OTHER)
     barren = FROG_U * 0.9

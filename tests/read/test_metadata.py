@@ -19,6 +19,11 @@ def about(**columns):
         ("ProjectionInterval", "1 year", "projection_interval", 1),
         ("ProjectionInterval", "6 months", "projection_interval", 0.5),
         ("ProjectionInterval", "8.33E-2", "projection_interval", 0.0833),
+        ("ProjectionInterval", "Annual", "projection_interval", 1),
+        ("AnnualPeriodicity", "monthly", "projection_interval", 1 / 12),
+        ("Lat", "45°N", "lat", 45),
+        ("Lat", "S 12.5", "lat", -12.5),
+        ("Longitude", "3° 30′ 36″ W", "lon", pytest.approx(-3.51)),
         ("DOI/ISBN", "10.1/x", "doi_isbn", "10.1/x"),
         ("DOI.ISBN", "10.1/x", "doi_isbn", "10.1/x"),
         ("Observation", "x", "observations", "x"),
@@ -48,6 +53,9 @@ def test_names_and_types(heading, text, column, value):
         ("MatrixStartMonth", "6/6", "matrix_start_month"),
         ("MatrixEndMonth", "13", "matrix_end_month"),
         ("Lat", "200", "lat"),
+        ("Lat", "45°E", "lat"),
+        ("Lat", "-45 S", "lat"),
+        ("ProjectionInterval", "biannual", "projection_interval"),
         ("Lon", "inf", "lon"),
         ("My own column", "x", "my_own_column"),
     ],
@@ -55,6 +63,13 @@ def test_names_and_types(heading, text, column, value):
 def test_what_does_not_fit_is_kept_in_extra(heading, text, column):
     found = about(**{heading: text})
     assert (found.get(column), found["extra"]) == (None, {heading: text})
+
+
+def test_what_will_not_parse_is_reported():
+    frame = pd.DataFrame({"ProjectionInterval": ["anual", "1"], "stages": "a||b", "matA": "[1]"})
+    notes = Reading(frame).notes
+    assert "1 of ProjectionInterval, such as 'anual'" in notes
+    assert "stage names of 2 matrices do not fit" in notes
 
 
 def test_the_accepted_name_from_other_columns():

@@ -55,20 +55,22 @@ _BYPRODUCTS = (
 )
 _ANY_BYPRODUCT = re.compile(rf"\b({'|'.join(kind.words for kind in _BYPRODUCTS)})\b")
 _SHORT_SPREAD = re.compile(
-    r"(?<![A-Za-z])(?i:sd|se|cv|var(?!\.? [a-z]))(?![a-z])|(?<=[a-z])S[DE](?![A-Za-z])"
+    r"(?<![A-Za-z])(?i:sd|se|cv|var(?!\.[ _]?[a-z]| [a-z]))(?![a-z])|(?<=[a-z])S[DE](?![A-Za-z])"
 )
 _CODE = re.compile(r"(?<![A-Z])[A-Z]{2,3}(?![A-Za-z])")
 _MODEL = re.compile(r"\b(a|amat|mata|mpm|matrix|projection|transition|leslie|lefkovitch)\b")
 
 _MEASUREMENT = re.compile(
     r"years?|yr|date|t|time|site|plot|id|species|ages?|x|[lmpqdbsfne]x|surv|survival\w*|survivorship|fec|fecund\w*|fert|fertility"
-    r"|mortality|growth|stasis|duration|mean|median|s[de]|var|variance|min|max|lower|upper|cv"
+    r"|mortality|growth|stasis|duration|mean|median|var|variance|min|max|lower|upper|cv"
     r"|estimate|value|intercept|slope|lambda|r0|count|abundance|density|length|mass|weight|height"
     r"|width|temp\w*|rain\w*|precip\w*|lat|lon|latitude|longitude|elevation|area|stderror|pvalue"
 )
 _FEW_ZEROS = 0.2  # as a share of the cells; most life cycles lack more transitions
-_UNNAMED = re.compile(r"(v|x|col|column|row|[auf])?\d*")
-_NUMBER_WITH_MORE = re.compile(r"\d\.\d+\s*(\(|±|\+/?-|\*)|[(\[]\s*-?\d*\.\d+$|^\d*\.\d+\s*[)\]]")
+_NUMBERING = re.compile(r"(?!site|plot|pop|sample|rep|sp)(\D{0,8}?)(\d+\D{0,6}|[ivx]+)|")
+_NUMBER_WITH_MORE = re.compile(
+    r"^\d*\.\d+\s*(\(\s*[\d.]|±|\+/?-|\*)|[(\[]\s*-?\d*\.\d+$|^\d*\.\d+\s*[)\]]"
+)
 _YEAR = re.compile(r"x?(19|20)\d\d(\d\d|(19|20)\d\d)?")
 
 
@@ -120,9 +122,15 @@ def _keys(labels: Sequence[Any]) -> list[str]:
     return [plain(re.sub(r"(?<=\w)\s*[(\[].*", "", str(label))) for label in labels]
 
 
+def _are_numbered(labels: list[str]) -> bool:
+    """Labels such as V1, V2 or I, II say nothing of what they label."""
+    found = [_NUMBERING.fullmatch(label) for label in labels]
+    return all(found) and len({match[1] for match in found if match}) <= 1
+
+
 def _are_related(rows: list[str], columns: list[str]) -> bool:
     """Whether the labels could name the same stages, shortened or with a word added."""
-    if len(rows) != len(columns) or any(all(map(_UNNAMED.fullmatch, a)) for a in (rows, columns)):
+    if len(rows) != len(columns) or _are_numbered(rows) or _are_numbered(columns):
         return True
     alike = (
         row[:1] == column[:1] or row[-2:] == column[-2:] or row in column or column in row

@@ -5,11 +5,11 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from itertools import zip_longest
+from itertools import islice, zip_longest
 from typing import Any
 
 from mpmdb.ground.options import Options
-from mpmdb.read.decode.sheet import Sheet, Table, label
+from mpmdb.read.decode.sheet import Sheet, Table, is_blank, label
 from mpmdb.read.found import Fault, Reading, Record
 from mpmdb.read.records.metadata import column_key
 from mpmdb.read.values.names import plain
@@ -17,6 +17,7 @@ from mpmdb.read.values.names import plain
 SEARCHED_ROWS = 50
 _MOST_ROWS_TURNED = 150
 
+_WORDED = re.compile(r"(?=.{1,120}$)[^\[]*?[^\W\d_]", re.S)  # short, with a letter, and no matrix
 _GLOSS = re.compile(r"\s*[(\[]([^)\]]*)[)\]]")
 # Headings of field sheets, and the columns of `matrices` that they fill.
 _FIELD_HEADINGS = {
@@ -74,10 +75,17 @@ def _column(headings: list[str], names: list[str]) -> int | None:
     return None
 
 
+def words_in(row: list[Any]) -> list[str]:
+    """The cells that could be headings."""
+    return [cell for cell in row if isinstance(cell, str) and _WORDED.match(cell)]
+
+
 def header_rows(sheet: Sheet) -> Iterator[int]:
-    """The rows in which a header is looked for."""
-    filled = (r for r, row in enumerate(sheet.rows) if any(isinstance(c, str) and c for c in row))
-    return (r for r, _ in zip(filled, range(1 if sheet.frame else SEARCHED_ROWS), strict=False))
+    """The rows in which a header is looked for: the first, and those near it with words."""
+    filled = (r for r, row in enumerate(sheet.rows) if not all(map(is_blank, row)))
+    for i, r in enumerate(islice(filled, 1 if sheet.frame else SEARCHED_ROWS)):
+        if i == 0 or len(words_in(sheet.rows[r])) > 1:
+            yield r
 
 
 def find_table(

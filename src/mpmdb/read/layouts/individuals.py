@@ -20,6 +20,7 @@ DEAD = ""  # which no stage is called
 _MOST_STAGES = 100  # more are measurements, not classes
 _DEATH_CODES = frozenset({"d", "m", "x", "0", "-1"})
 _UNKNOWN = re.compile(r"missing|lost|unknown|not ?(found|seen)|nf|tnf|censored|removed", re.I)
+_SHARE = re.compile(r"0?[.,]\d*[1-9]\d*|[\d.,]+ ?%|\d+/\d+")
 _NO = frozenset({"0", "no", "n", "false", "f", "dead"})
 
 
@@ -80,7 +81,10 @@ def _deaths(starts: set[str], ends: set[str | None], options: Options) -> set[st
 def census_of(found: Headed, options: Options, findings: Findings) -> Census | None:
     """None if the columns turn out to hold something else."""
     table, roles, spelling = found.table, found.roles, dict[str, str]()
-    if roles["stage"] == roles["fate"]:
+    # A grid may be headed Stage 1, Stage 2 as well.
+    short = len(table.rows) <= len(table.headings) and "count" not in roles
+    shares = any(_SHARE.fullmatch(label(cell)) for cell in table.column(roles["stage"]))
+    if roles["stage"] == roles["fate"] or ((short or shares) and options.layout == "auto"):
         return None
     starts, ends = _labels(found, "stage", spelling), _labels(found, "fate", spelling)
     deaths = _deaths(set(filter(None, starts.values())), set(ends.values()), options)

@@ -1,6 +1,5 @@
 """What life tables and stage tables share: finding them, their fecundity, and the census."""
 
-import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import zip_longest
@@ -11,12 +10,11 @@ from mpmdb.ground.files import shell_word
 from mpmdb.ground.options import Options
 from mpmdb.read.decode.sheet import Sheet, Table, is_blank, label
 from mpmdb.read.found import Fault, Findings, Reading, Record
-from mpmdb.read.layouts.headers import SEARCHED_ROWS, reading_of, turned
+from mpmdb.read.layouts.headers import SEARCHED_ROWS, reading_of, turned, words_in
 from mpmdb.read.layouts.rate_headings import Meaning, meanings
 from mpmdb.read.values.numbers import DASHES, is_number
 
 _WORKSHEET_ROWS = 300  # in a longer sheet, a table is looked for only if one starts near the top
-_WORDED = re.compile(r"(?=.{1,120}$)[^\[]*?[^\W\d_]", re.S)  # short, with a letter, and no matrix
 _TITLE_LINES = 2
 _CENSUS_NOTES = {
     None: "fecundity went into row 1 as given. If it counts births, and not recruits alive at "
@@ -62,7 +60,7 @@ class RateTable:
 
 
 def _is_header(row: list[object], options: Options, enough: Enough) -> bool:
-    words = [cell for cell in row if isinstance(cell, str) and _WORDED.match(cell)]
+    words = words_in(row)
     return len(words) > 1 and enough(meanings(list(map(label, words)), options))
 
 

@@ -34,12 +34,13 @@ def _are_stacked_models(cells: Cells, body: Body) -> bool:
     values = cells.values[body.rows, body.left : body.right].reshape(-1, n, n)
     if ((np.tril(values, -1) > 1) | (values < 0)).any():
         return False
-    if body.label_column is None:  # models of one life cycle lack the same transitions
-        return bool((~(values > 0)).all(axis=0).any())
+    each_has_a_zero = bool((~(values > 0)).any(axis=(1, 2)).all())
+    if body.label_column is None:
+        return each_has_a_zero
     labels = np.array([cells.text(row, body.label_column) for row in body.rows]).reshape(-1, n)
     stages_again = (labels == labels[0]).all()
     model_names = ((labels == labels[:, :1]) | (labels == "")).all()
-    return bool(stages_again or model_names or (~(values > 0)).all(axis=0).any())
+    return bool(stages_again or model_names or each_has_a_zero)
 
 
 def _squares(band: Band, body: Body) -> list[list[int]]:
