@@ -290,7 +290,9 @@ def test_a_matrix_with_too_many_stages_stays_packed():
     data = mat({"mesh": np.zeros((2001, 2001), np.uint8), "frog": FROG}, do_compression=True)
     with at_most(2):
         assert matlab.read_variables(data, "m").oversized == {"mesh": (2001, 2001)}
-    Reading(write("m.mat", data)).gives(FROG)
+    reading = Reading(write("m.mat", data))
+    reading.gives(FROG)
+    assert "2,001 × 2,001" in reading.notes
 
 
 def test_a_sparse_matrix_with_an_index_out_of_bounds():

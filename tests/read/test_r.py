@@ -125,7 +125,7 @@ def test_the_objects_that_users_keep():
         model = Reading(name).gives(*matrices)
         assert model.split_method == "published"
         assert np.array_equal(model.F, FROG_F)
-    with pytest.raises(MpmdbError, match="ASCII"):
+    with pytest.raises(MpmdbError, match=r"ASCII.*ascii = FALSE\.$"):
         Reading("ascii")
     with pytest.raises(MpmdbError, match="differ in length"):
         Reading("uneven")

@@ -12,7 +12,7 @@ from mpmdb.read.decode import gaps, matlab, nodes, ods, parquet, xls, xlsx
 from mpmdb.read.decode.apart import parse_apart
 from mpmdb.read.decode.archive import ZIP_MAGIC, Archive
 from mpmdb.read.decode.r import files as r_files
-from mpmdb.read.decode.r.objects import RFormatError, RLimitError
+from mpmdb.read.decode.r.objects import RFormatError
 from mpmdb.read.decode.refusals import AGAIN, blaming, damaged, too_deep
 from mpmdb.read.decode.scripts import is_script, read_script
 from mpmdb.read.decode.sheet import Sheet
@@ -92,8 +92,7 @@ def load(data: bytes, place: str, options: Options, findings: Findings) -> tuple
         if r_files.is_r_data(data):
             return [], _r_objects(data)
     except RFormatError as error:
-        remedy = "Split it up." if isinstance(error, RLimitError) else AGAIN
-        raise MpmdbError(f"{place} cannot be read: {error}. {remedy}") from None
+        raise MpmdbError(f"{place} cannot be read: {error}. {error.remedy}") from None
     if data.startswith((*ZIP_MAGIC, _OLE_MAGIC)):
         return _workbook(data, place, options), None
     if data.startswith((b"MATLAB 5.0", b"MATLAB 7.3")):

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from mpmdb.ground import limits
-from mpmdb.read.decode.r.objects import RFormatError, RLimitError, RObject
+from mpmdb.read.decode.r.objects import RAsciiError, RFormatError, RLimitError, RObject
 from mpmdb.read.decode.r.xdr import Parser
 
 _PIECE_BYTES = 1 << 22
@@ -75,10 +75,7 @@ def parse(data: bytes) -> dict[str, RObject]:
     workspace = data.startswith(_WORKSPACES)
     start = 5 if workspace else 0
     if not data.startswith(_XDR, start):
-        raise RFormatError(
-            "it is not in R's default binary form; if it is ASCII, load it in R and use saveRDS() "
-            "or save() with ascii = FALSE"
-        )
+        raise RAsciiError("it is not in R's default binary form (was it saved as ASCII?)")
     root = Parser(data, start + 2).document()
     if not workspace:
         return {"": root}

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mpmdb.ground.errors import MpmdbError
+from mpmdb.read.decode.refusals import AGAIN
 
 NA_INTEGER = -(2**31)
 NUMERIC_KINDS = ("logical", "integer", "double")
@@ -15,9 +16,19 @@ NUMERIC_KINDS = ("logical", "integer", "double")
 class RFormatError(MpmdbError):
     """The bytes are not a whole, well-formed R file."""
 
+    remedy = AGAIN
+
 
 class RLimitError(RFormatError):
     """The file may be sound, but holds more than the limits allow."""
+
+    remedy = "Split it up."
+
+
+class RAsciiError(RFormatError):
+    """The file is in R's ASCII form, or its native binary one."""
+
+    remedy = "Load it in R, and save it with saveRDS() or save() and ascii = FALSE."
 
 
 @dataclass(slots=True)
