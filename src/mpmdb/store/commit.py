@@ -99,12 +99,12 @@ def _edit(
     stamp = {"run_id": run["run_id"], "built_at": run["finished_at"]}
     database.insert_rows(con, tables.SOURCES, [source.row | stamp for source in staged])
     _insert(con, staged, _EARLY)
-    update.start(_FINAL_AT_ONCE)
     counts = {}
     for source in staged:
         if source.name in present and source.compare:
             progress.report(f"Comparing {source.name} with its last version")
             counts[source.name] = changes.record(con, source.name, run["run_id"])
+    update.start(_FINAL_AT_ONCE)
     _insert(con, staged, tables.LATE)
     update.finish()  # the next step may detach the database for a while
     return counts
@@ -126,7 +126,7 @@ def publish(space: Workspace, update: parquet.Update) -> str | None:
     try:
         update.finish()
         update.publish()
-    except (MpmdbError, OSError, duckdb.IOException) as error:
+    except (MpmdbError, OSError, duckdb.Error) as error:
         live = space.folder / DATABASE_FILE
         return f"{live} is up to date, but the Parquet files lag until the next run: {error}"
     return None
@@ -146,26 +146,34 @@ def _lock_in_place(con: Connection, space: Workspace) -> bool:
     return False
 
 
+def _add_row(con: Connection, space: Workspace, run: Run) -> int | None:
+    """A checkpoint writes to free blocks and then switches to them in the file's header, so a
+    kill or a full disk leaves the old state or the new one."""
+    attach(con, space.folder, "live")  # refuses what we must not write to
+    con.execute("DETACH live")
+    (notice := space.staging / database.APPENDING).touch()
+    try:
+        if not _lock_in_place(con, space):
+            return None
+        con.execute("USE live")
+        run_id = space.journal.record(con, run)
+        con.execute("CHECKPOINT live; USE memory; DETACH live")
+        return run_id
+    finally:
+        notice.unlink()
+
+
 def _append(space: Workspace, run: Run) -> Committed | None:
-    """Add a run's row with no copy. A checkpoint writes to free blocks and then switches to them
-    in the file's header, so a kill or a full disk leaves the old state or the new one."""
-    notice = space.staging / database.APPENDING
-    with writing_connection(space) as con, interrupts.held():
-        attach(con, space.folder, "live")  # refuses what we must not write to
-        con.execute("DETACH live")
-        notice.touch()
-        try:
-            if not _lock_in_place(con, space):
+    """Record a run with no copy of the database, if nobody else has it open."""
+    with writing_connection(space) as con:
+        with interrupts.held():
+            if (run_id := _add_row(con, space, run)) is None:
                 return None
-            con.execute("USE live")
-            run_id = space.journal.record(con, run)
-            con.execute("CHECKPOINT live; USE memory; DETACH live")
-        finally:
-            notice.unlink()
         attach(con, space.folder, "live")
         con.execute("USE live")
         with parquet.Update(con, space.folder, space.staging) as update:
-            update.start()
+            # Whoever stopped a run does not want to wait for files that lag.
+            update.start(["runs"] if run["outcome"] == "interrupted" else None)
             return Committed(run_id, warning=publish(space, update))
 
 

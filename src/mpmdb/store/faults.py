@@ -107,6 +107,11 @@ def writing_errors(folder: Path) -> Iterator[None]:
     try:
         with reading_errors(folder):
             yield
+    except duckdb.OutOfMemoryException as error:
+        raise MpmdbError(
+            f"{str(error).splitlines()[0]}. Build the largest source in parts. Any warehouse in "
+            f"{folder} is whole."
+        ) from None
     except (
         OSError,
         duckdb.IOException,

@@ -24,8 +24,6 @@ from mpmdb.store.views import IN_PARQUET
 
 BY_SOURCE = (*(table.name for table in PER_SOURCE), *IN_PARQUET)
 
-_SMALL_SOURCE = 200  # matrices
-
 
 def source_stamp(source: dict[str, Any], columns: Columns) -> str:
     """The stamp of a source's file, given its row of `sources`."""
@@ -72,9 +70,8 @@ def _pieces(con: Connection, names: Collection[str] | None) -> Iterator[Piece]:
     sources = records(con, "SELECT source, run_id, built_at, n_read FROM sources")
     for name in filter(columns.__contains__, BY_SOURCE):
         for source in sources:
-            stamp, small = source_stamp(source, columns[name]), source["n_read"] <= _SMALL_SOURCE
-            file = stamps.file_name(source["source"])
-            yield Piece(name, columns[name], file, stamp, source["source"], small)
+            file, stamp = stamps.file_name(source["source"]), source_stamp(source, columns[name])
+            yield Piece(name, columns[name], file, stamp, source["source"], source["n_read"])
         if not sources:
             yield Piece(name, columns[name], stamps.EMPTY, stamps.digest(([], columns[name])))
     last_run = "SELECT max(run_id), max(started_at) FROM runs"

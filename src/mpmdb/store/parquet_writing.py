@@ -1,9 +1,11 @@
 """Write the files of the Parquet copy."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from threading import Lock
 
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
@@ -14,6 +16,7 @@ from mpmdb.store.views import IN_PARQUET
 
 Columns = list[tuple[str, str]]  # names and types
 
+_SMALL_SOURCE, _LARGE_SOURCE = 200, 200_000  # matrices
 _ROWS_AT_ONCE = 200_000
 # Arrow and DuckDB give these the same Parquet types.
 _PLAIN_TYPES = {"VARCHAR", "JSON", "INTEGER", "BIGINT", "DOUBLE", "BOOLEAN", "TIMESTAMP"}
@@ -28,8 +31,12 @@ class Piece:
     file: str
     stamp: str
     source: str | None = None
-    small: bool = False
+    matrices: int | None = None  # of its source
     declaration: str | None = None
+
+    @property
+    def small(self) -> bool:
+        return self.matrices is not None and self.matrices <= _SMALL_SOURCE
 
     @property
     def names(self) -> list[str]:
@@ -59,6 +66,7 @@ class Writer:
         query = "SELECT current_database(), started_at FROM runs ORDER BY run_id DESC LIMIT 1"
         ((self._database, self._started),) = con.execute(query).fetchall()
         self._con, self._staging = con.cursor(), staging
+        self._large = Lock()  # a large view takes every core, and two would not fit in memory
 
     def jobs(self, pieces: Sequence[Piece]) -> Iterator[Callable[[], None]]:
         """For pieces of one table."""
@@ -77,7 +85,8 @@ class Writer:
     def _write(self, piece: Piece) -> None:
         path = piece.waiting(self._staging)
         footer = ", ".join(f"{key}: {literal(text)}" for key, text in self._footer(piece).items())
-        with self._con.cursor() as own:
+        alone = piece.table in IN_PARQUET and (piece.matrices or 0) >= _LARGE_SOURCE
+        with self._large if alone else nullcontext(), self._con.cursor() as own:
             own.execute(
                 f"USE {self._database}; COPY ({piece.query(piece.condition)}) TO {literal(path)} "
                 f"(FORMAT parquet, KV_METADATA {{{footer}}})"
