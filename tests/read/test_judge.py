@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from mpmdb import MpmdbError
-from support import FROG, FROG_F, FROG_U, OTHER, Reading, grid, shared, write
+from support import FROG, FROG_F, FROG_U, OTHER, ROOT, Reading, grid, shared, write
 
 _ROOTS, _RIGHT = np.linalg.eig(FROG)
 _FIRST = _ROOTS.real.argmax()
@@ -130,6 +130,21 @@ def test_real_stage_names_are_not_mistaken_for_headings(rows, columns):
     labels = [f"{name}," for name in rows.split(",")] if rows else ["", ""]
     header = ("," if rows else "") + columns + "\n" if columns else ""
     read(f"{header}{labels[0]}0.1,2\n{labels[1]}0.5,0.1\n").gives([[0.1, 2], [0.5, 0.1]])
+
+
+def test_the_workspace_of_an_integral_projection_model():
+    size = np.linspace(0, 10, 30)
+    growth = np.exp(-((size[:, None] - 1 - 0.8 * size) ** 2))
+    growth /= 1.01 * growth.sum(axis=0)
+    P, F = growth * size / 11, np.outer(np.exp(-size), size / 3)
+    kernels = {"G": growth, "K": P + F, "z": np.outer(size, size**2) / 4000}
+    assert Reading(workspace(Pmat=P, Fmat=F, **kernels)).gives(P + F).split_method == "published"
+    Reading(workspace(one=P, two=F, **kernels)).gives(P + F)
+
+
+def test_lower_and_upper_are_bounds_only_around_a_model():
+    Reading(workspace(lower=FROG * 0.8, frog=FROG, upper=FROG * 1.1)).gives(FROG)
+    Reading(workspace(lower=OTHER, middle=FROG, upper=FROG * 1.1)).gives(OTHER, FROG, FROG * 1.1)
 
 
 def test_a_barren_year_is_a_model_among_its_fellows():
@@ -302,3 +317,9 @@ def test_every_shared_case():
 def test_files_as_ecologists_keep_them(name, count, growth):
     models = Reading(shared(f"userfiles/{name}")).models
     assert (len(models), models[0].lambda1) == (count, pytest.approx(growth))
+
+
+def test_every_table_in_the_manual_is_read():
+    page = (ROOT / "docs" / "your-data.md").read_text("utf-8")
+    tables = re.findall(r"```csv\n(.*?)```", page, re.S)
+    assert [len(read(table).models) for table in tables] == [1] * 7

@@ -66,7 +66,9 @@ def test_what_does_not_fit_is_kept_in_extra(heading, text, column):
 
 
 def test_what_will_not_parse_is_reported():
-    frame = pd.DataFrame({"ProjectionInterval": ["anual", "1"], "stages": "a||b", "matA": "[1]"})
+    frame = pd.DataFrame(
+        {"ProjectionInterval": ["anual", "1"], "stages": "a|b|c", "matA": "[0 1 1 0]"}
+    )
     notes = Reading(frame).notes
     assert "1 of ProjectionInterval, such as 'anual'" in notes
     assert "stage names of 2 matrices do not fit" in notes

@@ -14,7 +14,14 @@ _UPGRADED = (
 
 @dataclass
 class SourceReport:
-    """One source's part in a run. `outcome` is built, unchanged, held back or failed."""
+    """One source's part in a run. `outcome` is built, unchanged, held back, failed or removed.
+
+    `read` counts its matrices, of which each is `stored` or `rejected`, and `flagged` the stored
+    ones with a flag. `notes` say what was assumed or left out, and `rejections` give the first few
+    reasons. `changes` counts what was added, removed and changed since its last build, and
+    `concerns` the matrices with each serious concern. `citation` is for a release, and `error`
+    says why it failed or was held back.
+    """
 
     name: str
     outcome: str = "built"
@@ -52,7 +59,12 @@ class SourceReport:
 
 @dataclass
 class Report:
-    """The result of a build or refresh. The counts are totals over its sources."""
+    """The result of a build or refresh. The counts are totals over its sources.
+
+    `db` is the warehouse's folder and `run_id` its row of `runs`. `sources` and `analyses` have a
+    report for each source and saved analysis. `upgraded` names the sources of an older format that
+    were measured again, and `warning` says if the Parquet files could not be brought in step.
+    """
 
     db: Path
     sources: list[SourceReport] = field(default_factory=list)
@@ -63,18 +75,22 @@ class Report:
 
     @property
     def read(self) -> int:
+        """The matrices that were found, whether stored or rejected."""
         return sum(source.read for source in self.sources)
 
     @property
     def stored(self) -> int:
+        """The matrices that went into the warehouse."""
         return sum(source.stored for source in self.sources)
 
     @property
     def rejected(self) -> int:
+        """The matrices that were set aside, in the table `rejected`."""
         return sum(source.rejected for source in self.sources)
 
     @property
     def flagged(self) -> int:
+        """The stored matrices that have a flag."""
         return sum(source.flagged for source in self.sources)
 
     @property

@@ -5,12 +5,13 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from mpmdb.read.judge import numbers
 from mpmdb.read.judge.registry import Candidate, Weight, comparison
-from mpmdb.read.values.names import part_named
+from mpmdb.read.values.names import part_named, words_of
 
 # Comparing takes pairs, so only so many of one size take part: those from the shortest series.
 _MOST_COMPARED = 100
@@ -19,6 +20,7 @@ _PRINTED = 0.0051  # how far a figure may move when it is printed to two decimal
 _SAME = 1e-9
 _LONG_SERIES = 7
 _POWER = "a power of"
+_BOUNDS = {"lower", "lwr", "min"}, {"upper", "upr", "max"}
 _POWERS = (2, 3, 4, 5, 10)
 
 
@@ -97,17 +99,34 @@ def part_of_a_neighbour(candidates: list[Candidate]) -> dict[Candidate, str]:
     found = {}
     for peers in _peers(candidates):
         one_sided = numbers.no_cycle(peers.A) | numbers.could_be_survival(peers.A)
-        for i in np.flatnonzero(one_sided & peers.A.any(axis=(1, 2))):
+        usable = peers.A.any(axis=(1, 2)) & (peers.A >= 0).all(axis=(1, 2))
+        for i in np.flatnonzero(one_sided & usable):
             part, rests = peers.members[i], peers.A - peers.A[i]
             for j in np.flatnonzero((rests > -_SAME).all(axis=(1, 2)) & rests.any(axis=(1, 2))):
-                if peers.are_fellows(part, peers.members[j]):
+                whole = peers.members[j]
+                if peers.are_fellows(part, whole) or np.allclose(rests[j], peers.A[i]):
                     continue
-                completed = (np.abs(peers.A - rests[j]).max(axis=(1, 2)) < _SAME).any()
+                others = np.flatnonzero(np.abs(peers.A - rests[j]).max(axis=(1, 2)) < _SAME)
                 cut_out = not rests[j][peers.A[i] != 0].any() and not one_sided[j]
-                halved = np.allclose(rests[j], peers.A[i])
-                if (completed and not halved) or (cut_out and part.clues.loose):
-                    found[part] = f"it is a part of {peers.members[j].called}"
+                if len(others) or (cut_out and part.clues.loose):
+                    pieces = part, *(peers.members[other] for other in others)
+                    found |= dict.fromkeys(pieces, f"it is a part of {whole.called}")
     return {candidate: why for candidate, why in found.items() if not candidate.clues.stated}
+
+
+@comparison(Weight.OTHER)
+def bounds_of_a_neighbour(candidates: list[Candidate]) -> dict[Candidate, str]:
+    """Lower and upper may be sites, but then no third matrix lies between them in every cell."""
+    found = {}
+    for peers in _peers(candidates):
+        words = [set(words_of(member.clues.label)) for member in peers.members]
+        lows, highs = ([i for i, own in enumerate(words) if own & side] for side in _BOUNDS)
+        for low, high in product(lows, highs):
+            between = ((peers.A[low] <= peers.A) & (peers.A[high] >= peers.A)).all(axis=(1, 2))
+            for i in set(np.flatnonzero(between).tolist()) - {*lows, *highs}:
+                why = f"it is a bound on {peers.members[i].called}"
+                found |= {peers.members[low]: why, peers.members[high]: why}
+    return found
 
 
 @comparison(Weight.OTHER)

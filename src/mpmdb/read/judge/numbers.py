@@ -9,7 +9,10 @@ _CELLS = (1, 2)
 _ROUNDING = 0.011  # of a figure that was printed to two decimals
 _EXACT = 1e-9
 _FAR_ABOVE_ONE = 1.2  # published survival often passes 1 by a little
+_COMPUTED = 1e-6  # the relative error of an eigenvector's entries
 _BEYOND_CHANCE = 3  # stages
+_SURFACE = 5  # stages, from which a smooth matrix is seldom a life cycle
+_MESH = 20  # stages, from which a full matrix is a kernel on a mesh
 
 
 def is_diagonal(A: np.ndarray) -> np.ndarray:
@@ -32,11 +35,12 @@ def gains_onward(A: np.ndarray) -> np.ndarray:
 
 @pattern(Weight.OTHER, "it looks like elasticities, which sum to 1", _BEYOND_CHANCE)
 def elasticities(A: np.ndarray) -> np.ndarray:
-    """Their rows and columns have equal sums too. They may be in per cent."""
+    """Their rows and columns have equal sums too. They may be in per cent, or scaled to a mesh."""
     total = A.sum(axis=_CELLS)
     whole = (abs(total - 1) < 2 * _ROUNDING) | (abs(total / 100 - 1) < _ROUNDING)
     balanced = abs(A.sum(axis=1) - A.sum(axis=2)).max(axis=1) < _ROUNDING * total
-    return np.asarray(whole & balanced & ~is_diagonal(A))
+    exactly = np.isclose(A.sum(axis=1), A.sum(axis=2), rtol=_COMPUTED, atol=0).all(axis=1)
+    return np.asarray(((whole & balanced) | (exactly & (A.shape[1] >= _MESH))) & ~is_diagonal(A))
 
 
 @pattern(Weight.OTHER, "it looks like sensitivities, with rows in proportion", _BEYOND_CHANCE)
@@ -55,6 +59,22 @@ def sensitivities(A: np.ndarray) -> np.ndarray:
 def plotting_grid(A: np.ndarray) -> np.ndarray:
     alike = (A[:, :1] == A).all(axis=_CELLS) | (A[:, :, :1] == A).all(axis=_CELLS)
     return np.asarray(alike & ((A != 0).mean(axis=_CELLS) >= 0.5))
+
+
+@pattern(Weight.OTHER, "it only rises or falls along its rows and columns, as a surface does")
+def surface(A: np.ndarray) -> np.ndarray:
+    def steady(axis: int) -> np.ndarray:
+        steps = np.diff(A, axis=axis)
+        return np.asarray((steps >= 0).all(axis=_CELLS) | (steps <= 0).all(axis=_CELLS))
+
+    filled = (A != 0).mean(axis=_CELLS) > 0.5
+    return np.asarray(steady(1) & steady(2) & filled & (A.shape[1] >= _SURFACE))
+
+
+@pattern(Weight.ODD, "it looks like a kernel of survival or growth, with no births")
+def survival_kernel(A: np.ndarray) -> np.ndarray:
+    filled = (A != 0).mean(axis=_CELLS) > 0.5
+    return np.asarray(could_be_survival(A) & filled & (A.shape[1] >= _MESH))
 
 
 @pattern(Weight.OTHER, "it is symmetric, as correlations and distances are", _BEYOND_CHANCE)

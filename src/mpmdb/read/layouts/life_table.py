@@ -202,13 +202,11 @@ def _is_meant(found: RateTable, schedule: Schedule, options: Options) -> bool:
         return False  # its rows are stages, which last more than a step
     if any(found.meanings[c].sure for c in schedule.survival):
         return True
-    table, body = found.table, schedule.body()
-    ages = [schedule.age_at(r) for r in body]
-    fates = {label(table.cell(r, schedule.survival[0])) for r in body} <= {"0", "1", ""}
-    unexplained_letters = any(
-        len(h) == 1 for c, h in enumerate(table.top) if c not in found.meanings
-    )
-    return len(set(ages) - {None}) > 1 and not fates and not unexplained_letters
+    table = found.table
+    fates = set(map(label, table.column(schedule.survival[0]))) <= {"0", "1", "", "nan", "NA"}
+    if fates or any(len(text) == 1 for c, text in enumerate(table.top) if c not in found.meanings):
+        return False  # its rows are individuals, or its letters are stages such as s, m and l
+    return len(set(map(schedule.age_at, table.rows)) - {None}) > 1
 
 
 @layout("life-table", "columns px or lx, and mx")
@@ -217,7 +215,7 @@ def life_tables(sheet: Sheet, options: Options, findings: Findings) -> list[Read
     for found in rate_tables.rate_tables(sheet, options, _enough):
         schedules = _schedules(found) if _enough(found.meanings) else []
         for schedule, name in schedules:
-            if not (body := schedule.body()) or not _is_meant(found, schedule, options):
+            if not _is_meant(found, schedule, options) or not (body := schedule.body()):
                 continue
             records = _records(found, schedule, options, findings)
             sure = any(found.meanings[c].sure for c in schedule.survival)

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from mpmdb.read.values.names import part_named, plain, words_of
 
 _FILLER = frozenset({"mat", "mats", "matrix", "list", "mx"})
 _PLAIN_NAME = re.compile(r"(mat|matrix)?[aufc](mats?|matrix|mx|list)?")
-_SURVIVAL_LETTERS = ("p", "s")  # these stand for U only beside an F
+_SURVIVAL_NAMES = ("p", "pmat", "s", "smat")  # these stand for U only beside an F; the first wins
 _SERIES_LETTERS = ("b", "d", "e")  # A, B, C… is a series, not the parts of a model
 _WHERE_IT_DIFFERS = "*"
 _ROUNDED = MAX_SURVIVAL - 1  # how far parts that were printed may pass their whole
@@ -102,7 +103,8 @@ def _model_among(family: list[_Member]) -> dict[str, Record]:
         return {}
     named = [(part, member) for member in family if (part := part_named(member.word))]
     if {part for part, _ in named} & {"U", "F"} == {"F"}:
-        named += [("U", member) for member in family if member.word in _SURVIVAL_LETTERS]
+        standing_in = (m for word in _SURVIVAL_NAMES for m in family if m.word == word)
+        named += [("U", member) for member in islice(standing_in, 1)]
     members = {part: member.record for part, member in named}
     needed = 2 if any(member.attached for _, member in named) else 1
     if not (len(members) == len(named) > 1 and len(members.keys() & {"U", "F"}) >= needed):

@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache
+from statistics import mode
 from typing import Any
 
 import numpy as np
@@ -221,7 +222,7 @@ def normalise(records: Sequence[Record], notes: list[str] | None = None) -> dict
                 unparsed[heading].append(extra[i][heading])
     if unparsed and notes is not None:
         told = (
-            f"{len(texts):,} of {h}, such as {str(texts[0])[:40]!r}"
+            f"{len(texts):,} of {h}, such as {str(mode(texts))[:40]!r}"
             for h, texts in unparsed.items()
         )
         notes.append(
