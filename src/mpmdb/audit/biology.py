@@ -19,15 +19,16 @@ class Limits:
     longest_life: float
     fastest_growth: float = 5  # a wild population's λ per year, sustained
     most_offspring: float = 1000  # r0
+    impossible_growth: float = 20  # λ per year; seeds and eggs make a high r0 less telling
 
 
 _UNKNOWN = Limits("organism", 0, np.inf, 2000)
 _FISH = Limits("fish", 0.05, 120, 200)
 _HERB = Limits("perennial herb", 0.5, 400, 300)
 _LIMITS = {
-    "aves": Limits("bird", 0.7, 60, 90, 2, 20),
-    "mammalia": Limits("mammal", 0.1, 70, 130, 2, 20),
-    "reptilia": Limits("reptile", 0.5, 100, 200, 2),
+    "aves": Limits("bird", 0.7, 60, 90, 2, 20, 2),
+    "mammalia": Limits("mammal", 0.1, 70, 130, 2, 20, 2),
+    "reptilia": Limits("reptile", 0.5, 100, 200, 2, 1000, 3),
     "amphibia": Limits("amphibian", 0.5, 60, 100),
     **dict.fromkeys(("actinopterygii", "teleostei", "cephalaspidomorphi"), _FISH),
     **dict.fromkeys(("elasmobranchii", "chondrichthyes"), Limits("shark or ray", 1, 250, 400, 2)),

@@ -1,12 +1,14 @@
 """The audit of a staged source: its tables in, and the rows of `concerns` out."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from mpmdb.audit import audit
-from mpmdb.audit.records import Records, Stages
+from mpmdb.audit.records import Records, Stages, grouped
 from mpmdb.ground.schema.kinds import KIND_RANK, SEASONAL
 from mpmdb.store import tables
 from mpmdb.store.database import Connection
@@ -29,7 +31,7 @@ WITH labels AS (
            list_unique(list(a) FILTER (a <> 1)) AS n_rates
     FROM elements WHERE a IS DISTINCT FROM 0 GROUP BY matrix_id
 )
-SELECT {_DESCRIBED}, {KIND_RANK} AS kind, {SEASONAL} AS seasonal,
+SELECT source, {_DESCRIBED}, {KIND_RANK} AS kind, {SEASONAL} AS seasonal,
        stage_key, entry_key, n_rates,
        coalesce(lat, try_cast(extra::JSON->>'Lat' AS DOUBLE)) AS lat, lon
 FROM matrices JOIN metrics USING (matrix_id) JOIN labels USING (matrix_id)
@@ -37,8 +39,8 @@ LEFT JOIN cells USING (matrix_id)
 ORDER BY source_row
 """
 _POPULATIONS = """
-SELECT population_id, study_id, organism_type, taxon_class, projection_interval, zero_f, zero_c,
-       start_stage, r0, max_survival, elas_fecundity, elas_clonality,
+SELECT source, population_id, study_id, organism_type, taxon_class, projection_interval, zero_f,
+       zero_c, start_stage, r0, max_survival, elas_fecundity, elas_clonality,
        COLUMNS('^(lambda|life_exp|adult_|longevity|generation|maturity)')
 FROM populations
 """
@@ -78,10 +80,23 @@ def _stages(con: Connection, names: np.ndarray) -> Callable[[int], Stages]:
     return of_matrix
 
 
-def concern_frames(con: Connection, source: str) -> Frames:
-    """`con` has one source's tables, `populations` among them."""
-    matrices = _arrays(con, _MATRICES)
-    records = Records(matrices, _arrays(con, _POPULATIONS), _stages(con, matrices["stage_key"]))
-    rows = audit(records)
-    sources = {"source": [source] * len(rows["matrix_id"])}
-    return {"concerns": table_frame(tables.CONCERNS, rows | sources)}
+def _among(stages: Callable[[int], Stages], at: np.ndarray, position: int) -> Stages:
+    return stages(at[position])
+
+
+def concern_frames(con: Connection) -> Frames:
+    """`con` has whole sources' tables, `populations` among them. Each is audited by itself."""
+    matrices, populations = _arrays(con, _MATRICES), _arrays(con, _POPULATIONS)
+    stages, frames = _stages(con, matrices["stage_key"]), []
+    for source, at in grouped(matrices["source"]).items():
+        theirs = populations["source"] == source
+        records = Records(
+            {name: values[at] for name, values in matrices.items()},
+            {name: values[theirs] for name, values in populations.items()},
+            partial(_among, stages, at),
+        )
+        rows = audit(records)
+        frames.append(
+            table_frame(tables.CONCERNS, rows | {"source": [source] * len(rows["matrix_id"])})
+        )
+    return {"concerns": pd.concat(frames, ignore_index=True)}

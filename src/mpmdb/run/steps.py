@@ -59,7 +59,7 @@ class Done:
 @dataclass(frozen=True)
 class Audited:
     chunk: str
-    serious: dict[str, int]  # matrices, by concern
+    serious: Counter[tuple[str, str]]  # matrices, by source and concern
 
 
 def read(located: Located) -> Source:
@@ -145,9 +145,10 @@ def audit(source: Staged) -> Audited:
     from mpmdb.run.auditing import concern_frames
 
     with _staged_tables(source, "populations") as con:
-        frames = concern_frames(con, source.name)
-    serious = frames["concerns"].loc[lambda rows: rows["severity"] == "serious", "concern"]
-    return Audited(stage(frames, source.folder), dict(Counter(serious).most_common()))
+        frames = concern_frames(con)
+    serious = frames["concerns"].loc[lambda rows: rows["severity"] == "serious"]
+    counts = Counter(zip(serious["source"], serious["concern"], strict=True))
+    return Audited(stage(frames, source.folder), counts)
 
 
 def process(job: Job, steps: "Steps | None" = None) -> Done:
@@ -204,9 +205,11 @@ class Steps:
     store: Callable[..., Committed] = commit
     process_all: Callable[[Sequence[Job], "Steps"], Iterator[Done]] = process_here
 
-    def finish(self, source: Staged, report: SourceReport) -> list[str]:
-        """The steps that need a whole source. They give the chunks of its late tables."""
+    def finish(self, source: Staged, *reports: SourceReport) -> list[str]:
+        """The steps that need a whole source, or several joined. They give the late chunks."""
         chunks = self.populations(source)
         audited = self.audit(replace(source, chunks=[*source.chunks, *chunks], late=None))
-        report.concerns = audited.serious
+        for report in reports:
+            counts = audited.serious.most_common()
+            report.concerns = {code: n for (name, code), n in counts if name == report.name}
         return [*chunks, audited.chunk]

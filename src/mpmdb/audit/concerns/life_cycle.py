@@ -21,11 +21,12 @@ def implausible_growth(records: Records) -> Iterator[Finding]:
     """The population grows or collapses faster than its kind of organism can for long, or each
     newborn has over 1000 offspring (20 in birds and mammals).
 
-    Serious: where both λ and r0 are too high, as when the survival of eggs or seeds is left out,
+    Serious: where both λ and r0 are far too high, as when the survival of eggs or seeds is left out,
     or where λ is over 1000 a year (a million, with a generation under half a year).
     """
     p, annual = records.populations, in_years(records, "lambda_annual")
-    fastest, most = np.array([(g.fastest_growth, g.most_offspring) for g in limits_of(p)]).T
+    limits = [(g.fastest_growth, g.most_offspring, g.impossible_growth) for g in limits_of(p)]
+    fastest, most, impossible = np.array(limits).T
     quick = p["generation_time_cohort_years"] < _QUICK
     fast = annual > np.minimum(np.where(quick, _QUICK_GROWTH, 1) * fastest, _EXPLOSION)
     fecund = p["r0"] > most
@@ -33,7 +34,8 @@ def implausible_growth(records: Records) -> Iterator[Finding]:
     for i in np.flatnonzero(fast | fecund | falls):
         said = [f"λ is {number(annual[i])} a year"] * int(fast[i] or falls[i])
         said += [f"each newborn leaves {number(p['r0'][i])} offspring"] * int(fecund[i])
-        serious = fast[i] and (fecund[i] or annual[i] > _EXPLOSION ** (1 + quick[i]))
+        both = fast[i] and fecund[i] and annual[i] > impossible[i]
+        serious = both or annual[i] > _EXPLOSION ** (1 + quick[i])
         yield Finding(records.members[i], bool(serious), sentence(said))
 
 

@@ -26,8 +26,8 @@ def nearly_immortal(records: Records) -> Iterator[Finding]:
     """A stage that hardly anybody leaves or dies in draws the lifespan out beyond any known in
     the group.
 
-    Serious: where the mean lifespan is over 60% of the group's longest, and a stage's survival is
-    98% a year or more.
+    Serious: where the mean lifespan is over 60% of the group's longest, or the generation beyond
+    its limit, and a stage's survival is 98% a year or more.
     """
     p, limits = records.populations, limits_of(records.populations)
     longest = np.array([group.longest_life for group in limits])
@@ -37,15 +37,17 @@ def nearly_immortal(records: Records) -> Iterator[Finding]:
     endless |= mean > longest
     for i in np.flatnonzero((last > longest) | endless):
         survival = min(p["max_survival"][i], 1) ** (1 / p["projection_interval"][i])
-        stages = records.stages(records.first_member[i])
-        stage = stages.names[int(np.nan_to_num(stages.survival + stages.stasis).argmax())]
+        members = [records.stages(at) for at in records.members[i].tolist()]
+        holding = np.nansum([stages.survival + stages.stasis for stages in members], axis=0)
+        stage = members[0].names[int(holding.argmax())]
         tail = f"to {years(last[i])}" if last[i] > 0 else "past 1000 steps"
         message = (
             f"Life expectancy reaches {years(mean[i])}, and 1% of adults live {tail}, though "
             f"hardly any {limits[i].name} passes {longest[i]:.0f}. Survival is up to "
             f"{survival:.4g} a year, and the stage {stage!r} holds individuals longest."
         )
-        serious = mean[i] > _LIFE_SHARE * longest[i] and survival >= _UNDYING
+        slow = p["generation_time_years"][i] > limits[i].longest_generation
+        serious = (mean[i] > _LIFE_SHARE * longest[i] or slow) and survival >= _UNDYING
         yield Finding(records.members[i], bool(serious), message)
 
 

@@ -14,7 +14,7 @@ _RANKS = ("taxon_order", "family", "genus")  # within a growth form or class, ev
 _FEWEST_RELATIVES = 5  # studies
 _TRUST = 2  # studies that a rank needs, to count as much as the rank above it
 _FAR = np.log(1.7)  # a pace this far from the relatives' is odd
-_FAR_SLOWER = np.log(3.5)
+_VERY_FAR = np.log(3.5)
 _WEEKS = 0.06  # years; a shorter step is chosen for a short life, and is no slip for a year
 _RARE = 0.45  # the share of relatives' studies below which a step is unusual
 _ALIKE = np.log(1.9)  # steps this close are the same choice
@@ -142,8 +142,10 @@ class Kin:
         custom = self._expected(np.maximum(alike, short), near.ranks, False)
         gap = self._gap(i, near.ranks)
         if not beyond and self._mended(i, gap):
-            # Long-lived plants are often censused every few years, and differ widely in pace.
-            weight = Weight.HINT if 0 < gap < _FAR_SLOWER else Weight.AGAINST
+            # Relatives differ too widely to rule out a half-year, or a tree's census of five.
+            near_annual = abs(np.log(self.step[i])) < _VERY_FAR
+            weak = abs(gap) < _VERY_FAR and (gap > 0 or near_annual)
+            weight = Weight.HINT if weak else Weight.AGAINST
             beyond = Evidence(weight, self._paced(i, gap, "its relatives'"))
         family = near.ranks[0][self._family[near.ranks[0]] == self._family[i]]
         precedent = self._family[i] and (alike * self._borne_out)[family].any()
