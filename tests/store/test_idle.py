@@ -109,6 +109,6 @@ def test_out_of_disk_it_loses_nothing_and_is_recorded_later(db):
         resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
 
     assert "Free some disk space" in run("refresh", "--direct", status=1, preexec_fn=shrink).stderr
-    assert len(db.models()) == 2
+    assert len(db.models()) == 2 and not Path(f"{DB}.wal").exists()
     mpmdb.refresh()
     assert outcomes(db) == ["succeeded", "failed", "unchanged"]

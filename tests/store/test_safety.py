@@ -34,15 +34,12 @@ from support import (
 DB = "warehouse/mpmdb.duckdb"
 OURS = {"mpmdb.duckdb", "parquet", ".mpmdb.lock"}
 
-# Runs a build, and dies without warning just before its nth rename or flush.
+# Runs a build, and dies without warning just before it flushes a file, or renames one to this.
 DIES = """
 import os, pathlib, sys, mpmdb
-left = int(sys.argv[1])
 def fatal(real):
     def call(*arguments):
-        global left
-        left -= 1
-        if left == 0:
+        if sys.argv[1] in f"{real.__name__} {pathlib.Path(str(arguments[-1])).as_posix()}":
             os._exit(9)
         return real(*arguments)
     return call
@@ -69,12 +66,15 @@ def next_run_tidies_up():
     assert_parquet_in_step("warehouse")
 
 
-@pytest.mark.parametrize(("moment", "count"), [(1, 2), (21, 2), (22, 3), (30, 3)])
+@pytest.mark.parametrize(
+    ("moment", "count"),
+    [("fsync", 2), ("mpmdb.duckdb", 2), ("parquet/runs", 3), ("parquet/metrics", 3)],
+)
 @pytest.mark.slow
 def test_killed_around_the_commit(moment, count):
     mpmdb.build(flat_file("m.csv", [1, 2]))
     flat_file("m.csv", [3, 4, 5])
-    assert subprocess.run([sys.executable, "-c", DIES, str(moment)]).returncode == 9
+    assert subprocess.run([sys.executable, "-c", DIES, moment]).returncode == 9
     assert whole_state() == count
     next_run_tidies_up()
     outcome = "interrupted" if count == 2 else "succeeded"

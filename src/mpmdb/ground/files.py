@@ -12,6 +12,7 @@ from mpmdb.ground import limits
 from mpmdb.ground.errors import MpmdbError
 
 DATABASE_FILE, PARQUET_FOLDER, STAGING_FOLDER = "mpmdb.duckdb", "parquet", ".mpmdb-staging"
+LOG_FILE = f"{DATABASE_FILE}.wal"  # DuckDB's write-ahead log
 
 # A NUL, or bytes that are no UTF-8. Elsewhere than on Windows, DuckDB also misreads a backslash.
 _UNUSABLE = re.compile(r"[\x00\ud800-\udfff]" if os.name == "nt" else r"[\x00\ud800-\udfff\\]")

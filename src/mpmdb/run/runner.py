@@ -7,7 +7,6 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
-from contextvars import copy_context
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,6 +18,7 @@ from mpmdb.ground.files import DATABASE_FILE
 from mpmdb.ground.releases import release_name
 from mpmdb.run import analyses, history, trees, upgrade
 from mpmdb.run.attempts import attempt
+from mpmdb.run.late import LateSteps
 from mpmdb.run.locate import Located
 from mpmdb.run.lost_options import lost_options
 from mpmdb.run.report import Report, SourceReport
@@ -33,6 +33,7 @@ from mpmdb.store.database import (
     sharing_scratch,
 )
 from mpmdb.store.faults import DamagedError, writing_errors
+from mpmdb.store.layout import empty_database
 from mpmdb.store.parquet import check_lineage
 from mpmdb.store.staging import Staged
 from mpmdb.store.workspace import Workspace, workspace
@@ -172,15 +173,10 @@ def _build_one(
     return staged, report
 
 
-def _late_steps(staged: Staged, report: SourceReport, steps: Steps) -> list[str]:
-    """The steps that need a whole source."""
-    return steps.finish(staged, report)
-
-
 def _build_all(
     requests: Sequence[Request], space: Workspace, known: Known, policy: Policy, pool: Executor
 ) -> tuple[list[Staged], Report]:
-    ready, report = [], Report(space.folder)
+    ready, report, late = [], Report(space.folder), LateSteps(policy.steps, pool)
     for i, request in enumerate(requests):
         try:
             with writing_errors(space.folder):
@@ -197,12 +193,10 @@ def _build_all(
         if staged is not None:
             ready.append(staged)
             if told.stored and staged.row["kind"] in ("published", "user"):
-                # DuckDB will store the other tables on one core while this has the other.
-                staged.late = pool.submit(
-                    copy_context().run, _late_steps, staged, told, policy.steps
-                )
+                late.add(staged, told)
         report.sources.append(told)
         interrupts.check()
+    late.start_waiting()
     return ready, report
 
 
@@ -227,6 +221,8 @@ def _run(requests: Sequence[Request], space: Workspace, known: Known, policy: Po
     with attempt(space, policy.command, policy.steps.engine) as run, ExitStack() as stack:
         stack.enter_context(sharing_scratch())
         stack.callback(pool.shutdown, cancel_futures=True)
+        if not (space.folder / DATABASE_FILE).exists():
+            pool.submit(empty_database, space.scratch)  # on the core that reading leaves idle
         ready, report = _build_all(requests, space, known, policy, pool)
         report.sources += [SourceReport(name, "removed") for name in policy.removed]
         _upgrade(ready, report, space, known, policy, pool)

@@ -1,13 +1,14 @@
-"""What differs between a source in the attached database `old` and in the current one."""
+"""What differs between sources in the attached database `old` and in the current one."""
+
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from mpmdb.ground.schema.metadata import METADATA
-from mpmdb.store.database import Connection, of_source
+from mpmdb.store.database import Connection, of_sources
 
 _ROUNDING = 1e-9  # relative
-_MINE = of_source([])
 _DESCRIBED = [
     f"{c.name}::FLOAT" if c.type == "DOUBLE" else c.name
     for c in METADATA
@@ -20,17 +21,17 @@ WITH cells AS (
            bit_xor(hash(concat_ws(' ', from_stage, to_stage, hash(a))))
                FILTER (a IS DISTINCT FROM 0) AS a,
            bit_xor(hash(concat_ws(' ', from_stage, to_stage, hash(u), hash(f), hash(c)))) AS parts
-    FROM {{db}}.elements WHERE {_MINE} GROUP BY matrix_id
+    FROM {{db}}.elements WHERE {{ids}} GROUP BY matrix_id
 ), labels AS (
     SELECT matrix_id, bit_xor(hash(concat_ws(' ', stage, hash(stage_name), stage_type))) AS stages
-    FROM {{db}}.stages WHERE {_MINE} GROUP BY matrix_id
+    FROM {{db}}.stages WHERE {{ids}} GROUP BY matrix_id
 )
-SELECT matrix_id, original_id, dimension, lambda1, stages,
+SELECT source, matrix_id, original_id, dimension, lambda1, stages,
        hash(dimension, a) AS a, hash(parts) AS parts,
        hash([{", ".join(f"hash({name})" for name in _DESCRIBED)}, hash(extra)]) AS metadata
 FROM {{db}}.matrices JOIN {{db}}.metrics USING (matrix_id) JOIN labels USING (matrix_id)
 LEFT JOIN cells USING (matrix_id)
-WHERE source = $source ORDER BY source_row
+WHERE {{sources}} ORDER BY source_row
 """
 
 # A cell that has no row is zero; one that has a NULL is missing.
@@ -102,11 +103,11 @@ def _changed(con: Connection, before: pd.DataFrame, after: pd.DataFrame) -> pd.D
     return rows[differs.any(axis=1)]
 
 
-def record(con: Connection, source: str, run_id: int) -> dict[str, int]:
-    """Add this run's rows to `changes`, and count them."""
-    old, new = (
-        con.execute(_DIGESTS.format(db=db), {"source": source}).df() for db in ("old", "new")
-    )
+def _record(
+    con: Connection, old: pd.DataFrame, new: pd.DataFrame, source: str, run_id: int
+) -> dict[str, int]:
+    if old.equals(new):
+        return dict.fromkeys(("added", "removed", "changed"), 0)
     partner = match(old, new)
     kept = partner >= 0
     added, removed = new[~kept], old.drop(partner[kept])
@@ -124,3 +125,14 @@ def record(con: Connection, source: str, run_id: int) -> dict[str, int]:
             con.execute("INSERT INTO changes BY NAME SELECT * FROM found")
             con.unregister("found")
     return {change: len(rows) for change, rows in found.items()}
+
+
+def record(con: Connection, sources: Sequence[str], run_id: int) -> dict[str, dict[str, int]]:
+    """Add this run's rows to `changes`, and count them for each source."""
+    conditions = {"ids": of_sources([], sources), "sources": of_sources(["source"], sources)}
+    both = [con.execute(_DIGESTS.format(db=db, **conditions)).df() for db in ("old", "new")]
+    counts = {}
+    for source in sources:
+        old, new = (rows[rows["source"] == source].reset_index(drop=True) for rows in both)
+        counts[source] = _record(con, old, new, source, run_id)
+    return counts

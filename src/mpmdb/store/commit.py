@@ -4,7 +4,7 @@ import os
 import shutil
 import time
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -13,10 +13,10 @@ import duckdb
 from mpmdb.ground import interrupts, progress
 from mpmdb.ground.durable import flush, flush_folder, replace_file
 from mpmdb.ground.errors import MpmdbError
-from mpmdb.ground.files import DATABASE_FILE
+from mpmdb.ground.files import DATABASE_FILE, LOG_FILE
 from mpmdb.ground.schema.column import Table
 from mpmdb.store import changes, database, faults, layout, parquet, staging, tables, tree_tables
-from mpmdb.store.database import Connection, attach, literal, new_connection, of_source
+from mpmdb.store.database import Connection, attach, literal, new_connection, of_sources
 from mpmdb.store.journal import Run
 from mpmdb.store.staging import Staged
 from mpmdb.store.workspace import Workspace
@@ -26,6 +26,7 @@ _READERS_SECONDS = 0.3  # how long to wait for readers to leave, before working 
 _EARLY = [table for table in tables.PER_SOURCE if table not in tables.LATE]
 # No later step edits these, so Parquet can have them while the late tables are being made.
 _FINAL_AT_ONCE = [table.name for table in _EARLY if table not in tree_tables.PER_SOURCE]
+_FINAL_AT_ONCE.append("summary")  # which joins three of them
 
 # Brings derived tables up to date, given the run's number and the sources that it changed.
 Derive = Callable[[Connection, int, set[str]], None]
@@ -47,11 +48,11 @@ def _absorb_log(folder: Path) -> None:
 
     It holds changes that someone committed and did not checkpoint, so they go in first.
     """
-    live, log = folder / DATABASE_FILE, folder / f"{DATABASE_FILE}.wal"
+    live, log = folder / DATABASE_FILE, folder / LOG_FILE
     if not log.exists():
         return
     if not live.exists():
-        log.replace(folder / f"{DATABASE_FILE}.wal.orphaned")
+        log.replace(folder / f"{LOG_FILE}.orphaned")
         return
     database.refuse_writer_here(folder)
     with new_connection() as con:
@@ -63,17 +64,23 @@ def _absorb_log(folder: Path) -> None:
                 f"{log} holds changes that must go into the database first, and they cannot while "
                 f"a program has it open. Close it, and run again. {faults.one_line(error)}"
             ) from None
-        con.execute("CHECKPOINT live; DETACH live")
+        con.execute("CHECKPOINT live")
+        with suppress(OSError):
+            if not log.stat().st_size:  # DuckDB leaves one that had no changes in it
+                log.unlink()
 
 
 def _delete(con: Connection, sources: set[str]) -> None:
     for table in (*tables.PER_SOURCE, tables.SOURCES):
-        theirs = " OR ".join(f"({of_source(table.names, literal(name))})" for name in sources)
-        con.execute(f"DELETE FROM {table.name} WHERE {theirs}")
+        con.execute(f"DELETE FROM {table.name} WHERE {of_sources(table.names, sources)}")
+
+
+def _named(sources: Sequence[str]) -> str:
+    return sources[0] if len(sources) == 1 else f"{len(sources)} sources"
 
 
 def _insert(con: Connection, staged: Sequence[Staged], chosen: Sequence[Table]) -> None:
-    what = staged[0].name if len(staged) == 1 else f"{len(staged)} sources"
+    what = _named([source.name for source in staged])
     for table in chosen:
         progress.report(f"Storing {what}", tables.PER_SOURCE.index(table), len(tables.PER_SOURCE))
         for rows in staging.readers(staged, table.name):
@@ -100,10 +107,9 @@ def _edit(
     database.insert_rows(con, tables.SOURCES, [source.row | stamp for source in staged])
     _insert(con, staged, _EARLY)
     counts = {}
-    for source in staged:
-        if source.name in present and source.compare:
-            progress.report(f"Comparing {source.name} with its last version")
-            counts[source.name] = changes.record(con, source.name, run["run_id"])
+    if again := [source.name for source in staged if source.name in present and source.compare]:
+        progress.report(f"Comparing {_named(again)} with what was stored before")
+        counts = changes.record(con, again, run["run_id"])
     update.start(_FINAL_AT_ONCE)
     _insert(con, staged, tables.LATE)
     update.finish()  # the next step may detach the database for a while
@@ -137,7 +143,7 @@ def _lock_in_place(con: Connection, space: Workspace) -> bool:
     if not (database.SEES_OWN_PROCESS and database.is_writable_path(space.folder)):
         return False
     deadline = time.monotonic() + _READERS_SECONDS
-    while time.monotonic() < deadline:
+    while time.monotonic() < deadline and not (space.folder / LOG_FILE).exists():
         try:
             database.attach_for_writing(con, space.folder / DATABASE_FILE, "live")
             return True
@@ -157,7 +163,13 @@ def _add_row(con: Connection, space: Workspace, run: Run) -> int | None:
             return None
         con.execute("USE live")
         run_id = space.journal.record(con, run)
-        con.execute("CHECKPOINT live; USE memory; DETACH live")
+        try:
+            con.execute("CHECKPOINT live")
+        except duckdb.Error:
+            with suppress(OSError):  # it says only that this checkpoint began
+                (space.folder / LOG_FILE).unlink()
+            raise
+        con.execute("USE memory; DETACH live")
         return run_id
     finally:
         notice.unlink()
@@ -198,7 +210,7 @@ def commit(
     with ExitStack() as held:
         con = held.enter_context(writing_connection(space))
         before = database.version_of(space.folder)
-        if live.exists():
+        if exists := live.exists():
             # While it is attached, nobody can open it for writing. Closing any handle on it
             # would drop that lock, so ours stays open to the end.
             database.refuse_writer_here(space.folder)
@@ -208,10 +220,12 @@ def commit(
                 shutil.copyfileobj(original, target, 1 << 22)
             shutil.copymode(live, copy)
             copy.chmod(copy.stat().st_mode | 0o200)
+        else:
+            copy.write_bytes(layout.empty_database(space.scratch))
         database.attach_for_writing(con, copy, "new")
         con.execute("USE new")
         update = held.enter_context(parquet.Update(con, space.folder, space.staging))
-        if derive is not None:
+        if exists and derive is not None:
             layout.ensure(con)
         committed = Committed(space.journal.record(con, run))
         if derive is not None:

@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
@@ -12,7 +12,7 @@ from typing import Any
 import duckdb
 
 from mpmdb.ground.errors import MpmdbError
-from mpmdb.ground.files import DATABASE_FILE, PARQUET_FOLDER, STAGING_FOLDER
+from mpmdb.ground.files import DATABASE_FILE, LOG_FILE, PARQUET_FOLDER, STAGING_FOLDER
 from mpmdb.ground.schema.column import Table
 from mpmdb.store import faults
 
@@ -41,11 +41,16 @@ def quoted(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
 
-def of_source(columns: list[str], parameter: str = "$source") -> str:
-    """The condition for one source's rows. A source's name has no colon, so the prefix is exact."""
+def of_sources(columns: Sequence[str], sources: Collection[str]) -> str:
+    """The condition for some sources' rows. A name has no colon, so the prefix is exact."""
+    listed = ", ".join(map(literal, sources))
     if "source" in columns:
-        return f"source = {parameter}"
-    return f"matrix_id >= {parameter} || ':' AND matrix_id < {parameter} || ';'"
+        return f"source IN ({listed})"
+    # The range lets DuckDB pass over other sources' rows unread.
+    low, high = min(f"{name}:" for name in sources), max(f"{name};" for name in sources)
+    within = f"matrix_id >= {literal(low)} AND matrix_id < {literal(high)}"
+    exact = f" AND split_part(matrix_id, ':', 1) IN ({listed})"
+    return within + exact * (len(sources) > 1)
 
 
 def is_writable_path(folder: Path) -> bool:
@@ -171,7 +176,7 @@ def reading(folder: Path) -> Iterator[Connection]:
 def version_of(folder: Path) -> tuple[int, ...]:
     """Changes if anybody writes to the database. It opens nothing."""
     found: list[int] = []
-    for name in DATABASE_FILE, f"{DATABASE_FILE}.wal":
+    for name in DATABASE_FILE, LOG_FILE:
         with suppress(OSError):
             file = (folder / name).stat()
             found += [file.st_ino, file.st_size, file.st_mtime_ns, file.st_ctime_ns]

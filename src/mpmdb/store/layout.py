@@ -1,11 +1,23 @@
 """Create the tables and views, or bring those of an older warehouse up to date."""
 
+from pathlib import Path
+from threading import Lock
+
 from mpmdb.store import views
-from mpmdb.store.database import FORMAT_VERSION, Connection, literal
+from mpmdb.store.database import (
+    FORMAT_VERSION,
+    Connection,
+    attach_for_writing,
+    literal,
+    new_connection,
+)
 from mpmdb.store.tables import TABLES
 from mpmdb.store.views import VIEWS, view_description
 
 __all__ = ["VIEWS", "ensure", "view_description"]
+
+_empty: bytes | None = None
+_making = Lock()
 
 
 def ensure(con: Connection) -> None:
@@ -33,3 +45,20 @@ def ensure(con: Connection) -> None:
         f"INSERT INTO warehouse_info SELECT {FORMAT_VERSION}",
     ]
     con.execute(";\n".join(["BEGIN", *statements, "COMMIT"]))
+
+
+def empty_database(scratch: Path) -> bytes:
+    """A warehouse with no rows. Its hundreds of comments take DuckDB longer than a small build's
+    data do, so it is made once in a process, and a run may ask for it ahead of time."""
+    global _empty
+    with _making:
+        if _empty is None:
+            path = scratch / "empty.duckdb"
+            path.unlink(missing_ok=True)
+            with new_connection() as con:
+                attach_for_writing(con, path, "blank")
+                con.execute("USE blank")
+                ensure(con)
+                con.execute("CHECKPOINT blank")
+            _empty = path.read_bytes()
+        return _empty

@@ -1,23 +1,27 @@
 """Write the files of the Parquet copy."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from threading import Lock
 
+import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from mpmdb.store import stamps
-from mpmdb.store.database import Connection, literal, of_source, quoted
+from mpmdb.store.database import Connection, literal, of_sources, quoted
 from mpmdb.store.views import IN_PARQUET
 
 Columns = list[tuple[str, str]]  # names and types
 
 _SMALL_SOURCE, _LARGE_SOURCE = 200, 200_000  # matrices
-_ROWS_AT_ONCE = 200_000
+_ROWS_AT_ONCE, _FLUSHES_AT_ONCE = 200_000, 4
+_FEW_ROWS = {"store_schema": False, "use_dictionary": False, "write_statistics": False}
 # Arrow and DuckDB give these the same Parquet types.
 _PLAIN_TYPES = {"VARCHAR", "JSON", "INTEGER", "BIGINT", "DOUBLE", "BOOLEAN", "TIMESTAMP"}
 
@@ -46,7 +50,7 @@ class Piece:
     def condition(self) -> str:
         if self.source is None:
             return "false" if self.file == stamps.EMPTY else "true"
-        return of_source(self.names, literal(self.source))
+        return of_sources(self.names, [self.source])
 
     def query(self, condition: str) -> str:
         # pandas reads plain text from every version of Arrow, and Parquet's JSON type from few.
@@ -95,14 +99,8 @@ class Writer:
 
     def _write_together(self, pieces: Sequence[Piece]) -> None:
         """One query serves many small sources, since planning it costs more than running it."""
-        first, sources = pieces[0], sorted(f"{piece.source}:" for piece in pieces)
-        listed = ", ".join(literal(piece.source) for piece in pieces)
-        if "source" in first.names:
-            condition = f"source IN ({listed})"
-        else:  # the range lets DuckDB pass over other sources' rows unread
-            low, high = literal(sources[0]), literal(f"{sources[-1][:-1]};")
-            condition = f"matrix_id >= {low} AND matrix_id < {high} "
-            condition += f"AND split_part(matrix_id, ':', 1) IN ({listed})"
+        first = pieces[0]
+        condition = of_sources(first.names, [piece.source for piece in pieces if piece.source])
         with self._con.cursor() as own:
             own.execute(f"USE {self._database}")
             rows = own.sql(f"{first.query(condition)} LIMIT {_ROWS_AT_ONCE}").to_arrow_table()
@@ -114,12 +112,19 @@ class Writer:
             owners = rows["source"]
         else:
             owners = pc.replace_substring_regex(rows["matrix_id"], "(?s):.*", "")
-        for piece in pieces:
-            path = piece.waiting(self._staging)
-            with (
-                path.open("wb") as file,
-                pq.ParquetWriter(file, rows.schema, store_schema=False) as out,
-            ):
-                out.write_table(rows.filter(pc.equal(owners, piece.source)))
-                out.add_key_value_metadata(self._footer(piece))
-            stamps.seal(path)
+        order = pc.sort_indices(owners)  # which is stable
+        rows, owners = rows.take(order), owners.take(order).to_pylist()
+        with ThreadPoolExecutor(_FLUSHES_AT_ONCE) as disk:
+            sealing = []
+            for piece in pieces:
+                start, end = (
+                    find(owners, piece.source or "") for find in (bisect_left, bisect_right)
+                )
+                written = pa.BufferOutputStream()
+                with pq.ParquetWriter(written, rows.schema, **_FEW_ROWS) as out:
+                    out.write_table(rows.slice(start, end - start))
+                    out.add_key_value_metadata(self._footer(piece))
+                (path := piece.waiting(self._staging)).write_bytes(written.getvalue())
+                sealing.append(disk.submit(stamps.seal, path))
+            for done in sealing:
+                done.result()

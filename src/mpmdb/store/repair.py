@@ -10,7 +10,7 @@ from pathlib import Path
 from mpmdb.ground import interrupts
 from mpmdb.ground.durable import replace_file
 from mpmdb.ground.errors import counted
-from mpmdb.ground.files import DATABASE_FILE, PARQUET_FOLDER
+from mpmdb.ground.files import DATABASE_FILE, LOG_FILE, PARQUET_FOLDER
 from mpmdb.store import checkup, faults, parquet, stamps
 from mpmdb.store.commit import publish, put_in_place, writing_connection
 from mpmdb.store.database import attach, attach_for_writing
@@ -86,7 +86,7 @@ def _swap(space: Workspace, rebuilt: Path, update: parquet.Update, done: Repair)
     if live.exists():
         _keep(live, kept)
         done.kept.insert(0, kept)
-    if (log := Path(f"{live}.wal")).exists():
+    if (log := space.folder / LOG_FILE).exists():
         log.replace(f"{kept}.wal")
     replace_file(rebuilt, live)
 

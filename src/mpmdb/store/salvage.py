@@ -20,7 +20,7 @@ from mpmdb.store.database import (
     Connection,
     check_format,
     literal,
-    of_source,
+    of_sources,
     quoted,
     records,
 )
@@ -132,7 +132,7 @@ class _Salvage:
         for source in sources:
             path = paths[source["source"]]
             stamp = stamps.footer(path).get(stamps.STAMP)
-            theirs = of_source(tables.TABLES[name].names, literal(source["source"]))
+            theirs = of_sources(tables.TABLES[name].names, [source["source"]])
             if path in sound and stamp == parquet.source_stamp(source, sound[path]):
                 self.load(path)
             elif _has_rows_in(source, name) and not (in_old and self.copy(table, theirs)):

@@ -95,17 +95,18 @@ def _array(values: Any, table: Table, index: int) -> pa.Array:
     return pa.array(values.array, kind, from_pandas=True)
 
 
+def write_table(rows: pa.Table, folder: Path, table: str, chunk: str) -> None:
+    packing = "lz4" if len(rows) > _WORTH_PACKING else None
+    options = pa.ipc.IpcWriteOptions(compression=packing, use_threads=False)
+    with (
+        pa.OSFile(str(folder / f"{table}.{chunk}.arrow"), "wb") as file,
+        pa.ipc.new_file(file, rows.schema, options=options) as out,
+    ):
+        out.write_table(rows)
+
+
 def write_chunk(frames: Frames, folder: Path, chunk: str) -> None:
     for name, frame in frames.items():
         table = TABLES[name]
         arrays = [_array(frame[column], table, i) for i, column in enumerate(table.names)]
-        options = pa.ipc.IpcWriteOptions(
-            compression="lz4" if len(frame) > _WORTH_PACKING else None, use_threads=False
-        )
-        data = pa.table(arrays, names=table.names)
-        path = str(folder / f"{name}.{chunk}.arrow")
-        with (
-            pa.OSFile(path, "wb") as file,
-            pa.ipc.new_file(file, data.schema, options=options) as out,
-        ):
-            out.write_table(data)
+        write_table(pa.table(arrays, names=table.names), folder, name, chunk)
