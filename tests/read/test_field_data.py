@@ -194,6 +194,13 @@ def test_ids_on_a_groups_first_row_only():
     assert [m.metadata["species_accepted"][0] for m in models] == list("AACC")
 
 
+def test_a_site_typed_in_another_case_is_the_same_site():
+    model = read("site," + HEAD + individuals("fen,").replace("fen", "Fen.", 1)).gives(HERB)
+    assert model.metadata["matrix_population"] == "Fen."
+    read("id,from,to,value\na,1,2,.5\nA,2,1,2\n").gives([[0, 2], [0.5, 0]])
+    read("id,from,to,value\na,1,1,.5\nA,1,1,2\n").gives([[0.5]], [[2]])
+
+
 def test_death_is_no_stage():
     read(",j,a,dead\nj,0,1.2,0\na,.5,0,0\ndead,.5,1,1\n").gives([[0, 1.2], [0.5, 0]])
     text = "from,to,value\nyoung,old,.5\nyoung,dead,.5\nold,young,1.2\nold,dead,1\ndead,dead,1\n"

@@ -12,7 +12,7 @@ from mpmdb.read.decode.nodes import Grid, Group, Unread
 
 _NAME = r"[^\W\d][\w.]*"
 _CODE = re.compile(
-    rf"^[ \t(]*{_NAME}[ \t]*(?:<-\s*[\w.(]|=\s*(?:[\w.:]+\(|\[))|^[ \t]*library\(", re.M
+    rf"(?:^|\r)[ \t(]*{_NAME}[ \t]*(?:<-\s*[\w.(]|=\s*(?:[\w.:]+\(|\[))|^[ \t]*library\(", re.M
 )
 _SEARCHED_CHARACTERS = 200_000
 _PIECE = re.compile(

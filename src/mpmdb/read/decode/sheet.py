@@ -7,7 +7,7 @@ from typing import Any
 
 from mpmdb.ground.errors import MpmdbError
 from mpmdb.read.found import Fault, Findings
-from mpmdb.read.values.names import one_form, plain
+from mpmdb.read.values.names import as_typed, one_form, plain
 from mpmdb.read.values.numbers import (
     DASHES,
     AmbiguousNumberError,
@@ -195,9 +195,9 @@ class Table:
         found = {}
         for c in columns:
             cells = (self.cell(r, c) for r in rows)
-            texts = {" ".join(label(cell).split()) for cell in cells if not is_missing(cell)}
-            if len(texts) == 1:
-                found[self.headings[c]] = texts.pop()
+            texts = [" ".join(label(cell).split()) for cell in cells if not is_missing(cell)]
+            if len(set(map(as_typed, texts))) == 1:
+                found[self.headings[c]] = texts[0]
             elif texts:
                 findings.note(
                     f"The column {self.headings[c]!r} varies within a model and was left out."

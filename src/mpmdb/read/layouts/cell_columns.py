@@ -8,7 +8,7 @@ import numpy as np
 
 from mpmdb.ground import limits
 from mpmdb.ground.options import Options
-from mpmdb.read.decode.sheet import Sheet, Table, label
+from mpmdb.read.decode.sheet import Sheet, Table, is_blank, label
 from mpmdb.read.found import Clues, Findings, Reading, Record
 from mpmdb.read.layouts import headers
 from mpmdb.read.layouts.registry import layout
@@ -92,6 +92,9 @@ def _readings(sheet: Sheet, options: Options, findings: Findings) -> list[Readin
     meaning = _OTHER_LETTERS.get(table.headings[min(used)][:2].rstrip("0123456789_").casefold(), "")
     records = []
     for r in table.rows:
+        if all(is_blank(table.cell(r, c)) for c in used):
+            findings.leave(sheet.where(r))
+            continue
         record = Record(sheet.where(r), decimal=sheet.decimal)
         about = {table.headings[c]: table.cell(r, c) for c in others}
         record.metadata = headers.with_place_and_year(about)

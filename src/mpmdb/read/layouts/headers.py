@@ -12,7 +12,7 @@ from mpmdb.ground.options import Options
 from mpmdb.read.decode.sheet import Sheet, Table, is_blank, label
 from mpmdb.read.found import Fault, Reading, Record
 from mpmdb.read.records.metadata import column_key
-from mpmdb.read.values.names import plain
+from mpmdb.read.values.names import as_typed, plain
 
 SEARCHED_ROWS = 50
 _MOST_ROWS_TURNED = 150
@@ -140,10 +140,14 @@ def kind_of(metadata: Mapping[str, Any]) -> str:
     return " ".join(label(value) for heading, value in metadata.items() if plain(heading) in _KINDS)
 
 
-def grouped(table: Table, rows: list[int], keys: list[int]) -> dict[tuple[str, ...], list[int]]:
-    groups = defaultdict(list)
+def grouped(
+    table: Table, rows: list[int], keys: list[int], exactly: bool = False
+) -> dict[tuple[str, ...], list[int]]:
+    """The rows that share a key. Fen and fen are one site, unless they must match `exactly`."""
+    groups, spelling = defaultdict(list), dict[tuple[str, ...], tuple[str, ...]]()
     for r in rows:
-        groups[tuple(label(table.cell(r, c)) for c in keys)].append(r)
+        key = tuple(label(table.cell(r, c)) for c in keys)
+        groups[key if exactly else spelling.setdefault(tuple(map(as_typed, key)), key)].append(r)
     return groups
 
 

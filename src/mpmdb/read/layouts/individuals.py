@@ -12,7 +12,7 @@ from mpmdb.read.decode.sheet import label
 from mpmdb.read.found import Fault, Findings
 from mpmdb.read.layouts.headers import Headed
 from mpmdb.read.layouts.life_cycle import numbered_order, stage_label
-from mpmdb.read.values.names import DEATH
+from mpmdb.read.values.names import DEATH, as_typed
 from mpmdb.read.values.numbers import is_missing, to_number
 
 DEAD = ""  # which no stage is called
@@ -52,7 +52,7 @@ def _labels(found: Headed, role: str, spelling: dict[str, str]) -> dict[int, str
     cells = dict(zip(found.table.rows, found.table.column(found.roles[role]), strict=True))
     texts = {cell: stage_label(label(cell)) for cell in dict.fromkeys(map(label, cells.values()))}
     known = {
-        cell: None if is_missing(text) else spelling.setdefault(text.casefold(), text)
+        cell: None if is_missing(text) else spelling.setdefault(as_typed(text), text)
         for cell, text in texts.items()
     }
     return {r: known[label(cell)] for r, cell in cells.items()}

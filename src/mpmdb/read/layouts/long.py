@@ -15,7 +15,7 @@ from mpmdb.read.layouts import headers
 from mpmdb.read.layouts.life_cycle import numbered_order, stage_label
 from mpmdb.read.layouts.registry import layout
 from mpmdb.read.records.metadata import column_named
-from mpmdb.read.values.names import DEATH, part_named, plain
+from mpmdb.read.values.names import DEATH, as_typed, part_named, plain
 from mpmdb.read.values.numbers import is_missing
 from mpmdb.read.values.strings import too_large
 
@@ -101,7 +101,7 @@ def _stage_labels(
     for r, text in zip(rows, texts, strict=True):
         if is_missing(text):
             raise Fault("malformed", f"{sheet.where(r)} names no stage. Fill in from and to.")
-    return [spelling.setdefault(text.casefold(), text) for text in texts]
+    return [spelling.setdefault(as_typed(text), text) for text in texts]
 
 
 def _fill(record: Record, table: Table, rows: list[int], roles: dict[str, int], zero: bool) -> None:
@@ -168,7 +168,10 @@ def long_table(sheet: Sheet, options: Options, findings: Findings) -> list[Readi
     keys = _key_columns(table, roles, others)
     zero = any(_stage(cell) == "0" for role in ("from", "to") for cell in table.column(roles[role]))
     records = []
-    for key, rows in headers.grouped(table, table.rows, keys).items():
+    # The ids a and A are two models if they give the same transitions, and else a slip.
+    cell = keys + [roles[role] for role in ("from", "to", "part") if role in roles]
+    twice = len(headers.grouped(table, table.rows, cell)) < len(table.rows)
+    for key, rows in headers.grouped(table, table.rows, keys, exactly=twice).items():
         record = Record(sheet.where(rows[0]), name=" ".join(key) or None, decimal=sheet.decimal)
         record.metadata = table.shared(rows, others, findings)
         if "id" in roles and plain(table.headings[roles["id"]]) == "matrixid":

@@ -9,21 +9,23 @@ from mpmdb.ground.options import Options
 from mpmdb.read.decode.sheet import Sheet, Table, label
 from mpmdb.read.found import Fault, Findings, Reading, Record
 from mpmdb.read.layouts import headers
+from mpmdb.read.layouts.life_cycle import stage_label
 from mpmdb.read.layouts.registry import layout
 from mpmdb.read.values import names
 from mpmdb.read.values.numbers import is_missing
 
-_HEADING = re.compile(r"(?:mat)?([AUFC])[._]?(\d+)")
+_HEADING = re.compile(r"(?:mat)?([AUFC])[._]?(\d+)", re.I)
 
 
 def _parts(headings: list[str]) -> dict[str, list[int]]:
     """The columns of each part, if several parts have them or a column numbers the stages."""
-    parts = defaultdict(list)
+    numbers: dict[str, dict[int, int]] = defaultdict(dict)
     for c, heading in enumerate(headings):
         if found := _HEADING.fullmatch(heading):
-            parts[found[1]].append(c)
-            if int(found[2]) != len(parts[found[1]]):
-                return {}
+            numbers[found[1].upper()][c] = int(found[2])
+    if any(sorted(own.values()) != list(range(1, len(own) + 1)) for own in numbers.values()):
+        return {}
+    parts = {part: sorted(own, key=own.__getitem__) for part, own in numbers.items()}
     widths = {len(columns) for columns in parts.values()}
     numbered = names.STAGE_NUMBER_KEY in map(names.plain, headings)
     whole = {"U", "F"} <= parts.keys() or ("A" in parts and (numbered or "U" in parts))
@@ -37,7 +39,7 @@ def _models(table: Table, columns: list[int]) -> list[list[int]]:
     size = 0
     for r in table.rows:
         given = [i for i, c in enumerate(columns, 1) if not is_missing(table.cell(r, c))]
-        number = None if numbers is None else label(table.cell(r, numbers))
+        number = None if numbers is None else stage_label(label(table.cell(r, numbers)))
         if not given and is_missing(number):
             continue
         if not models or (len(models[-1]) == size if number is None else number == "1"):

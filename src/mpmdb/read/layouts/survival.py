@@ -54,7 +54,7 @@ def _schedules(column: Column) -> list[_Schedule]:
     ratios = np.where((given[:-1] == 0) & ~(given[1:] > 0), 0, given[1:] / given[:-1])
     cumulative = _Schedule(column, "lx", np.append(ratios, np.nan))
     shares = not (given > MAX_SURVIVAL).any()
-    falls = not (ratios > MAX_SURVIVAL).any()
+    falls = not ((ratios > MAX_SURVIVAL).any() or np.isinf(given).any())
     if kind in ("px", "qx"):
         return [stepwise] if shares else []
     if kind != "either":

@@ -33,6 +33,12 @@ def one_form(text: str) -> str:
 
 
 @lru_cache(maxsize=4096)
+def as_typed(name: str) -> str:
+    """What a name has in common with itself typed again, in another case or with a stop."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
+
+
+@lru_cache(maxsize=4096)
 def plain(name: object) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", str(name)).casefold())
 
