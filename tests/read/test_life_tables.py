@@ -51,6 +51,8 @@ ONE = {
     "per cent": table("age,survival (%),fecundity", "x % m"),
     "lx in per cent": table("age,lx (%),mx", "x l% m"),
     "a textbook's columns": table("x,ax,lx,qx,Fx,mx,lxmx,x*lx*mx", "x n l q eggs m lm lm"),
+    "years lived": table("x,lx,Lx,mx", "x l L m"),
+    "in Spanish": table("edad,supervivencia,fecundidad", "x p m"),
     "products first": table("x,l(x)m(x),l(x),m(x)", "x lm l m"),
     "standard errors": table("x,SE lx,lx,mx SE,mx", "x q l q m"),
     "px beside the age it leads to": table("x,lx,px,mx", "x l before m"),

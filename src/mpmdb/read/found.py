@@ -30,6 +30,7 @@ class NoMatrixError(MpmdbError):
 class Footing:
     """How a grid sits in its sheet."""
 
+    sheet: str
     labelled: bool  # its rows and columns name the same stages
     share: float  # of the sheet's numbers that lie in grids
     adjoining: int  # numbers that touch it, and are neither its labels nor another grid

@@ -17,7 +17,6 @@ from mpmdb.read import folder
 from mpmdb.read.decode import nodes
 from mpmdb.read.decode.archive import zip_members
 from mpmdb.read.found import Findings, NoMatrixError, Record
-from mpmdb.read.judge import judge
 from mpmdb.read.layouts.contents import read_bytes
 from mpmdb.read.layouts.nested import read_nested
 from mpmdb.read.records import metadata, side_table
@@ -51,6 +50,16 @@ def _candidates(
     if members is None:
         return read_bytes(data, place, options, findings), {}
     return folder.read_members(members, place, options, findings), members
+
+
+def _judged(
+    records: list[Record], place: str, options: Options, findings: Findings
+) -> list[Record]:
+    if not (options.take or any(record.clues for record in records)):
+        return records  # a release
+    from mpmdb.read.judge import judge
+
+    return judge(records, place, options, findings)
 
 
 def _attach_side_tables(
@@ -112,7 +121,7 @@ def read(target: Any, place: str, options: Options) -> Source:
     findings = Findings()
     with _without_collection():
         candidates, members = _candidates(target, place, options, findings)
-        records = judge(candidates, place, options, findings)
+        records = _judged(candidates, place, options, findings)
     left_out = describe_left_out(findings.left_out)
     if not records:
         raise NoMatrixError("\n  ".join([f"{place} holds no matrix that is a model.", *left_out]))

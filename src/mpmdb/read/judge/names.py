@@ -47,6 +47,11 @@ _BYPRODUCTS = (
         "counts of individuals",
         lambda A: numbers.gains_onward(A[None]),
     ),
+    _Byproduct(
+        r"dispersal|migration|connectivity",
+        "movement between places",
+        lambda A: not np.diag(A).any() and numbers.could_be_survival(np.array([A, A.T])).any(),
+    ),
     _Byproduct(r"fundamental", "a fundamental matrix", lambda A: np.diag(A).min() >= 1),
     _Byproduct(
         r"contributions?|contribs?|diffs?|differences?", "differences", lambda A: A.min() < 0
@@ -104,7 +109,7 @@ def named_as_a_spread(candidates: list[Candidate]) -> dict[Candidate, str]:
 
 @sign(Weight.OTHER)
 def part_without_the_rest(candidate: Candidate) -> str | None:
-    if candidate.clues.stated or not candidate.record.name:
+    if candidate.clues.stated or not candidate.record.name or candidate.record.name.isdecimal():
         return None
     parts = {part_named(word) for word in words_of(candidate.record.name) if word not in "tr"}
     if not parts & {"U", "F"} or (A := candidate.A) is None:

@@ -43,10 +43,10 @@ def _peers(candidates: list[Candidate]) -> Iterator[_Peers]:
     lengths = Counter(candidate.series for candidate in candidates)
     by_size: dict[int, list[tuple[Candidate, np.ndarray]]] = defaultdict(list)
     for candidate in sorted(candidates, key=lambda candidate: lengths[candidate.series]):
-        if (A := candidate.A) is not None and len(A) > 1:
+        if (A := candidate.A) is not None and len(A) > 1 and len(by_size[len(A)]) < _MOST_COMPARED:
             by_size[len(A)].append((candidate, A))
     for n, found in by_size.items():
-        chosen = found[: min(_MOST_COMPARED, _MOST_CELLS // n**2)]
+        chosen = found[: _MOST_CELLS // n**2]
         if len(chosen) > 1:
             yield _Peers(
                 [member for member, _ in chosen], np.array([A for _, A in chosen]), lengths
@@ -76,7 +76,7 @@ def _results(A: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
 
 @comparison(Weight.OTHER)
 def worked_out_from_a_neighbour(candidates: list[Candidate]) -> dict[Candidate, str]:
-    found = {}
+    found: dict[Candidate, str] = {}
     for peers in _peers(candidates):
         for model, A in zip(peers.members, peers.A, strict=True):
             if model.doubts:
@@ -96,7 +96,7 @@ def worked_out_from_a_neighbour(candidates: list[Candidate]) -> dict[Candidate, 
 @comparison(Weight.OTHER)
 def part_of_a_neighbour(candidates: list[Candidate]) -> dict[Candidate, str]:
     """Survival or births alone. In a list that may be a barren year, unless the rest is there."""
-    found = {}
+    found: dict[Candidate, str] = {}
     for peers in _peers(candidates):
         one_sided = numbers.no_cycle(peers.A) | numbers.could_be_survival(peers.A)
         usable = peers.A.any(axis=(1, 2)) & (peers.A >= 0).all(axis=(1, 2))
@@ -117,7 +117,7 @@ def part_of_a_neighbour(candidates: list[Candidate]) -> dict[Candidate, str]:
 @comparison(Weight.OTHER)
 def bounds_of_a_neighbour(candidates: list[Candidate]) -> dict[Candidate, str]:
     """Lower and upper may be sites, but then no third matrix lies between them in every cell."""
-    found = {}
+    found: dict[Candidate, str] = {}
     for peers in _peers(candidates):
         words = [set(words_of(member.clues.label)) for member in peers.members]
         lows, highs = ([i for i, own in enumerate(words) if own & side] for side in _BOUNDS)
@@ -140,7 +140,7 @@ def copy_of_a_neighbour(candidates: list[Candidate]) -> dict[Candidate, str]:
         misnamed = part_named(candidate.called) in ("U", "F")
         return bool(candidate.doubts), candidate.clues.loose, not candidate.clues.stated, misnamed
 
-    found = {}
+    found: dict[Candidate, str] = {}
     originals: dict[bytes, Candidate] = {}
     if any(candidate.clues.loose for candidate in candidates):
         for candidate in sorted(candidates, key=likeliest_first):
@@ -166,7 +166,7 @@ def unfinished_beside_models(candidates: list[Candidate]) -> dict[Candidate, str
 @comparison(Weight.OTHER)
 def rates_behind_a_neighbour(candidates: list[Candidate]) -> dict[Candidate, str]:
     """A life table beside the matrix that its author made of it. The author knows the census."""
-    found = {}
+    found: dict[Candidate, str] = {}
     tables = [c for c in candidates if c.clues.from_rates][:_MOST_COMPARED]
     typed = [c for c in candidates if not c.clues.stated and not c.doubts][:_MOST_COMPARED]
     for table in tables:

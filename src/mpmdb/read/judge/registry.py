@@ -41,9 +41,8 @@ class Candidate:
         ((rows, columns),) = shapes
         if not 0 < rows == columns <= limits.MAX_STAGES:
             return None
-        with np.errstate(all="ignore"):
-            whole = parts[0] if len(parts) == 1 else np.nansum(parts, axis=0)
-            return np.where(np.isnan(whole), 0.0, whole)
+        whole = parts[0] if len(parts) == 1 else np.nansum(parts, axis=0)
+        return np.where(np.isnan(whole), 0.0, whole)
 
     @property
     def series(self) -> Hashable:

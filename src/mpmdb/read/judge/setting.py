@@ -1,11 +1,13 @@
 """Where a candidate lies, and how much of its table it explains."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from mpmdb.ground.batch import MAX_SURVIVAL
 from mpmdb.read.judge import numbers
 from mpmdb.read.judge.names import named_as_a_model
-from mpmdb.read.judge.registry import Candidate, Weight, sign
+from mpmdb.read.judge.registry import Candidate, Weight, comparison, sign
 from mpmdb.read.values.numbers import are_years
 
 MOST_OF_A_SHEET = 0.5
@@ -37,13 +39,14 @@ def fragment(candidate: Candidate) -> str | None:
 @sign(Weight.NO_MATRIX)
 def lost_in_its_sheet(candidate: Candidate) -> str | None:
     """In a sheet full of other things, some numbers will form a square."""
-    footing, A = candidate.clues.footing, candidate.A
+    footing = candidate.clues.footing
     if footing is None or footing.labelled or named_as_a_model(candidate):
         return None
     if footing.outsized:
         return "it has no stage labels, and the labelled matrices beside it have another size"
     if footing.share >= MOST_OF_A_SHEET:
         return None
+    A = candidate.A
     if A is not None and not (numbers.no_cycle(A[None]) or numbers.gains_onward(A[None])):
         breeds = A[0].max() > MAX_SURVIVAL
         if A.min() == 0 or breeds:
@@ -51,10 +54,29 @@ def lost_in_its_sheet(candidate: Candidate) -> str | None:
     return "it is a small part of its sheet, and nothing marks it as a life cycle"
 
 
+@comparison(Weight.NO_MATRIX)
+def unlike_the_models_of_its_sheet(candidates: list[Candidate]) -> dict[Candidate, str]:
+    """A full square of shares, beside life cycles that are labelled or have another size."""
+    grids = [(c, c.clues.footing, c.A) for c in candidates if c.clues.footing and c.A is not None]
+    sizes: dict[str, set[int | None]] = defaultdict(set)
+    for model, footing, A in grids:
+        if not model.doubts and not A.all():
+            sizes[footing.sheet].add(None if footing.labelled else len(A))
+    return {
+        c: "it is a full square of shares, unlike the life cycles beside it"
+        for c, footing, A in grids
+        if not (footing.labelled or named_as_a_model(c))
+        and A.all()
+        and A.max() <= MAX_SURVIVAL
+        and sizes[footing.sheet]
+        and len(A) not in sizes[footing.sheet]
+    }
+
+
 @sign(Weight.NO_MATRIX)
 def tally(candidate: Candidate) -> str | None:
-    footing, A = candidate.clues.footing, candidate.A
-    if footing and footing.tallied and A is not None and numbers.counts(A[None]):
+    footing = candidate.clues.footing
+    if footing and footing.tallied and (A := candidate.A) is not None and numbers.counts(A[None]):
         return "it counts individuals by their fates, with deaths or totals in its margin"
     return None
 
@@ -72,8 +94,7 @@ def line_of_years(candidate: Candidate) -> str | None:
 @sign(Weight.NO_MATRIX)
 def line_of_steps(candidate: Candidate) -> str | None:
     """A projection has the times 0, 1, 2 along one edge, and numbers of individuals."""
-    A = candidate.A
-    if candidate.clues.footing is None or A is None or len(A) < 3:
+    if candidate.clues.footing is None or (A := candidate.A) is None or len(A) < 3:
         return None
     for axis, line in ("column", A[:, 0]), ("row", A[0]):
         if line[0] in (0, 1) and (np.diff(line) == 1).all() and numbers.gains_onward(A[None]):

@@ -4,21 +4,26 @@ To add a layout, write a function with the decorator `layout` in a module that i
 """
 
 from dataclasses import replace
+from functools import cache
 from importlib import import_module
 
 from mpmdb.ground.options import Options
 from mpmdb.read.decode.sheet import Sheet
 from mpmdb.read.decode.spreadsheet import cell_range
 from mpmdb.read.found import Clues, Findings, NoMatrixError, Reading, Record
-from mpmdb.read.judge.rivals import choose_readings
 from mpmdb.read.layouts.registry import LAYOUTS, Layout
 from mpmdb.read.values.numbers import is_number
 
 _MODULES = "grids rows cell_columns part_columns long life_table stage_table fates ramas"
-for _module in _MODULES.split():
-    import_module(f"{__name__}.{_module}")
-
 _FEW_NUMBERS = 8  # no more than the years and page numbers of a sheet of notes
+
+
+@cache
+def _layouts() -> list[Layout]:
+    """They are loaded at the first sheet, since a release needs none."""
+    for module in _MODULES.split():
+        import_module(f"{__name__}.{module}")
+    return LAYOUTS
 
 
 def _crop(sheet: Sheet, cells: str) -> Sheet:
@@ -70,9 +75,11 @@ def _nothing_in(sheet: Sheet, layouts: list[Layout], options: Options) -> NoMatr
 
 def read_sheet(sheet: Sheet, options: Options, findings: Findings) -> list[Record]:
     """The sheet's candidates."""
+    from mpmdb.read.judge.rivals import choose_readings
+
     if options.range and not sheet.frame:
         sheet = _crop(sheet, options.range)
-    layouts = [layout for layout in LAYOUTS if options.layout in ("auto", layout.name)]
+    layouts = [layout for layout in _layouts() if options.layout in ("auto", layout.name)]
     if options.columns and options.layout == "auto":
         layouts = [layout for layout in layouts if not layout.by_shape]
     told, readings = Findings(), []

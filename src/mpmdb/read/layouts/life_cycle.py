@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping
+from functools import lru_cache
 
 from mpmdb.read.values.names import words_of
 
@@ -72,6 +73,7 @@ def order_of(stages: list[str], moves: Mapping[tuple[str, str], int]) -> list[st
     return sorted(newborn, key=rank_of) + [stage for stage in by_flow if stage not in newborn]
 
 
+@lru_cache(maxsize=4096)
 def stage_label(text: str) -> str:
     """01 and 1.0 are stage 1."""
     return re.sub(r"^0*(\d+?)(?:[.,]0+)?$", r"\1", text)

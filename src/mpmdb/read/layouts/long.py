@@ -152,6 +152,11 @@ def long_table(sheet: Sheet, options: Options, findings: Findings) -> list[Readi
     if found is None:
         return []
     table, roles = found.table, found.roles
+    stages = {
+        as_typed(label(cell)) for role in ("from", "to") for cell in table.column(roles[role])
+    }
+    if not options.columns and as_typed(table.headings[roles["from"]]) in stages:
+        return []  # a grid with "to" in its corner, and a stage called j
     if "part" in roles and "part" not in options.columns:
         kinds = Counter(part_named(label(cell)) for cell in table.column(roles["part"]))
         if "value" not in roles or kinds[None] > len(table.rows) / 4 or not kinds["U"]:
@@ -168,10 +173,13 @@ def long_table(sheet: Sheet, options: Options, findings: Findings) -> list[Readi
     keys = _key_columns(table, roles, others)
     zero = any(_stage(cell) == "0" for role in ("from", "to") for cell in table.column(roles[role]))
     records = []
-    # The ids a and A are two models if they give the same transitions, and else a slip.
-    cell = keys + [roles[role] for role in ("from", "to", "part") if role in roles]
-    twice = len(headers.grouped(table, table.rows, cell)) < len(table.rows)
-    for key, rows in headers.grouped(table, table.rows, keys, exactly=twice).items():
+    groups = headers.grouped(table, table.rows, keys, exactly=True)
+    if len({tuple(map(as_typed, key)) for key in groups}) < len(groups):
+        # The ids a and A are two models if they give the same transitions, and else a slip.
+        cell = keys + [roles[role] for role in ("from", "to", "part") if role in roles]
+        if len(headers.grouped(table, table.rows, cell)) == len(table.rows):
+            groups = headers.grouped(table, table.rows, keys)
+    for key, rows in groups.items():
         record = Record(sheet.where(rows[0]), name=" ".join(key) or None, decimal=sheet.decimal)
         record.metadata = table.shared(rows, others, findings)
         if "id" in roles and plain(table.headings[roles["id"]]) == "matrixid":

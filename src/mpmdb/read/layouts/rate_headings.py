@@ -20,15 +20,15 @@ _WORDS = (
     (r"\b(durations?|dur|years in( \w+)? stage|stage length|time in stage)\b", "duration"),
     (r"\b(stasis|remain\w*|stay\w*|persist\w*)\b", "stasis"),
     (r"\b(growth|grow\w+|progress\w+|matur[ai]\w+|transition)\b", "growth"),
-    (r"\b(fec|fecund\w+|fert|fertil\w+|maternity|natality)\b|^reproduction$", "mx"),
+    (r"\b(fec|f[eé]c[uo]nd\w+|fert|fertil\w+|maternity|natality)\b|^reproduction$", "mx"),
     (_EACH + r".*\b(births?|offspring|daughters|eggs|seeds|young|calves|pups|recruits)\b", "mx"),
     (r"\bcum\w* surv", "lx"),
     (r"\b(number|no|n)\b.*\b(alive|surviv(ing|ors)|living)\b|^(alive|survivors)$", "lx"),
     (_STEPWISE + r".*\b(surv|surviv\w+)\b", "px"),
     (r"\bsurvivorship\b|\balive\b", "lx"),
-    (r"\b(surv|surviv\w+|supervivencia|survie|phi)\b", "either"),
+    (r"\b(surv|surviv\w+|s[ou][bp]e?re?viv\w+|survie|phi)\b", "either"),
     (r"\bmortality\b", "qx"),
-    (r"^(x|ages?|edad|idade|alter)\b|^\w+ ages?\b|\bages?$", "age"),
+    (r"^(x|[aâ]ges?|edad|idade|alter)\b|^\w+ ages?\b|\bages?$", "age"),
     (r"^(t|time|interval|days?|weeks?|months?|years?)\b", "time"),
     (r"^(life )?(stages?|class)( (name|class|number|no|id))?$", "stage"),
     (r"^(n|number|count|number of \w+)$", "nx"),
@@ -48,6 +48,7 @@ _DERIVED = re.compile(
     r"[*×·∙]|\b(s[de]|ci|var|variance|std\w*|error|dev\w*|log\d*|ln|lower|upper|total|elas\w*|sens\w*)\b"
     r"|^x [lm]x"
 )
+_YEARS_LIVED = re.compile(r"(?<![A-Za-z])L[_(]?x")  # where it stands beside lx
 _DEATHS = re.compile(r"\b(mortality|deaths?)\b")
 _PREFERRED = ("mx", "fec", "fert", "bx", "fx")  # Fx is often a cohort's total, beside mx
 _TOLD = {"px": "px", "lx": "lx", "mx": "mx", "age": "age", "stage": "stage", "duration": "duration"}
@@ -93,6 +94,9 @@ def _meaning(heading: str) -> Meaning | None:
 def meanings(headings: list[str], options: Options) -> dict[int, Meaning]:
     """By column. What the user names takes the place of every column of its kind."""
     found = {c: meaning for c, text in enumerate(headings) if (meaning := _meaning(text))}
+    years_lived = {c for c in found if _YEARS_LIVED.search(headings[c])}
+    if set(columns_of(found, "lx")) - years_lived:
+        found = {c: meaning for c, meaning in found.items() if c not in years_lived}
     told = {}
     for role, name in options.columns.items():
         columns = [c for c, text in enumerate(headings) if plain(text) == plain(name)]

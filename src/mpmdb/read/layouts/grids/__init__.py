@@ -40,6 +40,7 @@ class _Survey:
         numbers = ~np.isnan(self.cells.values[np.ix_(block.rows, block.columns)])
         fits = not self.sizes or bool(self.sizes & {len(block.rows), len(block.columns)})
         return Footing(
+            sheet=self.cells.sheet.place,
             labelled=block.labelled,
             share=float(self.share),
             adjoining=self._adjoining(block),
