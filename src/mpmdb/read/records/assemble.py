@@ -151,7 +151,7 @@ def assemble(records: Sequence[Record], keys: Sequence[str], first_row: int) -> 
         if len(matrices[i]) == 1:
             methods[i] = None
         if "SplitConfidence" in record.metadata:  # an export marks the splits that we inferred
-            given = record.metadata["SplitConfidence"]
+            given = metadata.as_text(record.metadata["SplitConfidence"])  # MATLAB pads its text
             if methods[i] and given in CONFIDENCES:
                 methods[i], confidences[i] = "inferred", given
                 record.metadata = record.metadata | {"SplitConfidence": None}
