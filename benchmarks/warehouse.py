@@ -105,6 +105,7 @@ def pad(folder: Path) -> None:
                 f"INSERT INTO {table} SELECT t.* REPLACE (matrix_id || '-' || i AS matrix_id) "
                 f"FROM range(1, {copies}) r(i), {table} t"
             )
+        con.execute(f"UPDATE sources SET n_read = {PADDED_MODELS}, n_stored = {PADDED_MODELS}")
         con.execute("UPDATE sources SET run_id = run_id + 1000")  # so that Parquet follows
 
 
@@ -114,7 +115,8 @@ def idle(scratch: Path) -> None:
     small, large = scratch / "small", scratch / "large"
     mpmdb.refresh(config, db=small), mpmdb.refresh(config, db=large)
     pad(large)
-    assert mpmdb.refresh(config, db=large).sources[0].outcome == "unchanged"
+    report = mpmdb.refresh(config, db=large)
+    assert report.ok and report.sources[0].outcome == "unchanged", report
     size = (large / "mpmdb.duckdb").stat().st_size / 1e6
     heading(f"A refresh with nothing to do; the padded database has {size:,.0f} MB")
     folders = {"ten models": small, "a million models": large}
