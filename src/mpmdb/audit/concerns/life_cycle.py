@@ -21,8 +21,8 @@ def implausible_growth(records: Records) -> Iterator[Finding]:
     """The population grows or collapses faster than its kind of organism can for long, or each
     newborn has over 1000 offspring (20 in birds and mammals).
 
-    Serious: where both λ and r0 are far too high, as when the survival of eggs or seeds is left out,
-    or where λ is over 1000 a year (a million, with a generation under half a year).
+    Serious: where both λ and r0 are far too high, as when the survival of eggs or seeds is left
+    out, or where λ is over 1000 a year (a million, with a generation under half a year).
     """
     p, annual = records.populations, in_years(records, "lambda_annual")
     limits = [(g.fastest_growth, g.most_offspring, g.impossible_growth) for g in limits_of(p)]
