@@ -234,9 +234,7 @@ def test_our_server_does_not_outlive_a_killed_build(warm):
     wait_for(lambda: not answers(url), 30)
 
 
-SMALL_CHUNKS = (
-    "import mpmdb.limits; mpmdb.limits.BATCH_MATRICES = 150; from mpmdb.cli import main; main()"
-)
+SMALL_CHUNKS = "from mpmdb.ground import limits; limits.BATCH_MATRICES = 150; from mpmdb.cli import main; main()"
 
 
 @pytest.mark.slow

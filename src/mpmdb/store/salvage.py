@@ -77,7 +77,8 @@ class _Salvage:
 
     def load(self, path: Path) -> None:
         with path.open("rb") as file:
-            rows = pq.ParquetFile(file)
+            if not (rows := pq.ParquetFile(file)).num_row_groups:
+                return  # pyarrow 18 cannot go through none
             stream = pa.RecordBatchReader.from_batches(rows.schema_arrow, rows.iter_batches())
             self.con.register("copied_rows", stream)
             self.con.execute(f"INSERT INTO {quoted(path.parent.name)} BY NAME FROM copied_rows")

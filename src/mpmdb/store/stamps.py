@@ -75,7 +75,7 @@ def is_sound(path: Path) -> bool:
         with path.open("rb") as file:
             if CHECKSUM not in said and RUN not in said:
                 rows = pq.ParquetFile(file)
-                for batch in rows.iter_batches():
+                for batch in rows.iter_batches() if rows.num_row_groups else ():
                     batch.validate(full=True)
                 return STAMP in said
             with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
