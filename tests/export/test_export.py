@@ -164,8 +164,8 @@ def test_a_release_keeps_its_own_date(awkward, ending, stored):
     export(Path(f"out.{ending}"), awkward.models, sources)
     findings = Findings()
     read_bytes(Path(f"out.{ending}").read_bytes(), "out", Options(), findings)
-    assert findings.release["Version"] == "6.25.8.0"
-    assert findings.release.get("DateCreated") == stored.get("date_created")
+    (release,) = findings.releases
+    assert (release["version"], release["date_created"]) == ("6.25.8.0", stored.get("date_created"))
 
 
 def test_the_date_of_a_real_release(releases):

@@ -29,7 +29,9 @@ def _version(models: Sequence[Model], sources: Sequence[Row]) -> dict[str, str |
         database, number, created = "mpmdb", "export", f"{date.today():%b_%d_%Y}"
     version = {"Database": database, "Version": number, "DateCreated": created}
     if releases:
-        version |= {"Agreement": f"{SITE}/UserAgreement", "Releases": "; ".join(releases)}
+        version["Agreement"] = f"{SITE}/UserAgreement"
+    if releases and database == "mpmdb":
+        version["Releases"] = "; ".join(releases)
     return version
 
 

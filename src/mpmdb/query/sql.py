@@ -39,12 +39,14 @@ def run(con: Connection, query: str, params: Any = None) -> pa.Table:
     with explained(query):
         if not statements.only_reads(con, query):
             raise MpmdbError(_READ_ONLY)
+        refusals: tuple[type[Exception], ...] = (duckdb.PermissionException,)
         if statements.has_unseen_effects(query):  # such a query gets no files at all
+            refusals += (duckdb.NotImplementedException,)  # DuckDB 1, on a COPY inside a WITH
             con.execute("SET disabled_filesystems = 'LocalFileSystem'")
         con.execute("SET lock_configuration = true")
         try:
             return con.sql(query, params=params).to_arrow_table()
-        except duckdb.PermissionException:
+        except refusals:
             raise MpmdbError(_READ_ONLY) from None
 
 
