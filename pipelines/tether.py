@@ -6,12 +6,14 @@ and that process waits for the lock.
 
 import os
 import signal
+import sys
 import tempfile
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock
 
@@ -43,9 +45,18 @@ def _watch(path: Path) -> None:
     os._exit(interrupts.STATUS)
 
 
+def _swallowed(lost: Any) -> None:
+    """Prefect cancels a flow by raising from SIGTERM. A finalizer may be where that lands."""
+    if issubclass(lost.exc_type, Exception):
+        sys.__unraisablehook__(lost)
+    else:
+        threading.Timer(_POLL_SECONDS, interrupts.stop_main_thread, [signal.SIGTERM]).start()
+
+
 def follow() -> bool:
     """Whether this process runs a flow for `mpmdb schedule`. If so, it now ends with it."""
     if not (os.environ.get("PREFECT__FLOW_RUN_ID") and (path := os.environ.pop(_VARIABLE, None))):
         return False
+    sys.unraisablehook = _swallowed
     threading.Thread(target=_watch, args=(Path(path),), daemon=True).start()
     return True

@@ -162,6 +162,27 @@ def test_a_server_that_does_not_answer(monkeypatch):
     assert "--direct" in run("build", status=1).stderr
 
 
+CANCELLED_IN_A_FINALIZER = """
+import os, signal, sys, time
+from mpmdb.pipelines import tether
+os.environ["PREFECT__FLOW_RUN_ID"] = "1"
+signal.signal(signal.SIGTERM, lambda *_: sys.exit(7))
+with tether.holding():
+    assert tether.follow()
+    type("Fleeting", (), {"__del__": lambda _: signal.raise_signal(signal.SIGTERM)})()
+    try:
+        for _ in range(200):
+            time.sleep(0.05)
+    except SystemExit as stopped:
+        os._exit(stopped.code)
+"""
+
+
+def test_a_scheduled_flow_cannot_miss_its_cancellation():
+    done = subprocess.run([sys.executable, "-c", CANCELLED_IN_A_FINALIZER], capture_output=True)
+    assert (done.returncode, done.stderr) == (7, b"")
+
+
 @pytest.fixture
 def warm(tmp_path_factory, monkeypatch):
     """Our server's database is made once for the tests that use this."""
