@@ -49,7 +49,7 @@ def test_models(examples):
         "examples:salp",
     ]
     assert examples.models("false") == []
-    with pytest.raises(MpmdbError, match="Ids look like examples:frog"):
+    with pytest.raises(MpmdbError, match="Did you mean examples:frog"):
         examples.model("frog")
 
 

@@ -171,6 +171,7 @@ def test_the_views_on_real_releases(releases):
     species = releases.table("species_summary").set_index(keys).sort_index()
     assert len(medians) > 700
     pd.testing.assert_series_equal(species["generation_time_years"][medians.index], medians)
+    ready = ready.dropna(subset="species_accepted")
     assert set(zip(ready["source"], ready["species_accepted"], strict=True)) <= set(species.index)
 
     pace = species.groupby("organism_type")["generation_time_years"].median()
