@@ -15,6 +15,7 @@ os.environ["MPMDB_BASE_URL"] = "http://127.0.0.1:9"
 for name in list(os.environ):
     if name.upper() in (
         "MPMDB_DB",
+        "PYTHONDONTWRITEBYTECODE",  # or every command would compile the package again
         "PREFECT_API_URL",
         "PREFECT_PROFILE",
         "HTTP_PROXY",

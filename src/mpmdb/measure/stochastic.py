@@ -39,7 +39,7 @@ def simulate(
     v, n = np.repeat(mean.v, CHAINS, axis=0), np.repeat(mean.w, CHAINS, axis=0)
     growth = np.empty(drawn.shape)
     for t, which in enumerate(drawn):
-        n = np.einsum("kij,kj->ki", A[which], n)
+        n = np.einsum("kij,kj->ki", A.take(which, axis=0), n)
         growth[t] = np.einsum("ki,ki->k", v, n)
         n /= growth[t][:, None]
 

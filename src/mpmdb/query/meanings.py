@@ -6,8 +6,8 @@ from functools import cache
 from mpmdb.ground.schema.column import Column
 from mpmdb.ground.schema.selection import CRITERIA
 from mpmdb.store.database import Connection
-from mpmdb.store.layout import VIEWS, view_description
 from mpmdb.store.tables import TABLES
+from mpmdb.store.views import VIEWS, view_description
 
 # Names that do not read well with spaces for underscores.
 _WORDS = {

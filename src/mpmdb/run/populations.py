@@ -1,32 +1,27 @@
 """The `populations` table: each population's mean matrix, measured, and its stochastic growth."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from mpmdb.ground.batch import Stack, chunk_bounds, clonal_or_zero
+from mpmdb.ground.batch import chunk_bounds
 from mpmdb.ground.schema.dtypes import TEXT
 from mpmdb.ground.schema.kinds import KIND_RANK, KINDS
 from mpmdb.ground.schema.selection import OF_MATRIX, OF_METADATA, any_fails
-from mpmdb.measure import needs, stochastic
-from mpmdb.measure.combine import mean_matrices
-from mpmdb.measure.demography import Demography
 from mpmdb.measure.metrics import FLAGS, METRICS
-from mpmdb.measure.registry import REASON_CODES, unmet
-from mpmdb.measure.results import Columns, evaluate
-from mpmdb.measure.spectrum import Spectrum
+from mpmdb.measure.registry import REASON_CODES
+from mpmdb.measure.results import Columns
+from mpmdb.measure.whole import STOCHASTIC, of_populations
+from mpmdb.run import second_core
 from mpmdb.run.tabulate import undefined_rows
 from mpmdb.store import tables
 from mpmdb.store.database import Connection
 from mpmdb.store.frames import Frames, table_frame
 from mpmdb.store.stored import load_stacks
 
-MIN_YEARS = 3
-_STOCHASTIC = [column.name for column in tables.STOCHASTIC]
-_MEASURED = [*METRICS, *_STOCHASTIC]
+_MEASURED = [*METRICS, *STOCHASTIC]
 
 _CONTEXT = (
     f"first({name} IGNORE NULLS) OVER chosen AS {name}" for name in tables.POPULATION_CONTEXT
@@ -54,52 +49,6 @@ ORDER BY first_row, source_row
 """
 
 
-@np.errstate(all="ignore")
-def _stochastic_growth(
-    stack: Stack, counts: np.ndarray, d: Demography, yearly: np.ndarray, seeds: np.ndarray
-) -> tuple[Columns, Columns]:
-    reason = unmet(needs.VECTORS, d, {})
-    gaps = np.logical_or.reduceat(np.isnan(stack.A).any(axis=(1, 2)), np.cumsum(counts) - counts)
-    reason[gaps] = REASON_CODES.index("missing_entry")
-    reason[~yearly | (counts < MIN_YEARS)] = REASON_CODES.index("too_few_matrices")
-    able = reason == 0
-    values = np.full((3, d.k), np.nan)
-    if able.any():
-        A, mean = stack.A[np.repeat(able, counts)], Spectrum(d.A[able])
-        owner = np.repeat(np.arange(able.sum()), counts[able])
-        log_rate, error = stochastic.simulate(A, owner, mean, seeds[able].tolist())
-        simulated = np.exp(np.where(np.isfinite(log_rate), log_rate, np.nan))
-        values[:, able] = (
-            np.exp(stochastic.tuljapurkar(A, owner, mean)),
-            simulated,
-            simulated * error,
-        )
-    reasons = np.tile(reason, (3, 1))
-    for i, why in enumerate(("out_of_range", "dies_out", "dies_out")):
-        reasons[i, able & ~np.isfinite(values[i])] = REASON_CODES.index(why)
-    values[reasons != 0] = np.nan
-    return dict(zip(_STOCHASTIC, values, strict=True)), dict(zip(_STOCHASTIC, reasons, strict=True))
-
-
-@np.errstate(invalid="ignore")
-def _gaps_filled(stack: Stack, starts: np.ndarray, counts: np.ndarray) -> Stack:
-    """Where some year is complete, a missing entry takes the mean of the years that have it."""
-    gaps = np.isnan(stack.A).any(axis=(1, 2))
-    if not gaps.any():
-        return stack
-    fillable = np.repeat(np.logical_or.reduceat(~gaps & stack.has_split, starts), counts) & gaps
-
-    def filled(M: np.ndarray) -> np.ndarray:
-        missing = np.isnan(M)
-        mean = np.add.reduceat(np.nan_to_num(M), starts) / np.add.reduceat(
-            ~missing, starts, dtype=int
-        )
-        return np.where(missing & fillable[:, None, None], np.repeat(mean, counts, axis=0), M)
-
-    A, U, F, C = map(filled, (stack.A, stack.U, stack.F, clonal_or_zero(stack.C)))
-    return replace(stack, A=A, U=U, F=F, C=C)
-
-
 def _fit(con: Connection, values: Columns) -> np.ndarray:
     """Whether each mean matrix passes the criteria that a single matrix must."""
     flags = {name: pa.array(values[name] == 1, mask=np.isnan(values[name])) for name in FLAGS}
@@ -122,13 +71,14 @@ def _frames(con: Connection, members: pd.DataFrame) -> Frames:
     )
     reasons = {name: unused.astype(np.int8) for name in values}
     usable = np.flatnonzero(members["kind"] != KINDS.index("none"))
+    jobs, places = [], []
     for stack in load_stacks(con, members["matrix_id"].iloc[usable].tolist()):
-        at, starts, counts = np.unique(which[usable[stack.rows]], True, return_counts=True)
-        d = Demography(mean_matrices(_gaps_filled(stack, starts, counts), starts), intervals[at])
-        of_mean = evaluate(d, [*FLAGS.values(), *METRICS.values()])
-        for found, why in of_mean, _stochastic_growth(stack, counts, d, kind[at] == 0, seeds[at]):
-            for name in found:
-                values[name][at], reasons[name][at] = found[name], why[name]
+        at, counts = np.unique(which[usable[stack.rows]], return_counts=True)
+        jobs.append((stack, counts, intervals[at], kind[at] == 0, seeds[at]))
+        places.append(at)
+    for at, (found, why) in zip(places, second_core.each(of_populations, jobs), strict=True):
+        for name in found:
+            values[name][at], reasons[name][at] = found[name], why[name]
     values["dimension"], reasons["dimension"] = (
         populations["dimension"].to_numpy(),
         np.zeros(k, int),

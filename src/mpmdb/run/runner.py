@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from mpmdb.ground import interrupts
 from mpmdb.ground.errors import MpmdbError, choose, counted
 from mpmdb.ground.files import DATABASE_FILE
-from mpmdb.run import analyses, history, trees, upgrade
+from mpmdb.run import analyses, history, second_core, trees, upgrade
 from mpmdb.run.attempts import attempt
 from mpmdb.run.late import LateSteps
 from mpmdb.run.one_source import HeldBackError, Policy, build_one
@@ -92,6 +92,7 @@ def _run(requests: Sequence[Request], space: Workspace, known: Known, policy: Po
     pool = ThreadPoolExecutor(1)
     with attempt(space, policy.command, policy.steps.engine) as run, ExitStack() as stack:
         stack.enter_context(sharing_scratch())
+        stack.callback(second_core.stop)
         stack.callback(pool.shutdown, cancel_futures=True)
         if not (space.folder / DATABASE_FILE).exists():
             pool.submit(empty_database, space.scratch)  # on the core that reading leaves idle

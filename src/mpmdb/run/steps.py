@@ -20,6 +20,7 @@ from typing import Any
 from mpmdb.ground.batch import Batch, Source
 from mpmdb.ground.errors import MpmdbError
 from mpmdb.ground.options import Options
+from mpmdb.run import second_core
 from mpmdb.run.locate import Located, locate
 from mpmdb.run.report import SourceReport
 from mpmdb.run.tabulate import count_flagged, tabulate
@@ -63,6 +64,8 @@ class Audited:
 
 
 def read(located: Located) -> Source:
+    if isinstance(located.target, Path) and located.target.stat().st_size > second_core.WORTH_BYTES:
+        second_core.start()
     source, request = _as_published(located), located.request
     if request.options.corrections is None:
         return source

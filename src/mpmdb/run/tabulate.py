@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from mpmdb.ground.batch import Batch
-from mpmdb.measure import results
-from mpmdb.measure.demography import Demography
-from mpmdb.measure.metrics import FLAGS, METRICS
+from mpmdb.measure.metrics import METRICS
 from mpmdb.measure.metrics.flags import FLAGGED
 from mpmdb.measure.registry import REASON_CODES
 from mpmdb.measure.results import Columns
+from mpmdb.measure.whole import of_matrices
+from mpmdb.run import second_core
 from mpmdb.run.identity import identify
 from mpmdb.store import tables
 from mpmdb.store.frames import Frames, table_frame
@@ -40,18 +40,12 @@ def _measured(batch: Batch) -> dict[str, Columns]:
     """Results whose `owner` is the position of the matrix in the batch's metadata."""
     intervals = batch.metadata["projection_interval"].to_numpy()
     pieces: dict[str, list[Columns]] = {}
-    for stack in batch.stacks:
-        position = batch.metadata.index.get_indexer(pd.Index(stack.rows))
-        d = Demography(stack, intervals[position])
-        values, reasons = results.evaluate(d, [*FLAGS.values(), *METRICS.values()])
+    places = [batch.metadata.index.get_indexer(pd.Index(stack.rows)) for stack in batch.stacks]
+    jobs = [(stack, intervals[at]) for stack, at in zip(batch.stacks, places, strict=True)]
+    measured = second_core.each(of_matrices, jobs)
+    for stack, position, found in zip(batch.stacks, places, measured, strict=True):
         labels = {"stage_name": stack.stage_names.ravel(), "stage_type": stack.stage_types.ravel()}
-        found = {
-            "values": values | {"owner": np.arange(d.k)},
-            "reasons": reasons | {"owner": np.arange(d.k)},
-            "stages": results.per_stage(d) | labels,
-            "elements": results.per_cell(d, stack),
-            "life_tables": results.per_age(d),
-        }
+        found["stages"] |= labels
         for name, columns in found.items():
             pieces.setdefault(name, []).append(columns | {"owner": position[columns["owner"]]})
     return {name: in_order(parts) for name, parts in pieces.items()}

@@ -12,9 +12,6 @@ from mpmdb.store.database import (
     new_connection,
 )
 from mpmdb.store.tables import TABLES
-from mpmdb.store.views import VIEWS, view_description
-
-__all__ = ["VIEWS", "ensure", "view_description"]
 
 _empty: bytes | None = None
 _making = Lock()

@@ -62,7 +62,10 @@ SOURCES = Table(
     (
         _SOURCE,
         _must("kind", "VARCHAR", "published, generated, user or tree."),
-        _text("database_name", "COMPADRE, COMADRE or both with a semicolon, for a release or a subset."),
+        _text(
+            "database_name",
+            "COMPADRE, COMADRE or both, for a release or a subset of one.",
+        ),
         _text("version", "Version of that database, as the file gives it."),
         _text("sha256", "Checksum of the file, or of a folder's file names and checksums."),
         _must("origin", "VARCHAR", "Path or URL that it came from."),

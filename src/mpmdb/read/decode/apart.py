@@ -1,31 +1,21 @@
 """Run a library's parser in a process of its own, so that a crash or a hang costs only one file.
 
-One child serves every call, and ends with us. It is a plain subprocess, since multiprocessing
-would run an unguarded script again, and refuses to start inside a Dask worker.
+One child serves every call.
 """
 
-import atexit
 import faulthandler
-import os
 import pickle
-import subprocess
 import sys
-import threading
 from collections.abc import Callable
-from contextlib import suppress
-from typing import IO, Any, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 from mpmdb.ground import limits
+from mpmdb.ground.child import LOST, Child, answer_calls
 from mpmdb.read.decode.refusals import AGAIN, blaming, damaged
 
 T = TypeVar("T")
 
-_START = (
-    "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
-    "from mpmdb.read.decode.apart import serve; serve()"
-)
-_READY = b"mpmdb is ready\n"
-_NO_WINDOW: int = getattr(subprocess, "CREATE_NO_WINDOW", 0)
+_child = Child(__name__)
 
 
 def _quiet_crashes() -> None:
@@ -40,76 +30,23 @@ def _quiet_crashes() -> None:
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
 
 
-def serve() -> None:
-    """The child's whole life. It answers each call with an error and a result, one of them None."""
-    _quiet_crashes()
-    answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # what a library prints must not get among the answers
-    answers.write(b"\n" + _READY)
-    while True:
-        answers.flush()
-        try:
-            parse, arguments, kind, remedy, seconds = pickle.load(sys.stdin.buffer)
-        except EOFError:
-            return
-        faulthandler.dump_traceback_later(seconds, exit=True)  # it stops native code too
-        try:
-            with blaming(arguments[1], kind, remedy):
-                answer = pickle.dumps((None, parse(*arguments)))
-        except Exception as error:
-            answer = pickle.dumps((error, None))
+def _answer(
+    parse: Callable[..., Any], arguments: tuple[Any, ...], kind: str, remedy: str, seconds: float
+) -> bytes:
+    """An error and a result, one of them None."""
+    faulthandler.dump_traceback_later(seconds, exit=True)  # it stops native code too
+    try:
+        with blaming(arguments[1], kind, remedy):
+            return pickle.dumps((None, parse(*arguments)))
+    except Exception as error:
+        return pickle.dumps((error, None))
+    finally:
         faulthandler.cancel_dump_traceback_later()
-        answers.write(answer)
-        del arguments, answer
 
 
-class _Child:
-    def __init__(self) -> None:
-        self.lock = threading.Lock()
-        self.process: subprocess.Popen[bytes] | None = None
-
-    def ready(self) -> bool:
-        """Start it if need be. That fails where Python is embedded in another program."""
-        if self.process and self.process.poll() is None:
-            return True
-        self.stop()
-        with suppress(OSError):
-            self.process = subprocess.Popen(
-                [sys.executable or "", "-P", "-c", _START],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.DEVNULL,
-                cwd=sys.prefix,  # Windows could not delete or rename the user's folder
-                creationflags=_NO_WINDOW,
-            )
-            self.send([os.path.abspath(folder) for folder in sys.path])  # noqa: PTH100
-            return any(line == _READY for line in self.answers)
-        return False
-
-    @property
-    def answers(self) -> IO[bytes]:
-        return cast(IO[bytes], self.process and self.process.stdout)
-
-    def send(self, message: object) -> None:
-        pipe = cast(IO[bytes], self.process and self.process.stdin)
-        pickle.dump(message, pipe)
-        pipe.flush()
-
-    def stop(self) -> None:
-        process, self.process = self.process, None
-        if process:
-            with suppress(OSError), process:
-                process.kill()
-
-    def disown(self) -> None:
-        """After a fork, the child and the lock belong to the other process."""
-        self.lock, self.process = threading.Lock(), None
-
-
-_child = _Child()
-atexit.register(_child.stop)
-if sys.platform != "win32":
-    os.register_at_fork(after_in_child=_child.disown)
+def serve() -> None:
+    _quiet_crashes()
+    answer_calls(_answer)
 
 
 def parse_apart(
@@ -123,10 +60,10 @@ def parse_apart(
                 with blaming(place, kind, remedy):
                     return parse(*arguments)
             _child.send((parse, arguments, kind, remedy, limits.parsing_seconds(len(data))))
-            error, result = pickle.load(_child.answers)
+            error, result = _child.receive()
         except BaseException as failure:  # Ctrl-C too, or its answer would go to the next call
             _child.stop()
-            if isinstance(failure, OSError | EOFError | pickle.UnpicklingError):
+            if isinstance(failure, LOST):
                 cause = "its reader crashed, hung or ran out of memory"
                 raise damaged(place, kind, cause, remedy) from None
             raise
