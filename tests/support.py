@@ -11,14 +11,16 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 
 import mpmdb
 from mpmdb.ground.options import Options
 from mpmdb.measure.single import Single, wrap
-from mpmdb.query.sql import fetch
+from mpmdb.query.sql import fetch, to_frame
 from mpmdb.read.source import read
 from mpmdb.split import split
+from mpmdb.store.database import reading
 from mpmdb.store.tables import PER_SOURCE
 from mpmdb.validate.inputs import validate
 
@@ -141,19 +143,22 @@ def rows(db, query, params=None):
 def assert_same_tables(one, other):
     """Two warehouses agree, bit for bit, in all but times and run numbers."""
     one, other = mpmdb.connect(one), mpmdb.connect(other)
-    for table in PER_SOURCE:
-        query = f"FROM {table.name} ORDER BY ALL"
-        pd.testing.assert_frame_equal(
-            one.sql(query), other.sql(query), check_exact=True, obj=table.name
-        )
+    with reading(one.path) as first, reading(other.path) as second:
+        for table in PER_SOURCE:
+            query = f"FROM {table.name} ORDER BY ALL"
+            found = [con.sql(query).to_arrow_table() for con in (first, second)]
+            if not found[0].equals(found[1]):
+                frames = map(to_frame, found)
+                pd.testing.assert_frame_equal(*frames, check_exact=True, obj=table.name)
     assert rows(one, "SELECT count(*) > 0 FROM matrices") == [(True,)]
 
 
 def assert_parquet_in_step(folder):
     db = mpmdb.connect(folder)
-    for path in (db.path / "parquet").iterdir():
-        frame, table = pd.read_parquet(path), db.table(path.name)
-        assert (list(frame), len(frame)) == (list(table), len(table)), path.name
+    with reading(db.path) as con:
+        for path in (db.path / "parquet").iterdir():
+            copy, table = pq.read_table(path), con.sql(f'FROM "{path.name}"').to_arrow_table()
+            assert (copy.column_names, len(copy)) == (table.column_names, len(table)), path.name
     stored = pd.read_parquet(db.path / "parquet" / "summary").set_index("matrix_id")["lambda1"]
     assert stored.dropna().to_dict() == dict(
         rows(db, "SELECT matrix_id, lambda1 FROM metrics WHERE lambda1 >= 0")

@@ -33,6 +33,7 @@ def test_current_releases(releases, name):
     assert_no_difference(releases.path, name.partition("_")[0].lower(), f"adult/{name}")
 
 
+@pytest.mark.slow
 def test_old_release():
     report = mpmdb.build(release("COMPADRE_v.4.0.1"))
     assert (report.read, report.rejected) == (7024, 24)
@@ -79,11 +80,12 @@ def test_every_null_has_one_reason(releases, table, reasons, key):
 
 
 def test_no_nan_or_infinity_is_stored(releases):
-    columns = "SELECT table_name, column_name FROM duckdb_columns() WHERE data_type = 'DOUBLE' AND NOT internal"
-    checks = [f"SELECT '{t}.{c}' FROM {t} WHERE NOT isfinite({c})" for t, c in rows(releases, columns)
-              if t not in ("summary", "analysis_ready")]  # fmt: skip
-    assert len(checks) > 100
-    assert rows(releases, " UNION ".join(checks)) == []
+    listed = "SELECT table_name, list(column_name) FROM duckdb_columns() WHERE data_type = 'DOUBLE' AND NOT internal GROUP BY 1"
+    tables = dict(rows(releases, listed))
+    assert sum(map(len, tables.values())) > 100
+    for table in tables.keys() - {"summary", "analysis_ready"}:
+        odd = " OR ".join(f"NOT isfinite({column})" for column in tables[table])
+        assert rows(releases, f"SELECT count(*) FROM {table} WHERE {odd}") == [(0,)], table
 
 
 @pytest.mark.parametrize(

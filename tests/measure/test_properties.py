@@ -155,6 +155,7 @@ def test_a_long_badly_scaled_cycle():
     np.testing.assert_allclose(model.elasticity[A > 0], 1 / 150, rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_a_thousand_stages():
     rng = np.random.default_rng(0)
     U = rng.random((1000, 1000))

@@ -68,6 +68,7 @@ def test_undivided_matrices_stay_so_unless_asked():
 @pytest.mark.parametrize(
     ("name", "floor"), [("COMPADRE_v.6.25.8.0", 0.77), ("COMADRE_v.4.23.3.1", 0.95)]
 )
+@pytest.mark.slow
 def test_accuracy_on_published_splits(name, floor):
     models = [m for m in Reading(release(name)).models if m.split_method == "published"]
     found = []

@@ -47,6 +47,7 @@ def test_what_goes_to_parquet_early_needs_nothing_that_comes_later():
     assert set() < used <= set(commit._FINAL_AT_ONCE)
 
 
+@pytest.mark.slow
 def test_small_sources_share_queries_but_keep_their_own_files(warehouse):
     names = ["m", "m 2", "m's", "m;", "é"]  # on both sides of "m:" in order
     mpmdb.build([flat_file(f"{name}.csv", range(1, i + 2)) for i, name in enumerate(names)])
@@ -63,6 +64,7 @@ def test_small_sources_share_queries_but_keep_their_own_files(warehouse):
             assert duckdb.execute("FROM read_parquet(?)", [str(path)]).fetchall() == stored != []
 
 
+@pytest.mark.slow
 def test_small_sources_get_the_same_populations_and_concerns_together_as_apart():
     head = "matA,SpeciesAccepted,Authors,MatrixComposite,ProjectionInterval\n"
     years = "".join(f"[0.1 {f} 0.52 0.43],Poa annua,Ames,Individual,1\n" for f in (1.1, 2.2, 3.3))

@@ -161,6 +161,7 @@ def test_a_sound_database_is_left_alone_and_mends_its_copy(before):
     assert stamps.is_sound(cells) and DB.read_bytes() == database
 
 
+@pytest.mark.slow
 def test_a_build_after_the_database_was_moved_away_deletes_nothing(before, caplog):
     DB.rename("moved.duckdb")
     files = set(parquet_bytes())
@@ -185,6 +186,7 @@ def test_only_files_that_the_database_knows_are_deleted(before, examples):
     assert not list(FOLDER.rglob(stamps.file_name("set")))
 
 
+@pytest.mark.slow
 def test_what_is_damaged_in_both_copies_is_remade_or_named_never_guessed(before):
     DB.write_text("gone")
     for table, name in ("parameters", "set"), ("life_tables", "field"):
