@@ -49,17 +49,17 @@ print(json.dumps([time.perf_counter() - start, peak / (1e6 if sys.platform == "d
 """
 
 
-def whole_process(*arguments: object) -> tuple[float, float]:
+def whole_process(*arguments: object, python: str = sys.executable) -> tuple[float, float]:
     """The seconds and peak megabytes of one mpmdb command. It needs Linux or macOS."""
-    command = [sys.executable, "-c", _MEASURE, sys.executable, "-m", "mpmdb", *map(str, arguments)]
+    command = [sys.executable, "-c", _MEASURE, python, "-m", "mpmdb", *map(str, arguments)]
     installed = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}  # an installed copy has its bytecode
     seconds, peak = json.loads(subprocess.check_output(command, env=installed))
     return seconds, peak
 
 
-def fresh_build(source: Path) -> tuple[float, float]:
+def fresh_build(source: Path, python: str = sys.executable) -> tuple[float, float]:
     with tempfile.TemporaryDirectory() as folder:
-        return whole_process("build", source, "--direct", "--db", folder)
+        return whole_process("build", source, "--direct", "--db", folder, python=python)
 
 
 def heading(title: str) -> None:

@@ -2,6 +2,7 @@
 
 python benchmarks/generated.py            # 5000 in memory, and a build of 100,000
 python benchmarks/generated.py --million  # and a build of 1,000,000, which needs 15 GB of disk
+python benchmarks/generated.py --against OTHER_PYTHON  # 300,000, here and in another install
 """
 
 import sys
@@ -49,6 +50,11 @@ def main(folder):
     for what, work in ("as a source", generate), ("as Models", random_set(spec(5000)).models):
         seconds = timed(work, 9)
         print(f"generate 5000, {what:<21}{seconds:8.3f} s  {seconds / one_pass:.2f} passes")
+    if "--against" in sys.argv:
+        ours, peak = fresh_build(spec(300_000))
+        theirs, _ = fresh_build(spec(300_000), sys.argv[sys.argv.index("--against") + 1])
+        print(f"build 300,000: {ours:.1f} s and {peak:.0f} MB; {ours / theirs:.2f} × the other")
+        return
     base, peak = fresh_build(spec(100_000))
     print(f"build 100,000 {base:30.1f} s  {base / one_pass / 20:.1f} passes; peak {peak:.0f} MB")
     if "--million" in sys.argv:

@@ -25,7 +25,7 @@ from mpmdb.run.request import requests_for
 from mpmdb.run.runner import Policy, execute
 from mpmdb.run.steps import Steps
 
-STEPS = ("locate", "read", "validate", "split", "measure", "stage", "populations", "store")
+STEPS = ("locate", "read", "validate", "split", "measure", "stage", "populations", "audit", "store")
 MATPOPMOD = (
     "lmbd damping_ratio w v elasticities R0 T_R0 T_a life_expectancy entropy_rate irreducible"
 )
@@ -93,10 +93,10 @@ def main(path):
         timed(lambda: all_metrics(stacks)),
         "target 15",
     )
-    row("whole process: mpmdb build --direct", whole, f"target 50; peak {peak:.0f} MB, target 700")
+    row("whole process: mpmdb build --direct", whole, f"target 45; peak {peak:.0f} MB, target 700")
     runs = [step_times(path) for _ in range(3)]
     for name in STEPS:
-        beside = " (beside store)" * (name == "populations")
+        beside = " (beside store)" * (name in ("populations", "audit"))
         row(f"  step: {name}{beside}", statistics.median(run[name] for run in runs))
     row(
         "every metric of a dense 1000-stage model",

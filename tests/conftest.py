@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 
 import pytest
 from filelock import FileLock
@@ -22,6 +23,9 @@ for name in list(os.environ):
         "ALL_PROXY",
     ):
         del os.environ[name]
+
+if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:  # a background job hands that on to commands
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(autouse=True)

@@ -14,7 +14,8 @@ WITH averaged AS (
 ),
 doubts AS (
     SELECT population_id,
-           min(if(affects = 'time', 'time', 'all')) FILTER (severity = 'serious') AS left_out,
+           min(CASE affects WHEN 'time' THEN 'time' ELSE 'all' END)
+               FILTER (severity = 'serious') AS left_out,
            array_to_string(list_sort(list(DISTINCT concern)), ', ') AS concerns
     FROM concerns JOIN averaged USING (matrix_id)
     WHERE affects <> 'place'

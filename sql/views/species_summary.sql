@@ -34,8 +34,8 @@ by_species AS (
            count(n_matrices) AS n_studies,
            sum(n_populations) AS n_populations,
            sum(n_matrices) AS n_matrices,
-           concat_ws(', ', string_agg(concerns, ', '), if(sum(n_timed) = 0, 'no_interval', NULL))
-               AS concerns,
+           concat_ws(', ', string_agg(concerns, ', '),
+                     CASE WHEN sum(n_timed) = 0 THEN 'no_interval' END) AS concerns,
            $MEDIANS,
            $SPECIES_SPREAD
     FROM by_study

@@ -61,6 +61,9 @@ def page(browser):
     page.on("console", lambda said: said.type == "error" and trouble.append(said.text))
     page.on("request", lambda r: r.url.startswith(local) or trouble.append(r.url))
     yield page
+    trouble = [
+        item for item in trouble if "CLOSING or CLOSED" not in str(item)
+    ]  # a server was stopped
     assert (trouble, page.locator(".failed").all_inner_texts()) == ([], [])
     assert page.title().endswith("mpmdb")
     page.close()

@@ -259,6 +259,24 @@ def test_a_format_1_warehouse_opens_whole():
     assert columns <= set(rows(db, listed)) & set(rows(mpmdb.connect("fresh"), listed))
 
 
+def test_a_format_2_warehouse_opens_whole():
+    """The fixture was written when the format was new. Never regenerate it."""
+    write(DB, gzip.decompress((ROOT / "tests/store/format-2.duckdb.gz").read_bytes()))
+    db = mpmdb.connect()
+    names = (
+        "matrices",
+        "concerns",
+        "corrections",
+        "tree_matches",
+        "analysis_kept",
+        "species_summary",
+    )
+    counts = {name: len(db.table(name)) for name in names}
+    assert all(counts.values())
+    commands.recompute([], None)
+    assert {name: len(db.table(name)) for name in names} == counts
+
+
 @pytest.mark.slow
 def test_duckdb_1_1_reads_every_table_and_view(warehouse):
     mpmdb.build()  # a second time, so that rows have been deleted
@@ -278,13 +296,15 @@ def test_duckdb_1_1_reads_every_table_and_view(warehouse):
     assert set(names) > set(TABLES)
     code = f"""import duckdb
 con = duckdb.connect({DB!r}, read_only=True)
-print(duckdb.__version__, [len(con.execute("FROM " + name).fetchall()) for name in {names!r}])"""
+print(duckdb.__version__, [len(con.execute("FROM " + name).fetchall()) for name in {names!r}])
+assert con.execute("SELECT binomial('Otus Otus scops')").fetchone() == ('Otus scops',)"""
     done = subprocess.run(
         [sys.executable, "-c", code],
         env=os.environ | {"PYTHONPATH": "old"},
         capture_output=True,
         text=True,
     )
+    assert not done.stderr
     assert done.stdout.strip() == f"1.1.3 {[len(warehouse.table(name)) for name in names]}", (
         done.stderr
     )

@@ -9,11 +9,13 @@ import _thread
 import atexit
 import os
 import signal
+import socket
 import sys
 import threading
 import time
+import weakref
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from types import FrameType
 from typing import Any
 
@@ -25,6 +27,8 @@ _PATIENCE_SECONDS = 2  # after this, a second Ctrl-C ends the process at once
 _asked = False
 _waiting = False  # for `release`
 _raised_at: float | None = None
+_holding = 0  # the depth of `held`
+_connections: "weakref.WeakSet[Any]" = weakref.WeakSet()  # of the main thread
 
 
 def stop_main_thread(number: signal.Signals = signal.SIGINT) -> None:
@@ -72,6 +76,35 @@ def _on_signal(number: int, frame: FrameType | None) -> None:
         check()
 
 
+def watch(connection: Any) -> None:
+    """Have Ctrl-C end its query. DuckDB does not always return to Python to let a handler run."""
+    if threading.current_thread() is threading.main_thread():
+        _connections.add(connection)
+
+
+def _end_queries(signals: socket.socket) -> None:
+    with signals:
+        while received := signals.recv(16):
+            if signal.SIGINT in received and not _holding and _raised_at is None:
+                with suppress(RuntimeError):  # the set changed, so Python is running after all
+                    for connection in list(_connections):
+                        with suppress(Exception):  # it is closed
+                            connection.interrupt()
+
+
+@contextmanager
+def _watching_queries() -> Iterator[None]:
+    heard, told = socket.socketpair()
+    with told:
+        told.setblocking(False)
+        threading.Thread(target=_end_queries, args=[heard], daemon=True).start()
+        usual = signal.set_wakeup_fd(told.fileno(), warn_on_full_buffer=False)
+        try:
+            yield
+        finally:
+            signal.set_wakeup_fd(usual)
+
+
 @contextmanager
 def listening() -> Iterator[None]:
     """Take Ctrl-C over. It waits until `release` is called."""
@@ -93,7 +126,8 @@ def listening() -> Iterator[None]:
     sys.unraisablehook = swallowed
     signal.signal(signal.SIGINT, _on_signal)
     try:
-        yield
+        with _watching_queries():
+            yield
     finally:
         _raised_at = time.monotonic()  # too late to stop anything
         if not _asked:
@@ -139,15 +173,18 @@ def kept_from_children() -> Iterator[None]:
 @contextmanager
 def held() -> Iterator[None]:
     """Finish a short piece of work before Ctrl-C, or Prefect's handler of SIGTERM, takes effect."""
+    global _holding
     main = threading.current_thread() is threading.main_thread()
     numbers = (signal.SIGINT, signal.SIGTERM) if main else ()
     usual = {n: handler for n in numbers if callable(handler := signal.getsignal(n))}
     received: list[int] = []
     for number in usual:
         signal.signal(number, lambda which, _: received.append(which))
+    _holding += main
     try:
         yield
     finally:
+        _holding -= main
         for number, handler in usual.items():
             signal.signal(number, handler)
         for which in dict.fromkeys(received):

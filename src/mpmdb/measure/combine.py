@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,26 @@ def mean_matrices(stack: Stack, starts: np.ndarray) -> Stack:
     U, F, C = (np.where(divided, part, 0) for part in (U, F, C))
     first = stack.take(starts)
     return Stack(first.rows, A, U, F, C, first.stage_names, first.stage_types)
+
+
+@np.errstate(invalid="ignore")
+def gaps_filled(stack: Stack, starts: np.ndarray) -> Stack:
+    """Where some year is complete, a missing entry takes the mean of the years that have it."""
+    gaps = np.isnan(stack.A).any(axis=(1, 2))
+    if not gaps.any():
+        return stack
+    counts = np.diff(starts, append=len(stack.rows))
+    fillable = np.repeat(np.logical_or.reduceat(~gaps & stack.has_split, starts), counts) & gaps
+
+    def filled(M: np.ndarray) -> np.ndarray:
+        missing = np.isnan(M)
+        mean = np.add.reduceat(np.nan_to_num(M), starts) / np.add.reduceat(
+            ~missing, starts, dtype=int
+        )
+        return np.where(missing & fillable[:, None, None], np.repeat(mean, counts, axis=0), M)
+
+    A, U, F, C = map(filled, (stack.A, stack.U, stack.F, clonal_or_zero(stack.C)))
+    return replace(stack, A=A, U=U, F=F, C=C)
 
 
 def same_stages(stack: Stack, starts: np.ndarray, by_type: bool) -> np.ndarray:

@@ -1,12 +1,10 @@
 """Everything that the warehouse holds of a stack: of each matrix, or of each population."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from mpmdb.ground.batch import Stack, clonal_or_zero
+from mpmdb.ground.batch import Stack
 from mpmdb.measure import needs, results, stochastic
-from mpmdb.measure.combine import mean_matrices
+from mpmdb.measure.combine import gaps_filled, mean_matrices
 from mpmdb.measure.demography import Demography
 from mpmdb.measure.metrics import FLAGS, METRICS
 from mpmdb.measure.registry import REASON_CODES, unmet
@@ -57,31 +55,12 @@ def _stochastic_growth(
     return dict(zip(STOCHASTIC, values, strict=True)), dict(zip(STOCHASTIC, reasons, strict=True))
 
 
-@np.errstate(invalid="ignore")
-def _gaps_filled(stack: Stack, starts: np.ndarray, counts: np.ndarray) -> Stack:
-    """Where some year is complete, a missing entry takes the mean of the years that have it."""
-    gaps = np.isnan(stack.A).any(axis=(1, 2))
-    if not gaps.any():
-        return stack
-    fillable = np.repeat(np.logical_or.reduceat(~gaps & stack.has_split, starts), counts) & gaps
-
-    def filled(M: np.ndarray) -> np.ndarray:
-        missing = np.isnan(M)
-        mean = np.add.reduceat(np.nan_to_num(M), starts) / np.add.reduceat(
-            ~missing, starts, dtype=int
-        )
-        return np.where(missing & fillable[:, None, None], np.repeat(mean, counts, axis=0), M)
-
-    A, U, F, C = map(filled, (stack.A, stack.U, stack.F, clonal_or_zero(stack.C)))
-    return replace(stack, A=A, U=U, F=F, C=C)
-
-
 def of_populations(
     stack: Stack, counts: np.ndarray, intervals: np.ndarray, yearly: np.ndarray, seeds: np.ndarray
 ) -> tuple[Columns, Columns]:
     """The values and reasons of each population, whose `counts` matrices are a run of the stack."""
     starts = np.cumsum(counts) - counts
-    d = Demography(mean_matrices(_gaps_filled(stack, starts, counts), starts), intervals)
+    d = Demography(mean_matrices(gaps_filled(stack, starts), starts), intervals)
     values, reasons = results.evaluate(d, [*FLAGS.values(), *METRICS.values()])
     rates, why = _stochastic_growth(stack, counts, d, yearly, seeds)
     return values | rates, reasons | why

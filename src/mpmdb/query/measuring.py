@@ -13,7 +13,7 @@ import pyarrow as pa
 from mpmdb.ground import limits, progress
 from mpmdb.ground.batch import Stack, chunk_bounds
 from mpmdb.ground.errors import MpmdbError, counted
-from mpmdb.measure.combine import mean_matrices, same_stages
+from mpmdb.measure.combine import gaps_filled, mean_matrices, same_stages
 from mpmdb.measure.conventions import CAPPED
 from mpmdb.measure.metrics import FLAGS, METRICS
 from mpmdb.measure.registry import REASON_CODES
@@ -131,7 +131,8 @@ def measure_groups(
         if len(rows) < len(stack.rows):
             agree = same_stages(stack, part.starts, conventions.start is None)
             no_mean[rows[~agree]] = REASON_CODES.index("mixed_stages")
-            stack, rows = mean_matrices(stack, part.starts).take(agree), rows[agree]
+            means = mean_matrices(gaps_filled(stack, part.starts), part.starts)
+            stack, rows = means.take(agree), rows[agree]
         if not len(rows):
             continue
         capped[rows] = conventions.cap(stack).applied

@@ -11,6 +11,7 @@ from typing import Any
 
 import duckdb
 
+from mpmdb.ground import interrupts
 from mpmdb.ground.errors import MpmdbError
 from mpmdb.ground.files import DATABASE_FILE, LOG_FILE, PARQUET_FOLDER, STAGING_FOLDER
 from mpmdb.ground.schema.column import Table
@@ -64,10 +65,11 @@ def new_connection(**settings: Any) -> Connection:
         "python_enable_replacements": False,
         "storage_compatibility_version": "v1.0.0",  # so that R's older clients can open it
     }
-    return _without_bar(duckdb.connect(config=config | settings))
+    return _prepared(duckdb.connect(config=config | settings))
 
 
-def _without_bar(con: Connection) -> Connection:
+def _prepared(con: Connection) -> Connection:
+    interrupts.watch(con)
     with suppress(duckdb.InvalidInputException):  # Jupyter without ipywidgets has no bar anyway
         con.execute("SET enable_progress_bar = false")
     return con
@@ -85,7 +87,7 @@ def sharing_scratch() -> Iterator[None]:
 def scratch_connection() -> Connection:
     """For queries on registered tables, which no other connection sees. It must create nothing."""
     shared = _scratch.get()
-    return _without_bar(shared().cursor()) if shared else new_connection()
+    return _prepared(shared().cursor()) if shared else new_connection()
 
 
 def attach_for_writing(con: Connection, path: Path, alias: str) -> None:

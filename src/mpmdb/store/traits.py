@@ -72,7 +72,7 @@ def fragments() -> dict[str, str]:
         "STUDY_SPREAD": [f"{end}({trait}) AS {trait}_{end}" for trait, end in spread]
         + [f"count({trait}) AS n_{trait}" for trait in _WITH_SPREAD],
         "SPECIES_SPREAD": [
-            f"if(sum(n_{trait}) > 1, {end}({trait}_{end}), NULL) AS {trait}_{end}"
+            f"CASE WHEN sum(n_{trait}) > 1 THEN {end}({trait}_{end}) END AS {trait}_{end}"
             for trait, end in spread
         ],
         "SPECIES_TRAITS": [*map(_of_species, TRAITS), *(f"{trait}_{end}" for trait, end in spread)],
