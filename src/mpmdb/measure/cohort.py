@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from mpmdb.measure.lazy import cached_property
 from mpmdb.measure.walks import WIDTH, Climb, Walk
 
 MAX_AGE = 1000

@@ -1,6 +1,5 @@
 """What the metrics of a stack share, each part computed once and only if it is needed."""
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ from mpmdb.ground.batch import MATCH_TOLERANCE, Stack, clonal_or_zero
 from mpmdb.measure import leslie
 from mpmdb.measure.amplification import Extremes, transient_bounds
 from mpmdb.measure.cohort import TIE, Cohort, first_age, follow
+from mpmdb.measure.lazy import cached_property
 from mpmdb.measure.plateau import Plateau, plateau
 from mpmdb.measure.resolvent import left_times, radius_below, resolvent, times
 from mpmdb.measure.spectrum import Spectrum, spectral_radius

@@ -1,12 +1,12 @@
 """λ, w and v of non-negative matrices, found class by class."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from mpmdb.measure import graph, perron
+from mpmdb.measure.lazy import cached_property
 from mpmdb.measure.leslie import Leslie, is_leslie
 from mpmdb.measure.resolvent import left_times, resolvent, times
 

@@ -23,7 +23,7 @@ from mpmdb.store.views import binomials
 def in_order(pieces: Sequence[Columns]) -> Columns:
     """The stacks' columns end to end, sorted by their `owner`."""
     order = np.argsort(np.concatenate([piece["owner"] for piece in pieces]), kind="stable")
-    return {name: np.concatenate([piece[name] for piece in pieces])[order] for name in pieces[0]}
+    return {name: np.concatenate([p[name] for p in pieces]).take(order) for name in pieces[0]}
 
 
 def undefined_rows(reasons: Columns, names: Sequence[str]) -> tuple[np.ndarray, dict[str, Any]]:

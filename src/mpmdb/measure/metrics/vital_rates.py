@@ -17,6 +17,8 @@ def _cells(n: int, direction: int) -> np.ndarray:
 
 
 def _moving(d: Demography, direction: int) -> np.ndarray:
+    if not d.branching.any():  # as in any set of Leslie matrices
+        return np.zeros((d.k, d.n))
     return np.asarray((d.U * _cells(d.n, direction)).sum(axis=1) * d.branching)
 
 
@@ -32,6 +34,8 @@ def _some_move(direction: int) -> Needs:
 
 
 def _elasticity_of_moving(d: Demography, direction: int) -> np.ndarray:
+    if not d.branching.any():
+        return np.zeros(d.k)
     s = d.spectrum.sensitivity
     gain = s - np.diagonal(s, axis1=1, axis2=2)[:, None, :]
     by_stage = (d.U * gain * _cells(d.n, direction)).sum(axis=1)
