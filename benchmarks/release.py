@@ -1,6 +1,7 @@
 """Time each step and the whole build of a release, beside two baselines, in one run.
 
 python benchmarks/release.py COMPADRE_v.6.25.8.0.RData
+python benchmarks/release.py RELEASE OTHER_PYTHON  # only the build, beside another install's
 """
 
 import gc
@@ -75,25 +76,32 @@ def integral_projection_model(n=1000):
     return mpmdb.Model(U=U, F=np.outer(recruits / recruits.sum(), np.exp(0.4 * size - 2)))
 
 
-def main(path):
+def main(path, other=None):
     gc.set_threshold(500_000)  # as the command line does
     stacks = [stack for batch in batches(path) for stack in batch.stacks]
     heading(f"{path.name}: {sum(len(s.rows) for s in stacks):,} matrices")
     # The baseline is timed between the builds, so that both meet the same load.
-    rounds = [(timed(eig_pass(stacks)), *fresh_build(path)) for _ in range(5)]
-    one_pass, whole, peak = (statistics.median(column) for column in zip(*rounds, strict=True))
+    rounds = [
+        (timed(eig_pass(stacks)), *fresh_build(path), fresh_build(path, other)[0] if other else 0)
+        for _ in range(5)
+    ]
+    one_pass, whole, peak, theirs = (
+        statistics.median(column) for column in zip(*rounds, strict=True)
+    )
 
     def row(what, seconds, target=""):
         print(f"{what:<44}{seconds:8.2f} s{seconds / one_pass:8.1f} passes  {target}")
 
     row("one batched numpy.linalg.eig pass", one_pass)
+    row("whole process: mpmdb build --direct", whole, f"target 45; peak {peak:.0f} MB, target 700")
+    if other:
+        return row("the same in the other install", theirs)
     row("matpopmod, 11 metrics", timed(lambda: with_matpopmod(stacks), 1))
     row(
         f"all {len(FLAGS)} flags and {len(METRICS)} metrics",
         timed(lambda: all_metrics(stacks)),
         "target 15",
     )
-    row("whole process: mpmdb build --direct", whole, f"target 45; peak {peak:.0f} MB, target 700")
     runs = [step_times(path) for _ in range(3)]
     for name in STEPS:
         beside = " (beside store)" * (name in ("populations", "audit"))
@@ -105,4 +113,4 @@ def main(path):
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(Path(sys.argv[1]), *sys.argv[2:])
