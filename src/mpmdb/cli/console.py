@@ -44,7 +44,7 @@ def say(text: object = "") -> None:
 
 def tell(text: object) -> None:
     lines = fitting.wrap_lines(_printable(str(text)), screen_width(sys.stderr))
-    print(lines, file=sys.stderr, flush=True)
+    print(lines + "\n", end="", file=sys.stderr, flush=True)  # whole, despite Ctrl-C
 
 
 def shown(value: Any, missing: str = "NULL", digits: int = _DIGITS) -> str:

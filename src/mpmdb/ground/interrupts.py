@@ -14,21 +14,23 @@ import sys
 import threading
 import time
 import weakref
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from types import FrameType
-from typing import Any
+from typing import Any, cast
 
 STATUS = 130  # as shells report an end by SIGINT
 
 _RETRY_SECONDS = 0.01
+_INTERRUPTING_SECONDS = 30
 _PATIENCE_SECONDS = 2  # after this, a second Ctrl-C ends the process at once
 
 _asked = False
 _waiting = False  # for `release`
 _raised_at: float | None = None
 _holding = 0  # the depth of `held`
-_connections: "weakref.WeakSet[Any]" = weakref.WeakSet()  # of the main thread
+_connections: "deque[weakref.ref[Any]]" = deque(maxlen=64)  # the main thread's latest
 
 
 def stop_main_thread(number: signal.Signals = signal.SIGINT) -> None:
@@ -79,17 +81,21 @@ def _on_signal(number: int, frame: FrameType | None) -> None:
 def watch(connection: Any) -> None:
     """Have Ctrl-C end its query. DuckDB does not always return to Python to let a handler run."""
     if threading.current_thread() is threading.main_thread():
-        _connections.add(connection)
+        _connections.append(weakref.ref(connection))
 
 
 def _end_queries(signals: socket.socket) -> None:
+    """Keep at those that were open at Ctrl-C, since a query that is starting misses one call.
+    Whatever tidies up afterwards has connections of its own."""
     with signals:
-        while received := signals.recv(16):
-            if signal.SIGINT in received and not _holding and _raised_at is None:
-                with suppress(RuntimeError):  # the set changed, so Python is running after all
-                    for connection in list(_connections):
-                        with suppress(Exception):  # it is closed
-                            connection.interrupt()
+        while (received := signals.recv(16)) and signal.SIGINT not in received:
+            pass
+        doomed, deadline = _connections.copy(), time.monotonic() + _INTERRUPTING_SECONDS
+        while received and time.monotonic() < deadline:
+            for connection in () if _holding else doomed:
+                with suppress(Exception):  # it is closed, or gone
+                    cast(Any, connection()).interrupt()
+            time.sleep(5 * _RETRY_SECONDS)
 
 
 @contextmanager
