@@ -249,3 +249,8 @@ def test_a_stray_quote_swallows_no_rows(closing):
     with pytest.raises(MpmdbError, match=r"line 3: a quote"):
         read(f'site,note,A\nv,u,[1]\nw,"x,[2]\ny,z{closing},[3]\n')
     assert len(read('site,note,A\nv,"wet, cold\nand dark, too",[1]\nw,x,[2]\n').models) == 2
+
+
+def test_a_handful_of_fates_is_no_grid():
+    text = "id,site,stage,fate,offspring\n1,a,juv,juv,0\n2,a,juv,adult,0\n3,a,juv,dead,0\n4,a,adult,adult,2\n5,a,adult,dead,1\n"
+    Reading(write("few.csv", text)).gives([[1 / 3, 1.5], [1 / 3, 0.5]])

@@ -83,6 +83,7 @@ def census_of(found: Headed, options: Options, findings: Findings) -> Census | N
     table, roles, spelling = found.table, found.roles, dict[str, str]()
     # A grid may be headed Stage 1, Stage 2 as well.
     short = len(table.rows) <= len(table.headings) and "count" not in roles
+    short = short and not any(DEATH.fullmatch(label(cell)) for cell in table.column(roles["fate"]))
     shares = any(_SHARE.fullmatch(label(cell)) for cell in table.column(roles["stage"]))
     if roles["stage"] == roles["fate"] or ((short or shares) and options.layout == "auto"):
         return None
