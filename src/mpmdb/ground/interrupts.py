@@ -80,7 +80,7 @@ def _on_signal(number: int, frame: FrameType | None) -> None:
 
 def watch(connection: Any) -> None:
     """Have Ctrl-C end its query. DuckDB does not always return to Python to let a handler run."""
-    if threading.current_thread() is threading.main_thread():
+    if not _asked and threading.current_thread() is threading.main_thread():
         _connections.append(weakref.ref(connection))
 
 

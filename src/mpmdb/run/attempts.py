@@ -1,5 +1,7 @@
 """Every run leaves a row in `runs`, however it ends."""
 
+import gc
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -17,6 +19,14 @@ from mpmdb.store.workspace import Workspace, workspace
 _begun = False  # whether this process has begun a run
 
 
+def _release(error: BaseException | None) -> None:
+    """Ctrl-C can come just before a connection is closed, and its frames then keep it open."""
+    while error is not None:
+        traceback.clear_frames(error.__traceback__)
+        error = error.__context__
+    gc.collect()
+
+
 def _record(space: Workspace, run: Run, error: BaseException) -> None:
     """Whatever stopped the run, such as a full disk, may stop this too. Its error comes first,
     and a later run finds the note."""
@@ -25,6 +35,8 @@ def _record(space: Workspace, run: Run, error: BaseException) -> None:
         if not exists and run["outcome"] == "failed":
             return space.journal.forget(run)  # a first build that fails starts no warehouse
         space.journal.note(run)
+        if run["outcome"] == "interrupted":
+            _release(error)
         if exists and not isinstance(error, DamagedError):
             commit(space, run)
 
