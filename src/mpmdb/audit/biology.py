@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpmdb.audit.records import Columns
+from mpmdb.audit.records import Columns, Records
 
 
 @dataclass(frozen=True)
@@ -52,3 +52,7 @@ def limits_of(rows: Columns) -> list[Limits]:
         for pair in set(pairs)
     }
     return [found[pair] for pair in pairs]
+
+
+def limits_of_series(records: Records) -> list[Limits]:
+    return limits_of({name: records.of_series(name) for name in ("organism_type", "taxon_class")})

@@ -40,7 +40,7 @@ def _sources(con: "Connection") -> list[dict[str, Any]]:
 
 
 def _spread(con: "Connection", source: str) -> str:
-    from mpmdb.store.analysis_tables import has_table
+    from mpmdb.store.database import has_table
 
     ((species, ready),) = con.execute(
         "SELECT count(DISTINCT species_accepted), count(*) FILTER (failed_step IS NULL) "

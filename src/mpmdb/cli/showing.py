@@ -89,8 +89,7 @@ def _traits(model: "Model", why: dict[str, str]) -> str:
 
 
 def _doubts(con: "Connection", matrix_id: str) -> Iterator[str]:
-    from mpmdb.store.analysis_tables import has_table
-    from mpmdb.store.database import records
+    from mpmdb.store.database import has_table, records
 
     if not has_table(con, "concerns"):
         yield f"Concerns: not looked for yet; {_UPGRADE}."

@@ -13,8 +13,7 @@ from mpmdb.ground.studies import Row, authors_of, doi_of, study_text, year_of
 from mpmdb.query import sql
 from mpmdb.query.search import near_ids
 from mpmdb.query.trees import Credit, credits
-from mpmdb.store.analysis_tables import has_table
-from mpmdb.store.database import Connection, records
+from mpmdb.store.database import Connection, has_table, records
 
 # How a result's columns name matrices: the first set that it has.
 _KEYS = (("matrix_id",), ("population_id",), ("study_id",), ("source", "species_accepted"))

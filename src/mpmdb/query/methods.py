@@ -16,7 +16,7 @@ from mpmdb.query.citations import cite
 from mpmdb.query.measuring import MEASURED, OF_MEAN
 from mpmdb.query.settings import Settings
 from mpmdb.store import analysis_tables as stored
-from mpmdb.store.database import Connection, literal, reading, records
+from mpmdb.store.database import Connection, has_table, literal, reading, records
 
 _IN_PARAGRAPH = 6  # corrections; more go in a list of their own
 _KINDS = {
@@ -97,7 +97,7 @@ class _Analysis:
 
     def corrections(self) -> list[str]:
         """Those of its sources, selected or not: a correction can be why a matrix is left out."""
-        if not stored.has_table(self.con, "corrections"):
+        if not has_table(self.con, "corrections"):
             return []
         found = self.con.execute(
             "SELECT column_name, value, reason, count(DISTINCT matrix_id), "
@@ -126,7 +126,7 @@ class _Analysis:
                 f"In {counted(inferred)}, survival (U) and reproduction (F) were not given apart, "
                 "and were inferred from the projection matrix (A)."
             )
-        if stored.has_table(self.con, "concerns"):
+        if has_table(self.con, "concerns"):
             serious = "FROM concerns WHERE severity = 'serious'"
             if doubted := self._count(f"used SEMI JOIN ({serious}) USING (matrix_id)"):
                 yield f"We kept {counted(doubted)} for which mpmdb's audit has a serious concern."
@@ -226,7 +226,7 @@ def describe(folder: Path, name: str, bibtex: bool = False) -> str:
                 f"The analysis {name} is out of date, so no account of it would be true. Mend it "
                 f"and save it again. It failed with: {row['error']}"
             )
-        if not stored.has_table(con, stored.table_of(name)):
+        if not has_table(con, stored.table_of(name)):
             raise MpmdbError(f"The table of {name} has been dropped. Run `mpmdb recompute`.")
         if not row["n_matrices"]:
             raise MpmdbError(f"The analysis {name} selects no matrix, so it has no methods.")

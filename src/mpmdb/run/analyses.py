@@ -11,7 +11,7 @@ from mpmdb.query.settings import Settings
 from mpmdb.run import staleness
 from mpmdb.run.report import Report, SourceReport
 from mpmdb.store import analysis_tables as stored
-from mpmdb.store.database import Connection
+from mpmdb.store.database import Connection, has_table
 
 if TYPE_CHECKING:
     from mpmdb.query.measuring import Measured
@@ -40,7 +40,7 @@ def _store(con: Connection, name: str, due: staleness.Due, measured: "Measured")
 def _compute(con: Connection, name: str, force: bool, strict: bool = False) -> str | None:
     """Bring one table up to date, and say what it holds. None if it was current."""
     row = stored.saved(con)[name]
-    if not row["run_id"] and stored.has_table(con, stored.table_of(name)):
+    if not row["run_id"] and has_table(con, stored.table_of(name)):
         raise MpmdbError(
             f"The warehouse has a table {stored.table_of(name)} that mpmdb did not make. Choose "
             "another name, or drop that table."

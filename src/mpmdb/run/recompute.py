@@ -9,7 +9,7 @@ import pandas as pd
 
 from mpmdb.ground.batch import Batch, Rejection, Source, Stack, chunk_bounds
 from mpmdb.read.records import metadata
-from mpmdb.store.database import Connection, reading, records
+from mpmdb.store.database import Connection, has_table, reading, records
 from mpmdb.store.stored import load_stacks
 
 _RANGE = "source = $source AND source_row BETWEEN $first AND $last"
@@ -18,7 +18,7 @@ _RANGE = "source = $source AND source_row BETWEEN $first AND $last"
 def _corrections(con: Connection, where: dict[str, Any]) -> dict[str, list[dict[str, Any]]]:
     """Each matrix's rows of `corrections`. Format 1 has no such table."""
     found: dict[str, list[dict[str, Any]]] = {}
-    if ("corrections",) in con.execute("SHOW TABLES").fetchall():
+    if has_table(con, "corrections"):
         mine = f"matrix_id IN (SELECT matrix_id FROM matrices WHERE {_RANGE})"
         for row in records(con, f"FROM corrections WHERE {mine} ORDER BY rowid", where):
             found.setdefault(row.pop("matrix_id"), []).append(row)

@@ -12,12 +12,12 @@ from typing import Any, Literal
 from urllib.parse import unquote, urlsplit
 
 from mpmdb.ground.errors import MpmdbError
+from mpmdb.ground.examples import EXAMPLES
 from mpmdb.ground.files import home_expanded
 from mpmdb.ground.options import Options
 from mpmdb.ground.releases import release_name
 
 RELEASE = re.compile(r"(comp?adre)(?:@(.*))?", re.I)
-EXAMPLES = "examples"
 
 Kind = Literal["release", "url", "path", "example", "data", "stored"]
 

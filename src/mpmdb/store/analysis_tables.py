@@ -13,6 +13,7 @@ from mpmdb.ground.schema.column import Column, Table
 from mpmdb.store.database import (
     Connection,
     attach_for_writing,
+    has_table,
     literal,
     new_connection,
     quoted,
@@ -56,14 +57,6 @@ def table_of(name: str) -> str:
     if name.lower() == "ready":
         raise MpmdbError("analysis_ready is one of the warehouse's views. Choose another name.")
     return PREFIX + name
-
-
-def has_table(con: Connection, name: str) -> bool:
-    query = (
-        "SELECT 1 FROM information_schema.tables WHERE table_catalog = current_database() "
-        "AND table_schema = 'main' AND lower(table_name) = lower(?)"
-    )
-    return bool(con.execute(query, [name]).fetchall())
 
 
 def saved(con: Connection) -> dict[str, dict[str, Any]]:

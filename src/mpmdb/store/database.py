@@ -210,5 +210,9 @@ def insert_rows(con: Connection, table: Table, rows: Sequence[dict[str, Any]]) -
         con.execute(statement, [row.get(name) for row in rows for name in names])
 
 
-def insert_row(con: Connection, table: Table, row: dict[str, Any]) -> None:
-    insert_rows(con, table, [row])
+def has_table(con: Connection, name: str) -> bool:
+    query = (
+        "SELECT 1 FROM information_schema.tables WHERE table_catalog = current_database() "
+        "AND table_schema = 'main' AND lower(table_name) = lower(?)"
+    )
+    return bool(con.execute(query, [name]).fetchall())

@@ -10,6 +10,7 @@ from mpmdb.ground.schema.metadata import METADATA
 from mpmdb.measure.metrics import FLAGS, METRICS
 from mpmdb.measure.reasons import REASONS
 from mpmdb.store import analysis_tables, tree_tables
+from mpmdb.store.traits import TAXONOMY
 
 
 def _must(name: str, kind: SqlType, description: str, **more: Any) -> Column:
@@ -195,13 +196,7 @@ POPULATION_METADATA = (
 )
 # The first value among the matrices in the mean.
 POPULATION_CONTEXT = (
-    "common_name",
-    "kingdom",
-    "phylum",
-    "taxon_class",
-    "taxon_order",
-    "family",
-    "genus",
+    *(name for name in TAXONOMY if name not in POPULATION_METADATA),
     "authors",
     "year_publication",
     "lat",

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mpmdb.audit.biology import limits_of
+from mpmdb.audit.biology import limits_of, limits_of_series
 from mpmdb.audit.records import Records, grouped, known
 from mpmdb.audit.registry import Finding, concern
 from mpmdb.audit.step.verdict import in_years, misjudged
@@ -66,7 +66,7 @@ def early_maturity(records: Records) -> Iterator[Finding]:
     )
     species, study = records.species[records.first_member], records.populations["study_id"]
     studied = grouped(species, among=known(species) & (mature > 0))
-    limits = limits_of({k: records.of_series(k) for k in ("organism_type", "taxon_class")})
+    limits = records.once(limits_of_series)
     precocious = age * steps < _PRECOCIOUS * np.array([g.shortest_generation for g in limits])
     precocious[series.of_matrix[records.first_member[records.once(misjudged)]]] = False
     for i in np.flatnonzero((generation > 2 * age) | precocious):

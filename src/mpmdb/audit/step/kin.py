@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mpmdb.audit.biology import limits_of
+from mpmdb.audit.biology import limits_of_series
 from mpmdb.audit.records import Records, grouped, known
 from mpmdb.audit.step.evidence import Evidence, Weight
 from mpmdb.audit.wording import number, years
@@ -44,7 +44,7 @@ class Kin:
         others = [records.typical(name) for name in ("maturity_age", "adult_life_expectancy")]
         lifespan = records.typical("life_expectancy")
         self.pace = np.log([self.generation, *(np.array([*others, lifespan]) * self.step)]).T
-        self.limits = limits_of({k: records.of_series(k) for k in ("organism_type", "taxon_class")})
+        self.limits = records.once(limits_of_series)
         form = records.of_series("organism_type")
         group = np.where(known(form), form, records.of_series("taxon_class"))
         self._names = [group, *map(records.of_series, _RANKS)]
