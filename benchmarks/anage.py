@@ -19,9 +19,9 @@ PAIRS = {
 }
 
 
-def correlations(db, records):
+def correlations(db, records, quality="strict"):
     """For each trait, the species compared and Pearson's r on log scales."""
-    ours = db.sql("FROM species_summary WHERE source = 'comadre'")
+    ours = db.traits("source = 'comadre'", quality=quality)
     both = ours.merge(records, left_on="binomial", right_on="species")
     for trait, record in PAIRS.items():
         logs = np.log(both.groupby("binomial")[[trait, record]].median().dropna())
@@ -31,5 +31,10 @@ def correlations(db, records):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         mpmdb.build(sys.argv[1], db=folder, name="comadre")
-        for trait, n, r in correlations(mpmdb.connect(folder), pd.read_csv(sys.argv[2])):
-            print(f"{trait:24} against {PAIRS[trait]:22} r = {r:.3f} in {n} species")
+        for quality in "strict", "broad":
+            for trait, n, r in correlations(
+                mpmdb.connect(folder), pd.read_csv(sys.argv[2]), quality
+            ):
+                print(
+                    f"{quality:6} {trait:24} against {PAIRS[trait]:22} r = {r:.3f} in {n} species"
+                )

@@ -13,8 +13,8 @@ from pathlib import Path
 
 import numpy as np
 
-from mpmdb.ground.batch import Batch, Stack
-from mpmdb.ground.options import Options
+from mpmdb.core.batch import Batch, Stack
+from mpmdb.core.options import Options
 from mpmdb.read.source import read
 from mpmdb.validate.inputs import validate
 
@@ -60,6 +60,17 @@ def whole_process(*arguments: object, python: str = sys.executable) -> tuple[flo
 def fresh_build(source: Path, python: str = sys.executable) -> tuple[float, float]:
     with tempfile.TemporaryDirectory() as folder:
         return whole_process("build", source, "--direct", "--db", folder, python=python)
+
+
+def side_by_side(source: Path, other: str, rounds: int) -> None:
+    """Build in turns, here and in another install, so that both meet the same load."""
+    pairs = [(fresh_build(source)[0], fresh_build(source, other)[0]) for _ in range(rounds)]
+    ours, theirs = (statistics.median(column) for column in zip(*pairs, strict=True))
+    ratios = sorted(a / b for a, b in pairs)
+    print(
+        f"build {source.name}: {ours:.1f} s, and {theirs:.1f} s in the other install: "
+        f"{statistics.median(ratios):.2f} × ({ratios[0]:.2f} to {ratios[-1]:.2f}), target 1.3"
+    )
 
 
 def heading(title: str) -> None:

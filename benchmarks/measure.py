@@ -5,6 +5,7 @@ python benchmarks/measure.py COMPADRE_v.6.25.8.0.RData
 
 import sys
 import tempfile
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -23,6 +24,7 @@ CASES = {
 
 
 def main(path: Path) -> int:
+    warnings.filterwarnings("ignore", "Mean or pooled")  # only the time matters here
     heading(f"db.measure on {path.name}")
     baseline = eig_pass([stack for batch in batches(path) for stack in batch.stacks])
     missed = False

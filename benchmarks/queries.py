@@ -5,6 +5,7 @@ python benchmarks/queries.py COMPADRE_v.6.25.8.0.RData COMADRE_v.4.23.3.1.RData
 
 import json
 import statistics
+import subprocess
 import sys
 import tempfile
 from functools import partial
@@ -35,3 +36,12 @@ with tempfile.TemporaryDirectory() as folder:
         for _ in range(5)
     ]
     print(f"\nrefresh --direct with nothing to do, whole process: {statistics.median(idle):.2f} s")
+
+    def process(*arguments):
+        return timed(lambda: subprocess.run(arguments, check=True, capture_output=True), 9)
+
+    for words in ("find", "bear"), ("describe", "r0"):
+        floor = process(sys.executable, "-c", "import duckdb")
+        seconds = process(sys.executable, "-m", "mpmdb", *words, "--db", folder)
+        ratio = f"{seconds / floor:4.1f} × import duckdb (target 4)"
+        print(f"{' '.join(words):<28}{seconds:7.3f} s  {ratio}")

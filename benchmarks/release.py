@@ -1,32 +1,34 @@
-"""Time each step and the whole build of a release, beside two baselines, in one run.
+"""Time each step and the whole build of a release, beside its floor and two baselines, in one run.
 
 python benchmarks/release.py COMPADRE_v.6.25.8.0.RData
 python benchmarks/release.py RELEASE OTHER_PYTHON  # only the build, beside another install's
 """
 
 import gc
+import gzip
 import statistics
+import subprocess
 import sys
 import tempfile
 import time
 import warnings
 from collections import defaultdict
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
+import duckdb
 import numpy as np
-from common import batches, eig_pass, fresh_build, heading, timed
+from common import batches, eig_pass, fresh_build, heading, side_by_side, timed
 
 import mpmdb
 from mpmdb.measure.demography import Demography
 from mpmdb.measure.metrics import FLAGS, METRICS
 from mpmdb.measure.results import evaluate
+from mpmdb.run.engine import Engine
 from mpmdb.run.request import requests_for
 from mpmdb.run.runner import Policy, execute
-from mpmdb.run.steps import Steps
 
-STEPS = ("locate", "read", "validate", "split", "measure", "stage", "populations", "audit", "store")
+LIBRARIES = "numpy, pandas, pyarrow, duckdb, pandera.pandas, scipy.linalg"
 MATPOPMOD = (
     "lmbd damping_ratio w v elasticities R0 T_R0 T_a life_expectancy entropy_rate irreducible"
 )
@@ -53,19 +55,37 @@ def with_matpopmod(stacks):
 def step_times(path):
     spent = defaultdict(float)
 
-    def clocked(name):
-        def step(*arguments):
+    class Clocked(Engine):
+        def run(self, step, *arguments):
             start = time.perf_counter()
-            result = getattr(Steps(), name)(*arguments)
-            spent[name] += time.perf_counter() - start
+            result = super().run(step, *arguments)
+            spent[step.name] += time.perf_counter() - start
             return result
 
-        return step
-
-    steps = replace(Steps(), **{name: clocked(name) for name in STEPS})
     with tempfile.TemporaryDirectory() as folder:
-        execute(requests_for([path], None, {}), Path(folder), Policy(steps=steps))
+        execute(requests_for([path], None, {}), Path(folder), Policy(engine=Clocked()))
     return spent
+
+
+def floor(path, stacks, built):
+    """Return a function that does only what any build must: import the libraries, unpack the
+    file, find the eigenvectors, and write the finished tables to DuckDB and Parquet."""
+    with duckdb.connect(str(built / "mpmdb.duckdb"), read_only=True) as con:
+        names = [folder.name for folder in (built / "parquet").iterdir()]
+        tables = {name: con.sql(f"FROM {name}").to_arrow_table() for name in names}
+        stored = {name for (name,) in con.sql("SELECT table_name FROM duckdb_tables()").fetchall()}
+
+    def work():
+        subprocess.run([sys.executable, "-c", f"import {LIBRARIES}"], check=True)
+        gzip.decompress(path.read_bytes())
+        eig_pass(stacks)()
+        with tempfile.TemporaryDirectory() as folder, duckdb.connect(f"{folder}/floor.db") as con:
+            for name, rows in tables.items():
+                if name in stored:
+                    con.from_arrow(rows).create(name)
+                con.from_arrow(rows).write_parquet(f"{folder}/{name}.parquet")
+
+    return work
 
 
 def integral_projection_model(n=1000):
@@ -80,22 +100,21 @@ def main(path, other=None):
     gc.set_threshold(500_000)  # as the command line does
     stacks = [stack for batch in batches(path) for stack in batch.stacks]
     heading(f"{path.name}: {sum(len(s.rows) for s in stacks):,} matrices")
-    # The baseline is timed between the builds, so that both meet the same load.
-    rounds = [
-        (timed(eig_pass(stacks)), *fresh_build(path), fresh_build(path, other)[0] if other else 0)
-        for _ in range(5)
-    ]
-    one_pass, whole, peak, theirs = (
-        statistics.median(column) for column in zip(*rounds, strict=True)
-    )
+    if other:
+        return side_by_side(path, other, 11)
+    with tempfile.TemporaryDirectory() as folder:
+        mpmdb.build(path, db=folder)
+        least_work = floor(path, stacks, Path(folder))
+    # The baselines are timed between the builds, so that all meet the same load.
+    rounds = [(timed(eig_pass(stacks)), timed(least_work, 1), *fresh_build(path)) for _ in range(5)]
+    one_pass, least, whole, peak = map(statistics.median, zip(*rounds, strict=True))
 
     def row(what, seconds, target=""):
         print(f"{what:<44}{seconds:8.2f} s{seconds / one_pass:8.1f} passes  {target}")
 
     row("one batched numpy.linalg.eig pass", one_pass)
-    row("whole process: mpmdb build --direct", whole, f"target 45; peak {peak:.0f} MB, target 700")
-    if other:
-        return row("the same in the other install", theirs)
+    row("whole process: mpmdb build --direct", whole, f"peak {peak:.0f} MB, target 700")
+    row("its floor", least, f"the build takes {whole / least:.1f} times that")
     row("matpopmod, 11 metrics", timed(lambda: with_matpopmod(stacks), 1))
     row(
         f"all {len(FLAGS)} flags and {len(METRICS)} metrics",
@@ -103,9 +122,8 @@ def main(path, other=None):
         "target 15",
     )
     runs = [step_times(path) for _ in range(3)]
-    for name in STEPS:
-        beside = " (beside store)" * (name in ("populations", "audit"))
-        row(f"  step: {name}{beside}", statistics.median(run[name] for run in runs))
+    for name in runs[0]:
+        row(f"  step: {name}", statistics.median(run[name] for run in runs))
     row(
         "every metric of a dense 1000-stage model",
         timed(lambda: integral_projection_model().metrics(), 3),

@@ -4,13 +4,27 @@ import runpy
 from pathlib import Path
 
 from mpmdb.audit import CONCERNS
+from mpmdb.derive import GRAPH, LAYOUT
+from mpmdb.derive.graph import upstream
 from mpmdb.measure.metrics import FLAGS, GROUPS, METRICS
 from mpmdb.measure.reasons import REASONS
-from mpmdb.store.tables import TABLES
-from mpmdb.store.views import VIEWS, view_description
+from mpmdb.run.one_source import KINDS
+from mpmdb.store import repeatability
+from mpmdb.store.traits import TRAITS
+from mpmdb.store.views import views
 
 HERE = Path(__file__).parent
 MARK = "<!-- From here to the end, written by docs/generate.py. -->"
+
+LOSES = {
+    "place": "no trait, but maps and rasters leave out its site",
+    "time": "the traits that are given in years",
+    "cohort": "the traits that depend on the start stage",
+    "lifespan": "the traits that depend on the start stage, apart from maturity",
+    "life_history": "every trait but λ",
+    "all": "every trait",
+    "identity": "every trait",
+}
 
 
 def table(headings, rows):
@@ -41,9 +55,27 @@ def metrics():
     yield table(["Code", "Meaning"], [(f"`{code}`", text) for code, text in REASONS.items()])
 
 
+def trust():
+    yield "## How far each trait describes a species"
+    yield (
+        "The correlation between independent studies of one species, from the recipe "
+        f"`repeatability` on {repeatability.MEASURED_ON}. A trait is `good` where both reach "
+        f"{repeatability.GOOD}, and `weak` where their mean reaches {repeatability.WEAK}. One with "
+        "`none` describes a population in its years, and not a species."
+    )
+    rows = [
+        (f"`{trait}`", repeatability.verdict(trait), *(f"{r:.2f}" for r in found))
+        for trait, found in repeatability.CORRELATIONS.items()
+    ]
+    yield table(["Trait", "Repeats", "r in plants", "r in animals"], rows)
+    rest = ", ".join(f"`{trait}`" for trait in TRAITS if not repeatability.verdict(trait))
+    yield f"Too few species have two independent studies to judge {rest}."
+
+
 def dictionary():
+    yield from trust()
     described = {}
-    for name, declared in TABLES.items():
+    for name, declared in LAYOUT.tables.items():
         yield f"## `{name}`\n\n{declared.description}"
         rows, repeated = [], {}
         for c in declared.columns:
@@ -56,8 +88,8 @@ def dictionary():
         yield table(["Column", "Type", "Unit, or name in releases", "Meaning"], rows)
         if repeated:
             yield f"It also has every column of `{'` and `'.join(repeated)}` but `matrix_id`."
-    for name in VIEWS:
-        about, columns = view_description(name)
+    for name, view in views().items():
+        about, columns = view.description, view.meanings
         yield f"## `{name}` (view)\n\n{about}"
         if columns:
             yield table(
@@ -67,10 +99,36 @@ def dictionary():
 
 def concerns():
     yield "## The concerns"
+    for c in CONCERNS.values():
+        yield f"### `{c.code}`\n\n{c.meaning}"
+        when = "always serious." if c.serious_when == "always." else f"serious {c.serious_when}"
+        cost = f"It is {when} Its population then loses {LOSES[c.affects]}."
+        yield cost if c.serious_when else "It is only a note, so no value is left out."
+
+
+def pipeline():
+    lines = ["locate --> read"]
+    for kind in KINDS:
+        first, *rest = [step.__name__ for step in kind.steps]
+        lines.append(" --> ".join([f"read -- {kind.noun} --> {first}", *rest]))
+    lines.append("stage --> store")
+    for step in GRAPH:
+        label = f"([{step.name}])" if step.is_view else f'["{step.name}<br>per {step.per}"]'
+        lines.append(step.name + label)
+        lines += [
+            f"{name} --> {step.name}" for name in [s.name for s in upstream(step)] or ["store"]
+        ]
+        if not any(step in upstream(other) for other in GRAPH):
+            lines.append(f"{step.name} --> commit")
+    yield "## The graph"
+    yield "\n    ".join(["```mermaid\nflowchart TD", *lines]) + "\n```"
+    yield "Rounded boxes are views."
     rows = [
-        (f"`{c.code}`", c.affects, c.meaning, c.serious_when or "never") for c in CONCERNS.values()
+        (f"`{step.name}`", step.description, ", ".join(step.needs), ", ".join(step.names))
+        for step in GRAPH
+        if not step.is_view
     ]
-    yield table(["Code", "Affects", "Means", "Serious"], rows)
+    yield table(["Step", "Does", "Needs", "Makes"], rows)
 
 
 def r_functions():
@@ -82,6 +140,7 @@ def pages():
     """Each page as it should be: its own opening, then the generated part."""
     generated = {"metrics.md": metrics, "data-dictionary.md": dictionary, "audit.md": concerns}
     generated |= {
+        "architecture.md": pipeline,
         "from-r.md": r_functions,
         "api.md": runpy.run_path(str(HERE / "api.py"))["blocks"],
     }

@@ -1,5 +1,5 @@
 """The Prefect flows and their deployments. This is wiring only: the steps are in `mpmdb.run`."""
 
-from mpmdb.ground.telemetry import opt_out
+from mpmdb.core.telemetry import opt_out
 
 opt_out()

@@ -2,18 +2,19 @@
 
 import logging
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from multiprocessing import resource_tracker
 from typing import Any
 
-from mpmdb.ground import interrupts, progress
-from mpmdb.ground.errors import MpmdbError
-from mpmdb.ground.telemetry import opt_out
-from mpmdb.pipelines.tasks import Sealed, as_task
-from mpmdb.run.locate import definitions
-from mpmdb.run.steps import Done, Job, Steps, process, results_in_order
+from mpmdb.core import interrupts, progress
+from mpmdb.core.code import code_digest
+from mpmdb.core.errors import MpmdbError
+from mpmdb.core.telemetry import opt_out
+from mpmdb.pipelines.tasks import PrefectEngine, Sealed, as_task
+from mpmdb.run.engine import Chain, Step, started_ahead
 
+_CODE = "mpmdb.run.matrices"  # what the workers run
 _WAIT_SECONDS = 60
 
 
@@ -37,19 +38,39 @@ def _prepare(client: Any) -> None:
     client.run_on_scheduler(opt_out)
     client.register_worker_callbacks(opt_out)  # for workers that join later too
     client.wait_for_workers(1, timeout=_WAIT_SECONDS)
-    for worker, theirs in client.run(definitions).items():
-        if theirs != definitions():
+    for worker, theirs in client.run(code_digest, _CODE).items():
+        if theirs != code_digest(_CODE):
             raise MpmdbError(
                 f"The Dask worker {worker} has another version of mpmdb. Install this one."
             )
 
 
+class DaskEngine(PrefectEngine):
+    """The steps of each chunk run on the workers. Dask runs them again if a worker dies."""
+
+    name = "dask"
+
+    def __init__(self, runner: Any) -> None:
+        super().__init__()
+        self._runner = runner
+
+    def _submit(self, value: Any, steps: Sequence[Step]) -> tuple[Step, Any]:
+        result = Sealed(value)
+        for step in steps:
+            self.started.append(step.label)
+            given = {"function": Sealed(step.function), "arguments": result}
+            result = self._runner.submit(as_task(step), given, wait_for=self.inputs(step))
+        return steps[-1], result
+
+    def run_chains(self, chains: Sequence[Chain]) -> Iterator[Any]:
+        ahead = 2 * max(sum(self._runner.client.nthreads().values()), 1)
+        for step, future in started_ahead((self._submit(*chain) for chain in chains), ahead):
+            future.result()
+            yield self.take(step, future.state)
+
+
 @contextmanager
-def mapper(
-    address: str, started: list[str]
-) -> Iterator[Callable[[Sequence[Job], Steps], Iterator[Done]]]:
-    """A stand-in for `process_here`. Dask runs a chunk again if its worker dies."""
-    chunk_task = as_task("chunk", process, io=True)
+def on_cluster(address: str) -> Iterator[DaskEngine]:
     progress.report(f"Connecting to Dask ({address})")
     with ExitStack() as stack:
         try:
@@ -66,13 +87,4 @@ def mapper(
                 f"Cannot use the Dask cluster at {address}: {error}. Check that `dask scheduler` "
                 "and a `dask worker` run there with mpmdb installed, or say --dask local."
             ) from None
-
-        def submit(job: Job) -> Any:
-            started.append("chunk")
-            return runner.submit(chunk_task, {"arguments": Sealed((job,))})
-
-        def process_all(jobs: Sequence[Job], steps: Steps) -> Iterator[Done]:
-            ahead = 2 * max(sum(runner.client.nthreads().values()), 1)
-            return (sealed.value for sealed in results_in_order(map(submit, jobs), ahead))
-
-        yield process_all
+        yield DaskEngine(runner)

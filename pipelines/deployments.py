@@ -1,8 +1,6 @@
 """Serve the refresh flow on a schedule."""
 
 import asyncio
-import signal
-import sys
 from collections.abc import Callable
 from datetime import timedelta
 from pathlib import Path
@@ -12,9 +10,9 @@ from prefect.runner import Runner
 from prefect.schedules import Cron, Interval, Schedule
 from prefect.types.entrypoint import EntrypointType
 
-from mpmdb.ground import interrupts
-from mpmdb.ground.errors import MpmdbError
-from mpmdb.pipelines import tether
+from mpmdb.core import interrupts
+from mpmdb.core.errors import MpmdbError
+from mpmdb.pipelines import lifeline
 from mpmdb.pipelines.flows import refresh_flow
 from mpmdb.pipelines.server import quiet_runs, server
 
@@ -36,26 +34,21 @@ def schedule_of(cron: str | None, every: timedelta | None, timezone: str) -> Sch
 
 async def _poll(runner: Runner) -> None:
     """Ctrl-C stops the runner as SIGTERM does: it cancels any flow, and pauses the schedule."""
-    presses: list[int] = []
-    if callable(usual := signal.getsignal(signal.SIGINT)):
-        signal.signal(signal.SIGINT, lambda number, _: presses.append(number))
-    try:
+    with interrupts.polled() as pressed:
         polling = asyncio.ensure_future(runner.start())
-        while not (polling.done() or (presses and runner.started)):
+        while not (polling.done() or (pressed() and runner.started)):
             await asyncio.wait([polling], timeout=0.1)
-        if presses and runner.started:
+        if pressed() and runner.started:
             await runner.astop()
         await polling
-    finally:
-        signal.signal(signal.SIGINT, usual)
 
 
 def serve(
     config: Path, db: Path, schedule: Schedule, name: str, ready: Callable[[str], None]
 ) -> None:
     """Run until stopped. One refresh runs at a time, and the schedule pauses on exit."""
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    with server(scheduling=True) as url, tether.holding():
+    interrupts.exit_on_sigterm()
+    with server(scheduling=True) as url, lifeline.holding():
         quiet_runs()
         deployment = RunnerDeployment.from_flow(
             refresh_flow,

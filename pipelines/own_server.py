@@ -89,8 +89,8 @@ async def _serve(database: Path, listener: socket.socket, scheduling: bool) -> N
     await serving
 
 
-def _watch(tether: int) -> None:
-    os.read(tether, 1)
+def _watch(parent: int) -> None:
+    os.read(parent, 1)
     _released.set()
     time.sleep(_STOP_SECONDS if _started.is_set() else 0)
     os._exit(0)
@@ -98,9 +98,9 @@ def _watch(tether: int) -> None:
 
 def main(folder: Path, scheduling: bool) -> None:
     gc.disable()  # starting makes a million objects, and little garbage
-    tether = os.dup(0)  # on Windows, a read of standard input blocks some imports
+    parent = os.dup(0)  # on Windows, a read of standard input blocks some imports
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    threading.Thread(target=_watch, args=(tether,), daemon=True).start()
+    threading.Thread(target=_watch, args=(parent,), daemon=True).start()
     listener, database = socket.create_server(("127.0.0.1", 0)), folder / "prefect.db"
     os.environ.update(_settings(database, listener.getsockname()[1], scheduling))
     from prefect.settings import get_current_settings

@@ -11,17 +11,17 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 from importlib.metadata import version
 from typing import Any
 from urllib.parse import urlsplit
 
+from mpmdb.core import interrupts, progress
+from mpmdb.core.errors import MpmdbError
 from mpmdb.fetch import proxies
 from mpmdb.fetch.addresses import public
 from mpmdb.fetch.cache import cache_folder
-from mpmdb.ground import interrupts, progress
-from mpmdb.ground.errors import MpmdbError
 
 _START_SECONDS = 180  # a first start creates Prefect's database
 _STOP_SECONDS = 10
@@ -29,12 +29,10 @@ _DELIVERY_SECONDS = 20
 _INSTEAD = "Or run without Prefect: add --direct."
 _OF_RUNS = ("prefect.flow_runs", "prefect.task_runs", "prefect.engine")  # loggers
 _LOOPBACK = ("127.0.0.1", "localhost", "::1")
-# Most runs need these, and can import them while they wait for the server.
-_SOON_NEEDED = (
-    *("mpmdb.pipelines.flows", "prefect.flow_engine", "prefect.task_engine"),
-    *("mpmdb.read.source", "mpmdb.validate.inputs", "mpmdb.validate.results"),
-    *("mpmdb.run.populations", "mpmdb.run.auditing", "mpmdb.generate.sets", "pyarrow.dataset"),
-)
+
+
+class NoServerError(MpmdbError):
+    """Our own server, which rests on some of Prefect's internals, did not start."""
 
 
 def _out_of_reach() -> dict[str, Any]:
@@ -74,9 +72,9 @@ def _starting(scheduling: bool) -> Iterator[Callable[[], str]]:
                 return addresses[0]
             log.seek(0)
             said = " ".join(log.read().decode(errors="replace").strip().splitlines()[-1:])
-            raise MpmdbError(
-                f"Prefect's server did not start ({said or 'it gave no reason'}). Try again, if "
-                f"need be after deleting {folder}. {_INSTEAD}"
+            raise NoServerError(
+                f"Prefect's server did not start ({said or 'it gave no reason'}). If that lasts, "
+                f"delete {folder}, or run `prefect server start` and set PREFECT_API_URL."
             )
 
         try:
@@ -110,20 +108,20 @@ def _ours(address: Callable[[], str]) -> Iterator[str]:
     from prefect.settings import PREFECT_API_URL, temporary_settings
 
     progress.report("Starting a Prefect server on this machine (up to a minute the first time)")
-    for name in _SOON_NEEDED:
+    for name in "mpmdb.pipelines.flows", "mpmdb.validate.inputs":  # rather than just wait
         import_module(name)
-        interrupts.check()
     with proxies.others_use(None), temporary_settings({PREFECT_API_URL: (url := address())}):
         yield url
 
 
 def _deliver() -> None:
     """Send what is queued, while there is still a server to take it."""
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
+    with suppress(ImportError, AttributeError, TypeError):  # these are not public, and may go
+        from prefect.events.worker import EventsWorker
+        from prefect.logging.handlers import APILogWorker
 
-    EventsWorker.drain_all(timeout=_DELIVERY_SECONDS)
-    APILogWorker.drain_all(timeout=_DELIVERY_SECONDS)
+        EventsWorker.drain_all(timeout=_DELIVERY_SECONDS)
+        APILogWorker.drain_all(timeout=_DELIVERY_SECONDS)
 
 
 @contextmanager
@@ -143,18 +141,28 @@ def server(scheduling: bool = False) -> Iterator[str]:
 
 
 @contextmanager
-def for_command() -> Iterator[None]:
-    """Prefect as the command line uses it."""
+def for_command(required: bool) -> Iterator[bool]:
+    """Set Prefect up for the command line. If our server fails, and Prefect is not `required`,
+    give False: the command then runs the same steps directly."""
     progress.report("Loading Prefect")
-    with server():
-        quiet_runs()
-        yield
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(server())
+        except NoServerError as error:
+            if required:
+                raise
+            logging.getLogger("mpmdb").warning("%s This run goes on without Prefect.", error)
+            started = False
+        else:
+            quiet_runs()
+            started = True
+        yield started
 
 
 def quiet_runs() -> None:
     """Keep Prefect's account of each run off the terminal. The server still gets it, and the
     command reports any error itself. Warnings about anything else still show."""
-    import_module("prefect.main")  # which sets up its handlers
+    _ = import_module("prefect").flow  # Prefect sets up its handlers when it is first used
 
     def shown(record: logging.LogRecord) -> bool:
         about_run = record.name.startswith(_OF_RUNS)

@@ -1,21 +1,20 @@
-"""A Prefect task for each step."""
+"""The engine that makes each step of a run a Prefect task."""
 
-from collections.abc import Callable
 from typing import Any
 
 from prefect import State, Task, task
 from prefect.cache_policies import NO_CACHE
 
-from mpmdb.run.steps import Steps
+from mpmdb.run.engine import Engine, Step
 
 _RETRIES = 2
 
 
 class Sealed:
-    """Prefect walks, copies and links what a task is given or returns. It cannot see in here."""
+    """Prefect walks and copies what a task is given or returns. It cannot see in here."""
 
-    def __init__(self, value: Any) -> None:
-        self.value = value
+    def __init__(self, *values: Any) -> None:
+        self.values = values
 
 
 def _is_passing(task: Any, run: Any, state: State[Any]) -> bool:
@@ -23,45 +22,43 @@ def _is_passing(task: Any, run: Any, state: State[Any]) -> bool:
     return isinstance(state.data, OSError)
 
 
-def as_task(name: str, step: Callable[..., Any], io: bool = False) -> Task[..., Sealed]:
-    def run(arguments: Sealed) -> Sealed:
-        return Sealed(step(*arguments.value))
+def as_task(step: Step) -> Task[..., Sealed]:
+    def run(function: Sealed, arguments: Sealed) -> Sealed:
+        return Sealed(function.values[0](*arguments.values))
 
-    run.__qualname__ = f"mpmdb_{name}"  # Prefect tells tasks apart by this
+    run.__qualname__ = f"mpmdb_{step.name}"  # Prefect tells tasks apart by this
     decorate = task(
-        name=name,
-        description=step.__doc__,
+        name=step.name,
+        # Prefect takes the name for a template, and a source's may have braces.
+        task_run_name=step.label.replace("{", "{{").replace("}", "}}"),
+        description=step.function.__doc__,
         cache_policy=NO_CACHE,
         persist_result=False,
-        retries=_RETRIES if io else 0,
+        retries=_RETRIES if step.retried else 0,
         retry_delay_seconds=[1, 3],
         retry_condition_fn=_is_passing,
     )
     return decorate(run)
 
 
-def task_steps(started: list[str]) -> Steps:
-    """The steps as tasks. Each call adds its name to `started`."""
-    plain = Steps()
+class PrefectEngine(Engine):
+    name = "prefect"
 
-    def wrapped(name: str, io: bool = False) -> Callable[..., Any]:
-        wrapper = as_task(name, getattr(plain, name), io)
+    def __init__(self) -> None:
+        self.started: list[str] = []  # the label of each task
+        self.completed: dict[str, State[Any]] = {}  # by label; they draw the graph's edges
 
-        def call(*arguments: Any) -> Any:
-            started.append(name)
-            return wrapper(Sealed(arguments)).value
+    def inputs(self, step: Step) -> list[State[Any]]:
+        return [self.completed[label] for label in step.after if label in self.completed]
 
-        return call
+    def take(self, step: Step, state: State[Any]) -> Any:
+        """Return a task's result, or raise its error. The state that we keep holds no data."""
+        sealed: Any = state.result()
+        (value,), sealed.values = sealed.values, ()
+        self.completed[step.label] = state
+        return value
 
-    return Steps(
-        engine="prefect",
-        locate=wrapped("locate", io=True),
-        read=wrapped("read", io=True),
-        validate=wrapped("validate"),
-        split=wrapped("split"),
-        measure=wrapped("measure"),
-        stage=wrapped("stage", io=True),
-        populations=wrapped("populations", io=True),
-        audit=wrapped("audit", io=True),
-        store=wrapped("store", io=True),
-    )
+    def run(self, step: Step, *arguments: Any) -> Any:
+        self.started.append(step.label)
+        given = Sealed(step.function), Sealed(*arguments)
+        return self.take(step, as_task(step)(*given, wait_for=self.inputs(step), return_state=True))

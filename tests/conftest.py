@@ -65,3 +65,26 @@ def releases(tmp_path_factory):
 
     files = release("COMPADRE_v.6.25.8.0"), release("COMADRE_v.4.23.3.1")
     return built_once(tmp_path_factory, "releases", files, ())
+
+
+@pytest.fixture(scope="session")
+def study(tmp_path_factory):
+    """The example study. Do not change it."""
+    from support import ROOT
+
+    folder = tmp_path_factory.mktemp("study")
+    assert mpmdb.refresh(ROOT / "data/study/mpmdb.toml", db=folder).ok
+    return mpmdb.connect(folder)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from support import need
+
+    chromium = need(shutil.which("chromium") or shutil.which("chromium-browser"), "Chromium")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=chromium, args=["--disable-background-networking"]
+        )

@@ -1,5 +1,6 @@
 """Helpers and small fixtures that the tests share."""
 
+import ctypes
 import os
 import shutil
 import socket
@@ -15,18 +16,19 @@ import pyarrow.parquet as pq
 import pytest
 
 import mpmdb
-from mpmdb.ground.options import Options
+from mpmdb.core.options import Options
+from mpmdb.derive import LAYOUT
 from mpmdb.measure.single import Single, wrap
 from mpmdb.query.sql import fetch, to_frame
 from mpmdb.read.source import read
 from mpmdb.split import split
 from mpmdb.store.database import reading
-from mpmdb.store.tables import PER_SOURCE
 from mpmdb.validate.inputs import validate
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
 MPMDB = [sys.executable, "-m", "mpmdb"]
+WINE = os.name == "nt" and hasattr(ctypes.windll.ntdll, "wine_get_version")
 
 FROG = np.array([[0, 52, 279.5], [0.019, 0.25, 0], [0, 0.08, 0.43]])
 FROG_U = FROG * [[0], [1], [1]]
@@ -49,9 +51,23 @@ def release(name):
     return shared(f"releases/{name}.RData")
 
 
+def _rscript_outside_wine():
+    """Wine can start Linux's R, but can neither wait for it nor read its output."""
+    script = write("r.sh", 'cd "${0%/*}"; Rscript script.R >r.out 2>r.err; echo $? >r.status\n')
+    status = write("r.status", "")
+    outside = subprocess.check_output(["winepath.exe", "-u", script], text=True).strip()
+    subprocess.run(["start.exe", "/unix", "/bin/sh", outside], check=True)
+    code = int(wait_for(status.read_text))
+    need(code != 127, "R")
+    assert code == 0, Path("r.err").read_text("utf-8")
+    return Path("r.out").read_text("utf-8")
+
+
 def rscript(code):
-    program = need(shutil.which("Rscript"), "R")
     Path("script.R").write_text(code, "utf-8")
+    if WINE:
+        return _rscript_outside_wine()
+    program = need(shutil.which("Rscript"), "R")
     environment = os.environ | {"LC_ALL": "C.UTF-8"}
     done = subprocess.run([program, "script.R"], capture_output=True, text=True, env=environment)
     assert done.returncode == 0, done.stderr
@@ -144,7 +160,7 @@ def assert_same_tables(one, other):
     """Two warehouses agree, bit for bit, in all but times and run numbers."""
     one, other = mpmdb.connect(one), mpmdb.connect(other)
     with reading(one.path) as first, reading(other.path) as second:
-        for table in PER_SOURCE:
+        for table in LAYOUT.per_source:
             query = f"FROM {table.name} ORDER BY ALL"
             found = [con.sql(query).to_arrow_table() for con in (first, second)]
             if not found[0].equals(found[1]):
@@ -180,3 +196,15 @@ model = "step"
 a = {{ uniform = [2, 10] }}
 maturity = 0
 """
+
+
+def raster(name, values, west, north, cell, scale=1, offset=0, crs="EPSG:4326", **more):
+    """A GeoTIFF of whole numbers."""
+    import rasterio
+
+    values, path = np.array(values, "uint16"), write(name, b"")
+    more |= {"transform": rasterio.Affine(cell, 0, west, 0, -cell, north), "crs": crs}
+    with rasterio.open(path, "w", "GTiff", *values.shape[::-1], 1, dtype="uint16", **more) as file:
+        file.write(values, 1)
+        file.scales, file.offsets = [scale], [offset]
+    return path

@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import re
 import runpy
 import tempfile
 from pathlib import Path
@@ -9,12 +10,17 @@ from pathlib import Path
 import typer
 
 import mpmdb
+from mpmdb.audit import CONCERNS
 from mpmdb.cli import app
-from mpmdb.ground.options import Options
-from mpmdb.query import settings
+from mpmdb.core.batch import entry_fault
+from mpmdb.core.options import OPTIONS
+from mpmdb.core.settings import SETTINGS
+from mpmdb.measure.reasons import REASONS
+from mpmdb.query.fit_settings import Fit
 from mpmdb.query.recipes import recipes
 from mpmdb.run import config
 from mpmdb.run.report import SourceReport
+from mpmdb.store.views import views
 
 RETURNED_ONLY = runpy.run_path(str(Path(__file__).parents[1] / "docs" / "api.py"))["RETURNED_ONLY"]
 
@@ -59,12 +65,36 @@ def _commands(prefix, command):
 
 def _configuration():
     yield from (f"mpmdb.toml {key}" for key in config.KEYS)
-    yield from (f"mpmdb.toml analyses.{key}" for key in ("name", *settings.KEYS))
-    for key in *config.SOURCE_KEYS, *(field.name for field in dataclasses.fields(Options)):
+    yield from (f"mpmdb.toml analyses.{key}" for key in ("name", *SETTINGS))
+    yield from (f"mpmdb.toml tables.{key}" for key in config.TABLE_KEYS)
+    yield from (f"mpmdb.toml fits.{key}" for key in ("name", *Fit.__dataclass_fields__))
+    for key in *config.SOURCE_KEYS, *OPTIONS:
         yield f"mpmdb.toml sources.{key}"
 
 
+def _settings():
+    """The environment variables that the code reads."""
+    for path in Path(mpmdb.__file__).parent.rglob("*.py"):
+        yield from (f"setting {n}" for n in re.findall(r'"(MPMDB_\w+)"', path.read_text("utf-8")))
+
+
+def _codes():
+    yield from (f"reason {code}" for code in REASONS)
+    yield from (f"concern {code}" for code in CONCERNS)
+    package = Path(mpmdb.__file__).parent
+    for path in package.rglob("*.py"):
+        codes = re.findall(r'\bFault\(\s*"(\w+)"', path.read_text("utf-8"))
+        yield from (f"rejection {code}" for code in codes)
+    yield from (f"rejection {entry_fault('A', 0, 0, value)[0]}" for value in (-1, float("inf")))
+    for code in "unfit_mean", "no_interval":  # of species_summary
+        if code in views()["species_summary"].sql:
+            yield f"concern {code}"
+
+
 def _tables(db):
+    macros = "SELECT function_name, parameters FROM duckdb_functions() WHERE NOT internal"
+    for name, parameters in db.sql(macros).itertuples(index=False):
+        yield f"macro {name}({', '.join(parameters)})"
     for table, column in db.sql(
         "SELECT table_name, column_name FROM duckdb_columns() WHERE NOT internal"
     ).itertuples(index=False):
@@ -77,7 +107,7 @@ def _tables(db):
 def surface(db):
     """`db` is a warehouse of the bundled examples."""
     commands = _commands("mpmdb", typer.main.get_command(app))
-    return {*_python(), *commands, *_configuration(), *_tables(db)}
+    return {*_python(), *commands, *_configuration(), *_settings(), *_codes(), *_tables(db)}
 
 
 if __name__ == "__main__":

@@ -1,7 +1,6 @@
 """The docs, the packaging and the public surface."""
 
 import doctest
-import importlib
 import os
 import re
 import runpy
@@ -14,12 +13,14 @@ from pathlib import Path
 import pytest
 import typer
 
+import mpmdb
 from mpmdb.cli import app
 from mpmdb.measure.metrics import METRICS
 from support import ROOT, need, write
 from surface import surface
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+API = runpy.run_path(str(ROOT / "docs" / "api.py"))
 
 
 def blocks(page, language):
@@ -32,14 +33,27 @@ def test_generated_pages_are_current():
 
 
 def test_every_public_name_is_explained():
-    for _, heading, about, members in runpy.run_path(str(ROOT / "docs" / "api.py"))["entries"]():
-        assert about, heading
-        assert [member for member, says in members if not says] == [], heading
+    for entry in API["entries"]():
+        assert entry.doc, entry.name
+        if arguments := list(entry.signature.parameters if entry.signature else ()):
+            explained = [name for names, _ in API["parts"](entry.doc)[1] for name in names]
+            assert sorted(explained) == sorted(arguments), entry.name
+            assert "\nExamples:\n    >>> " in entry.doc, entry.name
 
 
 def test_the_readme_leads_to_every_page():
     readme = PAGES[0].read_text("utf-8")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+    unlinked = [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme]
+    assert unlinked == ["contributing.md", "index.md"]  # the site's copies of top-level files
+
+
+def test_the_citation_file_has_this_version():
+    assert f"\nversion: {mpmdb.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+
+
+def test_the_gallery_has_every_plot():
+    drawn = set(re.findall(r"plot\.(\w+)\(", (ROOT / "docs/gallery.md").read_text("utf-8")))
+    assert set(mpmdb.plot.__all__) - drawn == {"animation"}
 
 
 def test_every_metric_is_explained():
@@ -48,6 +62,7 @@ def test_every_metric_is_explained():
         assert metric.column.unit, name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "pycon")], ids=lambda page: page.name
 )
@@ -61,10 +76,16 @@ def test_examples_in_the_docs(page, warehouse):
     assert result.attempted > result.failed == 0
 
 
-@pytest.mark.parametrize("module", ["model.face", "generate.sets", "generate.single"])
-def test_examples_in_docstrings(module):
-    result = doctest.testmod(importlib.import_module(f"mpmdb.{module}"))
-    assert result.attempted > result.failed == 0
+@pytest.mark.slow
+@pytest.mark.parametrize("module", ["mpmdb", *(f"mpmdb.{name}" for name in API["MODULES"])])
+def test_examples_in_docstrings(module, warehouse):
+    names = {name: getattr(mpmdb, name) for name in API["MODULES"]}
+    names |= {"mpmdb": mpmdb, "db": warehouse}
+    runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
+    for entry in API["entries"]():
+        if entry.module == module:
+            runner.run(doctest.DocTestParser().get_doctest(entry.doc, names, entry.name, None, 0))
+    assert runner.tries > runner.failures == 0
 
 
 def test_links_and_commands_in_the_docs():
@@ -118,5 +139,5 @@ mpmdb.app.serve.make_app(mpmdb.connect())
     environment = os.environ | {"PYTHONPATH": str(Path("site").absolute())}
     assert (
         subprocess.check_output([sys.executable, write("use.py", code)], env=environment, text=True)
-        == "408 6\n"
+        == "408 5\n"
     )

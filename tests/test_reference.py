@@ -51,6 +51,7 @@ def test_traps():
     assert_no_difference("warehouse", "traps", "traps")
 
 
+@pytest.mark.slow
 def test_s4_release():
     assert mpmdb.build(release("COMADRE_v.3.0.1")).stored == 2277
     humans = "SELECT mode(projection_interval) FROM matrices WHERE genus = 'Homo'"
@@ -88,6 +89,7 @@ def test_no_nan_or_infinity_is_stored(releases):
         assert rows(releases, f"SELECT count(*) FROM {table} WHERE {odd}") == [(0,)], table
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "count", "stages", "growth"),
     [

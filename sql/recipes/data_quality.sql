@@ -11,6 +11,6 @@ SELECT source, n_read, n_rejected,
        count(*) FILTER (NOT lambda_simple) AS lambda_not_simple,
        count(matrix_id) - count(projection_interval) AS no_interval
 FROM sources LEFT JOIN summary USING (source)
-WHERE kind <> 'tree'
+WHERE kind IN ('published', 'user', 'generated')
 GROUP BY source, n_read, n_rejected
 ORDER BY source;

@@ -21,4 +21,5 @@ SELECT top.matrix_id, species_accepted, from_stage, stage_name AS from_name, to_
 FROM top
 JOIN matrices USING (matrix_id)
 JOIN stages ON stages.matrix_id = top.matrix_id AND stage = from_stage
+WHERE (source <> 'examples' OR NOT EXISTS (FROM matrices WHERE source <> 'examples' AND study_id IS NOT NULL))
 ORDER BY source, source_row;

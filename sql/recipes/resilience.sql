@@ -8,6 +8,7 @@ WITH by_study AS (
            median(ln(10) / nullif(ln(damping_ratio_annual), 0)) AS recovery_years
     FROM population_traits t JOIN populations USING (population_id)
     WHERE primitive AND t.species_accepted IS NOT NULL AND left_out IS DISTINCT FROM 'all'
+      AND (t.source <> 'examples' OR NOT EXISTS (FROM matrices WHERE source <> 'examples' AND study_id IS NOT NULL))
     GROUP BY t.source, t.species_accepted, t.study_id
 )
 SELECT source, species_accepted, min(organism_type) AS organism_type, sum(n)::BIGINT AS populations,

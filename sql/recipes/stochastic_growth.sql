@@ -6,4 +6,5 @@ SELECT population_id, p.species_accepted, p.matrix_population, p.n_averaged AS m
        lambda_s_tuljapurkar, 1 - lambda_s_simulated / lambda1 AS share_lost, concerns
 FROM populations p JOIN population_traits USING (population_id)
 WHERE lambda_s_simulated IS NOT NULL AND left_out IS NULL
+  AND (p.source <> 'examples' OR NOT EXISTS (FROM matrices WHERE source <> 'examples' AND study_id IS NOT NULL))
 ORDER BY p.source, concerns IS NOT NULL, share_lost DESC, population_id;

@@ -6,6 +6,7 @@
 -- matrices_left: Matrices that pass every step so far.
 -- species_removed: Accepted species that lose their last matrix here.
 -- species_left: Accepted species that still have a matrix.
+-- @parquet step
 CREATE OR REPLACE VIEW selection_funnel AS
 WITH criteria (step, criterion) AS (
     VALUES (0, 'stored'), $CRITERIA

@@ -8,22 +8,26 @@
 -- survival_annual: vr_survival^(1 / projection_interval).
 -- stable_survival_annual: stable_survival^(1 / projection_interval).
 -- damping_ratio_annual: damping_ratio^(1 / projection_interval).
+-- elas_variance_se: The median of its populations' errors of simulation. It says nothing of how much they differ.
 $SPREAD_NOTES
--- concerns: The codes behind anything that was left out or is doubtful; NULL if none. Beside the audit's, unfit_mean says that no population's mean matrix is analysis-ready, and no_interval that no step is known.
+-- concerns: The codes behind anything that was left out or is doubtful; NULL if none. Beside the audit's, unfit_mean says that no population's mean matrix is analysis-ready, and others, such as no_interval or too_long_lived, say why λ, a lifespan, maturity or generation time is NULL.
+-- undefined: The reason for each NULL trait, as JSON. Where its populations differ, it is that of the first.
+-- @parquet species_accepted
 CREATE OR REPLACE VIEW species_summary AS
 WITH named AS (
     SELECT source, species_accepted, min(binomial) AS binomial, $COMMONEST
     FROM populations
     WHERE species_accepted IS NOT NULL
     GROUP BY source, species_accepted
-    HAVING bool_or(analysis_ready OR n_analysis_ready > 0)
+    HAVING bool_or($REACHES_SUMMARY)
 ),
 by_study AS (
-    SELECT source, species_accepted,
+    SELECT source, species_accepted, study_id,
            count(*) FILTER (left_out IS DISTINCT FROM 'all') AS n_populations,
            sum(n_averaged) FILTER (left_out IS DISTINCT FROM 'all') AS n_matrices,
            count(projection_interval) AS n_timed,
            string_agg(DISTINCT concerns, ', ') AS concerns,
+           arg_min(undefined, population_id) AS reasons,
            $MEDIANS,
            $STUDY_SPREAD
     FROM population_traits
@@ -36,10 +40,18 @@ by_species AS (
            sum(n_matrices) AS n_matrices,
            concat_ws(', ', string_agg(concerns, ', '),
                      CASE WHEN sum(n_timed) = 0 THEN 'no_interval' END) AS concerns,
+           arg_min(reasons, study_id) AS reasons,
            $MEDIANS,
            $SPECIES_SPREAD
     FROM by_study
     GROUP BY source, species_accepted
+),
+-- A trait that the species lacks is lacking in its first population too, which says why.
+explained AS (
+    SELECT *, array_to_string(regexp_extract_all(
+               coalesce(reasons, '$UNFIT'), '"(?:' || concat_ws('|', $NULL_TRAITS) || ')": "\w+"'
+           ), ', ') AS pairs
+    FROM named LEFT JOIN by_species USING (source, species_accepted)
 )
 SELECT source, species_accepted, $TAXONOMY,
        coalesce(n_studies, 0) AS n_studies,
@@ -48,6 +60,8 @@ SELECT source, species_accepted, $TAXONOMY,
        $SPECIES_TRAITS,
        binomial,
        nullif(array_to_string(list_sort(list_distinct(
-           string_split(coalesce(concerns, 'unfit_mean'), ', ')
-       )), ', '), '') AS concerns
-FROM named LEFT JOIN by_species USING (source, species_accepted);
+           regexp_extract_all(coalesce(concerns, ''), '\w+')
+           || regexp_extract_all(pairs, '"(?:$MAIN_TRAITS)": "(\w+)', 1)
+       )), ', '), '') AS concerns,
+       '{' || concat_ws(', ', nullif(pairs, ''), $NO_RANGES) || '}' AS undefined
+FROM explained;

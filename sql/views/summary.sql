@@ -1,4 +1,5 @@
 -- One row per matrix: matrices, flags and metrics side by side.
+-- @parquet source_row
 CREATE OR REPLACE VIEW summary AS
 SELECT *
 FROM matrices

@@ -7,7 +7,7 @@ The names in `__all__` here and in `mpmdb.generate`, `mpmdb.dynamics`, `mpmdb.ph
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from mpmdb.ground.errors import MpmdbError
+from mpmdb.core.errors import MpmdbError
 
 if TYPE_CHECKING:
     from mpmdb import dynamics, generate, phylo, plot

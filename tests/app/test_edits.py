@@ -70,7 +70,9 @@ def test_edits_become_the_baseline_again_and_again():
     np.testing.assert_allclose(edits.baseline(frog, earlier).A[0], [0, 4, 279.5 / 4])
 
 
-@pytest.mark.parametrize("text", ["[0 2; 0.5 0.8]", "0 2\r\n0.5 0.8\n", "\t2\n0,5\t0,8"])
+@pytest.mark.parametrize(
+    "text", ["[0 2; 0.5 0.8]", "0 2\r\n0.5 0.8\n", "\t2\n0,5\t0,8", "\t1\t2\n1\t\t2\n2\t.5\t.8"]
+)
 def test_a_typed_or_pasted_matrix(text):
     assert edits.origin(None, {"matrix": text}).A.tolist() == [[0, 2], [0.5, 0.8]]
 

@@ -1,8 +1,9 @@
 """The explorer, in a real browser."""
 
+import base64
 import gzip
-import shutil
 import subprocess
+import zipfile
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -10,13 +11,15 @@ import httpx
 import numpy as np
 import pandas as pd
 import pytest
+import xlsxwriter
 
 import mpmdb
-from support import FROG, MPMDB, ROOT, Reading, background, need
+from support import FROG, MPMDB, ROOT, Reading, background, write
 
 pytestmark = pytest.mark.slow
 
 GROWTH = "section:not([hidden]) [data-trait=lambda1]"
+SITES = [*(("Lean", f) for f in (0, 0, 3)), *(("Rich", f) for f in (1, 2, 3, 4))]
 VIEWS = {
     "Stages": "reproductive_value",
     "Sensitivity": "sensitivity-edited",
@@ -29,8 +32,8 @@ VIEWS = {
 
 
 @contextmanager
-def serving(folder):
-    command = [*MPMDB, "explore", "--no-browser", "--db", folder]
+def serving(folder=None):
+    command = [*MPMDB, "explore", "--no-browser", *(["--db", folder] if folder else [])]
     with background(command, stdout=subprocess.PIPE) as app:
         yield app.stdout.readline().split()[2]
 
@@ -39,17 +42,6 @@ def serving(folder):
 def url(surveyed):
     with serving(surveyed.path) as address:
         yield address
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium = need(shutil.which("chromium") or shutil.which("chromium-browser"), "Chromium")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=chromium, args=["--disable-background-networking"]
-        )
 
 
 @pytest.fixture
@@ -203,6 +195,20 @@ def test_scalings_show_in_the_grid_and_add_up(page, url):
     expect(page.locator(f"{GROWTH} .value")).to_have_text(radius(FROG))
 
 
+def test_a_populations_variation(page):
+    years = [f"Poa demo,{site},Individual,[0 {f} 0.5 0.8]\n" for site, f in SITES]
+    write("lab.csv", "SpeciesAccepted,MatrixPopulation,MatrixComposite,matA\n" + "".join(years))
+    mpmdb.build("lab.csv")
+    with serving("warehouse") as url:
+        page.goto(f"{url}/#species?name=Poa+demo")
+        shows(page, "#varying", f"λ = {float(radius([[0, 2.5], [0.5, 0.8]])):.3g}")
+        page.get_by_label("Population", exact=True).select_option(index=1)
+        shows(page, "#varying", "λ = 1.21")
+        elasticities, variance = drawn(page, "variation-between-years")
+        assert sum(elasticities["x"]) == pytest.approx(1)
+        assert variance["x"] == [1, 0, 0]
+
+
 def test_a_typed_matrix_becomes_the_baseline(page, url):
     page.goto(f"{url}/#model")
     box(page, 1, 2).fill("8")
@@ -225,6 +231,12 @@ def test_ten_stages_fit_beside_their_projection(page, url):
     expect(page.locator("#view .chart")).to_be_in_viewport(ratio=1)
 
 
+def test_a_trait_that_does_not_repeat_says_so(page, url):
+    page.goto(f"{url}/#compare?y=r0")
+    shows(page, "#plot", "does not repeat between studies")
+    expect(page.locator("[name=x] option[value=r0]")).to_contain_text("not a species trait")
+
+
 def test_filters_plots_and_tables(page, url):
     page.goto(f"{url}/#compare?kingdom=Plantae")
     shows(page, "#count", "2 matrices")
@@ -234,7 +246,7 @@ def test_filters_plots_and_tables(page, url):
     ]
     assert len(Reading(saved(page, "R workspace")).models) == 2
     assert "Cochran" in saved(page, "BibTeX").read_text("utf-8")
-    for tab, chart in ("λ by group", "lambda-by-group"), ("triangle", "elasticity-triangle"):
+    for tab, chart in ("Trait by group", "lambda-by-group"), ("triangle", "elasticity-triangle"):
         page.get_by_role("tab", name=tab).click()
         assert len(drawn(page, chart)) == 2
     heading = page.get_by_role("button", name="Gen. (yr)")
@@ -242,15 +254,18 @@ def test_filters_plots_and_tables(page, url):
     heading.click()
     shows(page, "#rows tbody tr >> nth=0", "examples:teasel")
 
-    page.select_option("[name=kingdom]", "")
-    page.select_option("[name=country]", label="Spain")
+    page.locator("#kingdom-is").click()
+    page.get_by_role("checkbox", name="Plantae").uncheck()
+    page.locator("#country-is").click()
+    page.get_by_role("checkbox", name="Spain").check()
+    page.keyboard.press("Escape")
     page.get_by_role("tab", name="Map").click()
     shows(page, "#plot", "1 site.")
     assert drawn(page, "map")[-1]["x"] == [0.5]
     page.locator("#rows tr", has_text="survey:4").get_by_text("Delta").click()
     shows(page, "#heading .serious", "outside Spain")
     page.get_by_role("link", name="Compare").click()
-    expect(page.locator("[name=country]")).to_have_value("ESP")
+    shows(page, "#country-is", "Spain")
 
 
 def test_generate(page, url):
@@ -293,6 +308,9 @@ def test_a_warehouse_of_format_1(page):
         page.locator("#studied .chip").first.click()
         shows(page, "#heading", "mpmdb recompute")
         shows(page, GROWTH, radius(FROG))
+        page.goto(f"{url}/#sql?sql=FROM+matrices+WHERE+genus='Rana'")
+        page.get_by_role("button", name="Run").click()
+        shows(page, "#answer", "examples:frog")
 
 
 def test_only_its_own_page_is_answered(url):
@@ -310,3 +328,150 @@ def test_a_cell_of_a_large_grid_gets_its_box_when_entered(page, url):
     expect(page.locator(f"{GROWTH} .value")).to_have_text("0.75")
     page.keyboard.press("ArrowUp")
     expect(box(page, 59, 60)).to_be_focused()
+
+
+def tab_to(page, control, most=40):
+    """Move by Tab alone, and fail if the control is far away."""
+    expect(control).to_be_visible()
+    for _ in range(most):
+        if control.evaluate("control => control === document.activeElement"):
+            return
+        page.keyboard.press("Tab")
+    pytest.fail(f"{control} is more than {most} presses of Tab away")
+
+
+def press(page, control, key="Enter"):
+    tab_to(page, control)
+    page.keyboard.press(key)
+
+
+def saved_by_keys(page, button):
+    with page.expect_download() as download:
+        press(page, page.get_by_role("button", name=button))
+    download.value.save_as(download.value.suggested_filename)
+    return Path(download.value.suggested_filename)
+
+
+def fits(page, chart):
+    """Nothing sticks out sideways, and the chart's own area gets most of the width."""
+    area = page.locator(f"section:not([hidden]) [data-name='{chart}'] .nsewdrag").first
+    expect(area).to_be_attached()
+    assert area.bounding_box()["width"] > 350
+    assert page.evaluate("document.documentElement.scrollWidth") <= 683
+
+
+def workbook(path):
+    with xlsxwriter.Workbook(path) as book:
+        for name, fecundity in {"North": 2, "South": 3}.items():
+            sheet = book.add_worksheet(name)
+            rows = [None, "young", "adult"], ["young", 0, fecundity], ["adult", 0.25, 0.5]
+            for i, row in enumerate(rows):
+                sheet.write_row(i, 0, row)
+    return Path(path)
+
+
+def test_from_a_workbook_to_traits_and_from_a_recipe_to_a_figure_by_keyboard(page, examples):
+    """At 683 px, and with no warehouse."""
+    page.set_viewport_size({"width": 683, "height": 768})
+    menu = page.locator("section:not([hidden]) summary", has_text="Download")
+    with serving() as url:
+        page.goto(url)
+        shows(page, "main > .note", "bundled examples")
+        fits(page, "life_expectancy_years-by-generation_time_years")
+        press(page, page.get_by_role("link", name="Your file"))
+        with page.expect_file_chooser() as chooser:
+            press(page, page.get_by_label("Drop a workbook"), "Space")
+        chooser.value.set_files(workbook("ponds.xlsx"))
+        shows(page, "#findings", "2 models read")
+        for label, text in {"Species": "Rana arvalis", "Step, in years": "2"}.items():
+            tab_to(page, page.locator("#file-page").get_by_label(label, exact=True))
+            page.keyboard.type(text)
+        press(page, page.get_by_role("checkbox", name="South"), "Space")
+        shows(page, "#entry", "South")
+        shows(page, "#findings", "1 model read")
+        shows(page, "#beside", "Genus Rana (1)")
+        fits(page, "traits-among-relatives")
+        press(page, menu)
+        (row,) = pd.read_csv(saved_by_keys(page, "population (.csv)")).to_dict("records")
+        # λ = 1 and 1.5 steps of life. Parents are 3 steps old, on average.
+        assert row["species_accepted"] == "Rana arvalis"
+        assert (row["r0"], row["lambda_annual"]) == pytest.approx((1, 1))
+        assert (row["life_expectancy_years"], row["generation_time_years"]) == pytest.approx((3, 6))
+        press(page, menu)
+        entry = saved_by_keys(page, "The entry")
+
+        press(page, page.get_by_role("link", name="SQL"))
+        tab_to(page, page.get_by_label("Recipe"))
+        page.keyboard.type("fast")
+        press(page, page.get_by_role("button", name="Run"))
+        shows(page, "#answer", "Rana temporaria")
+        fits(page, "query-result")
+        figure = saved_by_keys(page, "SVG").read_text("utf-8")
+        assert "Generation time (years)" in figure
+        times = sorted(x for trace in drawn(page, "query-result") for x in trace["x"])
+        assert times == pytest.approx(sorted(examples.recipe("fast_slow")["generation_time_years"]))
+    assert not Path("warehouse").exists()
+    assert mpmdb.refresh(entry).ok
+    (stored,) = mpmdb.connect().traits(level="population").to_dict("records")
+    assert stored["generation_time_years"] == pytest.approx(row["generation_time_years"])
+
+
+def test_a_dropped_file_and_one_too_large(page, url):
+    drop = """([name, text, copies]) => {
+        const dataTransfer = new DataTransfer();
+        const bytes = Uint8Array.from(atob(text.repeat(copies)), (letter) => letter.charCodeAt(0));
+        dataTransfer.items.add(new File([bytes], name));
+        document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true }));
+    }"""
+    page.goto(url)
+    shows(page, "#count", "matrices")
+    page.evaluate(drop, ["a.xlsx", base64.b64encode(workbook("a.xlsx").read_bytes()).decode(), 1])
+    shows(page, "#findings", "2 models read")
+    page.evaluate(drop, ["big.csv", "AAAA", 3_400_000])
+    shows(page, "#received", "up to 10 MB")
+    expect(page.locator("#findings")).to_be_hidden()
+
+
+def test_a_query_in_a_link_waits_to_be_run(page, url, nasty):
+    page.goto(
+        f"{url}/#sql?sql=SELECT+matrix_id,common_name,lambda1+FROM+summary+WHERE+source='survey'"
+    )
+    shows(page, "#outcome", "press Run")
+    shows(page, "#columns", "generation_time_years")
+    expect(page.locator("#answer")).to_be_hidden()
+    page.get_by_label("Query", exact=True).press("Control+Enter")
+    shows(page, "#answer", nasty)
+    assert "10.1000/bear" in saved(page, "BibTeX").read_text("utf-8")
+    assert nasty in set(pd.read_csv(saved(page, "CSV"))["common_name"])
+    assert zipfile.is_zipfile(saved(page, "Excel"))
+    page.get_by_label("Query", exact=True).fill("DROP TABLE matrices")
+    shows(page, "#outcome", "earlier query")
+    page.get_by_role("button", name="Run").click()
+    shows(page, "#outcome", "read-only")
+    assert page.locator("img[src='x']").count() == 0
+
+
+def test_a_hidden_group_lasts(page, url):
+    page.goto(f"{url}/#compare?country=ESP&country=FRA")
+    shows(page, "#plot", "3 of 3 species drawn")
+    tab_to(page, page.locator("#names a").first, most=20)
+    page.keyboard.press("End")
+    expect(page.locator("#names a").last).to_be_focused()
+    page.keyboard.press("Home")
+    tab_to(page, page.get_by_role("tab", name="Trait against trait"), most=2)
+    page.locator("#plot .traces", has_text="Mammalia").locator(".legendtoggle").click()
+    shows(page, "#plot", "2 of 3 species drawn; 1 in hidden groups")
+    page.reload()
+    traces = drawn(page, "life_expectancy_years-by-generation_time_years")
+    assert [t["name"] for t in traces if t.get("visible") == "legendonly"] == ["Mammalia (1)"]
+    page.get_by_role("tab", name="Trait by group").click()
+    page.get_by_label("Group", exact=False).select_option("family")
+    page.select_option("[name=trait]", "generation_time_years")
+    assert len(drawn(page, "generation_time_years-by-group")) == 3
+    shows(page, "#plot", "Ursidae (1)")
+
+
+def test_the_stage_that_a_flag_is_about_is_marked(page, url):
+    page.goto(f"{url}/#model?id=examples:frog&U.3.2=0.9")
+    shows(page, "#changes", "Survival is above 1 in stage 2 (juvenile; survival 1.15)")
+    expect(page.locator(".grid tbody .flagged")).to_have_text(["2 juvenile"])

@@ -1,8 +1,13 @@
 """What the Compare page's filters choose, hide and count."""
 
+import pytest
+
+import mpmdb
 from mpmdb.app import selection, sites
+from mpmdb.app.address import parse
 from mpmdb.app.selection import Selection
 from mpmdb.query.search import find_matrices
+from support import write
 
 
 def chosen(db, text=None, **filters):
@@ -36,4 +41,23 @@ def test_the_map_leaves_out_a_site_far_from_its_country(surveyed):
     matrices = chosen(surveyed, "Spain").matrix_points(sites.COLUMNS)
     figure, note = sites.site_map(matrices, 300, to_species=True, legend=False)
     assert "1 site." in str(note) and "1 matrix with coordinates that the audit doubts" in str(note)
+    assert "leaves out 1 species" in str(note)
     assert "Ursus" in str(figure) and "Rana" not in str(figure)
+
+
+def test_a_filter_takes_several_values(surveyed):
+    filters = parse("organism_type=Mammalia&organism_type=Amphibia&source=survey")
+    assert sorted(chosen(surveyed, **filters).ids()) == ["survey:1", "survey:2", "survey:4"]
+    assert len(chosen(surveyed, **parse("country=ESP&country=FRA")).ids()) == 4
+
+
+@pytest.mark.slow
+def test_broad_traits_bring_in_their_species():
+    rows = "Poa una,Unmanipulated,1,[0 2 0.25 0.5]\nPoa altera,Burnt,1,[0 3 0.25 0.5]\n"
+    write("lab.csv", f"SpeciesAccepted,MatrixTreatment,ProjectionInterval,matA\n{rows}")
+    mpmdb.build("lab.csv")
+    db = mpmdb.connect()
+    assert chosen(db).species_points()["species_accepted"].tolist() == ["Poa una"]
+    columns = ["species_accepted", "basis", "generation_time_years"]
+    broad = chosen(db, traits="broad").species_points()[columns].to_numpy().tolist()
+    assert len(broad) == 2 and broad == db.traits(quality="broad")[columns].to_numpy().tolist()

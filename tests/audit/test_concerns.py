@@ -65,10 +65,15 @@ CASES = [
     model("Gemina altera") | TWIN,
     *(model("Ursus annalis", MatrixPopulation=str(year)) for year in (1990, 1991)),
     model("Otus Otus scops"),
+    model("Lepus dubius", ReadingDoubt="it is symmetric"),
+    model("Sorex tabularis", EulerLotkaLambda="1.25"),
     model("Trillium versum", Country="USA", Lat=80.4, Lon=41.5),
     model("Trillium rectum", Country="USA", Lat=41.5, Lon=-80.4),
     model("Trillium insulare", Country="USA", Lat=18.3, Lon=-65.8),
     model("Trillium vagum", Country="Spain", Lat=60, Lon=25),
+    model("Papio senex", young=0.8, old=0.96, births=0.1, OrganismType="Mammalia", Order="Primates"),
+    model("Phoca mas") | {"matU": "[0.5 0 0 0 0 0 0 0.4 0.7]", "matF": "[0 0 0.8 0 0 0.8 0 0 0]"},
+    model("Rubus repens") | {"matU": "[0.8 0 0.1 0.3]", "matF": "[0 0.01 0 0]", "matC": "[0 0 0 1]"},
     primate("Early", 0.02, 0.1),
     primate("Late", 0, 0.1),
 ]  # fmt: skip
@@ -100,9 +105,14 @@ EXPECTED = [
     ("Avis fecunda", "implausible_growth", "serious", "λ is 6."),
     ("Herba sterilis", "never_renews", "serious", "adds nothing to λ"),
     ("Avis aeterna", "nearly_immortal", "serious", "hardly any bird"),
+    ("Papio senex", "outlives_group", "serious", "primate passes 65"),
+    ("Phoca mas", "dead_end_start", "serious", "start stage, 1,"),
+    ("Rubus repens", "generation_before_maturity", "serious", "maturity comes in step 6"),
     ("Simia una", "early_maturity", "serious", "'Juvenile'"),
     ("Acipenser ovosus", "early_deaths", "note", "adult_longevity"),
     ("Gemina prima", "duplicate_matrix", "serious", "Gemina altera"),
+    ("Lepus dubius", "doubtful_model", "serious", "it is symmetric"),
+    ("Sorex tabularis", "life_table_timing", "note", "λ is 1.25"),
     ("Ursus annalis", "years_as_sites", "note", "'1990'"),
     ("Otus Otus scops", "malformed_name", "note", "Otus scops"),
     ("Trillium versum", "outside_country", "serious", "gives 41.5, -80.4"),
@@ -129,10 +139,26 @@ def test_sound_and_unusual_organisms_raise_none(db, species):
     assert concerns_of(db, species) == {}
 
 
+def test_matrices_that_differ_only_in_a_pair_of_equal_entries_are_no_copies():
+    pair = [
+        {"matA": f"[{x} {x} 0.19 0.2]", "SpeciesAccepted": name}
+        for x, name in [(1.09, "Herba una"), (3.71, "Herba altera"), (3.71, "Herba tertia")]
+    ]
+    mpmdb.build(pd.DataFrame(pair), name="herbs")
+    query = "SELECT matrix_id FROM concerns WHERE concern = 'duplicate_matrix' ORDER BY 1"
+    assert rows(mpmdb.connect(), query) == [("herbs:2",), ("herbs:3",)]
+
+
 def test_species_lose_only_what_is_affected(db):
     species = db.table("species_summary").set_index("species_accepted")
     known = species[["generation_time_years", "lambda_annual", "r0"]].notna()
     assert known.loc["Avis brevis"].tolist() == [False, False, True]
+    assert known.loc["Rubus repens"].tolist() == [False, True, False]
+    assert species.loc["Herba sterilis", "lambda_annual"] == pytest.approx(0.7, abs=1e-3)
+    assert pd.isna(species.loc["Herba sterilis", "life_expectancy_years"])
+    lives = species[["generation_time_years", "maturity_age_years", "life_expectancy_years"]]
+    assert lives.loc["Papio senex"].notna().tolist() == [True, True, False]
+    assert lives.loc["Phoca mas"].notna().tolist() == [True, False, False]
     assert not known.loc[["Avis aeterna", "Gemina prima", "Herba varia"]].any(axis=None)
     assert known.loc[["Poecilia velox", "Trillium versum", "Ursus annalis"]].all(axis=None)
     assert species.loc["Avis brevis", "concerns"] == "wrong_step"
@@ -150,25 +176,22 @@ def test_the_command(db):
     assert written["n_matrices"].sum() == len(db.table("concerns"))
 
 
-@pytest.mark.parametrize(
-    ("name", "binomial"),
-    [
-        ("Homo_sapiens_sapiens", "Homo sapiens"),
-        ("Otus Otus scops", "Otus scops"),
-        ("Gorilla gorilla beringei", "Gorilla gorilla"),
-        ("Vulpes Vulpes L.", "Vulpes vulpes"),
-        (" silene  Ciliata Pourr. ", "Silene ciliata"),
-        ("Bombus (Psithyrus) rupestris", "Bombus rupestris"),
-        ("Mentha × piperita", "Mentha piperita"),
-        ("Poa\u00a0cf. annua", "Poa annua"),
-        ("Erycina crista-galli", "Erycina crista-galli"),
-        ("Cottus sp.", None),
-        ("Quercus L.", None),
-        (None, None),
-    ],
-)
-def test_binomial(db, name, binomial):
-    assert rows(db, "SELECT binomial(?)", [name]) == [(binomial,)]
+@pytest.mark.slow
+def test_the_suggested_corrections_settle_their_concerns(db):
+    run("audit", "--db", db.path, "--suggest", "fixes.csv")
+    assert "exists" in run("audit", "--db", db.path, "--suggest", "fixes.csv", status=1).stderr
+    fixes = pd.read_csv("fixes.csv", dtype=str)
+    assert set(fixes[["species_accepted", "column", "value"]].itertuples(index=False)) == {
+        ("Lacerta annua", "projection_interval", "1"),
+        ("Salmo senex", "projection_interval", "1"),
+        ("Herba varia", "matrix_seasonal", "Yes"),
+        ("Trillium versum", "lat", "41.5"),
+        ("Trillium versum", "lon", "-80.4"),
+    }
+    assert len(fixes) == 5
+    assert "5 rows applied" in str(mpmdb.build(pd.DataFrame(CASES), corrections="fixes.csv"))
+    for species in set(fixes["species_accepted"]):
+        assert "serious" not in str(concerns_of(mpmdb.connect(), species))
 
 
 @pytest.mark.parametrize(

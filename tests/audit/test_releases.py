@@ -1,5 +1,6 @@
 """The audit and the species' traits on the real releases."""
 
+import json
 import runpy
 
 import pandas as pd
@@ -44,9 +45,39 @@ def test_unusual_organisms_keep_their_values(species):
     ]
     assert species.loc[names, "generation_time_years"].notna().all()
     assert species["generation_time_years"].count() >= 0.85 * 819  # of those that had one unaudited
-    shares = species.filter(like="elas_").dropna().sum(axis=1)
+    shares = species.filter(regex="elas_(?!variance)").dropna().sum(axis=1)
     assert shares.to_numpy() == pytest.approx(1)
     assert species.loc[species["lambda_annual"].isna(), "concerns"].notna().all()
+
+
+# Matrices with each concern: serious and notes in COMPADRE, then in COMADRE.
+COUNTS = {
+    "dead_end_start": (17, 0, 2, 0),
+    "duplicate_matrix": (72, 65, 17, 16),
+    "early_deaths": (0, 335, 0, 64),
+    "early_maturity": (0, 298, 69, 29),
+    "generation_before_maturity": (13, 50, 0, 2),
+    "implausible_growth": (10, 228, 42, 153),
+    "malformed_name": (0, 32, 0, 1172),
+    "nearly_immortal": (140, 303, 1, 181),
+    "never_renews": (622, 224, 247, 9),
+    "outlives_group": (128, 0, 280, 0),
+    "outside_country": (121, 83, 14, 6),
+    "rounded_step": (0, 3, 0, 79),
+    "unmarked_season": (162, 7, 29, 14),
+    "wrong_step": (556, 15, 92, 3),
+    "years_as_sites": (0, 0, 0, 67),
+}
+
+
+def test_the_counts_of_concerns(releases):
+    """If you change the audit on purpose, read what it gains and loses before you change these."""
+    cases = [(s, v) for s in ("compadre", "comadre") for v in ("serious", "note")]
+    counts = ", ".join(
+        f"count(*) FILTER (source = '{s}' AND severity = '{v}') AS {s}_{v}" for s, v in cases
+    )
+    found = rows(releases, f"SELECT concern, {counts} FROM concerns GROUP BY 1")
+    assert {concern: tuple(counted) for concern, *counted in found} == COUNTS
 
 
 def test_swapped_coordinates(releases):
@@ -56,14 +87,52 @@ def test_swapped_coordinates(releases):
     assert "Swapping" in message
 
 
-def test_against_independent_records(releases):
-    compare = runpy.run_path(str(ROOT / "benchmarks" / "anage.py"))["correlations"]
-    found = {
-        trait: (n, r) for trait, n, r in compare(releases, pd.read_csv(shared("studies/anage.csv")))
+def test_false_alarms_and_missed_absurdities(releases):
+    query = """SELECT DISTINCT binomial, concern FROM concerns JOIN matrices USING (matrix_id)
+               WHERE severity = 'serious'"""
+    serious = set(rows(releases, query))
+    sound = "Didelphis aurita", "Cephaloleia fenestrata", "Lepetodrilus fucensis", "Pinus jeffreyi"
+    assert not serious & {(name, "wrong_step") for name in (*sound, "Alseis blackiana")}
+    assert serious >= {
+        ("Phoca vitulina", "dead_end_start"),
+        ("Brachyteles hypoxanthus", "outlives_group"),
+        ("Papio cynocephalus", "outlives_group"),
+        ("Cerastium pumilum", "outlives_group"),
+        ("Rubus praecox", "generation_before_maturity"),
     }
+
+
+def anage(releases, quality):
+    compare = runpy.run_path(str(ROOT / "benchmarks" / "anage.py"))["correlations"]
+    records = pd.read_csv(shared("studies/anage.csv"))
+    return {trait: (n, r) for trait, n, r in compare(releases, records, quality)}
+
+
+def test_against_independent_records(releases):
+    found = anage(releases, "strict")
     for trait, least in ("maturity_age_years", 0.75), ("adult_longevity_years", 0.73):
         assert found[trait][0] >= 130
         assert found[trait][1] >= least
+
+
+@pytest.mark.slow
+def test_broad_adds_species_and_changes_no_strict_value(releases):
+    key = ["source", "species_accepted"]
+    strict, broad = (releases.traits(quality=q).set_index(key) for q in ("strict", "broad"))
+    assert broad["generation_time_years"].count() >= 900
+    had = strict.index[strict["generation_time_years"].notna()]
+    assert set(broad.loc[had, "basis"]) == {"strict"}
+    values = strict.select_dtypes(float)
+    kept = broad.loc[values.index, values.columns].where(values.notna())
+    pd.testing.assert_frame_equal(kept, values, check_exact=True)
+    for table in strict, broad:
+        missing = table[values.columns].isna()
+        explained = [set(json.loads(reasons)) for reasons in table["undefined"]]
+        assert explained == [set(missing.columns[row]) for row in missing.to_numpy()]
+    wide = anage(releases, "broad")
+    for trait, (n, r) in anage(releases, "strict").items():
+        assert wide[trait][0] > n
+        assert wide[trait][1] > r - 0.03
 
 
 @pytest.mark.slow
@@ -75,3 +144,12 @@ def test_wrong_steps_are_caught(releases, name, tmp_path):
     shares = benchmark["trial"](release(name), annual, benchmark["STEPS"], 1, tmp_path)
     assert shares.drop(1).mean() >= 0.8
     assert shares[1] < 0.05
+
+
+@pytest.mark.slow
+def test_real_corrections_are_caught(releases, tmp_path):
+    benchmark = runpy.run_path(str(ROOT / "benchmarks" / "real_corrections.py"))
+    old = benchmark["built"](release("COMPADRE_v.4.0.1"), tmp_path / "old")
+    found = benchmark["corrected_studies"](old, (releases, "compadre"))
+    assert len(found) == 26
+    assert found["caught"].mean() > 0.55

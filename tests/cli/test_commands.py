@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import mpmdb
-from support import FROG, grid, write
+from support import FROG, ROOT, grid, write
 
 
 def table(text):
@@ -29,7 +29,7 @@ def test_heavy_imports_wait(code, absent):
 
 
 def test_build_reports_and_show_marks_the_split(cli):
-    write("mine.csv", grid(FROG) + "\n0,-1\n1,0\n")
+    write("mine.csv", grid(FROG) + "\n0,-1,2\n0.5,0,0\n0,0.3,0\n")
     report = cli("build", "--direct", "mine.csv", "--set", "species_accepted=Rana mea")
     assert "mine: 2 read, 1 stored, 1 rejected, 0 flagged" in report
     assert all(
@@ -88,7 +88,7 @@ def test_recipes_cite_and_export(cli):
     )
     assert [row["covered"] for row in found] == ["FALSE", "TRUE"]
     cli("cite", "--recipe", "fast_slow", "-o", "refs.bib")
-    assert "@article{Brault1993," in Path("refs.bib").read_text("utf-8")
+    assert "@article{Biek2002," in Path("refs.bib").read_text("utf-8")
     assert "Wrote 2 matrices" in cli(
         "export", "--where", "kingdom = 'Plantae'", "-o", "plants.RData"
     )
@@ -152,6 +152,9 @@ def test_plot(cli, arguments):
             "belongs to a warehouse",
         ),
         ("plot matrix -o a.png", "MATRIX_ID"),
+        ("plot ltre examples:frog -o a.png", "two ids or files"),
+        ("plot matrix examples:frog examples:toad -o a.png", "Only ltre"),
+        ("plot ltre examples:frog examples:toad -o a.png", "stages"),
         ("plot pie -o a.png", "choices"),
         ("project examples:frog --n0 tadpole=1", "pre-juvenile, juvenile, adult"),
         ("project examples:frog --yearly", "two or more"),
@@ -164,3 +167,75 @@ def test_plot(cli, arguments):
 def test_mistakes_get_one_plain_message(cli, arguments, message):
     (error,) = cli(*arguments.split(), status=1).split("Error: ")[1:]
     assert message in error
+
+
+def test_find_and_describe_import_no_data_frames(examples):
+    """They would take longer than all the rest."""
+    code = f"""
+import sys; from mpmdb.cli import main
+for words in ["find", "frog"], ["describe", "r0"]:
+    sys.argv = ["mpmdb", *words, "--db", {str(examples.path)!r}]
+    try: main()
+    except SystemExit as stop: assert not stop.code
+print([name for name in ("pandas", "pyarrow", "scipy") if name in sys.modules])"""
+    said = subprocess.check_output([sys.executable, "-c", code], encoding="utf-8")
+    assert "Rana temporaria" in said and said.strip().endswith("[]")
+
+
+def test_find_says_which_database_is_not_built(cli):
+    assert "COMADRE, which has the animals, is not built" in cli("find", "birds", columns=100)
+
+
+def test_show_takes_a_species_or_a_file(cli):
+    said = cli("show", "killer", "whale", columns=100)
+    assert "Orcinus orca, in examples" in said and "27.9" in said and "outlives_group" in said
+    assert "fits 2 species" in cli("show", "mammals", status=1)
+    assert "no file, id or species" in cli("show", "zzzz", status=1)
+    write("odd.csv", "0,0.001\n0.01,0.9\n")
+    said = cli("show", "odd.csv", columns=100)
+    assert said.index("never_renews") < said.index("Population growth rate")
+
+
+def test_a_result_as_a_workbook(cli):
+    import pandas as pd
+
+    cli("query", "SELECT '=1+1' AS text, 0.1::DOUBLE + 0.2 AS x, NULL AS none", "-o", "a.xlsx")
+    found = pd.read_excel("a.xlsx", engine="calamine")
+    assert found.iloc[0, :2].tolist() == ["=1+1", 0.1 + 0.2] and found["none"].isna().all()
+
+
+@pytest.mark.parametrize(
+    ("theirs", "ours"),
+    [
+        ("SpeciesAccepted", "species_accepted"),
+        ("s.MatrixTreatment", "matrix_treatment"),
+        ("latitude", "lat"),
+    ],
+)
+def test_a_column_under_its_name_in_r(cli, theirs, ours):
+    said = cli("query", f"SELECT {theirs} FROM summary s", status=1)
+    assert f"In mpmdb it is {ours}:" in said and "Binder" not in said
+
+
+def test_describe_knows_every_code(examples):
+    from mpmdb.query.broad import ASSUMPTIONS
+    from mpmdb.query.catalogue import stored_catalogue
+    from mpmdb.query.describing import explain
+
+    listed = (ROOT / "tests/public-surface.txt").read_text().splitlines()
+    codes = [line.split()[1] for line in listed if line.startswith(("reason ", "concern "))]
+    tables = stored_catalogue(examples.path).tables
+    assert len(codes) > 50
+    for code in *codes, *ASSUMPTIONS, "doubted_place", "no_month":
+        assert any(entry.kind != "column" for entry in explain(code, tables)), code
+    assert examples.describe("r0")["formula"][0] == "the spectral radius of RN"
+    assert list(examples.describe("stages")["name"]) == list(examples.table("stages"))
+
+
+@pytest.mark.slow
+def test_a_long_note_is_short_unless_verbose(cli):
+    columns = "Lat,Lon,StudyStart,StudyEnd,ProjectionInterval"
+    write("odd.csv", f"{columns},matA\n{'FRANK,' * 5}[0 2 0.5 0]\n")
+    brief = cli("build", "--direct", "odd.csv")
+    assert brief.count("FRANK") == 2 and "1 of ProjectionInterval" in brief and "--verbose" in brief
+    assert cli("build", "--direct", "odd.csv", "--verbose").count("FRANK") == 5

@@ -7,10 +7,10 @@ import pytest
 
 import mpmdb
 from mpmdb import MpmdbError
+from mpmdb.core.options import Options
 from mpmdb.export.models import export
 from mpmdb.export.tables import write_csv
-from mpmdb.ground.options import Options
-from mpmdb.read.found import Findings
+from mpmdb.read.findings import Findings
 from mpmdb.read.layouts.contents import read_bytes
 from support import rows, rscript
 
@@ -92,11 +92,14 @@ def assert_round_trip(db, source, ending):
         pd.testing.assert_frame_equal(before, after, check_exact=True)
 
 
+@pytest.mark.slow
+@pytest.mark.wine
 @pytest.mark.parametrize("ending", ENDINGS)
 def test_round_trip(awkward, ending):
     assert_round_trip(awkward, "data", ending)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ENDINGS)
 def test_round_trip_of_one_model(ending):
     mpmdb.build(AWKWARD[3:])

@@ -4,6 +4,7 @@ import gzip
 import hashlib
 import threading
 import time
+from email.utils import parsedate
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from socketserver import StreamRequestHandler, TCPServer
@@ -50,6 +51,9 @@ def site(monkeypatch):
                 return time.sleep(1)
             if self.headers.get("If-None-Match", 0) == headers.get("ETag"):
                 status, body = 304, b""
+            since, changed = self.headers.get("If-Modified-Since"), headers.get("Last-Modified")
+            if since and changed and parsedate(changed) <= parsedate(since):
+                status, body = 304, b""
             self.send_response(status)
             for name, value in headers.items():
                 self.send_header(name, value)
@@ -95,6 +99,7 @@ def test_a_release_is_recorded_and_cited(site):
     assert site.requests[-1][0] == "/Data/Download/COMPADRE_v.7.1.RData"
 
 
+@pytest.mark.slow
 def test_an_unchanged_file_is_not_fetched_again(site):
     url = site.url.replace("//", "//me:secret@") + "/my%20frogs.rds"
     write("mpmdb.toml", f'sources = ["{url}"]')
@@ -105,6 +110,17 @@ def test_an_unchanged_file_is_not_fetched_again(site):
     ]
     site.answers = [(200, {"ETag": '"v2"'}, b"matA\n[2]\n")]
     assert mpmdb.refresh().sources[0].outcome == "built"
+
+
+@pytest.mark.parametrize("said", [{"Last-Modified": "Mon, 01 Jan 2024 00:00:00 GMT"}, GOOD[1]])
+def test_a_redirect_to_another_file_is_not_asked_about_the_last(site, said):
+    def fetched(name, content):
+        site.answers = [(302, {"Location": name}, b""), (200, said, content)]
+        return download.fetch(f"{site.url}/latest").path.read_bytes()
+
+    assert fetched("/v1", b"first") == b"first"
+    assert fetched("/v1", b"the server answers 304") == b"first"
+    assert fetched("/v2", b"second") == b"second"
 
 
 def test_retries_back_off_and_honour_retry_after(site):

@@ -7,7 +7,7 @@ from scipy.integrate import quad
 
 import mpmdb
 from mpmdb import MpmdbError, generate
-from mpmdb.ground import limits
+from mpmdb.core import limits
 from support import LESLIE_SPEC, assert_same_tables, rows, write
 
 GOMPERTZ = {"model": "gompertz", "b0": 0.1, "b1": 0.2}
@@ -125,6 +125,7 @@ def test_a_set_as_models_life_tables_and_a_source():
     assert rows(db, "SELECT kind FROM sources") == [("generated",)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "spec",
     [
@@ -142,6 +143,7 @@ def test_the_same_seed_gives_the_same_tables_whatever_the_chunks(spec, monkeypat
     assert not first.equals(generate.random_set(spec, n=7, seed=2).parameters())
 
 
+@pytest.mark.slow
 def test_the_means_of_5000_match_mpmsim():
     mpmdb.build(generate.random_set(SPEC, n=5000))
     found = mpmdb.connect().table("metrics")

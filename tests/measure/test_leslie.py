@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mpmdb.ground.batch import Stack
+from mpmdb.core.batch import Stack
 from mpmdb.measure import leslie, results
 from mpmdb.measure.demography import Demography
 from mpmdb.measure.metrics import FLAGS, METRICS

@@ -36,7 +36,7 @@ def test_the_notebook_runs_on_the_examples_alone_and_is_stored_without_output(
     shown = [
         output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])
     ]
-    assert sum("image/png" in data for data in shown) == 4
+    assert sum("image/png" in data for data in shown) == 5
     assert any(
         "Phylogenetic PCA of 3 traits, on taxonomy" in data.get("text/html", "") for data in shown
     )

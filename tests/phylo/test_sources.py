@@ -13,7 +13,7 @@ from mpmdb import MpmdbError, phylo
 from mpmdb.cli import app
 from mpmdb.run.commands import recompute
 from mpmdb.run.runner import remove
-from support import assert_parquet_in_step, rows, shared, write
+from support import assert_parquet_in_step, flat_file, rows, shared, write
 
 LIFE = (
     "((((Rana_temporaria:3,Amietophrynus_gutturalis:3)Anura:1,('Orcinus orca':1,Homo_sapiens_ott7:1):3):1,"
@@ -187,10 +187,8 @@ def test_the_commands_give_what_python_gives(built, command, tmp_path, monkeypat
 @pytest.mark.slow
 def test_the_releases_on_the_three_real_trees(releases, tmp_path):
     shutil.copytree(releases.path, tmp_path / "warehouse")
-    mpmdb.build(
-        *sorted(p for p in shared("trees").iterdir() if p.suffix in (".tre", ".nex")),
-        attach_to_genus=True,
-    )
+    real = [*sorted(shared("trees").glob("COMPADRE*")), shared("trees/PhytoPhylo.tre")]
+    mpmdb.build(*real, attach_to_genus=True)
     db = mpmdb.connect()
     assert rows(db, "SELECT n_tips FROM trees ORDER BY 1") == [(820,), (1107,), (31389,)]
     animals = db.sql(
@@ -202,3 +200,32 @@ def test_the_releases_on_the_three_real_trees(releases, tmp_path):
         ["Carlina vulgaris", "Cirsium vulgare", "Homo sapiens"]
     )
     assert congeners.iloc[0].tolist() == [0, 2, 7]
+
+
+def tips(count):
+    return f"({','.join(f'Poa_{chr(97 + i)}x:1' for i in range(count))});"
+
+
+def test_a_tree_that_shrank_is_held_back():
+    write("t.tre", tips(10)), write("mpmdb.toml", 'sources = ["t.tre"]')
+    mpmdb.refresh()
+    write("t.tre", tips(4))
+    (held,) = mpmdb.refresh().sources
+    assert held.outcome == "held back" and "4 tips, against 10" in held.error
+    assert rows(mpmdb.connect(), "SELECT n_tips FROM trees") == [(10,)]
+    write("t.tre", tips(5))
+    assert mpmdb.refresh().ok
+
+
+def test_a_tree_saved_over_matrices_does_not_delete_them():
+    flat_file("m.csv", [1, 2]), write("mpmdb.toml", 'sources = ["m.csv"]')
+    mpmdb.refresh()
+    write("m.csv", tips(10))
+    (held,) = mpmdb.refresh().sources
+    assert (
+        held.outcome == "held back" and "a tree, which would replace its 2 matrices" in held.error
+    )
+    with pytest.raises(MpmdbError, match="say --name m"):
+        mpmdb.build("m.csv")
+    assert len(mpmdb.connect().models()) == 2
+    assert mpmdb.refresh(force=True).ok and mpmdb.connect().models() == []

@@ -115,6 +115,7 @@ def test_signal_and_pca_follow_their_definitions_on_an_uneven_tree(random_tree):
     np.testing.assert_allclose(products[3:, 3:], np.diag(3 * axes.variance_share), atol=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("truth", [0, 0.5, 0.9, 1])
 def test_simulations_recover_lambda_and_the_slope(random_tree, truth):
     tree = random_tree(200, 7)
@@ -162,7 +163,12 @@ def test_zero_branches(tree_of):
     assert resolved.blomberg_k == approx(polytomy.blomberg_k)
     twins = tree_of("(((A:0,B:0):1,C:1):1,(D:1,E:1):1);")
     with pytest.raises(MpmdbError, match=r"singular.*A with B"):
-        phylo.signal(twins, data, "y")
+        phylo.pgls(twins, data, "y ~ 1", pagel_lambda=1)
+    assert 0 < phylo.signal(twins, data, "y").pagel_lambda < 1
+    with pytest.raises(
+        MpmdbError, match=r"singular.*A with B"
+    ):  # equal twins favour λ = 1 without limit
+        phylo.signal(twins, data.assign(y=[1, 1, 4, 8, 7.0]), "y")
     assert "separates A with B" in repr(phylo.pgls(twins, data, "y ~ 1", pagel_lambda=0.9))
     with pytest.raises(MpmdbError, match=r"singular.*the root and E"):
         phylo.signal(tree_of("(((A:1,B:1):1,C:2,D:2):1,E:0);"), data, "y")
@@ -299,3 +305,59 @@ def test_the_biplot_draws_scores_by_group_and_arrows_along_the_loadings(tree, da
     scale = np.array([t.xy for t in ax.texts if not t.get_text()]) / result.loadings[["PC1", "PC3"]]
     assert scale.to_numpy().ravel() == approx(scale.iloc[0, 0])
     assert ax.get_ylabel() == f"PC3 ({result.variance_share[2]:.0%})"
+
+
+def test_a_formula_is_refused_before_it_fills_the_memory(tree, data):
+    with pytest.raises(MpmdbError, match=r"more than 1,000 terms, since each \* doubles"):
+        phylo.pgls(tree, data, "y ~ " + " * ".join(f"x{i}" for i in range(60)))
+    levels = {name: [f"n{i % 20}" for i in range(len(data))] for name in "abcdefgh"}
+    with pytest.raises(MpmdbError, match="more than 1,000 coefficients"):
+        phylo.pgls(tree, data.assign(**levels), "y ~ " + " * ".join(levels))
+
+
+def test_sisters_of_length_zero_are_fine_below_lambda_1():
+    tree, data = (
+        phylo.read(shared("trees/zero_sisters.tre")),
+        pd.read_csv(shared("trees/zero_sisters.csv")),
+    )
+    found = phylo.signal(tree, data, "y")
+    assert (found.pagel_lambda, found.log_likelihood) == approx((0.9733, -8.007), abs=1e-3)
+    assert np.isnan([found.blomberg_k, found.blomberg_p]).all() and "K is undefined" in repr(found)
+    assert phylo.pgls(tree, data, "y ~ x").pagel_lambda_interval[1] < 1
+
+
+def test_what_papers_report_of_a_regression(tree, data):
+    fit = phylo.pgls(tree, data, "y ~ x")
+    inverse = np.linalg.inv(at_lambda(tree.covariance(data).to_numpy(), fit.pagel_lambda))
+    y = data["y"].to_numpy()
+    left = y - np.polyval(fit.coefficients["estimate"][::-1], data["x"])
+    about_mean = y - inverse.sum(axis=0) @ y / inverse.sum()
+    assert fit.residuals.to_dict() == approx(dict(zip(data["species_accepted"], left, strict=True)))
+    assert fit.r_squared == approx(1 - left @ inverse @ left / (about_mean @ inverse @ about_mean))
+    plain = phylo.pgls(tree, data, "y ~ x", pagel_lambda=0)
+    assert plain.r_squared == approx(data["x"].corr(data["y"]) ** 2)
+    assert np.isnan(plain.pagel_lambda_interval).all()
+    fit = phylo.pgls(tree, data, "y ~ x + group")
+    low, high = fit.pagel_lambda_interval
+    assert 0 < low < fit.pagel_lambda < high < 1
+    for end in low, high:
+        there = phylo.pgls(tree, data, "y ~ x + group", pagel_lambda=end)
+        assert 2 * (fit.log_likelihood - there.log_likelihood) == approx(3.8415, abs=1e-3)
+
+
+def test_the_p_of_k_is_small_with_signal_and_uniform_without(tree):
+    assert phylo.signal(tree, simulated(tree, 1, 0), "x").blomberg_p == 0.001
+    sets = [simulated(tree, 0, seed) for seed in range(20)]
+    found = [phylo.signal(tree, data, trait).blomberg_p for data in sets for trait in "xz"]
+    assert np.mean(found) == approx(0.5, abs=0.15) and np.mean(np.less(found, 0.05)) <= 0.15
+    assert phylo.signal(tree, sets[0][::-1], "x").blomberg_p == found[0]
+
+
+def test_the_plot_of_a_fit_has_its_points_and_its_line(tree, data):
+    fit = phylo.pgls(tree, data, "y ~ x")
+    (ax,) = plot.fit(fit).axes
+    np.testing.assert_allclose(ax.collections[0].get_offsets(), data[["x", "y"]])
+    assert np.polyfit(*ax.lines[0].get_data(), 1)[::-1] == approx(
+        fit.coefficients["estimate"].to_numpy()
+    )
+    assert len(plot.fit(phylo.pgls(tree, data, "y ~ x + group")).axes) == 3

@@ -29,7 +29,19 @@ from support import (
 
 TELEMETRY = ("DO_NOT_TRACK", "PREFECT_SERVER_ANALYTICS_ENABLED")
 SILENT = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-STEPS = {"locate", "read", "validate", "split", "measure", "stage", "populations", "audit", "store"}
+STEPS = {
+    "locate",
+    "read",
+    "validate",
+    "split",
+    "measure",
+    "stage",
+    "populations",
+    "concerns",
+    "tree_matches",
+    "store",
+    "commit",
+}
 
 
 def answers(url):
@@ -50,6 +62,7 @@ def test_telemetry_is_off_by_default():
 
 
 @pytest.mark.slow
+@pytest.mark.wine
 def test_a_first_build_amid_the_users_settings(examples, monkeypatch):
     theirs = write(".prefect/prefect.db", "of an older Prefect")
     settings = {
@@ -69,7 +82,7 @@ def test_a_first_build_amid_the_users_settings(examples, monkeypatch):
             prefect.execute("SELECT state_type FROM task_run UNION SELECT state_type FROM flow_run")
         ) == {("COMPLETED",)}
         assert {
-            name.split("-")[0] for (name,) in prefect.execute("SELECT name FROM task_run")
+            name.split(":")[0] for (name,) in prefect.execute("SELECT name FROM task_run")
         } == STEPS
         ((summary,),) = prefect.execute("SELECT data FROM artifact WHERE key = 'mpmdb-summary'")
     assert "examples_siler" in summary
@@ -134,6 +147,51 @@ def test_failures_show_in_prefect_and_get_one_message(server):
     assert last_flow_run(server)["state_type"] == "FAILED"
 
 
+def graph_of(url):
+    """The last flow run's tasks, each with those that it follows."""
+    ours = {"flow_runs": {"id": {"any_": [last_flow_run(url)["id"]]}}}
+    tasks = httpx.post(f"{url}/task_runs/filter", json=ours).json()
+    names = {task["id"]: task["name"] for task in tasks}
+    return {
+        task["name"]: {
+            names[edge["id"]] for edges in task["task_inputs"].values() for edge in edges
+        }
+        for task in tasks
+    }
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("engine", [[], ["--dask", "local"]], ids=["prefect", "dask"])
+def test_prefect_shows_the_steps_their_order_our_log_and_our_findings(server, engine):
+    mpmdb.build(flat_file("{lab}.csv", [1]))
+    run("build", flat_file("{lab}.csv", [0, -1]), *engine)
+    steps = [
+        f"{step}: {{lab}}" for step in ("locate", "read", "validate", "split", "measure", "stage")
+    ]
+    made = {name: f"{name}: {{lab}}" for name in ("populations", "concerns", "changes")}
+    graph = graph_of(server)
+    assert {after: graph[after] for after in [*steps[1:], "store"]} == {
+        after: {before} for before, after in zip(steps, [*steps[1:], "store"], strict=True)
+    }
+    assert graph[made["concerns"]] == {"store", made["populations"]}
+    assert graph["commit"] >= {*made.values(), "tree_matches"}
+    ours = {"flow_run_id": {"any_": [last_flow_run(server)["id"]]}}
+    logs = httpx.post(f"{server}/logs/filter", json={"logs": ours}).json()
+    assert [log["level"] for log in logs if "A[1,2] is -1" in log["message"]] == [30]
+    artifacts = httpx.post(f"{server}/artifacts/filter", json={"artifacts": ours}).json()
+    found = {artifact["key"]: artifact["data"] for artifact in artifacts}
+    assert "negative_entry" in found["mpmdb-rejected"]
+    assert "never_renews" in found["mpmdb-concerns"]
+    assert "lambda1_before" in found["mpmdb-changes"]
+
+
+@pytest.mark.slow
+def test_a_build_goes_on_if_our_server_cannot_start(monkeypatch):
+    monkeypatch.setenv("MPMDB_CACHE", str(write("a file", "where its folder would be")))
+    assert "goes on without Prefect" in run("build", flat_file("m.csv", [1])).stderr
+    assert rows(mpmdb.connect(), "SELECT engine, n_stored FROM runs") == [("direct", 1)]
+
+
 FLAKY = """
 import pathlib
 from mpmdb.pipelines.flows import build_flow
@@ -145,6 +203,17 @@ def flaky(path):
 pathlib.Path.read_bytes = flaky
 print(build_flow(["m.csv"]).stored, failures)
 """
+
+
+@pytest.mark.slow
+def test_the_examples_in_the_flows_docstrings(server):
+    code = """import doctest
+from mpmdb.pipelines.flows import build_flow, refresh_flow
+runner = doctest.DocTestRunner()
+for flow in build_flow, refresh_flow:
+    runner.run(doctest.DocTestParser().get_doctest(flow.fn.__doc__, {}, flow.name, None, 0))
+assert runner.tries > runner.failures == 0"""
+    subprocess.run([sys.executable, write("examples.py", code)], check=True)
 
 
 @pytest.mark.slow
@@ -164,17 +233,14 @@ def test_a_server_that_does_not_answer(monkeypatch):
 
 CANCELLED_IN_A_FINALIZER = """
 import os, signal, sys, time
-from mpmdb.pipelines import tether
-os.environ["PREFECT__FLOW_RUN_ID"] = "1"
+from mpmdb.core import interrupts
 signal.signal(signal.SIGTERM, lambda *_: sys.exit(7))
-with tether.holding():
-    assert tether.follow()
-    type("Fleeting", (), {"__del__": lambda _: signal.raise_signal(signal.SIGTERM)})()
-    try:
-        for _ in range(200):
-            time.sleep(0.05)
-    except SystemExit as stopped:
-        os._exit(stopped.code)
+class Fleeting:
+    def __del__(self): signal.raise_signal(signal.SIGTERM)
+with interrupts.listening(cancellation=True):
+    Fleeting()
+    time.sleep(20)
+    os._exit(0)
 """
 
 
@@ -255,7 +321,9 @@ def test_our_server_does_not_outlive_a_killed_build(warm):
     wait_for(lambda: not answers(url), 30)
 
 
-SMALL_CHUNKS = "from mpmdb.ground import limits; limits.BATCH_MATRICES = 150; from mpmdb.cli import main; main()"
+SMALL_CHUNKS = (
+    "from mpmdb.core import limits; limits.BATCH_MATRICES = 150; from mpmdb.cli import main; main()"
+)
 
 
 @pytest.mark.slow

@@ -153,7 +153,7 @@ def test_the_triangles_ticks_give_a_points_shares():
     sides = [ax.texts[i : i + 7] for i in (0, 7, 14)]
     along = [(0.5, 3**0.5 / 2), (1, 0), (-0.5, 3**0.5 / 2)]  # the lines of each constant share
     for texts, (dx, dy), name, share in zip(
-        sides, along, ("survival", "growth", "fecundity"), ("0.2", "0.2", "0.6"), strict=True
+        sides, along, ("stasis", "ageing", "fecundity"), ("0.2", "0.2", "0.6"), strict=True
     ):
         assert name in texts[-1].get_text()
         x, y = next(t for t in texts if t.get_text() == share).get_position() - point
@@ -184,7 +184,7 @@ def test_numbers_stay_in_their_cells(examples):
     teasel = examples.model("examples:teasel")
     for ax in None, Figure((3, 3)).add_subplot():
         ax = drawn(plot.elasticity(teasel, ax=ax))
-        assert len(ax.texts) == np.count_nonzero(teasel.A)
+        assert len(ax.texts) == np.count_nonzero(teasel.A) + 1  # and the footnote
         assert overlapping(ax.texts) == 0
     assert [entry_text(x, 2) for x in (0.9967, 99.7, 1234.5, 3e-7)] == [
         "0.9967",
@@ -233,3 +233,13 @@ def test_files_are_as_journals_ask():
     assert b"/Type3" not in Path("a.pdf").read_bytes()
     figure.savefig("a.png")
     assert Image.open("a.png").info["dpi"][0] == pytest.approx(300, abs=0.1)
+
+
+def test_the_bars_of_an_ltre_sum_to_the_difference():
+    rng = np.random.default_rng(0)
+    one, other = (Model(rng.random((5, 5))) for _ in "ab")
+    (ax,) = plot.ltre(one, other).axes
+    widths = [bar.get_width() for bar in ax.patches]
+    assert sum(widths) == pytest.approx(one.lambda1 - other.lambda1)
+    assert ax.get_yticklabels()[-1].get_text() == "13 other transitions"
+    assert np.all(np.diff(np.abs(widths[:-1])) <= 0)

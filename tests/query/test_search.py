@@ -2,6 +2,7 @@ import pytest
 
 import mpmdb
 from mpmdb import MpmdbError
+from mpmdb.derive import LAYOUT
 from mpmdb.query.catalogue import catalogue
 from mpmdb.query.meanings import meaning_of, why_not_ready
 from mpmdb.query.search import find_matrices, list_matrices, near_ids
@@ -57,7 +58,7 @@ def test_what_a_text_matches(db, text, ids, approximate):
 def test_a_species_counts_the_matrices_that_are_not_ready(db):
     (bear,) = db.find("Ursus arctos").itertuples()
     assert (bear.n_matrices, bear.n_analysis_ready, bear.matrix_id) == (2, 1, "lab:101")
-    ready, hunted = list_matrices(db.path, "Ursus arctos")["why_not_ready"].to_pylist()
+    ready, hunted = (r["why_not_ready"] for r in list_matrices(db.path, "Ursus arctos").dicts())
     with reading(db.path) as con:
         assert ready is why_not_ready(con, "lab:101") is None
         assert hunted == why_not_ready(con, "lab:102")
@@ -85,7 +86,7 @@ def test_the_releases(releases):
 
 
 def test_every_column_has_a_meaning(examples):
-    tables = catalogue(examples.path)
+    tables = catalogue(examples.path, LAYOUT)
     assert all(table.meaning for table in tables.values())
     assert [
         f"{name}.{column.name}"
@@ -96,3 +97,21 @@ def test_every_column_has_a_meaning(examples):
     assert meaning_of("maturity_age_years").label == "Age at maturity (years)"
     assert meaning_of("entropy_keyfitz").label == "Keyfitz's entropy"
     assert meaning_of("PC1").label == "PC1"
+
+
+def test_everyday_words_for_groups(examples):
+    def found(text):
+        return sorted(examples.find(text)["species_accepted"])
+
+    assert found("Mammals") == ["Homo sapiens", "Orcinus orca"]
+    assert found("amphibians toad") == ["Sclerophrys gutturalis"]
+    assert found("frogs") == ["Rana temporaria", "Sclerophrys gutturalis"]
+    assert found("frog") == ["Rana temporaria"]
+    assert found("birds") == []
+
+
+def test_birds_are_no_primrose(releases):
+    birds = releases.find("birds")
+    assert set(birds["taxon_class"]) == {"Aves"} and len(birds) > 80
+    assert set(releases.find("orchids")["family"]) == {"Orchidaceae"}
+    assert "Pinus" in " ".join(releases.find("conifers")["species_accepted"])

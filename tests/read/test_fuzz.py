@@ -19,10 +19,10 @@ import scipy.io
 import scipy.sparse
 
 from mpmdb import MpmdbError
+from mpmdb.core.options import Options
 from mpmdb.export import xdr
-from mpmdb.ground.options import Options
 from mpmdb.read.source import read
-from mpmdb.run import steps
+from mpmdb.run import chunks
 from support import FROG, FROG_F, FROG_U, OTHER, grid, rscript, write
 
 BYTES = (0, 1, 2, 3, 10, 13, 14, 16, 19, 25, 238, 254, 255, *b'019.-e,"[]<>')
@@ -173,7 +173,8 @@ def outcome(data, to_the_end=False):
         source = read(write("fuzzed", data), "fuzzed", Options())
         for make in source.chunks:
             if to_the_end:
-                steps.process(steps.Job(make, "fuzzed", "user", Options(), Path()))
+                chunk = chunks.Chunk(make, "fuzzed", "user", Options(), Path())
+                chunks.stage(chunks.measure(chunks.split(chunks.validate(chunk))))
             for rejection in make().rejected:
                 json.loads(rejection.record.encode())
                 rejection.message.encode()

@@ -5,7 +5,7 @@ import pytest
 
 import mpmdb
 from mpmdb import MpmdbError
-from mpmdb.run import config, locate
+from mpmdb.run import config, kinds
 from support import FROG, LESLIE_SPEC, ROOT, flat_file, grid, rows, run, write
 
 CONFIG = """
@@ -43,7 +43,7 @@ def test_only_what_changed_is_built(lab, monkeypatch):
     write("lab/side.csv", "lat,lon\n1,3\n"), write("lab/folder/y.csv", grid(FROG))
     write("lab/mpmdb.toml", CONFIG.replace("NOR", "SWE"))
     assert outcomes() == ["built", "built", "built", "unchanged"]
-    monkeypatch.setattr(locate, "definitions", lambda: "new metrics")
+    monkeypatch.setattr(kinds, "code_digest", lambda module: "new metrics")
     assert outcomes() == ["built"] * 4
     assert rows(lab, "SELECT outcome FROM runs ORDER BY run_id LIMIT 2") == [
         ("succeeded",),
@@ -51,6 +51,8 @@ def test_only_what_changed_is_built(lab, monkeypatch):
     ]
 
 
+@pytest.mark.slow
+@pytest.mark.wine
 def test_a_failing_source_keeps_its_data_and_lets_the_others_through(lab):
     Path("lab/a.csv").unlink()
     flat_file("lab/b.csv", [1, 2, 3, 4, 5])
@@ -66,6 +68,8 @@ def test_a_failing_source_keeps_its_data_and_lets_the_others_through(lab):
     )
 
 
+@pytest.mark.slow
+@pytest.mark.wine
 def test_a_source_that_shrank_is_held_back(lab):
     for fecundities in [1], [-1, -2, -3, -4]:
         flat_file("lab/b.csv", fecundities)

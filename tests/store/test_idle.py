@@ -59,30 +59,44 @@ def test_it_copies_nothing_and_readers_wait_for_it(db, monkeypatch):
     assert {path.name for path in DB.parent.iterdir()} <= {DB.name, "parquet", ".mpmdb.lock"}
 
 
-@pytest.mark.skipif(os.name == "nt", reason="Windows replaces no open file")
-def test_a_reader_that_holds_the_file_is_not_disturbed(db):
+# What DuckDB 2.0 leaves as its log if it is killed in a checkpoint.
+CHECKPOINT_BEGAN = bytes.fromhex(
+    "640062650002ffff 170000000000000007ce7264ebb55642 6400636500640096808080808080801d650008ffffffff"
+    "0500000000000000e7fe7d722fed3d5e 640064ffff"
+)
+
+
+@pytest.mark.parametrize("log", [None, b"", CHECKPOINT_BEGAN], ids=["no log", "empty", "killed"])
+def test_a_reader_that_holds_the_file_neither_blocks_nor_is_disturbed(db, log):
+    if log is not None:
+        write(f"{DB}.wal", log)
     with duckdb.connect(DB, read_only=True) as notebook, DB.open("rb") as held:
         before = held.read()
-        assert mpmdb.refresh().ok
+        report = mpmdb.refresh()
+        assert report.ok and report.run_id == (None if os.name == "nt" else 2)
         held.seek(0)
         assert held.read() == before
         assert notebook.execute("SELECT count(*) FROM runs").fetchall() == [(1,)]
-    assert outcomes(db) == ["succeeded", "unchanged"]
+    mpmdb.refresh()
+    assert outcomes(db) == ["succeeded", "unchanged", "unchanged"]
+    assert not Path(f"{DB}.wal").exists()
 
 
 APPENDS = """
 import mpmdb
 from mpmdb.run import history
-from mpmdb.store.commit import commit
+from mpmdb.store.commit import record_run
+from mpmdb.derive import LAYOUT
 from mpmdb.store.workspace import workspace
-with workspace(mpmdb.connect().path) as space:
+with workspace(mpmdb.connect().path, LAYOUT) as space:
     while True:
-        print(commit(space, history.started("refresh", "direct") | {"outcome": "unchanged"}).run_id, flush=True)
+        print(record_run(space, history.started("refresh", "direct") | {"outcome": "unchanged"}).run_id, flush=True)
 """
 
 
 @pytest.mark.slow
 @in_place
+@pytest.mark.wine
 def test_killed_as_it_writes_in_place(db):
     cells, size = rows(db, "FROM elements"), DB.stat().st_size
     for attempt in range(4):

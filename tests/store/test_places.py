@@ -1,7 +1,6 @@
 """Odd names for the warehouse's folder, and many sources in one."""
 
 import os
-import re
 from pathlib import Path
 
 import duckdb
@@ -11,8 +10,7 @@ import pytest
 import mpmdb
 from mpmdb import MpmdbError
 from mpmdb.run import runner
-from mpmdb.store import commit, stamps
-from mpmdb.store.views import view_sql
+from mpmdb.store import stamps
 from support import assert_parquet_in_step, assert_same_tables, flat_file, rows, write
 
 ODD = "~x [1] it's 100%20 {a=b} #é" + ("" if os.name == "nt" else ' why? * "')
@@ -40,11 +38,6 @@ def test_a_folder_that_cannot_be_used(name):
         with pytest.raises(MpmdbError, match=r"--db|Check the path"):
             use(db=name)
     assert list(Path().iterdir()) == [Path("m.csv")]
-
-
-def test_what_goes_to_parquet_early_needs_nothing_that_comes_later():
-    used = set(re.findall(r"(?:FROM|JOIN) (\w+)", view_sql("summary")))
-    assert set() < used <= set(commit._FINAL_AT_ONCE)
 
 
 @pytest.mark.slow

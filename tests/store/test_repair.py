@@ -1,6 +1,7 @@
 """A damaged, missing or outdated database: clear messages, nothing deleted, and a way back."""
 
 import gzip
+import re
 import shutil
 from functools import partial
 from pathlib import Path
@@ -9,36 +10,18 @@ import duckdb
 import pytest
 
 import mpmdb
+from damage import DB, FOLDER, contents, history, refreshed, repair, spoil, spoil_table
 from mpmdb import MpmdbError
-from mpmdb.run import analyses, runner
+from mpmdb.derive import LAYOUT, analyses
+from mpmdb.run import runner
 from mpmdb.store import stamps
-from mpmdb.store.database import reading
-from support import LESLIE_SPEC, ROOT, assert_parquet_in_step, flat_file, rows, run, write
-
-FOLDER, DB = Path("warehouse"), Path("warehouse/mpmdb.duckdb")
-HEADERS, BLOCK = 3 * 4096, 256 * 1024
-FIELD = """matA,SpeciesAccepted,ProjectionInterval,Lat,Lon
-[0 2 0.5 0.4],Poa annua,1,0,0
-[0 3 0.5 0.4],Poa alpina,1,60,10
-[0 3 0.5 0.4],Poa Poa alpina,1,60,10
-[0 -1 0.5 0.4],Poa alpina,1,60,10
-"""
-CONFIG = """
-sources = [{ source = "field.csv", corrections = "fix.csv" }, "set.toml", "poa.tre"]
-[[analyses]]
-name = "mine"
-by = ["species_accepted"]
-"""
+from support import ROOT, assert_parquet_in_step, flat_file, rows, run, write
 
 
 @pytest.fixture(scope="module")
 def full(tmp_path_factory):
-    """A warehouse with rows in nearly every table."""
     lab = tmp_path_factory.mktemp("full")
-    write(lab / "field.csv", FIELD), write(lab / "set.toml", LESLIE_SPEC.format(n=3))
-    write(lab / "fix.csv", "matrix_id,column,value,reason\nfield:2,lat,61,Misprint\n")
-    write(lab / "poa.tre", "(Poa_annua:1,Poa_alpina:1);")
-    assert mpmdb.refresh(write(lab / "mpmdb.toml", CONFIG), db=lab / "warehouse").ok
+    assert refreshed(lab, lab / "warehouse").ok
     return lab / "warehouse"
 
 
@@ -46,40 +29,6 @@ def full(tmp_path_factory):
 def before(full):
     shutil.copytree(full, FOLDER)
     return contents(full)
-
-
-def contents(folder=FOLDER):
-    """The declaration and rows of every table and view, apart from `runs`."""
-    with reading(folder.absolute()) as con:
-        found = {
-            name: repr(con.execute(f"FROM {name} ORDER BY ALL").fetchall())
-            for (name,) in con.execute("SHOW TABLES").fetchall()
-            if name != "runs"
-        }
-        columns = "table_name, column_name, data_type, is_nullable, comment"
-        query = (
-            f"SELECT {columns} FROM duckdb_columns() WHERE NOT internal ORDER BY 1, column_index"
-        )
-        return found | {"columns": con.execute(query).fetchall()}
-
-
-def repair():
-    return runner.repair(FOLDER.absolute())
-
-
-def spoil(path, at):
-    with path.open("r+b") as file:
-        file.seek(at)
-        byte = file.read(1)[0]
-        file.seek(at)
-        file.write(bytes([byte ^ 0x10]))
-
-
-def spoil_table(name):
-    with reading(FOLDER.absolute()) as con:
-        blocks = f"SELECT max(block_id) FROM pragma_storage_info('{name}')"
-        ((block,),) = con.execute(blocks).fetchall()
-    spoil(DB, HEADERS + block * BLOCK + 100)
 
 
 def parquet_bytes():
@@ -228,3 +177,110 @@ def test_a_format_1_warehouse_comes_back_as_an_upgrade_would_leave_it():
     after, expected = contents(), contents(Path("upgraded"))
     assert after | {"sources": ""} == expected | {"sources": ""}
     assert_parquet_in_step(FOLDER)
+
+
+@pytest.mark.slow
+@pytest.mark.wine
+def test_after_a_repair_of_the_matches_a_refresh_has_nothing_to_do(before, full):
+    DB.unlink()
+    shutil.rmtree(FOLDER / "parquet/tree_matches")
+    assert repair().ok and contents() == before
+    report = mpmdb.refresh(full.parent / "mpmdb.toml", db=FOLDER)
+    assert report.upgraded == []
+    assert rows(mpmdb.connect(), "SELECT outcome FROM runs ORDER BY run_id")[-1] == ("unchanged",)
+
+
+@pytest.mark.slow
+@pytest.mark.wine
+def test_stale_parquet_rows_are_not_passed_off_as_current(tmp_path):
+    lab = history(tmp_path / "lab")
+    shutil.copytree(lab.killed, FOLDER)
+    expected = contents()
+    assert all(contents(lab.earlier)[n] != expected[n] for n in ("analysis_mine", "tree_matches"))
+    spoil_table("analysis_mine", "tree_matches")
+    done = repair()
+    assert {"analysis_mine is corrupt", "tree_matches is corrupt"} <= set(done.found.faults)
+    assert done.ok and contents() == expected
+
+    shutil.rmtree(FOLDER), shutil.copytree(lab.killed, FOLDER), DB.unlink()
+    done = repair()
+    assert not done.ok and "whatever the last run changed in runs, sources" in str(done)
+
+
+@pytest.mark.slow
+def test_lost_history_analyses_and_tables_of_ones_own_are_named(before, full):
+    with duckdb.connect(DB) as con:
+        con.execute("CREATE TABLE notes AS SELECT 1")
+    mpmdb.build(flat_file("m.csv", [1]))
+    DB.unlink()
+    for name in "analyses", "runs", "tree_synonyms":  # the last had no rows
+        shutil.rmtree(FOLDER / "parquet" / name)
+    with pytest.raises(MpmdbError, match="Nothing was changed"):
+        mpmdb.build("m.csv")
+    lost = re.findall(r"Lost: the \w+ (\w+)", run("repair", status=1).stdout)
+    assert lost == ["runs", "analyses", "analysis_mine", "notes"]
+    assert rows(mpmdb.connect(), "SELECT run_id FROM runs") == [(3,)]  # as `sources` has 1 and 2
+    assert mpmdb.refresh(full.parent / "mpmdb.toml", db=FOLDER).ok
+    assert "Poa annua" in contents()["analysis_mine"]
+    assert_parquet_in_step(FOLDER)
+
+
+@pytest.mark.slow
+def test_whatever_is_derived_is_made_again(before):
+    DB.unlink()
+    for name in "metrics", "flags", "derivations", *LAYOUT.derived, "analysis_mine":
+        shutil.rmtree(FOLDER / "parquet" / name)
+    assert repair().ok and contents() == before
+
+
+OWN = """
+CREATE SEQUENCE numbers;
+CREATE TABLE sums (x INT DEFAULT nextval('numbers'), twice AS (2 * x), y INT);
+INSERT INTO sums (y) VALUES (7), (8);
+CREATE INDEX by_y ON sums (y);
+CREATE TABLE kin (id INT PRIMARY KEY, mother INT REFERENCES kin (id));
+INSERT INTO kin VALUES (3, NULL); INSERT INTO kin VALUES (2, 3); INSERT INTO kin VALUES (1, 2);
+CREATE TABLE births (id INT REFERENCES kin (id)); INSERT INTO births VALUES (1);
+"""
+PLOTS = """
+CREATE TABLE plots (id INT PRIMARY KEY, x DOUBLE); INSERT INTO plots SELECT range, random() FROM range(99999);
+CREATE TABLE visits (plot INT REFERENCES plots (id)); INSERT INTO visits VALUES (5);
+"""
+
+
+@pytest.mark.slow
+def test_the_users_sound_tables_survive_whatever_their_keys_and_columns(before):
+    with duckdb.connect(DB) as con:
+        con.execute(OWN)
+    expected = contents()
+    spoil_table("elements")
+    assert repair().ok and contents() == expected
+    with duckdb.connect(DB) as con:
+        assert con.sql("SELECT nextval('numbers') > 2").fetchall() == [(True,)]
+        with pytest.raises(duckdb.ConstraintException):
+            con.execute("INSERT INTO kin VALUES (9, 8)")
+        con.execute(PLOTS)
+    spoil_table("plots")
+    done = repair()
+    assert (done.losses.tables, done.losses.constraints, done.ok) == (["plots"], ["visits"], False)
+    assert rows(mpmdb.connect(), "FROM visits") == [(5,)]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("also_lost", [[], ["runs"]])
+def test_a_backup_revives_no_removed_analysis(before, full, also_lost):
+    policy = runner.Policy("measure", amend=partial(analyses.remove, "mine"))
+    runner.execute([], FOLDER.absolute(), policy)
+    shutil.copy(full / DB.name, DB)
+    for name in also_lost:
+        shutil.rmtree(FOLDER / "parquet" / name)
+    assert repair().losses.tables == also_lost and "analysis_mine" not in contents()
+    run("measure", "--save", "mine")
+
+
+@pytest.mark.slow
+def test_rows_edited_by_hand_come_back(before):
+    with duckdb.connect(DB) as con:
+        con.execute("UPDATE metrics SET lambda1 = 9; DELETE FROM analysed_matrices")
+    assert "metrics differs from its Parquet copy" in str(repair())
+    assert contents() == before

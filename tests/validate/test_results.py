@@ -4,7 +4,7 @@ import pandera.errors
 import pytest
 
 import mpmdb
-from mpmdb.run import steps
+from mpmdb.run import chunks
 from support import FROG, rows
 
 
@@ -19,14 +19,14 @@ from support import FROG, rows
     ],
 )
 def test_wrong_results_are_caught(warehouse, monkeypatch, table, column, value):
-    honest = steps.tabulate
+    honest = chunks.tabulate
 
     def buggy(*arguments, **options):
         frames = honest(*arguments, **options)
         frames[table][column] = value
         return frames
 
-    monkeypatch.setattr(steps, "tabulate", buggy)
+    monkeypatch.setattr(chunks, "tabulate", buggy)
     with pytest.raises(pandera.errors.SchemaError, match=column):
         mpmdb.build(FROG)
     assert (

@@ -10,10 +10,10 @@ from htmltools import Tag, TagChild, tags
 from mpmdb.app.address import link
 from mpmdb.app.widgets import note
 from mpmdb.audit import CONCERNS
-from mpmdb.ground.countries import named
-from mpmdb.ground.errors import counted
-from mpmdb.ground.studies import Row, authors_of, doi_of, study_text
-from mpmdb.query.sql import fetch, table_names
+from mpmdb.core.countries import named
+from mpmdb.core.errors import counted
+from mpmdb.core.studies import Row, authors_of, doi_of, study_text
+from mpmdb.query.sql import fetch, holds
 
 _OPEN_CONCERNS = 3  # further notes are folded away, but never a serious concern
 
@@ -64,7 +64,7 @@ def years(first: int | None, last: int | None) -> str:
 
 def concerns_of(folder: Path, matrix_ids: Sequence[str]) -> list[Row] | None:
     """The serious ones first. None for a warehouse that has not been audited."""
-    if "concerns" not in table_names(folder):
+    if not holds(folder, "concerns"):
         return None
     query = (
         "FROM concerns WHERE matrix_id IN (SELECT unnest(?::VARCHAR[])) "
@@ -75,7 +75,7 @@ def concerns_of(folder: Path, matrix_ids: Sequence[str]) -> list[Row] | None:
 
 def corrections(folder: Path, matrix_id: str) -> list[Tag]:
     """Where the user's table of corrections has changed what was published."""
-    if "corrections" not in table_names(folder):
+    if not holds(folder, "corrections"):
         return []
     query = "FROM corrections WHERE matrix_id = ? ORDER BY column_name"
     return [

@@ -7,6 +7,9 @@ from urllib.parse import parse_qsl, urlencode
 from shiny import reactive
 
 Query = dict[str, str]  # in the order of the address
+# These keys may be repeated, as in country=ESP&country=FRA. `items` gives their values.
+_LISTS = ("source", "kingdom", "organism_type", "country", "hide", "take", "skip")
+_SEPARATOR = "\x1f"
 
 
 def link(page: str, query: Mapping[str, str] | None = None, /, **keys: str) -> str:
@@ -15,7 +18,14 @@ def link(page: str, query: Mapping[str, str] | None = None, /, **keys: str) -> s
 
 
 def parse(text: str) -> Query:
-    return dict(parse_qsl(text, keep_blank_values=True))
+    query: Query = {}
+    for key, value in parse_qsl(text, keep_blank_values=True):
+        query[key] = query[key] + _SEPARATOR + value if key in _LISTS and key in query else value
+    return query
+
+
+def items(text: str) -> list[str]:
+    return [item for item in text.split(_SEPARATOR) if item]
 
 
 def one_of(given: str | None, choices: Collection[str]) -> str:

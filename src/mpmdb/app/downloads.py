@@ -10,9 +10,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
 from htmltools import Tag, tags
 
-from mpmdb.export.tables import write_csv
+from mpmdb.export.tables import rows_of, write_csv, write_xlsx
 
 MODEL_FORMATS = {
     "csv": "CSV, as COMPADRE's flat table",
@@ -58,6 +59,13 @@ def csv_file(stem: str, names: Sequence[str], rows: Iterable[Sequence[Any]]) -> 
     text = io.StringIO()
     write_csv(text, names, rows)
     return File(file_name(stem, "csv"), text.getvalue().encode())
+
+
+def table_file(stem: str, ending: str, table: pa.Table) -> File:
+    names, rows = table.column_names, rows_of(table)
+    if ending == "csv":
+        return csv_file(stem, names, rows)
+    return written(stem, "xlsx", lambda path: write_xlsx(path, "result", names, rows))
 
 
 def written(stem: str, ending: str, write: Callable[[Path], object]) -> File:

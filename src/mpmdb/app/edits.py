@@ -19,9 +19,9 @@ import numpy as np
 
 from mpmdb.app import recipe
 from mpmdb.app.address import Query, parse
+from mpmdb.core.batch import PARTS
+from mpmdb.core.errors import MpmdbError, whole_number
 from mpmdb.dynamics.management import scale
-from mpmdb.ground.batch import PARTS
-from mpmdb.ground.errors import MpmdbError, whole_number
 from mpmdb.model import Model
 from mpmdb.model.editing import with_entries
 from mpmdb.query.warehouse import Warehouse
@@ -68,9 +68,7 @@ def origin(db: Warehouse, query: Query) -> Model:
     if query.get("id", "").strip():
         return db.model(query["id"].strip())
     if query.get("matrix", "").strip():
-        lines = filter(str.strip, query["matrix"].splitlines())
-        rows = (" ".join(cell.strip() or "0" for cell in line.split("\t")) for line in lines)
-        return Model(";".join(rows))  # a spreadsheet's empty cell is a zero
+        return Model(query["matrix"])
     if "generated" in query:
         return recipe.made(parse(query["generated"])).model
     size = whole(query.get("blank", ""), BLANK_STAGES, "Stages", MOST_BLANK_STAGES)

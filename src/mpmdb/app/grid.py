@@ -5,10 +5,10 @@ import math
 import numpy as np
 from htmltools import Tag
 
-from mpmdb.app import edits
+from mpmdb.app import edits, stage_flags
 from mpmdb.app.address import Query
 from mpmdb.app.widgets import message, widget
-from mpmdb.ground.batch import clonal_or_zero
+from mpmdb.core.batch import clonal_or_zero
 from mpmdb.model import Model
 from mpmdb.plot.names import short_names
 
@@ -64,6 +64,5 @@ def grid(baseline: Model, edited: edits.Edited, part: str, start: edits.Start, t
     }
     shape |= {"few": few, "named": few and max(map(len, short.labels)) <= _NAME_WIDTH}
     texts |= {key: typed[key] for key in problems}
-    return widget(
-        "grid", "grid", {"shape": shape, "texts": texts, "was": was, "problems": problems}
-    )
+    value = {"shape": shape, "texts": texts, "was": was, "problems": problems}
+    return widget("grid", "grid", value | {"flags": stage_flags.marks(edited.model)})

@@ -7,7 +7,7 @@ import pandas as pd
 
 from mpmdb import generate
 from mpmdb.app.address import Query, one_of
-from mpmdb.ground.errors import MpmdbError
+from mpmdb.core.errors import MpmdbError
 from mpmdb.model import Model
 
 _MOST_AGES = 300  # more would make each move of a slider slow

@@ -8,12 +8,17 @@ from typing import Any, NamedTuple
 import pandas as pd
 import pyarrow as pa
 
-from mpmdb.app.address import Query, one_of
-from mpmdb.ground.countries import named
-from mpmdb.ground.examples import EXAMPLES, counted_once
-from mpmdb.ground.files import DATABASE_FILE
+from mpmdb.app.address import Query, items, one_of
+from mpmdb.core.countries import named
+from mpmdb.core.examples import EXAMPLES, counted_once
+from mpmdb.core.files import DATABASE_FILE
 from mpmdb.measure.metrics.flags import FLAGGED_SQL
-from mpmdb.query.sql import fetch, table_names, to_frame
+from mpmdb.query.broad import STRICT
+from mpmdb.query.settings import Settings
+from mpmdb.query.sql import fetch, holds, to_frame
+from mpmdb.query.traits import BASIS, traits_of
+from mpmdb.store.database import reading
+from mpmdb.store.traits import TRAITS
 
 MOST_POINTS = 20_000
 FILTERS = {
@@ -22,6 +27,7 @@ FILTERS = {
     "organism_type": "Growth form or class",
     "country": "Country",
 }
+BASES = {STRICT: "Strict", "broad": "Broad"}
 
 
 class Quality(NamedTuple):
@@ -59,6 +65,10 @@ class Catalogue:
     values: dict[str, list[str]]  # of each filter's column
     traits: list[str]  # the numbers that both a species and a matrix have
 
+    @property
+    def species_traits(self) -> list[str]:
+        return [name for name in self.species.column_names if name in (*self.traits, *TRAITS)]
+
 
 @lru_cache(maxsize=1)
 def _catalogue(folder: Path, version: object) -> Catalogue:
@@ -66,7 +76,7 @@ def _catalogue(folder: Path, version: object) -> Catalogue:
     lists = (f"list(DISTINCT {c} ORDER BY {c}) FILTER ({c} <> '') AS {c}" for c in FILTERS)
     (values,) = fetch(folder, f"SELECT {', '.join(lists)} FROM matrices").to_pylist()
     of_matrices = fetch(folder, "FROM metrics LIMIT 0").column_names
-    audited = "concerns" in table_names(folder)
+    audited = holds(folder, "concerns")
     return Catalogue(
         species,
         audited,
@@ -76,13 +86,35 @@ def _catalogue(folder: Path, version: object) -> Catalogue:
     )
 
 
-def catalogue(folder: Path) -> Catalogue:
+def _version(folder: Path) -> object:
     path = folder / DATABASE_FILE
-    return _catalogue(folder, path.exists() and (path.stat().st_mtime_ns, path.stat().st_ino))
+    return path.exists() and (path.stat().st_mtime_ns, path.stat().st_ino)
 
 
-def species_frame(folder: Path) -> pd.DataFrame:
-    frame: pd.DataFrame = to_frame(catalogue(folder).species)
+def catalogue(folder: Path) -> Catalogue:
+    return _catalogue(folder, _version(folder))
+
+
+@lru_cache(maxsize=1)
+def _broad(folder: Path, version: object) -> tuple[pa.Table, pa.Table]:
+    """Return every species' broad traits, and the matrices of those that rest on assumptions."""
+    with reading(folder) as con:
+        measured = traits_of(con, Settings.of(level="species", quality="broad"))
+    behind = pa.table({"matrix_id": pa.array(measured.used, pa.string())})
+    frames = {"broad": measured.table, "usual": catalogue(folder).species, "behind": behind}
+    # The examples give way to real data in `traits`, but here they stay in view.
+    species = f"""
+    FROM broad UNION ALL BY NAME
+    SELECT *, '{STRICT}' AS {BASIS} FROM usual ANTI JOIN broad USING (source)"""
+    assumed = f"""
+    SELECT matrix_id FROM matrices SEMI JOIN behind USING (matrix_id)
+    SEMI JOIN (FROM broad WHERE {BASIS} <> '{STRICT}') USING (source, species_accepted)"""
+    return fetch(folder, species, None, frames), fetch(folder, assumed, None, frames)
+
+
+def species_frame(folder: Path, broad: bool = False) -> pd.DataFrame:
+    table = _broad(folder, _version(folder))[0] if broad else catalogue(folder).species
+    frame: pd.DataFrame = to_frame(table)
     return frame
 
 
@@ -120,11 +152,16 @@ class Selection:
         self.quality = one_of(filters.get("quality"), qualities(folder))
         self._frames = {"standing": known.standing, "summaries": known.species}
         self._conditions = {"quality": QUALITIES[self.quality].condition}
+        self.broad = known.audited and filters.get("traits") == "broad"
+        if self.broad:
+            self._frames["summaries"], self._frames["assumed"] = _broad(folder, _version(folder))
+            if self.quality == "ready":  # or it would hide the very species that were filled in
+                self._conditions["quality"] = "(ready OR matrix_id IN (FROM assumed))"
         self._params: dict[str, Any] = {}
         for column in filter(filters.get, FILTERS):
-            wanted = [filters[column]]
+            wanted = items(filters[column])
             if column == "country":
-                wanted = [v for v in known.values[column] if filters[column] in _countries(v)]
+                wanted = [v for v in known.values[column] if _countries(v).keys() & wanted]
             self._conditions[column] = f"list_contains(${column}::VARCHAR[], {column})"
             self._params[column] = wanted
         self._matching = "summary JOIN standing USING (matrix_id)"

@@ -18,13 +18,21 @@ from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from mpmdb.app.address import Address, link, parse
-from mpmdb.app.pages import compare, generate, model, species
-from mpmdb.app.widgets import message
-from mpmdb.ground.errors import MpmdbError
+from mpmdb.app.pages import compare, file, generate, model, species, sql
+from mpmdb.app.widgets import message, note
+from mpmdb.core.errors import MpmdbError
 from mpmdb.query.warehouse import Warehouse
 
-_PAGES = {"compare": compare, "species": species, "model": model, "generate": generate}
-_SCRIPTS = ("address.js", "panels.js", "charts.js", "grid.js")
+_PAGES = {
+    "compare": compare,
+    "species": species,
+    "model": model,
+    "generate": generate,
+    "file": file,
+    "sql": sql,
+}
+_TITLES = {"file": "Your file", "sql": "SQL"}
+_SCRIPTS = ("address.js", "panels.js", "charts.js", "grid.js", "upload.js", "sql.js")
 _USUAL_PORT = 8642  # tried first, so that a saved address works the next time too
 
 
@@ -44,9 +52,12 @@ def _section(name: str, db: Warehouse) -> Tag:
     return tags.section(content, id=f"{name}-page", data_page=name, hidden=True)
 
 
-def make_app(db: Warehouse) -> App:
+def make_app(db: Warehouse, remark: str = "") -> App:
     def page(request: Request) -> Tag:
-        pages = (tags.a(name.title(), href=link(name), data_page=name) for name in _PAGES)
+        pages = (
+            tags.a(_TITLES.get(name, name.title()), href=link(name), data_page=name)
+            for name in _PAGES
+        )
         return ui.page_bootstrap(
             ui.head_content(
                 tags.link(rel="icon", href="data:,"),
@@ -55,7 +66,7 @@ def make_app(db: Warehouse) -> App:
                 *(tags.script(src=f"static/{name}") for name in _SCRIPTS),
             ),
             tags.nav(tags.b("mpmdb"), *pages, tags.span(id="status", role="status")),
-            tags.main(*(_section(name, db) for name in _PAGES)),
+            tags.main(note(remark) if remark else None, *(_section(name, db) for name in _PAGES)),
             title="mpmdb",
             lang="en",
         )
@@ -119,8 +130,10 @@ def _listener(port: int) -> socket.socket:
         ) from None
 
 
-def serve(db: Warehouse, port: int, browse: bool, announce: Callable[[str], None]) -> None:
-    app, listener = _only_for_this_machine(make_app(db)), _listener(port)
+def serve(
+    db: Warehouse, port: int, browse: bool, announce: Callable[[str], None], remark: str = ""
+) -> None:
+    app, listener = _only_for_this_machine(make_app(db, remark)), _listener(port)
     url = f"http://127.0.0.1:{listener.getsockname()[1]}"
     announce(url)
     if browse:

@@ -11,8 +11,8 @@ from mpmdb.app.charts import world
 from mpmdb.app.charts.figure import hover, italic, plain
 from mpmdb.app.selection import STANDING
 from mpmdb.app.widgets import note
-from mpmdb.ground.errors import counted
-from mpmdb.ground.studies import Row
+from mpmdb.core.errors import counted
+from mpmdb.core.studies import Row
 
 # What `of_matrices` and `site_map` read.
 COLUMNS = [
@@ -79,6 +79,8 @@ def site_map(data: pd.DataFrame, height: int, *, to_species: bool, legend: bool)
         links.append(
             link("species", name=species) if species else link("model", id=row["matrix_id"])
         )
+    if to_species and (lost := data[key[0]].nunique() - trusted[key[0]].nunique()):
+        left += f", which leaves out {counted(lost, 'species', 'species')}"
     figure = world.sites(sites.assign(hollow=False, hover=texts, link=links), height, legend)
     return [
         figure,

@@ -12,7 +12,7 @@ from htmltools import Tag, TagChild, tags
 from shiny import render
 from shiny.session import require_active_session
 
-from mpmdb.ground.errors import MpmdbError
+from mpmdb.core.errors import MpmdbError
 from mpmdb.query.meanings import meaning_of
 
 DASH = "–"
@@ -114,6 +114,26 @@ def tabs(
 def checkbox(key: str, words: str, default: bool) -> Tag:
     box = tags.input(type="checkbox", name=key, data_default="yes" if default else "no")
     return tags.label(box, words, class_="check")
+
+
+def member(key: str, value: str, words: str, inverse: bool = False) -> Tag:
+    """A box that puts a value in a key's list when it is ticked, or if `inverse` when it is not."""
+    box = tags.input(type="checkbox", name=key, value=value, data_member="out" if inverse else "in")
+    return tags.label(box, words, class_="check")
+
+
+def several(key: str, label: TagChild, choices: Mapping[str, str]) -> Tag:
+    """A filter that takes any number of values. The script writes them on its button."""
+    boxes = (member(key, value, words) for value, words in choices.items())
+    chosen = tags.summary(tags.span("All"), id=f"{key}-is", aria_labelledby=f"{key}-of {key}-is")
+    listed = tags.div(setter("All", {key: None}), *boxes)
+    details = tags.details(chosen, listed, class_="menu several", data_key=key)
+    return tags.div(tags.span(label, id=f"{key}-of"), details, class_="field")
+
+
+def scrolling(label: str, *content: TagChild) -> Tag:
+    """A box that the keyboard can scroll too."""
+    return tags.div(*content, class_="scroll capped", tabindex=0, role="group", aria_label=label)
 
 
 def slider(key: str, start: float, low: float, high: float, step: float, label: str) -> Tag:

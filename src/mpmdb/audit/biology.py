@@ -40,6 +40,13 @@ _LIMITS = {
     "palm": Limits("palm or cycad", 4, 1000, 1000, 2),
     "tree": Limits("tree", 3, 1500, 2000, 2),
 }
+# Large orders whose lives are far shorter than their class allows.
+_LONGEST_IN_ORDER = {
+    "primates": ("non-human primate", 65.0),
+    "carnivora": ("carnivore", 55.0),
+    "rodentia": ("rodent", 40.0),
+    "passeriformes": ("songbird", 35.0),
+}
 
 
 def limits_of(rows: Columns) -> list[Limits]:
@@ -52,6 +59,18 @@ def limits_of(rows: Columns) -> list[Limits]:
         for pair in set(pairs)
     }
     return [found[pair] for pair in pairs]
+
+
+def longest_lives(rows: Columns) -> list[tuple[str, float]]:
+    """Return each row's group and its longest life: by order where that is known, else as above."""
+    orders = [
+        None if str(name).startswith("Homo ") else order
+        for order, name in zip(rows["taxon_order"].tolist(), rows["binomial"].tolist(), strict=True)
+    ]
+    return [
+        _LONGEST_IN_ORDER.get(str(order).lower(), (group.name, group.longest_life))
+        for order, group in zip(orders, limits_of(rows), strict=True)
+    ]
 
 
 def limits_of_series(records: Records) -> list[Limits]:

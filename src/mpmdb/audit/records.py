@@ -114,5 +114,12 @@ class Records:
         group = self.series.of_matrix[self.first_member]
         return medians(self.populations[metric], group, len(self.series.first))
 
+    @cached_property
+    def generation(self) -> np.ndarray:
+        """Each series's generation time in steps: the shorter of two, since decline inflates
+        the age of parents, and a stage that never dies the cohort's."""
+        kinds = "parent_age", "cohort"
+        return np.asarray(np.fmin(*(self.typical(f"generation_time_{kind}") for kind in kinds)))
+
     def of_series(self, column: str) -> np.ndarray:
         return np.asarray(self.matrices[column][self.series.first])

@@ -1,20 +1,22 @@
 """How a concern is declared. One decorated function gives its rows, its code and its docs."""
 
-import inspect
-from collections.abc import Callable, Iterable
+import json
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from mpmdb.audit.records import Records
-from mpmdb.ground.schema.concerns import Affects
+from mpmdb.core.docstrings import docstring
+from mpmdb.core.schema.concerns import Affects
 
 
 class Finding(NamedTuple):
     matrices: np.ndarray  # positions in Records.matrices
     serious: bool  # on two kinds of evidence, or on one that is conclusive
     message: str  # the evidence
+    suggestion: Mapping[str, object] | None = None  # the values, by column, that it supports
 
 
 Function = Callable[[Records], Iterable[Finding]]
@@ -34,7 +36,7 @@ CONCERNS: dict[str, Concern] = {}
 
 def concern(affects: Affects) -> Callable[[Function], Function]:
     def register(function: Function) -> Function:
-        text = " ".join((inspect.getdoc(function) or "").split())
+        text = " ".join(docstring(function).split())
         meaning, _, when = text.partition(" Serious: ")
         CONCERNS[function.__name__] = Concern(function.__name__, affects, meaning, when, function)
         return function
@@ -58,4 +60,5 @@ def audit(records: Records) -> dict[str, list[object]]:
         "severity": ["serious" if found[key].serious else "note" for key in keys],
         "affects": [CONCERNS[code].affects for _, code in keys],
         "message": [found[key].message for key in keys],
+        "suggestion": [json.dumps(s) if (s := found[key].suggestion) else None for key in keys],
     }

@@ -11,12 +11,6 @@ def years(value: float) -> str:
     return f"{number(value)} year{'' if number(value) == '1' else 's'}"
 
 
-def some(items: Iterable[str], most: int = 3) -> str:
-    listed = list(dict.fromkeys(items))
-    more = f" and {len(listed) - most} more" if len(listed) > most else ""
-    return ", ".join(listed[:most]) + more
-
-
 def sentence(clauses: Iterable[str]) -> str:
     text = "; ".join(clauses)
     return f"{text[0].upper() if text[0].isascii() else text[0]}{text[1:]}."  # λ stays small

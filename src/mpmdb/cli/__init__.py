@@ -9,13 +9,13 @@ from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
-from mpmdb.ground import interrupts
-from mpmdb.ground.errors import MpmdbError
+from mpmdb.core import interrupts
+from mpmdb.core.errors import MpmdbError
 
 
 def __getattr__(name: str) -> Any:
     if name == "app":
-        return import_module("mpmdb.cli.registry").app
+        return import_module("mpmdb.cli.registry").application()
     raise AttributeError(f"module 'mpmdb.cli' has no attribute {name!r}")
 
 
@@ -33,17 +33,27 @@ def _discard_output() -> None:
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
+def _arguments() -> list[str]:
+    """Windows's shells leave a path such as ~/frogs.csv to the program."""
+    if os.name != "nt":
+        return sys.argv[1:]
+    from mpmdb.core.files import home_expanded
+
+    return [str(home_expanded(a)) if a.startswith(("~/", "~\\")) else a for a in sys.argv[1:]]
+
+
 def _run() -> None:
     from mpmdb.cli.console import tell
-    from mpmdb.cli.registry import app
+    from mpmdb.cli.registry import COMMANDS, application
 
+    asked = [name for name in sys.argv[1:2] if name in COMMANDS]
     try:
-        app(prog_name="mpmdb")
+        # Typer would expand *, [1] and $name in every argument on Windows, even a quoted one.
+        application(asked or COMMANDS)(_arguments(), prog_name="mpmdb", windows_expand_args=False)
     except BaseException as error:
         succeeded = isinstance(error, SystemExit) and not error.code
         if interrupts.pressed() and not succeeded:
-            tell("Stopped.")
-            sys.exit(interrupts.STATUS)
+            raise KeyboardInterrupt from None
         if not isinstance(error, MpmdbError):
             raise
         tell(f"Error: {error}")
@@ -62,13 +72,10 @@ def main() -> None:
             gc.set_threshold(500_000)  # imports and readers make many objects and little garbage
             _run()
     except KeyboardInterrupt:
+        print("Stopped.", file=sys.stderr)
         sys.exit(interrupts.STATUS)
     except OSError as error:
         if not _is_closed_pipe(error):
             raise
         _discard_output()
         sys.exit(1)
-    finally:
-        # This spares a last collection at exit, but DuckDB 2.0.0 would then report leaks.
-        if getattr(sys.modules.get("duckdb"), "__version__", "") != "2.0.0":
-            gc.freeze()

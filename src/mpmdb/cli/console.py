@@ -1,36 +1,17 @@
 """Results go to standard output; progress and warnings go to standard error."""
 
-import re
 import shutil
 import sys
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
-from pathlib import Path
-from typing import Annotated, Any, TextIO
+from typing import Any, TextIO
 
-import typer
-
-from mpmdb.cli import fitting
-from mpmdb.ground import progress
-
-Db = Annotated[
-    Path | None,
-    typer.Option(
-        metavar="DIR", help="The warehouse's folder. Default: $MPMDB_DB, else ./warehouse."
-    ),
-]
-Output = Annotated[
-    Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write to this file.")
-]
+from mpmdb.cli import text_layout
+from mpmdb.core import progress
+from mpmdb.core.errors import printable
 
 _DIGITS, _FEWER_DIGITS = 7, 5
-_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
-
-
-def _printable(text: str) -> str:
-    """Users' text cannot steer the terminal."""
-    return _CONTROL.sub("�", text)
 
 
 def screen_width(stream: TextIO | None = None) -> int | None:
@@ -39,11 +20,11 @@ def screen_width(stream: TextIO | None = None) -> int | None:
 
 
 def say(text: object = "") -> None:
-    print(fitting.wrap_lines(_printable(str(text)), screen_width()))
+    print(text_layout.wrap_lines(printable(str(text)), screen_width()))
 
 
 def tell(text: object) -> None:
-    lines = fitting.wrap_lines(_printable(str(text)), screen_width(sys.stderr))
+    lines = text_layout.wrap_lines(printable(str(text)), screen_width(sys.stderr))
     print(lines + "\n", end="", file=sys.stderr, flush=True)  # whole, despite Ctrl-C
 
 
@@ -56,7 +37,7 @@ def shown(value: Any, missing: str = "NULL", digits: int = _DIGITS) -> str:
         return f"{value:%Y-%m-%d %H:%M:%S}"
     if isinstance(value, float):
         return min(f"{value:.{digits}g}", f"{value:.{_DIGITS}g}", key=len)
-    return _printable(" ".join(str(value).split()))
+    return printable(" ".join(str(value).split()))
 
 
 def joined(*parts: Any, by: str = ", ") -> str:
@@ -66,9 +47,9 @@ def joined(*parts: Any, by: str = ", ") -> str:
 
 def _cells(
     names: Sequence[str], rows: Sequence[Sequence[Any]], missing: str, digits: int = _DIGITS
-) -> list[fitting.Cells]:
+) -> list[text_layout.Cells]:
     return [
-        fitting.Cells(
+        text_layout.Cells(
             shown(name),
             [shown(row[c], missing, digits) for row in rows],
             any(isinstance(row[c], int | float) and not isinstance(row[c], bool) for row in rows),
@@ -79,7 +60,7 @@ def _cells(
 
 def whole_table(names: Sequence[str], rows: Iterable[Sequence[Any]], missing: str = "NULL") -> str:
     """Aligned columns. Nothing is cut or wrapped, so that a file can be searched."""
-    return fitting.grid(_cells(names, list(rows), missing))
+    return text_layout.grid(_cells(names, list(rows), missing))
 
 
 def fitted_table(
@@ -87,8 +68,8 @@ def fitted_table(
 ) -> str | None:
     """Every column, with text wrapped and if need be fewer digits. None if they do not fit."""
     for digits in _DIGITS, _FEWER_DIGITS:
-        if fitting.fits(columns := _cells(names, rows, missing, digits), width):
-            return fitting.wrapped_grid(columns, width)
+        if text_layout.fits(columns := _cells(names, rows, missing, digits), width):
+            return text_layout.wrapped_grid(columns, width)
     return None
 
 
@@ -108,12 +89,18 @@ def table_text(
     if text := fitted_table(names, values, width, missing):
         return text
     columns = _cells(names, values, missing)
-    return fitting.in_blocks(columns, width) if blocks else fitting.leading(columns, width, keep)
+    return (
+        text_layout.in_blocks(columns, width)
+        if blocks
+        else text_layout.leading(columns, width, keep)
+    )
 
 
 def pairs_text(pairs: Iterable[tuple[str, Any]]) -> str:
     """Names with their values beside them, for standard output."""
-    return fitting.labelled([(shown(name), shown(value)) for name, value in pairs], screen_width())
+    return text_layout.labelled(
+        [(shown(name), shown(value)) for name, value in pairs], screen_width()
+    )
 
 
 def record_texts(
@@ -122,18 +109,7 @@ def record_texts(
     """Each row by itself, with a line for each column."""
     for number, row in enumerate(rows, 1):
         pairs = [(shown(name), shown(value)) for name, value in zip(names, row, strict=True)]
-        yield f"── Row {number} ──\n{fitting.labelled(pairs, width)}"
-
-
-def assignments(given: Sequence[str] | None, option: str) -> dict[str, str]:
-    """The NAME=VALUE pairs of a repeated option."""
-    from mpmdb.ground.errors import MpmdbError
-
-    pairs = [item.partition("=") for item in given or ()]
-    for name, equals, _ in pairs:
-        if not (equals and name.strip()):
-            raise MpmdbError(f"{option} takes NAME=VALUE, not {name + equals!r}.")
-    return {name.strip(): value.strip() for name, _, value in pairs}
+        yield f"── Row {number} ──\n{text_layout.labelled(pairs, width)}"
 
 
 @contextmanager
@@ -159,7 +135,7 @@ def showing_progress() -> Iterator[None]:
     with bars.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
 
         def draw(activity: str, done: int, total: int | None) -> None:
-            description = _printable(activity)
+            description = printable(activity)
             for task in bar.tasks:
                 if task.description == description:
                     return bar.update(task.id, completed=done, total=total)

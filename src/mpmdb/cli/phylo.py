@@ -9,19 +9,27 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mpmdb.cli.building import text_option
-from mpmdb.cli.console import Db, Output, say, tell
-from mpmdb.cli.querying import Format, Params, Recipe, statement, write_result
-from mpmdb.ground.errors import MpmdbError
-from mpmdb.ground.examples import counted_once
-from mpmdb.ground.files import DATABASE_FILE, warehouse_folder
+from mpmdb.cli.arguments import (
+    Db,
+    Format,
+    Output,
+    Params,
+    Recipe,
+    statement,
+    text_option,
+)
+from mpmdb.cli.console import say, tell
+from mpmdb.cli.results import write_result
+from mpmdb.core.errors import MpmdbError
+from mpmdb.core.examples import counted_once
+from mpmdb.core.files import DATABASE_FILE, home_expanded, warehouse_folder
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from mpmdb.phylo import Tree
 
-group = typer.Typer(
+phylo = typer.Typer(
     name="phylo",
     help="Match species to a phylogeny, and compare them on it.",
     no_args_is_help=True,
@@ -39,6 +47,8 @@ Traits = Annotated[
 Lambda = Annotated[
     float | None, text_option("NUMBER", "Fix λ, from 0 to 1. Default: estimate it.", "--lambda")
 ]
+Formula = Annotated[str, typer.Argument(metavar="FORMULA", help='As "log(y) ~ x + group".')]
+Drawn = Annotated[Path | None, text_option("FILE", "Draw the fit: .png, .pdf or .svg.")]
 Dropped = Annotated[Path | None, text_option("FILE", "Write the rows left out, and why.")]
 
 
@@ -79,7 +89,7 @@ class Inputs:
     def phylogeny(self) -> "Tree":
         from mpmdb.query.trees import tree_from_file, tree_named
 
-        folder, path = warehouse_folder(self.db), Path(self.tree).expanduser()
+        folder, path = warehouse_folder(self.db), home_expanded(self.tree)
         if path.is_file() or path.name != self.tree:
             known = folder if (folder / DATABASE_FILE).exists() else None
             tree = tree_from_file(known, path, self.tree_number, self.grafen)
@@ -116,7 +126,7 @@ def _command(function: Callable[..., None]) -> None:
     parameters = [tree, *own, *shared]
     vars(command)["__signature__"] = inspect.Signature(parameters)
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    group.command(function.__name__, help=function.__doc__)(command)
+    phylo.command(function.__name__, help=function.__doc__)(command)
 
 
 def _write(frame: "pd.DataFrame", output: Path | None, form: str | None = None) -> None:
@@ -165,7 +175,7 @@ def signal(given: Inputs, traits: Traits, output: Output = None, dropped: Droppe
     }
     say("\n\n".join(map(str, results.values())))
     if output:
-        columns = "n", "pagel_lambda", "log_likelihood", "p", "blomberg_k"
+        columns = "n", "pagel_lambda", "log_likelihood", "p", "blomberg_k", "blomberg_p"
         rows = [[trait, *(getattr(r, c) for c in columns)] for trait, r in results.items()]
         _write(pd.DataFrame(rows, columns=["trait", *columns]), output)
     _account(pd.concat(r.dropped.assign(trait=trait) for trait, r in results.items()), dropped)
@@ -174,10 +184,11 @@ def signal(given: Inputs, traits: Traits, output: Output = None, dropped: Droppe
 @_command
 def pgls(
     given: Inputs,
-    formula: Annotated[str, typer.Argument(metavar="FORMULA", help='As "log(y) ~ x + group".')],
+    formula: Formula,
     pagel_lambda: Lambda = None,
     output: Output = None,
     dropped: Dropped = None,
+    plot: Drawn = None,
 ) -> None:
     """Regress one trait on others, by generalised least squares. -o saves the coefficients."""
     from mpmdb import phylo
@@ -185,9 +196,39 @@ def pgls(
     result = phylo.pgls(
         given.phylogeny, given.rows, formula, pagel_lambda=pagel_lambda, species=given.species
     )
+    _regression(result, output, dropped, plot)
+
+
+@_command
+def mixed(
+    given: Inputs,
+    formula: Formula,
+    groups: Annotated[
+        list[str] | None, text_option("COLUMN", "Add a random effect, as of study_id.", "--group")
+    ] = None,
+    output: Output = None,
+    dropped: Dropped = None,
+    plot: Drawn = None,
+) -> None:
+    """Regress with several rows to a species. The rows default to population_traits."""
+    from mpmdb import phylo
+
+    if given.query is None and given.recipe is None and given.data is None:
+        given.query = _EVERY_SPECIES.replace("species_summary", "population_traits")
+    result = phylo.mixed(
+        given.phylogeny, given.rows, formula, groups=groups or (), species=given.species
+    )
+    _regression(result, output, dropped, plot)
+
+
+def _regression(result: Any, output: Path | None, dropped: Path | None, plot: Path | None) -> None:
     say(result)
     if output:
         _write(result.coefficients.reset_index(), output)
+    if plot:
+        from mpmdb.plot.regression import fit
+
+        _save(fit(result), plot)
     _account(result.dropped, dropped)
 
 
@@ -218,13 +259,13 @@ def pca(
 
 
 def _save(figure: Any, output: Path) -> None:
-    from mpmdb.cli.exploring import ENDINGS
+    from mpmdb.cli.plot import ENDINGS
+    from mpmdb.core.errors import choose
     from mpmdb.export.tables import output_file
-    from mpmdb.ground.errors import choose
 
     choose("ending for a plot:", output.suffix, ENDINGS)
     with output_file(output) as path:
-        figure.savefig(path, dpi=150)
+        figure.savefig(path)
     tell(f"Wrote {output}")
 
 
@@ -258,6 +299,3 @@ def export(
     result = phylo.export(given.phylogeny, given.rows, output, species=given.species)
     say(result)
     _account(result.dropped, dropped)
-
-
-COMMANDS = (group,)

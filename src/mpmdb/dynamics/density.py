@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mpmdb.ground.errors import MpmdbError, choose
-from mpmdb.ground.stages import cell_mask, stage_vector
+from mpmdb.core.errors import MpmdbError, choose
+from mpmdb.core.stages import cell_mask, stage_vector
 from mpmdb.measure import needs
 from mpmdb.measure.single import Single
 
@@ -16,9 +16,16 @@ Cells = Sequence[tuple[int | str, int | str]]
 class Density:
     """Multiply rates by `response(N)`, where N is the density at the start of the step.
 
-    The rates are all of F, or the `cells` of A given as (row, column) pairs. N is the "total",
-    a sum with `weights` given per stage or as a dict, or the "spawners": each stage weighted by
-    its fecundity, relative to the most fecund stage.
+    Parameters:
+        response: your function of N.
+        cells: the rates, as (row, column) pairs of A. By default, all of F.
+        weights: what N is. The "total"; a sum with one weight per stage, or a dict of them; or the
+            "spawners", which weights each stage by its fecundity relative to the most fecund.
+
+    Examples:
+        >>> crowding = dynamics.Density(lambda n: 1 / (1 + n**2 / 1e6), weights="spawners")
+        >>> frog = db.model("examples:frog")
+        >>> run = frog.project([70, 20, 10], 50, density=crowding)
     """
 
     def __init__(
@@ -59,18 +66,45 @@ def _positive(value: float, name: str) -> None:
 
 
 def logistic(K: float, *, cells: Cells | None = None, weights: Any = "total") -> Density:
-    """The factor max(0, 1 − N/K)."""
+    """The factor max(0, 1 − N/K).
+
+    Parameters:
+        K: the density at which the rates fall to 0.
+        cells, weights: as in `Density`.
+
+    Examples:
+        >>> frog = db.model("examples:frog")
+        >>> run = frog.project([70, 20, 10], 50, density=dynamics.logistic(10_000))
+    """
     _positive(K, "K")
     return Density(lambda N: np.maximum(0, 1 - N / K), cells=cells, weights=weights)
 
 
 def beverton_holt(b: float, *, cells: Cells | None = None, weights: Any = "total") -> Density:
-    """The factor 1 / (1 + bN)."""
+    """The factor 1 / (1 + bN).
+
+    Parameters:
+        b: the strength of crowding. The rates are halved where N is 1 / b.
+        cells, weights: as in `Density`.
+
+    Examples:
+        >>> frog = db.model("examples:frog")
+        >>> run = frog.project([70, 20, 10], 50, density=dynamics.beverton_holt(0.001))
+    """
     _positive(b, "b")
     return Density(lambda N: 1 / (1 + b * N), cells=cells, weights=weights)
 
 
 def ricker(b: float, *, cells: Cells | None = None, weights: Any = "total") -> Density:
-    """The factor exp(−bN)."""
+    """The factor exp(−bN).
+
+    Parameters:
+        b: the strength of crowding. The rates fall to 37% where N is 1 / b.
+        cells, weights: as in `Density`.
+
+    Examples:
+        >>> frog = db.model("examples:frog")
+        >>> run = frog.project([70, 20, 10], 50, density=dynamics.ricker(0.001))
+    """
     _positive(b, "b")
     return Density(lambda N: np.exp(-b * N), cells=cells, weights=weights)

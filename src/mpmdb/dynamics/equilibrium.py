@@ -9,13 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from mpmdb.core.errors import MpmdbError
+from mpmdb.core.stages import distinct_labels
 from mpmdb.dynamics.density import Density, factor_of, weights_of
 from mpmdb.dynamics.projection import pieces
-from mpmdb.ground.errors import MpmdbError
-from mpmdb.ground.stages import distinct_labels
 from mpmdb.measure.resolvent import resolvent
 from mpmdb.measure.single import Single
-from mpmdb.measure.spectrum import Spectrum, spectral_radius
+from mpmdb.measure.spectrum import Spectrum, radius_of_product
 
 _DENSITIES = np.logspace(-9, 18, 5401)  # where roots are looked for
 _MARGIN = 1e-9
@@ -98,7 +98,7 @@ def equilibria(model: Single, density: Density) -> list[Equilibrium]:
 
     found = []
     inverse, declines = resolvent(B[None])
-    gain = float(spectral_radius(M @ inverse)[0]) if declines[0] else 0
+    gain = float(radius_of_product(M[None], inverse)[0]) if declines[0] else 0
     if gain > 0 and (densities := _crossings(density, 1 / gain)):
         A = B + M / gain
         spectrum = Spectrum(A[None])
@@ -116,7 +116,7 @@ def equilibria(model: Single, density: Density) -> list[Equilibrium]:
             "The density response is undefined at zero density. Give it a value there."
         )
     rare = B + _factor(density, 0) * M
-    grows = spectral_radius(rare[None])[0] > 1 + _MARGIN
+    grows = Spectrum(rare[None]).radius[0] > 1 + _MARGIN
     why = (
         "density never stops the population growing" if grows else "a rare population does not grow"
     )

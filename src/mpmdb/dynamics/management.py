@@ -6,11 +6,11 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 import pandas as pd
 
+from mpmdb.core.batch import PARTS
+from mpmdb.core.errors import MpmdbError, choose
+from mpmdb.core.stages import cell_mask, stage_vector
 from mpmdb.dynamics.density import Cells, Density
 from mpmdb.dynamics.projection import simulate
-from mpmdb.ground.batch import PARTS
-from mpmdb.ground.errors import MpmdbError, choose
-from mpmdb.ground.stages import cell_mask, stage_vector
 from mpmdb.measure import needs
 from mpmdb.measure.metrics import METRICS
 from mpmdb.measure.single import Face, Single, scalars, single_of, wrap
@@ -32,9 +32,16 @@ def _action(change: Callable[[Single], Single]) -> Action:
 
 
 def remove(shares: Any) -> Action:
-    """Remove a share of chosen stages before each step: `remove({"adult": 0.5})`.
+    """Remove a share of chosen stages before each step.
 
     Like every action, it can be called on a model to get the changed model.
+
+    Parameters:
+        shares: a dict that gives stages their shares, from 0 to 1.
+
+    Examples:
+        >>> round(dynamics.remove({"adult": 0.5})(db.model("examples:toad")).lambda1, 4)
+        1.2656
     """
 
     def change(model: Single) -> Single:
@@ -47,8 +54,17 @@ def remove(shares: Any) -> Action:
 
 
 def scale(factor: float, *, cells: Cells | None = None, part: str = "A") -> Action:
-    """Multiply rates by a factor: those of one part ("U", "F", "C" or all of "A"), in the
-    `cells` given as (row, column) pairs, or in every cell."""
+    """Multiply rates by a factor.
+
+    Parameters:
+        factor: 0 or more.
+        cells: the rates, as (row, column) pairs. By default, every cell.
+        part: "U", "F", "C", or "A" for all three.
+
+    Examples:
+        >>> round(dynamics.scale(0.5, part="F")(db.model("examples:toad")).lambda1, 4)
+        1.3469
+    """
     if not 0 <= factor < np.inf:
         raise MpmdbError(f"The factor is {factor}. It must be zero or more.")
     part = choose("part", part, PARTS)

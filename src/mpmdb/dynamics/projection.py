@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mpmdb.core import limits
+from mpmdb.core.errors import MpmdbError, whole_number
+from mpmdb.core.stages import distinct_labels, stage_vector
 from mpmdb.dynamics.density import Density, cells_of, factor_of, weights_of
-from mpmdb.ground import limits
-from mpmdb.ground.errors import MpmdbError, whole_number
-from mpmdb.ground.stages import distinct_labels, stage_vector
 from mpmdb.measure import needs
 from mpmdb.measure.single import Single, stack_of
 
@@ -31,7 +31,16 @@ class Simulation:
         )
 
     def trajectory(self, replicate: int = 1) -> pd.DataFrame:
-        """One replicate, as `Model.project` gives it."""
+        """One replicate, as `Model.project` gives it.
+
+        Parameters:
+            replicate: its number, from 1.
+
+        Examples:
+            >>> runs = db.model("examples:frog").simulate([70, 20, 10], 20, 100, sigma=0.3)
+            >>> len(runs.trajectory(2))
+            21
+        """
         n = self._abundance[
             :, whole_number(replicate, "replicate", 1, self._abundance.shape[1]) - 1
         ]
@@ -40,12 +49,29 @@ class Simulation:
         )
 
     def bands(self, quantiles: Sequence[float] = (0.025, 0.5, 0.975)) -> pd.DataFrame:
-        """Quantiles of the total at each time."""
+        """Quantiles of the total at each time.
+
+        Parameters:
+            quantiles: each from 0 to 1.
+
+        Examples:
+            >>> runs = db.model("examples:frog").simulate([70, 20, 10], 20, 100, sigma=0.3)
+            >>> runs.bands([0.1, 0.9]).loc[0].tolist()
+            [100.0, 100.0]
+        """
         found = np.quantile(self._abundance.sum(axis=2), quantiles, axis=1)
         return pd.DataFrame(found.T, self._time, list(quantiles))
 
     def quasi_extinction(self, threshold: float) -> "pd.Series[float]":
-        """At each time, the share of replicates whose total has been at or below the threshold."""
+        """At each time, the share of replicates whose total has been at or below the threshold.
+
+        Parameters:
+            threshold: a number of individuals.
+
+        Examples:
+            >>> mpmdb.Model([[0.5]]).simulate([100], 3, 10).quasi_extinction(25).tolist()
+            [0.0, 0.0, 1.0, 1.0]
+        """
         fallen = np.logical_or.accumulate(self._abundance.sum(axis=2) <= threshold)
         return pd.Series(fallen.mean(axis=1), self._time, name="quasi_extinction")
 
@@ -55,13 +81,29 @@ class Simulation:
 
 
 def growth(trajectory: pd.DataFrame) -> "pd.Series[float]":
-    """The factor by which the total grew in the step up to each time."""
+    """The factor by which the total grew in the step up to each time.
+
+    Parameters:
+        trajectory: the result of `Model.project`.
+
+    Examples:
+        >>> print(dynamics.growth(db.model("examples:frog").project([70, 20, 10], 14))[14].round(3))
+        1.338
+    """
     total = trajectory["total"]
     return (total / total.shift()).iloc[1:].rename("growth")
 
 
 def shares(trajectory: pd.DataFrame) -> pd.DataFrame:
-    """Each stage's share of the total, at each time."""
+    """Each stage's share of the total, at each time.
+
+    Parameters:
+        trajectory: the result of `Model.project`.
+
+    Examples:
+        >>> dynamics.shares(db.model("examples:frog").project([70, 20, 10], 1)).loc[0].tolist()
+        [0.7, 0.2, 0.1]
+    """
     return trajectory.drop(columns="total").div(trajectory["total"], axis=0)
 
 

@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
-from mpmdb.ground.schema.metadata import METADATA
+from mpmdb.core.schema.metadata import METADATA
 from mpmdb.model import Model
 from mpmdb.read.decode.sheet import label
 

@@ -6,14 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from mpmdb.core.batch import PARTS
+from mpmdb.core.errors import MpmdbError
 from mpmdb.export import tables
 from mpmdb.export.columns import metadata_for_r, stage_types_for_r
-from mpmdb.ground.batch import PARTS
-from mpmdb.ground.errors import MpmdbError
 from mpmdb.measure.single import single_of
 from mpmdb.model import Model
-
-_XLSX_CELL, _XLSX_ROWS = 32_767, 1_048_575
 
 
 def _matrix_text(matrix: np.ndarray) -> str:
@@ -52,34 +50,17 @@ def write_parquet(path: Path, models: Sequence[Model], sources: object) -> None:
     pq.write_table(pa.table(typed, names=list(columns)), path)
 
 
-class _Exact(float):
-    """XlsxWriter would round to 16 digits, one too few for some doubles."""
-
-    def __format__(self, spec: str) -> str:
-        return repr(float(self))
-
-
 def write_xlsx(path: Path, models: Sequence[Model], sources: object) -> None:
-    import xlsxwriter
-
-    if len(models) > _XLSX_ROWS:
+    if len(models) > tables.XLSX_ROWS:
         raise MpmdbError(
-            f"A sheet holds {_XLSX_ROWS:,} models at most. Export to .parquet instead."
+            f"A sheet holds {tables.XLSX_ROWS:,} models at most. Export to .parquet instead."
         )
     columns = flat_columns(models)
     for heading, values in columns.items():
         for model, value in zip(models, values, strict=True):
-            if isinstance(value, str) and len(value) > _XLSX_CELL:
+            if isinstance(value, str) and len(value) > tables.XLSX_CELL:
                 raise MpmdbError(
                     f"{heading} of {model.matrix_id} is too long for a spreadsheet's cell. Leave "
                     "it out with --where, or export to .csv, .parquet or .RData."
                 )
-    with xlsxwriter.Workbook(str(path), {"constant_memory": True}) as book:
-        sheet = book.add_worksheet("matrices")
-        sheet.freeze_panes(1, 0)
-        for r, row in enumerate([list(columns), *zip(*columns.values(), strict=True)]):
-            for c, value in enumerate(row):
-                if isinstance(value, str):
-                    sheet.write_string(r, c, value)
-                elif value is not None:
-                    sheet.write_number(r, c, _Exact(value))
+    tables.write_xlsx(path, "matrices", list(columns), zip(*columns.values(), strict=True))

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from mpmdb.core.errors import MpmdbError, choose
+from mpmdb.core.studies import Row
 from mpmdb.export.tables import output_file
-from mpmdb.ground.errors import MpmdbError, choose
-from mpmdb.ground.studies import Row
 from mpmdb.model import Model
 
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from mpmdb.core.batch import PARTS
+from mpmdb.core.releases import SITE
+from mpmdb.core.studies import Row
 from mpmdb.export import xdr
 from mpmdb.export.columns import metadata_columns, metadata_for_r, stage_types_for_r
-from mpmdb.ground.batch import PARTS
-from mpmdb.ground.releases import SITE
-from mpmdb.ground.studies import Row
 from mpmdb.measure.single import single_of
 from mpmdb.model import Model
 

@@ -3,7 +3,7 @@
 import os
 from urllib.parse import urlsplit
 
-from mpmdb.ground.releases import SITE
+from mpmdb.core.releases import SITE
 
 
 def release_url(database: str, version: str | None) -> str:

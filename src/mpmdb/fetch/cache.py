@@ -9,8 +9,8 @@ from pathlib import Path
 
 from platformdirs import user_cache_path
 
-from mpmdb.ground.durable import flush, replace_file
-from mpmdb.ground.files import file_digest, home_expanded
+from mpmdb.core.durable import flush, replace_file
+from mpmdb.core.files import file_digest, home_expanded
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,7 @@ class Cached:
     sha256: str
     downloaded_at: datetime
     validators: dict[str, str]  # the headers of a conditional request
+    resource: str | None  # a digest of the address that sent them, after any redirects
 
 
 def cache_folder() -> Path:
@@ -26,8 +27,12 @@ def cache_folder() -> Path:
     return home_expanded(root).absolute()
 
 
+def address_digest(url: object) -> str:
+    return hashlib.sha256(str(url).encode()).hexdigest()[:16]
+
+
 def folder_for(url: str) -> Path:
-    return cache_folder() / "downloads" / hashlib.sha256(url.encode()).hexdigest()[:16]
+    return cache_folder() / "downloads" / address_digest(url)
 
 
 def load(folder: Path) -> Cached | None:
@@ -36,7 +41,8 @@ def load(folder: Path) -> Cached | None:
         entry = json.loads((folder / "entry.json").read_text("utf-8"))
         path, when = folder / f"{entry['sha256']}.data", datetime.fromisoformat(entry["at"])
         whole = file_digest(path) == entry["sha256"]
-        return Cached(path, entry["sha256"], when, entry["validators"]) if whole else None
+        found = Cached(path, entry["sha256"], when, entry["validators"], entry.get("resource"))
+        return found if whole else None
     except (OSError, ValueError, KeyError):
         return None
 
@@ -49,6 +55,7 @@ def keep(part: Path, new: Cached, old: Cached | None) -> None:
         "sha256": new.sha256,
         "at": new.downloaded_at.isoformat(),
         "validators": new.validators,
+        "resource": new.resource,
     }
     part.write_text(json.dumps(entry), "utf-8")
     replace_file(part, part.with_name("entry.json"))

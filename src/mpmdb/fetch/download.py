@@ -10,17 +10,18 @@ import httpx
 from filelock import FileLock
 from socksio import SOCKSError
 
+from mpmdb.core import limits, progress
+from mpmdb.core.errors import MpmdbError
+from mpmdb.core.files import file_digest, is_web_page
 from mpmdb.fetch import cache, proxies
 from mpmdb.fetch.addresses import public
-from mpmdb.ground import limits, progress
-from mpmdb.ground.errors import MpmdbError
-from mpmdb.ground.files import file_digest, is_web_page
 from mpmdb.read.decode.r import files as r_files
 from mpmdb.read.decode.r.objects import RFormatError
 
 _PASSING_STATUSES = (408, 425, 429, 500, 502, 503, 504)
 _LONGEST_WAIT = 300  # seconds
 _MANUAL = "Or download the file in a browser, and run `mpmdb build FILE`."
+_HEADERS = {"User-Agent": "mpmdb"}
 _VALIDATORS = {"etag": "If-None-Match", "last-modified": "If-Modified-Since"}
 
 
@@ -99,17 +100,27 @@ def _check(part: Path, name: str, release: bool) -> None:
         raise MpmdbError(f"{name} sent something other than a release. Try later. {_MANUAL}")
 
 
-def _request(url: str, part: Path, old: cache.Cached | None) -> dict[str, str] | None:
-    """Fill `part` and return the new validators, or None if the old file is still current."""
-    name = public(url)
-    headers = {"User-Agent": "mpmdb", **(old.validators if old else {})}
-    timeout = _setting("MPMDB_TIMEOUT", 60)
+def _conditions(old: cache.Cached | None, url: httpx.URL) -> dict[str, str]:
+    """A date or a tag speaks of one file, and a redirect may now lead to another."""
+    return old.validators if old and old.resource == cache.address_digest(url) else {}
+
+
+def _request(url: str, part: Path, old: cache.Cached | None) -> httpx.Response | None:
+    """Fill `part` and return the answer, or None if the old file is still current."""
+
+    def set_conditions(request: httpx.Request) -> None:
+        for header in _VALIDATORS.values():
+            request.headers.pop(header, None)
+        request.headers.update(_conditions(old, request.url))
+
+    name, timeout = public(url), _setting("MPMDB_TIMEOUT", 60)
+    hooks = {"request": [set_conditions]}
     try:
         with (
-            httpx.Client(transport=_Routes(), follow_redirects=True, timeout=timeout) as client,
-            client.stream("GET", url, headers=headers) as answer,
+            httpx.Client(transport=_Routes(), timeout=timeout, event_hooks=hooks) as client,
+            client.stream("GET", url, headers=_HEADERS, follow_redirects=True) as answer,
         ):
-            if answer.status_code == 304 and old:
+            if answer.status_code == 304 and _conditions(old, answer.url):
                 return None
             said = f"the server answered {answer.status_code} {answer.reason_phrase}"
             if answer.status_code in _PASSING_STATUSES:
@@ -117,7 +128,7 @@ def _request(url: str, part: Path, old: cache.Cached | None) -> dict[str, str] |
             if answer.status_code != 200:
                 raise MpmdbError(f"{name}: {said}. Check the address or version. {_MANUAL}")
             _receive(answer, part, name)
-            return {new: answer.headers[h] for h, new in _VALIDATORS.items() if h in answer.headers}
+            return answer
     except httpx.TimeoutException:
         raise _Passing(f"the server was silent for {timeout:g} s") from None
     except (httpx.TooManyRedirects, httpx.UnsupportedProtocol, httpx.InvalidURL) as error:
@@ -131,8 +142,8 @@ def _request(url: str, part: Path, old: cache.Cached | None) -> dict[str, str] |
 def _attempt(
     url: str, part: Path, old: cache.Cached | None, pin: str | None, release: bool
 ) -> cache.Cached:
-    validators = _request(url, part, None if pin else old)
-    if validators is None:
+    answer = _request(url, part, None if pin else old)
+    if answer is None:
         assert old is not None
         return old
     _check(part, public(url), release)
@@ -144,7 +155,9 @@ def _attempt(
         )
     same = old is not None and old.sha256 == digest
     when = old.downloaded_at if old and same else datetime.now(UTC).replace(tzinfo=None)
-    new = cache.Cached(part.with_name(f"{digest}.data"), digest, when, validators)
+    validators = {ask: answer.headers[h] for h, ask in _VALIDATORS.items() if h in answer.headers}
+    path, resource = part.with_name(f"{digest}.data"), cache.address_digest(answer.url)
+    new = cache.Cached(path, digest, when, validators, resource)
     cache.keep(part, new, old)
     return new
 

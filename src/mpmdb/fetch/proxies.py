@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from urllib.parse import urlsplit
 
-from mpmdb.ground.errors import MpmdbError
+from mpmdb.core.errors import MpmdbError
 
 # The user's settings, while NO_PROXY is ours. Child processes inherit it.
 _SAVED = "_MPMDB_PROXIES"

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mpmdb.ground import limits
-from mpmdb.ground.batch import SAMPLE_SIZES
-from mpmdb.ground.errors import MpmdbError, choose, whole_number
-from mpmdb.ground.stages import stage_vector
+from mpmdb.core import limits
+from mpmdb.core.batch import SAMPLE_SIZES
+from mpmdb.core.errors import MpmdbError, choose, whole_number
+from mpmdb.core.stages import stage_vector
 from mpmdb.measure import needs
 from mpmdb.measure.conventions import Conventions
 from mpmdb.measure.demography import DEFAULT_CUTOFF, SURVIVAL_MARGIN
@@ -60,11 +60,24 @@ def resample(
     cutoff: float | str = DEFAULT_CUTOFF,
     survival_cap: float | None = None,
 ) -> pd.DataFrame:
-    """The metrics of each replicate, NaN where undefined.
+    """The metrics of the models that other samples of individuals might have given.
 
-    `sample_sizes` is the number of individuals followed in each stage, or one number for all.
-    A model that was built from individual fates has its own. Their fates are multinomial and
-    their births Poisson. The last four arguments are those of `Model.metrics`.
+    Fates are multinomial and births Poisson. A row is a replicate, with NaN where a metric is
+    undefined.
+
+    Parameters:
+        model: a model that is split.
+        sample_sizes: the number of individuals followed in each stage, or one number for all. A
+            model that was built from individual fates has its own.
+        metrics: the names of the metrics to give.
+        replicates: how many samples to draw.
+        seed: the same seed gives the same draws.
+        start, reproduction, cutoff, survival_cap: as in `Model.metrics`.
+
+    Examples:
+        >>> frog = db.model("examples:frog")
+        >>> generate.resample(frog, 200, ["lambda1", "r0"], replicates=50).shape
+        (50, 2)
     """
     single = single_of(model)
     conventions = Conventions.of(single.names, start, reproduction, cutoff, survival_cap)
@@ -104,8 +117,19 @@ def confidence_intervals(
     seed: int = 0,
     **choices: Any,
 ) -> pd.DataFrame:
-    """For each metric: `estimate`, the percentile interval from `lower` to `upper`, and the share
-    of replicates in which it is `defined`. The interval is over those replicates alone."""
+    """Intervals for a model's metrics, from the numbers of individuals behind it.
+
+    Each metric has its `estimate`, the percentile interval from `lower` to `upper`, and the share
+    of replicates in which it is `defined`. The interval is over those replicates alone.
+
+    Parameters:
+        model, sample_sizes, metrics, replicates, seed: as in `resample`.
+        level: the share of replicates inside the interval.
+        choices: those of `Model.metrics`.
+
+    Examples:
+        >>> table = generate.confidence_intervals(db.model("examples:frog"), 200, ["lambda1"])
+    """
     if not 0 < level < 1:
         raise MpmdbError(f"level is {level}. Give a share between 0 and 1, such as 0.95.")
     drawn = resample(model, sample_sizes, metrics, replicates=replicates, seed=seed, **choices)

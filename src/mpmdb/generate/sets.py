@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mpmdb.ground.errors import MpmdbError, choose, counted
-from mpmdb.ground.files import read_toml
+from mpmdb.core.errors import MpmdbError, choose, counted
+from mpmdb.core.files import read_toml
 from mpmdb.measure.single import Single, wrap
 from mpmdb.model import Model
 from mpmdb.synthesis import draws, leslies
@@ -61,11 +61,17 @@ def spec_of(models: ModelSet) -> Spec:
 def random_set(
     spec: str | os.PathLike[str] | Mapping[str, Any] | None = None, /, **keys: Any
 ) -> ModelSet:
-    """The set that a spec describes: a TOML file, a dict, keywords, or keywords over either.
+    """The set of models that a spec describes.
 
-    >>> mortality = {"model": "gompertz", "b0": 0.1, "b1": {"uniform": [0.1, 0.3]}}
-    >>> random_set(model="leslie", n=50, mortality=mortality, fecundity={"model": "step", "a": 3})
-    <ModelSet of 50 models: gompertz mortality, step fecundity>
+    Parameters:
+        spec: the path of a TOML file, or a dict with the same keys.
+        keys: keys of a spec, which take the place of those in `spec`.
+
+    Examples:
+        >>> mortality = {"model": "gompertz", "b0": 0.1, "b1": {"uniform": [0.1, 0.3]}}
+        >>> births = {"model": "step", "a": 3}
+        >>> generate.random_set(model="leslie", n=50, mortality=mortality, fecundity=births)
+        <ModelSet of 50 models: gompertz mortality, step fecundity>
     """
     if spec is None or isinstance(spec, Mapping):
         return ModelSet(parse({**(spec or {}).get("generate", spec or {}), **keys}))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mpmdb.ground.errors import MpmdbError
+from mpmdb.core.errors import MpmdbError
 from mpmdb.measure.single import Single, wrap
 from mpmdb.model import Model
 from mpmdb.synthesis import draws, leslies
@@ -31,16 +31,33 @@ def _curve(role: str, model: str, ages: ArrayLike, parameters: dict[str, float])
 
 
 def hazard(model: str, ages: ArrayLike, **parameters: float) -> np.ndarray:
-    """h(x) of gompertz, gompertz_makeham, weibull, weibull_makeham, siler or exponential.
+    """The force of mortality at each age.
 
-    >>> hazard("gompertz", [0, 5], b0=0.1, b1=0.2).round(4).tolist()
-    [0.1, 0.2718]
+    Parameters:
+        model: "gompertz", "gompertz_makeham", "weibull", "weibull_makeham", "siler" or
+            "exponential".
+        ages: the ages.
+        parameters: those of the curve.
+
+    Examples:
+        >>> generate.hazard("gompertz", [0, 5], b0=0.1, b1=0.2).round(4).tolist()
+        [0.1, 0.2718]
     """
     return _curve("mortality", model, ages, parameters)
 
 
 def fecundity(model: str, ages: ArrayLike, **parameters: float) -> np.ndarray:
-    """f(x) of step, logistic, von_bertalanffy, normal or hadwiger; 0 below the age `maturity`."""
+    """Offspring per individual at each age.
+
+    Parameters:
+        model: "step", "logistic", "von_bertalanffy", "normal" or "hadwiger".
+        ages: the ages.
+        parameters: those of the curve, and `maturity`, below which age it is 0.
+
+    Examples:
+        >>> generate.fecundity("step", [0, 1, 2], a=3, maturity=2).tolist()
+        [0.0, 0.0, 3.0]
+    """
     return _curve("fecundity", model, ages, parameters)
 
 
@@ -62,9 +79,17 @@ def life_table(
     cutoff: float = 0.01,
     integration: str = "trapezoid",
 ) -> pd.DataFrame:
-    """x, hx, lx, qx, px and fecundity, for the ages with lx at or above the cut-off.
+    """The columns x, hx, lx, qx, px and fecundity, from curves of mortality and fecundity.
 
-    Each curve is a dict of `model` and its parameters. `integration` may be "exact".
+    Parameters:
+        mortality: a dict of `model` and its parameters, as `hazard` takes them.
+        fecundity: the same, as `fecundity` takes them.
+        cutoff: keep the ages with at least this survivorship.
+        integration: how the hazard is summed: "trapezoid" or "exact".
+
+    Examples:
+        >>> generate.life_table({"model": "exponential", "c": 2})["lx"].round(3).tolist()
+        [1.0, 0.135, 0.018]
     """
     births = fecundity or {"model": "step", "a": 0}
     _, family, drawn = _one(
@@ -81,7 +106,17 @@ def leslie(
     integration: str = "trapezoid",
     target_lambda: float | None = None,
 ) -> Model:
-    """The Leslie model of that life table, already split. Its last age class is open-ended."""
+    """The Leslie model of a life table, already split. Its last age class is open-ended.
+
+    Parameters:
+        mortality, fecundity, cutoff, integration: as in `life_table`.
+        target_lambda: scale F to give exactly this λ.
+
+    Examples:
+        >>> curves = {"model": "exponential", "c": 0.5}, {"model": "step", "a": 3}
+        >>> round(generate.leslie(*curves, target_lambda=1.1).lambda1, 6)
+        1.1
+    """
     settings = {"cutoff": cutoff, "integration": integration, "target_lambda": target_lambda}
     spec, _, drawn = _one(mortality=mortality, fecundity=fecundity, **settings)
     return wrap(Model, Single(draws.stacks(spec, drawn, 1)[0], describe(spec)))

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from mpmdb.measure.lazy import cached_property
-from mpmdb.measure.walks import WIDTH, Climb, Walk
+from mpmdb.measure.walks import Climb, Walk
 
 MAX_AGE = 1000
 _NEGLIGIBLE = 1e-13
@@ -37,7 +37,11 @@ class Cohort:
 
     def total(self, values: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
         """Each matrix's sum of `values`, which has one entry for each of the chosen rows."""
-        return np.bincount(self.owner[rows], values, len(self.longevity)).astype(float)
+        sums = np.zeros(len(self.longevity))
+        edges = np.searchsorted(self.owner[rows], np.arange(len(sums) + 1))
+        filled = edges[1:] > edges[:-1]
+        sums[filled] = np.add.reduceat(values, edges[:-1][filled], dtype=float)
+        return sums
 
 
 AnyWalk = TypeVar("AnyWalk", bound=Walk | Climb)
@@ -57,7 +61,7 @@ def first_age(
     k, n = shape
     found, ones = Reached(np.full(k, np.nan), np.full(k, np.nan)), np.ones((k, 1, n))
     for walk in walks:
-        for first in range(0, MAX_AGE + 1, WIDTH):
+        while (first := walk.ages.start) <= MAX_AGE:
             alive = walk.totals(ones)[:, 0]
             met = reached(walk, alive)[:, : MAX_AGE + 1 - first]
             ends = np.asarray(met.any(axis=1))
@@ -83,26 +87,32 @@ def follow(
     k = len(survival)
     longevity, weighted, lived, dying = np.full(k, np.nan), np.zeros(k), np.zeros(k), np.zeros(k)
     weights = np.stack([np.ones(survival.shape), survival, fecundity, expectancy], axis=1)
-    pieces = []
+    pieces: list[tuple[np.ndarray, ...]] = []
     for walk in walks:
-        for first in range(0, MAX_AGE + 1, WIDTH):
+        while (first := walk.ages.start) <= MAX_AGE:
             active = walk.active
-            ages = np.arange(first, min(first + WIDTH, MAX_AGE + 1))
+            ages = np.arange(first, min(walk.ages.stop, MAX_AGE + 1))
             lx, next_lx, births, ahead = walk.totals(weights)[:, :, : len(ages)].transpose(1, 0, 2)
 
-            low = lx <= cutoff * (1 + TIE) if last_ages is None else ages >= last_ages[active, None]
-            ends = np.isnan(longevity[active]) & low.any(axis=1)
-            longevity[active[ends]] = first + low[ends].argmax(axis=1)
-            i, x = np.nonzero(~(ages > longevity[active, None]))
+            at = np.flatnonzero(np.isnan(longevity[active]))  # the tables that are still open
+            own = active[at]
+            low = (
+                lx[at] <= cutoff * (1 + TIE) if last_ages is None else ages >= last_ages[own, None]
+            )
+            ends = low.any(axis=1)
+            longevity[own[ends]] = first + low[ends].argmax(axis=1)
+            i, x = np.nonzero(~(ages > longevity[own, None]))
+            i = at[i]
             pieces.append((active[i], first + x, lx[i, x], next_lx[i, x], births[i, x]))
 
             # Σ q(x) T(x) equals Σ l(y) Q(y), with Q the running sum of q: one pass does it.
-            alive = lx * (ages < MAX_AGE)
-            q = 1 - np.divide(next_lx, lx, out=np.zeros(lx.shape), where=lx > 0)
-            running = dying[active, None] + q.cumsum(axis=1)
-            dying[active] = running[:, -1]
-            weighted[active] += (alive * running).sum(axis=1)
-            lived[active] += alive.sum(axis=1)
+            alive = lx[:, : MAX_AGE - first]
+            running = (1 - next_lx / np.where(lx > 0, lx, np.inf)).cumsum(axis=1)
+            total = alive.sum(axis=1)
+            weighted[active] += np.einsum("kx,kx->k", alive, running[:, : MAX_AGE - first])
+            weighted[active] += dying[active] * total
+            dying[active] += running[:, -1]
+            lived[active] += total
 
             go_on = np.isnan(longevity[active]) | (ahead[:, -1] > _NEGLIGIBLE * lived[active])
             if not go_on.any():

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mpmdb.ground.batch import Stack, clonal_or_zero
-from mpmdb.ground.errors import MpmdbError
-from mpmdb.ground.stages import stage_indices
+from mpmdb.core.batch import Stack, clonal_or_zero
+from mpmdb.core.errors import MpmdbError
+from mpmdb.core.stages import stage_indices
 from mpmdb.measure import needs
 from mpmdb.measure.demography import first_active
 from mpmdb.measure.single import Single, stack_of
@@ -65,9 +65,10 @@ def same_stages(stack: Stack, starts: np.ndarray, by_type: bool) -> np.ndarray:
     return np.asarray(~differs.any(axis=1))
 
 
-def mean_model(members: Sequence[Single]) -> Single:
+def mean_model(members: Sequence[Single], fill_gaps: bool = False) -> Single:
     """The mean, with the metadata that all its members share."""
-    mean = mean_matrices(stack_of(members), np.array([0]))
+    stack, starts = stack_of(members), np.array([0])
+    mean = mean_matrices(gaps_filled(stack, starts) if fill_gaps else stack, starts)
     shared = dict(set.intersection(*(set(m.metadata.items()) for m in members)))
     inferred = any(m.metadata["split_method"] == "inferred" for m in members)
     method = "none" if not mean.has_split[0] else "inferred" if inferred else "published"

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mpmdb.ground import limits
-from mpmdb.ground.batch import MATCH_TOLERANCE, Stack
-from mpmdb.ground.errors import MpmdbError, choose, whole_number
-from mpmdb.ground.stages import stage_index, stage_vector
+from mpmdb.core import limits
+from mpmdb.core.batch import MATCH_TOLERANCE, Stack
+from mpmdb.core.errors import MpmdbError, choose, whole_number
+from mpmdb.core.stages import stage_index, stage_vector
 from mpmdb.measure.cohort import TIE
 from mpmdb.measure.demography import DEFAULT_CUTOFF, OFFSPRING, PLATEAU, Demography
 

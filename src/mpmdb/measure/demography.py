@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpmdb.ground.batch import MATCH_TOLERANCE, Stack, clonal_or_zero
+from mpmdb.core.batch import MATCH_TOLERANCE, Stack, clonal_or_zero
 from mpmdb.measure import leslie
 from mpmdb.measure.amplification import Extremes, transient_bounds
 from mpmdb.measure.cohort import TIE, Cohort, first_age, follow
 from mpmdb.measure.lazy import cached_property
 from mpmdb.measure.plateau import Plateau, plateau
 from mpmdb.measure.resolvent import left_times, radius_below, resolvent, times
-from mpmdb.measure.spectrum import Spectrum, spectral_radius
+from mpmdb.measure.spectrum import Spectrum, radius_of_product
 from mpmdb.measure.walks import walks
 
 SURVIVAL_MARGIN = 1e-6
@@ -49,6 +49,14 @@ def _only(M: np.ndarray, known: np.ndarray) -> np.ndarray:
     return M if known.all() else np.where(known[:, None, None], M, 0.0)
 
 
+def _differ(M: np.ndarray, A: np.ndarray, tolerance: float, least: float) -> np.ndarray:
+    """Where some entry is further from A's than the tolerance times max(least, a)."""
+    differ: np.ndarray = (M != A).any(axis=(1, 2))
+    M, A = M[differ], A[differ]
+    differ[differ] = ~(np.abs(M - A) <= tolerance * np.maximum(least, A)).all(axis=(1, 2))
+    return differ
+
+
 class Demography:
     """A stack under one set of choices: who starts, what counts as reproduction, the cut-off.
 
@@ -81,8 +89,7 @@ class Demography:
 
     @cached_property
     def matching(self) -> np.ndarray:
-        gap = np.abs(self.U + self.F + self.C - self.A)
-        return np.asarray((gap <= (MATCH_TOLERANCE + TIE) * np.maximum(1, self.A)).all(axis=(1, 2)))
+        return ~_differ(self.U + self.F + self.C, self.A, MATCH_TOLERANCE + TIE, 1)
 
     @cached_property
     def r_known(self) -> np.ndarray:
@@ -229,7 +236,7 @@ class Demography:
 
     @cached_property
     def r0(self) -> np.ndarray:
-        return spectral_radius(self.R @ self.N)
+        return radius_of_product(self.R, self.N)
 
     @cached_property
     def renewal(self) -> Renewal:
@@ -239,8 +246,7 @@ class Demography:
 
         found = results(self.spectrum, self.R)
         total = self.U + self.R
-        differs = (np.abs(total - self.A) > 5e-16 * self.A).any(axis=(1, 2))
-        differs &= self.r_known & ~self.immortal
+        differs = _differ(total, self.A, 5e-16, 0) & self.r_known & ~self.immortal
         if differs.any():
             own = results(Spectrum(total[differs]), self.R[differs])
             for whole, part in zip(found, own, strict=True):

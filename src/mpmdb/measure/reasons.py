@@ -9,7 +9,8 @@ REASONS = {
     "lambda_zero": "λ is zero: the life cycle has no loop",
     "lambda_not_simple": "two or more classes of stages tie for λ",
     "not_primitive": "A is reducible or cyclic",
-    "not_settled": "the transient lasts more than 200,000 steps",
+    "not_settled": "the transient lasts more than 200,000 steps, or a simulation's standard error "
+    "is above 0.1",
     "no_second_root": "A has no second root that differs from zero",
     "ill_conditioned": "rounding in the last digits of the entries would change the value",
     "no_survival": "no stage has any survival",
@@ -37,6 +38,20 @@ REASONS = {
     "no_group": "every column that defines the group is NULL, so nothing ties its matrices",
     "excluded": "a table of corrections excludes every matrix of the population or group",
     "missing_matrix": "a matrix that the group names is no longer in the warehouse",
-    "too_few_matrices": "the population has fewer than three individual matrices",
+    "too_few_matrices": "there are fewer than three yearly matrices, or for a standard deviation "
+    "fewer than two",
     "dies_out": "some run of the population's matrices leaves nobody alive",
+    "unfit_mean": "no population of the species has a mean matrix that is analysis-ready",
+    "too_few_populations": "fewer than two of the species' populations have the trait",
+    "strict_elsewhere": "the species has this trait without the assumptions that this row needs",
+    "never_damped": "the damping ratio is 1, so the stage structure never settles",
+}
+# Those that the climate tables and the recipe `weather` give.
+OTHER_REASONS = {
+    "doubted_place": "the audit doubts the site's coordinates",
+    "outside_raster": "the site lies outside the raster",
+    "no_data": "the raster has no data at the site, as at sea",
+    "no_year": "the matrix has no start year",
+    "no_month": "the matrix has no census month; give one with --param month=N",
+    "outside_series": "the rasters lack some month of the census interval",
 }

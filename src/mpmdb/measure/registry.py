@@ -1,13 +1,13 @@
 """How a flag or metric is declared. One decorated function gives its values, column and docs."""
 
-import inspect
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from mpmdb.ground.schema.column import Column, SqlType
+from mpmdb.core.docstrings import docstring
+from mpmdb.core.schema.column import Column, SqlType
 from mpmdb.measure.demography import Demography
 from mpmdb.measure.reasons import REASONS
 
@@ -25,14 +25,15 @@ def need(reason: str, met: Function) -> Needs:
     return ((reason, met),)
 
 
-def unmet(needs: Needs, d: Demography, seen: dict[Function, np.ndarray]) -> np.ndarray:
+def unmet(needs: Needs, d: Demography, seen: dict[Needs, np.ndarray]) -> np.ndarray:
     """For each matrix, the position in REASON_CODES of the first need that it fails."""
-    reasons = np.zeros(d.k, dtype=np.int8)
-    for reason, met in reversed(needs):
-        if met not in seen:
-            seen[met] = ~met(d)
-        reasons[seen[met]] = REASON_CODES.index(reason)
-    return reasons
+    if not needs:
+        return np.zeros(d.k, dtype=np.int8)
+    if needs not in seen:  # most metrics share their first needs
+        (reason, met), reasons = needs[-1], unmet(needs[:-1], d, seen)
+        reasons[(reasons == 0) & ~met(d)] = REASON_CODES.index(reason)
+        seen[needs] = reasons
+    return seen[needs].copy()
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Metric:
     sections: dict[str, str]  # Formula, Reference, R and Differs, from the docstring
 
     def evaluate(
-        self, d: Demography, seen: dict[Function, np.ndarray]
+        self, d: Demography, seen: dict[Needs, np.ndarray]
     ) -> tuple[np.ndarray, np.ndarray]:
         """Floats with NaN where the value is undefined, and the reasons."""
         reasons = unmet(self.needs, d, seen)
@@ -65,9 +66,7 @@ def _declare(
     high: float | None = None,
 ) -> Callable[[Function], Function]:
     def register(function: Function) -> Function:
-        meaning, *rest = (
-            " ".join(s.split()) for s in _SECTION.split(inspect.getdoc(function) or "")
-        )
+        meaning, *rest = (" ".join(s.split()) for s in _SECTION.split(docstring(function)))
         column = Column(function.__name__, kind, meaning, unit, low=low, high=high)
         sections = dict(zip(rest[::2], rest[1::2], strict=True))
         registry[column.name] = Metric(column, function, needs, sections)

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from mpmdb.ground.batch import Stack
+from mpmdb.core.batch import Stack
 from mpmdb.measure.demography import Demography
-from mpmdb.measure.registry import Function, Metric
+from mpmdb.measure.registry import Metric, Needs
 
 Columns = dict[str, np.ndarray]
 
@@ -15,11 +15,17 @@ Columns = dict[str, np.ndarray]
 def evaluate(d: Demography, metrics: Iterable[Metric]) -> tuple[Columns, Columns]:
     """The values, NaN where undefined, and the position in REASON_CODES of each reason."""
     values, reasons = {}, {}
-    seen: dict[Function, np.ndarray] = {}
+    seen: dict[Needs, np.ndarray] = {}
     for metric in metrics:
         name = metric.column.name
         values[name], reasons[name] = metric.evaluate(d, seen)
     return values, reasons
+
+
+def in_order_of_owner(parts: list[Columns]) -> Columns:
+    """Join sets of the same columns."""
+    order = np.argsort(np.concatenate([part["owner"] for part in parts]), kind="stable")
+    return {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
 
 
 def _finite(values: np.ndarray, known: np.ndarray | bool = True) -> np.ndarray:
@@ -28,12 +34,21 @@ def _finite(values: np.ndarray, known: np.ndarray | bool = True) -> np.ndarray:
 
 @np.errstate(all="ignore")
 def per_stage(d: Demography) -> Columns:
+    later = np.tri(d.n, k=-1)
+    fates = {
+        "growth": np.einsum("kij,ij->kj", d.U, later),
+        "shrinkage": np.einsum("kij,ji->kj", d.U, later),
+        "stasis": np.einsum("kjj->kj", d.U),
+    }
     columns = {
         "stage": np.tile(np.arange(1, d.n + 1), (d.k, 1)),
         "stable_stage": d.spectrum.w,
         "reproductive_value": d.spectrum.v,
         "survival": _finite(d.survival, d.u_known[:, None]),
         "life_expectancy": _finite(d.expectancy, d.mortal[:, None]),
+        **{name: _finite(U / d.survival, d.u_known[:, None]) for name, U in fates.items()},
+        "fecundity": _finite(d.F.sum(axis=1), d.f_known[:, None]),
+        "clonality": _finite(d.C.sum(axis=1), d.c_known[:, None]),
     }
     return {"owner": np.repeat(np.arange(d.k), d.n)} | {k: v.ravel() for k, v in columns.items()}
 

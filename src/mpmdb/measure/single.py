@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mpmdb.ground.batch import PARTS, Stack
-from mpmdb.ground.errors import MpmdbError
+from mpmdb.core.batch import PARTS, Stack
+from mpmdb.core.errors import MpmdbError
 from mpmdb.measure import results
 from mpmdb.measure.conventions import Conventions
 from mpmdb.measure.demography import Demography

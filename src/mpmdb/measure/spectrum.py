@@ -201,10 +201,10 @@ class Spectrum:
         return second, sure
 
 
-def spectral_radius(M: np.ndarray) -> np.ndarray:
-    """The spectral radii alone. With one non-zero row, the radius is its diagonal entry."""
-    radius: np.ndarray = np.trace(M, axis1=1, axis2=2)
-    several = (M != 0).any(axis=2).sum(axis=1) > 1
+def radius_of_product(R: np.ndarray, N: np.ndarray) -> np.ndarray:
+    """The spectral radii of RN. Where R has one non-zero row, that is the trace."""
+    radius: np.ndarray = np.einsum("kij,kji->k", R, N)
+    several = R.any(axis=2).sum(axis=1) > 1
     if several.any():
-        radius[several] = Spectrum(M[several]).radius
+        radius[several] = Spectrum(R[several] @ N[several]).radius
     return radius

@@ -6,7 +6,12 @@ import numpy as np
 
 from mpmdb.measure.leslie import rungs
 
-WIDTH = 32  # ages per block; a power of two
+_NARROWEST, _WIDEST = 32, 128  # ages per block; powers of two
+
+
+def _next_block(ages: range) -> range:
+    """Most cohorts end in the first blocks, and the few that go on take longer strides."""
+    return range(ages.stop, ages.stop + min(ages.stop, _WIDEST))
 
 
 class Walk:
@@ -14,18 +19,19 @@ class Walk:
 
     def __init__(self, U: np.ndarray, start: np.ndarray, active: np.ndarray) -> None:
         self.active = active  # the matrices still followed
-        self.states = np.empty((len(active), U.shape[1], WIDTH))
+        self.ages = range(_NARROWEST)  # of the block
+        self.states = np.empty((len(active), U.shape[1], _NARROWEST))
         self.states[:, :, 0] = start[active]
         self._leap, known = U[active], 1
-        while known < WIDTH:
+        while known < _NARROWEST:
             self.states[:, :, known : 2 * known] = self._leap @ self.states[:, :, :known]
             known *= 2
-            if known < WIDTH:
+            if known < _NARROWEST:
                 self._leap = self._leap @ self._leap
         self._halfway = True  # the last squaring waits, since most cohorts end in one block
 
     def totals(self, weights: np.ndarray) -> np.ndarray:
-        """Σ weight · n(x), (active, m, WIDTH), for weights of shape (k, m, n)."""
+        """Σ weight · n(x), (active, m, ages), for weights of shape (k, m, n)."""
         return np.asarray(weights[self.active] @ self.states)
 
     def advance(self, keep: np.ndarray) -> None:
@@ -35,18 +41,22 @@ class Walk:
             )
         if self._halfway:
             self._leap, self._halfway = self._leap @ self._leap, False
-        self.states = self._leap @ self.states
+        self.ages, self.states = _next_block(self.ages), self._leap @ self.states
+        if len(self.ages) > self.states.shape[2]:
+            self.states = np.concatenate([self.states, self._leap @ self.states], axis=2)
+            self._halfway = True
 
 
 class Climb:
     """An age-classified U and a start in one class, so that all are in one class at each age."""
 
     def __init__(self, U: np.ndarray, start: np.ndarray, active: np.ndarray) -> None:
-        self.active, self._rungs = active, rungs(U)
+        self.active, self.ages, self._rungs = active, range(_NARROWEST), rungs(U)
         self._fill(start[active].argmax(axis=1), start[active].max(axis=1))
 
     def _fill(self, stage: np.ndarray, alive: np.ndarray) -> None:
-        self._stage = np.minimum(stage[:, None] + np.arange(WIDTH + 1), self._rungs.shape[1] - 1)
+        climbed = stage[:, None] + np.arange(len(self.ages) + 1)
+        self._stage = np.minimum(climbed, self._rungs.shape[1] - 1)
         survival = self._rungs[self.active[:, None], self._stage[:, :-1]]
         self._alive = np.column_stack([alive, survival]).cumprod(axis=1)
 
@@ -55,7 +65,7 @@ class Climb:
         return np.asarray((chosen * self._alive[:, :-1, None]).transpose(0, 2, 1))
 
     def advance(self, keep: np.ndarray) -> None:
-        self.active = self.active[keep]
+        self.active, self.ages = self.active[keep], _next_block(self.ages)
         self._fill(self._stage[keep, -1], self._alive[keep, -1])
 
 

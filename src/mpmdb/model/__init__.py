@@ -1,5 +1,5 @@
 """One matrix: a thin face on the layers below."""
 
-from mpmdb.model.face import Model
+from mpmdb.model.model import Model
 
 __all__ = ["Model"]

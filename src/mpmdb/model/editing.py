@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mpmdb.ground.batch import clonal_or_zero
-from mpmdb.ground.errors import MpmdbError
+from mpmdb.core.batch import clonal_or_zero
+from mpmdb.core.errors import MpmdbError
 from mpmdb.measure.single import Single, single_of, wrap
-from mpmdb.model.face import Model
+from mpmdb.model.model import Model
 
 Entries = Mapping[tuple[int, int], float]
 

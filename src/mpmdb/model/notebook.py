@@ -4,7 +4,7 @@ from html import escape
 
 import pandas as pd
 
-from mpmdb.ground.studies import study_text
+from mpmdb.core.studies import study_text
 from mpmdb.measure.metrics import METRICS
 from mpmdb.measure.reasons import REASONS
 from mpmdb.measure.registry import REASON_CODES

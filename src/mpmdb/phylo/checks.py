@@ -6,21 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from mpmdb.ground.errors import MpmdbError, counted
+from mpmdb.core.errors import MpmdbError, counted, some
 from mpmdb.phylo.nodes import Nodes
 from mpmdb.phylo.parse import Parsed
 
 # No unit of time or of change gives lengths outside these. Such numbers come from a damaged file.
 _VANISHING, _VAST = 1e-100, 1e100
 _ROUNDING = 1e-12  # of the longest branch
-_EXAMPLES = 3
-
-
-def some(names: Iterable[object]) -> str:
-    """The first few, for a message."""
-    listed = list(map(str, names))
-    more = f" and {len(listed) - _EXAMPLES:,} more" if len(listed) > _EXAMPLES else ""
-    return ", ".join(listed[:_EXAMPLES]) + more
 
 
 def _refuse(nodes: Nodes, wrong: np.ndarray, what: str, place: str) -> None:

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from mpmdb.ground.errors import MpmdbError
-from mpmdb.ground.files import read_file
-from mpmdb.ground.options import Options
+from mpmdb.core.errors import MpmdbError
+from mpmdb.core.files import read_file
+from mpmdb.core.options import Options
 from mpmdb.read.decode.text import decode
-from mpmdb.read.found import Findings, NoMatrixError
+from mpmdb.read.findings import Findings, NoMatrixError
 
 _DELIMITERS = "\t;,"
 

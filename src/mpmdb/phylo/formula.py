@@ -9,7 +9,7 @@ from numbers import Number
 import numpy as np
 import pandas as pd
 
-from mpmdb.ground.errors import MpmdbError
+from mpmdb.core.errors import MpmdbError
 from mpmdb.phylo.rows import column
 
 _TRANSFORMS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
@@ -19,6 +19,7 @@ _TRANSFORMS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "log1p": np.log1p,
     "sqrt": np.sqrt,
 }
+MOST_TERMS = 1000
 _AS_CATEGORY = ("factor", "as.factor", "C")
 _NAME = r"`[^`]+`|[^\W\d][\w.]*"
 _VARIABLE = re.compile(rf"([\w.]+)\s*\(\s*({_NAME})\s*\)|({_NAME})")
@@ -124,8 +125,17 @@ def _canonical(text: str, formula: str) -> str:
     return f"{found[1]}({name})" if found[1] else name
 
 
+def _check_size(terms: int) -> None:
+    if terms > MOST_TERMS:
+        raise MpmdbError(
+            f"The formula has more than {MOST_TERMS:,} terms, since each * doubles them. Join the "
+            "variables with +, and name the interactions that you need with a colon."
+        )
+
+
 def _terms(text: str, formula: str) -> Iterator[tuple[str, ...]]:
     crossed = [[_canonical(x, formula) for x in _split(part, ":")] for part in _split(text, "*")]
+    _check_size(2 ** len(crossed) - 1)
     for size in range(1, len(crossed) + 1):
         for chosen in combinations(crossed, size):
             yield tuple(dict.fromkeys(name for part in chosen for name in part))
@@ -139,4 +149,5 @@ def parse_formula(formula: str) -> Formula:
     for part in _split(sides[1], "+"):
         for term in _terms(part, formula) if part != "1" else ():
             terms.setdefault(frozenset(term), term)
+        _check_size(len(terms))
     return Formula(_canonical(sides[0], formula), sorted(terms.values(), key=len))

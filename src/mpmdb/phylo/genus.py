@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from mpmdb.core.names import clean, is_animal
 from mpmdb.phylo.lookup import Lookup
-from mpmdb.phylo.names import clean, is_animal
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from difflib import SequenceMatcher, get_close_matches
 from functools import cached_property
 
-from mpmdb.phylo.names import Name, clean, spaced
+from mpmdb.core.names import Name, clean
 from mpmdb.phylo.nodes import Nodes
 
 # difflib's ratios. The first allows about two letters in a binomial, and the second keeps them
@@ -37,7 +37,9 @@ class Lookup:
     @cached_property
     def by_label(self) -> Tips:
         labels = ((self.nodes.labels[tip], tip) for tip in self.nodes.tips.tolist())
-        return _grouped((key, tip) for label, tip in labels for key in {label, spaced(label)})
+        return _grouped(
+            (key, tip) for label, tip in labels for key in {label, label.replace("_", " ")}
+        )
 
     @cached_property
     def by_name(self) -> Tips:
@@ -52,8 +54,8 @@ class Lookup:
         return _grouped((name.genus, tip) for tip, name in self.names.items())
 
     @cached_property
-    def _by_part(self) -> Tips:
-        return _grouped((key, tip) for tip, name in self.names.items() for key in _parts(name))
+    def _spellings(self) -> "Spellings":
+        return Spellings(self.names)
 
     def named(self, text: str) -> list[int]:
         """The tips of that name, exactly or else after cleaning."""
@@ -69,12 +71,25 @@ class Lookup:
 
     def near(self, name: Name) -> str | None:
         """The label that is spelt most like the name, if any comes close."""
-        tips = (tip for key in _parts(name) for tip in self._by_part.get(key, ()))
-        spellings = {self.names[tip].species: tip for tip in sorted(tips, reverse=True)}
+        tip = self._spellings.near(name)
+        return None if tip is None else self.nodes.labels[tip]
+
+
+class Spellings:
+    """Numbered names, among which to look for a misspelling."""
+
+    def __init__(self, names: dict[int, Name]) -> None:
+        self._names = names
+        self._by_part = _grouped((key, i) for i, name in names.items() for key in _parts(name))
+
+    def near(self, name: Name) -> int | None:
+        """Return the number of the one that is spelt most like a name, if any comes close."""
+        numbers = (i for key in _parts(name) for i in self._by_part.get(key, ()))
+        spellings = {self._names[i].species: i for i in sorted(numbers, reverse=True)}
         for close in get_close_matches(name.species, spellings, cutoff=_NEAR):
             words = zip(name.species.split(), close.split(), strict=False)
             if all(SequenceMatcher(None, *pair).ratio() >= _NEAR_WORD for pair in words):
-                return self.nodes.labels[spellings[close]]
+                return spellings[close]
         return None
 
 

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
-from mpmdb.phylo.checks import some
+from mpmdb.core.errors import some
+from mpmdb.core.names import clean
 from mpmdb.phylo.genus import Genera
 from mpmdb.phylo.lookup import Lookup
-from mpmdb.phylo.names import clean
 
 How = Literal["exact", "cleaned", "synonym", "binomial", "author", "genus"]
 # In the order in which they are tried, which is also that of their claim to a tip.

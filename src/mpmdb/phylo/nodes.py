@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mpmdb.ground.errors import MpmdbError
+from mpmdb.core.errors import MpmdbError
 
 NO_PARENT = -1
 MAX_COVARIANCE_TIPS = 8000  # half a gigabyte

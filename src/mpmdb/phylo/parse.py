@@ -13,13 +13,15 @@ from typing import Any
 
 import numpy as np
 
-from mpmdb.ground.errors import MpmdbError, counted
+from mpmdb.core.errors import MpmdbError, counted, some
 from mpmdb.phylo.nodes import NO_PARENT, Nodes
 
 _COMMENT = r"\[(?:[^\[\]]++|\[[^\[\]]*+\])*+\]"
 _QUOTED = r"(?<![\w.])'(?:[^']++|'')*+'"
 _BLANK = rf"(?:\s++|{_COMMENT})*+"
 _STATEMENT = re.compile(rf"(?:[^;'\[]++|{_QUOTED}|{_COMMENT}|['\[])++;?")
+_ENTRY = re.compile(rf"(?:[^,'\[]++|{_QUOTED}|{_COMMENT}|['\[])++")
+_WORD = re.compile(rf"{_QUOTED}|{_COMMENT}|[^\s\[]++")
 _FIRST_WORD = re.compile(rf"{_BLANK}(\w*)")
 _TREE_NAME = re.compile(rf"(?:[^='\[]++|{_QUOTED}|{_COMMENT})*+=")
 _OPENING = re.compile(rf"(?:[^(\[]++|{_COMMENT})*+\(")
@@ -47,23 +49,38 @@ def _words(text: str) -> list[str]:
     return [token for token in tokens if token not in (",", ";")]
 
 
+def _translation(text: str, place: str) -> dict[str, str]:
+    """Commas end the entries, so a name may hold spaces without quotes, as ape writes it."""
+    pairs = []
+    for entry in _ENTRY.findall(text.removesuffix(";")):
+        words = [word for word in _WORD.findall(entry) if word[0] != "["]
+        words = [w[1:-1].replace("''", "'") if re.fullmatch(_QUOTED, w) else w for w in words]
+        if len(words) % 2 == 0 and all(map(str.isdecimal, words[::2])):  # commas may be left out
+            pairs += list(zip(words[::2], words[1::2], strict=True))
+        else:
+            pairs.append((words[0], " ".join(words[1:])))
+    names = dict(pairs)
+    if len(names) < len(pairs) or not all(names.values()):
+        raise MpmdbError(
+            f"{place}: its TRANSLATE table repeats a number, or has one with no name. Give each "
+            "number once, and put names that hold commas in 'single quotes'."
+        )
+    return names
+
+
 def _nexus_trees(text: str, place: str) -> Iterator[Statement]:
-    block, names = "", dict[str, str]()
+    block, taxa, names = "", dict[str, str](), dict[str, str]()
     for statement in _STATEMENT.findall(text):
         first = _FIRST_WORD.match(statement)
         command, rest = (first[1].lower(), statement[first.end() :]) if first else ("", "")
         if command == "begin":
             block = "".join(_words(rest)).lower()
         elif command == "taxlabels":
-            names = {str(number): name for number, name in enumerate(_words(rest), 1)}
+            names = taxa = {str(number): name for number, name in enumerate(_words(rest), 1)}
         elif block == "trees" and command == "translate":
-            words = _words(rest)
-            if len(words) % 2 or len(set(words[::2])) < len(words) // 2:
-                raise MpmdbError(
-                    f"{place}: its TRANSLATE table is not pairs of a number and a name. Put "
-                    "names that hold spaces or punctuation in 'single quotes'."
-                )
-            names = dict(zip(words[::2], words[1::2], strict=True))
+            given = _translation(rest, place)
+            used = set(given.values())
+            names = {key: name for key, name in taxa.items() if name not in used} | given
         elif block == "trees" and command in ("tree", "utree") and (name := _TREE_NAME.match(rest)):
             yield Statement(rest[name.end() :], names)
 
@@ -140,6 +157,9 @@ def parse(text: str, place: str, number: int | None = None) -> Parsed:
     if len(statements) > 1:
         how = "" if number else " Choose another with --tree-number (in Python, tree_number=)."
         notes.append(f"{place} holds {len(statements):,} trees; this is tree {number or 1}.{how}")
+    tips = (nodes.labels[tip] for tip in nodes.tips)
+    if statement.names and (bare := [tip for tip in tips if tip.isdecimal()]):
+        notes.append(f"{place} gives no name for the tips {some(bare)}, which keep their numbers.")
     if _UNROOTED.search(statement.newick):
         notes.append(
             "The tree is marked as unrooted, and is taken as rooted where the file starts it. "

@@ -6,6 +6,9 @@ from html import escape
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
+
+from mpmdb.phylo.design import Terms
 
 _SMALLEST_P = 1e-300
 
@@ -21,7 +24,7 @@ def _p(value: float) -> str:
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
     _title: str
-    n: int  # species used
+    n: int  # species used; in a mixed model, rows
     pagel_lambda: float
     log_likelihood: float
     dropped: pd.DataFrame  # `species` and `reason` for each other row, under the data's index
@@ -62,23 +65,71 @@ class Signal(Result):
 
     p: float  # of the likelihood-ratio test against λ = 0
     blomberg_k: float
+    blomberg_p: float  # the share of shuffles among the tips that give a K as high
 
     def _figures(self) -> Mapping[str, str]:
         more = {"p, against λ = 0": _p(self.p), "Blomberg's K": _number(self.blomberg_k)}
-        return {**super()._figures(), **more}
+        return {**super()._figures(), **more, "p, against no signal": _p(self.blomberg_p)}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class PGLS(Result):
-    """A regression by generalised least squares."""
-
+class Regressed(Result):
     coefficients: pd.DataFrame  # estimate, se, t and p of each term, the intercept first
-
-    def _figures(self) -> Mapping[str, str]:
-        return {**super()._figures(), "Residual df": f"{self.n - len(self.coefficients):,}"}
+    _terms: Terms
 
     def _table(self) -> pd.DataFrame:
         return self.coefficients.map(_number).assign(p=self.coefficients["p"].map(_p))
+
+
+def terms_of(result: Regressed) -> Terms:
+    return result._terms  # noqa: SLF001 (this opens a result to the plots)
+
+
+def interval_of(result: Regressed) -> tuple[pd.Series, pd.Series]:
+    """Return the ends of each coefficient's 95% interval."""
+    table = result.coefficients
+    reach = float(stdtrit(terms_of(result).freedom, 0.975)) * table["se"]
+    return table["estimate"] - reach, table["estimate"] + reach
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PGLS(Regressed):
+    """A regression by generalised least squares.
+
+    `r_squared` is the share of the variation about the mean that the terms explain, at the fitted
+    λ. `pagel_lambda_interval` is λ's 95% interval, from its likelihood. `residuals` are each
+    species' value less its fitted one.
+    """
+
+    r_squared: float
+    pagel_lambda_interval: tuple[float, float]
+    residuals: pd.Series
+
+    def _figures(self) -> Mapping[str, str]:
+        figures, (low, high) = dict(super()._figures()), self.pagel_lambda_interval
+        if not np.isnan(low):
+            figures["Pagel's λ"] += f" (95% interval {low:.4g} to {high:.4g})"
+        return figures | {"R²": f"{self.r_squared:.3f}", "Residual df": f"{self._terms.freedom:,}"}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Mixed(Regressed):
+    """A regression with random effects. `n` counts its rows, and `n_species` its species.
+
+    `variances` has those of phylogeny, species, each group and the residual. `pagel_lambda` is
+    phylogeny's share of the first two, and `log_likelihood` is the restricted one.
+    """
+
+    n_species: int
+    variances: pd.Series
+
+    def _figures(self) -> Mapping[str, str]:
+        return {
+            "Rows": f"{self.n:,}",
+            "Species": f"{self.n_species:,}",
+            "Log-likelihood (REML)": f"{self.log_likelihood:.2f}",
+            **{f"Variance: {name}": _number(value) for name, value in self.variances.items()},
+        }
 
 
 @dataclass(frozen=True, repr=False, eq=False)

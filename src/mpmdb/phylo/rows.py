@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from mpmdb.ground.errors import MpmdbError, choose
+from mpmdb.core.errors import MpmdbError, choose
 from mpmdb.phylo.matching import Rules
 
 SPECIES = "species_accepted"

@@ -8,18 +8,23 @@ from statistics import fmean
 import numpy as np
 import pandas as pd
 
-from mpmdb.ground.errors import MpmdbError, counted
-from mpmdb.phylo.checks import some
+from mpmdb.core.errors import MpmdbError, counted, some
 from mpmdb.phylo.formula import Variable
 from mpmdb.phylo.matching import Match, sharing, tally
 from mpmdb.phylo.placing import Placed, place
 from mpmdb.phylo.tree import Phylogeny
 
+MIN_SPECIES = 4  # one more than a mean, a rate and λ
+
 
 @dataclass(frozen=True)
 class Sample:
-    species: list[str]
-    variables: list[Variable]  # with one value for each species
+    """Its rows are its tips, unless it was taken with repeats."""
+
+    species: list[str]  # of each row
+    variables: list[Variable]  # with one value for each row
+    tips: list[str]  # a species on each
+    tip_of: np.ndarray  # the position of each row's tip
     placed: Placed
     dropped: pd.DataFrame
     notes: list[str]
@@ -83,8 +88,14 @@ def _notes(
 
 
 def sample(
-    tree: Phylogeny, data: pd.DataFrame, species: str, variables: Sequence[Variable], least: int
+    tree: Phylogeny,
+    data: pd.DataFrame,
+    species: str,
+    variables: Sequence[Variable],
+    least: int,
+    repeats: bool = False,
 ) -> Sample:
+    """With `repeats`, the rows that share a tip all stay, as a mixed model wants them."""
     matches = tree.matches(data, species)
     reasons = {i: match.why_not for i, match in enumerate(matches) if not match.how}
     unmatched = len(reasons)
@@ -92,23 +103,34 @@ def sample(
         reasons = variable.faults | reasons
     incomplete = len(reasons) - unmatched
     shared = sharing(matches, [i for i in range(len(matches)) if i not in reasons])
-    groups = [rows for group in shared if (rows := _settle(group, matches, variables, reasons))]
+    if repeats:
+        groups, tip_of = (
+            [[i] for rows in shared for i in rows],
+            np.repeat(range(len(shared)), list(map(len, shared))),
+        )
+    else:
+        shared = groups = [
+            rows for group in shared if (rows := _settle(group, matches, variables, reasons))
+        ]
+        tip_of = np.arange(len(groups))
     notes = _notes(matches, groups, unmatched, incomplete, len(matches))
-    if len(groups) < least:
+    if len(shared) < least:
         raise MpmdbError(
-            f"Too few species: {len(groups)} can be used on {tree.name}, and this needs at least "
+            f"Too few species: {len(shared)} can be used on {tree.name}, and this needs at least "
             f"{least}. {' '.join([*notes, 'Choose'])} more rows, or see how the names match with "
             "`mpmdb phylo match` (in Python, tree.match)."
         )
-    used = [matches[group[0]] for group in groups]
+    tips = [matches[rows[0]] for rows in shared]
     means = [
         replace(v, values=np.array([_mean(v.values[group]) for group in groups]), faults={})
         for v in variables
     ]
     return Sample(
-        [str(match.species) for match in used],
+        [str(matches[group[0]].species) for group in groups],
         means,
-        place(tree.nodes, used),
+        [str(match.species) for match in tips],
+        tip_of,
+        place(tree.nodes, tips),
         dropped_rows(data, matches, reasons),
         [*notes, *tree.notes],
     )

@@ -2,12 +2,12 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from mpmdb.ground.errors import MpmdbError
+from mpmdb.core.errors import MpmdbError
+from mpmdb.core.files import home_expanded
 from mpmdb.phylo.files import read_cells
 
 Synonyms = str | os.PathLike[str] | Mapping[str, str] | pd.DataFrame
@@ -36,7 +36,7 @@ def synonym_pairs(given: Synonyms) -> list[tuple[str, str]]:
     elif isinstance(given, Mapping | pd.Series):
         pairs = given.items()
     elif isinstance(given, str | os.PathLike):
-        path = Path(given).expanduser()
+        path = home_expanded(given)
         pairs = _pairs(read_cells(path), str(path))
     else:
         raise MpmdbError("Give synonyms as a dict, a DataFrame or the path of a CSV file.")

@@ -10,10 +10,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from mpmdb.ground.errors import MpmdbError, counted
-from mpmdb.phylo.checks import some
+from mpmdb.core.errors import MpmdbError, counted, some
+from mpmdb.core.names import clean, is_animal
 from mpmdb.phylo.lookup import Lookup
-from mpmdb.phylo.names import clean, is_animal
 from mpmdb.phylo.nodes import Growing
 from mpmdb.phylo.rows import SPECIES
 from mpmdb.phylo.tree import Phylogeny

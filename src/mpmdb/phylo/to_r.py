@@ -6,9 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from mpmdb.core.errors import MpmdbError, counted, some
 from mpmdb.export.tables import output_file, write_csv
-from mpmdb.ground.errors import MpmdbError, counted
-from mpmdb.phylo.checks import some
 from mpmdb.phylo.matching import sharing, tally
 from mpmdb.phylo.newick import written_labels
 from mpmdb.phylo.placing import place
@@ -37,10 +36,19 @@ class Exported:
 def export(
     tree: Tree, data: pd.DataFrame, path: str | os.PathLike[str], *, species: str = SPECIES
 ) -> Exported:
-    """Write the pruned tree to `path`, and the rows that match it to a CSV file beside that.
+    """Write the pruned tree, and the rows that match it, for use in R.
 
-    Tips are named for the species, and the table's column `tip` holds exactly those labels, in
-    the tree's order. Rows that share a tip are all kept, as a mixed model wants them.
+    Tips are named for the species, and the table's column `tip` holds exactly those labels, in the
+    tree's order. Rows that share a tip are all kept, as a mixed model wants them.
+
+    Parameters:
+        tree: a `Tree`.
+        data: a table of species or populations.
+        path: the tree's file. The rows go to a CSV file beside it.
+        species: the column that holds the species' names.
+
+    Examples:
+        >>> written = phylo.export(db.tree("taxonomy"), db.traits(), "study.tre")
     """
     phylogeny, tree_file = inside(tree), Path(path)
     if not tree_file.name or tree_file.suffix.lower() == ".csv":

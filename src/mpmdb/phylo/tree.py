@@ -8,9 +8,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from mpmdb.core.errors import MpmdbError, counted, some, whole_number
+from mpmdb.core.files import home_expanded
 from mpmdb.export.tables import output_file
-from mpmdb.ground.errors import MpmdbError, counted, whole_number
-from mpmdb.phylo.checks import checked, some
+from mpmdb.phylo.checks import checked
 from mpmdb.phylo.files import read_text
 from mpmdb.phylo.lookup import Lookup
 from mpmdb.phylo.matching import UNMATCHED, Match, Rules, match_all, sharing
@@ -86,9 +87,16 @@ class Tree:
     ) -> "Tree":
         """The same tree, matching names in further ways wherever it is used.
 
-        `synonyms` pairs species with their names in the tree: a dict, or a DataFrame or CSV file
-        of two columns. They add to any that it has. `attach_to_genus` puts each missing species
-        beside its congeners.
+        Parameters:
+            synonyms: species and their names in the tree: a dict, or a DataFrame or CSV file of two
+                columns. They add to any that it has.
+            attach_to_genus: put each missing species beside its congeners.
+
+        Examples:
+            >>> synonyms = {"Dipsacus sylvestris": "Dipsacus fullonum"}
+            >>> tree = db.tree("taxonomy").using(synonyms=synonyms)
+            >>> tree.match(["Dipsacus sylvestris"])["how"].tolist()
+            ['synonym']
         """
         rules = self._inner.rules
         if synonyms is not None:
@@ -98,8 +106,19 @@ class Tree:
         return Tree(replace(self._inner, rules=rules))
 
     def match(self, names: Names, *, species: str = SPECIES) -> pd.DataFrame:
-        """A row for each name: `species`, its `tip` (missing if none) and `how` that was found,
-        with a `suggestion` for a near miss, which is never applied, and a `note`."""
+        """Find each name's tip.
+
+        A row has the `species`, its `tip` (missing if none) and `how` that was found. A near miss
+        gets a `suggestion`, which is never applied, and a `note`.
+
+        Parameters:
+            names: a list of species, or a DataFrame.
+            species: the DataFrame's column of names.
+
+        Examples:
+            >>> db.tree("taxonomy").match(["Orcinus orca"])["how"].tolist()
+            ['exact']
+        """
         table = match_table(self._inner.matches(names, species))
         return table.set_axis(names.index) if isinstance(names, pd.DataFrame | pd.Series) else table
 
@@ -119,8 +138,16 @@ class Tree:
         return [matches[i] for i in sorted(kept)]
 
     def prune(self, names: Names, *, species: str = SPECIES) -> "Tree":
-        """The tree of these species alone, rooted at their common ancestor. Tips keep their
-        labels. It warns of any name that it leaves out."""
+        """The tree of these species alone, rooted at their common ancestor.
+
+        Tips keep their labels. It warns of any name that it leaves out.
+
+        Parameters:
+            names, species: as in `match`.
+
+        Examples:
+            >>> pair = db.tree("taxonomy").prune(["Orcinus orca", "Homo sapiens"])
+        """
         matches, notes = self._one_per_tip(names, species), self.notes
         if attached := [match.species for match in matches if match.how == "genus"]:
             notes.append(f"{len(attached):,} of its tips were attached by genus: {some(attached)}.")
@@ -129,15 +156,33 @@ class Tree:
         return Tree(Phylogeny(self._inner.name, lookup, notes, rules))
 
     def covariance(self, names: Names, *, species: str = SPECIES) -> pd.DataFrame:
-        """The branch length that each pair shares in the pruned tree, as `ape::vcv` gives it,
-        under these names and in their order. It warns of any name that it leaves out."""
+        """The branch length that each pair shares in the pruned tree, as `ape::vcv` gives it.
+
+        Rows and columns have these names, in their order. It warns of any name that it leaves out.
+
+        Parameters:
+            names, species: as in `match`.
+
+        Examples:
+            >>> db.tree("taxonomy").covariance(["Orcinus orca", "Homo sapiens"]).shape
+            (2, 2)
+        """
         matches = self._one_per_tip(names, species)
         labels = pd.Index([match.species for match in matches])
         return pd.DataFrame(place(self._inner.nodes, matches).covariance(), labels, labels)
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """Save it as Newick for `ape::read.tree`. In labels, spaces and Newick's punctuation
-        become underscores, quotes go, and a repeated label gets a number."""
+        """Save it as Newick, for `ape::read.tree`.
+
+        In labels, spaces and Newick's punctuation become underscores, quotes go, and a repeated
+        label gets a number.
+
+        Parameters:
+            path: the file to write.
+
+        Examples:
+            >>> db.tree("taxonomy").write("taxonomy.tre")
+        """
         write_newick(self._inner.nodes, Path(path))
 
     def __repr__(self) -> str:
@@ -171,12 +216,20 @@ def load(
 def read(
     path: str | os.PathLike[str], *, tree_number: int | None = None, grafen: bool = False
 ) -> Tree:
-    """A tree from a Newick or Nexus file: the first, or the one of that number, from 1.
+    """A tree from a Newick or Nexus file. Each of the tree's notes is also a warning.
 
-    A tree with no branch lengths gets Grafen's; `grafen` gives them to any tree. Each of the
-    tree's notes is also a warning.
+    Parameters:
+        path: the file.
+        tree_number: which of the file's trees, from 1. By default, the first.
+        grafen: replace the branch lengths by Grafen's. A tree that has none gets them anyway.
+
+    Examples:
+        >>> with open("apes.tre", "w") as file:
+        ...     print("((Homo_sapiens:6,Pan_troglodytes:6):2,Gorilla_gorilla:8);", file=file)
+        >>> phylo.read("apes.tre").match(["Homo sapiens"])["tip"].tolist()
+        ['Homo_sapiens']
     """
-    file = Path(path).expanduser()
+    file = home_expanded(path)
     tree = Tree(load(file, file.name, tree_number, grafen))
     for note in tree.notes:
         warnings.warn(note, stacklevel=2)

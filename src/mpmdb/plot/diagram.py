@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
 
-from mpmdb.ground.errors import whole_number
+from mpmdb.core.errors import counted, whole_number
 from mpmdb.model import Model
 from mpmdb.plot import names, style
 from mpmdb.plot.arrows import Arrow, Ring, Row, arrows_of, head, main_arrows, rim_to_rim
@@ -81,7 +81,7 @@ def _draw_stages(ax: Axes, layout: Row | Ring, inch: float) -> None:
 
 def _write_names(ax: Axes, stages: list[str], inch: float) -> str:
     """Returns the caption, if the names need one."""
-    width = int(1 / (inch * _LETTER * _NAME_FONT)) - 1
+    width = int(1 / (inch * _LETTER * _NAME_FONT)) - 1 if len(stages) > 1 else 32
     short = names.short_names(stages, min(_NAME_LINES * (width - 2), 32))
     labels = [textwrap.fill(label, width).replace("$", r"\$") for label in short.labels]
     ax.set_xticks(range(len(stages)), labels, size=_NAME_FONT)
@@ -96,10 +96,30 @@ def _left_out(model: Model, drawn: list[Arrow], total: int) -> str:
     return f"{note}, with {'over ' * (share == 0.99)}{share:.0%} of the elasticity of λ."
 
 
+def _unknown(model: Model, arrows: list[Arrow]) -> str:
+    """Say what is missing, so that it is taken neither for zero nor for a known rate."""
+    parts = "A" if any(arrow.part == "A" for arrow in arrows) else "UFC"
+    absent = [_KINDS[part][0] for part in parts if np.isnan(getattr(model, part)).all()]
+    notes = [f"Unknown, and not drawn: {', '.join(absent)}."] * bool(absent)
+    if count := sum(np.isnan(arrow.value) for arrow in arrows):
+        notes.append(f"The rate is missing for {counted(int(count), 'transition', 'transitions')}.")
+    return "\n".join(notes)
+
+
 def life_cycle(model: Modelled, *, max_arrows: int | None = None, ax: Axes | None = None) -> Figure:
-    """Stages and transitions, with reproduction dashed. Above 12 stages they form a ring, without
-    names or rates. Of more than `max_arrows` transitions, by default three for each stage, those
-    that matter least to λ are left out, and a footnote says so."""
+    """Draw the stages and transitions, with reproduction dashed.
+
+    Above 12 stages they form a ring, without names or rates.
+
+    Parameters:
+        model: a `Model`, a bare matrix, or an id in the default warehouse.
+        max_arrows: the most transitions to draw; by default three for each stage, or 24 if that is
+            more. Those that matter least to λ are left out, and a footnote says so.
+        ax: the matplotlib axes to draw on; by default, those of a new figure.
+
+    Examples:
+        >>> figure = plot.life_cycle(db.model("examples:teasel"))
+    """
     model = model_of(model, "life_cycle")
     n, every = len(model.A), arrows_of(model)
     most = max(_ARROWS_PER_STAGE * n, _ALWAYS_DRAWN) if max_arrows is None else max_arrows
@@ -131,6 +151,7 @@ def life_cycle(model: Modelled, *, max_arrows: int | None = None, ax: Axes | Non
         notes.append(_write_names(ax, model.stage_names, inch))
     if len(drawn) < len(every):
         notes.append(_left_out(model, drawn, len(every)))
+    notes.append(_unknown(model, every))
     ax.set_xlabel("\n".join(filter(None, notes)), size=_NAME_FONT, color=style.INK, labelpad=7)
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)

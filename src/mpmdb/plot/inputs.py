@@ -8,17 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mpmdb.core.errors import MpmdbError
+from mpmdb.core.examples import EXAMPLES
+from mpmdb.core.names import binomial
 from mpmdb.dynamics import Simulation
-from mpmdb.ground.errors import MpmdbError
-from mpmdb.ground.examples import EXAMPLES, counted_once
 from mpmdb.model import Model
 from mpmdb.query.warehouse import Warehouse, connect
-from mpmdb.store.database import new_connection
 
 START, STEPS = 10, 30  # of a model's projection: individuals in each stage, and steps
 UNCORRECTED = (
     "This warehouse has not been audited, so the plot may show artefacts. Run `mpmdb recompute`."
 )
+UNLISTED = "mpmdb_unlisted_species"  # a key of a frame's attrs
 
 Modelled = Model | str
 Tabled = pd.DataFrame | Warehouse | Modelled | Sequence[Modelled]
@@ -76,16 +77,23 @@ def without_repeated_examples(data: pd.DataFrame) -> pd.DataFrame:
     key = ["source", "species_accepted"]
     if not (set(key) <= set(data.columns) and data["source"].isin([EXAMPLES]).any()):
         return data
-    with new_connection() as con:
-        con.register("drawn", data[key].astype("string").assign(row=np.arange(len(data))))
-        kept = con.execute(f"SELECT row FROM drawn WHERE {counted_once('drawn')} ORDER BY row")
-        return data.iloc[[row for (row,) in kept.fetchall()]]
+    species = data["species_accepted"].astype("string").map(binomial, na_action="ignore")
+    bundled = data["source"].isin([EXAMPLES])
+    return data[~(bundled & species.isin(species[~bundled].dropna()))]
+
+
+def species_of(warehouse: Warehouse) -> pd.DataFrame:
+    """Return `species_summary`, marked with the number of species that it has no row for."""
+    table = warehouse.table("species_summary")
+    every = warehouse.sql("SELECT DISTINCT species_accepted FROM matrices")["species_accepted"]
+    table.attrs[UNLISTED] = int((~every.dropna().isin(table["species_accepted"])).sum())
+    return table
 
 
 def table_of(given: Any, plot: str) -> pd.DataFrame:
     """A frame, a warehouse's species, or a row for each model."""
     if isinstance(given, Warehouse):
-        given = given.table("species_summary")
+        given = species_of(given)
         if "concerns" not in given:
             warnings.warn(UNCORRECTED, stacklevel=3)
     if isinstance(given, pd.DataFrame):

@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mpmdb.ground.errors import MpmdbError, choose
+from mpmdb.core.errors import MpmdbError, choose, counted
 from mpmdb.plot import groups, style
-from mpmdb.plot.inputs import Tabled, table_of
+from mpmdb.plot.inputs import UNLISTED, Tabled, table_of
 from mpmdb.query.meanings import meaning_of
 
 # Silvertown et al.'s (1993) three shares, and the corner at which each is 1.
@@ -19,9 +19,20 @@ TRIANGLE = {
     "Growth": ("elas_progression", "elas_clonality"),
     "Fecundity": ("elas_fecundity",),
 }
+# What each share holds. In a model by age every survivor moves on a class, which counts as growth.
+TRIANGLE_WORDS = {
+    "Survival": "stasis and shrinkage",
+    "Growth": "growth, ageing and cloning",
+    "Fecundity": "fecundity",
+}
 CORNERS = np.array([[1, 0], [0.5, np.sqrt(3) / 2], [0, 0]])
 
 _USUAL_BY = "organism_type"
+_UNITS = (
+    ("matrix_id", "matrix", "matrices"),
+    ("population_id", "population", "populations"),
+    ("species_accepted", "species", "species"),
+)
 MOST_BOXES, FEWEST_IN_BOX = 14, 5
 LAMBDA_TICKS = (0.25, 0.5, 0.7, 1, 1.5, 2, 3, 4)  # the axis goes no further than these
 
@@ -31,7 +42,7 @@ class _Points:
     values: np.ndarray  # a row for each point
     groups: pd.Series | None
     title: str | None  # of the groups
-    not_positive: int  # rows that a log axis cannot show
+    note: str  # how many rows are drawn, and why the others are not
 
 
 def _numbers(data: pd.DataFrame, columns: list[str]) -> np.ndarray:
@@ -42,6 +53,24 @@ def _numbers(data: pd.DataFrame, columns: list[str]) -> np.ndarray:
     return named.to_numpy(float, na_value=np.nan)
 
 
+def _unit(data: pd.DataFrame) -> tuple[str, str]:
+    """Return what a row is, in the singular and the plural."""
+    for key, *words in _UNITS:
+        if key in data and data[key].notna().all() and not data[key].duplicated().any():
+            return words[0], words[1]
+    return "row", "rows"
+
+
+def _count_note(data: pd.DataFrame, known: int, drawn: int) -> str:
+    whole = counted(len(data), *_unit(data))
+    reasons = {"with no value": len(data) - known, "at zero or below on a log axis": known - drawn}
+    left_out = ", and ".join(f"{count:,} {why}" for why, count in reasons.items() if count)
+    note = f"{drawn:,} of {whole}. Left out: {left_out}." if left_out else f"{whole}."
+    if unlisted := data.attrs.get(UNLISTED):
+        note += f"\nAlso left out: {unlisted:,} species with no analysis-ready matrix."
+    return note
+
+
 def _points(
     data: pd.DataFrame, values: np.ndarray, what: str, by: str | None, log: tuple[bool, ...] = ()
 ) -> _Points:
@@ -49,11 +78,11 @@ def _points(
     usable = known & (values[:, np.flatnonzero(log)] > 0).all(axis=1)
     if not usable.any():
         raise MpmdbError(f"No row has a value to draw for {what}. Choose more rows.")
-    lost = int((known & ~usable).sum())
+    note = _count_note(data, int(known.sum()), int(usable.sum()))
     if not by or (by == _USUAL_BY and (by not in data or data[by].isna().all())):
-        return _Points(values[usable], None, None, lost)
+        return _Points(values[usable], None, None, note)
     by = choose("column", by, map(str, data.columns))
-    return _Points(values[usable], data.rename(columns=str)[by][usable], meaning_of(by).words, lost)
+    return _Points(values[usable], data.rename(columns=str)[by][usable], meaning_of(by).words, note)
 
 
 def triangle_shares(data: pd.DataFrame) -> np.ndarray:
@@ -78,7 +107,7 @@ def _triangle_axes(ax: Axes) -> None:
             ax.text(x, y, f"{share:g}", size=9, ha="center", va="center")
         middle = (start + corner) / 2
         x, y = middle + (0.17, 0.2, 0.2)[i] * (middle - third)
-        words = f"Elasticity of λ to {name.lower()}"
+        words = f"Elasticity to {TRIANGLE_WORDS[name]}"
         ax.text(x, y, words, ha="center", va="center", rotation=(0, -60, 60)[i])
     ax.set(aspect=1, xlim=(-0.09, 1.1), ylim=(-0.18, 0.95))
     ax.set_axis_off()
@@ -87,27 +116,49 @@ def _triangle_axes(ax: Axes) -> None:
 def elasticity_triangle(
     data: Tabled, by: str | None = _USUAL_BY, *, ax: Axes | None = None
 ) -> Figure:
-    """Silvertown et al.'s (1993) triangle: survival is stasis and retrogression, growth is
-    progression and clonality, and fecundity is sexual reproduction."""
+    """Draw Silvertown et al.'s (1993) triangle of the elasticities of λ.
+
+    Its sides are stasis and shrinkage; growth, ageing and cloning; and fecundity. In a model by age
+    every survivor moves on a class, so its survival counts on the second side.
+
+    Parameters:
+        data: a table such as `db.table("species_summary")`, a warehouse, or models.
+        by: the column that groups the points, or None for one group.
+        ax: the matplotlib axes to draw on; by default, those of a new figure.
+
+    Examples:
+        >>> figure = plot.elasticity_triangle(db, by="kingdom")
+    """
     table = table_of(data, "elasticity_triangle")
     points = _points(table, triangle_shares(table), "the elasticities", by)
-    figure, ax = style.canvas(ax, 5 if points.groups is None else 7.2, 4.7)
+    figure, ax = style.canvas(ax, 5 if points.groups is None else 7.2, 4.9)
     _triangle_axes(ax)
     x, y = (points.values @ CORNERS).T
     groups.scatter(ax, x, y, points.groups, points.title)
     ax.set_anchor("W")
+    style.footnote(ax, points.note)
     return figure
 
 
 def lambda_by_group(data: Tabled, by: str = _USUAL_BY, *, ax: Axes | None = None) -> Figure:
-    """Annual λ in each group, as points, with a box for five or more. A point beyond the axis is
-    an arrowhead on its edge."""
+    """Draw annual λ in each group, as points, with a box for five or more.
+
+    A point beyond the axis is an arrowhead on its edge.
+
+    Parameters:
+        data: a table such as `db.table("species_summary")`, a warehouse, or models.
+        by: the column that groups the points.
+        ax: the matplotlib axes to draw on; by default, those of a new figure.
+
+    Examples:
+        >>> figure = plot.lambda_by_group(db, by="kingdom")
+    """
     table = table_of(data, "lambda_by_group")
     points = _points(table, _numbers(table, ["lambda_annual"]), "lambda_annual", by)
     growth = points.values[:, 0]
     named = pd.Series(["all"] * len(growth)) if points.groups is None else points.groups
     found = groups.largest(named, MOST_BOXES)
-    figure, ax = style.canvas(ax, 7, 1.2 + 0.32 * len(found))
+    figure, ax = style.canvas(ax, 7, 1.6 + 0.32 * len(found))
     low = float(np.clip(growth.min() / 1.05, LAMBDA_TICKS[0], 0.9))
     high = float(np.clip(growth.max() * 1.05, 1.1, LAMBDA_TICKS[-1]))
     jitter = np.random.default_rng(0).uniform(-0.22, 0.22, len(growth))
@@ -141,8 +192,8 @@ def lambda_by_group(data: Tabled, by: str = _USUAL_BY, *, ax: Axes | None = None
         ax.set_xticks([tick for tick in LAMBDA_TICKS if low <= tick <= high])
         ax.minorticks_off()
     ax.set_xlabel(meaning_of("lambda_annual").label)
-    if beyond := int((~sides["o"]).sum()):
-        style.footnote(ax, f"Arrowheads: {beyond:,} beyond the axis.")
+    beyond = int((~sides["o"]).sum())
+    style.footnote(ax, points.note + f"\nArrowheads: {beyond:,} beyond the axis." * bool(beyond))
     return figure
 
 
@@ -155,8 +206,19 @@ def traits(
     log: bool | None = None,
     ax: Axes | None = None,
 ) -> Figure:
-    """One trait against another. Times and rates get log axes, unless `log` says otherwise for
-    both. A footnote counts the values that a log axis cannot show."""
+    """Draw one trait against another. A footnote counts the rows that are left out.
+
+    Parameters:
+        data: a table such as `db.table("species_summary")`, a warehouse, or models.
+        x: the column along the bottom.
+        y: the column up the side.
+        by: the column that groups the points, or None for one group.
+        log: whether both axes are log axes; by default, those of times and rates are.
+        ax: the matplotlib axes to draw on; by default, those of a new figure.
+
+    Examples:
+        >>> figure = plot.traits(db, "generation_time_years", "r0")
+    """
     table = table_of(data, "traits")
     values, meanings = _numbers(table, [x, y]), [meaning_of(str(x)), meaning_of(str(y))]
     # A column with negative values was centred or logged by its owner, whatever its name.
@@ -172,6 +234,5 @@ def traits(
         axis.set_label_text(style.text(each.label, 55, 2))
         if on_log:
             style.log_ticks(axis)
-    if points.not_positive:
-        style.footnote(ax, f"Not shown on a log axis: {points.not_positive:,} at zero or below.")
+    style.footnote(ax, points.note)
     return figure

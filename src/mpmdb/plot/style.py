@@ -6,6 +6,7 @@ import textwrap
 import zlib
 from typing import Any, cast
 
+import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -15,10 +16,12 @@ from matplotlib.ticker import (
     FuncFormatter,
     LogFormatterMathtext,
     LogLocator,
+    MaxNLocator,
     NullFormatter,
     NullLocator,
 )
 
+from mpmdb.core.errors import printable
 from mpmdb.model import Model
 
 # Okabe and Ito's palette for colour-blind readers, less its yellow, which is faint on white.
@@ -42,12 +45,13 @@ _GROUP_COLOURS = (
     *COLOURS,
     *("#332288", "#882255", "#999933", "#44AA99", "#AA4499", "#DDCC77", "#117733"),
 )
+_GROUP_MARKERS = MARKERS + "voXPs^D"  # colours that are alike get shapes that are not
 # Groups that are drawn together, in the order of the colours, so that no two of a line share one.
 _USUAL_GROUPS = (
-    "Mammalia, Tree, Herbaceous perennial, Aves, Actinopterygii, Shrub, Reptilia, Succulent, "
-    "Palm, Epiphyte, Bivalvia, Annual, Insecta, Amphibia",
-    "Algae, Pinopsida, Magnoliopsida, Fern, Liana, Demospongiae, Bryophyte, Liliopsida, "
-    "Gastropoda, Anthozoa, Lichen, Cephalaspidomorphi",
+    "Mammalia, Tree, Herbaceous perennial, Aves, Actinopterygii, Shrub, Annual, Succulent, "
+    "Palm, Epiphyte, Bivalvia, Reptilia, Insecta, Amphibia",
+    "Algae, Pinopsida, Magnoliopsida, Fern, Liana, Demospongiae, Lichen, Liliopsida, "
+    "Gastropoda, Anthozoa, Bryophyte, Cephalaspidomorphi",
     "Animalia, Chromista, Plantae, Fungi, Bacteria",
     "comadre, examples, compadre",
     "Chordata, Pinophyta, Magnoliophyta, Mollusca, Arthropoda, Cnidaria, Tracheophyta",
@@ -72,7 +76,8 @@ def group_colour(name: str) -> str:
 def group_marker(name: str) -> str:
     """One of MARKERS, as steady as the colour."""
     place = _place(name)
-    return "o" if name == OTHER else MARKERS[(place + place // len(MARKERS)) % len(MARKERS)]
+    turn = place + place // len(_GROUP_MARKERS)
+    return "o" if name == OTHER else _GROUP_MARKERS[turn % len(_GROUP_MARKERS)]
 
 
 class Picture(Figure):
@@ -102,7 +107,7 @@ def canvas(ax: Axes | None, width: float = 7, height: float = 4.4) -> tuple[Figu
 
 def text(value: object, width: int = 24, lines: int = 1) -> str:
     """Users' text, shortened, and never taken for TeX."""
-    whole = " ".join(str(value).split())
+    whole = printable(" ".join(str(value).split()))
     short = whole if len(whole) <= width * lines else whole[: width * lines - 1] + "…"
     return (textwrap.fill(short, width) if lines > 1 else short).replace("$", r"\$")
 
@@ -118,6 +123,10 @@ def time_unit(model: Model | None) -> str:
     interval = model.metadata.get("projection_interval") if model else None
     if not interval:
         return "steps"
+    if interval < 0.02:  # about a week
+        days = interval * 365.25
+        count, unit = (days, "day") if days > 0.9 else (24 * days, "hour")
+        return f"{unit}s" if f"{count:.2g}" == "1" else f"steps of {count:.2g} {unit}s"
     return "years" if interval == 1 else f"steps of {interval:.3g} years"
 
 
@@ -135,6 +144,25 @@ def plain_number(value: float, position: object = None) -> str:
     digits, power = f"{value:.2e}".split("e")
     factor = "" if float(digits) == 1 else rf"{float(digits):g}\times"
     return f"${factor}10^{{{int(power)}}}$"
+
+
+def plain_ticks(axis: Axis) -> None:
+    """Write each tick in full, with no factor or offset in a corner to be missed."""
+    axis.set_major_formatter(FuncFormatter(plain_number))
+
+
+def whole_ticks(most: int = 8) -> MaxNLocator:
+    return MaxNLocator(most, integer=True, steps=[1, 2, 5, 10])
+
+
+def log_y(ax: Axes, values: np.ndarray) -> None:
+    """Give the axes a log y axis that holds every positive value."""
+    shown = values[np.isfinite(values) & (values > 0)]
+    low, high = np.log10([shown.min(), shown.max()])
+    margin = max(0.3, 0.07 * (high - low))  # in powers of ten
+    ax.set_ylim(*10 ** np.clip([low - margin, high + margin], -307, 307))
+    ax.set_yscale("log", nonpositive="mask")
+    log_ticks(ax.yaxis)
 
 
 def log_ticks(axis: Axis) -> None:

@@ -1,4 +1,4 @@
-"""Populations over time, and cohorts over age."""
+"""Populations over time, and the stable stage distribution."""
 
 import os
 from typing import Any
@@ -12,8 +12,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.container import BarContainer
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from mpmdb.core.errors import counted
 from mpmdb.dynamics import Simulation, shares
 from mpmdb.measure import needs
 from mpmdb.measure.single import single_of
@@ -21,7 +21,7 @@ from mpmdb.plot import names, style
 from mpmdb.plot.inputs import Modelled, model_of, projection_of
 from mpmdb.plot.matrices import entry_text
 
-_MOST_FRAMES, _MOST_MARKED_AGES, _MOST_LABELLED_BARS = 100, 30, 12
+_MOST_FRAMES, _MOST_LABELLED_BARS = 100, 12
 _NAMES_ACROSS = 72  # characters that fit under the bars without turning
 _LEGEND: dict[str, Any] = {
     "loc": "upper left",
@@ -31,10 +31,6 @@ _LEGEND: dict[str, Any] = {
     "fontsize": 9,
     "title_fontsize": 9,
 }
-
-
-def _whole_ticks(most: int = 8) -> MaxNLocator:
-    return MaxNLocator(most, integer=True, steps=[1, 2, 5, 10])
 
 
 def _by_stage(figure: Figure, ax: Axes, projection: pd.DataFrame) -> None:
@@ -66,8 +62,17 @@ def _by_stage(figure: Figure, ax: Axes, projection: pd.DataFrame) -> None:
 def trajectory(
     projection: pd.DataFrame | Simulation | Modelled, *, log: bool = False, ax: Axes | None = None
 ) -> Figure:
-    """Each stage and the total, from `Model.project`; or the median and band of a Simulation.
-    A model is projected for 30 steps from 10 in each stage."""
+    """Draw each stage and the total over time, or the median and band of a simulation.
+
+    Parameters:
+        projection: the result of `Model.project` or `Model.simulate`; or a model, which is
+            projected for 30 steps from 10 in each stage.
+        log: whether the numbers have a log axis.
+        ax: the matplotlib axes to draw on; by default, those of a new figure.
+
+    Examples:
+        >>> figure = plot.trajectory(db.model("examples:frog").project([70, 20, 10], 20), log=True)
+    """
     projected = projection_of(projection, "trajectory")
     figure, ax = style.canvas(ax, 7.2, 4.2)
     if isinstance(projection, Simulation):
@@ -80,15 +85,15 @@ def trajectory(
         _by_stage(figure, ax, projected.abundance)
         values = projected.abundance.to_numpy().ravel()
     if log and (values > 0).any():
-        ax.set_yscale("log", nonpositive="mask")
-        ax.set_ylim(values[values > 0].min() / 2, values.max() * 2)
-        style.log_ticks(ax.yaxis)
+        style.log_y(ax, values)
     else:
         ax.set_ylim(bottom=0)
-        ax.yaxis.set_major_formatter(FuncFormatter(style.plain_number))
+        style.plain_ticks(ax.yaxis)
     ax.margins(x=0)
-    ax.xaxis.set_major_locator(_whole_ticks())
+    ax.xaxis.set_major_locator(style.whole_ticks())
     ax.set(xlabel=f"Time ({style.time_unit(projected.model)})", ylabel="Individuals")
+    if log and (values == 0).any():
+        style.footnote(ax, "A line breaks off where it is zero, which a log axis cannot show.")
     if projected.model:
         ax.set_title(**style.heading(projected.model))
     return figure
@@ -108,16 +113,34 @@ def _bars(ax: Axes, stages: list[str], heights: np.ndarray) -> BarContainer:
     return ax.bar(range(n), heights, color=style.BLUE)
 
 
-def stage_distribution(model: Modelled, *, ax: Axes | None = None) -> Figure:
-    """The stable stage distribution."""
+def stage_distribution(model: Modelled, *, log: bool = False, ax: Axes | None = None) -> Figure:
+    """Draw the stable stage distribution as bars, or as points on a log axis.
+
+    Parameters:
+        model: a `Model`, a bare matrix, or an id in the default warehouse.
+        log: whether the shares have a log axis, which shows the rare stages.
+        ax: the matplotlib axes to draw on; by default, those of a new figure.
+
+    Examples:
+        >>> figure = plot.stage_distribution(db.model("examples:teasel"), log=True)
+    """
     model = model_of(model, "stage_distribution")
     single_of(model).require(needs.VECTORS, "stable stage distribution")
     stable = np.asarray(model.stable_stage)
     figure, ax = style.canvas(ax)
     bars = _bars(ax, model.stage_names, stable)
     if len(bars) <= _MOST_LABELLED_BARS:
-        ax.bar_label(bars, [entry_text(w) if w else "0" for w in stable], size=8, padding=2)
+        ax.bar_label(bars, [entry_text(w) for w in stable], size=8, padding=2 + 3 * log)
     ax.margins(y=0.08)
+    if log:
+        for bar in bars:  # a bar's length would depend on where the axis starts
+            bar.set_visible(False)
+        ax.plot(stable, "o", color=style.BLUE, markersize=5)
+        ax.grid(axis="x", color=style.FAINT)
+        style.log_y(ax, stable)
+        if empty := int((stable <= 0).sum()):
+            stages = counted(empty, "stage", "stages")
+            style.footnote(ax, f"Not shown on a log axis: {stages} with a share of zero.")
     ax.set_ylabel("Share of the stable population")
     ax.set_title(**style.heading(model))
     return figure
@@ -126,7 +149,17 @@ def stage_distribution(model: Modelled, *, ax: Axes | None = None) -> Figure:
 def animation(
     projection: pd.DataFrame | Modelled, path: str | os.PathLike[str], *, fps: float = 5
 ) -> None:
-    """Write a GIF of the stage distribution at each time, in at most 100 frames."""
+    """Write a GIF of the stage distribution at each time, in at most 100 frames.
+
+    Parameters:
+        projection: the result of `Model.project`; or a model, which is projected for 30 steps from
+            10 in each stage.
+        path: the file to write.
+        fps: frames per second.
+
+    Examples:
+        >>> plot.animation(db.model("examples:frog").project([70, 20, 10], 1), "frog.gif")
+    """
     from matplotlib.animation import PillowWriter
 
     abundance = projection_of(projection, "animation").abundance
@@ -142,32 +175,3 @@ def animation(
             ax.set_title(f"Time {parts.index[row]}: {abundance['total'].iloc[row]:,.6g} in all")
             writer.grab_frame()
             figure.set_layout_engine("none")  # so that the axes hold still
-
-
-def curves(source: Modelled | pd.DataFrame) -> Figure:
-    """Survivorship, hazard and fecundity by age, of a model or of a life table."""
-    if isinstance(source, pd.DataFrame) and "lx" in source and {"x", "age"} & set(source):
-        model, table = None, source.rename(columns={"x": "age", "fecundity": "mx"})
-    else:
-        model = model_of(source, "curves", ", or a life table with the columns age and lx")
-        table = model.life_table()
-    figure = style.Picture((8.4, 2.9), layout="constrained")
-    panels = (
-        ("lx", "Survivorship", style.BLUE),
-        ("hx", "Hazard (per step)", style.RED),
-        ("mx", "Fecundity (per step)", style.GREEN),
-    )
-    known = table.reindex(columns=[column for column, _, _ in panels]).astype(float)
-    marker = "o" if len(table) <= _MOST_MARKED_AGES else ""
-    for ax, (column, name, colour) in zip(figure.subplots(1, 3, sharex=True), panels, strict=True):
-        values = known[column].where(np.isfinite(known[column]))
-        ax.plot(table["age"], values, color=colour, marker=marker, markersize=3.5, clip_on=False)
-        if values.isna().all():
-            ax.text(0.5, 0.5, "unknown", ha="center", color=style.GREY, transform=ax.transAxes)
-        ax.set_ylim(min(0, values.fillna(0).min()), 1.08 * (values.fillna(0).max() or 1))
-        ax.xaxis.set_major_locator(_whole_ticks(6))
-        style.bare(ax).set(xlabel=f"Age ({style.time_unit(model)})", ylabel=name)
-    if model:
-        heading = style.heading(model)
-        figure.suptitle(heading["label"], style=heading["style"])
-    return figure

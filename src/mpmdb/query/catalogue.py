@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
-from mpmdb.ground.schema.metadata import METADATA
+from mpmdb.measure.metrics import METRICS
 from mpmdb.query.meanings import Meaning, meaning_of, table_meaning
-from mpmdb.store.database import Connection, new_connection, reading
-from mpmdb.store.layout import ensure
+from mpmdb.store.database import FORMAT_VERSION, Connection, new_connection, reading
+from mpmdb.store.layout import Layout, ensure
 
 _HERE = "database_name = current_database() AND schema_name = 'main' AND NOT internal"
 
@@ -34,25 +35,31 @@ def _listed(con: Connection) -> dict[str, Listed]:
         f"WHERE {_HERE} ORDER BY table_name, column_index"
     ).fetchall():
         column = meaning_of(name, table)
-        if comment and not table_meaning(table) and not comment.startswith(column.meaning or "\0"):
-            column = replace(column, meaning=comment, unit="")
+        if comment and not table_meaning(table) and name not in METRICS:
+            meaning, _, unit = comment.partition(" Unit: ")
+            column = replace(column, meaning=meaning, unit=unit.removesuffix("."))
         found[table].columns[name], found[table].types[name] = column, sql_type
     return found
 
 
-def catalogue(folder: Path | None) -> dict[str, Listed]:
+class Stored(NamedTuple):
+    tables: dict[str, Listed]
+    is_current: bool  # whether it has this version's format
+
+
+def stored_catalogue(folder: Path) -> Stored:
+    with reading(folder) as con:
+        ((version,),) = con.execute("SELECT max(format_version) FROM warehouse_info").fetchall()
+        return Stored(_listed(con), version == FORMAT_VERSION)
+
+
+def catalogue(folder: Path | None, layout: Layout) -> dict[str, Listed]:
     """What this version declares, and what the warehouse in `folder` has besides."""
     with new_connection() as con:
-        ensure(con)
+        ensure(con, layout)
         declared = _listed(con)
     if folder is None:
         return declared
-    with reading(folder) as con:
-        stored = _listed(con)
+    stored = stored_catalogue(folder).tables
     known = {name: replace(each, absent=name not in stored) for name, each in declared.items()}
     return dict(sorted((stored | known).items()))
-
-
-def release_names() -> dict[str, str]:
-    """Our column for each name that COMPADRE and COMADRE have used."""
-    return {alias: column.name for column in METADATA for alias in column.aliases}

@@ -1,23 +1,28 @@
 """Credit for the rows of a query: the original studies, and the databases that hold them."""
 
+import json
 import re
 import unicodedata
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Collection, Mapping
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from mpmdb.ground.errors import MpmdbError
-from mpmdb.ground.releases import DATABASES, SITE
-from mpmdb.ground.studies import Row, authors_of, doi_of, study_text, year_of
+from mpmdb.core.errors import MpmdbError
+from mpmdb.core.releases import DATABASES, SITE
+from mpmdb.core.studies import Row, authors_of, doi_of, study_text, year_of
 from mpmdb.query import sql
+from mpmdb.query.outside import read_by
 from mpmdb.query.search import near_ids
-from mpmdb.query.trees import Credit, credits
+from mpmdb.store import outside_tables, tree_tables
 from mpmdb.store.database import Connection, has_table, records
 
 # How a result's columns name matrices: the first set that it has.
 _KEYS = (("matrix_id",), ("population_id",), ("study_id",), ("source", "species_accepted"))
-_IDS = re.compile(r"\s*([\w.-]+:[^:]|\w+\s*$)")  # no query begins with a word and a colon
+# No query is a single word, or begins with a name and a colon.
+_IDS = re.compile(
+    r"\w+$|[\w.-]+:[^:]|(?!(select|from|with|pivot|unpivot|values|table)\b)\w[\w .-]*:[^:]", re.I
+)
 _TEX = {c: f"\\{c}" for c in "&%$#_"} | {
     "\\": r"\textbackslash{}",
     "{": r"\textbraceleft{}",
@@ -25,6 +30,42 @@ _TEX = {c: f"\\{c}" for c in "&%$#_"} | {
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
 }
+
+
+class Credit(NamedTuple):
+    """For a source with no matrices."""
+
+    source: str
+    is_tree: bool
+    text: str
+
+
+def _credit(row: Row) -> Credit:
+    file = re.split(r"[/\\]", row["origin"])[-1]
+    place = row["origin"] if row["downloaded_at"] else file
+    number, is_tree = json.loads(row["options"]).get("tree_number"), row["kind"] == tree_tables.KIND
+    checksum = f", SHA-256 {row['sha256']}" * bool(row["sha256"])
+    whose = "the tree's" if is_tree else "its"
+    details = [
+        row["citation"] or f"{row['source']} (no citation given: cite {whose} authors)",
+        row["version"] and f"Version {row['version']}",
+        f"{f'Tree {number} of' if number else 'From'} {place}{checksum}",
+        row["downloaded_at"] and f"Downloaded {row['downloaded_at']:%Y-%m-%d}",
+        row["licence"] and f"Licence: {row['licence']}",
+    ]
+    return Credit(row["source"], is_tree, " ".join(f"{x.rstrip('.')}." for x in details if x))
+
+
+def _credits(con: Connection, names: Collection[str]) -> list[Credit]:
+    kinds = [tree_tables.KIND, *outside_tables.KINDS]
+    rows = records(con, "FROM sources WHERE list_contains(?, kind) ORDER BY source", [kinds])
+    return [_credit(row) for row in rows if row["source"] in names]
+
+
+def outside_sources(con: Connection, query: str) -> list[str]:
+    """Return the sources of the outside tables that a query reads."""
+    listed = outside_tables.listed(con)
+    return [listed[table]["source"] for table in read_by(query, listed)]
 
 
 def _obtained(source: Row) -> str:
@@ -46,7 +87,7 @@ def _entry(kind: str, key: str, fields: Mapping[str, Any]) -> str:
     return f"@{kind}{{{key},\n" + ",\n".join(lines) + "\n}"
 
 
-def _bibtex(sources: list[Row], studies: list[Row], trees: list[Credit]) -> str:
+def _bibtex(sources: list[Row], studies: list[Row], others: list[Credit]) -> str:
     keys: set[str] = set()
 
     def key(text: str) -> str:
@@ -81,12 +122,15 @@ def _bibtex(sources: list[Row], studies: list[Row], trees: list[Credit]) -> str:
         }
         name = key("".join(authors[:1]) + year_of(study)[:5])
         entries.append(_entry("article" if article else "misc", name, details))
-    entries += [_entry("misc", key(t.source), {"title": t.source, "note": t.text}) for t in trees]
+    entries += [_entry("misc", key(t.source), {"title": t.source, "note": t.text}) for t in others]
     return "\n\n".join(entries)
 
 
-def _with_ids(con: Connection, text: str) -> pa.Table:
-    """The matrices of one or several ids, of matrices, populations or studies."""
+def _with_ids(con: Connection, text: str) -> pa.Table | None:
+    """Return the matrices of some ids of matrices, populations or studies, or None for SQL."""
+    starts = [f"{name}:" for (name,) in con.execute("SELECT source FROM sources").fetchall()]
+    if not (text.startswith(tuple(starts)) or _IDS.match(text)):
+        return None
 
     def matrices(name: str) -> pa.Table:
         query = "SELECT matrix_id FROM matrices WHERE ? IN (matrix_id, population_id, study_id)"
@@ -94,7 +138,12 @@ def _with_ids(con: Connection, text: str) -> pa.Table:
 
     if len(whole := matrices(text)):  # a user's id may hold spaces and commas
         return whole
-    found = {name: matrices(name) for name in re.findall(r"[^\s,;]+", text)}
+    sources = "|".join(map(re.escape, sorted(starts, key=len, reverse=True)))
+    found: dict[str, pa.Table] = {}
+    for listed in re.findall(rf"(?=[^\s,;])(?:{sources})?[^,;]*", text):
+        whole = matrices(listed := listed.strip())
+        names = [listed] if len(whole) else re.findall(rf"(?:{sources})?\S+", listed)
+        found |= {name: matrices(name) for name in names}
     for wrong in (name for name, rows in found.items() if not len(rows)):
         near = near_ids(con, wrong)
         hint = f"Did you mean {' or '.join(near)}?" if near else "Search with `mpmdb find TEXT`."
@@ -102,7 +151,7 @@ def _with_ids(con: Connection, text: str) -> pa.Table:
     return pa.concat_tables(found.values())
 
 
-def _behind(con: Connection, result: pa.Table) -> str | None:
+def matrices_behind(con: Connection, result: pa.Table) -> str | None:
     """The FROM clause of the matrices behind a result. None if its columns name none."""
     columns = next((key for key in _KEYS if set(key) <= set(result.column_names)), None)
     if columns is None:
@@ -117,10 +166,14 @@ def _behind(con: Connection, result: pa.Table) -> str | None:
     return f"{chosen} WHERE {used}"
 
 
-def cite(con: Connection, query: str, params: Any, form: str) -> str:
-    result = _with_ids(con, query.strip()) if _IDS.match(query) else sql.run(con, query, params)
-    trees, behind = credits(con, result), _behind(con, result)
-    if not (behind or trees):
+def cite(con: Connection, query: str, params: Any, form: str, also: Collection[str] = ()) -> str:
+    """`also` names trees and outside tables to cite beside those that the query shows or reads."""
+    if (result := _with_ids(con, query.strip())) is None:
+        result = sql.run(con, query, params)
+    columns = (i for i, name in enumerate(result.column_names) if name in ("tree", "source"))
+    named = {str(value) for i in columns for value in result.column(i).to_pylist()}
+    others = _credits(con, {*named, *also, *outside_sources(con, query)})
+    if not ((behind := matrices_behind(con, result)) or others):
         raise MpmdbError(
             "The query does not say which matrices to cite. Select matrix_id, or population_id, "
             "study_id, or both source and species_accepted."
@@ -130,7 +183,7 @@ def cite(con: Connection, query: str, params: Any, form: str) -> str:
         sources = records(
             con, f"FROM sources WHERE source IN (SELECT source {chosen}) ORDER BY source"
         )
-    if not (sources or trees):
+    if not (sources or others):
         raise MpmdbError("The query returns no stored matrix, so there is nothing to cite.")
     rows = records(
         con,
@@ -141,13 +194,14 @@ def cite(con: Connection, query: str, params: Any, form: str) -> str:
     studies: list[Row] = [row for row in rows if study_text(row)]
     databases: list[Row] = list({s["citation"]: s for s in sources if s["citation"]}.values())
     if form == "bibtex":
-        return _bibtex(databases, studies, trees)
+        return _bibtex(databases, studies, others)
     sections = {
         "Databases": [
             f"{s['citation']}. {_obtained(s)}. Licence: {s['licence']}." for s in databases
         ],
         "Studies": [study_text(study) for study in studies],
-        "Trees": [tree.text for tree in trees],
+        "Trees": [each.text for each in others if each.is_tree],
+        "Other data": [each.text for each in others if not each.is_tree],
     }
     if len(studies) < len(rows):
         sections["Not cited"] = ["Some of the matrices name no authors and no DOI."]

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from mpmdb.ground.batch import Stack
-from mpmdb.ground.errors import MpmdbError
+from mpmdb.core.batch import Stack
+from mpmdb.core.errors import MpmdbError
 from mpmdb.measure.combine import mean_model
 from mpmdb.measure.conventions import Conventions
 from mpmdb.measure.registry import REASON_CODES
@@ -80,7 +80,7 @@ class Extras:
         metadata = {about["matrix_id"]: about for about in found.to_pylist()}
         for row, members in groups.items():
             singles = [Single(stack.take(slice(i, i + 1)), metadata[ids[i]]) for i in members]
-            single = singles[0] if len(singles) == 1 else mean_model(singles)
+            single = singles[0] if len(singles) == 1 else mean_model(singles, fill_gaps=True)
             self._call(row, wrap(Model, single.capped(self._conventions)))
 
     def _call(self, row: int, model: Model) -> None:

@@ -6,24 +6,44 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from mpmdb.ground.errors import MpmdbError, choose, counted
-from mpmdb.ground.schema.kinds import SEASONAL
+from mpmdb.core.errors import MpmdbError, choose, counted
+from mpmdb.core.schema.kinds import SEASONAL
+from mpmdb.core.schema.words import COMPOSITE
 from mpmdb.measure.registry import REASON_CODES
 from mpmdb.query import sql
 from mpmdb.query.settings import Settings
-from mpmdb.store.database import Connection
+from mpmdb.store.database import Connection, has_table
 
 _SHOWN_IDS = 3
 
 # `listed` has a row for each matrix and group. An id that is not stored stays, with no dimension.
+# Each member also counts the years of its population and group that the condition has dropped.
 _MEMBERS = """
+WITH candidates AS (
+    SELECT matrix_id, source, source_row, dimension, projection_interval,
+           coalesce(population_id, matrix_id) AS population, {composite} AS composite,
+           coalesce({seasonal}, false) AS seasonal, {excluded} AS set_aside, {own},
+           source IS NULL OR matrix_id IN (FROM chosen) AS kept
+    FROM ({listed}) LEFT JOIN summary USING (matrix_id)
+), members AS (
+    SELECT *, count(*) FILTER (NOT (kept OR seasonal OR set_aside))
+                  OVER (PARTITION BY population, composite, {keys}) AS dropped
+    FROM candidates QUALIFY kept
+)
 SELECT dense_rank() OVER (ORDER BY {order}) - 1 AS result_row, matrix_id, dimension,
-       projection_interval, coalesce(population_id, matrix_id) AS population,
-       coalesce({seasonal}, false) AS seasonal, {excluded} AS excluded, {keys}
-FROM ({listed}) LEFT JOIN summary USING (matrix_id)
-WHERE source IS NULL OR matrix_id IN (FROM chosen)
+       projection_interval, population, seasonal, set_aside AS excluded, concerns,
+       coalesce(serious, false) AS serious, coalesce(composite = 'individual', false) AS is_year,
+       coalesce(composite IN ('mean', 'pooled'), false) AS is_mean,
+       dropped > 0 AND NOT is_mean AS lost_years, {keys}
+FROM members LEFT JOIN ({concerns}) USING (matrix_id)
 ORDER BY result_row, source, source_row, matrix_id
 """
+_CONCERNS = """
+SELECT matrix_id, string_agg(concern, ', ' ORDER BY concern) AS concerns,
+       bool_or(severity = 'serious') AS serious
+FROM concerns WHERE affects <> 'place' GROUP BY matrix_id
+"""
+_UNAUDITED = "SELECT '' AS matrix_id, '' AS concerns, false AS serious LIMIT 0"
 
 
 @dataclass(frozen=True)
@@ -46,6 +66,19 @@ class Groups:
     def used(self) -> list[str]:
         """Each member's id, once."""
         return list(self.members["matrix_id"].unique().tolist())
+
+    def any_member(self, column: str) -> np.ndarray:
+        """Return whether each row has a member of which a column of `members` is true."""
+        rows = self.members.loc[self.members[column], "result_row"]
+        return np.bincount(rows, minlength=len(self.keys)) > 0
+
+    @property
+    def concerns(self) -> list[str | None]:
+        """The codes of the concerns about each row's matrices."""
+        codes: dict[int, set[str]] = {}
+        for row, own in self.members[["result_row", "concerns"]].dropna().itertuples(index=False):
+            codes.setdefault(row, set()).update(own.split(", "))
+        return [", ".join(sorted(codes.get(row, ()))) or None for row in range(len(self.keys))]
 
     @property
     def lacking(self) -> str:
@@ -85,7 +118,14 @@ def _members(con: Connection, settings: Settings) -> tuple[pa.Table, list[str]]:
         listed, order = f"SELECT DISTINCT matrix_id, {keys}, {first_line} FROM given", "first_line"
     excluded = "excluded IS NOT NULL" if settings.grouped and "excluded" in known else "false"
     query = _MEMBERS.format(
-        order=order, seasonal=SEASONAL, excluded=excluded, keys=keys, listed=listed
+        order=order,
+        own=keys + ", first_line" * (settings.groups is not None),
+        keys=keys,
+        listed=listed,
+        composite=COMPOSITE.meaning,
+        seasonal=SEASONAL,
+        excluded=excluded,
+        concerns=_CONCERNS if has_table(con, "concerns") else _UNAUDITED,
     )
     with sql.explained(""):
         return con.sql(query).to_arrow_table(), names

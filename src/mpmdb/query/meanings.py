@@ -3,11 +3,12 @@
 from dataclasses import dataclass, replace
 from functools import cache
 
-from mpmdb.ground.schema.column import Column
-from mpmdb.ground.schema.selection import CRITERIA
+from mpmdb.core.schema.column import Column
+from mpmdb.core.schema.selection import CRITERIA
+from mpmdb.measure import variation
 from mpmdb.store.database import Connection
 from mpmdb.store.tables import TABLES
-from mpmdb.store.views import VIEWS, view_description
+from mpmdb.store.views import views
 
 # Names that do not read well with spaces for underscores.
 _WORDS = {
@@ -16,6 +17,13 @@ _WORDS = {
     "lambda_s_tuljapurkar": "Stochastic growth rate, small-noise",
     "lambda_s_simulated": "Stochastic growth rate, simulated",
     "lambda_s_se": "Standard error of the stochastic growth rate",
+    "lambda_variance": "Variance of λ between years",
+    "lambda_variance_linear": "Variance of λ between years, to first order",
+    "elas_variance": "Elasticity to variation between years",
+    "elas_variance_se": "Standard error of the elasticity to variation",
+    "adult_survival_annual": "Annual survival of adults",
+    "max_amplification": "Largest amplification",
+    "max_attenuation": "Deepest attenuation",
     "r0": "Net reproductive rate, R₀",
     "dimension": "Size of the matrix",
     "maturity_age": "Age at maturity",
@@ -122,10 +130,12 @@ def _declared() -> dict[str, dict[str, Meaning]]:
     first = ("metrics", "flags", "matrices")
     found = {name: _of_columns(TABLES[name].columns) for name in dict.fromkeys((*first, *TABLES))}
     units = {name: each.unit for name, each in found["metrics"].items()} | _VIEW_UNITS
-    for view in VIEWS:
-        found[view] = {
+    found["populations"] = _of_columns(variation.COLUMNS)
+    found["population_elements"] = _of_columns(variation.CELL_COLUMNS)
+    for view in views().values():
+        found[view.name] = {
             name: Meaning(name, _words(name), note, units.get(_trait_of(name), _unit_in(name)))
-            for name, note in view_description(view)[1].items()
+            for name, note in view.meanings.items()
         }
     return found
 
@@ -144,10 +154,10 @@ def meaning_of(column: str, table: str | None = None) -> Meaning:
 
 
 def table_meaning(name: str) -> str:
-    """What a declared table or view holds; empty for any other."""
+    """What a view, or a table that sources fill, holds. The others say so in their comments."""
     if name in TABLES:
         return TABLES[name].description
-    return view_description(name)[0] if name in VIEWS else ""
+    return views()[name].description if name in views() else ""
 
 
 def why_not_ready(con: Connection, matrix_id: str) -> str | None:

@@ -5,16 +5,23 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from mpmdb.ground.errors import MpmdbError, counted
-from mpmdb.ground.releases import DATABASES
-from mpmdb.ground.schema.kinds import SEASONAL
+import pyarrow as pa
+
+from mpmdb.audit import CONCERNS
+from mpmdb.core.errors import MpmdbError, counted
+from mpmdb.core.releases import DATABASES
+from mpmdb.core.schema.kinds import SEASONAL
+from mpmdb.core.schema.selection import OF_MATRIX, OF_METADATA
 from mpmdb.measure.conventions import CAPPED
 from mpmdb.measure.demography import DEFAULT_CUTOFF, OFFSPRING, PLATEAU
 from mpmdb.measure.plateau import CLOSE
 from mpmdb.measure.reasons import REASONS
+from mpmdb.measure.stochastic import CHAINS, STEPS
+from mpmdb.query.broad import ASSUMPTIONS, STRICT
 from mpmdb.query.citations import cite
 from mpmdb.query.measuring import MEASURED, OF_MEAN
 from mpmdb.query.settings import Settings
+from mpmdb.query.traits import select
 from mpmdb.store import analysis_tables as stored
 from mpmdb.store.database import Connection, has_table, literal, reading, records
 
@@ -24,6 +31,11 @@ _KINDS = {
     "generated": "simulated matrices",
     "published": "published models",
 }
+_SIMULATION = (
+    "Where there were three or more matrices, we drew one independently for each step, and "
+    f"estimated the stochastic growth rate and its elasticities from {CHAINS} chains of {STEPS} "
+    "steps (Tuljapurkar, Horvitz and Pascarella 2003)."
+)
 
 
 def _listed(items: Iterable[str], mark: str = ",") -> str:
@@ -34,19 +46,24 @@ def _listed(items: Iterable[str], mark: str = ",") -> str:
 class _Analysis:
     """Each method gives the sentences on one subject. The view `used` holds its matrices."""
 
+    HEADLINE = ("lambda1", "life_expectancy", "generation_time")
+
     def __init__(self, con: Connection, row: dict[str, Any]) -> None:
         self.con, self.row, self.table = con, row, stored.table_of(row["name"])
         self.settings = Settings.from_json(row["settings"])
         listed = f"FROM analysed_matrices WHERE analysis = {literal(row['name'])}"
         for view, rows in ("selected", listed), ("used", f"{listed} AND NOT left_out"):
             con.execute(
-                f"CREATE TEMP VIEW {view} AS FROM summary SEMI JOIN ({rows}) USING (matrix_id)"
+                f"CREATE OR REPLACE TEMP VIEW {view} AS "
+                f"FROM summary SEMI JOIN ({rows}) USING (matrix_id)"
             )
 
     def _count(self, rows: str) -> int:
         return int(self.con.execute(f"SELECT count(*) FROM {rows}").fetchall()[0][0])
 
     def _rows(self, count: int) -> str:
+        if self.settings.cells:
+            return counted(count, "cell", "cells")
         return counted(count, "group", "groups") if self.settings.grouped else counted(count)
 
     def sources(self) -> Iterator[str]:
@@ -65,19 +82,23 @@ class _Analysis:
         found = records(self.con, "FROM sources SEMI JOIN selected USING (source) ORDER BY source")
         yield f"We took matrix population models from {_listed(map(named, found))}."
 
+    def _condition(self) -> str:
+        where, params = self.settings.where, self.settings.params
+        pairs = params.items() if isinstance(params, dict) else enumerate(params or (), 1)
+        bound = "".join(f", ${k} being {json.dumps(v, ensure_ascii=False)}" for k, v in pairs)
+        return f"that met the SQL condition “{where}”{bound}"
+
     def selection(self) -> Iterator[str]:
         ((size, species, studies),) = self.con.execute(
             "SELECT count(*), count(DISTINCT species_accepted), "
             "count(DISTINCT split_part(study_id, ':', 2)) "  # one study, in however many releases
             "FILTER (coalesce(authors, doi_isbn) IS NOT NULL) FROM selected"
         ).fetchall()
-        where, params, tests = self.settings.where, self.settings.params, []
+        where, tests = self.settings.where, []
         if self.settings.groups is not None:
             tests.append("that we listed by their ids")
         if where:
-            pairs = params.items() if isinstance(params, dict) else enumerate(params or (), 1)
-            bound = "".join(f", ${k} being {json.dumps(v, ensure_ascii=False)}" for k, v in pairs)
-            tests.append(f"that met the SQL condition “{where}”{bound}")
+            tests.append(self._condition())
         named = [counted(species, "species", "species")] * bool(species)
         named += [counted(studies, "cited study", "cited studies")] * bool(studies)
         chosen = f"the {counted(size)} {_listed(tests)}" if tests else f"all {counted(size)}"
@@ -112,20 +133,28 @@ class _Analysis:
             told.append(f"{done}, {selected:,} of them selected" + f" ({reason})" * bool(reason))
         return told
 
-    def quality(self, corrections: list[str]) -> Iterator[str]:
+    def _corrected(self, corrections: list[str]) -> Iterator[str]:
         if not corrections:
             yield "We made no corrections to the data."
         elif len(corrections) <= _IN_PARAGRAPH:
             yield f"Before selecting, we {_listed(corrections, ';')}."
         else:
             yield f"Before selecting, we made the {len(corrections):,} corrections listed below."
+
+    def quality(self, corrections: list[str]) -> Iterator[str]:
+        yield from self._corrected(corrections)
         if left_out := self._count("selected ANTI JOIN used USING (matrix_id)"):
             yield f"We left {counted(left_out)} marked for exclusion out of the means."
+        yield from self._inferred()
+
+    def _inferred(self) -> Iterator[str]:
         if inferred := self._count("used WHERE split_method = 'inferred'"):
             yield (
                 f"In {counted(inferred)}, survival (U) and reproduction (F) were not given apart, "
                 "and were inferred from the projection matrix (A)."
             )
+
+    def audit(self) -> Iterator[str]:
         if has_table(self.con, "concerns"):
             serious = "FROM concerns WHERE severity = 'serious'"
             if doubted := self._count(f"used SEMI JOIN ({serious}) USING (matrix_id)"):
@@ -137,18 +166,25 @@ class _Analysis:
             return
         columns = self.con.sql(f"FROM {self.table}").columns
         keys = _listed(columns[: columns.index("n_matrices")])
+        rows = self._rows(self.row["n_rows"])
         own = ", of our own definition" if self.settings.groups is not None else ""
         yield (
-            f"We grouped the matrices by {keys}{own} ({self._rows(self.row['n_rows'])}), averaged "
+            f"We grouped the matrices by {keys}{own} ({rows}), averaged "
             "each group's matrices entry by entry with equal weights, and measured the mean matrix."
         )
-        # has_na is known of every matrix, so its reason is why the group has none.
+        if self._count(f"{self.table} WHERE {self._column('elas_variance')} IS NOT NULL"):
+            yield _SIMULATION
+        # This is known of every matrix, so its reason is why the group has none.
+        known = self._column("from_stage" if self.settings.cells else "has_na")
         faults = self.con.execute(
-            f"SELECT undefined->>'{self._column('has_na')}' AS code, count(*) FROM {self.table} "
+            f"SELECT undefined->>'{known}' AS code, count(*) FROM {self.table} "
             "WHERE code IS NOT NULL GROUP BY 1 ORDER BY 2 DESC, 1"
         ).fetchall()
         if faults:
-            told = (f"for {self._rows(size)} because {REASONS[code]}" for code, size in faults)
+            told = (
+                f"for {counted(size, 'group', 'groups')} because {REASONS[code]}"
+                for code, size in faults
+            )
             yield f"No mean was taken {_listed(told, ';')}."
         if self.settings.groups is not None and (size := self._count(f"used WHERE {SEASONAL}")):
             yield f"The groups include {counted(size)} marked as seasonal."
@@ -160,10 +196,11 @@ class _Analysis:
 
     def conventions(self) -> Iterator[str]:
         chosen = self.settings.conventions
+        averaged = self.settings.grouped or self.settings.level is not None
         if chosen.survival_cap is not None:
             capped = self._rows(self._count(f"{self.table} WHERE {CAPPED}"))
             yield (
-                f"Where a column of the {'mean ' * self.settings.grouped}survival matrix U summed "
+                f"Where a column of the {'mean ' * averaged}survival matrix U summed "
                 f"to more than {chosen.survival_cap}, we scaled it down to that sum and lowered A "
                 f"to match; this changed {capped}."
             )
@@ -196,9 +233,12 @@ class _Analysis:
     def software(self) -> Iterator[str]:
         query = "SELECT versions->>'mpmdb' FROM runs WHERE run_id = ?"
         ((version,),) = self.con.execute(query, [self.row["run_id"]]).fetchall()
+        if self.settings.cells:
+            yield f"We computed each cell's values with mpmdb {version}."
+            return
         growth, life, generation = (
             self._count(f"{self.table} WHERE {self._column(name)} IS NOT NULL")
-            for name in ("lambda1", "life_expectancy", "generation_time")
+            for name in self.HEADLINE
         )
         yield (
             f"We computed the metrics with mpmdb {version}, and left undefined values missing: λ "
@@ -207,7 +247,79 @@ class _Analysis:
         )
 
 
-def _definitions() -> Iterator[str]:
+class _Traits(_Analysis):
+    """An analysis with a level. The view `chosen` holds the populations that it selected."""
+
+    HEADLINE = ("lambda_annual", "life_expectancy_years", "generation_time_years")
+
+    def __init__(self, con: Connection, row: dict[str, Any]) -> None:
+        super().__init__(con, row)
+        self.ids = select(con, self.settings).ids
+        con.register("chosen", pa.table({"population_id": pa.array(self.ids, pa.string())}))
+        con.execute(
+            "CREATE OR REPLACE TEMP VIEW selected AS FROM summary SEMI JOIN chosen "
+            "USING (population_id)"
+        )
+
+    def _rows(self, count: int) -> str:
+        if self.settings.level == "species":
+            return counted(count, "species", "species")
+        return counted(count, "population", "populations")
+
+    def selection(self) -> Iterator[str]:
+        size = counted(len(self.ids), "population", "populations")
+        chosen = f"the {size} {self._condition()}" if self.settings.where else f"all {size}"
+        yield (
+            f"We selected {chosen}, a population being the matrices of one study, species, site, "
+            "treatment, sex, step and stage structure."
+        )
+
+    def quality(self, corrections: list[str]) -> Iterator[str]:
+        yield from self._corrected(corrections)
+        yield (
+            "For each population we averaged its individual matrices entry by entry, or where it "
+            "had none its published mean or pooled ones, and never seasonal or excluded ones."
+        )
+        criteria = _listed(criterion.name for criterion in OF_MATRIX + OF_METADATA)
+        yield f"We kept the populations whose mean met these criteria: {criteria}."
+        yield from self._inferred()
+
+    def audit(self) -> Iterator[str]:
+        doubts = self.con.execute(
+            f"SELECT code, count(*) FROM {self.table}, (SELECT unnest(?) AS code) "
+            """WHERE contains(undefined, ': "' || code || '"') GROUP BY 1 ORDER BY 2 DESC, 1""",
+            [list(CONCERNS)],
+        ).fetchall()
+        told = [f"{self._rows(size)} ({code})" for code, size in doubts]
+        yield (
+            "We left out each population's traits where mpmdb's audit had a serious concern that "
+            "affected them" + (f", which left gaps in {_listed(told)}." if told else ".")
+        )
+
+    def grouping(self) -> Iterator[str]:
+        ((matrices, populations, studies),) = self.con.execute(
+            "SELECT count(*), count(DISTINCT population_id), "
+            "count(DISTINCT split_part(study_id, ':', 2)) FROM used"
+        ).fetchall()
+        yield (
+            f"The traits rest on {counted(matrices)} of "
+            f"{counted(populations, 'population', 'populations')} in "
+            f"{counted(studies, 'study', 'studies')}, and times are in years."
+        )
+        if self.settings.quality != STRICT:
+            count = f"{self.table} WHERE contains(basis, '{{}}')".format
+            sizes = {code: self._count(count(code)) for code in ASSUMPTIONS}
+            told = [f"that {ASSUMPTIONS[c]} ({self._rows(n)})" for c, n in sizes.items() if n]
+            if told:
+                yield (
+                    "Only for species that had no generation time otherwise, we set those rules "
+                    f"aside as little as we could, by assuming {_listed(told, ';')}."
+                )
+        if self.settings.level == "species":
+            yield "A species' trait is the median within each study, and then across studies."
+
+
+def definitions() -> Iterator[str]:
     """The metrics that follow each reference, for an author to cite those that the paper uses."""
     following: dict[str, list[str]] = {}
     for name, metric in MEASURED.items():
@@ -217,33 +329,40 @@ def _definitions() -> Iterator[str]:
         yield f"{reference}: {', '.join(following[reference])}"
 
 
+def _checked(con: Connection, name: str) -> _Analysis:
+    row = stored.named(con, name)
+    name = row["name"]
+    if row["error"]:
+        raise MpmdbError(
+            f"The analysis {name} is out of date, so no account of it would be true. Mend it "
+            f"and save it again. It failed with: {row['error']}"
+        )
+    if not has_table(con, stored.table_of(name)):
+        raise MpmdbError(f"The table of {name} has been dropped. Run `mpmdb recompute`.")
+    if not row["n_matrices"]:
+        raise MpmdbError(f"The analysis {name} selects no matrix, so it has no methods.")
+    return (_Traits if json.loads(row["settings"]).get("level") else _Analysis)(con, row)
+
+
+def paragraphs(con: Connection, name: str) -> list[str]:
+    """Return the methods paragraph, and then any corrections that are too many for it."""
+    analysis = _checked(con, name)
+    corrections = analysis.corrections()
+    sentences = [
+        *analysis.sources(),
+        *analysis.selection(),
+        *analysis.quality(corrections),
+        *analysis.audit(),
+        *analysis.grouping(),
+        *analysis.conventions(),
+        *analysis.software(),
+    ]
+    listed = "\n".join(["Corrections", *(f"We {told}." for told in corrections)])
+    return [" ".join(sentences), *[listed] * (len(corrections) > _IN_PARAGRAPH)]
+
+
 def describe(folder: Path, name: str, bibtex: bool = False) -> str:
     with reading(folder) as con:
-        row = stored.named(con, name)
-        name = row["name"]
-        if row["error"]:
-            raise MpmdbError(
-                f"The analysis {name} is out of date, so no account of it would be true. Mend it "
-                f"and save it again. It failed with: {row['error']}"
-            )
-        if not has_table(con, stored.table_of(name)):
-            raise MpmdbError(f"The table of {name} has been dropped. Run `mpmdb recompute`.")
-        if not row["n_matrices"]:
-            raise MpmdbError(f"The analysis {name} selects no matrix, so it has no methods.")
-        analysis = _Analysis(con, row)
-        if bibtex:
-            return cite(con, "SELECT matrix_id FROM used", None, "bibtex")
-        corrections = analysis.corrections()
-        sentences = [
-            *analysis.sources(),
-            *analysis.selection(),
-            *analysis.quality(corrections),
-            *analysis.grouping(),
-            *analysis.conventions(),
-            *analysis.software(),
-        ]
-        parts = [" ".join(sentences)]
-        if len(corrections) > _IN_PARAGRAPH:
-            parts.append("\n".join(["Corrections", *(f"We {told}." for told in corrections)]))
-        parts.append("\n".join(["Definitions", *_definitions()]))
-        return "\n\n".join([*parts, cite(con, "SELECT matrix_id FROM used", None, "text")])
+        parts = [*paragraphs(con, name), "\n".join(["Definitions", *definitions()])]
+        cited = cite(con, "SELECT matrix_id FROM used", None, "bibtex" if bibtex else "text")
+    return cited if bibtex else "\n\n".join([*parts, cited])

@@ -15,11 +15,13 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from mpmdb.ground.errors import MpmdbError
+from mpmdb.core.errors import MpmdbError
+from mpmdb.core.schema.kinds import KINDS
+from mpmdb.measure.combine import mean_model
 from mpmdb.measure.single import Single, wrap
 from mpmdb.model import Model
 from mpmdb.query import sql
-from mpmdb.store.database import Connection, reading, version_of
+from mpmdb.store.database import Connection, has_table, reading, version_of
 from mpmdb.store.stored import load_stacks
 
 _AHEAD_MATRICES, _AHEAD_CELLS = 5000, 1_000_000  # the most that one reading takes
@@ -51,10 +53,13 @@ class _Loaded:
         }
 
     def model(self, matrix_id: str) -> Model:
-        """A model with arrays of its own."""
+        return wrap(Model, self.single(matrix_id))
+
+    def single(self, matrix_id: str) -> Single:
+        """Return a matrix with arrays of its own."""
         (metadata,) = self.metadata.slice(self.rows[matrix_id], 1).to_pylist()
         stack, i = self._places[matrix_id]
-        return wrap(Model, Single(stack.take(np.array([i])), metadata))
+        return Single(stack.take(np.array([i])), metadata)
 
     def models(self, ids: Iterable[str]) -> list[Model]:
         metadata = self.metadata.to_pylist()
@@ -69,6 +74,24 @@ def models_where(folder: Path, where: str | None, params: Any) -> list[Model]:
     with reading(folder) as con:
         ids = sql.matching_ids(con, where, params)
         return _Loaded(con, ids).models(ids)
+
+
+def _mean_of_population(con: Connection, population_id: str) -> Model | None:
+    from mpmdb.query.populations import members_of
+
+    if not con.execute("FROM matrices WHERE population_id = ? LIMIT 1", [population_id]).fetchall():
+        return None
+    if not has_table(con, "derivations"):
+        raise MpmdbError("An older mpmdb built this warehouse. Run `mpmdb recompute` first.")
+    members = members_of(con).query("population_id == @population_id")
+    if KINDS[members["kind"].iloc[0]] == "none":
+        raise MpmdbError(
+            f"{population_id} has no mean matrix, since its matrices are all seasonal or excluded. "
+            f"Give one of them, such as {members['matrix_id'].iloc[0]}."
+        )
+    ids = members["matrix_id"].tolist()
+    loaded = _Loaded(con, ids)
+    return wrap(Model, mean_model([loaded.single(name) for name in ids], fill_gaps=True))
 
 
 def _unknown(con: Connection, folder: Path, matrix_id: str) -> MpmdbError:
@@ -107,11 +130,11 @@ class _Shelf:
             self._kept.popleft()
             self._overflowed = True
 
-    def _read(self, con: Connection, matrix_id: str) -> _Loaded:
+    def _read(self, con: Connection, matrix_id: str) -> _Loaded | None:
         """A first matrix comes alone. So does one of many scattered over a large warehouse."""
         found = con.execute("SELECT rowid FROM matrices WHERE matrix_id = ?", [matrix_id])
         if not (rows := found.fetchall()):
-            raise _unknown(con, self._folder, matrix_id)
+            return None
         last, place = self._last_place, rows[0][0]
         self._last_place = place
         if last is None or (self._overflowed and abs(place - last) > _AHEAD_MATRICES):
@@ -129,7 +152,11 @@ class _Shelf:
                 if matrix_id in loaded.rows:
                     return loaded.model(matrix_id)
             with reading(self._folder) as con:
-                return self._read(con, matrix_id).model(matrix_id)
+                if read := self._read(con, matrix_id):
+                    return read.model(matrix_id)
+                if mean := _mean_of_population(con, matrix_id):
+                    return mean
+                raise _unknown(con, self._folder, matrix_id)
 
 
 _shelf = lru_cache(_KEPT_WAREHOUSES)(_Shelf)

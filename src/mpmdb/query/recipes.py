@@ -7,8 +7,11 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from mpmdb.ground.errors import choose
+from mpmdb.core.errors import MpmdbError, choose
+from mpmdb.query.outside import all_rasters
 from mpmdb.store.database import reading
+
+_RASTERS = "-- The rows of each series of rasters follow."
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,12 @@ class Recipe:
     @property
     def defaults(self) -> dict[str, str]:
         return dict(re.findall(r"^-- \$(\w+) = (.*)$", self.sql, re.MULTILINE))
+
+    @property
+    def format_version(self) -> int:
+        """The oldest format of warehouse that has its tables."""
+        stated = re.search(r"^-- Needs format (\d+)", self.sql, re.MULTILINE)
+        return int(stated[1]) if stated else 1
 
     def parameters(self, given: Mapping[str, Any]) -> dict[str, str]:
         """Every parameter is text; a list becomes its items, separated by semicolons."""
@@ -45,8 +54,15 @@ def recipe_named(name: str, folder: Path | None = None) -> Recipe:
     known = recipes()
     name = choose("recipe", name.removesuffix(".sql").replace("-", "_"), known)
     older = resources.files("mpmdb.sql").joinpath("format_1", f"{name}.sql")
-    if folder and older.is_file():
+    if folder and (older.is_file() or known[name].format_version > 1):
         with reading(folder) as con:
-            if con.execute("FROM warehouse_info WHERE format_version = 1").fetchall():
-                return Recipe(name, older.read_text("utf-8"))
+            ((version,),) = con.execute("SELECT format_version FROM warehouse_info").fetchall()
+            if version < known[name].format_version:
+                raise MpmdbError(
+                    "An older mpmdb built this warehouse. Run `mpmdb recompute` first."
+                )
+            if _RASTERS in known[name].sql:
+                return Recipe(name, known[name].sql.replace(_RASTERS, all_rasters(con)))
+        if version == 1:
+            return Recipe(name, older.read_text("utf-8"))
     return known[name]

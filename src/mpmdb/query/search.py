@@ -4,18 +4,20 @@ so a word that is spelt right never brings in its lookalikes."""
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import pyarrow as pa
-
-from mpmdb.ground.countries import named
-from mpmdb.ground.errors import MpmdbError
-from mpmdb.query import sql
-from mpmdb.query.meanings import UNREADY
-from mpmdb.store.database import Connection, reading
+from mpmdb.core.countries import named
+from mpmdb.core.errors import MpmdbError, printable
+from mpmdb.core.releases import DATABASES
+from mpmdb.core.rows import Rows
+from mpmdb.core.schema.selection import CRITERIA
+from mpmdb.query.everyday import GROUPS, groups_in
+from mpmdb.store.database import Connection, literal, reading
 
 if TYPE_CHECKING:
     import pandas as pd
+    import pyarrow as pa
 
 _LONGEST_TEXT = 200
+_WANTED = "getvariable('wanted')"
 _SUGGESTED_IDS, _ID_TYPOS = 3, 2
 _ONE_TYPO_FROM, _TWO_TYPOS_FROM = 4, 7  # letters in a word
 _WITHIN_FROM = 4  # letters that a word needs to be found inside another
@@ -32,6 +34,7 @@ def _of_species(column: str) -> str:
 
 # What is searched, and how a result names it. Matches in earlier fields are listed first.
 _FIELDS = {
+    "group": "everyday",
     "species": "species_accepted",
     "common name": _of_species("common_name"),
     "name in the study": _of_species("species_author"),
@@ -49,7 +52,7 @@ _ENTRIES = """
 SELECT source, species_accepted, common_name, species_author, family, country, authors, genus,
        taxon_order, taxon_class, phylum, kingdom, organism_type, continent, year_publication,
        matrix_name, CASE WHEN regexp_matches(original_id, '\\pL') THEN original_id END AS label,
-       list(matrix_id) AS ids
+       <everyday> AS everyday, list(matrix_id) AS ids
 FROM matrices GROUP BY ALL"""
 
 
@@ -60,16 +63,17 @@ def _words(text: str) -> str:
 
 # Every word must match. An entry costs the sum of its words' costs; among the cheapest, those win
 # that hold the most words in one field, so that "brown bear" is no black bear studied by Brown.
+# Then the everyday name of a group wins, so that "birds" are no bird's-eye primrose.
 _BY_WORDS = f"""
 WITH entries AS MATERIALIZED (
     SELECT row_number() OVER () AS entry, ids, [{", ".join(_FIELDS.values())}] AS texts
-    FROM ({_ENTRIES}) LEFT JOIN countries USING (country)
+    FROM ({_ENTRIES}) LEFT JOIN (VALUES <countries>) c (country, country_names) USING (country)
 ),
 fields AS (
     SELECT entry, unnest(texts) AS text, generate_subscripts(texts, 1) AS field FROM entries
 ),
 terms AS MATERIALIZED (SELECT entry, field, {_words("text")} AS term FROM fields),
-words AS (FROM (SELECT {_words("$text")} AS word) WHERE word <> ''),
+words AS (FROM (SELECT {_words(_WANTED)} AS word) WHERE word <> ''),
 costs AS (
     SELECT word, term, CASE
         WHEN term = word OR (common AND length(word) >= {_WITHIN_FROM} AND ends_with(term, word))
@@ -102,18 +106,18 @@ scored AS (
            max(cost) > 1 AS approximate
     FROM by_word GROUP BY entry HAVING count(*) = (SELECT count(*) FROM words)
 ),
-best AS (FROM scored QUALIFY rank() OVER (ORDER BY cost, together DESC) = 1)
+best AS (FROM scored QUALIFY rank() OVER (ORDER BY cost, together DESC, list_min(fields) > 1) = 1)
 SELECT unnest(ids) AS matrix_id, list_min(fields) AS place, approximate,
        array_to_string(list_select({list(_FIELDS)}, list_sort(fields)), ', ') AS matched
 FROM best JOIN entries USING (entry)"""
 
 _BY_ID = """
-SELECT matrix_id, 0 AS place, $approximate AS approximate, 'id' AS matched FROM matrices WHERE """
+SELECT matrix_id, 0 AS place, {} AS approximate, 'id' AS matched FROM matrices WHERE """
 _IS_ID = """
 lower($text) IN (lower(matrix_id), lower(population_id), lower(study_id))
 OR (original_id = $text AND NOT regexp_matches($text, '\\pL'))
 OR (regexp_extract(lower($text), '10\\.\\d{4,9}/\\S+') = nullif(
-    regexp_extract(lower(doi_isbn), '10\\.\\d{4,9}/\\S+'), ''))"""
+    regexp_extract(lower(doi_isbn), '10\\.\\d{4,9}/\\S+'), ''))""".replace("$text", _WANTED)
 
 _SPECIES = """
 SELECT species_accepted, mode(common_name ORDER BY common_name) AS common_name, source,
@@ -121,7 +125,9 @@ SELECT species_accepted, mode(common_name ORDER BY common_name) AS common_name, 
        first(matrix_id ORDER BY failed_step IS NOT NULL, source_row) AS matrix_id,
        mode(family ORDER BY family) AS family, count(DISTINCT study_id) AS n_studies,
        string_agg(DISTINCT country, '; ' ORDER BY country) AS country,
-       first(matched ORDER BY place, matched) AS matched, bool_and(approximate) AS approximate
+       first(matched ORDER BY place, matched) AS matched, bool_and(approximate) AS approximate,
+       mode(organism_type ORDER BY organism_type) AS organism_type,
+       mode(taxon_class ORDER BY taxon_class) AS taxon_class
 FROM found JOIN matrices USING (matrix_id)
 JOIN (SELECT matrix_id, failed_step FROM selection) USING (matrix_id)
 GROUP BY source, species_accepted,
@@ -129,10 +135,10 @@ GROUP BY source, species_accepted,
 ORDER BY min(place), species_accepted, source, min(source_row)"""
 
 
-_MATRICES = """
+_MATRICES = f"""
 SELECT matrix_id, species_accepted, matrix_population, matrix_start_year, matrix_end_year,
        matrix_composite, matrix_treatment, lambda1,
-       (?::VARCHAR[])[failed_step] AS why_not_ready,
+       [{", ".join(literal(c.reason) for c in CRITERIA)}][failed_step] AS why_not_ready,
        matched, approximate
 FROM found JOIN summary USING (matrix_id)
 JOIN (SELECT matrix_id, failed_step FROM selection) USING (matrix_id)
@@ -168,53 +174,60 @@ def _country_names(value: str) -> str:
     return " ".join(name for c in named(value) if c for name in (c.code, c.short, *c.names))
 
 
-def _matches(con: Connection, text: str) -> pa.Table:
-    """A row per matrix: matrix_id, place (in the listing), approximate and matched."""
+def _find(con: Connection, text: str) -> None:
+    """Make the table `found`, with a row per matrix: matrix_id, place (in the listing), approximate
+    and matched. The text goes in as a variable, since binding one makes DuckDB import pandas."""
     if not isinstance(text, str | int) or not str(text).strip():
         raise MpmdbError('Give some text to find, such as "Ursus arctos", "Spain" or an id.')
-    text = str(text).strip()[:_LONGEST_TEXT]
+    text = printable(str(text).strip()[:_LONGEST_TEXT])
+    con.execute(f"SET VARIABLE wanted = {literal(text)}")
 
-    def run(query: str, **params: object) -> pa.Table:
-        return con.sql(query, params=params).to_arrow_table()
+    def make(query: str) -> bool:
+        return bool(con.execute(f"CREATE OR REPLACE TEMP TABLE found AS {query}").fetchall()[0][0])
 
-    found = run(_BY_ID + _IS_ID, text=text, approximate=False)
-    if not len(found) and ":" in text:
-        near = near_ids(con, text)
-        found = run(
-            _BY_ID + "list_contains($ids::VARCHAR[], matrix_id)", ids=near, approximate=True
-        )
-    if len(found):
-        return found
+    if make(_BY_ID.format("false") + _IS_ID):
+        return
+    near = ", ".join(map(literal, near_ids(con, text))) if ":" in text else ""
+    if near and make(f"{_BY_ID.format('true')} matrix_id IN ({near})"):
+        return
     places = con.execute("SELECT DISTINCT country FROM matrices WHERE country <> ''").fetchall()
-    countries = {
-        "country": pa.array([place for (place,) in places], pa.string()),
-        "country_names": pa.array([_country_names(place) for (place,) in places], pa.string()),
-    }
-    con.register("countries", pa.table(countries))
-    return run(_BY_WORDS, text=text)
+    named = (f"({literal(place)}, {literal(_country_names(place))})" for (place,) in places)
+    query = _BY_WORDS.replace("<everyday>", groups_in(text))
+    only_groups = " WHERE place = 1" * (text.lower() in GROUPS)
+    make(query.replace("<countries>", ", ".join(["('', '')", *named])) + only_groups)
 
 
-def find_matrices(folder: Path, text: str) -> pa.Table:
+def find_matrices(folder: Path, text: str) -> "pa.Table":
     """The matrices that `find` counts: matrix_id, place, approximate and matched."""
     with reading(folder) as con:
-        return _matches(con, text)
+        _find(con, text)
+        return con.sql("FROM found").to_arrow_table()
 
 
-def find_species(folder: Path, text: str) -> pa.Table:
+def find_species(folder: Path, text: str) -> Rows:
     with reading(folder) as con:
-        con.register("found", _matches(con, text))
-        return con.sql(_SPECIES).to_arrow_table()
+        _find(con, text)
+        return Rows.of(con.sql(_SPECIES))
 
 
-def list_matrices(folder: Path, text: str) -> pa.Table:
+def list_matrices(folder: Path, text: str) -> Rows:
     """A row per matrix that the text matches, with why it is not analysis-ready."""
     with reading(folder) as con:
-        con.register("found", _matches(con, text))
-        return con.sql(_MATRICES, params=[list(UNREADY.values())]).to_arrow_table()
+        _find(con, text)
+        return Rows.of(con.sql(_MATRICES))
+
+
+def unbuilt_databases(folder: Path) -> list[str]:
+    """Return the names of those that the warehouse has no release of."""
+    with reading(folder) as con:
+        ((built,),) = con.execute("SELECT string_agg(database_name, ' ') FROM sources").fetchall()
+    return [name for name in DATABASES if name not in (built or "")]
 
 
 def find(folder: Path, text: str) -> "pd.DataFrame":
     """A row per source and species that the text matches, with the counts of its matching
     matrices and the id of one of them."""
-    frame: pd.DataFrame = sql.to_frame(find_species(folder, text))
+    from mpmdb.query.sql import to_frame
+
+    frame: pd.DataFrame = to_frame(find_species(folder, text).to_arrow())
     return frame

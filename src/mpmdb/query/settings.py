@@ -1,4 +1,4 @@
-"""What defines an analysis: a selection, a grouping and conventions, checked once."""
+"""What defines an analysis: a selection, a grouping or a level, and conventions, checked once."""
 
 import json
 from collections.abc import Iterable, Mapping
@@ -8,10 +8,9 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from mpmdb.ground.errors import MpmdbError
+from mpmdb.core.errors import MpmdbError, choose
+from mpmdb.core.settings import LEVELS, MEASURE, QUALITIES, TRAITS, settings_of
 from mpmdb.measure.conventions import Conventions
-
-KEYS = ("where", "params", "by", "start", "reproduction", "cutoff", "survival_cap")
 
 _GROUP_TABLE = "A table of groups needs the column matrix_id, and one or more that name the groups."
 
@@ -65,11 +64,29 @@ class Settings:
     columns: tuple[str, ...]  # of summary, to group by
     groups: pa.Table | None  # or the user's own table of groups
     conventions: Conventions
+    level: str | None  # of audited traits; None for the raw measures
+    quality: str
+    cells: bool  # whether a row is a cell of a group
 
     @classmethod
     def of(
-        cls, where: Any = None, params: Any = None, by: Any = None, **choices: Any
+        cls,
+        where: Any = None,
+        params: Any = None,
+        by: Any = None,
+        level: Any = None,
+        quality: Any = None,
+        cells: Any = False,
+        **choices: Any,
     ) -> "Settings":
+        if level is None and quality is not None:
+            raise MpmdbError('quality needs a level. Add level = "species" or "population".')
+        if level is not None and by is not None:
+            raise MpmdbError(
+                "Give level, for audited traits, or by, for the raw means of your own groups."
+            )
+        if not isinstance(cells, bool) or (cells and level is not None):
+            raise MpmdbError("cells is true or false, and goes with by, not with level.")
         if where is not None and not isinstance(where, str):
             raise MpmdbError("where takes a condition in SQL, such as \"kingdom = 'Plantae'\".")
         listed = isinstance(by, pd.DataFrame | Mapping)
@@ -79,23 +96,29 @@ class Settings:
             () if listed or by is None else _columns(by),
             _group_table(by) if listed else None,
             Conventions.of(None, **choices),
+            None if level is None else choose("level", level, LEVELS),
+            choose("quality", "strict" if quality is None else quality, QUALITIES),
+            cells,
         )
+
+    @property
+    def kind(self) -> str:
+        return TRAITS if self.level else MEASURE
 
     @property
     def grouped(self) -> bool:
         return bool(self.columns) or self.groups is not None
 
-    def _arguments(self) -> dict[str, Any]:
-        chosen = self.conventions
+    def arguments(self) -> dict[str, Any]:
+        """Return the arguments of `of`, and of `Warehouse.measure` or `traits`, that give these."""
         by = list(self.columns) or None if self.groups is None else self.groups.to_pydict()
-        reproduction = "F+C" if chosen.clonal else "F"
-        given = self.where, self.params, by, chosen.start, reproduction, chosen.cutoff
-        return dict(zip(KEYS, (*given, chosen.survival_cap), strict=True))
+        reproduction = "F+C" if self.conventions.clonal else "F"
+        given = vars(self) | vars(self.conventions) | {"by": by, "reproduction": reproduction}
+        return {name: given[name] for name in settings_of(self.kind)}
 
     def to_json(self) -> str:
-        """The arguments of `Warehouse.measure` that give these settings."""
         try:
-            return json.dumps(self._arguments(), ensure_ascii=False, allow_nan=False)
+            return json.dumps(self.arguments(), ensure_ascii=False, allow_nan=False)
         except (TypeError, ValueError):
             raise MpmdbError(
                 "Only text, finite numbers and true or false can be saved. Put dates in quotes."
@@ -107,6 +130,8 @@ class Settings:
 
     def __str__(self) -> str:
         """What differs from the defaults."""
-        given, usual = self._arguments(), json.loads(Settings.of().to_json())
-        given["by"] = ",".join(self.columns) or None if self.groups is None else "(a table)"
+        given = self.arguments()
+        usual = {name: s.default for name, s in settings_of(self.kind).items()} | {"level": None}
+        if self.grouped:
+            given["by"] = ",".join(self.columns) or "(a table)"
         return "; ".join(f"{key} {value}" for key, value in given.items() if value != usual[key])

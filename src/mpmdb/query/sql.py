@@ -9,19 +9,39 @@ from typing import Any
 import duckdb
 import pyarrow as pa
 
-from mpmdb.ground.errors import MpmdbError
+from mpmdb.core import interrupts
+from mpmdb.core.errors import MpmdbError
 from mpmdb.query import statements
-from mpmdb.store.database import Connection, reading
+from mpmdb.store.database import Connection, has_table, reading
 
 _HINTS = {
     r"\blambda\b(?!\s+\w+\s*(,\s*\w+\s*)*:)": "`lambda` is a reserved word: the column is lambda1.",
     r"\border\b(?!\s+by\b)": "`order` is a reserved word: the column is taxon_order.",
     r"\bclass\b": "The taxonomic class is the column taxon_class.",
 }
+_UNKNOWN_COLUMN = re.compile(r'(?:[Cc]olumn "([^"]+)" (?:was )?not found|column named "([^"]+)")')
+_OTHER_NAMES = {"species": "species_accepted", "latitude": "lat", "longitude": "lon"}
+_OTHER_NAMES |= {"lambda": "lambda1", "gen_time": "generation_time", "MatrixDimension": "dimension"}
 _READ_ONLY = (
     "A query is read-only: give exactly one statement that reads, such as SELECT, DESCRIBE or "
     "SUMMARIZE, with no COPY or query(). To save its result, use -o FILE or the DataFrame."
 )
+
+
+def _renamed(error: str) -> str | None:
+    """Return our name for a column that a query calls as the releases or R do."""
+    if not (unknown := _UNKNOWN_COLUMN.search(error)):
+        return None
+    from mpmdb.core.schema.metadata import release_names
+
+    def plain(name: str) -> str:
+        return re.sub(r"[\W_]", "", name.casefold())
+
+    ours = {plain(theirs): name for theirs, name in (_OTHER_NAMES | release_names()).items()}
+    given = unknown[1] or unknown[2]
+    if (name := ours.get(plain(given), given)) == given.casefold() or name == given:
+        return None
+    return f"There is no column {given}. In mpmdb it is {name}: see `mpmdb describe {name}`."
 
 
 @contextmanager
@@ -32,10 +52,11 @@ def explained(query: str) -> Iterator[None]:
         code = statements.bare_code(query)
         about_names = isinstance(error, duckdb.ParserException | duckdb.BinderException)
         hints = [h for word, h in _HINTS.items() if about_names and re.search(word, code, re.I)]
-        raise MpmdbError("\n".join([str(error).rstrip(), *(f"Hint: {h}" for h in hints)])) from None
+        said = _renamed(str(error)) or str(error).rstrip()
+        raise MpmdbError("\n".join([said, *(f"Hint: {h}" for h in hints)])) from None
 
 
-def run(con: Connection, query: str, params: Any = None) -> pa.Table:
+def run(con: Connection, query: str, params: Any = None, limit: int | None = None) -> pa.Table:
     with explained(query):
         if not statements.only_reads(con, query):
             raise MpmdbError(_READ_ONLY)
@@ -43,9 +64,12 @@ def run(con: Connection, query: str, params: Any = None) -> pa.Table:
         if statements.has_unseen_effects(query):  # such a query gets no files at all
             refusals += (duckdb.NotImplementedException,)  # DuckDB 1, on a COPY inside a WITH
             con.execute("SET disabled_filesystems = 'LocalFileSystem'")
-        con.execute("SET lock_configuration = true")
+        if not con.execute("SELECT current_setting('lock_configuration')").fetchall()[0][0]:
+            con.execute("SET lock_configuration = true")
         try:
-            return con.sql(query, params=params).to_arrow_table()
+            with interrupts.ending_query(con):
+                result = con.sql(query, params=params)
+                return (result if limit is None else result.limit(limit)).to_arrow_table()
         except refusals:
             raise MpmdbError(_READ_ONLY) from None
 
@@ -63,6 +87,12 @@ def fetch(
 
 def table_names(folder: Path) -> list[str]:
     return list(fetch(folder, "SHOW TABLES").column(0).to_pylist())
+
+
+def holds(folder: Path, table: str) -> bool:
+    """Whether the warehouse has a table, which an older one may lack."""
+    with reading(folder) as con:
+        return has_table(con, table)
 
 
 def matching_ids(con: Connection, where: str | None, params: Any = None) -> list[str]:

@@ -1,14 +1,13 @@
 """The trees of a warehouse: those built as sources, and its taxonomy."""
 
 import json
-import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mpmdb.ground.errors import MpmdbError, choose
+from mpmdb.core.errors import MpmdbError, choose
 from mpmdb.store.database import Connection, reading, records
 from mpmdb.store.tree_tables import KIND
 
@@ -17,12 +16,6 @@ if TYPE_CHECKING:
     from mpmdb.phylo.tree import Phylogeny, Tree
 
 _NAMED = "FROM matrices WHERE trim(species_accepted) <> ''"
-
-
-@dataclass(frozen=True)
-class Credit:
-    source: str
-    text: str
 
 
 def tree_sources(con: Connection) -> dict[str, dict[str, Any]]:
@@ -71,20 +64,24 @@ def stored_tree(con: Connection, name: str) -> "Phylogeny":
     return Phylogeny(name, Lookup(nodes), json.loads(notes), rules)
 
 
-def tree_named(folder: Path, name: str) -> "Tree":
+def tree_in(con: Connection, name: str) -> "Tree":
     from mpmdb.phylo.taxonomy import RANKS, TAXONOMY, taxonomy
     from mpmdb.phylo.tree import Tree
 
+    try:
+        chosen = choose("tree", name, [*tree_sources(con), TAXONOMY])
+    except MpmdbError as error:
+        remedy = "For a tree in a file, check its path, and add it with `mpmdb build FILE`."
+        raise MpmdbError(f"{error} {remedy}") from None
+    if chosen != TAXONOMY:
+        return Tree(stored_tree(con, chosen))
+    query = f"SELECT DISTINCT species_accepted, {', '.join(RANKS)} {_NAMED} ORDER BY ALL"
+    return Tree(replace(taxonomy(records(con, query)), rules=known_names(con)))
+
+
+def tree_named(folder: Path, name: str) -> "Tree":
     with reading(folder) as con:
-        try:
-            chosen = choose("tree", name, [*tree_sources(con), TAXONOMY])
-        except MpmdbError as error:
-            remedy = "For a tree in a file, check its path, and add it with `mpmdb build FILE`."
-            raise MpmdbError(f"{error} {remedy}") from None
-        if chosen != TAXONOMY:
-            return Tree(stored_tree(con, chosen))
-        query = f"SELECT DISTINCT species_accepted, {', '.join(RANKS)} {_NAMED} ORDER BY ALL"
-        return Tree(replace(taxonomy(records(con, query)), rules=known_names(con)))
+        return tree_in(con, name)
 
 
 def tree_from_file(folder: Path | None, path: Path, number: int | None, grafen: bool) -> "Tree":
@@ -113,24 +110,3 @@ def described(con: Connection) -> dict[str, str]:
         told = f"{matched:,} of {species:,} species matched" + f" ({ways})" * bool(ways)
         lines[name] = f"{tips:,} tips; {told if species else 'no species to match yet'}"
     return lines
-
-
-def _credit(row: dict[str, Any]) -> Credit:
-    file = re.split(r"[/\\]", row["origin"])[-1]
-    place = row["origin"] if row["downloaded_at"] else file
-    number = json.loads(row["options"]).get("tree_number")
-    details = [
-        row["citation"] or f"{row['source']} (no citation given: cite the tree's authors)",
-        row["version"] and f"Version {row['version']}",
-        f"{f'Tree {number} of' if number else 'From'} {place}, SHA-256 {row['sha256']}",
-        row["downloaded_at"] and f"Downloaded {row['downloaded_at']:%Y-%m-%d}",
-        row["licence"] and f"Licence: {row['licence']}",
-    ]
-    return Credit(row["source"], " ".join(f"{x.rstrip('.')}." for x in details if x))
-
-
-def credits(con: Connection, result: Any) -> list[Credit]:
-    """For the stored trees that an Arrow table names in a column `tree` or `source`."""
-    columns = (i for i, name in enumerate(result.column_names) if name in ("tree", "source"))
-    named = {str(value) for i in columns for value in result.column(i).to_pylist()}
-    return [_credit(row) for name, row in tree_sources(con).items() if name in named]

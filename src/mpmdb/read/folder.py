@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path, PurePosixPath
 
-from mpmdb.ground import progress
-from mpmdb.ground.errors import MpmdbError
-from mpmdb.ground.files import folder_files, read_file
-from mpmdb.ground.options import Options
-from mpmdb.read.found import Fault, Findings, NoMatrixError, Record
+from mpmdb.core import progress
+from mpmdb.core.errors import MpmdbError
+from mpmdb.core.files import folder_files, read_file
+from mpmdb.core.options import Options
+from mpmdb.read.findings import Fault, Findings, NoMatrixError, Record
 from mpmdb.read.layouts.contents import read_bytes, within
 from mpmdb.read.layouts.parts import join_parts
 
@@ -66,7 +66,7 @@ def read_members(
                     read_bytes(members[name](), where, options, findings), stem, place
                 )
             except NoMatrixError as error:
-                findings.leave(where, numbers=error.numbers)
+                findings.leave(where, error.reason, numbers=error.numbers)
             except MpmdbError as error:
                 records.append(Record(where, name=stem, fault=Fault("unreadable", str(error))))
     if not records:

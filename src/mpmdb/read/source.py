@@ -9,19 +9,20 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mpmdb.ground.batch import Source, describe_left_out
-from mpmdb.ground.files import read_file
-from mpmdb.ground.options import Options
-from mpmdb.ground.releases import LICENCE
+from mpmdb.core.batch import SAMPLE_SIZES, Source, describe_left_out
+from mpmdb.core.files import read_file
+from mpmdb.core.options import Options
+from mpmdb.core.releases import LICENCE
 from mpmdb.read import folder
 from mpmdb.read.decode import nodes
 from mpmdb.read.decode.archive import zip_members
-from mpmdb.read.found import Findings, NoMatrixError, Record
+from mpmdb.read.findings import Findings, NoMatrixError, Record
 from mpmdb.read.layouts.contents import read_bytes
+from mpmdb.read.layouts.deaths import settle_deaths
 from mpmdb.read.layouts.nested import read_nested
 from mpmdb.read.records import metadata, side_table
 from mpmdb.read.records.assemble import chunks
-from mpmdb.read.values.names import DEATH
+from mpmdb.read.records.handles import Handles
 
 
 @contextmanager
@@ -40,6 +41,8 @@ def _candidates(
     target: Any, place: str, options: Options, findings: Findings
 ) -> tuple[list[Record], folder.Members]:
     """The candidates, and the files of a folder or zip."""
+    if isinstance(target, bytes):
+        return read_bytes(target, place, options, findings), {}
     if not isinstance(target, Path):
         return read_nested(nodes.from_python(target), place, options, findings), {}
     if target.is_dir():
@@ -52,14 +55,24 @@ def _candidates(
     return folder.read_members(members, place, options, findings), members
 
 
-def _judged(
+def _chosen(
     records: list[Record], place: str, options: Options, findings: Findings
 ) -> list[Record]:
-    if not (options.take or any(record.clues for record in records)):
-        return records  # a release
-    from mpmdb.read.judge import judge
+    """Return the models among the candidates, less those that the user skips."""
+    handles = Handles(records, place)
+    if options.take or any(record.clues for record in records):  # a release needs no judging
+        from mpmdb.read.judge import judge
 
-    return judge(records, place, options, findings)
+        records = judge(records, handles, options, findings)
+    skipped = handles.named(options.skip, "--skip")
+    for record in records:
+        if id(record) in skipped:
+            findings.leave(record.place, "you said --skip", numbers=True)
+    records = [record for record in records if id(record) not in skipped]
+    for notes in dict.fromkeys(tuple(record.clues.notes) for record in records if record.clues):
+        for note in notes:
+            findings.note(note)
+    return records
 
 
 def _attach_side_tables(
@@ -85,19 +98,6 @@ def _drop_empty_parts(records: list[Record]) -> None:
                 record.parts = {"A": parts["A"]}
 
 
-def _drop_death(records: list[Record], findings: Findings) -> None:
-    """A last stage for the dead, which nobody leaves, would make λ at least 1."""
-    for record in records:
-        names = record.stage_names
-        if record.clues and names and DEATH.fullmatch(str(names[-1])) and len(names) > 1:
-            shape, parts = (len(names), len(names)), record.parts
-            if all(M.shape == shape and not (M[:-1, -1] > 0).any() for M in parts.values()):
-                record.parts = {part: M[:-1, :-1] for part, M in parts.items()}
-                record.stage_names = names[:-1]
-                record.stage_types = record.stage_types and record.stage_types[:-1]
-                findings.note(f"The row and column {names[-1]!r} are no stage, and were left out.")
-
-
 def _note_derived_parts(records: list[Record], findings: Findings) -> None:
     for given in {frozenset(record.parts) for record in records}:
         if "A" in given and len(given & {"U", "F"}) == 1:
@@ -116,24 +116,37 @@ def _provenance(place: str, findings: Findings) -> dict[str, str | None]:
     return {c: LICENCE if c == "licence" else text or None for c, text in known.items()}
 
 
-def read(target: Any, place: str, options: Options) -> Source:
-    """`target` is a path or data. `place` is how messages name it."""
-    findings = Findings()
+def models_in(
+    target: Any, place: str, options: Options, findings: Findings
+) -> tuple[list[Record], folder.Members]:
+    """Return the models of a source, and the files of a folder or zip."""
     with _without_collection():
         candidates, members = _candidates(target, place, options, findings)
-        records = _judged(candidates, place, options, findings)
-    left_out = describe_left_out(findings.left_out)
-    if not records:
-        raise NoMatrixError("\n  ".join([f"{place} holds no matrix that is a model.", *left_out]))
-    _attach_side_tables(records, members, place, options, findings)
-    for record in records if options.set or options.transpose else ():
-        metadata.overlay(record, options.set)
-        if options.transpose:
+        for record in candidates if options.transpose else ():
             record.parts = {name: matrix.T for name, matrix in record.parts.items()}
+        settle_deaths(candidates, options.transpose, findings)
+        records = _chosen(candidates, place, options, findings)
+    if not records:
+        left_out = describe_left_out(findings.left_out)
+        raise NoMatrixError("\n  ".join([f"{place} holds no matrix that is a model.", *left_out]))
+    return records, members
+
+
+def read(target: Any, place: str, options: Options) -> Source:
+    """`target` is a path, a file's bytes, or data. `place` is how messages name it."""
+    findings = Findings()
+    records, members = models_in(target, place, options, findings)
+    left_out = describe_left_out(findings.left_out)
+    _attach_side_tables(records, members, place, options, findings)
+    for record in records if options.set else ():
+        metadata.overlay(record, options.set)
     for name in options.set:
         if metadata.column_named(name) is None:
             findings.note(f"{name!r} is not a column of `matrices`, so its value went to `extra`.")
-    _drop_death(records, findings)
+    if options.breaks and not any(SAMPLE_SIZES in r.metadata or r.fault for r in records):
+        findings.note("--breaks had no effect, since no sizes of individuals were read.")
+    if options.parents and not any(r.clues and r.clues.from_census for r in records):
+        findings.note("--parents had no effect, since no census was read.")
     known = _provenance(place, findings)
     if not known:
         _drop_empty_parts(records)

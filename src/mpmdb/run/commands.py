@@ -4,12 +4,13 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
-from mpmdb.ground.errors import choose
-from mpmdb.ground.files import warehouse_folder
+from mpmdb.core.errors import choose
+from mpmdb.core.files import warehouse_folder
 from mpmdb.run import config as configuration
 from mpmdb.run import runner
 from mpmdb.run.report import Report
 from mpmdb.run.request import Request, requests_for
+from mpmdb.store import outside_tables
 from mpmdb.store.database import reading
 
 Folder = str | os.PathLike[str] | None
@@ -18,13 +19,23 @@ Folder = str | os.PathLike[str] | None
 def build(
     *sources: Any, db: Folder = None, name: str | None = None, strict: bool = False, **options: Any
 ) -> Report:
-    """Add each source to the warehouse in the folder `db`, or replace the one of that name.
+    """Add each source to the warehouse, or replace the one of that name.
 
-    A source is "compadre", "comadre", "compadre@6.25.8.0", a URL, the path of a file, folder,
-    zip or generator spec, a DataFrame, an array, a Model, a list or dict of those, or a set from
-    `mpmdb.generate`. With none, the bundled examples are built. `options` are those of
-    `mpmdb build`, such as `layout="long"`. Either everything is stored, or MpmdbError is raised
-    and nothing is.
+    Either everything is stored, or MpmdbError is raised and nothing is.
+
+    Parameters:
+        sources: each is "compadre", "comadre", "compadre@6.25.8.0", a URL, the path of a file,
+            folder, zip or generator spec, a DataFrame, an array, a Model, a list or dict of those,
+            or a set from `mpmdb.generate`. With none, the bundled examples are built.
+        db: the warehouse's folder, as in `connect`.
+        name: the source's name. By default it comes from the file's.
+        strict: fail if any matrix is rejected.
+        options: those of `mpmdb build`, such as `layout="long"`.
+
+    Examples:
+        >>> report = mpmdb.build({"meadow": [[0, 2], [0.5, 0.8]]}, name="mine", db="trial")
+        >>> report.stored
+        1
     """
     given = [item for source in sources for item in (source if _is_paths(source) else [source])]
     requests = requests_for(given, name, options)
@@ -40,18 +51,28 @@ def refresh(config: Folder = None, *, db: Folder = None, force: bool = False) ->
     """Build those sources of mpmdb.toml that have changed.
 
     A source that fails keeps its old data and raises nothing: look at `report.ok`.
+
+    Parameters:
+        config: the file's path. By default, the mpmdb.toml in this folder.
+        db: the warehouse's folder, in place of the file's.
+        force: build every source, changed or not.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> _ = Path("meadow.csv").write_text("0,2\\n0.5,0.8")
+        >>> _ = Path("study.toml").write_text('[[sources]]\\nsource = "meadow.csv"')
+        >>> mpmdb.refresh("study.toml", db="trial").ok
+        True
     """
     listed = configuration.load(config, db)
-    policy = runner.Policy("refresh", force=force, amend=listed.amend())
-    return runner.execute(listed.requests, listed.folder, policy)
+    return runner.execute(listed.requests, listed.folder, listed.policy(force))
 
 
 def recompute(names: Sequence[str], db: Folder) -> Report:
     folder = warehouse_folder(db)
     with reading(folder) as con:
-        known = [
-            name for (name,) in con.execute("SELECT source FROM sources ORDER BY 1").fetchall()
-        ]
+        known = dict(con.execute("SELECT source, kind FROM sources ORDER BY 1").fetchall())
     chosen = dict.fromkeys(choose("source", name, known) for name in names) or known
-    requests = [Request("stored", folder, name, named=True) for name in chosen]
+    measured = [name for name in chosen if known[name] not in outside_tables.KINDS]
+    requests = [Request("stored", folder, name, named=True) for name in measured]
     return runner.execute(requests, folder, runner.Policy("recompute"))

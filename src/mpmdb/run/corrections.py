@@ -1,7 +1,7 @@
-"""A user's table of corrections to a source's metadata. The published values are kept."""
+"""A user's table of corrections to a source. The published values are kept."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,15 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mpmdb.ground.batch import Batch, Source
-from mpmdb.ground.errors import MpmdbError, choose, counted
-from mpmdb.ground.files import read_file
-from mpmdb.ground.options import Options
-from mpmdb.ground.schema.metadata import METADATA
+from mpmdb.core.batch import Batch, Source
+from mpmdb.core.errors import MpmdbError, choose, counted
+from mpmdb.core.files import read_file
+from mpmdb.core.options import Options
+from mpmdb.core.schema.metadata import METADATA
 from mpmdb.read.decode.sheet import Table
-from mpmdb.read.found import Findings, Record
+from mpmdb.read.findings import Findings, Record
 from mpmdb.read.records import metadata, side_table
+from mpmdb.run.cell_corrections import Change, Correction, cell_named, correct_cells
 from mpmdb.run.identity import identify
+from mpmdb.split import split
 
 EXCLUDE = "exclude"
 _YES = {"", "true", "yes", "y", "1", "x"}
@@ -25,14 +27,18 @@ _NO = {"false", "no", "n", "0"}
 _HEADINGS = "the columns matrix_id or study_id, column, value and reason"
 
 
-@dataclass(frozen=True)
-class Correction:
-    place: str
-    target: str  # a matrix_id or study_id
-    of_study: bool
-    column: str
-    value: Any
-    reason: str
+def _entry(place: str, cell: Any, decimal: str | None) -> float:
+    """Return the value for a cell of a matrix. NA makes it missing."""
+    text = "" if cell is None else str(cell).strip()
+    if text.upper() in ("NA", "NAN"):
+        return np.nan
+    try:
+        value = float(text.replace(decimal or ".", "."))
+    except ValueError:
+        value = np.nan
+    if not 0 <= value < np.inf:
+        raise MpmdbError(f"{place}: {text!r} is no possible entry. Give 0 or more, or NA.")
+    return value
 
 
 def _value(place: str, heading: str, cell: Any, decimal: str | None) -> tuple[str, Any]:
@@ -68,10 +74,15 @@ def _correction(table: Table, row: int) -> Correction:
     matrix, study, heading, reason = (
         metadata.as_text(cell(name)) for name in ("matrix_id", "study_id", "column", "reason")
     )
+    named = cell_named(place, heading or "")
     if not (matrix or study) or not heading or not reason:
         raise MpmdbError(f"{place} needs a matrix_id or study_id, a column and a reason.")
-    column, value = _value(place, heading, cell("value"), table.sheet.decimal)
-    return Correction(place, matrix or study or "", not matrix, column, value, reason)
+    given, decimal = cell("value"), table.sheet.decimal
+    if named:
+        column, value = str(named), _entry(place, given, decimal)
+    else:
+        column, value = _value(place, heading, given, decimal)
+    return Correction(place, matrix or study or "", not matrix, column, value, reason, named)
 
 
 def load(path: Path, options: Options) -> list[Correction]:
@@ -82,7 +93,7 @@ def load(path: Path, options: Options) -> list[Correction]:
     found: dict[tuple[str, str], Correction] = {}
     for correction in (_correction(table, row) for row in table.rows):
         first = found.setdefault((correction.target, correction.column), correction)
-        if first.value != correction.value:
+        if _text(first.value) != _text(correction.value):
             raise MpmdbError(
                 f"{first.place} and {correction.place} give {first.target} different values of "
                 f"{first.column}. Keep one."
@@ -91,56 +102,101 @@ def load(path: Path, options: Options) -> list[Correction]:
 
 
 def _text(value: Any) -> str | None:
-    return None if pd.isna(value) else value if isinstance(value, str) else f"{value:.15g}"
+    if pd.isna(value) or isinstance(value, str):
+        return None if pd.isna(value) else value
+    return f"{value:.15g}" if float(f"{value:.15g}") == value else repr(float(value))
 
 
-def _matches(batch: Batch, source: str, corrections: Sequence[Correction]) -> list[np.ndarray]:
-    """The positions that each correction names. Ids are those of the published metadata."""
-    matrices = (f"{source}:" + batch.metadata["key"]).to_numpy(dtype=object)
-    studies = np.array(identify(batch, source)[0], dtype=object)
-    return [
-        np.flatnonzero(
-            np.isin(studies if c.of_study else matrices, [c.target, f"{source}:{c.target}"])
-        )
-        for c in corrections
-    ]
+def _by_matrix(
+    batch: Batch, source: str, corrections: Sequence[Correction]
+) -> dict[int, list[Correction]]:
+    """Return the corrections of each source_row. Ids are those of the published metadata."""
+    named: dict[tuple[bool, str], list[Correction]] = {}
+    for c in corrections:
+        named.setdefault((c.of_study, c.target.removeprefix(f"{source}:")), []).append(c)
+    ids = zip(batch.metadata.index, batch.metadata["key"], identify(batch, source)[0], strict=True)
+    found = {
+        row: named.get((True, study.partition(":")[2]), []) + named.get((False, key), [])
+        for row, key, study in ids
+    }
+    return {row: own for row, own in found.items() if own}
 
 
-def _corrected(make: Callable[[], Batch], source: str, corrections: list[Correction]) -> Batch:
-    batch = make()
-    frame = batch.metadata.copy()
-    applied: list[dict[str, dict[str, Any]]] = [{} for _ in range(len(frame))]
-    excluded = np.full(len(frame), None, dtype=object)
-    for c, at in zip(corrections, _matches(batch, source, corrections), strict=True):
-        if c.column != EXCLUDE:
-            frame.loc[frame.index[at], c.column] = c.value
-        for i in at.tolist():
+def _with_cells(
+    batch: Batch, source: str, wanted: dict[int, list[Correction]], options: Options
+) -> tuple[Batch, dict[int, list[Change]]]:
+    """Correct the cells. A bare A is divided first if a correction names one of its parts."""
+    frame, stacks, changes = batch.metadata.copy(), [], {}
+    for stack in batch.stacks:
+        if at := [i for i, row in enumerate(stack.rows.tolist()) if row in wanted]:
+            stack = stack.take(np.arange(len(stack.rows)))  # a copy
+        for i in at:
+            row, one = int(stack.rows[i]), stack.take(slice(i, i + 1))
+            if any(c.cell and c.cell.part != "A" for c in wanted[row]):
+                alone = split(Batch(frame.loc[[row]], [one]), options)
+                for divided in alone.stacks:
+                    frame.loc[[row]] = alone.metadata
+                    one.U[:], one.F[:], one.C[:] = divided.U, divided.F, divided.C
+            changes[row] = correct_cells(one, wanted[row], f"{source}:{frame.at[row, 'key']!s}")
+        stacks.append(stack)
+    return replace(batch, metadata=frame, stacks=stacks), changes
+
+
+def _changed(
+    batch: Batch, source: str, named: dict[int, list[Correction]], options: Options
+) -> tuple[Batch, dict[int, list[Change]]]:
+    """Return the corrected batch, and each source_row's changes in the order of their making."""
+    cells = {row: [c for c in own if c.cell] for row, own in named.items()}
+    new, changes = _with_cells(batch, source, {row: c for row, c in cells.items() if c}, options)
+    frame = new.metadata.assign(excluded=pd.Series(None, new.metadata.index, dtype=object))
+    for row, own in named.items():
+        for c in (c for c in own if not c.cell):
             if c.column == EXCLUDE:
-                excluded[i] = c.reason if c.value else None
-                published, value = _text("false"), _text(str(c.value).lower())
+                frame.at[row, "excluded"] = c.reason if c.value else None
+                change = Change(EXCLUDE, "false", str(c.value).lower(), c)
             else:
-                published, value = _text(batch.metadata[c.column].iloc[i]), _text(c.value)
-            applied[i][c.column] = {
-                "column_name": c.column,
-                "published": published,
-                "value": value,
-                "reason": c.reason,
-            }
-    rows = pd.Series([list(own.values()) or None for own in applied], frame.index, dtype=object)
-    return replace(batch, metadata=frame.assign(excluded=excluded, corrections=rows))
+                frame.at[row, c.column] = c.value
+                change = Change(c.column, batch.metadata.at[row, c.column], c.value, c)
+            changes.setdefault(row, []).append(change)
+    return replace(new, metadata=frame), changes
 
 
-def _notes(source: Source, name: str, corrections: list[Correction], file: str) -> list[str]:
+def _corrected(
+    make: Callable[[], Batch], source: str, corrections: list[Correction], options: Options
+) -> Batch:
+    batch = make()
+    named = _by_matrix(batch, source, corrections)
+    batch, changes = _changed(batch, source, named, options)
+
+    def stored(row: int) -> list[dict[str, Any]] | None:
+        return [
+            {"column_name": column, "published": _text(published), "value": _text(value)}
+            | {"reason": c.reason, "of_study": c.of_study}
+            for column, published, value, c in {c.column: c for c in changes.get(row, ())}.values()
+        ] or None
+
+    index = batch.metadata.index
+    rows = pd.Series([stored(row) for row in index], index, dtype=object)
+    return replace(batch, metadata=batch.metadata.assign(corrections=rows))
+
+
+def _notes(
+    source: Source, name: str, corrections: list[Correction], options: Options, file: str
+) -> list[str]:
     """Say which rows match nothing, or nothing that they would change."""
-    matched, changing = np.zeros((2, len(corrections)), dtype=bool)
+    matched, changing = set[str](), set[str]()
     for batch in (make() for make in source.chunks):
-        for i, at in enumerate(_matches(batch, name, corrections)):
-            c = corrections[i]
-            matched[i] |= len(at) > 0
-            published = () if c.column == EXCLUDE else batch.metadata[c.column].iloc[at]
-            changing[i] |= c.column == EXCLUDE or any(_text(v) != _text(c.value) for v in published)
-    notes, foreign = [f"{file}: {counted((matched & changing).sum(), 'row', 'rows')} applied."], []
-    for c, found, changes in zip(corrections, matched, changing, strict=True):
+        named = _by_matrix(batch, name, corrections)
+        matched |= {c.place for own in named.values() for c in own}
+        changing |= {
+            c.place
+            for own in _changed(batch, name, named, options)[1].values()
+            for column, published, value, c in own
+            if column == EXCLUDE or _text(published) != _text(value)
+        }
+    notes, foreign = [f"{file}: {counted(len(changing), 'row', 'rows')} applied."], []
+    for c in corrections:
+        found, changes = c.place in matched, c.place in changing
         if not found and ":" in c.target and not c.target.startswith(f"{name}:"):
             foreign.append(c.target)
         elif not found:
@@ -158,6 +214,6 @@ def corrected(source: Source, name: str, path: Path, options: Options) -> Source
     corrections = load(path, options)
     return replace(
         source,
-        chunks=[partial(_corrected, make, name, corrections) for make in source.chunks],
-        notes=source.notes + _notes(source, name, corrections, path.name),
+        chunks=[partial(_corrected, make, name, corrections, options) for make in source.chunks],
+        notes=source.notes + _notes(source, name, corrections, options, path.name),
     )

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from mpmdb.ground.errors import MpmdbError
-from mpmdb.ground.files import home_expanded, read_file
-from mpmdb.ground.options import Options
+from mpmdb.core.errors import MpmdbError
+from mpmdb.core.files import home_expanded, read_file
+from mpmdb.core.options import Options
 
 _WHOLE = re.compile(r"0|-?[1-9]\d{0,14}")  # so that 007 stays a name
 _MISSING = ("", "NA")
@@ -20,7 +20,7 @@ def _values(texts: Sequence[str]) -> list[Any]:
 
 def _read(path: Path) -> dict[str, list[Any]]:
     from mpmdb.read.decode.sheet import label
-    from mpmdb.read.found import Findings
+    from mpmdb.read.findings import Findings
     from mpmdb.read.records.side_table import read_table
 
     table = read_table(read_file(path), path.name, Options(), Findings())

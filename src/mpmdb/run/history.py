@@ -16,7 +16,7 @@ def now() -> datetime:
 
 
 def started(command: str, engine: str) -> dict[str, Any]:
-    """The row of a run that never ends."""
+    """Return the row to record if this run is killed."""
     versions = {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
     counts = {"n_read": 0, "n_stored": 0, "n_rejected": 0}
     about = {"command": command, "engine": engine, "versions": json.dumps(versions)}
@@ -28,17 +28,22 @@ def failed(run: dict[str, Any], error: BaseException) -> dict[str, Any]:
 
 
 def interrupted(run: dict[str, Any]) -> dict[str, Any]:
-    """A run that was told to stop, and had the time to say so."""
+    """Return the row of a run that was stopped, as by Ctrl-C."""
     return run | {"finished_at": now(), "message": "It was stopped, as by Ctrl-C."}
 
 
-def finished(run: dict[str, Any], report: Report) -> dict[str, Any]:
+def finished(run: dict[str, Any], report: Report, remade: bool) -> dict[str, Any]:
+    """Return the row of a run that ended. `remade` says whether any derived table changed."""
     outcomes = {source.name: source.outcome for source in report.sources}
-    errors = [f"{source.name}: {source.error}" for source in report.sources if source.error]
-    if errors:
-        outcome = "failed" if len(errors) == len(outcomes) else "partial"
+    parts = [*report.sources, *report.analyses]
+    errors = [f"{part.name}: {part.error}" for part in parts if part.error]
+    if report.sources and all(source.error for source in report.sources):
+        outcome = "failed"
+    elif errors:
+        outcome = "partial"
     else:
-        outcome = "unchanged" if set(outcomes.values()) == {"unchanged"} else "succeeded"
+        idle = set(outcomes.values()) == {"unchanged"} and not remade
+        outcome = "unchanged" if idle else "succeeded"
     return run | {
         "finished_at": now(),
         "outcome": outcome,

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mpmdb.ground.batch import Batch
+from mpmdb.core.batch import Batch
 
 # Changing either list changes every id that users have saved.
 _STUDY = ["authors", "journal", "year_publication", "doi_isbn"]

@@ -4,19 +4,13 @@ import hashlib
 import json
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from functools import cache
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from mpmdb.ground.errors import MpmdbError
-from mpmdb.ground.files import file_digest, folder_files
-from mpmdb.run.request import RELEASE, Request, data_digest, example_file, file_name
-
-_DEFINING = (
-    *("ground", "read", "synthesis", "validate", "split", "measure", "audit", "phylo"),
-    *("store", "run"),
-)
+from mpmdb.core.errors import MpmdbError
+from mpmdb.core.files import file_digest, folder_files, matching
+from mpmdb.core.options import PATH_OPTIONS
+from mpmdb.run.request import RASTER_ENDINGS, RELEASE, Request, data_digest, example_file, file_name
 
 
 @dataclass(frozen=True)
@@ -28,25 +22,13 @@ class Located:
     sha256: str | None
     times: dict[str, datetime] = field(default_factory=dict)
 
-    @property
-    def fingerprint(self) -> str:
+    def fingerprint(self, code: str) -> str:
+        """Return a digest of its content, its options and the code that would read it."""
         options = self.request.options.given()
-        for key in {"metadata", "corrections", "synonyms"} & options.keys():
+        for key in PATH_OPTIONS & options.keys():
             options[key] = file_digest(Path(options[key]))
-        stated = json.dumps([self.sha256, options, definitions()], sort_keys=True)
+        stated = json.dumps([self.sha256, options, self.request.outside, code], sort_keys=True)
         return hashlib.sha256(stated.encode()).hexdigest()
-
-
-@cache
-def definitions() -> str:
-    """A digest of the code that fills the tables: a version that nobody must remember to raise."""
-    package, digest = Path(__file__).parents[1], hashlib.sha256()
-    views = Path(str(resources.files("mpmdb.sql"))) / "views"
-    found = [*((package / part).rglob("*.py") for part in _DEFINING), views.glob("*.sql")]
-    for paths in found:
-        for path in sorted(paths, key=Path.as_posix):
-            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
-    return digest.hexdigest()
 
 
 def _digest(path: Path) -> str:
@@ -67,9 +49,24 @@ def _download(request: Request) -> Located:
     return Located(request, cached.path, place, addresses.public(url), cached.sha256, times)
 
 
+def _rasters(request: Request) -> Located:
+    """A series is too large to read through, so its files' sizes and times stand for it."""
+    pattern = Path(request.target)
+    found = folder_files(pattern) if pattern.is_dir() else map(Path, matching(request.target))
+    paths = [path for path in found if path.suffix.lower() in RASTER_ENDINGS and path.is_file()]
+    if not paths:
+        raise MpmdbError(f"No GeoTIFF matches {pattern}. Check the path, and unpack any archive.")
+    stats = [(str(path.resolve()), path.stat().st_size, path.stat().st_mtime_ns) for path in paths]
+    digest = hashlib.sha256(json.dumps(stats).encode()).hexdigest()
+    return Located(request, paths, pattern.name, str(pattern), digest)
+
+
 def locate(request: Request) -> Located:
+    """Find or download the source, and take its checksum."""
     if request.kind in ("release", "url"):
         return _download(request)
+    if request.kind == "rasters":
+        return _rasters(request)
     if request.kind == "stored":
         return Located(request, request.target, request.name, "", None)
     if request.kind == "data":

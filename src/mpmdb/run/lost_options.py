@@ -4,43 +4,33 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from mpmdb.ground.files import shell_word
+from mpmdb.core.files import shell_word
+from mpmdb.core.options import OPTIONS, flag_of
 from mpmdb.run.request import Request
 
-_FLAGS = {"columns": "--column"}  # the others are named as the options are
 _WITHOUT_EFFECT = ("sha256",)  # on what is stored
 
 
 def _as_typed(option: str, value: Any) -> list[str]:
-    flag = _FLAGS.get(option, "--" + option.replace("_", "-"))
     if value is True:
-        return [flag]
-    if isinstance(value, dict):
-        return [f"{flag} {shell_word(f'{name}={text}')}" for name, text in value.items()]
-    if option == "fecundity_cells":
-        value = ";".join(f"{row},{column}" for row, column in value)
-    elif option == "delimiter":
-        value = value.replace("\t", "tab")
-    elif option == "offspring_stages":
-        value = ",".join(map(str, value))
-    return [
-        f"{flag} {shell_word(str(item))}"
-        for item in (value if isinstance(value, list) else [value])
-    ]
+        return [flag_of(option)]
+    return [f"{flag_of(option)} {shell_word(word)}" for word in OPTIONS[option].typed(value)]
 
 
 def lost_options(request: Request, old: Mapping[str, Any] | None) -> list[str]:
     """A note on the options that `old`, the source's row of `sources`, had and this build lacks."""
-    if old is None or request.kind == "stored":
+    if old is None:
         return []
     from mpmdb.read.records.metadata import column_key
 
     given, lost = request.options.given(), []
     for option, value in json.loads(old["options"] or "{}").items():
+        if option not in OPTIONS:  # it is an outside table's own
+            continue
         if isinstance(value, dict):
             kept = {column_key(name) for name in given.get(option, ())}
             lost += _as_typed(option, {k: v for k, v in value.items() if column_key(k) not in kept})
-        elif option == "take":
+        elif OPTIONS[option].repeats:
             lost += _as_typed(option, [name for name in value if name not in given.get(option, ())])
         elif option not in given and option not in _WITHOUT_EFFECT:
             lost += _as_typed(option, value)

@@ -1,16 +1,22 @@
 """What a build would read and leave. It goes through the same first steps, and stores nothing."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
+import pyarrow as pa
 
-from mpmdb.ground.batch import Batch, LeftOut, Source, describe_left_out
+from mpmdb.core.batch import Batch, LeftOut, Source, describe_left_out
+from mpmdb.derive.graph import OBSERVED
 from mpmdb.measure.conventions import Conventions
 from mpmdb.measure.metrics import METRICS
 from mpmdb.measure.registry import REASON_CODES
 from mpmdb.measure.results import evaluate
-from mpmdb.run import steps
+from mpmdb.query.settings import Settings
 from mpmdb.run.locate import Located
+from mpmdb.run.matrices import MATRICES
+from mpmdb.run.tabulate import tabulate
+from mpmdb.run.trial_audit import Concern, concerns_in, tables_in, trial_warehouse
 from mpmdb.split import split
 from mpmdb.validate.inputs import validate
 
@@ -34,7 +40,9 @@ class Preview:
     notes: list[str]
     models: list[Previewed] = field(default_factory=list)
     rejections: list[str] = field(default_factory=list)
+    concerns: dict[str, list[Concern]] = field(default_factory=dict)  # by matrix_id
     citation: str | None = None
+    tables: dict[str, pa.Table] = field(default_factory=dict)  # if traits were asked for
 
 
 def _models(batch: Batch, source: str) -> list[Previewed]:
@@ -73,15 +81,23 @@ def _own_notes(source: Source) -> list[str]:
     return [note for note in source.notes if note not in summary]
 
 
-def preview(located: Located) -> Preview:
+def preview(located: Located, traits: Settings | None = None) -> Preview:
     """Of a generated set, which may hold millions, only the first chunk is drawn."""
-    request, source = located.request, steps.read(located)
+    request, source = located.request, MATRICES.read(located)
     found = Preview(request.name, source.count, source.left_out, _own_notes(source))
     found.citation = source.provenance.get("citation")
-    for make in source.chunks[: 1 if source.kind == "generated" else None]:
-        batch = validate(make(), from_user=source.kind == "user")
-        batch = split(batch, request.options)
+
+    def add(make: Callable[[], Batch]) -> Batch:
+        batch = split(validate(make(), from_user=source.kind == "user"), request.options)
         found.models += _models(batch, request.name)
         found.rejections += [rejection.message for rejection in batch.rejected]
         found.notes += [note for note in batch.notes if note not in found.notes]
+        return batch
+
+    if source.kind in OBSERVED:
+        with trial_warehouse(tabulate(add(make), request.name) for make in source.chunks) as con:
+            found.concerns = concerns_in(con)
+            found.tables = tables_in(con, traits) if traits else {}
+    else:
+        add(source.chunks[0])
     return found

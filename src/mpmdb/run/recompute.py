@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mpmdb.ground.batch import Batch, Rejection, Source, Stack, chunk_bounds
+from mpmdb.core.batch import Batch, Rejection, Source, Stack, chunk_bounds
 from mpmdb.read.records import metadata
 from mpmdb.store.database import Connection, has_table, reading, records
 from mpmdb.store.stored import load_stacks
@@ -60,7 +60,8 @@ def stored_source(folder: Path, name: str) -> Source:
     with reading(folder) as con:
         (row,) = records(con, "SELECT * FROM sources WHERE source = ?", [name])
         sizes = con.execute(
-            "SELECT source_row, dimension FROM summary WHERE source = $source",
+            "SELECT source_row, count(*) AS dimension FROM matrices JOIN stages USING (matrix_id) "
+            "WHERE source = $source GROUP BY 1",
             {"source": name},
         ).fetchnumpy()
     cells = np.zeros(row["n_read"], dtype=int)

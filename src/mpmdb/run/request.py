@@ -5,21 +5,22 @@ import os
 import pickle
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import resources
 from pathlib import Path, PurePosixPath
 from typing import Any, Literal
 from urllib.parse import unquote, urlsplit
 
-from mpmdb.ground.errors import MpmdbError
-from mpmdb.ground.examples import EXAMPLES
-from mpmdb.ground.files import home_expanded
-from mpmdb.ground.options import Options
-from mpmdb.ground.releases import release_name
+from mpmdb.core.errors import MpmdbError
+from mpmdb.core.examples import EXAMPLES
+from mpmdb.core.files import home_expanded, matching
+from mpmdb.core.options import Options
+from mpmdb.core.releases import release_name
 
 RELEASE = re.compile(r"(comp?adre)(?:@(.*))?", re.I)
+RASTER_ENDINGS = (".tif", ".tiff")
 
-Kind = Literal["release", "url", "path", "example", "data", "stored"]
+Kind = Literal["release", "url", "path", "example", "data", "stored", "rasters"]
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Request:
     name: str
     named: bool = False  # the user chose the name, so it may replace any source
     options: Options = field(default_factory=Options)
+    outside: dict[str, Any] | None = None  # for an entry of [[tables]], its species and missing
 
     @property
     def is_release(self) -> bool:
@@ -93,10 +95,22 @@ def request_for(
     )
 
 
+def outside_request(request: Request, settings: dict[str, Any]) -> Request:
+    """Make a request one for an outside table or, by its path, a series of rasters."""
+    if request.kind == "release":
+        raise MpmdbError(f"{request.target} holds matrices. List it under [[sources]].")
+    path = Path(request.target)
+    rasters = path.suffix.lower() in RASTER_ENDINGS or "*" in path.name or path.is_dir()
+    if rasters and request.kind == "url":
+        raise MpmdbError("Rasters are not downloaded. Save them in a folder, and give its path.")
+    return replace(request, kind="rasters" if rasters else request.kind, outside=settings)
+
+
 def requests_for(
     sources: Sequence[Any], name: str | None, given: Mapping[str, Any]
 ) -> list[Request]:
     options = Options.of(given)
+    sources = [one for s in sources for one in (matching(s) if isinstance(s, str) else [s])]
     if name is not None and len(sources) != 1:
         raise MpmdbError("--name names one source. Give exactly one, or build them one at a time.")
     requests = [request_for(source, name, options) for source in sources] or _examples(options)

@@ -1,32 +1,33 @@
-"""Take sources through the steps, and commit them together."""
+"""One run: stage each source, store them in a draft, derive the other tables, and commit."""
 
 import logging
-from collections.abc import Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from mpmdb.ground import interrupts
-from mpmdb.ground.errors import MpmdbError, choose, counted
-from mpmdb.ground.files import DATABASE_FILE
-from mpmdb.run import analyses, history, second_core, trees, upgrade
+from mpmdb.core import interrupts
+from mpmdb.core.code import code_digest
+from mpmdb.core.errors import MpmdbError, choose, counted
+from mpmdb.core.files import DATABASE_FILE
+from mpmdb.derive import GRAPH, LAYOUT
+from mpmdb.derive.graph import Context, Outcome, SourceError
+from mpmdb.run import history
 from mpmdb.run.attempts import attempt
-from mpmdb.run.late import LateSteps
-from mpmdb.run.one_source import HeldBackError, Policy, build_one
+from mpmdb.run.deriving import Derivation
+from mpmdb.run.engine import Step
+from mpmdb.run.matrices import MATRICES
+from mpmdb.run.one_source import KINDS, Built, HeldBackError, Known, Policy, build_one
 from mpmdb.run.report import Report, SourceReport
 from mpmdb.run.request import Request
-from mpmdb.store.database import (
-    Connection,
-    has_parquet_copy,
-    reading,
-    records,
-    sharing_scratch,
-)
+from mpmdb.store import derivations
+from mpmdb.store.commit import drafting, prepare_first_draft, record_run
+from mpmdb.store.database import has_parquet_copy, reading, records, seal
 from mpmdb.store.faults import DamagedError, writing_errors
-from mpmdb.store.layout import empty_database
+from mpmdb.store.journal import Run
 from mpmdb.store.parquet import check_lineage
-from mpmdb.store.staging import Staged
+from mpmdb.store.tables import METRICS_TABLE
 from mpmdb.store.workspace import Workspace, workspace
 
 if TYPE_CHECKING:
@@ -34,96 +35,153 @@ if TYPE_CHECKING:
 
 __all__ = ["Policy", "execute", "remove", "repair"]
 
-Known = dict[str, dict[str, Any]]
+
+def measuring_code() -> str:
+    return code_digest("mpmdb.run.chunks")[:12]
 
 
-def known_sources(folder: Path) -> Known:
+def known_sources(folder: Path) -> dict[str, Known]:
     if not (folder / DATABASE_FILE).exists():
         return {}
     with reading(folder) as con:
         check_lineage(con, folder)
-        return {row["source"]: row for row in records(con, "SELECT * FROM sources ORDER BY source")}
+        made, found = derivations.recorded(con), {}
+        rows = records(con, "FROM sources ORDER BY source")
+        for kind in KINDS:
+            theirs = {row["source"]: row for row in rows if row["kind"] in kind.stored_as}
+            for name, size in kind.sizes(con).items() if theirs else ():
+                measured = made.get((METRICS_TABLE.name, name)) == measuring_code()
+                found[name] = Known(theirs[name], kind, size, kind is MATRICES and not measured)
+    return found
 
 
-def _build_all(
-    requests: Sequence[Request], space: Workspace, known: Known, policy: Policy, pool: Executor
-) -> tuple[list[Staged], Report]:
-    ready, report, late = [], Report(space.folder), LateSteps(policy.steps, pool)
-    for i, request in enumerate(requests):
+class _Run:
+    def __init__(
+        self, space: Workspace, row: Run, known: Mapping[str, Known], policy: Policy
+    ) -> None:
+        self._space, self._row, self._known, self._policy = space, row, known, policy
+        self._built: dict[str, Built] = {}
+        self._reports: dict[str, SourceReport] = {}
+        self._broken: set[str] = set()  # sources whose measuring or deriving has failed
+        self._upgraded: list[str] = []
+
+    def _fail(self, name: str, error: BaseException, step: str = "") -> None:
+        """In a refresh, leave the source as it was and go on. In any other run, stop."""
+        if not self._policy.refreshing or interrupts.caused(error):
+            raise error
+        if not isinstance(error, MpmdbError):  # a bug: show it
+            logging.getLogger("mpmdb").error("Refreshing %s failed", name, exc_info=error)
+        outcome = "held back" if isinstance(error, HeldBackError) else "failed"
+        said = f"The step {step} failed: " * bool(step) + (str(error) or repr(error))
+        self._reports[name] = SourceReport(name, outcome, error=said)
+        self._built.pop(name, None)
+
+    def _build(self, request: Request, policy: Policy) -> SourceReport | None:
+        folder = self._space.staging / f"{request.kind}-{len(self._reports)}-{len(self._built)}"
         try:
-            with writing_errors(space.folder):
-                folder = space.staging / f"{request.kind}-{policy.command}-{i}"
-                staged, told = build_one(request, folder, known.get(request.name), policy)
+            with writing_errors(self._space.folder):
+                built = build_one(request, folder, self._known.get(request.name), policy)
         except Exception as error:
-            if not policy.refreshing or interrupts.caused(error):
-                raise
-            if not isinstance(error, MpmdbError):  # a bug: show it, and let the others through
-                logging.getLogger("mpmdb").exception("Refreshing %s failed", request.name)
-            outcome = "held back" if isinstance(error, HeldBackError) else "failed"
-            told = SourceReport(request.name, outcome, error=str(error) or repr(error))
-            staged = None
-        if staged is not None:
-            ready.append(staged)
-            if told.stored and staged.row["kind"] in ("published", "user"):
-                late.add(staged, told)
-        report.sources.append(told)
+            self._fail(request.name, error)
+            return None
         interrupts.check()
-    late.start_waiting()
-    return ready, report
+        if built is None:
+            return SourceReport(request.name, "unchanged")
+        self._built[request.name] = built
+        return built.report
 
+    def stage(self, requests: Sequence[Request]) -> None:
+        """Stage the requested sources, and any that other code than this has measured."""
+        for request in requests:
+            if report := self._build(request, self._policy):
+                self._reports[request.name] = report
+        self._reports |= {name: SourceReport(name, "removed") for name in self._policy.removed}
+        again = replace(self._policy, command="recompute", strict=False)
+        for name, known in self._known.items():
+            if known.outdated and name not in (*self._built, *self._policy.removed):
+                if self._build(Request("stored", self._space.folder, name, named=True), again):
+                    self._upgraded.append(name)
+                else:
+                    self._broken.add(name)
 
-def _upgrade(
-    ready: list[Staged],
-    report: Report,
-    space: Workspace,
-    known: Known,
-    policy: Policy,
-    pool: Executor,
-) -> None:
-    """Add the sources that an older mpmdb stored, measured again, to what the run will commit."""
-    replaced = {*policy.removed, *(staged.name for staged in ready)}
-    requests = upgrade.outdated(known, replaced, space.folder)
-    again, _ = _build_all(requests, space, known, Policy("recompute", steps=policy.steps), pool)
-    ready += again
-    report.upgraded = [staged.name for staged in again]
+    def _is_idle(self) -> bool:
+        policy = self._policy
+        if not (policy.refreshing and self._known) or self._built or policy.amend:
+            return False
+        with reading(self._space.folder) as con:
+            seal(con)
+            context = Context.of(con, policy.command)
+            return all(table.is_current(con, context) for table in GRAPH)
 
+    def _report(self, outcomes: Mapping[str, Outcome]) -> Report:
+        report = Report(self._space.folder, list(self._reports.values()))
+        report.upgraded = [name for name in self._upgraded if name in self._built]
+        report.analyses = [
+            SourceReport(table, outcome.text, error=outcome.error)
+            for table, outcome in outcomes.items()
+        ]
+        return report
 
-def _run(requests: Sequence[Request], space: Workspace, known: Known, policy: Policy) -> Report:
-    pool = ThreadPoolExecutor(1)
-    with attempt(space, policy.command, policy.steps.engine) as run, ExitStack() as stack:
-        stack.enter_context(sharing_scratch())
-        stack.callback(second_core.stop)
-        stack.callback(pool.shutdown, cancel_futures=True)
-        if not (space.folder / DATABASE_FILE).exists():
-            pool.submit(empty_database, space.scratch)  # on the core that reading leaves idle
-        ready, report = _build_all(requests, space, known, policy, pool)
-        report.sources += [SourceReport(name, "removed") for name in policy.removed]
-        _upgrade(ready, report, space, known, policy, pool)
-
-        def derive(con: Connection, run_id: int, changed: set[str]) -> None:
+    def _commit(self) -> Report:
+        policy, engine, built = self._policy, self._policy.engine, list(self._built.values())
+        with drafting(self._space, self._row) as draft:
+            store = Step("store", "", draft.replace_sources, [s for b in built for s in b.steps])
+            engine.run(store, [each.staged for each in built], policy.removed, history.now())
+            context = Context.of(
+                draft.con,
+                policy.command,
+                made={
+                    (METRICS_TABLE.name, b.staged.name): measuring_code()
+                    for b in built
+                    if b.kind is MATRICES
+                },
+                changed={*self._built, *policy.removed},
+                rebuilt={each.staged.name for each in built if each.report.changes is not None},
+                failed=self._broken,
+            )
             if policy.amend:
-                policy.amend(con, report)
-            trees.update(con, changed, report.sources)
-            analyses.update(con, run_id, changed, report)
+                policy.amend(draft.con, context)
+            steps = Derivation(draft, context, engine, store).run()
+            for kind in KINDS:
+                if reports := [each.report for each in built if each.kind is kind]:
+                    kind.complete(draft.con, reports)
+            report = self._report(context.outcomes)
+            row = history.finished(self._row, report, context.remade)
+            draft.finish(row | {"config": policy.config})
+            report.run_id, report.warning = engine.run(Step("commit", "", draft.commit, steps))
+        return report
 
-        idle = policy.refreshing and known and not (ready or policy.removed or policy.amend)
-        row = history.finished(run, report)
-        committed = policy.steps.store(space, row, ready, policy.removed, None if idle else derive)
-    report.run_id, report.warning = committed.run_id, committed.warning
-    for source in report.sources:
-        source.changes = committed.changes.get(source.name)
-    return report
+    def finish(self) -> Report:
+        if self._is_idle():
+            report = self._report({})
+            row = history.finished(self._row, report, remade=False)
+            report.run_id, report.warning = record_run(self._space, row)
+            return report
+        while True:
+            try:
+                return self._commit()
+            except SourceError as failure:  # start again, from a draft that it has not touched
+                name, step, error = failure.sources[0], failure.step, failure.__cause__ or failure
+            self._fail(name, error, step)
+            self._broken.add(name)
 
 
 def execute(requests: Sequence[Request], folder: Path, policy: Policy) -> Report:
-    with workspace(folder) as space:
+    with interrupts.listening(), workspace(folder, LAYOUT) as space:
         if not (folder / DATABASE_FILE).exists() and has_parquet_copy(folder):
             _restore(space)
-        return _run(requests, space, known_sources(folder), policy)
+        if not (folder / DATABASE_FILE).exists():
+            prepare_first_draft(space)
+        known = known_sources(folder)
+        with attempt(space, policy.command, policy.engine.name) as row:
+            run = _Run(space, row, known, policy)
+            run.stage(requests)
+            return run.finish()
 
 
-def _finish_repair(folder: Path, lost: Sequence[str]) -> None:
-    execute([], folder, Policy("repair", removed=lost))
+def _finish_repair(folder: Path, lost: Sequence[str]) -> dict[str, str]:
+    report = execute([], folder, Policy("repair", removed=lost))
+    return {table.name: table.error for table in report.analyses if table.error}
 
 
 def _restore(space: Workspace) -> None:
@@ -145,7 +203,7 @@ def repair(folder: Path) -> "Repair":
     if not has_parquet_copy(folder):
         with suppress(DamagedError), reading(folder):  # says so if there is no warehouse
             pass
-    with workspace(folder) as space:
+    with interrupts.listening(), workspace(folder, LAYOUT) as space:
         return repairing.repair(space, _finish_repair)
 
 

@@ -1,59 +1,40 @@
 """Measure a batch, and lay the results out as the warehouse's tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mpmdb.ground.batch import Batch
+from mpmdb.core.batch import Batch
+from mpmdb.core.names import binomial
 from mpmdb.measure.metrics import METRICS
 from mpmdb.measure.metrics.flags import FLAGGED
-from mpmdb.measure.registry import REASON_CODES
-from mpmdb.measure.results import Columns
-from mpmdb.measure.whole import of_matrices
-from mpmdb.run import second_core
+from mpmdb.measure.results import Columns, in_order_of_owner
+from mpmdb.measure.stacks import of_matrices
 from mpmdb.run.identity import identify
 from mpmdb.store import tables
-from mpmdb.store.frames import Frames, table_frame
-from mpmdb.store.views import binomials
-
-
-def in_order(pieces: Sequence[Columns]) -> Columns:
-    """The stacks' columns end to end, sorted by their `owner`."""
-    order = np.argsort(np.concatenate([piece["owner"] for piece in pieces]), kind="stable")
-    return {name: np.concatenate([p[name] for p in pieces]).take(order) for name in pieces[0]}
-
-
-def undefined_rows(reasons: Columns, names: Sequence[str]) -> tuple[np.ndarray, dict[str, Any]]:
-    """For each NULL, the row that it is in, its metric and its reason."""
-    codes = np.column_stack([reasons[name] for name in names])
-    row, metric = np.nonzero(codes)
-    return row, {
-        "metric": pd.Categorical.from_codes(metric, pd.Index(names)),
-        "reason": pd.Categorical.from_codes(codes[row, metric], pd.Index(REASON_CODES)),
-    }
+from mpmdb.store.frames import Frames, table_frame, undefined_rows
 
 
 def _measured(batch: Batch) -> dict[str, Columns]:
     """Results whose `owner` is the position of the matrix in the batch's metadata."""
     intervals = batch.metadata["projection_interval"].to_numpy()
     pieces: dict[str, list[Columns]] = {}
-    places = [batch.metadata.index.get_indexer(pd.Index(stack.rows)) for stack in batch.stacks]
-    jobs = [(stack, intervals[at]) for stack, at in zip(batch.stacks, places, strict=True)]
-    measured = second_core.each(of_matrices, jobs)
-    for stack, position, found in zip(batch.stacks, places, measured, strict=True):
+    for stack in batch.stacks:
+        position = batch.metadata.index.get_indexer(pd.Index(stack.rows))
+        found = of_matrices(stack, intervals[position])
         labels = {"stage_name": stack.stage_names.ravel(), "stage_type": stack.stage_types.ravel()}
         found["stages"] |= labels
         for name, columns in found.items():
             pieces.setdefault(name, []).append(columns | {"owner": position[columns["owner"]]})
-    return {name: in_order(parts) for name, parts in pieces.items()}
+    return {name: in_order_of_owner(parts) for name, parts in pieces.items()}
 
 
 def _binomials(names: "pd.Series[str]") -> Any:
-    distinct = names.dropna().unique().tolist()
-    return names.map(binomials(distinct)).tolist() if distinct else names.array
+    known = {name: binomial(name) for name in names.dropna().unique()}
+    return names.map(known).tolist() if known else names.array
 
 
 def tabulate(batch: Batch, source: str, generated: bool = False) -> Frames:
@@ -83,7 +64,8 @@ def tabulate(batch: Batch, source: str, generated: bool = False) -> Frames:
         if "corrections" in metadata:
             made = [(i, c) for i, cs in enumerate(metadata["corrections"]) for c in cs or ()]
             if made:
-                found = {name: [c[name] for _, c in made] for name in made[0][1]}
+                found = {name: [c.get(name) for _, c in made] for name in tables.CORRECTIONS.names}
+                del found["matrix_id"]
                 owners = np.array([i for i, _ in made])
                 columns["corrections"] = owned(owners, found | {"source": [source] * len(made)})
         measured = _measured(batch)

@@ -1,23 +1,23 @@
-"""Trees as sources: stage a tree's nodes, and keep its matches to species current."""
+"""Trees as a kind of source."""
 
-import json
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mpmdb.ground import progress
-from mpmdb.ground.errors import MpmdbError
+from mpmdb.core.batch import Source
+from mpmdb.core.errors import MpmdbError
 from mpmdb.query import trees as stored
+from mpmdb.run.chunks import stage
+from mpmdb.run.kinds import SourceKind, credit_of
 from mpmdb.run.locate import Located
-from mpmdb.run.report import SourceReport
+from mpmdb.run.report import OtherReport, SourceReport
 from mpmdb.store import tree_tables
 from mpmdb.store.database import Connection, reading
 from mpmdb.store.frames import Frames, table_frame
-from mpmdb.store.staging import Staged, write_chunk
 
 if TYPE_CHECKING:
     from mpmdb.phylo.tree import Phylogeny
@@ -26,23 +26,9 @@ _ENDING = re.compile(r"\.(tre|trees?|treefile|nwk|newick|nex|nexus|nxs)(\.(gz|bz
 # Under any other name: Nexus's first word, or brackets that open on a name.
 _START = re.compile(rb"(\xef\xbb\xbf)?\s*(#NEXUS|(\[&[^\]]*\]\s*)?\([\s(]*'?[^\W\d])", re.I)
 _SAMPLE_BYTES = 1 << 16
-_OPTIONS = ("tree_number", "synonyms", "attach_to_genus", "grafen", "encoding", "sha256", "set")
-_CREDIT = ("citation", "licence", "version")  # what --set can say of a tree
 
 
-@dataclass
-class TreeReport(SourceReport):
-    """A tree has no matrices, so its counts stay 0."""
-
-    about: str = ""
-
-    def __str__(self) -> str:
-        return "\n  ".join(
-            [f"{self.name} (tree): {self.about}", *(f"Note: {n}" for n in self.notes)]
-        )
-
-
-def is_tree(located: Located) -> bool:
+def _is_tree(located: Located) -> bool:
     path: Path = located.target
     if located.request.kind not in ("path", "url") or not path.is_file():
         return False
@@ -70,23 +56,6 @@ def _read(located: Located) -> "Phylogeny":
     tree = load(located.target, located.place, given.tree_number, given.grafen, given.encoding)
     pairs = synonym_pairs(given.synonyms) if given.synonyms else []
     return replace(tree, rules=Rules(pairs, given.attach_to_genus))
-
-
-def _unused(located: Located) -> Iterator[str]:
-    options = located.request.options
-    unused = [name for name in options.given() if name not in _OPTIONS]
-    unused += [f"set {name}" for name in options.set if name not in _CREDIT]
-    if unused:
-        yield f"These options say nothing about a tree, and were not used: {', '.join(unused)}."
-
-
-def _report(name: str, tree: "Phylogeny") -> TreeReport:
-    return TreeReport(name, notes=list(tree.notes), about=f"{len(tree.nodes.tips):,} tips")
-
-
-def preview(located: Located) -> SourceReport:
-    """What a build would say of the tree itself."""
-    return _report(located.request.name, _read(located))
 
 
 def _frames(name: str, tree: "Phylogeny") -> Frames:
@@ -118,51 +87,40 @@ def _frames(name: str, tree: "Phylogeny") -> Frames:
     return {table.name: table_frame(table, columns) for table, columns in tables.items()}
 
 
-def stage(located: Located, folder: Path) -> tuple[Staged, SourceReport] | None:
-    """The staged tree, or None if the source is no tree."""
-    name, options = located.request.name, located.request.options
-    row: dict[str, Any]
-    if located.request.kind == "stored":
-        with reading(located.target) as con:
-            if name not in (sources := stored.tree_sources(con)):
-                return None
-            tree, row = stored.stored_tree(con, name), sources[name]
-    elif is_tree(located):
-        tree = _read(located)
-        row = {"source": name, "kind": tree_tables.KIND}
-        row |= {key: options.set.get(key) for key in _CREDIT}
-        row["notes"] = json.dumps(list(tree.notes), ensure_ascii=False)
-    else:
-        return None
-    folder.mkdir()
-    write_chunk(_frames(name, tree), folder, tree_tables.KIND)
-    report = _report(name, tree)
-    report.notes += _unused(located)
-    return Staged(folder, row, [tree_tables.KIND], compare=False), report
+class Trees(SourceKind):
+    name, noun, units = "tree", "a tree", ("tip", "tips")
+    stored_as = (tree_tables.KIND,)
+    steps = (stage,)
+
+    def claims(self, located: Located) -> bool:
+        return _is_tree(located)
+
+    def read(self, located: Located) -> Source:
+        """Read the tree, and lay its nodes out as tables."""
+        name = located.request.name
+        if located.request.kind == "stored":
+            with reading(located.target) as con:
+                tree, row = stored.stored_tree(con, name), stored.tree_sources(con)[name]
+        else:
+            tree = _read(located)
+            row = credit_of(located.request.options)
+        tips = len(tree.nodes.tips)
+        return Source("tree", 0, [_frames(name, tree)], list(tree.notes), row, size=tips)
+
+    def sizes(self, con: Connection) -> dict[str, int]:
+        query = "SELECT source, coalesce(n_tips, 0) FROM sources LEFT JOIN trees USING (source)"
+        return dict(con.execute(f"{query} WHERE kind = ?", [tree_tables.KIND]).fetchall())
+
+    def report(self, name: str, source: Source) -> SourceReport:
+        return OtherReport(
+            name, notes=list(source.notes), kind="tree", about=f"{source.size:,} tips"
+        )
+
+    def complete(self, con: Connection, reports: Sequence[SourceReport]) -> None:
+        lines = stored.described(con)
+        for report in reports:
+            if isinstance(report, OtherReport):
+                report.about = lines[report.name]
 
 
-def _store_matches(con: Connection, name: str) -> None:
-    from mpmdb.phylo.tree import match_table
-
-    progress.report(f"Matching species to {name}")
-    species = stored.stored_species(con)
-    matches = stored.stored_tree(con, name).matches(species)
-    columns: dict[str, Any] = {str(key): values for key, values in match_table(matches).items()}
-    columns |= {"tree": [name] * len(species), "species_accepted": species}
-    columns["node"] = [match.node for match in matches]
-    con.register("matched", table_frame(tree_tables.MATCHES, columns))
-    con.execute("INSERT INTO tree_matches BY NAME FROM matched")
-    con.unregister("matched")
-
-
-def update(con: Connection, changed: set[str], report: list[SourceReport]) -> None:
-    """Keep the matches to species current."""
-    if not changed:
-        return
-    con.execute("DELETE FROM tree_matches")
-    for name in stored.tree_sources(con):
-        _store_matches(con, name)
-    lines = stored.described(con)
-    for source in report:
-        if isinstance(source, TreeReport):
-            source.about = lines[source.name]
+TREES = Trees()

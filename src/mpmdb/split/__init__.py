@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from mpmdb.ground.batch import Batch, Rejection, Stack
-from mpmdb.ground.errors import MpmdbError
-from mpmdb.ground.options import Options
-from mpmdb.ground.stages import cell_mask, stage_index
+from mpmdb.core.batch import Batch, Rejection, Stack
+from mpmdb.core.errors import MpmdbError
+from mpmdb.core.options import Options
+from mpmdb.core.stages import cell_mask, stage_index
 from mpmdb.split import rules
 
 

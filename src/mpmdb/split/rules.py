@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mpmdb.ground.batch import MAX_SURVIVAL
+from mpmdb.core.batch import MAX_SURVIVAL
 
 _SAME_RATIO = 0.03
 

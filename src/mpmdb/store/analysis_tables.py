@@ -1,24 +1,21 @@
 """The tables of saved analyses: their settings, their matrices, and a table of results each."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any
 
 import pyarrow as pa
 
-from mpmdb.ground.errors import MpmdbError, choose
-from mpmdb.ground.schema.column import Column, Table
+from mpmdb.core.errors import MpmdbError, choose
+from mpmdb.core.schema.column import Column, Table
 from mpmdb.store.database import (
     Connection,
-    attach_for_writing,
     has_table,
     literal,
-    new_connection,
     quoted,
     records,
 )
+from mpmdb.validate.results import check_rows
 
 PREFIX = "analysis_"
 _NAME = re.compile(r"[A-Za-z0-9_]{1,50}")
@@ -28,7 +25,12 @@ ANALYSES = Table(
     "One row per saved analysis. Its results are the table analysis_<name>.",
     (
         Column("name", "VARCHAR", "Name of the analysis.", required=True),
-        Column("settings", "JSON", "The arguments of db.measure that give it.", required=True),
+        Column(
+            "settings",
+            "JSON",
+            "The arguments of db.traits or db.measure that give it.",
+            required=True,
+        ),
         Column("n_rows", "INTEGER", "Rows of its table."),
         Column("n_matrices", "INTEGER", "Matrices behind those rows."),
         Column("run_id", "INTEGER", "The run that last computed its table; NULL if none could."),
@@ -69,7 +71,7 @@ def saved(con: Connection) -> dict[str, dict[str, Any]]:
 def named(con: Connection, name: str) -> dict[str, Any]:
     """The row of the analysis that a user names, as NAME or as analysis_NAME."""
     if not (rows := saved(con)):
-        raise MpmdbError("No analysis is saved here. Save one with `mpmdb measure --save NAME`.")
+        raise MpmdbError("No analysis is saved here. Save one with `mpmdb traits --save NAME`.")
     return rows[choose("analysis", name if name in rows else name.removeprefix(PREFIX), rows)]
 
 
@@ -82,33 +84,20 @@ def saved_tables(con: Connection) -> dict[str, Any]:
     }
 
 
-def write(
-    con: Connection,
-    name: str,
-    result: pa.Table,
-    meanings: Mapping[str, str],
-    used: Sequence[str],
-    left_out: Sequence[str],
-) -> None:
-    """Replace an analysis's results and its list of matrices."""
-    table = table_of(name)
+def write(con: Connection, name: str, result: pa.Table, declared: Sequence[Column]) -> None:
+    """Replace an analysis's results. Its columns other than the keys are `declared`."""
+    table = Table(table_of(name), "", tuple(declared))
+    check_rows(table, result.select(table.names))
     con.register("measured", result)
     con.execute(
-        f"CREATE OR REPLACE TABLE {table} AS "
+        f"CREATE OR REPLACE TABLE {table.name} AS "
         "SELECT * REPLACE (undefined::JSON AS undefined) FROM measured"
     )
     comments = (
-        f"COMMENT ON COLUMN {table}.{quoted(column)} IS {literal(meaning)}"
-        for column, meaning in meanings.items()
+        f"COMMENT ON COLUMN {table.name}.{quoted(column.name)} IS {literal(column.comment)}"
+        for column in declared
     )
     con.execute(";\n".join(["BEGIN", *comments, "COMMIT"]))
-    members = {
-        "matrix_id": pa.array([*used, *left_out], pa.string()),
-        "left_out": pa.array([False] * len(used) + [True] * len(left_out), pa.bool_()),
-    }
-    con.register("measured", pa.table(members))
-    con.execute("DELETE FROM analysed_matrices WHERE analysis = ?", [name])
-    con.execute("INSERT INTO analysed_matrices SELECT ?, * FROM measured", [name])
     con.unregister("measured")
 
 
@@ -125,29 +114,3 @@ def drop(con: Connection, name: str) -> None:
         con.execute(f"DROP TABLE {table}")
     con.execute("DELETE FROM analysed_matrices WHERE analysis = ?", [name])
     con.execute("DELETE FROM analyses WHERE name = ?", [name])
-
-
-def seal(con: Connection) -> None:
-    """A saved condition sees the warehouse alone, so that it means the same wherever it runs."""
-    con.execute("SET enable_external_access = false")
-
-
-@contextmanager
-def read_only(con: Connection) -> Iterator[Connection]:
-    """The database that `con` is editing, in a DuckDB of its own that can change nothing.
-
-    Windows lets no second DuckDB open the file, so `con` lets go of it meanwhile.
-    """
-    ((alias, path),) = con.execute(
-        "SELECT database_name, path FROM duckdb_databases() "
-        "WHERE database_name = current_database()"
-    ).fetchall()
-    con.execute(f"CHECKPOINT {alias}; USE memory; DETACH {alias}")
-    try:
-        with new_connection() as own:
-            own.execute(f"ATTACH {literal(path)} AS warehouse (READ_ONLY); USE warehouse")
-            seal(own)
-            yield own
-    finally:
-        attach_for_writing(con, Path(path), alias)
-        con.execute(f"USE {alias}")

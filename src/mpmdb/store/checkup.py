@@ -1,20 +1,24 @@
 """Find what is wrong with a warehouse, changing nothing."""
 
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import duckdb
-import pyarrow.parquet as pq
 
-from mpmdb.ground import progress
-from mpmdb.ground.errors import counted
-from mpmdb.ground.files import DATABASE_FILE, PARQUET_FOLDER
-from mpmdb.store import analysis_tables, parquet, stamps
-from mpmdb.store.database import Connection, attach, columns_of, quoted, records
-from mpmdb.store.faults import DamagedError
-from mpmdb.store.tables import PER_SOURCE, TABLES
+from mpmdb.core import progress
+from mpmdb.core.errors import counted
+from mpmdb.core.files import DATABASE_FILE, PARQUET_FOLDER
+from mpmdb.store import analysis_tables, inventory, outside_tables, parquet, stamps
+from mpmdb.store.database import Connection, attach, columns_of, of_sources, quoted
+from mpmdb.store.faults import DamagedError, succeeds
+from mpmdb.store.journal import COMMITTING
+from mpmdb.store.layout import Layout
+from mpmdb.store.parquet_writing import PLAIN_TYPES, Piece
+from mpmdb.store.workspace import Workspace
 
 
 @dataclass(frozen=True)
@@ -36,11 +40,18 @@ class Found:
 class Checkup:
     faults: list[str] = field(default_factory=list)  # of the database, in words
     tables: dict[Found, bool] = field(default_factory=dict)  # whether each is sound
+    altered: set[str] = field(default_factory=set)  # ours that read well, but have other rows
     current: bool = False  # the database opens, and is not behind its Parquet copy
     files: dict[Path, bool] = field(default_factory=dict)  # whether each Parquet file is sound
+    had: inventory.Inventory = field(default_factory=dict)  # at the last run
+    unpublished: bool = False  # a run reached its commit, and left its note
+    lagging: bool = False  # `runs` is lost with the database, and Parquet may lack the last one
+
+    def reads(self, name: str) -> bool:
+        return self.tables.get(Found("main", name), False)
 
     def trusts(self, name: str) -> bool:
-        return self.current and self.tables.get(Found("main", name), False)
+        return self.current and self.reads(name)
 
     @property
     def bad_files(self) -> list[Path]:
@@ -48,58 +59,80 @@ class Checkup:
 
 
 def computed_analyses(con: Connection) -> list[str]:
-    """The tables of results that `analyses` says there should be."""
+    """Return the tables of results that `analyses` says there should be."""
     saved = analysis_tables.saved(con)
     return [analysis_tables.table_of(name) for name, row in saved.items() if row["run_id"]]
 
 
-def _is_readable(con: Connection, table: Found) -> bool:
-    """DuckDB checks each block's checksum as it reads it."""
-    try:
-        con.execute(f"SELECT bit_xor(hash(COLUMNS(*))) FROM old.{table.sql}").fetchall()
-    except duckdb.OutOfMemoryException:
-        raise
-    except duckdb.Error:
-        return False
-    return True
+def _in_both(con: Connection, totals: str, rows: str, paths: Sequence[Path]) -> list[Any]:
+    """Return some totals over rows of the database, and over Parquet files."""
+    with stamps.rows_of(paths) as copied:
+        con.register("copied_rows", copied)
+        found = [
+            con.execute(f"SELECT {totals} FROM {x}").fetchall()[0] for x in (rows, "copied_rows")
+        ]
+        con.unregister("copied_rows")
+    return found
 
 
-def _rows_in_copy(found: Checkup, folder: Path, sources: list[dict[str, Any]], columns: Any) -> int:
-    """How many rows a table had when its sound and current Parquet files were written."""
-    total = 0
-    for source in sources:
-        path = folder / stamps.file_name(source["source"])
-        stamp = parquet.source_stamp(source, columns)
-        if found.files.get(path) and stamps.footer(path)[stamps.STAMP] == stamp:
-            with path.open("rb") as file:
-                total += pq.read_metadata(file).num_rows
-    return total
+def _difference(con: Connection, pieces: Mapping[Path, Piece]) -> str | None:
+    """Say how a table differs from some sound and current Parquet files of it."""
+    first, sources = next(iter(pieces.values())), [p.source for p in pieces.values() if p.source]
+    plain = (f"{quoted(name)}::{kind}" for name, kind in first.columns if kind in PLAIN_TYPES)
+    totals = f"count(*), sum(hash(0, {', '.join(plain).replace('::JSON', '::VARCHAR')}))"
+    rows = f"{quoted(first.table)} WHERE {of_sources(first.names, sources) if sources else 'true'}"
+    ours, copied = _in_both(con, totals, rows, list(pieces))
+    if ours[0] < copied[0]:
+        return f"lacks {counted(copied[0] - ours[0], 'row', 'rows')}"
+    return None if ours == copied else "differs from its Parquet copy"
 
 
-def _compare(con: Connection, root: Path, found: Checkup) -> None:
-    """Tables that read well may still have been dropped or emptied."""
-    columns = columns_of(con)
-    expected = {*TABLES, *parquet.BY_SOURCE}
-    if all(found.trusts(t.name) for t in analysis_tables.SHARED):
+def _compare(con: Connection, root: Path, layout: Layout, found: Checkup) -> None:
+    """Tables that read well may still have been dropped, emptied or edited."""
+    expected = {*layout.tables, *layout.by_source}
+    expected &= {*found.had, *(path.parent.name for path in found.files)}
+    if found.trusts(analysis_tables.ANALYSES.name):
         expected |= set(computed_analyses(con))
-    for name in sorted({path.parent.name for path in found.files} & expected - set(columns)):
-        found.faults.append(f"{name} is missing")
-    if not found.trusts("sources"):
+    if found.trusts("sources"):
+        outside = outside_tables.listed(con)
+        expected |= {name for name in outside if name in found.had or (root / name).exists()}
+    found.faults += [f"{name} is missing" for name in sorted(expected - set(columns_of(con)))]
+    if not all(map(found.trusts, ("sources", "runs"))):
         return
-    sources = records(con, "FROM sources")
-    for name in filter(found.trusts, (table.name for table in PER_SOURCE)):
-        ((count,),) = con.execute(f"SELECT count(*) FROM {name}").fetchall()
-        if (lost := _rows_in_copy(found, root / name, sources, columns[name]) - count) > 0:
-            found.faults.append(f"{name} lacks {counted(lost, 'row', 'rows')}")
+    current: dict[str, dict[Path, Piece]] = {}
+    with suppress(duckdb.Error):  # a table that the stamps rest on is corrupt
+        for piece in parquet.pieces(con, layout, None):
+            path = root / piece.table / piece.file
+            if found.files.get(path) and stamps.footer(path)[stamps.STAMP] == piece.stamp:
+                current.setdefault(piece.table, {})[path] = piece
+    for name in filter(found.trusts, current):
+        if said := _difference(con, current[name]):
+            found.faults.append(f"{name} {said}")
             found.tables[Found("main", name)] = False
+            found.altered.add(name)
 
 
-def check(con: Connection, folder: Path) -> Checkup:
+def _place_without_runs(con: Connection, space: Workspace, found: Checkup) -> None:
+    """With `runs` lost from the database, tell from the rest which of the two copies is newer."""
+    last = parquet.last_run(space.folder) or {"run_id": None, "started_at": datetime.min}
+    noted = [run["started_at"] for run in space.journal.runs if run.get(COMMITTING)]
+    found.lagging, differs = any(started > last["started_at"] for started in noted), False
+    for name in filter(found.reads, space.layout.numbered):
+        if found.files.get(path := space.folder / PARQUET_FOLDER / name / stamps.WHOLE):
+            ours, copied = _in_both(con, "coalesce(max(run_id), 0), count(*)", name, [path])
+            found.lagging |= ours[0] > (last["run_id"] or copied[0])
+            differs |= ours != copied
+    if differs and not (found.unpublished or found.lagging):
+        found.current = False
+        found.faults.append(f"{DATABASE_FILE} is older than its Parquet copy")
+
+
+def check(con: Connection, space: Workspace) -> Checkup:
     """Read everything. The database, if it opens, is left attached as `old`."""
-    found, root = Checkup(), folder / PARQUET_FOLDER
+    found, folder, version = Checkup(), space.folder, None
     try:
         with suppress(DamagedError):  # if that is only in warehouse_info, it is attached anyway
-            attach(con, folder, "old")
+            version = attach(con, folder, "old")
         con.execute("USE old")
         listed = con.execute(
             "SELECT schema_name, table_name FROM duckdb_tables() WHERE database_name = 'old' "
@@ -111,16 +144,22 @@ def check(con: Connection, folder: Path) -> Checkup:
         found.faults.append(f"{DATABASE_FILE} {'cannot be opened' if present else 'is missing'}")
     for done, table in enumerate(Found(*row) for row in listed):
         progress.report("Checking the tables", done, len(listed))
-        found.tables[table] = _is_readable(con, table)
+        # DuckDB checks each block's checksum as it reads it.
+        found.tables[table] = succeeds(con, f"SELECT bit_xor(hash(COLUMNS(*))) FROM {table.sql}")
     found.faults += [f"{table} is corrupt" for table, sound in found.tables.items() if not sound]
-    files = stamps.our_files(root)
+    files = stamps.our_files(folder / PARQUET_FOLDER)
     for done, path in enumerate(files):
         progress.report("Checking the Parquet copy", done, len(files))
         found.files[path] = stamps.is_sound(path)
+    found.had = inventory.of_copy(filter(found.files.get, files), version)
     found.current = bool(listed)
-    if found.trusts("runs") and parquet.unknown_run(con, folder):
+    for noted in filter(None, (run.get(COMMITTING) for run in space.journal.runs)):
+        found.unpublished, found.had = True, noted | found.had
+    if not found.reads("runs"):
+        _place_without_runs(con, space, found)
+    elif parquet.unknown_run(con, folder):
         found.current = False
         found.faults.append(f"{DATABASE_FILE} does not know the last run of its Parquet copy")
     if found.current:
-        _compare(con, root, found)
+        _compare(con, folder / PARQUET_FOLDER, space.layout, found)
     return found

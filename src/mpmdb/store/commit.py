@@ -3,117 +3,54 @@
 import os
 import shutil
 import time
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack, suppress
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import Any, NamedTuple
+from uuid import uuid4
 
 import duckdb
 
-from mpmdb.ground import interrupts, progress
-from mpmdb.ground.durable import flush, flush_folder, replace_file
-from mpmdb.ground.errors import MpmdbError
-from mpmdb.ground.files import DATABASE_FILE, LOG_FILE
-from mpmdb.ground.schema.column import Table
-from mpmdb.store import changes, database, faults, layout, parquet, staging, tables, tree_tables
+from mpmdb.core import interrupts, progress
+from mpmdb.core.durable import flush, flush_folder
+from mpmdb.core.errors import MpmdbError, some
+from mpmdb.core.files import DATABASE_FILE, LOG_FILE
+from mpmdb.store import (
+    analysis_tables,
+    database,
+    faults,
+    inventory,
+    layout,
+    outside_tables,
+    parquet,
+    staging,
+    swap,
+    tables,
+)
 from mpmdb.store.database import Connection, attach, literal, new_connection, of_sources
-from mpmdb.store.journal import Run
+from mpmdb.store.journal import COMMITTING, Run
 from mpmdb.store.staging import Staged
 from mpmdb.store.workspace import Workspace
+from mpmdb.validate.results import check_rows
 
 _MEMORY_LIMIT = "1200MB"  # past this, DuckDB spills to the staging folder
+_UNCOMPRESSED = "100MB"  # of new rows, before an INSERT stops for a checkpoint
 _READERS_SECONDS = 0.3  # how long to wait for readers to leave, before working on a copy
-_EARLY = [table for table in tables.PER_SOURCE if table not in tables.LATE]
-# No later step edits these, so Parquet can have them while the late tables are being made.
-_FINAL_AT_ONCE = [table.name for table in _EARLY if table not in tree_tables.PER_SOURCE]
-_FINAL_AT_ONCE.append("summary")  # which joins three of them
-
-# Brings derived tables up to date, given the run's number and the sources that it changed.
-Derive = Callable[[Connection, int, set[str]], None]
 
 
-@dataclass
-class Committed:
-    run_id: int
-    changes: dict[str, dict[str, int]] = field(default_factory=dict)  # by replaced source
-    warning: str | None = None
+class Committed(NamedTuple):
+    run_id: int | None  # None if its row must wait for a later run
+    warning: str | None  # if the Parquet copy could not follow
 
 
 def writing_connection(space: Workspace) -> Connection:
-    return new_connection(memory_limit=_MEMORY_LIMIT, temp_directory=str(space.scratch / "spill"))
-
-
-def _absorb_log(folder: Path) -> None:
-    """A write-ahead log left beside the file would be replayed into the file that replaces it.
-
-    It holds changes that someone committed and did not checkpoint, so they go in first.
-    """
-    live, log = folder / DATABASE_FILE, folder / LOG_FILE
-    if not log.exists():
-        return
-    if not live.exists():
-        log.replace(folder / f"{LOG_FILE}.orphaned")
-        return
-    database.refuse_writer_here(folder)
-    with new_connection() as con:
-        attach(con, folder, "live")
-        try:
-            con.execute(f"DETACH live; ATTACH {literal(live)} AS live")
-        except duckdb.Error as error:
-            raise faults.InUseError(
-                f"{log} holds changes that must go into the database first, and they cannot while "
-                f"a program has it open. Close it, and run again. {faults.one_line(error)}"
-            ) from None
-        con.execute("CHECKPOINT live")
-        with suppress(OSError):
-            if not log.stat().st_size:  # DuckDB leaves one that had no changes in it
-                log.unlink()
-
-
-def _delete(con: Connection, sources: set[str]) -> None:
-    for table in (*tables.PER_SOURCE, tables.SOURCES):
-        con.execute(f"DELETE FROM {table.name} WHERE {of_sources(table.names, sources)}")
-
-
-def _named(sources: Sequence[str]) -> str:
-    return sources[0] if len(sources) == 1 else f"{len(sources)} sources"
-
-
-def _insert(con: Connection, staged: Sequence[Staged], chosen: Sequence[Table]) -> None:
-    what = _named([source.name for source in staged])
-    for table in chosen:
-        progress.report(f"Storing {what}", tables.PER_SOURCE.index(table), len(tables.PER_SOURCE))
-        for rows in staging.readers(staged, table.name):
-            con.register("staged_rows", rows)
-            con.execute(f"INSERT INTO {table.name} BY NAME SELECT * FROM staged_rows")
-            con.unregister("staged_rows")
-
-
-def _edit(
-    con: Connection,
-    update: parquet.Update,
-    run: Run,
-    staged: Sequence[Staged],
-    removed: Sequence[str],
-) -> dict[str, dict[str, int]]:
-    """Replace the sources' rows, and count what changed in each."""
-    present = {name for (name,) in con.execute("SELECT source FROM sources").fetchall()}
-    if going := present & {*removed, *(source.name for source in staged)}:
-        _delete(con, going)
-        con.execute("CHECKPOINT")  # frees the deleted rows' space for the new ones
-    if not staged:
-        return {}
-    stamp = {"run_id": run["run_id"], "built_at": run["finished_at"]}
-    database.insert_rows(con, tables.SOURCES, [source.row | stamp for source in staged])
-    _insert(con, staged, _EARLY)
-    counts = {}
-    if again := [source.name for source in staged if source.name in present and source.compare]:
-        progress.report(f"Comparing {_named(again)} with what was stored before")
-        counts = changes.record(con, again, run["run_id"])
-    update.start(_FINAL_AT_ONCE)
-    _insert(con, staged, tables.LATE)
-    update.finish()  # the next step may detach the database for a while
-    return counts
+    return new_connection(
+        memory_limit=_MEMORY_LIMIT,
+        checkpoint_threshold=_UNCOMPRESSED,
+        disabled_compression_methods="fsst",  # slow to train, and our texts repeat whole
+        temp_directory=str(space.scratch / "spill"),
+    )
 
 
 def put_in_place(space: Workspace, copy: Path) -> Path:
@@ -125,9 +62,8 @@ def put_in_place(space: Workspace, copy: Path) -> Path:
     return beside
 
 
-def publish(space: Workspace, update: parquet.Update) -> str | None:
-    """What follows once the database has the run. It gives a warning if Parquet cannot follow."""
-    space.journal.clear()
+def _follow(space: Workspace, update: parquet.Update) -> str | None:
+    """Bring Parquet in step with the database, or return a warning."""
     flush_folder(space.folder)  # or a power cut could leave Parquet ahead of the database
     try:
         update.finish()
@@ -136,6 +72,13 @@ def publish(space: Workspace, update: parquet.Update) -> str | None:
         live = space.folder / DATABASE_FILE
         return f"{live} is up to date, but the Parquet files lag until the next run: {error}"
     return None
+
+
+def publish(space: Workspace, update: parquet.Update) -> str | None:
+    """Finish a run that the database has. Until Parquet has it too, its note tells a repair so."""
+    if (warning := _follow(space, update)) is None:
+        space.journal.clear()
+    return warning
 
 
 def _lock_in_place(con: Connection, space: Workspace) -> bool:
@@ -162,7 +105,7 @@ def _add_row(con: Connection, space: Workspace, run: Run) -> int | None:
         if not _lock_in_place(con, space):
             return None
         con.execute("USE live")
-        run_id = space.journal.record(con, run)
+        run_id = space.journal.record(con, run, space.layout)
         try:
             con.execute("CHECKPOINT live")
         except duckdb.Error:
@@ -175,75 +118,183 @@ def _add_row(con: Connection, space: Workspace, run: Run) -> int | None:
         notice.unlink()
 
 
-def _append(space: Workspace, run: Run) -> Committed | None:
-    """Record a run with no copy of the database, if nobody else has it open."""
-    with writing_connection(space) as con:
-        with interrupts.held():
-            if (run_id := _add_row(con, space, run)) is None:
-                return None
+class Draft:
+    """A copy of the warehouse that a run edits. Unless it is committed, nothing has changed."""
+
+    def __init__(self, space: Workspace, run: Run, resources: ExitStack) -> None:
+        self._space, self._run, self._resources = space, run, resources
+        self._edited = self._settled = False
+        self._checkpointing: Future[None] | None = None
+        for leftover in space.scratch.glob("draft-*"):  # of an earlier try in this run
+            with suppress(OSError):
+                leftover.unlink()
+        self._live = space.folder / DATABASE_FILE
+        self._copy = space.scratch / f"draft-{uuid4().hex}.duckdb"
+        self.con = resources.enter_context(writing_connection(space))
+        self._spare = self.con.cursor()  # for another thread
+        self._before = database.version_of(space.folder)
+        self._is_new = not self._live.exists()
+        if self._is_new:
+            space.background.submit(layout.create, self._copy, space.layout).result()
+        else:
+            self._copy_live()
+        self._attach()
+        self._parquet = resources.enter_context(parquet.Update(self.con, space))
+        self.run_id = space.journal.record(self.con, run, space.layout)
+
+    def _copy_live(self) -> None:
+        """While the original is attached, as `old`, nobody can open it for writing. Closing any
+        handle on it would drop that lock, so ours stays open to the end."""
+        database.refuse_writer_here(self._space.folder)
+        attach(self.con, self._space.folder, "old")
+        if (log := self._space.folder / LOG_FILE).exists() and log.stat().st_size:
+            raise swap.written_to(self._space.folder)  # since its log was absorbed
+        original = self._resources.enter_context(self._live.open("rb"))
+        with self._copy.open("wb") as target:
+            shutil.copyfileobj(original, target, 1 << 22)
+        self._copy.chmod(self._live.stat().st_mode | 0o200)
+
+    def _attach(self) -> None:
+        database.attach_for_writing(self.con, self._copy, "new")
+        self.con.execute("USE new")
+
+    def _detach(self) -> None:
+        self.con.execute("CHECKPOINT new")
+        self._parquet.finish()
+        self.con.execute("USE memory; DETACH new")
+
+    def _insert(self, table: str, rows: Any) -> None:
+        self._await_checkpoint()
+        self.con.register("new_rows", rows)
+        self.con.execute(f"INSERT INTO {table} BY NAME SELECT * FROM new_rows")
+        self.con.unregister("new_rows")
+
+    def insert(self, table: str, frame: Any) -> None:
+        """Validate a DataFrame against the table's declaration, and add its rows."""
+        self._insert(table, staging.checked_rows(self._space.layout.tables[table], frame))
+
+    def replace_sources(self, staged: Sequence[Staged], removed: Sequence[str], when: Any) -> None:
+        """Bring the layout up to date, drop the removed sources, and store the staged ones."""
+        self._edited = True
+        if not self._is_new:
+            layout.ensure(self.con, self._space.layout)
+        names = [source.name for source in staged]
+        present = {name for (name,) in self.con.execute("SELECT source FROM sources").fetchall()}
+        if going := present & {*removed, *names}:
+            outside_tables.drop(self.con, going)
+            for table in *self._space.layout.per_source, tables.DERIVATIONS, tables.SOURCES:
+                self.con.execute(f"DELETE FROM {table.name} WHERE {of_sources(table.names, going)}")
+            self.con.execute("CHECKPOINT")  # frees the deleted rows' space for the new ones
+        stamp = {"run_id": self.run_id, "built_at": when}
+        database.insert_rows(self.con, tables.SOURCES, [source.row | stamp for source in staged])
+        for done, table in enumerate(tables.OF_SOURCES if staged else ()):
+            progress.report(f"Storing {some(names)}", done, len(tables.OF_SOURCES))
+            for rows in filter(None, (source.reader(table.name) for source in staged)):
+                self._insert(table.name, rows)
+        for source in staged:
+            if own := source.reader(outside_tables.STAGED):
+                outside_tables.create(self.con, source.name, own)
+
+    @contextmanager
+    def showing(self, names: Sequence[str], sources: Sequence[str]) -> Iterator[Connection]:
+        """Give a connection that sees these tables alone, with some sources' rows or with all."""
+        with database.cursor_of(self.con) as own:
+            for name in names:
+                columns = self.con.sql(f"FROM {name}").columns
+                owned = sources and {"source", "matrix_id"} & set(columns)
+                rows = of_sources(columns, sources) if owned else "true"
+                own.execute(f"CREATE TEMP VIEW {name} AS FROM new.{name} WHERE {rows}")
+            if self._settled:  # while the step computes, DuckDB compresses what it has so far
+                self._settled = False
+                self._checkpointing = self._space.background.submit(self._checkpoint)
+            try:
+                yield own
+            finally:
+                self._await_checkpoint()
+
+    @contextmanager
+    def sealed(self) -> Iterator[Connection]:
+        """Give a connection for users' SQL, which can change nothing and sees no files.
+
+        That takes a DuckDB of its own. Windows lets no second one open the file, so ours lets go.
+        """
+        self._detach()
+        try:
+            with new_connection() as own:
+                own.execute(f"ATTACH {literal(self._copy)} AS warehouse (READ_ONLY); USE warehouse")
+                database.seal(own)
+                yield own
+        finally:
+            self._attach()
+
+    def settle(self, names: Sequence[str]) -> None:
+        """Say that these tables have their final rows, so that they can be written meanwhile."""
+        self._parquet.start(names)
+        self._settled = True
+
+    def _checkpoint(self) -> None:
+        with self._spare.cursor() as own:
+            own.execute("CHECKPOINT new")
+
+    def _await_checkpoint(self) -> None:
+        """No write may run beside one. If it has not begun, the commit's own will do its work."""
+        running, self._checkpointing = self._checkpointing, None
+        if running and not running.cancel():
+            running.result()
+
+    def finish(self, run: Run) -> None:
+        """Give the run its final row, and validate the small tables that were edited in SQL."""
+        self.con.execute("DELETE FROM runs WHERE run_id = ?", [self.run_id])
+        database.insert_rows(self.con, tables.RUNS, [run | {"run_id": self.run_id}])
+        for table in *tables.OF_RUNS, analysis_tables.ANALYSES:
+            rows = self.con.sql(f"SELECT {', '.join(table.names)} FROM {table.name}")
+            check_rows(table, rows.to_arrow_table())
+
+    def commit(self, patient: bool = True) -> Committed:
+        """Write the rest of the Parquet files, and put the copy in the original's place."""
+        progress.report("Writing Parquet")
+        self._parquet.start()
+        listed = inventory.of_database(self.con)
+        self._detach()
+        finished = put_in_place(self._space, self._copy)
+        if self._edited:
+            self._space.journal.note(self._run | {COMMITTING: listed})
+        if os.name == "nt":
+            self._resources.close()  # Windows replaces no open file
+        with swap.swapped(self._space.folder, finished, self._before, patient):
+            return Committed(self.run_id, publish(self._space, self._parquet))
+
+
+def prepare_first_draft(space: Workspace) -> None:
+    """Have the empty warehouse ready by the time that the sources are. If this fails, the draft
+    meets the same fault, and reports it."""
+    space.background.submit(layout.create, space.scratch / "blank.duckdb", space.layout)
+
+
+@contextmanager
+def drafting(space: Workspace, run: Run) -> Iterator[Draft]:
+    swap.absorb_log(space.folder)
+    with ExitStack() as resources:
+        yield Draft(space, run, resources)
+
+
+def record_run(space: Workspace, run: Run) -> Committed:
+    """Add the row of an idle or failed run, and change nothing else. The layout stays as it is,
+    since newer views would mislead on sources that have not been upgraded.
+
+    The row goes into the database itself if nobody has that open, else into a copy. If the copy
+    cannot take its place, as on Windows, the row waits in its note for a later run.
+    """
+    swap.absorb_log(space.folder)
+    with writing_connection(space) as con, interrupts.held():
+        run_id = _add_row(con, space, run)
+    if run_id is None:
+        with suppress(faults.HeldOpenError), drafting(space, run) as draft:
+            return draft.commit(patient=False)
+        space.journal.note(run)
+    with writing_connection(space) as con, parquet.Update(con, space) as update:
         attach(con, space.folder, "live")
         con.execute("USE live")
-        with parquet.Update(con, space.folder, space.staging) as update:
-            # Whoever stopped a run does not want to wait for files that lag.
-            update.start(["runs"] if run["outcome"] == "interrupted" else None)
-            return Committed(run_id, warning=publish(space, update))
-
-
-def commit(
-    space: Workspace,
-    run: Run,
-    staged: Sequence[Staged] = (),
-    removed: Sequence[str] = (),
-    derive: Derive | None = None,
-) -> Committed:
-    """Record the run, add or replace the staged sources, and drop the removed ones.
-
-    With no `derive`, as for an idle or failed run, only `runs` changes. The layout then stays as
-    it is: newer views would mislead on sources that have not been upgraded.
-    """
-    live, copy = space.folder / DATABASE_FILE, space.scratch / "next.duckdb"
-    for leftover in space.scratch.glob("next.duckdb*"):  # of an earlier try in this run
-        leftover.unlink()
-    _absorb_log(space.folder)
-    if derive is None and (appended := _append(space, run)):
-        return appended
-    with ExitStack() as held:
-        con = held.enter_context(writing_connection(space))
-        before = database.version_of(space.folder)
-        if exists := live.exists():
-            # While it is attached, nobody can open it for writing. Closing any handle on it
-            # would drop that lock, so ours stays open to the end.
-            database.refuse_writer_here(space.folder)
-            attach(con, space.folder, "old")
-            original = held.enter_context(live.open("rb"))
-            with copy.open("wb") as target:
-                shutil.copyfileobj(original, target, 1 << 22)
-            shutil.copymode(live, copy)
-            copy.chmod(copy.stat().st_mode | 0o200)
-        else:
-            copy.write_bytes(layout.empty_database(space.scratch))
-        database.attach_for_writing(con, copy, "new")
-        con.execute("USE new")
-        update = held.enter_context(parquet.Update(con, space.folder, space.staging))
-        if exists and derive is not None:
-            layout.ensure(con)
-        committed = Committed(space.journal.record(con, run))
-        if derive is not None:
-            numbered = run | {"run_id": committed.run_id}
-            committed.changes = _edit(con, update, numbered, staged, removed)
-            derive(con, committed.run_id, {*removed, *(source.name for source in staged)})
-        progress.report("Writing Parquet")
-        update.start()
-        update.finish()
-        con.execute("CHECKPOINT new; USE memory; DETACH new")
-        copy = put_in_place(space, copy)
-        if database.version_of(space.folder) != before:
-            raise MpmdbError(f"Another program wrote to {live} just now. Close it, and run again.")
-        if os.name == "nt":
-            held.close()  # Windows replaces no open file
-        if derive is not None:
-            interrupts.check()
-        with interrupts.held():
-            replace_file(copy, live)
-            committed.warning = publish(space, update)
-    return committed
+        # Whoever stopped a run does not want to wait for files that lag.
+        update.start(["runs"] if run["outcome"] == "interrupted" else None)
+        return Committed(run_id, (publish if run_id else _follow)(space, update))

@@ -2,24 +2,23 @@
 
 import os
 import time
-from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
-from contextvars import ContextVar
-from functools import cache
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import duckdb
 
-from mpmdb.ground import interrupts
-from mpmdb.ground.errors import MpmdbError
-from mpmdb.ground.files import DATABASE_FILE, LOG_FILE, PARQUET_FOLDER, STAGING_FOLDER
-from mpmdb.ground.schema.column import Table
+from mpmdb.core import interrupts
+from mpmdb.core.errors import MpmdbError
+from mpmdb.core.files import DATABASE_FILE, LOG_FILE, PARQUET_FOLDER, STAGING_FOLDER
+from mpmdb.core.names import binomial_macro
+from mpmdb.core.schema.column import Table
 from mpmdb.store import faults
 
 Connection = duckdb.DuckDBPyConnection
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 # Whether ATTACH notices that this same process has the file open, as a notebook may.
 SEES_OWN_PROCESS = not duckdb.__version__.startswith("1.")
@@ -28,8 +27,6 @@ SEES_OWN_PROCESS = not duckdb.__version__.startswith("1.")
 # the staging folder, and readers that see it wait.
 APPENDING = "appending"
 _APPENDING_SECONDS = 10
-
-_scratch: ContextVar[Callable[[], Connection] | None] = ContextVar("scratch", default=None)
 
 
 def literal(text: object) -> str:
@@ -75,19 +72,9 @@ def _prepared(con: Connection) -> Connection:
     return con
 
 
-@contextmanager
-def sharing_scratch() -> Iterator[None]:
-    """Within this, and in threads given its context, `scratch_connection` starts no new DuckDB."""
-    with ExitStack() as stack:
-        token = _scratch.set(cache(lambda: stack.enter_context(new_connection())))
-        stack.callback(_scratch.reset, token)
-        yield
-
-
-def scratch_connection() -> Connection:
-    """For queries on registered tables, which no other connection sees. It must create nothing."""
-    shared = _scratch.get()
-    return _prepared(shared().cursor()) if shared else new_connection()
+def cursor_of(con: Connection) -> Connection:
+    """Another connection to the same DuckDB, with temporary tables and views of its own."""
+    return _prepared(con.cursor())
 
 
 def attach_for_writing(con: Connection, path: Path, alias: str) -> None:
@@ -150,8 +137,8 @@ def check_format(version: int, path: Path) -> None:
         )
 
 
-def attach(con: Connection, folder: Path, alias: str) -> None:
-    """Attach the warehouse read-only, and refuse a file that this version must not use."""
+def attach(con: Connection, folder: Path, alias: str) -> int:
+    """Attach the warehouse read-only and return its format. Refuse one that we must not use."""
     path = folder / DATABASE_FILE
     if not os.path.exists(path):  # noqa: PTH110 (it never raises)
         raise _missing(folder)
@@ -165,12 +152,14 @@ def attach(con: Connection, folder: Path, alias: str) -> None:
     if version is None:
         raise MpmdbError(f"{path} was not made by mpmdb, and is left alone. Choose another --db.")
     check_format(version, path)
+    return int(version)
 
 
 @contextmanager
 def reading(folder: Path) -> Iterator[Connection]:
     with new_connection() as con, faults.reading_errors(folder):
-        attach(con, folder, "warehouse")
+        if attach(con, folder, "warehouse") == 1:
+            con.execute(binomial_macro().replace(" MACRO ", " TEMP MACRO "))
         con.execute("USE warehouse")
         yield con
 
@@ -211,8 +200,14 @@ def insert_rows(con: Connection, table: Table, rows: Sequence[dict[str, Any]]) -
 
 
 def has_table(con: Connection, name: str) -> bool:
-    query = (
-        "SELECT 1 FROM information_schema.tables WHERE table_catalog = current_database() "
-        "AND table_schema = 'main' AND lower(table_name) = lower(?)"
-    )
-    return bool(con.execute(query, [name]).fetchall())
+    """Asking for it is ten times as quick as listing the tables."""
+    try:
+        con.execute(f"FROM main.{quoted(name)} LIMIT 0")
+    except duckdb.CatalogException:
+        return False
+    return True
+
+
+def seal(con: Connection) -> None:
+    """A user's saved SQL sees the warehouse alone, so that it means the same wherever it runs."""
+    con.execute("SET enable_external_access = false")

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import duckdb
 
-from mpmdb.ground.errors import MpmdbError
-from mpmdb.ground.files import DATABASE_FILE, shell_word
+from mpmdb.core.errors import MpmdbError
+from mpmdb.core.files import DATABASE_FILE, shell_word
 
 _IN_USE = re.compile(
     r"Could not set lock|Conflicting lock|file handle conflict|already (attached|open)|"
-    r"another process"
+    r"another process|Sharing violation"
 )
 _CORRUPT = re.compile(r"Corrupt (database|WAL) file|replaying WAL")
 _CUT_SHORT = re.compile(r"Could not read (enough|all) bytes from file[^\n]*\.duckdb")
@@ -30,6 +30,10 @@ class DamagedError(MpmdbError):
 
 class InUseError(MpmdbError):
     """Another program has the database open for writing."""
+
+
+class HeldOpenError(MpmdbError):
+    """Another program has the database open, and the system will not replace an open file."""
 
 
 def one_line(error: BaseException) -> str:
@@ -62,6 +66,19 @@ def _says(pattern: re.Pattern[str], error: BaseException, folder: Path) -> bool:
 def is_full(error: BaseException) -> bool:
     code = getattr(error, "errno", None)
     return code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) or bool(_FULL.search(str(error)))
+
+
+def succeeds(con: duckdb.DuckDBPyConnection, statement: str) -> bool:
+    """Run a statement that may meet damage. A lack of disk or memory is no damage, and raises."""
+    try:
+        con.execute(statement).fetchall()
+    except duckdb.Error as error:
+        if is_full(error) or isinstance(
+            error, duckdb.OutOfMemoryException | duckdb.InterruptException
+        ):
+            raise
+        return False
+    return True
 
 
 def unopened(folder: Path, error: duckdb.Error) -> MpmdbError:

@@ -1,13 +1,14 @@
 """Columns of arrays as the data frames that a table declares."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mpmdb.ground.schema.column import Column, Table
-from mpmdb.ground.schema.dtypes import PANDAS_TYPES
+from mpmdb.core.schema.column import Column, Table
+from mpmdb.core.schema.dtypes import PANDAS_TYPES
+from mpmdb.measure.registry import REASON_CODES
 
 Frames = dict[str, pd.DataFrame]
 
@@ -28,3 +29,22 @@ def _typed(values: Any, column: Column) -> Any:
 
 def table_frame(table: Table, columns: Mapping[str, Any]) -> pd.DataFrame:
     return pd.DataFrame({c.name: _typed(columns[c.name], c) for c in table.columns}, copy=False)
+
+
+def undefined_rows(
+    reasons: Mapping[str, np.ndarray], names: Sequence[str]
+) -> tuple[np.ndarray, dict[str, Any]]:
+    """For each NULL, the row that it is in, its metric and its reason."""
+    codes = np.column_stack([reasons[name] for name in names])
+    row, metric = np.nonzero(codes)
+    return row, {
+        "metric": pd.Categorical.from_codes(metric, pd.Index(names)),
+        "reason": pd.Categorical.from_codes(codes[row, metric], pd.Index(REASON_CODES)),
+    }
+
+
+def frame_of(table: Table, rows: Any) -> pd.DataFrame:
+    """Give a DataFrame, or a list of dicts, the table's types. Columns that it lacks are NULL."""
+    frame = pd.DataFrame(rows, dtype=object).reindex(columns=table.names)
+    values = frame.astype(object).where(frame.notna(), None)
+    return table_frame(table, {name: values[name].tolist() for name in table.names})

@@ -7,17 +7,19 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from mpmdb.store.database import Connection, insert_rows
+from mpmdb.store.database import Connection, has_table, insert_rows
+from mpmdb.store.layout import Layout
 from mpmdb.store.tables import RUNS
 
 Run = dict[str, Any]
 
 _PREFIX = ".mpmdb-run-"
+COMMITTING = "committing"  # the inventory of a run whose data may have reached the database
 
 
 def leave_note(folder: Path, run: Run) -> Path:
-    """The note of a run's end is a file of its own, which a full disk cannot make worse."""
-    stage = 2 if run.get("finished_at") else 1
+    """Each stage of a run has a file of its own, which a full disk cannot make worse."""
+    stage = 3 if run.get("finished_at") else 2 if run.get(COMMITTING) else 1
     path = folder / f"{_PREFIX}{run['started_at']:%Y%m%d%H%M%S%f}-{stage}.json"
     path.write_text(json.dumps(run, default=str), "utf-8")
     return path
@@ -47,12 +49,15 @@ class Journal:
         for path in self._folder.glob(f"{_PREFIX}{run['started_at']:%Y%m%d%H%M%S%f}-*.json"):
             path.unlink()
 
-    def record(self, con: Connection, run: Run) -> int:
+    def record(self, con: Connection, run: Run, layout: Layout) -> int:
         """Add to `runs` whichever it lacks of the noted runs and this one; give this one's id."""
         runs = self._runs | {run["started_at"]: run}
         query = "SELECT started_at, run_id FROM runs WHERE started_at >= ?"
         ids: dict[datetime, int] = dict(con.execute(query, [min(runs)]).fetchall())
-        ((last,),) = con.execute("SELECT coalesce(max(run_id), 0) FROM runs").fetchall()
+        # After a repair that lost `runs`, other tables still hold numbers that are taken.
+        numbered = (name for name in layout.numbered if has_table(con, name))
+        highest = ", ".join(f"(SELECT max(run_id) FROM {name})" for name in numbered)
+        ((last,),) = con.execute(f"SELECT greatest(0, {highest})").fetchall()
         lacking = sorted(runs.keys() - ids.keys(), key=lambda at: (at == run["started_at"], at))
         ids |= {started: run_id for run_id, started in enumerate(lacking, last + 1)}
         insert_rows(con, RUNS, [runs[started] | {"run_id": ids[started]} for started in lacking])

@@ -5,53 +5,78 @@ which files are stale, even after a crash, and rewrite only those.
 """
 
 import json
-from collections.abc import Collection, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Collection, Iterator, Sequence
+from concurrent.futures import Future, wait
 from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 from typing import Any, Self
 
-import pyarrow as pa
 import pyarrow.parquet as pq
 
-from mpmdb.ground.durable import replace_file
-from mpmdb.ground.files import DATABASE_FILE, PARQUET_FOLDER
-from mpmdb.store import analysis_tables, faults, stamps
+from mpmdb.core.durable import replace_file
+from mpmdb.core.files import DATABASE_FILE, PARQUET_FOLDER
+from mpmdb.store import analysis_tables, derivations, faults, inventory, outside_tables, stamps
 from mpmdb.store.database import Connection, columns_of, records
+from mpmdb.store.layout import Layout
 from mpmdb.store.parquet_writing import Columns, Piece, Writer
-from mpmdb.store.tables import PER_SOURCE, SHARED
-from mpmdb.store.views import IN_PARQUET
-
-BY_SOURCE = (*(table.name for table in PER_SOURCE), *IN_PARQUET)
+from mpmdb.store.workspace import Workspace
 
 
-def source_stamp(source: dict[str, Any], columns: Columns) -> str:
-    """The stamp of a source's file, given its row of `sources`."""
-    return stamps.digest(([(source["source"], source["run_id"], source["built_at"])], columns))
+def source_stamp(
+    table: str, source: dict[str, Any], columns: Columns, made: derivations.Fingerprints
+) -> str:
+    """The stamp of a table's file for a source, given that source's row of `sources`."""
+    state = [(source["source"], source["run_id"], source["built_at"])]
+    fingerprint = made.get((table, source["source"]))
+    return stamps.digest((state, columns, fingerprint) if fingerprint else (state, columns))
 
 
-def unknown_run(con: Connection, folder: Path) -> dict[str, Any] | None:
-    """The last run of the Parquet copy, if the database has never heard of it. The database is
-    always written first, so it is then an older one, or another warehouse's."""
-    try:
-        with (folder / PARQUET_FOLDER / "runs" / stamps.WHOLE).open("rb") as file:
-            runs = pq.ParquetFile(file).read(["run_id", "started_at"], use_threads=False)
-        last: dict[str, Any] = runs.sort_by("run_id").slice(len(runs) - 1).to_pylist()[0]
-    except (OSError, ValueError, LookupError, OverflowError, pa.ArrowException):
+def last_run(folder: Path) -> dict[str, Any] | None:
+    """Return the number and the start of the last run in the Parquet copy of `runs`."""
+    path = folder / PARQUET_FOLDER / "runs" / stamps.WHOLE
+    if not stamps.is_sound(path):
         return None
-    known = con.execute("SELECT 1 FROM runs WHERE started_at = ?", [last["started_at"]]).fetchall()
-    return None if known or not stamps.is_sound(Path(file.name)) else last
+    with path.open("rb") as file:
+        runs = pq.ParquetFile(file).read(["run_id", "started_at"], use_threads=False)
+    return next(iter(runs.sort_by("run_id").slice(max(len(runs) - 1, 0)).to_pylist()), None)
+
+
+def unknown_run(con: Connection, folder: Path) -> datetime | None:
+    """Return when the last run of the Parquet copy started, if the database has never heard of
+    it. The database is always written first, so it is then an older one, or another warehouse's."""
+    known: set[datetime] = {at for (at,) in con.execute("SELECT started_at FROM runs").fetchall()}
+    if last := last_run(folder):
+        return None if last["started_at"] in known else last["started_at"]
+    newest = str(max(known, default=""))  # without `runs`, the other files speak for themselves
+    for path in stamps.our_files(folder / PARQUET_FOLDER):
+        if (written := stamps.footer(path).get(stamps.RUN, "")) > newest and stamps.is_sound(path):
+            return datetime.fromisoformat(written)
+    return None
 
 
 def check_lineage(con: Connection, folder: Path) -> None:
     """Refuse to overwrite a Parquet copy that knows more than the database does."""
-    if run := unknown_run(con, folder):
+    if started := unknown_run(con, folder):
         raise faults.DamagedError(
-            f"{folder / DATABASE_FILE} does not know the run of {run['started_at']:%Y-%m-%d %H:%M} "
+            f"{folder / DATABASE_FILE} does not know the run of {started:%Y-%m-%d %H:%M} "
             f"UTC that {folder / PARQUET_FOLDER} comes from: it is an older copy, or another "
             f"warehouse's. To go on from the Parquet files, run {faults.repair_command(folder)}. "
             "To go on from the database, move that folder away. Nothing was changed."
         )
+
+
+def shared_states(con: Connection) -> list[Any]:
+    """Return the states, for a shared table's stamp, since the last run that could edit one.
+
+    Files are written with the last state. Any of the others differs by failed runs alone.
+    """
+    query = "SELECT run_id, started_at, sources FROM runs WHERE outcome <> 'unchanged' ORDER BY 1"
+    states: list[Any] = [[(None, None)]]
+    for run_id, started, edited in con.execute(query).fetchall():
+        state = [(run_id, max(started, states[-1][0][1] or started))]
+        states = [state] if edited else [*states, state]
+    return states
 
 
 def _declaration(con: Connection, name: str) -> str:
@@ -64,32 +89,32 @@ def _declaration(con: Connection, name: str) -> str:
     return json.dumps({"comment": comment, "columns": columns})
 
 
-def _pieces(con: Connection, names: Collection[str] | None) -> Iterator[Piece]:
+def pieces(con: Connection, layout: Layout, names: Collection[str] | None) -> Iterator[Piece]:
     """Every file that the copy should have, of these tables or of all."""
     columns = {n: c for n, c in columns_of(con).items() if names is None or n in names}
     sources = records(con, "SELECT source, run_id, built_at, n_read FROM sources")
-    for name in filter(columns.__contains__, BY_SOURCE):
+    made = derivations.recorded(con)
+    for name in filter(columns.__contains__, layout.by_source):
         for source in sources:
-            file, stamp = stamps.file_name(source["source"]), source_stamp(source, columns[name])
+            file = stamps.file_name(source["source"])
+            stamp = source_stamp(name, source, columns[name], made)
             yield Piece(name, columns[name], file, stamp, source["source"], source["n_read"])
         if not sources:
             yield Piece(name, columns[name], stamps.EMPTY, stamps.digest(([], columns[name])))
-    last_run = "SELECT max(run_id), max(started_at) FROM runs"
-    last_edit = con.execute(f"{last_run} WHERE outcome <> 'unchanged'").fetchall()
-    states: dict[str, Any] = {table.name: last_edit for table in SHARED}
-    states["runs"] = con.execute(last_run).fetchall()
-    states["changes"] = con.execute(
-        "SELECT count(*), (SELECT min(started_at) FROM runs) FROM changes"  # it only ever grows
-    ).fetchall()
-    saved = analysis_tables.saved_tables(con)
-    for name, state in (states | {name: [state] for name, state in saved.items()}).items():
-        if name in columns:
-            stamp = stamps.digest((state, columns[name]))
-            declared = _declaration(con, name) if name in saved else None
-            yield Piece(name, columns[name], stamps.WHOLE, stamp, declaration=declared)
+    saved = analysis_tables.saved_tables(con) | outside_tables.saved_tables(con)
+    if not (whole := [n for n in (*(t.name for t in layout.shared), *saved) if n in columns]):
+        return
+    states = {name: [state] for name, state in saved.items()}
+    states["runs"] = con.execute("SELECT max(run_id), max(started_at) FROM runs").fetchall()
+    last_edit, listed = shared_states(con)[-1], json.dumps(inventory.of_database(con))
+    for name in whole:
+        stamp = stamps.digest((states.get(name, last_edit), columns[name]))
+        declared = {stamps.DECLARATION: _declaration(con, name)} if name in saved else {}
+        said = declared | {stamps.INVENTORY: listed}
+        yield Piece(name, columns[name], stamps.WHOLE, stamp, said=said)
 
 
-def _superseded(con: Connection, unwanted: Sequence[Path]) -> list[Path]:
+def _superseded(con: Connection, layout: Layout, unwanted: Sequence[Path]) -> list[Path]:
     """Those files that the database knows it has no more use for. Any other may be the last copy
     of something."""
     if not unwanted:
@@ -102,7 +127,7 @@ def _superseded(con: Connection, unwanted: Sequence[Path]) -> list[Path]:
     def is_known(path: Path) -> bool:
         if written := stamps.footer(path).get(stamps.RUN):
             return written in starts
-        return path.name in removed and path.parent.name in BY_SOURCE
+        return path.name in removed and path.parent.name in layout.by_source
 
     return [path for path in unwanted if path.name == stamps.EMPTY or is_known(path)]
 
@@ -110,25 +135,26 @@ def _superseded(con: Connection, unwanted: Sequence[Path]) -> list[Path]:
 class Update:
     """Files that are written under `staging`, beside other work, and then moved into place."""
 
-    def __init__(self, con: Connection, folder: Path, staging: Path) -> None:
-        self._con, self._root, self._staging = con, folder / PARQUET_FOLDER, staging
-        # DuckDB writes a small table on one core, so write two at a time.
-        self._pool = ThreadPoolExecutor(2)
-        self._writing: list[Future[None]] = []
+    def __init__(self, con: Connection, space: Workspace) -> None:
+        self._con, self._layout = con, space.layout
+        self._root, self._staging = space.folder / PARQUET_FOLDER, space.staging
+        self._background = space.background
+        self._writing: list[tuple[Callable[[], None], Future[None]]] = []
         self._seen: set[Path] = set()
-        self.obsolete: list[Path] = []
+        self.unwanted: list[Path] = []  # files named as ours are, that the database has no use for
+        self.obsolete: list[Path] = []  # those of them that will be deleted
         self.ready: dict[Path, Path] = {}  # destination → where it waits
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *details: object) -> None:
-        self._pool.shutdown(cancel_futures=True)
+        wait([future for _, future in self._writing if not future.cancel()])
 
     def start(self, names: Collection[str] | None = None, forced: Collection[Path] = ()) -> None:
         """Begin on the stale files of these tables, which must have their final rows, or of all."""
         stale: dict[str, list[Piece]] = {}
-        for piece in _pieces(self._con, names):
+        for piece in pieces(self._con, self._layout, names):
             path = self._root / piece.table / piece.file
             if path in self._seen:
                 continue
@@ -137,15 +163,21 @@ class Update:
                 self.ready[path] = piece.waiting(self._staging)
                 stale.setdefault(piece.table, []).append(piece)
         writer = Writer(self._con, self._staging)
-        for pieces in stale.values():
-            self._writing += [self._pool.submit(job) for job in writer.jobs(pieces)]
+        for of_table in stale.values():
+            self._writing += [(job, self._background.submit(job)) for job in writer.jobs(of_table)]
         if names is None:
-            unwanted = [path for path in stamps.our_files(self._root) if path not in self._seen]
-            self.obsolete = _superseded(self._con, unwanted)
+            self.unwanted = [p for p in stamps.our_files(self._root) if p not in self._seen]
+            self.obsolete = _superseded(self._con, self._layout, self.unwanted)
 
     def finish(self) -> None:
-        for done in self._writing:
-            done.result()
+        """DuckDB writes a small table on one core, so this thread takes a share of the rest."""
+        while self._writing:
+            job, future = self._writing[-1]
+            if future.cancel():
+                job()
+            else:
+                future.result()
+            self._writing.pop()
 
     def publish(self) -> None:
         """`runs` goes first, so that it vouches for every file that follows."""

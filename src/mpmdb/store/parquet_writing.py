@@ -1,10 +1,10 @@
 """Write the files of the Parquet copy."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from threading import Lock
@@ -14,8 +14,8 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from mpmdb.store import stamps
-from mpmdb.store.database import Connection, literal, of_sources, quoted
-from mpmdb.store.views import IN_PARQUET
+from mpmdb.store.database import Connection, cursor_of, literal, of_sources, quoted
+from mpmdb.store.views import in_parquet
 
 Columns = list[tuple[str, str]]  # names and types
 
@@ -23,7 +23,7 @@ _SMALL_SOURCE, _LARGE_SOURCE = 200, 200_000  # matrices
 _ROWS_AT_ONCE, _FLUSHES_AT_ONCE = 200_000, 4
 _FEW_ROWS = {"store_schema": False, "use_dictionary": False, "write_statistics": False}
 # Arrow and DuckDB give these the same Parquet types.
-_PLAIN_TYPES = {"VARCHAR", "JSON", "INTEGER", "BIGINT", "DOUBLE", "BOOLEAN", "TIMESTAMP"}
+PLAIN_TYPES = {"VARCHAR", "JSON", "INTEGER", "BIGINT", "DOUBLE", "BOOLEAN", "TIMESTAMP"}
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Piece:
     stamp: str
     source: str | None = None
     matrices: int | None = None  # of its source
-    declaration: str | None = None
+    said: Mapping[str, str] = field(default_factory=dict)  # more for its footer
 
     @property
     def small(self) -> bool:
@@ -56,7 +56,7 @@ class Piece:
         # pandas reads plain text from every version of Arrow, and Parquet's JSON type from few.
         texts = [f"{quoted(n)}::VARCHAR AS {quoted(n)}" for n, t in self.columns if t == "JSON"]
         selected = f"* REPLACE ({', '.join(texts)})" if texts else "*"
-        order = f"ORDER BY {IN_PARQUET[self.table]}" if self.table in IN_PARQUET else ""
+        order = f"ORDER BY {in_parquet()[self.table]}" if self.table in in_parquet() else ""
         return f"SELECT {selected} FROM {quoted(self.table)} WHERE {condition} {order}"
 
     def waiting(self, staging: Path) -> Path:
@@ -74,7 +74,7 @@ class Writer:
 
     def jobs(self, pieces: Sequence[Piece]) -> Iterator[Callable[[], None]]:
         """For pieces of one table."""
-        plain = {kind for _, kind in pieces[0].columns} <= _PLAIN_TYPES
+        plain = {kind for _, kind in pieces[0].columns} <= PLAIN_TYPES
         together = [piece for piece in pieces if piece.small and plain]
         if len(together) > 1:
             yield partial(self._write_together, together)
@@ -82,15 +82,14 @@ class Writer:
         yield from (partial(self._write, piece) for piece in pieces)
 
     def _footer(self, piece: Piece) -> dict[str, str]:
-        declared = {stamps.DECLARATION: piece.declaration} if piece.declaration else {}
         said = {stamps.STAMP: piece.stamp, stamps.RUN: str(self._started)}
-        return said | declared | {stamps.CHECKSUM: stamps.UNSEALED}
+        return {**said, **piece.said, stamps.CHECKSUM: stamps.UNSEALED}
 
     def _write(self, piece: Piece) -> None:
         path = piece.waiting(self._staging)
         footer = ", ".join(f"{key}: {literal(text)}" for key, text in self._footer(piece).items())
-        alone = piece.table in IN_PARQUET and (piece.matrices or 0) >= _LARGE_SOURCE
-        with self._large if alone else nullcontext(), self._con.cursor() as own:
+        alone = piece.table in in_parquet() and (piece.matrices or 0) >= _LARGE_SOURCE
+        with self._large if alone else nullcontext(), cursor_of(self._con) as own:
             own.execute(
                 f"USE {self._database}; COPY ({piece.query(piece.condition)}) TO {literal(path)} "
                 f"(FORMAT parquet, KV_METADATA {{{footer}}})"
@@ -101,7 +100,7 @@ class Writer:
         """One query serves many small sources, since planning it costs more than running it."""
         first = pieces[0]
         condition = of_sources(first.names, [piece.source for piece in pieces if piece.source])
-        with self._con.cursor() as own:
+        with cursor_of(self._con) as own:
             own.execute(f"USE {self._database}")
             rows = own.sql(f"{first.query(condition)} LIMIT {_ROWS_AT_ONCE}").to_arrow_table()
         if len(rows) == _ROWS_AT_ONCE:

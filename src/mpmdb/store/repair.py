@@ -2,24 +2,24 @@
 
 import os
 import shutil
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 
-from mpmdb.ground import interrupts
-from mpmdb.ground.durable import replace_file
-from mpmdb.ground.errors import counted
-from mpmdb.ground.files import DATABASE_FILE, LOG_FILE, PARQUET_FOLDER
-from mpmdb.store import checkup, faults, parquet, stamps
+from mpmdb.core.errors import counted
+from mpmdb.core.files import DATABASE_FILE, LOG_FILE, PARQUET_FOLDER
+from mpmdb.store import checkup, faults, parquet, stamps, swap
 from mpmdb.store.commit import publish, put_in_place, writing_connection
-from mpmdb.store.database import attach, attach_for_writing
+from mpmdb.store.database import attach, attach_for_writing, records, version_of
 from mpmdb.store.journal import leave_note
 from mpmdb.store.salvage import Losses, salvage
 from mpmdb.store.workspace import Workspace
 
-# Runs on the rebuilt warehouse, in a folder of its own, and drops these sources from it.
-Finish = Callable[[Path, Sequence[str]], object]
+# Runs on the rebuilt warehouse, in a folder of its own, and drops these sources from it. It
+# returns why any table could not be made again.
+Finish = Callable[[Path, Sequence[str]], dict[str, str]]
 
 
 @dataclass
@@ -29,6 +29,7 @@ class Repair:
     folder: Path
     found: checkup.Checkup
     losses: Losses = field(default_factory=Losses)
+    failed: dict[str, str] = field(default_factory=dict)  # table → error
     sources: list[str] = field(default_factory=list)  # of the rebuilt database
     rewritten: int = 0  # Parquet files
     kept: list[Path] = field(default_factory=list)
@@ -36,7 +37,22 @@ class Repair:
 
     @property
     def ok(self) -> bool:
-        return not (self.losses.sources or self.losses.tables or self.warning)
+        return not (self.losses or self.failed or self.warning)
+
+    def _lost(self) -> Iterator[str]:
+        for name, origin in self.losses.sources.items():
+            yield f"the source {name}, damaged in both copies. Build it again from {origin}."
+        for name in self.losses.tables:
+            yield f"the table {name}, which has no sound copy.{_MEANINGS.get(name, '')}"
+        if behind := self.losses.behind:
+            yield (
+                f"whatever the last run changed in {', '.join(behind)}, since Parquet had not "
+                "caught up with it. Repeat that run, to be sure of the data."
+            )
+        for name in self.losses.constraints:
+            yield f"the keys, constraints and indexes of the table {name}. Its rows are whole."
+        for name, error in self.failed.items():
+            yield f"the current rows of {name}, which could not be made again: {error}"
 
     def __str__(self) -> str:
         if self.found.faults:
@@ -47,18 +63,18 @@ class Repair:
             files = counted(self.rewritten, "Parquet file", "Parquet files")
             mended = f"Wrote {files} again, which had been damaged, lost or out of date."
             lines.append(mended if self.rewritten else "So is the Parquet copy. Nothing to repair.")
-        lines += [
-            f"Lost: the source {name}, damaged in both copies. Build it again from {origin}."
-            for name, origin in self.losses.sources.items()
-        ]
-        lines += [
-            f"Lost: the table {name}, which has no sound copy." for name in self.losses.tables
-        ]
-        if self.kept and not self.found.tables and self.found.faults:
-            lines.append("Any tables of your own were in the database alone, and are not back.")
+        lines += [f"Lost: {what}" for what in self._lost()]
+        if self.found.faults and not self.found.current:
+            lines.append("Note: tables of your own have no Parquet copy. Check any recent ones.")
         lines += [f"Kept: {path}" for path in self.kept]
         lines += [f"Warning: {self.warning}"] if self.warning else []
         return "\n".join([*lines, f"Warehouse: {self.folder}"])
+
+
+_MEANINGS = {
+    "analyses": " Save your analyses again, or refresh those of mpmdb.toml.",
+    "runs": " It held the history of runs, and no data.",
+}
 
 
 def _keep(path: Path, kept: Path) -> None:
@@ -69,66 +85,77 @@ def _keep(path: Path, kept: Path) -> None:
         shutil.copy2(path, kept)
 
 
-def _swap(space: Workspace, rebuilt: Path, update: parquet.Update, done: Repair) -> None:
-    """Keep whatever may hold more than the rebuilt database does, and only then replace it."""
+@contextmanager
+def _keeping(folder: Path, files: Collection[Path]) -> Iterator[list[Path]]:
+    """Keep the old database and these Parquet files under new names, unless the block fails."""
     ending = f".damaged-{datetime.now(UTC):%Y%m%d-%H%M%S}"
-    while any(space.folder.glob(f"*{ending}")):
+    while any(folder.glob(f"*{ending}")):
         ending += "x"
-    live, kept = space.folder / DATABASE_FILE, space.folder / f"{DATABASE_FILE}{ending}"
-    lost = {stamps.file_name(name) for name in done.losses.sources}
-    doubtful = {
-        p for p in done.found.files if p.name in lost or p.parent.name in done.losses.tables
-    }
-    if doubtful := doubtful | {path for path in update.obsolete if path.name != stamps.EMPTY}:
-        done.kept.append(space.folder / f"{PARQUET_FOLDER}{ending}")
-        for path in doubtful:
-            _keep(path, done.kept[-1] / path.parent.name / path.name)
-    if live.exists():
-        _keep(live, kept)
-        done.kept.insert(0, kept)
-    if (log := space.folder / LOG_FILE).exists():
-        log.replace(f"{kept}.wal")
-    replace_file(rebuilt, live)
+    live, log = folder / DATABASE_FILE, folder / LOG_FILE
+    database, copy = Path(f"{live}{ending}"), folder / f"{PARQUET_FOLDER}{ending}"
+    try:
+        for path in files:
+            _keep(path, copy / path.parent.name / path.name)
+        if live.exists():
+            _keep(live, database)
+        if log.exists():
+            log.replace(f"{database}.wal")
+        yield [path for path in (database, copy) if path.exists()]
+    except BaseException:
+        with suppress(OSError):
+            Path(f"{database}.wal").replace(log)
+        with suppress(OSError):
+            database.unlink()
+        shutil.rmtree(copy, ignore_errors=True)
+        raise
+
+
+def _install(space: Workspace, folder: Path, done: Repair, before: tuple[int, ...]) -> None:
+    """Put the rebuilt database in place, with a whole new Parquet copy."""
+    with writing_connection(space) as con, parquet.Update(con, space) as update:
+        attach(con, folder, "new")
+        con.execute("USE new")
+        done.sources = [row["source"] for row in records(con, "FROM sources ORDER BY source")]
+        update.start(forced=done.found.files)
+        update.finish()
+        con.execute("USE memory; DETACH new")
+    rebuilt, update.obsolete = put_in_place(space, folder / DATABASE_FILE), update.unwanted
+    doubtful = update.unwanted if done.ok else done.found.files
+    if version_of(space.folder) != before:
+        raise swap.written_to(space.folder)
+    with ExitStack() as swapping:
+        with _keeping(space.folder, [p for p in doubtful if p.name != stamps.EMPTY]) as done.kept:
+            swapping.enter_context(swap.swapped(space.folder, rebuilt, version_of(space.folder)))
+        done.warning = publish(space, update)
 
 
 def repair(space: Workspace, finish: Finish, whole_only: bool = False) -> Repair:
-    """`whole_only` refuses, and changes nothing, if anything would be lost."""
+    """Mend the warehouse. `whole_only` refuses, and changes nothing, if anything would be lost."""
     folder = space.scratch / "rebuilt"
     folder.mkdir()
-    with writing_connection(space) as con:
-        done = Repair(space.folder, checkup.check(con, space.folder))
+    with writing_connection(space) as con:  # while it has the old database, writers are kept out
+        before = version_of(space.folder)
+        done = Repair(space.folder, checkup.check(con, space))
         if not done.found.faults:
-            with parquet.Update(con, space.folder, space.staging) as update:
+            with parquet.Update(con, space) as update:
                 update.start(forced=done.found.bad_files)
                 update.finish()
                 update.publish()
             done.rewritten = len(update.ready)
             return done
         attach_for_writing(con, folder / DATABASE_FILE, "new")
-        done.losses = salvage(con, space.folder, done.found)
-        con.execute("CHECKPOINT new")
-    if whole_only and not done.ok:
-        raise faults.DamagedError(
-            f"{space.folder / DATABASE_FILE} is missing, and the Parquet copy is not whole. Run "
-            f"{faults.repair_command(space.folder)} to get back what is left. Nothing was changed."
-        )
-    for run in space.journal.runs:
-        leave_note(folder, run)
-    finish(folder, list(done.losses.sources))
-    with (
-        writing_connection(space) as con,
-        parquet.Update(con, space.folder, space.staging) as update,
-    ):
-        attach(con, folder, "new")
-        con.execute("USE new")
-        done.sources = [
-            name for (name,) in con.execute("SELECT source FROM sources ORDER BY 1").fetchall()
-        ]
-        update.start(forced=done.found.bad_files)
-        update.finish()
-        con.execute("USE memory; DETACH new")
-        rebuilt = put_in_place(space, folder / DATABASE_FILE)
-        with interrupts.held():
-            _swap(space, rebuilt, update, done)
-            done.warning = publish(space, update)
+        done.losses = salvage(con, space.folder, space.layout, done.found)
+        con.execute("CHECKPOINT new; USE memory; DETACH new")
+        if whole_only and not done.ok:
+            raise faults.DamagedError(
+                f"{space.folder / DATABASE_FILE} is missing, and the Parquet copy does not have "
+                f"all that it held. Run {faults.repair_command(space.folder)} to get back what is "
+                "left. Nothing was changed."
+            )
+        for run in space.journal.runs:
+            leave_note(folder, run)
+        done.failed = finish(folder, list(done.losses.sources))
+        if os.name == "nt":
+            con.close()  # Windows replaces no open file
+        _install(space, folder, done, before)
     return done

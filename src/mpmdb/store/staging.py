@@ -1,7 +1,6 @@
 """Results wait on disk, a file per table and chunk, until the whole run commits."""
 
-from collections.abc import Iterator, Sequence
-from concurrent.futures import Future
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
@@ -10,12 +9,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from mpmdb.ground.schema.column import Table
-from mpmdb.store.frames import Frames
-from mpmdb.store.tables import LATE, TABLES
+from mpmdb.core.schema.column import Table
+from mpmdb.store.tables import TABLES
+from mpmdb.validate.results import check_result
 
-_WORTH_PACKING = 200_000  # rows
-_JOINED_BYTES = 1 << 24
 _ARROW_TYPES = {
     "VARCHAR": pa.large_string(),
     "JSON": pa.large_string(),
@@ -33,16 +30,13 @@ class Staged:
     folder: Path
     row: dict[str, Any]
     chunks: list[str] = field(default_factory=list)  # in order
-    late: Future[list[str]] | None = None  # the chunks of `populations`, made meanwhile
-    compare: bool = True  # whether to record what differs from the source that it replaces
 
     @property
     def name(self) -> str:
         return str(self.row["source"])
 
     def files(self, table: str) -> list[Path]:
-        chunks = self.late.result() if self.late and TABLES[table] in LATE else self.chunks
-        paths = (self.folder / f"{table}.{chunk}.arrow" for chunk in chunks)
+        paths = (self.folder / f"{table}.{chunk}.arrow" for chunk in self.chunks)
         return [path for path in paths if path.exists()]
 
     def reader(self, table: str) -> pa.RecordBatchReader | None:
@@ -56,29 +50,6 @@ class Staged:
         tables = chain([first], map(_read, files[1:]))
         batches = (batch for each in tables for batch in each.to_batches())
         return pa.RecordBatchReader.from_batches(first.schema, batches)
-
-
-def readers(sources: Sequence[Staged], table: str) -> Iterator[pa.RecordBatchReader]:
-    """The rows of a table, source after source. Small sources come joined, as one."""
-    small: list[pa.Table] = []
-    size = 0
-    for source in sources:
-        files = source.files(table)
-        rows = _read(files[0]) if len(files) == 1 else None
-        if (
-            small
-            and files
-            and (rows is None or rows.schema != small[0].schema or size > _JOINED_BYTES)
-        ):
-            yield pa.concat_tables(small).to_reader()
-            small, size = [], 0
-        if rows is not None:
-            small.append(rows)
-            size += rows.get_total_buffer_size()
-        elif files:
-            yield source.reader(table)
-    if small:
-        yield pa.concat_tables(small).to_reader()
 
 
 def _read(path: Path) -> pa.Table:
@@ -95,18 +66,21 @@ def _array(values: Any, table: Table, index: int) -> pa.Array:
     return pa.array(values.array, kind, from_pandas=True)
 
 
-def write_table(rows: pa.Table, folder: Path, table: str, chunk: str) -> None:
-    packing = "lz4" if len(rows) > _WORTH_PACKING else None
-    options = pa.ipc.IpcWriteOptions(compression=packing, use_threads=False)
-    with (
-        pa.OSFile(str(folder / f"{table}.{chunk}.arrow"), "wb") as file,
-        pa.ipc.new_file(file, rows.schema, options=options) as out,
-    ):
-        out.write_table(rows)
+def checked_rows(table: Table, frame: Any) -> pa.Table:
+    """Validate a frame, and return it as Arrow. All rows reach the warehouse through here."""
+    check_result(table, frame)
+    arrays = [_array(frame[column], table, i) for i, column in enumerate(table.names)]
+    return pa.table(arrays, names=table.names)
 
 
-def write_chunk(frames: Frames, folder: Path, chunk: str) -> None:
-    for name, frame in frames.items():
-        table = TABLES[name]
-        arrays = [_array(frame[column], table, i) for i, column in enumerate(table.names)]
-        write_table(pa.table(arrays, names=table.names), folder, name, chunk)
+def write_chunk(frames: Mapping[str | Table, Any], folder: Path, chunk: str, packed: bool) -> None:
+    """A table that has no fixed declaration brings its own, in place of its name."""
+    options = pa.ipc.IpcWriteOptions(compression="lz4" if packed else None, use_threads=False)
+    for key, frame in frames.items():
+        table = TABLES[key] if isinstance(key, str) else key
+        name, rows = table.name, checked_rows(table, frame)
+        with (
+            pa.OSFile(str(folder / f"{name}.{chunk}.arrow"), "wb") as file,
+            pa.ipc.new_file(file, rows.schema, options=options) as out,
+        ):
+            out.write_table(rows)

@@ -5,6 +5,8 @@ import mmap
 import os
 import re
 import zlib
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import pyarrow as pa
@@ -17,6 +19,7 @@ STAMP = "mpmdb"  # a digest of the state and the columns that the file was made 
 RUN = "mpmdb_run"  # when the run that wrote it started
 CHECKSUM = "mpmdb_checksum"  # of every byte before the checksum itself
 DECLARATION = "mpmdb_table"  # the types and comments of a saved analysis
+INVENTORY = "mpmdb_inventory"  # the tables and views that the database had
 
 _CRC = b"mpmdb-crc32:"
 _DIGITS = 8
@@ -47,6 +50,22 @@ def footer(path: Path) -> dict[str, str]:
         return {key.decode(): value.decode() for key, value in found.items()}
     except (OSError, ValueError, pa.ArrowException):
         return {}
+
+
+@contextmanager
+def rows_of(paths: Sequence[Path]) -> Iterator[pa.RecordBatchReader]:
+    """Stream the rows of some files that have the same columns."""
+
+    def batches() -> Generator[pa.RecordBatch, None, None]:
+        for path in paths:
+            with path.open("rb") as file:
+                if (rows := pq.ParquetFile(file)).num_row_groups:  # pyarrow 18 fails on none
+                    yield from (batch.cast(schema) for batch in rows.iter_batches())
+
+    with paths[0].open("rb") as file:
+        schema = pq.read_schema(file)
+    with closing(batches()) as stream:
+        yield pa.RecordBatchReader.from_batches(schema, stream)
 
 
 def _checksum(data: mmap.mmap) -> tuple[int, bytes]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from mpmdb.ground.batch import Stack, by_size
+from mpmdb.core.batch import Stack, by_size
 from mpmdb.store.database import Connection
 
 

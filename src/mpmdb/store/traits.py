@@ -10,12 +10,22 @@ TAXONOMY = (
     "common_name",
     "organism_type",
 )
+# A species has a row if any of its populations meets this.
+REACHES_SUMMARY = "analysis_ready OR n_analysis_ready > 0"
 _SHARES = (
     "elas_stasis",
     "elas_progression",
     "elas_retrogression",
     "elas_fecundity",
     "elas_clonality",
+)
+_OF_DYNAMICS = (
+    "damping_time_years",
+    "max_amplification",
+    "lambda_variance",
+    "lambda_variance_linear",
+    "elas_variance",
+    "elas_variance_se",
 )
 # In the order of the columns. Add new ones at the end.
 TRAITS = (
@@ -41,6 +51,9 @@ TRAITS = (
     "plateau_age_years",
     "plateau_survivorship",
     "stable_survival_annual",
+    "adult_survival_annual",
+    "reproductive_dispersion_years",
+    *_OF_DYNAMICS,
 )
 _WITH_SPREAD = (
     "lambda_annual",
@@ -50,12 +63,44 @@ _WITH_SPREAD = (
     "adult_longevity_years",
 )
 _ENDS = {"min": "Lowest", "max": "Highest"}
+# The reasons for NULL in these also go into the species' `concerns`.
+_MAIN = (*_WITH_SPREAD, "longevity_years")
+# The traits that the view derives, and their metrics in `populations`.
+_PER_STEP = {
+    "survival_annual": "vr_survival",
+    "stable_survival_annual": "stable_survival",
+    "damping_ratio_annual": "damping_ratio",
+}
+_OF_ANY_START = (
+    "lambda_annual",
+    "generation_time_years",
+    "r0",
+    *_SHARES,
+    *_PER_STEP,
+    *_OF_DYNAMICS,
+)
+
+
+def _lost_to(trait: str) -> list[str]:
+    """Return what a serious concern must affect, to cost a population this trait."""
+    lost = {
+        "all": True,
+        "time": trait.endswith(("_years", "_annual")),
+        "life_history": trait != "lambda_annual",
+        "cohort": trait not in _OF_ANY_START,
+        "lifespan": trait not in _OF_ANY_START and not trait.startswith("maturity_"),
+    }
+    return [affects for affects in lost if lost[affects]]
 
 
 def _sound(trait: str) -> str:
-    timed = trait.endswith(("_years", "_annual"))
-    kept = "left_out IS NULL" if timed else "left_out IS DISTINCT FROM 'all'"
-    return f"CASE WHEN {kept} THEN {trait} END AS {trait}"
+    doubts = ", ".join(f"doubt_{affects}" for affects in _lost_to(trait))
+    return f"CASE WHEN coalesce({doubts}) IS NULL THEN {trait} END AS {trait}"
+
+
+def _no_range(trait: str) -> str:
+    pairs = ", ".join(f'"{trait}_{end}": "too_few_populations"' for end in _ENDS)
+    return f"CASE WHEN {trait}_min IS NULL THEN '{pairs}' END"
 
 
 def _of_species(trait: str) -> str:
@@ -68,6 +113,9 @@ def fragments() -> dict[str, str]:
         "TAXONOMY": TAXONOMY,
         "COMMONEST": [f"mode({name} ORDER BY {name}) AS {name}" for name in TAXONOMY],
         "SOUND_TRAITS": map(_sound, TRAITS),
+        "TRAIT_ROWS": [
+            f"('{t}', '{_PER_STEP.get(t, t)}', '{' '.join(_lost_to(t))}')" for t in TRAITS
+        ],
         "MEDIANS": [f"median({trait}) AS {trait}" for trait in TRAITS],
         "STUDY_SPREAD": [f"{end}({trait}) AS {trait}_{end}" for trait, end in spread]
         + [f"count({trait}) AS n_{trait}" for trait in _WITH_SPREAD],
@@ -76,11 +124,17 @@ def fragments() -> dict[str, str]:
             for trait, end in spread
         ],
         "SPECIES_TRAITS": [*map(_of_species, TRAITS), *(f"{trait}_{end}" for trait, end in spread)],
+        "NULL_TRAITS": [f"CASE WHEN {trait} IS NULL THEN '{trait}' END" for trait in TRAITS],
+        "NO_RANGES": map(_no_range, _WITH_SPREAD),
     }
     notes = (
-        f"-- {trait}_{end}: {_ENDS[end]} {trait} among its populations; NULL with fewer than two."
+        f"-- {trait}_{end}: {_ENDS[end]} {trait} among its populations, which is no confidence "
+        "limit; NULL with fewer than two."
         for trait, end in spread
     )
     return {name: ", ".join(items) for name, items in lists.items()} | {
-        "SPREAD_NOTES": "\n".join(notes)
+        "REACHES_SUMMARY": REACHES_SUMMARY,
+        "SPREAD_NOTES": "\n".join(notes),
+        "MAIN_TRAITS": "|".join(_MAIN),
+        "UNFIT": ", ".join(f'"{trait}": "unfit_mean"' for trait in sorted(TRAITS)),
     }

@@ -1,76 +1,75 @@
-"""The warehouse's macros and views, from sql/."""
+"""The warehouse's views. Each is declared by its file in sql/views.
+
+A file opens with a comment: what the view holds, a line `column: meaning` for each column of its
+own, and `@parquet ORDER` if the Parquet copy should have it, with its rows in that order.
+"""
 
 import re
-from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cache
+from graphlib import TopologicalSorter
 from importlib import resources
 from string import Template
 
-from mpmdb.ground.schema.kinds import KIND_RANK
-from mpmdb.ground.schema.selection import CRITERIA
+from mpmdb.core.schema.kinds import KIND_RANK
+from mpmdb.core.schema.selection import CRITERIA
+from mpmdb.core.schema.words import VOCABULARIES
 from mpmdb.store import traits
-from mpmdb.store.database import literal, scratch_connection
-
-# In order: a view may use those before it.
-VIEWS = (
-    "summary",
-    "selection",
-    "analysis_ready",
-    "selection_funnel",
-    "population_traits",
-    "species_summary",
-)
-# Those that Parquet has a copy of, with the order of their rows.
-IN_PARQUET = {
-    "summary": "source_row",
-    "analysis_ready": "source_row",
-    "selection_funnel": "step",
-    "population_traits": "species_accepted, population_id",
-    "species_summary": "species_accepted",
-}
+from mpmdb.store.database import literal
 
 _COLUMN_NOTE = re.compile(r"^-- (\w+): (.+)$", re.MULTILINE)
+_PARQUET = re.compile(r"^-- @parquet (.+)$", re.MULTILINE)
+_READS = re.compile(r"\b(?:FROM|JOIN) (\w+)")
 
 
-def _file(folder: str, name: str) -> str:
-    return resources.files("mpmdb.sql").joinpath(folder, f"{name}.sql").read_text("utf-8")
+@dataclass(frozen=True)
+class View:
+    name: str
+    sql: str
+    description: str
+    meanings: dict[str, str]  # of the columns of its own
+    parquet_order: str | None
+
+    @property
+    def reads(self) -> list[str]:
+        """The tables and views that it selects from, and any names of its own subqueries."""
+        return list(dict.fromkeys(_READS.findall(self.sql)))
 
 
-@cache
 def _fragments() -> dict[str, str]:
+    """`$NAME` in a file stands for SQL that Python shares, or that repeats for each trait."""
     steps = list(enumerate(CRITERIA, 1))
     return traits.fragments() | {
         "KIND_RANK": KIND_RANK,
+        "MEANINGS": ", ".join(f"{words.meaning} AS {name}" for name, words in VOCABULARIES.items()),
         "FAILED_STEP": f"CASE {' '.join(f'WHEN {c.fails} THEN {i}' for i, c in steps)} END",
         "REASONS": f"[{', '.join(literal(c.reason) for c in CRITERIA)}]",
         "CRITERIA": ", ".join(f"({i}, {literal(c.name)})" for i, c in steps),
     }
 
 
-def view_sql(name: str) -> str:
-    """A view's file. `$NAME` stands for SQL that Python shares, or that repeats for each trait."""
-    return Template(_file("views", name)).substitute(_fragments())
+def _view(name: str, template: str) -> View:
+    head, create, rest = Template(template).substitute(_fragments()).partition("\nCREATE ")
+    prose = _PARQUET.sub("", _COLUMN_NOTE.sub("", head)).splitlines()
+    return View(
+        name,
+        (create + rest).strip().rstrip(";"),
+        " ".join(line[3:] for line in prose if line[3:]),
+        dict(_COLUMN_NOTE.findall(head)),
+        next(iter(_PARQUET.findall(head)), None),
+    )
 
 
-def binomials(names: Sequence[str]) -> dict[str, str | None]:
-    """What the macro makes of each name, so that the rule stands once."""
-    with scratch_connection() as con:
-        con.execute(_file("macros", "binomial").replace(" MACRO ", " TEMP MACRO "))
-        query = "SELECT name, binomial(name) FROM (SELECT unnest(?) AS name)"
-        return dict(con.execute(query, [list(names)]).fetchall())
+@cache
+def views() -> dict[str, View]:
+    """Return every view, each after those that it reads."""
+    files = resources.files("mpmdb.sql").joinpath("views").iterdir()
+    texts = {file.name[:-4]: file.read_text("utf-8") for file in files if file.name[-4:] == ".sql"}
+    found = {name: _view(name, texts[name]) for name in sorted(texts)}
+    order = TopologicalSorter({name: view.reads for name, view in found.items()}).static_order()
+    return {name: found[name] for name in order if name in found}
 
 
-def view_description(name: str) -> tuple[str, dict[str, str]]:
-    """A view's opening comment, and its `-- column: meaning` lines."""
-    head = view_sql(name).partition("\nCREATE ")[0]
-    about = " ".join(line[3:] for line in _COLUMN_NOTE.sub("", head).splitlines() if line[3:])
-    return about, dict(_COLUMN_NOTE.findall(head))
-
-
-def statements() -> list[str]:
-    """What creates or replaces them all, once the tables exist."""
-    found = [_file("macros", "binomial").strip().rstrip(";")]
-    for name in VIEWS:
-        found.append(view_sql(name).strip().rstrip(";"))
-        found.append(f"COMMENT ON VIEW {name} IS {literal(view_description(name)[0])}")
-    return found
+def in_parquet() -> dict[str, str]:
+    """Return the views that Parquet has a copy of, with the order of their rows."""
+    return {name: view.parquet_order for name, view in views().items() if view.parquet_order}

@@ -3,17 +3,19 @@
 import shutil
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from mpmdb.ground import progress
-from mpmdb.ground.files import STAGING_FOLDER
+from mpmdb.core import progress
+from mpmdb.core.files import STAGING_FOLDER
 from mpmdb.store.database import is_writable_path
 from mpmdb.store.faults import writing_errors
 from mpmdb.store.journal import Journal
+from mpmdb.store.layout import Layout
 
 _LOCK = ".mpmdb.lock"
 
@@ -24,10 +26,12 @@ class Workspace:
     staging: Path
     scratch: Path  # where DuckDB may write a database: `staging`, if its path allows
     journal: Journal
+    layout: Layout
+    background: Executor  # one thread, on which DuckDB writes while Python computes
 
 
 @contextmanager
-def workspace(folder: Path, wait: bool = True) -> Iterator[Workspace]:
+def workspace(folder: Path, layout: Layout) -> Iterator[Workspace]:
     """Wait for any other run, clear what a killed one left, and clean up afterwards."""
     with writing_errors(folder), ExitStack() as stack:
         folder.mkdir(parents=True, exist_ok=True)
@@ -36,8 +40,6 @@ def workspace(folder: Path, wait: bool = True) -> Iterator[Workspace]:
         try:
             lock.acquire(timeout=0)
         except Timeout:
-            if not wait:
-                raise
             progress.report(f"Waiting for another run to finish in {folder}")
             lock.acquire()
         staging = scratch = folder / STAGING_FOLDER
@@ -46,4 +48,6 @@ def workspace(folder: Path, wait: bool = True) -> Iterator[Workspace]:
         staging.mkdir(exist_ok=True)
         if not is_writable_path(folder):
             scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="mpmdb-")))
-        yield Workspace(folder, staging, scratch, Journal(folder))
+        background = ThreadPoolExecutor(1)
+        stack.callback(background.shutdown, cancel_futures=True)
+        yield Workspace(folder, staging, scratch, Journal(folder), layout, background)

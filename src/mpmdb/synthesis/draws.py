@@ -3,8 +3,8 @@ is the same whatever the chunk size, the worker or the size of the set."""
 
 import numpy as np
 
-from mpmdb.ground.batch import Stack
-from mpmdb.ground.errors import MpmdbError
+from mpmdb.core.batch import Stack
+from mpmdb.core.errors import MpmdbError
 from mpmdb.synthesis import lefkovitches, leslies
 from mpmdb.synthesis.leslies import Columns
 from mpmdb.synthesis.spec import Leslie, Spec

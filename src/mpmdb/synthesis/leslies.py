@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from mpmdb.ground import limits
-from mpmdb.ground.batch import by_size
+from mpmdb.core import limits
+from mpmdb.core.batch import by_size
 from mpmdb.synthesis.spec import Choice, Leslie
 
 Columns = dict[str, np.ndarray]  # one value for each draw, by name such as mortality.b0

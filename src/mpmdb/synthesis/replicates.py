@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mpmdb.ground.batch import Stack
+from mpmdb.core.batch import Stack
 from mpmdb.measure.single import Single
 
 

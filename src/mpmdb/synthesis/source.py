@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mpmdb.ground import limits
-from mpmdb.ground.batch import Batch, Source
-from mpmdb.ground.options import Options
-from mpmdb.read.found import Record
+from mpmdb.core import limits
+from mpmdb.core.batch import Batch, Source
+from mpmdb.core.options import Options
+from mpmdb.read.findings import Record
 from mpmdb.read.records import metadata
 from mpmdb.synthesis import draws, leslies
 from mpmdb.synthesis.spec import Leslie, Spec

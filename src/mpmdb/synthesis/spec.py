@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from mpmdb.ground import limits
-from mpmdb.ground.errors import MpmdbError, choose, whole_number
+from mpmdb.core import limits
+from mpmdb.core.errors import MpmdbError, choose, whole_number
 from mpmdb.synthesis.curves import FECUNDITY, MORTALITY, Curve
 
 SHAPES = ("any", "rising_survival", "stasis_growth", "growth_shrinkage")

@@ -5,27 +5,29 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from pandera.errors import SchemaErrors
 
-from mpmdb.ground.batch import MAX_SURVIVAL, PARTS, Batch, Rejection, entry_fault
-from mpmdb.ground.errors import counted
-from mpmdb.ground.schema.column import Column
-from mpmdb.ground.schema.dtypes import TEXT
-from mpmdb.ground.schema.metadata import METADATA
-from mpmdb.validate.schemas import conforms, schema_of
+from mpmdb.core.batch import MAX_SURVIVAL, PARTS, Batch, Rejection, entry_fault
+from mpmdb.core.errors import counted
+from mpmdb.core.notes import detail
+from mpmdb.core.schema.column import Column, Table
+from mpmdb.core.schema.dtypes import TEXT
+from mpmdb.core.schema.metadata import METADATA
+from mpmdb.validate.schemas import schema_of
 
-_ENTRIES = [Column(part, "DOUBLE", f"An entry of {part}.", low=0) for part in PARTS]
-_NUMBERS = {column.name: column for column in METADATA if column.type != "VARCHAR"}
+_ENTRIES = Table(
+    "entries",
+    "The cells of the matrices that come in.",
+    tuple(Column(part, "DOUBLE", f"An entry of {part}.", low=0) for part in PARTS),
+)
+_METADATA = Table("metadata", "The metadata of the matrices that come in.", METADATA)
+_HEADINGS = {column.name: column.aliases[0] for column in METADATA}
 
 
-def _failures(columns: list[Column], frame: pd.DataFrame) -> list[tuple[int, str]]:
+def _failures(table: Table, frame: pd.DataFrame) -> list[tuple[int, str]]:
     """The position and column of each value that fails, in order of position."""
-    columns = [column for column in columns if not conforms(column, frame[column.name])]
-    if not columns:
-        return []
-    from pandera.errors import SchemaErrors  # which takes half a second to load
-
     try:
-        schema_of(columns).validate(frame.reset_index(drop=True), lazy=True, inplace=True)
+        schema_of(table).validate(frame.reset_index(drop=True), lazy=True, inplace=True)
     except SchemaErrors as error:
         cases = error.failure_cases
         if cases["index"].isna().any():
@@ -55,7 +57,7 @@ def _bad_entries(batch: Batch) -> list[Rejection]:
 
 
 def _without_doubtful_values(batch: Batch) -> Batch:
-    failures = _failures(list(_NUMBERS.values()), batch.metadata[list(_NUMBERS)])
+    failures = _failures(_METADATA, batch.metadata[_METADATA.names])
     if not failures:
         return batch
     metadata = batch.metadata.copy()
@@ -63,9 +65,7 @@ def _without_doubtful_values(batch: Batch) -> Batch:
     for name in {name for _, name in failures}:
         positions = [position for position, failed in failures if failed == name]
         for position, value in zip(positions, metadata[name].iloc[positions], strict=True):
-            kept = json.loads(extra[position] or "{}") | {
-                _NUMBERS[name].aliases[0]: f"{value:.15g}"
-            }
+            kept = json.loads(extra[position] or "{}") | {_HEADINGS[name]: f"{value:.15g}"}
             extra[position] = json.dumps(kept, ensure_ascii=False, sort_keys=True)
         metadata.loc[metadata.index[positions], name] = None
     metadata["extra"] = pd.array(extra, dtype=TEXT)
@@ -73,7 +73,7 @@ def _without_doubtful_values(batch: Batch) -> Batch:
         f"{counted(len(failures), 'metadata value was', 'metadata values were')} out of range "
         f"({', '.join(sorted({name for _, name in failures}))}) and moved to `extra`."
     )
-    return replace(batch, metadata=metadata, notes=[*batch.notes, note])
+    return replace(batch, metadata=metadata, notes=[*batch.notes, detail(note)])
 
 
 def _looks_transposed(A: np.ndarray) -> np.ndarray:

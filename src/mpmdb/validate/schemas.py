@@ -1,16 +1,15 @@
 """pandera schemas, made from the column declarations."""
 
-from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import pandera.pandas as pa
 
-from mpmdb.ground.schema.column import Column
-from mpmdb.ground.schema.dtypes import PANDAS_TYPES, TEXT
-
-if TYPE_CHECKING:
-    import pandera.pandas as pa
+from mpmdb.core.schema.column import Column, Table
+from mpmdb.core.schema.dtypes import PANDAS_TYPES, TEXT
 
 Rule = Callable[[pd.Series], np.ndarray]  # which values pass
 
@@ -26,19 +25,26 @@ def _rules(column: Column, slack: float) -> dict[str, Rule]:
         rules["finite"] = lambda s: ~np.isinf(_numbers(s))
     if column.low is not None:
         low = column.low - slack
-        rules["low"] = lambda s: ~(_numbers(s) < low)
+        rules[f"at least {column.low}"] = lambda s: ~(_numbers(s) < low)
     if column.high is not None:
         high = column.high + slack
-        rules["high"] = lambda s: ~(_numbers(s) > high)
+        rules[f"at most {column.high}"] = lambda s: ~(_numbers(s) > high)
     if column.choices:
-        rules["choices"] = lambda s: s.isin(column.choices).to_numpy() | s.isna().to_numpy()
+        rules["one of its choices"] = lambda s: (
+            s.isin(column.choices).to_numpy() | s.isna().to_numpy()
+        )
     return rules
 
 
-def _check(name: str, rule: Rule) -> "pa.Check":
-    import pandera.pandas as pa
+def _checks(column: Column, slack: float) -> list[pa.Check]:
+    """One check for all of a column's rules, since pandera's cost is by the check."""
+    rules = _rules(column, slack)
 
-    return pa.Check(lambda s: pd.Series(rule(s), s.index), name=name, ignore_na=False)
+    def passes(values: pd.Series) -> Any:
+        verdicts = np.logical_and.reduce([rule(values) for rule in rules.values()])
+        return True if verdicts.all() else pd.Series(verdicts, values.index)
+
+    return [pa.Check(passes, name=", ".join(rules), ignore_na=False)] if rules else []
 
 
 def _dtype(column: Column) -> Any:
@@ -46,27 +52,22 @@ def _dtype(column: Column) -> Any:
     return None if PANDAS_TYPES[column.type] is TEXT else PANDAS_TYPES[column.type]
 
 
-def conforms(column: Column, values: pd.Series, slack: float = 0) -> bool:
-    """The verdict of `schema_of` on one column, at a tenth of its fixed cost."""
-    return (
-        (_dtype(column) is None or values.dtype == _dtype(column))
-        and not (column.required and values.hasnans)
-        and all(rule(values).all() for rule in _rules(column, slack).values())
-    )
+def _sums_to_one(owner: str, shares: str, slack: float) -> pa.Check:
+    def check(frame: pd.DataFrame) -> bool:
+        sums = np.bincount(pd.factorize(frame[owner])[0], frame[shares].to_numpy())
+        return bool(np.allclose(sums[~np.isnan(sums)], 1, rtol=0, atol=slack))
+
+    return pa.Check(check, name=f"{shares} sums to 1 for each {owner}")
 
 
-def schema_of(
-    columns: Iterable[Column], slack: float = 0, checks: Sequence["pa.Check"] = ()
-) -> "pa.DataFrameSchema":
+@cache
+def schema_of(table: Table, slack: float = 0) -> pa.DataFrameSchema:
     """`slack` widens the bounds, for values that we computed and so may be off by rounding."""
-    import pandera.pandas as pa
-
-    declared = {
-        column.name: pa.Column(
-            _dtype(column),
-            [_check(name, rule) for name, rule in _rules(column, slack).items()],
-            nullable=not column.required,
-        )
-        for column in columns
+    columns = {
+        column.name: pa.Column(_dtype(column), _checks(column, slack), nullable=not column.required)
+        for column in table.columns
     }
-    return pa.DataFrameSchema(declared, checks=list(checks))
+    checks = [_sums_to_one(table.names[0], table.shares, slack)] if table.shares else []
+    return pa.DataFrameSchema(
+        columns, checks, name=table.name, strict=True, unique=list(table.key) or None
+    )

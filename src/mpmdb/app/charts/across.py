@@ -1,8 +1,9 @@
 """Charts across species or matrices. Each row of their data has `hover`, its text, `link`, the
-address that a click opens, and `hollow`, for a point that is in doubt."""
+address that a click opens, and `hollow`, for a point that is in doubt. Its colour is that of its
+`group`, or failing that of its growth form."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -21,13 +22,22 @@ from mpmdb.app.charts.figure import (
     values,
 )
 from mpmdb.app.widgets import number
-from mpmdb.ground.errors import MpmdbError
+from mpmdb.core.errors import MpmdbError
 from mpmdb.plot import groups, style
-from mpmdb.plot.species import FEWEST_IN_BOX, LAMBDA_TICKS, MOST_BOXES, TRIANGLE, triangle_shares
+from mpmdb.plot.species import (
+    FEWEST_IN_BOX,
+    LAMBDA_TICKS,
+    MOST_BOXES,
+    TRIANGLE,
+    TRIANGLE_WORDS,
+    triangle_shares,
+)
 from mpmdb.query.meanings import meaning_of
 
 HEIGHT = 380
-_BY = "organism_type"
+SCALES = {"auto": "Log for times and rates", "log": "Log", "linear": "Linear"}
+LOGS = {"log": True, "linear": False}
+_CORNERS = {"a": "Growth", "b": "Fecundity", "c": "Survival"}
 _FEW_POINTS = 60
 _SYMBOLS = {
     "o": "circle",
@@ -45,6 +55,15 @@ class Drawn:
     chart: Tag
     rows: int  # of the data, that it shows
     remark: str = ""
+    sizes: Mapping[str, int] = field(default_factory=dict)  # of its groups, hidden or not
+
+
+def _groups(data: pd.DataFrame) -> pd.Series:
+    return data["group" if "group" in data else "organism_type"]
+
+
+def _sizes(found: list[groups.Group]) -> dict[str, int]:
+    return {group.name: int(group.rows.sum()) for group in found}
 
 
 def numbers(data: pd.DataFrame, column: str) -> np.ndarray:
@@ -69,7 +88,7 @@ def symbols(data: pd.DataFrame, shapes: str | np.ndarray) -> list[str]:
 def by_group(data: pd.DataFrame, places: Mapping[str, np.ndarray], **more: object) -> list[Spec]:
     """A trace for each group, in the colour and marker that it has in every plot."""
     traces = []
-    for group in groups.largest(data[_BY]):
+    for group in groups.largest(_groups(data)):
         marker = {
             "color": style.group_colour(group.name),
             "symbol": symbols(data[group.rows], _SYMBOLS[style.group_marker(group.name)]),
@@ -80,6 +99,7 @@ def by_group(data: pd.DataFrame, places: Mapping[str, np.ndarray], **more: objec
         rows = data[group.rows]
         traces.append(
             points(rows["hover"], rows["link"], name=_label(group), marker=marker, **at, **more)
+            | {"meta": {"group": group.name}}
         )
     ranked = [trace | {"legendrank": rank} for rank, trace in enumerate(traces)]
     return sorted(ranked, key=lambda trace: trace["marker"]["color"] != style.GREY)  # grey beneath
@@ -96,34 +116,44 @@ def _with_values(data: pd.DataFrame, shown: Mapping[str, np.ndarray]) -> pd.Data
 
 def triangle(data: pd.DataFrame) -> Drawn:
     data = _usable(data, np.isfinite(triangle_shares(data)).all(axis=1), "elasticities")
-    shares = dict(zip(TRIANGLE, triangle_shares(data).T, strict=True))
-    corners = {"a": "Growth", "b": "Fecundity", "c": "Survival"}
-    places = {letter: shares[name] for letter, name in corners.items()}
+    found = dict(zip(TRIANGLE, triangle_shares(data).T, strict=True))
+    words = {letter: TRIANGLE_WORDS[name].capitalize() for letter, name in _CORNERS.items()}
+    places = {letter: found[name] for letter, name in _CORNERS.items()}
+    shares = {words[letter]: place for letter, place in places.items()}
     traces = by_group(_with_values(data, shares), places, type="scatterternary", cliponaxis=False)
     sides = {
-        f"{letter}axis": {"title": {"text": f"Elasticity to {name.lower()}"}, "gridcolor": RULE}
-        for letter, name in corners.items()
+        f"{letter}axis": {
+            "title": {"text": f"Elasticity to<br>{TRIANGLE_WORDS[name]}"},
+            "gridcolor": RULE,
+        }
+        for letter, name in _CORNERS.items()
     }
-    margin = {"l": 60, "r": 60, "t": 40, "b": 45}
+    margin = {"l": 70, "r": 70, "t": 55, "b": 60}
     figure = chart(
         "elasticity-triangle", traces, HEIGHT, ternary=sides, margin=margin, showlegend=True
     )
-    return Drawn(figure, len(data))
+    remark = "Surviving to the next age counts as ageing. "
+    return Drawn(figure, len(data), remark, _sizes(groups.largest(_groups(data))))
 
 
-def growth_by_group(data: pd.DataFrame) -> Drawn:
-    """A point beyond the axis is an arrowhead on its edge."""
-    data = _usable(data, numbers(data, "lambda_annual") > 0, "an annual λ")
-    growth = numbers(data, "lambda_annual")
-    data = _with_values(data, {"λ per year": growth})
-    low, high = LAMBDA_TICKS[0], LAMBDA_TICKS[-1]
-    shapes = np.select([growth < low, growth > high], ["triangle-left", "triangle-right"], "circle")
-    jitter = np.random.default_rng(0).uniform(-0.25, 0.25, len(growth))
-    found, traces = groups.largest(data[_BY], MOST_BOXES), []
+def trait_by_group(
+    data: pd.DataFrame, trait: str, log: bool | None, hidden: Collection[str]
+) -> Drawn:
+    """λ's log axis is bounded, and a point beyond it is an arrowhead on its edge."""
+    meaning, is_lambda = meaning_of(trait), trait == "lambda_annual"
+    log = meaning.logarithmic if log is None else log
+    data = _usable(data, numbers(data, trait) > (0 if log else -np.inf), "this trait")
+    value = numbers(data, trait)
+    data = _with_values(data, {meaning.label: value})
+    low, high = (LAMBDA_TICKS[0], LAMBDA_TICKS[-1]) if is_lambda and log else (-np.inf, np.inf)
+    shapes = np.select([value < low, value > high], ["triangle-left", "triangle-right"], "circle")
+    jitter = np.random.default_rng(0).uniform(-0.25, 0.25, len(value))
+    every, traces = groups.largest(_groups(data), MOST_BOXES), []
+    found = [group for group in every if group.name not in hidden]
     for i, group in enumerate(found):
         rows, boxed = group.rows, group.rows.sum() >= FEWEST_IN_BOX
         if boxed:
-            ends = np.clip(np.quantile(growth[rows], [0.25, 0.5, 0.75]), low, high).tolist()
+            ends = np.clip(np.quantile(value[rows], [0.25, 0.5, 0.75]), low, high).tolist()
             box = {"type": "box", "orientation": "h", "y": [i], "width": 0.7, "hoverinfo": "skip"}
             box |= {key: [x] for key, x in zip(("q1", "median", "q3"), ends, strict=True)}
             looks = {"line": {"color": INK, "width": 1}, "fillcolor": "rgba(0,0,0,0)"}
@@ -136,25 +166,29 @@ def growth_by_group(data: pd.DataFrame) -> Drawn:
             points(
                 data["hover"][rows],
                 data["link"][rows],
-                x=values(np.clip(growth[rows], low, high)),
+                x=values(np.clip(value[rows], low, high)),
                 y=values(i + jitter[rows] * boxed),
                 marker=marker | {"size": 6 if boxed else 10, "opacity": 0.7},
                 cliponaxis=False,
             )
         )
-    wide = {"tickvals": LAMBDA_TICKS} if growth.max() > 3 * growth.min() else {}
+    scale = scaled_axis(meaning.label, value, log)
+    if is_lambda and log:
+        wide = {"tickvals": LAMBDA_TICKS} if value.max() > 3 * value.min() else {}
+        scale = axis(meaning.label, type="log", **wide)
     names: Spec = {"tickvals": list(range(len(found))), "ticktext": list(map(_label, found))}
     figure = chart(
-        "lambda-by-group",
+        f"{'lambda' if is_lambda else trait}-by-group",
         traces,
         HEIGHT,
-        xaxis=axis(meaning_of("lambda_annual").label, type="log", **wide),
+        xaxis=scale,
         yaxis=axis(range=[len(found) - 0.4, -0.6], showgrid=False, **names),
-        shapes=[rule_at("x", 1)],
+        shapes=[rule_at("x", 1)] * is_lambda,
         showlegend=False,
     )
-    beyond = int((shapes != "circle").sum())
-    return Drawn(figure, len(data), f"Arrowheads: {beyond:,} beyond the axis. " * (beyond > 0))
+    beyond = sum(int((shapes[group.rows] != "circle").sum()) for group in found)
+    remark = f"Arrowheads: {beyond:,} beyond the axis. " * (beyond > 0)
+    return Drawn(figure, len(data), remark, _sizes(every))
 
 
 def traits(data: pd.DataFrame, x: str, y: str, log: bool | None, others: pd.DataFrame) -> Drawn:
@@ -184,4 +218,5 @@ def traits(data: pd.DataFrame, x: str, y: str, log: bool | None, others: pd.Data
         )
         for letter, c in columns.items()
     }
-    return Drawn(chart(f"{y}-by-{x}", traces, HEIGHT, showlegend=True, **axes), len(data))
+    figure = chart(f"{y}-by-{x}", traces, HEIGHT, showlegend=True, **axes)
+    return Drawn(figure, len(data), sizes=_sizes(groups.largest(_groups(data))))

@@ -12,6 +12,7 @@ from mpmdb.app.charts.figure import INK, Spec, axis, chart, legend_above, plain,
 from mpmdb.app.widgets import number
 from mpmdb.model import Model
 from mpmdb.plot import style
+from mpmdb.plot.ages import needs_log
 from mpmdb.plot.matrices import entry_text
 from mpmdb.plot.names import MOST_NAMED, are_numbers, short_names
 
@@ -214,13 +215,16 @@ def curves(tables: Mapping[str, pd.DataFrame], model: Model, height: int) -> lis
             for side, table in tables.items()
         ]
         known = any(table[column].notna().any() for table in tables.values())
+        scale = axis(title if known else f"{title} is unknown", rangemode="tozero")
+        if column == "lx" and needs_log(alive := pd.concat(t["lx"] for t in tables.values())):
+            scale = scaled_axis(title, alive[alive > 0].to_numpy(), True)
         charts.append(
             chart(
                 title.lower(),
                 traces,
                 height,
                 xaxis=axis(f"Age ({style.time_unit(model)})"),
-                yaxis=axis(title if known else f"{title} is unknown", rangemode="tozero"),
+                yaxis=scale,
                 showlegend=EDITED in tables,
                 legend=legend_above(),
                 margin={"l": 10, "r": 10, "t": 50 if EDITED in tables else 30, "b": 10},

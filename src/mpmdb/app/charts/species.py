@@ -1,13 +1,25 @@
-"""Charts of one species: its traits among its relatives', and its matrices over the years."""
+"""Charts of one species: its traits among its relatives', its matrices over the years, and
+the rates that make them vary."""
 
 import numpy as np
 import pandas as pd
 from htmltools import Tag
 
 from mpmdb.app.charts.across import numbers, symbols
-from mpmdb.app.charts.figure import Spec, axis, chart, plain, points, rule_at, scaled_axis, values
+from mpmdb.app.charts.figure import (
+    Spec,
+    axis,
+    chart,
+    legend_above,
+    plain,
+    points,
+    rule_at,
+    scaled_axis,
+    values,
+)
 from mpmdb.app.widgets import number
-from mpmdb.plot import style
+from mpmdb.core.errors import counted
+from mpmdb.plot import names, style
 from mpmdb.query.meanings import meaning_of
 
 HEIGHT = 370
@@ -15,6 +27,7 @@ _GAP = 0.55  # the share of a trait's strip that its name and ticks take
 _LISTED_STUDIES, _STUDY_WIDTH = 8, 26
 _UNDATED_WIDTH, _MANY_POINTS = 0.14, 200
 _FEW_YEARS = 6  # each of these gets a tick
+_MOST_TRANSITIONS = 8
 _WIDE_GROWTH = 5  # λ gets a log axis when its largest is this many times its smallest
 
 
@@ -120,4 +133,36 @@ def over_the_years(matrices: pd.DataFrame, growth: str) -> Tag:
         shapes=[rule_at("y", 1)],
         showlegend=len(studies) <= _LISTED_STUDIES,
         legend={"orientation": "h", "font": {"size": 11}, "y": -0.08, "tracegroupgap": 0},
+    )
+
+
+def shares_of_variation(cells: pd.DataFrame) -> Tag:
+    """For a population's main transitions: their share of λ, and of its variance between years."""
+    main, rest = cells.iloc[:_MOST_TRANSITIONS], cells.iloc[_MOST_TRANSITIONS:]
+    stages = list(dict.fromkeys([*cells["from_name"], *cells["to_name"]]))
+    short = dict(zip(stages, names.short_names(stages, 22).labels, strict=True))
+    pairs = zip(main["from_name"], main["to_name"], strict=True)
+    labels = [plain(f"{short[start]} → {short[end]}") for start, end in pairs]
+    rates = zip(main["a"], main["a_sd"], strict=True)
+    texts = [f"mean {number(a, 3)}, standard deviation {number(sd, 3)}" for a, sd in rates]
+    if len(rest):
+        labels, texts = [*labels, counted(len(rest), "other", "others")], [*texts, ""]
+    series = {
+        "elasticity": ("Share of λ (elasticity)", style.BLUE),
+        "share": ("Share of the variance in λ", style.RED),
+    }
+    traces = [
+        {"type": "bar", "orientation": "h", "name": words, "marker": {"color": colour}}
+        | {"x": values([*main[column], rest[column].sum()][: len(labels)])}
+        | {"y": list(range(len(labels))), "hovertext": texts, "hoverinfo": "x+text"}
+        for column, (words, colour) in series.items()
+    ]
+    rows: Spec = {"tickvals": list(range(len(labels))), "ticktext": labels, "autorange": "reversed"}
+    return chart(
+        "variation-between-years",
+        traces,
+        90 + 26 * len(labels),
+        xaxis=axis(tickformat=".0%", zeroline=True),
+        yaxis=axis(showgrid=False, **rows),
+        legend=legend_above(),
     )

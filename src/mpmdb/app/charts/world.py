@@ -8,7 +8,7 @@ from htmltools import Tag
 
 from mpmdb.app.charts.across import by_group, numbers
 from mpmdb.app.charts.figure import Spec, chart
-from mpmdb.ground.countries import countries
+from mpmdb.core.countries import countries
 
 _MARGIN = 12  # degrees around the sites
 _WORLDWIDE, _INHABITED = 150, (-45, 70)  # degrees: sites this far apart get all those latitudes

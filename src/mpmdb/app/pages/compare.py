@@ -9,12 +9,12 @@ from htmltools import HTML, Tag, TagChild, tags
 from shiny import reactive, req
 
 from mpmdb.app import downloads, selection, sites
-from mpmdb.app.address import Address, link, one_of
+from mpmdb.app.address import Address, items, link, one_of
 from mpmdb.app.charts import across
 from mpmdb.app.downloads import File, Maker
 from mpmdb.app.pages.compare_count import count_line
 from mpmdb.app.pages.compare_table import listing
-from mpmdb.app.selection import FILTERS, MOST_POINTS, Selection, Tally
+from mpmdb.app.selection import BASES, FILTERS, MOST_POINTS, Selection, Tally
 from mpmdb.app.widgets import (
     around,
     explanation,
@@ -25,26 +25,39 @@ from mpmdb.app.widgets import (
     place,
     select,
     setter,
+    several,
     tabs,
     term,
 )
+from mpmdb.core.errors import MpmdbError, choose, counted
+from mpmdb.core.studies import Row
 from mpmdb.export.tables import rows_of
-from mpmdb.ground.errors import MpmdbError, choose, counted
-from mpmdb.ground.studies import Row
 from mpmdb.plot.inputs import without_repeated_examples
+from mpmdb.query.broad import STRICT
 from mpmdb.query.meanings import meaning_of, table_meaning
 from mpmdb.query.search import find_matrices
+from mpmdb.query.traits import BASIS
 from mpmdb.query.warehouse import Warehouse
+from mpmdb.store import repeatability
 
 _PLOTS = {
     "traits": "Trait against trait",
     "map": "Map",
     "triangle": "Elasticity triangle",
-    "growth": "λ by group",
+    "growth": "Trait by group",
 }
 _UNITS = {"species": "Species", "matrices": "Matrices"}
-_SCALES = {"auto": "Log for times and rates", "log": "Log", "linear": "Linear"}
-_AXES = {"x": "generation_time_years", "y": "life_expectancy_years"}
+_GROUPINGS = (
+    "organism_type",
+    "kingdom",
+    "phylum",
+    "taxon_class",
+    "taxon_order",
+    "family",
+    "source",
+)
+_AXES = {"x": "generation_time_years", "y": "life_expectancy_years", "trait": "lambda_annual"}
+_PICKED = {"traits": {"x": "Across", "y": "Up"}, "growth": {"trait": "Trait"}}  # by plot
 _TABLES = {"table": "A row for each matrix", "species": "A row for each species"}
 _LISTED_SPECIES, _MOST_EXPORTED = 2000, 20_000
 
@@ -57,7 +70,7 @@ def layout(db: Warehouse) -> TagChild:
         autocomplete="off",
     )
     filters = (
-        field(term(column, label), select(column, {"": "All"} | selection.choices(db.path, column)))
+        several(column, term(column, label), selection.choices(db.path, column))
         for column, label in FILTERS.items()
     )
     quality = tags.span("Quality", title=table_meaning("analysis_ready"), class_="term")
@@ -92,12 +105,13 @@ def layout(db: Warehouse) -> TagChild:
 
 
 def _species_list(species: Sequence[Row]) -> Tag:
-    """As text, since there may be thousands."""
+    """As text, since there may be thousands. Tab stops at one, and the arrow keys move on."""
     items = "".join(
-        f'<a href="{escape(link("species", name=row["species_accepted"]))}">'
+        f'<a href="{escape(link("species", name=row["species_accepted"]))}" '
+        f'tabindex="{-1 if i else 0}">'
         f"<i>{escape(row['species_accepted'])}</i><small>{escape(row['common_name'] or '')}</small>"
         f"<span>{row['n_matrices']:,}</span></a>"
-        for row in species[:_LISTED_SPECIES]
+        for i, row in enumerate(species[:_LISTED_SPECIES])
     )
     cut = (
         note(f"The first {_LISTED_SPECIES:,} are listed.")
@@ -132,7 +146,7 @@ def _files(what: str, chosen: Selection, db: Warehouse) -> File:
 
 
 def server(address: Address, db: Warehouse) -> Maker:
-    filters = address.part(lambda key: key in FILTERS or key == "quality")
+    filters = address.part(lambda key: key in FILTERS or key in ("quality", "traits"))
 
     @reactive.calc
     def found() -> pa.Table | None:
@@ -152,15 +166,22 @@ def server(address: Address, db: Warehouse) -> Maker:
 
     @reactive.calc
     def species_points() -> pd.DataFrame:
-        return sites.of_species(chosen().species_points())
+        points = sites.of_species(chosen().species_points())
+        if not chosen().broad:
+            return points
+        assumed = points[BASIS] != STRICT
+        said = points["hover"] + ("<br>Assumed: " + points[BASIS]).where(assumed, "")
+        return points.assign(hollow=assumed, hover=said)
 
     @reactive.calc
     def every_species() -> pd.DataFrame:
-        return without_repeated_examples(selection.species_frame(db.path))
+        return without_repeated_examples(selection.species_frame(db.path, chosen().broad))
 
     @reactive.calc
     def matrices() -> pd.DataFrame:
-        return chosen().matrix_points([*sites.COLUMNS, *traits()])
+        return chosen().matrix_points(
+            [*sites.COLUMNS, *_GROUPINGS, *selection.catalogue(db.path).traits]
+        )
 
     @reactive.calc
     def matrix_points() -> pd.DataFrame:
@@ -171,14 +192,19 @@ def server(address: Address, db: Warehouse) -> Maker:
         return chosen().repeated_examples()
 
     def traits() -> Mapping[str, str]:
-        return {name: meaning_of(name).label for name in selection.catalogue(db.path).traits}
+        known = selection.catalogue(db.path)
+        names = known.traits if address["unit"] == "matrices" else known.species_traits
+        return {name: meaning_of(name).label for name in names}
 
     def trait(letter: str) -> str:
         return address[letter] if address[letter] in traits() else _AXES[letter]
 
     @panel
     def count() -> TagChild:
-        return count_line(address["q"].strip(), found(), tally(), len(species()), chosen().quality)
+        line = count_line(address["q"].strip(), found(), tally(), len(species()), chosen().quality)
+        words = "With broad traits, the matrices behind them count too, ready or not. "
+        widened = chosen().broad and chosen().quality == "ready"
+        return [line, note(words, setter("Be strict", {"traits": None})) if widened else None]
 
     @panel
     def names() -> TagChild:
@@ -186,21 +212,33 @@ def server(address: Address, db: Warehouse) -> Maker:
 
     @panel
     def axes() -> TagChild:
-        if one_of(address["plot"], _PLOTS) != "traits":
+        kind = one_of(address["plot"], _PLOTS)
+        if kind == "map":
             return None
-        pickers = (
-            field(words, select(letter, traits(), _AXES[letter], title=explanation(trait(letter))))
-            for letter, words in {"x": "Across", "y": "Up"}.items()
-        )
-        return [*pickers, field("Scales", select("scales", _SCALES))]
+        choices = {name: label + repeatability.caution(name) for name, label in traits().items()}
+        controls = [
+            field(words, select(key, choices, _AXES[key], title=explanation(trait(key))))
+            for key, words in _PICKED.get(kind, {}).items()
+        ]
+        controls += [field("Scales", select("scales", across.SCALES))] * (kind in _PICKED)
+        controls.append(field("Group", select("by", {c: meaning_of(c).words for c in _GROUPINGS})))
+        if selection.catalogue(db.path).audited and (
+            address["unit"] != "matrices" or chosen().broad
+        ):
+            meaning = "Broad fills in species that have no generation time, by stated assumptions."
+            controls.append(field("Traits", select("traits", BASES, title=meaning)))
+        return [*controls]
 
     def drawn(kind: str, points: pd.DataFrame) -> across.Drawn:
+        points = points.assign(group=points[one_of(address["by"], _GROUPINGS)])
+        log = across.LOGS.get(address["scales"])
         if kind == "traits":
-            log = {"log": True, "linear": False}.get(address["scales"])
             others = points[:0] if address["unit"] == "matrices" else every_species()
             others = others[~others["species_accepted"].isin(points["species_accepted"])]
             return across.traits(points, trait("x"), trait("y"), log, others)
-        return across.triangle(points) if kind == "triangle" else across.growth_by_group(points)
+        if kind == "triangle":
+            return across.triangle(points)
+        return across.trait_by_group(points, trait("trait"), log, items(address["hide"]))
 
     @panel
     def plot() -> TagChild:
@@ -211,6 +249,9 @@ def server(address: Address, db: Warehouse) -> Maker:
             "that another source has."
         )
         notes = [twice or None]
+        if hidden := items(address["hide"]):
+            again = setter("Show them", {"hide": None})
+            notes.append(note(f"Hidden: {', '.join(hidden)}. ", again, ". "))
         if tally().shown > MOST_POINTS and (kind == "map" or not by_species):
             notes.append(note(f"Only the first {MOST_POINTS:,} matrices are drawn."))
         if kind == "map":
@@ -225,10 +266,18 @@ def server(address: Address, db: Warehouse) -> Maker:
             return note(words, setter("Draw the matrices", {"unit": "matrices"}))
         figure = drawn(kind, points)
         total = max(len(species()), len(points)) if by_species else len(points)
-        words = f"{figure.rows:,} of {total:,} {'species' if by_species else 'matrices'} drawn"
-        words += "; the rest lack a value" * (figure.rows < total)
+        concealed = sum(figure.sizes.get(name, 0) for name in hidden)
+        unit = "species" if by_species else "matrices"
+        words = f"{figure.rows - concealed:,} of {total:,} {unit} drawn"
+        words += f"; {concealed:,} in hidden groups" * (concealed > 0)
+        words += f"; {total - figure.rows:,} with no value to draw" * (figure.rows < total)
         words += ". Each sums up all of a species' analysis-ready data" * by_species
-        words += ". Hollow: a serious concern" * bool(points["hollow"].any())
+        hollow = "filled in by assumption, from any data" if by_species else "a serious concern"
+        words += f". Hollow: {hollow}" * bool(points["hollow"].any())
+        if by_species:
+            for name in dict.fromkeys(map(trait, _PICKED.get(kind, ()))):
+                if repeatability.caution(name):
+                    notes.append(note(f"{traits()[name]}: {repeatability.in_words(name)}"))
         return [figure.chart, note(f"{words}. {figure.remark}Click to open. "), notes]
 
     @panel

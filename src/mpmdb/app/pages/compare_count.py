@@ -6,7 +6,7 @@ from htmltools import TagChild, tags
 from mpmdb.app.about import model_link
 from mpmdb.app.selection import FILTERS, QUALITIES, Tally
 from mpmdb.app.widgets import joined, setter
-from mpmdb.ground.errors import counted
+from mpmdb.core.errors import counted
 
 _LINKED_IDS = 3
 

@@ -8,7 +8,7 @@ from htmltools import Tag, TagChild, tags
 from mpmdb.app import about
 from mpmdb.app.selection import Selection
 from mpmdb.app.widgets import explanation, number, setter, table
-from mpmdb.ground.studies import Row
+from mpmdb.core.studies import Row
 
 _PAGE = 50
 _DEFAULT_ORDER = "species_accepted"

@@ -24,7 +24,7 @@ from mpmdb.app.widgets import (
     slider,
     table,
 )
-from mpmdb.ground.errors import MpmdbError
+from mpmdb.core.errors import MpmdbError
 from mpmdb.query.warehouse import Warehouse
 
 _CURVE_HEIGHT, _MATRIX_HEIGHT = 235, 330

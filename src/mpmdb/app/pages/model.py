@@ -5,7 +5,7 @@ import pandas as pd
 from htmltools import Tag, TagChild, tags
 from shiny import reactive, req
 
-from mpmdb.app import edits, grid
+from mpmdb.app import edits, grid, stage_flags
 from mpmdb.app.address import Address, Query, link, one_of
 from mpmdb.app.charts.model import EDITED, ORIGINAL, Pair
 from mpmdb.app.downloads import File, Maker
@@ -26,8 +26,8 @@ from mpmdb.app.widgets import (
     slider,
     tabs,
 )
-from mpmdb.ground.batch import PARTS
-from mpmdb.ground.errors import MpmdbError, counted
+from mpmdb.core.batch import PARTS
+from mpmdb.core.errors import MpmdbError, counted
 from mpmdb.measure import needs
 from mpmdb.measure.single import single_of
 from mpmdb.model import Model
@@ -121,12 +121,7 @@ def _changes(edited: edits.Edited, query: Query) -> list[TagChild]:
         )
         for key, why in edited.problems.items()
     )
-    flags = edited.model.flags()
-    if flags["has_na"]:
-        found.append(message("A has missing entries. Fill them in to get λ."))
-    elif flags["survival_gt_1"]:
-        found.append(message("Survival is above 1 in some stage."))
-    return found
+    return found + [message(text) for text in stage_flags.sentences(edited.model)]
 
 
 def server(address: Address, db: Warehouse) -> Maker:

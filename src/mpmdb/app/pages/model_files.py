@@ -13,10 +13,10 @@ from mpmdb.app.downloads import File, csv_file, written
 from mpmdb.app.grid import changed_cells, part_of
 from mpmdb.app.pages.model_views import FIGURE_FORMATS
 from mpmdb.app.widgets import menu
+from mpmdb.core.batch import PARTS
+from mpmdb.core.errors import choose
+from mpmdb.core.stages import distinct_labels
 from mpmdb.export.models import export
-from mpmdb.ground.batch import PARTS
-from mpmdb.ground.errors import choose
-from mpmdb.ground.stages import distinct_labels
 from mpmdb.measure.single import Single, single_of, wrap
 from mpmdb.model import Model
 from mpmdb.query.warehouse import Warehouse

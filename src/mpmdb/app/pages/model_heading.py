@@ -5,8 +5,8 @@ from htmltools import Tag, TagChild, tags
 from mpmdb.app import about
 from mpmdb.app.address import Query, link
 from mpmdb.app.widgets import joined, message, note, number, term
-from mpmdb.ground.errors import MpmdbError, counted
-from mpmdb.ground.studies import study_text
+from mpmdb.core.errors import MpmdbError, counted
+from mpmdb.core.studies import study_text
 from mpmdb.model import Model
 from mpmdb.query.meanings import why_not_ready
 from mpmdb.query.search import near_ids

@@ -15,12 +15,13 @@ from mpmdb.app.charts import model as charts
 from mpmdb.app.charts.model import EDITED, ORIGINAL, Pair
 from mpmdb.app.grid import part_of
 from mpmdb.app.widgets import message, note, number, table, term
-from mpmdb.ground.errors import MpmdbError
+from mpmdb.core.errors import MpmdbError
 from mpmdb.measure import needs
 from mpmdb.measure.reasons import REASONS
 from mpmdb.measure.registry import Needs
 from mpmdb.measure.single import single_of
 from mpmdb.model import Model
+from mpmdb.plot.ages import life_to_draw
 
 T = TypeVar("T")
 View = list[TagChild]
@@ -109,7 +110,7 @@ def curves(pair: Pair) -> View:
     height = charts.HEIGHT * 2 // 3
     return _each(
         pair,
-        Model.life_table,
+        life_to_draw,
         lambda found: [_tiles(charts.curves(found, pair[ORIGINAL], height), "small")],
     )
 

@@ -11,28 +11,22 @@ from mpmdb.app import about, downloads, selection, sites
 from mpmdb.app.address import Address, link
 from mpmdb.app.charts import species as charts
 from mpmdb.app.downloads import File, Maker
+from mpmdb.app.pages.relatives import RANKS, TRAITS, circle, commonest, lacking, taxa_of
 from mpmdb.app.pages.species_studies import span, studies
-from mpmdb.app.widgets import joined, menu, message, note, panel, place, select
-from mpmdb.ground.errors import MpmdbError, choose, counted
-from mpmdb.ground.studies import Row
+from mpmdb.app.pages.species_variation import variation
+from mpmdb.app.widgets import joined, menu, message, note, panel, place
+from mpmdb.core.errors import MpmdbError, choose, counted
+from mpmdb.core.studies import Row
 from mpmdb.plot.inputs import without_repeated_examples
 from mpmdb.query.meanings import UNREADY, meaning_of, table_meaning
 from mpmdb.query.warehouse import Warehouse
 
-_RANKS = ("genus", "family", "taxon_order", "taxon_class", "phylum", "kingdom")
-_TRAITS = [
-    "generation_time_years",
-    "life_expectancy_years",
-    "maturity_age_years",
-    "lambda_annual",
-    "r0",
-]
-_ENOUGH_RELATIVES, _SUGGESTED, _LISTED_COUNTRIES = 8, 8, 5
+_SUGGESTED, _LISTED_COUNTRIES = 8, 5
 _MOST_MATRICES = 3000
 _COLUMNS = dict.fromkeys(
     [
         *sites.COLUMNS,
-        *_RANKS,
+        *RANKS,
         *("source", "study_id", "population_id", "journal", "source_type", "doi_isbn", "extra"),
         *("additional_source", "matrix_treatment", "matrix_composite", "dimension"),
         *("lambda1", "lambda_annual"),
@@ -48,6 +42,7 @@ def layout(db: Warehouse) -> TagChild:
             *(place(name, class_="card") for name in ("relatives", "years", "places")),
             class_="portrait",
         ),
+        place("varying"),
         place("studied"),
     ]
 
@@ -60,11 +55,6 @@ def _matrices(db: Warehouse, name: str) -> pd.DataFrame:
     ORDER BY year_publication, study_id, source, source_row LIMIT {_MOST_MATRICES}"""
     found = db.sql(query, [name], standing=selection.catalogue(db.path).standing)
     return found.assign(why=found["failed_step"].map(UNREADY))
-
-
-def _commonest(rows: Sequence[Row], column: str) -> str | None:
-    counts = Counter(row[column] for row in rows if row[column])
-    return counts.most_common(1)[0][0] if counts else None
 
 
 def _not_found(db: Warehouse, name: str) -> list[TagChild]:
@@ -96,8 +86,8 @@ def _other_names(db: Warehouse, name: str) -> list[TagChild]:
 def _heading(db: Warehouse, name: str, rows: Sequence[Row], repeated: int) -> list[TagChild]:
     taxa = (
         tags.a(taxon, href=link("compare", q=taxon), title=meaning_of(rank).words)
-        for rank in reversed(_RANKS)
-        if (taxon := _commonest(rows, rank))
+        for rank in reversed(RANKS)
+        if (taxon := commonest(rows, rank))
     )
     places = sorted(
         {name for row in rows for name in about.country_names(row["country"]).split(", ")} - {""}
@@ -116,7 +106,7 @@ def _heading(db: Warehouse, name: str, rows: Sequence[Row], repeated: int) -> li
     unready = [about.remark("Not analysis-ready:", f"{text}.")] if whys else []
     concerns = about.concerns_of(db.path, [row["matrix_id"] for row in rows])
     return [
-        tags.h1(tags.i(name), tags.small(_commonest(rows, "common_name"))),
+        tags.h1(tags.i(name), tags.small(commonest(rows, "common_name"))),
         note(*joined(taxa, " › "), *_other_names(db, name)),
         tags.p(*joined(facts)),
         *about.remarks(concerns, *unready, linked=True),
@@ -128,25 +118,18 @@ def _relatives(db: Warehouse, name: str, rows: Sequence[Row], wanted: str) -> li
     own = without_repeated_examples(summaries[summaries["species_accepted"] == name])
     others = without_repeated_examples(summaries)
     others = others[others["species_accepted"] != name]
-    taxa = {rank: taxon for rank in _RANKS if (taxon := _commonest(rows, rank))}
-    circles = {rank: others[others[rank] == taxon] for rank, taxon in taxa.items()}
-    words = {rank: f"{meaning_of(rank).words} {taxon}" for rank, taxon in taxa.items()}
-    circles["all"], words["all"] = others, "All species"
-    choices = {rank: f"{words[rank]} ({len(kin):,})" for rank, kin in circles.items() if len(kin)}
-    usual = next((rank for rank in choices if len(circles[rank]) >= _ENOUGH_RELATIVES), "all")
-    kin = circles[wanted if wanted in choices else usual]
-    title = tags.h2(
-        "Among", select("among", choices, usual, aria_label="Relatives") if choices else ""
-    )
+    picker, kin = circle(others, taxa_of(rows), wanted)
+    title = tags.h2("Among", picker)
     if own.empty and kin.empty:
         return [note("No species here has an analysis-ready matrix, so there are no traits.")]
-    figure = charts.among_relatives(sites.of_species(own), sites.of_species(kin), _TRAITS)
+    figure = charts.among_relatives(sites.of_species(own), sites.of_species(kin), TRAITS)
     if own.empty:
         return [title, figure, note("It has no matrix that is fit for comparison, so no traits.")]
     codes = ", ".join(own["concerns"].dropna()) if "concerns" in own else ""
     key = f"In red: this species{', once for each source' * (len(own) > 1)}. "
     doubts = codes and tags.span("Some data are in doubt or left out.", title=codes, class_="term")
-    return [title, figure, note(tags.span(key, title=table_meaning("species_summary")), doubts)]
+    legend = tags.span(key, title=table_meaning("species_summary"))
+    return [title, figure, note(legend, doubts, " ", lacking(kin))]
 
 
 def _years(matrices: pd.DataFrame) -> list[TagChild]:
@@ -199,6 +182,11 @@ def server(address: Address, db: Warehouse) -> Maker:
     def places() -> TagChild:
         found = sites.site_map(counted_once(), charts.HEIGHT, to_species=False, legend=False)
         return [tags.h2("Sites"), *found]
+
+    @panel
+    def varying() -> TagChild:
+        req(rows())
+        return variation(db, address["name"], address["population"])
 
     @panel
     def studied() -> TagChild:

@@ -6,7 +6,7 @@ from htmltools import Tag, TagChild, tags
 
 from mpmdb.app import about
 from mpmdb.app.widgets import number, table, term
-from mpmdb.ground.studies import Row, study_text
+from mpmdb.core.studies import Row, study_text
 
 _HEADINGS = {
     "matrix_population": "Population",

@@ -1,6 +1,6 @@
 // The address (#page?key=value) is the only state. Controls change it, and the server follows it.
 const address = (function () {
-  const PAUSE = { search: 250, text: 50, number: 150, range: 0 }; // ms of quiet before sending
+  const PAUSE = { search: 250, text: 50, number: 150, range: 0, textarea: 250 }; // ms of quiet before sending
   const CONTROLS = "[name]:not(form *, .grid *)";
   let page, query, timer;
   let typing = null; // the name of the control that made the last change
@@ -23,12 +23,35 @@ const address = (function () {
     Shiny.setInputValue?.("address", { page: page, query: text() });
   }
 
+  const list = (key) => query.getAll(key).filter(Boolean);
+  const isListed = (box) => list(box.name).includes(box.value);
+  const isPositive = (box) => box.dataset.member === "in";
+
+  function include(key, value, wanted) {
+    const others = list(key).filter((each) => each !== value);
+    change({ [key]: wanted ? [...others, value] : others });
+  }
+
+  function open(target) {
+    history.pushState(null, "", target);
+    follow();
+  }
+
   function showControls() {
     for (const control of section().querySelectorAll(CONTROLS)) {
       const value = query.get(control.name) ?? control.dataset.default ?? "";
       if (control.matches("button")) control.setAttribute("aria-selected", control.value === value);
+      else if (control.dataset.member) control.checked = isListed(control) === isPositive(control);
       else if (control.type === "checkbox") control.checked = value === "yes";
       else if (!isTyping(control)) control.value = value;
+      // A choice that the list lacks gives way to the default, as it does on the server.
+      if (control.selectedIndex === -1) control.value = control.dataset.default;
+    }
+    for (const menu of section().querySelectorAll(".several")) {
+      const boxes = [...menu.querySelectorAll("input")];
+      const words = (value) => boxes.find((box) => box.value === value)?.parentNode.textContent.trim();
+      const chosen = list(menu.dataset.key).map((value) => words(value) ?? value);
+      menu.querySelector("summary span").textContent = menu.title = chosen.join(", ") || "All";
     }
     section().classList.toggle("wide", query.get("wide") === "yes");
   }
@@ -75,11 +98,12 @@ const address = (function () {
 
   // A run of changes from one control is one step for Back.
   function change(changes, control) {
-    const kind = control?.matches("input") ? control.type : null;
+    const kind = control?.matches("input, textarea") ? control.type : null;
     if (!("page" in changes)) query.delete("page");
     for (const [key, value] of Object.entries(changes)) {
-      if (value === null) query.delete(key);
-      else query.set(key, value);
+      if (typeof value === "string") query.set(key, value);
+      else query.delete(key);
+      if (Array.isArray(value)) value.forEach((item) => query.append(key, item));
     }
     const again = kind in PAUSE && control.name === typing;
     typing = kind in PAUSE ? control.name : null;
@@ -93,6 +117,9 @@ const address = (function () {
   }
 
   function read(control) {
+    if (control.dataset.member) {
+      return include(control.name, control.value, control.checked === isPositive(control));
+    }
     const value = control.type === "checkbox" ? (control.checked ? "yes" : "no") : control.value;
     change({ [control.name]: value === (control.dataset.default ?? "") ? null : value }, control);
   }
@@ -110,6 +137,7 @@ const address = (function () {
     if (target.closest(".matrices td") && !target.closest("a") && !getSelection().toString()) {
       target.closest("tr").querySelector("a").click();
     }
+    if (button?.dataset.download) button.closest(".menu")?.firstElementChild.focus();
     closeMenus(button?.dataset.download ? null : target.closest(".menu"));
   });
 
@@ -119,10 +147,27 @@ const address = (function () {
     location.hash = `${event.target.dataset.page}?${new URLSearchParams(new FormData(event.target))}`;
   });
 
-  addEventListener("keydown", (event) => event.key === "Escape" && closeMenus());
+  // A long list of links is one stop for Tab, and these keys move within it.
+  function moveInList(event) {
+    const links = [...(event.target.closest(".names")?.querySelectorAll("a") ?? [])];
+    const at = links.indexOf(event.target);
+    const next = links[{ ArrowDown: at + 1, ArrowUp: at - 1, Home: 0, End: links.length - 1 }[event.key]];
+    if (at < 0 || !next) return;
+    event.preventDefault();
+    [event.target.tabIndex, next.tabIndex] = [-1, 0];
+    next.focus();
+  }
+
+  addEventListener("keydown", function (event) {
+    if (event.key !== "Escape") return moveInList(event);
+    event.target.closest(".menu")?.firstElementChild.focus();
+    closeMenus();
+  });
+  document.addEventListener("focusin", ({ target }) => closeMenus(target.closest(".menu")));
   addEventListener("hashchange", follow);
   document.addEventListener("DOMContentLoaded", follow);
   $(document).on("shiny:sessioninitialized", sendNow);
 
-  return { change, showControls, isTyping, sendNow, forget: (key) => query.delete(key) };
+  const forget = (key) => query.delete(key);
+  return { change, include, list, open, showControls, isTyping, sendNow, forget, page: () => page };
 })();

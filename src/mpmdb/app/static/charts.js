@@ -9,8 +9,20 @@
     chart.drawnAt = plot.clientWidth;
     const { data, layout } = structuredClone(chart.figure);
     const first = !plot.data;
+    const lasting = Boolean(chart.closest("#compare-page")); // its hidden groups are in the address
+    for (const trace of lasting ? data : []) {
+      if (address.list("hide").includes(trace.meta?.group)) trace.visible = "legendonly";
+    }
     Plotly.react(plot, data, { ...layout, width: plot.clientWidth }, CONFIG);
     if (!first) return;
+    plot.on("plotly_legenddoubleclick", () => !lasting);
+    plot.on("plotly_legendclick", function (event) {
+      const group = event.data[event.curveNumber].meta?.group;
+      if (!lasting || group === undefined) return true;
+      address.include("hide", group, !address.list("hide").includes(group));
+      later(chart);
+      return false;
+    });
     plot.on("plotly_click", (event) => linkOf(event) && (location.hash = linkOf(event)));
     plot.on("plotly_hover", (event) => chart.classList.toggle("pointing", Boolean(linkOf(event))));
     plot.on("plotly_unhover", () => chart.classList.remove("pointing"));

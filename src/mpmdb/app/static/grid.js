@@ -35,7 +35,7 @@
     table.classList.toggle("few", few);
     if (shared) table.createCaption().textContent = `Stages: ${shared}`;
     const heading = (row, i, withName) => {
-      const cell = add(row, "th", { title: names[i] });
+      const cell = add(row, "th", { stage: i + 1, words: names[i] });
       add(cell, "b", { textContent: i + 1 });
       if (withName && short[i] !== String(i + 1)) cell.append(` ${short[i]}`);
     };
@@ -55,10 +55,15 @@
     grid.replaceChildren(table);
   }
 
-  widgets.grid = function (grid, { shape, texts, was, problems }) {
+  widgets.grid = function (grid, { shape, texts, was, problems, flags }) {
     if (grid.shape !== JSON.stringify(shape)) build(grid, shape);
     grid.shape = JSON.stringify(shape);
     grid.querySelectorAll(".problem").forEach((note) => note.remove());
+    for (const heading of grid.querySelectorAll("th")) {
+      if (!heading.stage) continue;
+      heading.classList.toggle("flagged", heading.stage in flags);
+      heading.title = [heading.words, flags[heading.stage]].filter(Boolean).join(": ");
+    }
     for (const cell of grid.querySelectorAll("td")) {
       const text = texts[cell.key] ?? "";
       const problem = problems[cell.key];

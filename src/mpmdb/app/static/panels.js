@@ -22,7 +22,13 @@ const widgets = {};
         old.delete(key(widget));
       }
       for (const widget of old.values()) widget.dispose?.();
+      const { name, value } = panel.contains(document.activeElement) ? document.activeElement : {};
       panel.replaceChildren(next.content);
+      // The keyboard stays on its control.
+      const alike = [...panel.querySelectorAll("[name]")].filter((control) => control.name === name);
+      if (!panel.contains(document.activeElement) && !panel.querySelector(".grid")) {
+        (alike.find((control) => control.value === value) ?? alike[0])?.focus({ preventScroll: true });
+      }
       address.showControls();
       for (const card of document.querySelectorAll("[data-needs]")) {
         card.classList.toggle("vacant", !document.getElementById(card.dataset.needs).firstChild);

@@ -7,7 +7,7 @@ import numpy as np
 
 from mpmdb.audit.records import Records, grouped, known
 from mpmdb.audit.registry import Finding, concern
-from mpmdb.audit.wording import some
+from mpmdb.core.errors import some
 
 _FEWEST_RATES = 3  # distinct entries other than 0 and 1; with fewer, chance makes twins
 _PROOF = 5  # with so many, it cannot
@@ -19,15 +19,17 @@ _UNNAMED = re.compile(r"\S+ spp?\b.*|\S+")
 
 @concern("identity")
 def duplicate_matrix(records: Records) -> Iterator[Finding]:
-    """The same A stands under another study or another species.
+    """The same matrix appears under another study or another species, so it would count twice.
 
-    Serious: where it has five or more distinct rates, and most of its population's matrices are
-    such copies: under another species for all of them, and otherwise for the later study.
+    Serious: when the match cannot be chance: the matrix has five or more different rates, and most
+    of its population's matrices are such copies. If the copies name different species, all are
+    doubted. If they name the same species, only those of the later study are.
     """
     m, species = records.matrices, records.species
     _, key, copies = np.unique(m["entry_key"], return_inverse=True, return_counts=True)
     shared = (copies[key] > 1) & (m["n_rates"] >= _FEWEST_RATES)
     messages, spurious = {}, np.zeros(len(key), dtype=bool)
+    republished = set()
     for at in grouped(key, among=shared).values():
         first = at[np.nan_to_num(m["year_publication"][at], nan=np.inf).argmin()]
         for i in at.tolist():
@@ -42,10 +44,14 @@ def duplicate_matrix(records: Records) -> Iterator[Finding]:
             messages[i] = f"A is the same as in {m['matrix_id'][twin]}, which is of {why}."
             later = m["study_id"][i] != m["study_id"][first]
             spurious[i] = m["n_rates"][i] >= _PROOF and (len(alien) > 0 or later)
+            if later and not len(alien):  # of two species, nothing says whose it is
+                republished.add(i)
     populations = grouped(m["population_id"], m["kind"]) if messages else {}
     for i, message in messages.items():
         mostly = spurious[populations[m["population_id"][i], m["kind"][i]]].mean() > 0.5
-        yield Finding(np.array([i]), bool(spurious[i] and mostly), message)
+        serious = bool(spurious[i] and mostly)
+        copy = serious and i in republished
+        yield Finding(np.array([i]), serious, message, {"exclude": True} if copy else None)
 
 
 @concern("identity")

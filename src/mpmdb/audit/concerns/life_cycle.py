@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mpmdb.audit.biology import limits_of
-from mpmdb.audit.records import Records
+from mpmdb.audit.records import Columns, Records
 from mpmdb.audit.registry import Finding, concern
 from mpmdb.audit.step.verdict import in_years
 from mpmdb.audit.wording import number, sentence
@@ -14,6 +14,7 @@ _COLLAPSE = 0.5  # λ per year
 _EXPLOSION = 1000  # λ per year
 _QUICK, _QUICK_GROWTH = 0.5, 4  # a generation under half a year allows four times the growth
 _FEW, _NEXT_TO_NONE = 0.02, 0.001  # values of r0
+_SOONER, _FAR_SOONER = 0.75, 0.5  # a generation, as a share of the age at maturity
 
 
 @concern("all")
@@ -21,8 +22,9 @@ def implausible_growth(records: Records) -> Iterator[Finding]:
     """The population grows or collapses faster than its kind of organism can for long, or each
     newborn has over 1000 offspring (20 in birds and mammals).
 
-    Serious: where both λ and r0 are far too high, as when the survival of eggs or seeds is left
-    out, or where λ is over 1000 a year (a million, with a generation under half a year).
+    Serious: when both λ and r0 are far too high for its kind of organism, as happens if the
+    survival of eggs or seeds is left out. A λ of over 1000 a year is serious by itself. For an
+    organism whose generation is under half a year, that limit is a million.
     """
     p, annual = records.populations, in_years(records, "lambda_annual")
     limits = [(g.fastest_growth, g.most_offspring, g.impossible_growth) for g in limits_of(p)]
@@ -39,30 +41,56 @@ def implausible_growth(records: Records) -> Iterator[Finding]:
         yield Finding(records.members[i], bool(serious), sentence(said))
 
 
-@concern("all")
-def never_renews(records: Records) -> Iterator[Finding]:
-    """Offspring never, or hardly ever, come to reproduce. λ is then only a rate of dying out, and
-    generation time means little.
+def _broken(p: Columns) -> np.ndarray:
+    """Return whether reproduction adds nothing to each population's λ."""
+    adds = p["elas_fecundity"] + p["elas_clonality"]
+    return np.asarray((p["r0"] == 0) | (p["lambda1"] == 0) | (adds == 0))
 
-    Serious: where reproduction adds nothing to λ, the start stage is a dead end, or r0 is under
-    0.001.
+
+@concern("life_history")
+def never_renews(records: Records) -> Iterator[Finding]:
+    """Offspring never, or hardly ever, come to reproduce, so the life history means little. λ is
+    then a rate of dying out. It stays, since dropping such declines would bias λ upwards.
+
+    Serious: when reproduction adds nothing to λ, or when a newborn leaves under 0.001 offspring.
     """
     p = records.populations
-    adds = p["elas_fecundity"] + p["elas_clonality"]
-    barren = (p["zero_f"] == 1) & (p["zero_c"] == 1)
-    broken = (p["r0"] == 0) | (p["lambda1"] == 0) | (adds == 0)
-    stranded = p["maturity_probability"] == 0
-    for i in np.flatnonzero(broken | stranded | (p["r0"] < _FEW)):
+    barren, broken = (p["zero_f"] == 1) & (p["zero_c"] == 1), _broken(p)
+    for i in np.flatnonzero(broken | (p["r0"] < _FEW)):
         if barren[i]:
             message = "No stage reproduces, so λ is only a rate of dying out."
         elif broken[i]:
             message = "Reproduction adds nothing to λ: no path of births and survival leads back."
-        elif stranded[i]:
-            message = f"Nobody in the start stage, {p['start_stage'][i]:.0f}, comes to reproduce."
         else:
             message = f"A newborn leaves only {number(p['r0'][i])} offspring in its life."
-        yield Finding(
-            records.members[i],
-            bool(broken[i] or stranded[i] or p["r0"][i] < _NEXT_TO_NONE),
-            message,
+        yield Finding(records.members[i], bool(broken[i] or p["r0"][i] < _NEXT_TO_NONE), message)
+
+
+@concern("cohort")
+def dead_end_start(records: Records) -> Iterator[Finding]:
+    """The population renews itself, but nobody in the start stage comes to reproduce, as when
+    that stage holds the males. Another `start` gives the traits of a cohort.
+
+    Serious: always.
+    """
+    p = records.populations
+    for i in np.flatnonzero((p["maturity_probability"] == 0) & ~_broken(p)):
+        message = f"Nobody in the start stage, {p['start_stage'][i]:.0f}, comes to reproduce."
+        yield Finding(records.members[i], True, message)
+
+
+@concern("life_history")
+def generation_before_maturity(records: Records) -> Iterator[Finding]:
+    """A generation is much shorter than the age at maturity. Most offspring then skip the start
+    stage, as clones do, so the two traits describe different lives.
+
+    Serious: when the generation time is under half the age at maturity.
+    """
+    p = records.populations
+    share = p["generation_time"] / p["maturity_age"]
+    for i in np.flatnonzero(share < _SOONER):
+        message = (
+            f"A generation takes {number(p['generation_time'][i])} steps, but maturity comes in "
+            f"step {number(p['maturity_age'][i])}."
         )
+        yield Finding(records.members[i], bool(share[i] < _FAR_SOONER), message)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mpmdb.audit.biology import limits_of, limits_of_series
+from mpmdb.audit.biology import limits_of, limits_of_series, longest_lives
 from mpmdb.audit.records import Records, grouped, known
 from mpmdb.audit.registry import Finding, concern
 from mpmdb.audit.step.verdict import in_years, misjudged
@@ -19,15 +19,18 @@ _SLOW = 6  # a generation this many times the age at maturity
 _LONG_GENERATION = 25  # years
 _PRECOCIOUS = 0.7  # of a group's shortest generation
 _LATER = 2.5  # times
+_OUTLIVES = 1.5  # times the longest life of a group
+_PERENNIAL = 2  # years left to an adult
 
 
 @concern("all")
 def nearly_immortal(records: Records) -> Iterator[Finding]:
-    """A stage that hardly anybody leaves or dies in draws the lifespan out beyond any known in
-    the group.
+    """A stage that hardly anybody leaves or dies in draws the lifespan out beyond any known in the
+    group.
 
-    Serious: where the mean lifespan is over 60% of the group's longest, or the generation beyond
-    its limit, and a stage's survival is 98% a year or more.
+    Serious: when some stage's survival is 98% a year or more, and the life that results is not
+    credible. That is so if the average life is over 60% of the longest known in the group, or if
+    the generation is longer than any in the group.
     """
     p, limits = records.populations, limits_of(records.populations)
     longest = np.array([group.longest_life for group in limits])
@@ -51,19 +54,42 @@ def nearly_immortal(records: Records) -> Iterator[Finding]:
         yield Finding(records.members[i], bool(serious), message)
 
 
+@concern("lifespan")
+def outlives_group(records: Records) -> Iterator[Finding]:
+    """In the model, 1% of adults live to more than 1.5 times the longest life known in their group,
+    because the last stage never ages. Or the species is listed as an annual plant, yet its adults
+    live on for over two years.
+
+    Serious: always.
+    """
+    p, groups = records.populations, longest_lives(records.populations)
+    last, left = (in_years(records, f"adult_{k}_years") for k in ("longevity", "life_expectancy"))
+    annual = np.array([str(form).lower() == "annual" for form in p["organism_type"].tolist()])
+    perennial = annual & (left > _PERENNIAL)
+    for i in np.flatnonzero(perennial | (last > _OUTLIVES * np.array([y for _, y in groups]))):
+        name, longest = groups[i]
+        message = (
+            f"It is listed as an annual, but an adult lives {years(left[i])} on average."
+            if perennial[i]
+            else f"1% of adults live to {years(last[i])}, though hardly any {name} passes "
+            f"{longest:.0f}."
+        )
+        yield Finding(records.members[i], True, message)
+
+
 @concern("time")
 def early_maturity(records: Records) -> Iterator[Finding]:
-    """Maturity is dated from entering an immature stage that has a little fecundity, or a
-    long-lived organism reproduces within two years of the start of its model.
+    """The age at maturity looks too low. A model dates maturity from the first stage with any
+    fecundity, so a juvenile stage with a little of it makes everyone seem mature at once. This is
+    also raised when a long-lived organism reproduces within two years of the start of its model.
 
-    Serious: where the other studies of the species also mature 2.5 times later.
+    Serious: when the other studies of the species give an age at maturity that is at least 2.5
+    times as high.
     """
     series, age = records.series, records.typical("maturity_age")
     steps = records.of_series("projection_interval")
     mature = np.where(records.once(misjudged), np.nan, records.populations["maturity_age_years"])
-    generation = np.fmin(
-        *(records.typical(f"generation_time_{k}") for k in ("cohort", "parent_age"))
-    )
+    generation = records.generation
     species, study = records.species[records.first_member], records.populations["study_id"]
     studied = grouped(species, among=known(species) & (mature > 0))
     limits = records.once(limits_of_series)

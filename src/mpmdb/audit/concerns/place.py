@@ -7,7 +7,7 @@ import numpy as np
 
 from mpmdb.audit.records import Records, grouped, known
 from mpmdb.audit.registry import Finding, concern
-from mpmdb.ground.countries import countries, named
+from mpmdb.core.countries import countries, named
 
 _KM_PER_DEGREE = 111.2
 _NEAR = 60  # km: the outlines are simplified, and coordinates are rounded
@@ -60,22 +60,25 @@ def distance(codes: Sequence[str], lat: np.ndarray, lon: np.ndarray) -> np.ndarr
     return found
 
 
-def _mend(codes: Sequence[str], lat: float, lon: float) -> str | None:
+def _mend(codes: Sequence[str], lat: float, lon: float) -> tuple[str, dict[str, float]]:
+    """Return the slip that puts the site in its country, and the coordinates without it."""
     swap, north, east = np.array(list(_MENDS.values())).T
     lats, lons = np.where(swap, lon, lat) * north, np.where(swap, lat, lon) * east
     gaps = np.where(np.abs(lats) <= 90, distance(codes, lats, lons), np.inf)
     if (fits := np.flatnonzero(gaps <= _NEAR)).size:
         best = fits[0]
-        return f"{list(_MENDS)[best].capitalize()} gives {lats[best]:.5g}, {lons[best]:.5g}, in it."
-    return None
+        how = f"{list(_MENDS)[best].capitalize()} gives {lats[best]:.5g}, {lons[best]:.5g}, in it."
+        pairs = ("lat", lat, float(lats[best])), ("lon", lon, float(lons[best]))
+        return how, {name: mended for name, given, mended in pairs if mended != given}
+    return "", {}
 
 
 @concern("place")
 def outside_country(records: Records) -> Iterator[Finding]:
-    """The coordinates lie over 400 km outside the country, or outside it in a way that swapping or
-    negating them mends.
+    """The coordinates do not lie in the study's country. Either they are over 400 km outside it, or
+    they would be inside it if latitude and longitude were swapped, or a sign were changed.
 
-    Serious: where that mends them, or where they are 0, 0.
+    Serious: when such a slip explains them, or when they are 0, 0.
     """
     m = records.matrices
     placed = known(m["country"]) & np.isfinite(m["lat"] + m["lon"])
@@ -94,8 +97,8 @@ def outside_country(records: Records) -> Iterator[Finding]:
             ]
         )
         for ((lat, lon), rows), gap in zip(sites.items(), gaps.tolist(), strict=True):
-            mend = _mend(codes, lat, lon) if gap > _NEAR else None
+            mend, mended = _mend(codes, lat, lon) if gap > _NEAR else ("", {})
             if mend or gap > _OFFSHORE:
                 where = f"{lat:.5g}, {lon:.5g} is about {round(gap, -1):,.0f} km outside"
-                message = f"{where} {' or '.join(name)}. {mend or ''}".strip()
-                yield Finding(at[rows], bool(mend) or lat == lon == 0, message)
+                message = f"{where} {' or '.join(name)}. {mend}".strip()
+                yield Finding(at[rows], bool(mend) or lat == lon == 0, message, mended)

@@ -8,7 +8,8 @@ import numpy as np
 
 from mpmdb.audit.records import Columns, Records, grouped, known
 from mpmdb.audit.registry import Finding, concern
-from mpmdb.audit.wording import sentence, some
+from mpmdb.audit.wording import sentence
+from mpmdb.core.errors import some
 
 _SEASON = re.compile(r"\b(spring|summer|autumn|fall|winter|(?:wet|dry|rainy)(?= season))\b")
 _SAYS_SO = re.compile(r"\bseasons?\b")
@@ -59,8 +60,9 @@ def _pulsed(m: Columns, at: np.ndarray) -> str | None:
 def unmarked_season(records: Records) -> Iterator[Finding]:
     """The matrix seems to cover one season of a cycle, and is not marked as seasonal.
 
-    Serious: on two of these: periods that link up within the year, seasons in the names or
-    remarks, seasonal matrices with the same stages in the study, and reproduction in only some.
+    Serious: when two of these four signs agree. The matrices' periods follow one another within a
+    year. Their names or remarks mention seasons. The study has matrices with the same stages that
+    are marked as seasonal. Only some of the matrices have any reproduction.
     """
     m = records.matrices
     seasonal, steps = m["seasonal"] == 1, records.of_series("projection_interval")
@@ -82,4 +84,5 @@ def unmarked_season(records: Records) -> Iterator[Finding]:
                 found += filter(None, [_pulsed(m, at)])
             if short or len(found) >= 2:
                 message = f"This may be one season, or a mean of seasons. {sentence(found)}"
-                yield Finding(at, len(found) >= 2, message)
+                serious = len(found) >= 2
+                yield Finding(at, serious, message, {"matrix_seasonal": "Yes"} if serious else None)

@@ -15,18 +15,22 @@ _ROUGH = 0.1  # the relative error that rounding may have given a step
 
 @concern("time")
 def wrong_step(records: Records) -> Iterator[Finding]:
-    """The dates, the stages' names, other studies of the species, its relatives or the limits of
-    its group contradict `projection_interval`.
+    """The stated step, `projection_interval`, seems wrong, so every figure in years would be wrong
+    too. The audit checks it against the matrices' dates, the names of the stages, other studies of
+    the species, the pace of life of its relatives, and the limits of its group.
 
-    Serious: on two of those, with none in its favour. Yearly matrices, a run of named ages, or a
-    generation far beyond the group's limits is enough alone.
+    Serious: when two of those checks contradict the step, and none supports it. Three findings are
+    enough alone: matrices that follow one another year by year, stages named for a run of ages, or
+    a generation time far beyond the group's limits.
     """
     steps = records.of_series("projection_interval")
     for i, verdict in records.once(verdicts).items():
         if verdict.doubted:
             evidence = "; ".join(item.text for item in verdict.against)
             message = f"The step is given as {years(steps[i])}, but {evidence}."
-            yield Finding(records.series.matrices[i], verdict.serious, message)
+            meant = {item.step for item in verdict.against if item.step} - {steps[i]}
+            suggestion = {"projection_interval": min(meant)} if len(meant) == 1 else None
+            yield Finding(records.series.matrices[i], verdict.serious, message, suggestion)
 
 
 @concern("time")

@@ -70,14 +70,16 @@ def from_names(stages: Stages, step: float) -> Evidence | None:
         implied = float(np.median([implied for _, implied, _ in against]))
         sure = [unit for _, own, unit in against if unit and within(own, implied, implied, 1.25)]
         i = against[len(against) // 2][0]
+        conclusive = len(sure) >= 2 and not agreeing
         return Evidence(
-            Weight.CONCLUSIVE if len(sure) >= 2 and not agreeing else Weight.AGAINST,
+            Weight.CONCLUSIVE if conclusive else Weight.AGAINST,
             f"its stages {stages.names[i]!r} and {stages.names[i + 1]!r} imply a step of about "
             f"{years(against[len(against) // 2][1])}",
+            1 if within(1, implied, implied, 1.25) else round(implied, 4) if conclusive else None,
         )
     for i, name in enumerate(stages.names[:-1]):
         spent = step * most[i]
         odd = spent < 1 / _TOLERANCE or (step > _TOLERANCE and stages.stasis[i] == 0)
         if odd and step != 1 and _YEARLY.search(name.lower()):
-            return Evidence(Weight.AGAINST, f"its stage {name!r} would last {years(spent)}")
+            return Evidence(Weight.AGAINST, f"its stage {name!r} would last {years(spent)}", 1)
     return None

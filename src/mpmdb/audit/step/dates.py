@@ -25,16 +25,17 @@ def _census_dates(m: Columns, at: np.ndarray, step: float) -> Evidence | None:
     runs = grouped(m["population_id"][at][dated]).values()
     gaps = np.concatenate([np.diff(np.unique(starts[run])) for run in runs])
     gap = float(np.median(gaps)) if len(gaps) else np.nan
+    meant = 1 if _YEARLY[0] <= span <= _YEARLY[1] else None
     if span > 0 and within(span, gap, gap, _TOLERANCE):
         if within(step, span, span, _TOLERANCE):
             return Evidence(Weight.AGREES)
-        weight = Weight.CONCLUSIVE if _YEARLY[0] <= span <= _YEARLY[1] else Weight.HINT
-        return Evidence(weight, f"its matrices follow one another {years(span)} apart")
+        weight = Weight.CONCLUSIVE if meant else Weight.HINT
+        return Evidence(weight, f"its matrices follow one another {years(span)} apart", meant)
     if step < 1 and (span == 0 or (exact and within(step, span, span, _TOLERANCE))):
         return Evidence(Weight.AGREES) if exact and span > 0 else None
     if step < 1 / _TOLERANCE and span > step * _TOLERANCE:
-        weight = Weight.AGAINST if _YEARLY[0] <= span <= _YEARLY[1] else Weight.HINT
-        return Evidence(weight, f"a single matrix is dated over {years(span)}")
+        weight = Weight.AGAINST if meant else Weight.HINT
+        return Evidence(weight, f"a single matrix is dated over {years(span)}", meant)
     return None
 
 

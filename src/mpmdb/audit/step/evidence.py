@@ -16,6 +16,7 @@ class Weight(IntEnum):
 class Evidence(NamedTuple):
     weight: Weight
     text: str = ""
+    step: float | None = None  # the step that it points to, if it is clear
 
 
 def within(step: float, shortest: float, longest: float, factor: float) -> bool:

@@ -8,7 +8,7 @@ from mpmdb.audit.records import Records, grouped
 from mpmdb.audit.step.ages import from_names, mentions_time
 from mpmdb.audit.step.dates import from_dates
 from mpmdb.audit.step.evidence import Evidence, Weight
-from mpmdb.audit.step.kin import Kin
+from mpmdb.audit.step.relatives import Relatives
 
 
 class Verdict(NamedTuple):
@@ -44,12 +44,14 @@ def verdicts(records: Records) -> dict[int, Verdict]:
     for i, evidence in own.items():
         alone = _weigh(evidence, [])
         credible[i], borne_out[i] = not alone.doubted, alone.supported
-    kin = Kin(records, credible, borne_out)
-    found = {i: _weigh(evidence, kin.evidence(i)) for i, evidence in own.items()}
+    relatives = Relatives(records, credible, borne_out)
+    found = {i: _weigh(evidence, relatives.evidence(i)) for i, evidence in own.items()}
     # A study gives all its species their step in the same way.
-    for at in grouped(records.of_series("study_id"), kin.step, among=kin.step > 0).values():
+    for at in grouped(
+        records.of_series("study_id"), relatives.step, among=relatives.step > 0
+    ).values():
         wrong = sum(found[i].serious for i in at.tolist())
-        for i in at.tolist() if 2 * wrong >= len(at) and kin.step[at[0]] != 1 else ():
+        for i in at.tolist() if 2 * wrong >= len(at) and relatives.step[at[0]] != 1 else ():
             if not found[i].serious and not found[i].supported:
                 alike = Evidence(Weight.AGAINST, "the study's other species contradict it")
                 found[i] = _weigh([alike], [*found[i].against])

@@ -15,6 +15,7 @@ GROUPS = {
     "vital_rates": "Vital rates",
     "transients": "Transients",
     "adult_life": "Adult life",
+    "recovery": "Recovery and spread",
 }
 for _module in GROUPS:
     import_module(f"{__name__}.{_module}")

@@ -6,8 +6,9 @@ import zipfile
 from collections.abc import Callable
 from functools import partial
 
-from mpmdb.ground import limits
-from mpmdb.ground.files import is_hidden
+from mpmdb.core import limits
+from mpmdb.core.files import is_hidden
+from mpmdb.read.decode.foreign import refuse_document
 from mpmdb.read.decode.refusals import blaming, too_large
 
 _END_RECORD = b"PK\x05\x06"
@@ -34,6 +35,11 @@ class Archive:
         if sum(member.file_size for member in self._zip.infolist()) > limits.MAX_UNPACKED_BYTES:
             raise too_large(place)
         self.names = [name for name in self._zip.namelist() if name and not name.endswith("/")]
+        refuse_document(self.names, place)
+
+    @property
+    def is_npz(self) -> bool:
+        return bool(self.names) and all(re.fullmatch(r"[^/]*\.npy", name) for name in self.names)
 
     @property
     def is_workbook(self) -> bool:
@@ -52,8 +58,10 @@ class Archive:
 
 
 def zip_members(data: bytes, place: str) -> dict[str, Callable[[], bytes]] | None:
-    """A way to read each visible file of a zip. None for any other data, and for a workbook."""
+    """A way to read each visible file of a zip. None for other data, a workbook or an npz."""
     if not data.startswith(ZIP_MAGIC) or (archive := Archive(data, place)).is_workbook:
+        return None
+    if archive.is_npz:
         return None
     visible = (name for name in archive.names if not any(map(is_hidden, name.split("/"))))
     return {name: partial(archive.read, name) for name in visible}

@@ -4,20 +4,21 @@ import json
 import re
 from typing import Any
 
-from mpmdb.ground import limits
-from mpmdb.ground.errors import MpmdbError, choose
-from mpmdb.ground.files import is_web_page
-from mpmdb.ground.options import Options
-from mpmdb.read.decode import gaps, matlab, nodes, ods, parquet, xls, xlsx
-from mpmdb.read.decode.apart import parse_apart
+from mpmdb.core import limits
+from mpmdb.core.errors import MpmdbError, choose
+from mpmdb.core.files import is_web_page
+from mpmdb.core.options import Options
+from mpmdb.read.decode import gaps, matlab, nodes, npy, ods, parquet, xls, xlsx
 from mpmdb.read.decode.archive import ZIP_MAGIC, Archive
+from mpmdb.read.decode.foreign import refuse_foreign
+from mpmdb.read.decode.isolation import parse_isolated
 from mpmdb.read.decode.r import files as r_files
 from mpmdb.read.decode.r.objects import RFormatError
 from mpmdb.read.decode.refusals import AGAIN, blaming, damaged, too_deep
 from mpmdb.read.decode.scripts import is_script, read_script
 from mpmdb.read.decode.sheet import Sheet
 from mpmdb.read.decode.text import decode, read_text
-from mpmdb.read.found import Findings, NoMatrixError
+from mpmdb.read.findings import Findings, NoMatrixError
 
 _OLE_MAGIC = b"\xd0\xcf\x11\xe0"
 
@@ -30,7 +31,7 @@ def _workbook(data: bytes, place: str, options: Options) -> list[Sheet]:
     else:
         raise NoMatrixError(f"{place} is a zip inside another source. Unpack it.")
     remedy = "Open it, remove any password, and save it again as .xlsx."
-    sheets = parse_apart(read, data, place, options.sheet, kind="workbook", remedy=remedy)
+    sheets = parse_isolated(read, data, place, options.sheet, kind="workbook", remedy=remedy)
     names = (
         sheets if options.sheet is None else [choose(f"sheet of {place}", options.sheet, sheets)]
     )
@@ -47,7 +48,7 @@ def _nested(value: Any, place: str, stack_last: bool = False) -> Any:
 def _matlab(data: bytes, place: str) -> Any:
     if data.startswith(b"MATLAB 7.3"):
         raise MpmdbError(f"{place} is a MATLAB 7.3 file. Save it again with save(…, '-v7').")
-    found = parse_apart(matlab.read_variables, data, place, kind="MATLAB file")
+    found = parse_isolated(matlab.read_variables, data, place, kind="MATLAB file")
     items = {name: _nested(value, place, True) for name, value in found.values.items()}
     for name, (rows, columns) in found.oversized.items():
         items[name] = nodes.Unread(
@@ -57,9 +58,21 @@ def _matlab(data: bytes, place: str) -> Any:
 
 
 def _parquet(data: bytes, place: str) -> Any:
-    table = parse_apart(parquet.read_table, data, place, kind="Parquet file")
+    table = parse_isolated(parquet.read_table, data, place, kind="Parquet file")
     with blaming(place, "Parquet file"):  # pandas keeps notes of its own in the file
         return nodes.from_frame(table.to_pandas())
+
+
+def _npz(archive: Archive, place: str) -> Any:
+    items: list[tuple[str | None, Any]] = []
+    for member in archive.names:
+        name = member.removesuffix(".npy")
+        try:
+            node = _nested(npy.read_array(archive.read(member), f"{place}, {name}"), place)
+        except npy.PickleError:
+            node = nodes.Unread("it holds pickled Python objects, which are never loaded")
+        items.append((name, node))
+    return nodes.Group(items, workspace=True)
 
 
 def _json(text: str, place: str) -> Any:
@@ -93,12 +106,17 @@ def load(data: bytes, place: str, options: Options, findings: Findings) -> tuple
             return [], _r_objects(data)
     except RFormatError as error:
         raise MpmdbError(f"{place} cannot be read: {error}. {error.remedy}") from None
+    if data.startswith(npy.NPY_MAGIC):
+        return [], _nested(npy.read_array(data, place), place)
+    if data.startswith(ZIP_MAGIC) and (archive := Archive(data, place)).is_npz:
+        return [], _npz(archive, place)
     if data.startswith((*ZIP_MAGIC, _OLE_MAGIC)):
         return _workbook(data, place, options), None
     if data.startswith((b"MATLAB 5.0", b"MATLAB 7.3")):
         return [], _matlab(data, place)
     if data.startswith(b"PAR1"):
         return [], _parquet(data, place)
+    refuse_foreign(data, place)
     text = decode(data, place, options, findings)
     if not text.strip():
         raise NoMatrixError(f"{place} is empty. {AGAIN}")
@@ -107,9 +125,9 @@ def load(data: bytes, place: str, options: Options, findings: Findings) -> tuple
             f"{place} is a web page, not data: the site probably sent an error or a sign-in page. "
             "Download the file again in a browser."
         )
-    if re.match(r"\s*(\{|\[\s*\{|\[\s*\[[^\]]*,)", text):
+    if re.match(r"\s*(\{(?!\s*[^\W\d]+ \w)|\[\s*\{|\[\s*\[[^\]]*,)", text):
         return [], _json(text, place)
     if is_script(text):
-        return [], read_script(text)
+        return [], read_script(text, place)
     sheet = read_text(text, place, options)
     return [sheet if options.range else gaps.close_up_lines(sheet)], None

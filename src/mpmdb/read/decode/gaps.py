@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from mpmdb.ground import limits
-from mpmdb.ground.errors import MpmdbError
-from mpmdb.ground.options import Options
+from mpmdb.core import limits
+from mpmdb.core.errors import MpmdbError
+from mpmdb.core.options import Options
 from mpmdb.read.decode.sheet import Sheet
 from mpmdb.read.decode.spreadsheet import Filled, cell_range
 

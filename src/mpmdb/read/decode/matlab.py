@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Iterator
 from typing import Any, NamedTuple, cast
 
-from mpmdb.ground import limits
+from mpmdb.core import limits
 from mpmdb.read.decode.refusals import too_large
 
 _FILE_HEADER_BYTES, _TAG_BYTES, _DOUBLE_BYTES = 128, 8, 8

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mpmdb.ground import limits
-from mpmdb.ground.errors import MpmdbError
+from mpmdb.core import limits
+from mpmdb.core.errors import MpmdbError
 from mpmdb.measure.single import Face, Single, single_of
 from mpmdb.read.decode import sparse
 from mpmdb.read.decode.r.objects import NUMERIC_KINDS, RObject

@@ -5,8 +5,8 @@ from datetime import date, datetime
 from typing import Any
 from xml.etree import ElementTree
 
-from mpmdb.ground import limits
-from mpmdb.ground.errors import MpmdbError
+from mpmdb.core import limits
+from mpmdb.core.errors import MpmdbError
 from mpmdb.read.decode.archive import Archive
 from mpmdb.read.decode.spreadsheet import NEVER_CALCULATED, Filled, is_wanted
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from mpmdb.ground import limits
+from mpmdb.core import limits
 from mpmdb.read.decode.refusals import too_large
 
 

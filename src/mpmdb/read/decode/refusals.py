@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from mpmdb.ground import limits
-from mpmdb.ground.errors import MpmdbError
+from mpmdb.core import limits
+from mpmdb.core.errors import MpmdbError
 
 AGAIN = "Download or save it again."
 _CAUSE_LENGTH = 160

@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from mpmdb.ground.errors import MpmdbError
-from mpmdb.read.found import Fault, Findings
+import numpy as np
+
+from mpmdb.core.errors import MpmdbError
+from mpmdb.read.findings import Fault, Findings
 from mpmdb.read.values.names import as_typed, one_form, plain
 from mpmdb.read.values.numbers import (
     DASHES,
@@ -19,6 +21,12 @@ from mpmdb.read.values.numbers import (
 
 _UNIT = re.compile(r"\(\D*\)|\[(?!NA)[^\W\d][^\d|]*\]")
 _TOTAL = re.compile(r"(grand )?totals?:?|sum", re.I)
+
+
+class LabelledMatrix(np.ndarray):
+    """A matrix in one cell of a data frame."""
+
+    stages: list[Any] | None = None
 
 
 def is_blank(cell: object) -> bool:

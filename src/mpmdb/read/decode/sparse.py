@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from mpmdb.ground import limits
+from mpmdb.core import limits
 from mpmdb.read.decode.r.objects import NUMERIC_KINDS, RFormatError, RObject
 
 # The letters are the type of entry, the structure (general, symmetric, triangular, diagonal) and

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from mpmdb.ground.errors import MpmdbError
+from mpmdb.core.errors import MpmdbError
 
 Filled = dict[int, dict[int, Any]]  # by row and then column, from 0; no row is empty
 NEVER_CALCULATED = "{} (never calculated)"  # as text, such a formula cannot pass for a zero

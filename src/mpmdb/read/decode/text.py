@@ -6,10 +6,10 @@ import io
 import re
 from itertools import islice
 
-from mpmdb.ground.errors import MpmdbError
-from mpmdb.ground.options import Options
+from mpmdb.core.errors import MpmdbError
+from mpmdb.core.options import Options
 from mpmdb.read.decode.sheet import Sheet
-from mpmdb.read.found import Findings, NoMatrixError
+from mpmdb.read.findings import Findings, NoMatrixError
 from mpmdb.read.values.numbers import is_number, to_number
 from mpmdb.read.values.strings import looks_like_matrix
 

@@ -1,27 +1,26 @@
 """The one place that decides which candidates are models.
 
-To add a kind of evidence, write a decorated function in `names`, `neighbours`, `numbers` or
-`setting`. Whatever is not kept is reported, with the option that takes it in.
+A candidate needs evidence for it: headings that say what it is, or numbers that make a plausible
+life cycle, or failing those its name, its labels or its fellows. None of that saves one that is
+shown to be something else. Whatever is not kept is reported.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
 
-from mpmdb.ground.batch import LeftOut, by_size, chunk_bounds, shared_start
-from mpmdb.ground.errors import choose
-from mpmdb.ground.files import shell_word
-from mpmdb.ground.options import Options
-from mpmdb.read.found import Findings, Record
+from mpmdb.core.batch import DOUBT, LeftOut, by_size, chunk_bounds, shared_start
+from mpmdb.core.files import shell_word
+from mpmdb.core.options import Options
+from mpmdb.read.findings import Findings, Record
 from mpmdb.read.judge import names, neighbours, numbers, setting
 from mpmdb.read.judge.registry import COMPARISONS, PATTERNS, SIGNS, Candidate, Doubt, Weight
+from mpmdb.read.records.handles import EVERYTHING, Handles
 
 __all__ = ["judge", "names", "neighbours", "numbers", "setting"]
 
-_EVERYTHING = "all"
-_MANY = 20
+_MANY = 20  # models in a list, among which one may look like something else by chance
 _LISTED_SINGLY = 3  # more of one series, with one reason, make one line of the report
 
 
@@ -32,115 +31,116 @@ def _find_patterns(candidates: list[Candidate]) -> None:
             stack = np.array([bare[i][1] for i in at[start:stop]])
             for pattern in PATTERNS:
                 doubt = pattern.doubt
-                doubt = doubt if n >= pattern.sure_from else replace(doubt, weight=Weight.ODD)
+                doubt = doubt if n >= pattern.sure_from else replace(doubt, weight=Weight.UNPROVEN)
                 for i in at[start:stop][pattern.test(stack)]:
                     bare[i][0].doubts.append(doubt)
 
 
 @np.errstate(all="ignore")
-def _gather_evidence(candidates: list[Candidate]) -> None:
+def _gather_doubts(candidates: list[Candidate]) -> None:
     """Afterwards each candidate's weightiest doubt comes first."""
     for candidate in candidates:
-        for weight, sign in SIGNS:
+        for weight, unsound, sign in SIGNS:
             if reason := sign(candidate):
-                candidate.doubts.append(Doubt(sign.__name__, weight, reason))
+                candidate.doubts.append(Doubt(sign.__name__, weight, reason, unsound))
     _find_patterns(candidates)
-    for weight, compare in COMPARISONS:
+    for weight, unsound, compare in COMPARISONS:
         for candidate, reason in compare(candidates).items():
-            candidate.doubts.insert(0, Doubt(compare.__name__, weight, reason))
+            candidate.doubts.insert(0, Doubt(compare.__name__, weight, reason, unsound))
     for candidate in candidates:
         if candidate.clues.insisted:
             candidate.doubts = [d for d in candidate.doubts if d.weight == Weight.OTHER]
         candidate.doubts.sort(key=lambda doubt: -doubt.weight)
 
 
-def _by_chance(candidate: Candidate, sound: Counter[Hashable]) -> bool:
-    """Among many models, the numbers of one may happen to look like something else."""
-    patterns = {pattern.doubt.kind for pattern in PATTERNS}
-    in_a_list = candidate.clues.footing is None and sound[candidate.series] >= _MANY
-    return in_a_list and all(doubt.kind in patterns for doubt in candidate.doubts)
+def _is_marked(candidate: Candidate) -> bool:
+    return names.named_as_a_model(candidate) or names.labelled_as_a_model(candidate)
 
 
-def _excused(candidates: list[Candidate], findings: Findings) -> dict[Candidate, str | None]:
-    """The doubted candidates that are read all the same, and why, where that needs telling."""
-    sound = Counter(c.series for c in candidates if not c.doubts)
-    doubted = [c for c in candidates if c.doubts]
-    odd = [c for c in doubted if c.doubts[0].weight == Weight.ODD or _by_chance(c, sound)]
-    excused: dict[Candidate, str | None] = {c: None for c in odd if c.series in sound}
+def _with_evidence(candidates: list[Candidate]) -> set[Candidate]:
+    """Return those that are plausible, and the unproven ones that something else speaks for."""
+    unproven = [c for c in candidates if c.doubts and c.doubts[0].weight == Weight.UNPROVEN]
+    found = {c for c in candidates if not c.doubts}
+    found |= {c for c in unproven if c.kinds == {"extreme_growth"} and _is_marked(c)}
+    sound = Counter(c.series for c in found if c.A is not None)
     if not sound:
-        kinds = Counter(kind for c in doubted for kind in {doubt.kind for doubt in c.doubts})
-        alike = len(odd) == len(doubted) or len(doubted) in kinds.values()
-        alone = len({c.series for c in doubted}) == 1 and alike
-        if alone and not any(other.numbers for other in findings.left_out):
-            matrices = (c for c in doubted if c.doubts[0].weight < Weight.NO_MATRIX)
-            excused |= dict.fromkeys(matrices, "there is nothing else")
-        for c in odd:
-            if names.named_as_a_model(c) or (c.clues.footing and c.clues.footing.labelled):
-                excused.setdefault(c, "it is labelled as a model")
-    return excused | {c: "you asked for it" for c in doubted if c.clues.pointed}
+        return found | {c for c in unproven if _is_marked(c) or c.A is None}
+    sizes = {(c.series, len(c.A)) for c in found if c.A is not None}
+    odd, patterns = Counter(c.series for c in unproven), {p.doubt.kind for p in PATTERNS}
+    for c in unproven:
+        if c.A is None:  # among models it is one with a fault, which is reported
+            fits = c.series in sound or names.labelled_as_a_model(c)
+        else:
+            barren = "no_cycle" in c.kinds and bool(
+                np.tril(c.A, 0 if c.clues.footing else -1).any()
+            )
+            usual = barren or "negative" in c.kinds or sound[c.series] > odd[c.series]
+            fits = (c.series, len(c.A)) in sizes and (usual or _is_marked(c))
+        found |= {c} if fits else set()
+    for c in (c for c in candidates if c.doubts and not (c.clues.footing or c.clues.loose)):
+        needed = 1 if c.doubts[0].weight == Weight.UNPROVEN else _MANY
+        found |= {c} if c.kinds <= patterns and sound[c.series] >= needed else set()
+    return found
 
 
-def _handles(candidates: list[Candidate], place: str) -> dict[Candidate, str]:
-    """How --take names each: by its own name if no other has it, or else by its place."""
-    uses = Counter(c.record.name for c in candidates)
-    return {
-        c: c.record.name
-        if c.record.name and uses[c.record.name] == 1
-        else c.record.place.removeprefix(place).lstrip(",/ ") or _EVERYTHING
-        for c in candidates
-    }
+def _all_there_is(doubted: list[Candidate], others: bool) -> list[Candidate]:
+    """With nothing better, return the matrices of one kind that make up the whole source."""
+    kinds = Counter(kind for c in doubted for kind in c.kinds)
+    alike = len(doubted) in kinds.values()
+    alike |= all(c.doubts[0].weight == Weight.UNPROVEN and c.A is not None for c in doubted)
+    if alike and len({c.series for c in doubted}) == 1 and not others:
+        disowned = {c for c in doubted if c.kinds >= {"named_as_a_byproduct", "extreme_growth"}}
+        return [c for c in doubted if c.doubts[0].weight < Weight.NO_MATRIX and c not in disowned]
+    return [c for c in doubted if c.kinds == {"extreme_growth"} and not np.all(c.A)]
 
 
-def _taken(handles: dict[Candidate, str], options: Options) -> set[Candidate]:
-    """A list's name takes in all its members."""
-    taken: set[Candidate] = set()
-    for wanted in options.take:
-        start = f"{wanted} ".casefold()
-        found = {c for c, handle in handles.items() if f"{handle} ".casefold().startswith(start)}
-        if not found:
-            choose("name for --take", wanted, [_EVERYTHING, *handles.values()])
-        taken |= found or handles.keys()
-    return taken
+def _take(members: list[Candidate], handles: Handles) -> str:
+    handle = " ".join(shared_start([handles.of(c.record).split(" ") for c in members]))
+    return f"--take {shell_word(handle or EVERYTHING)}"
 
 
-def _report(left: list[Candidate], handles: dict[Candidate, str], findings: Findings) -> None:
+def _alike(candidates: list[Candidate]) -> list[tuple[str, list[Candidate]]]:
+    """Return the place and the members of each line of the report."""
     groups = defaultdict(list)
-    for candidate in left:
-        groups[candidate.series, candidate.doubts[0].kind].append(candidate)
-    for group in groups.values():
-        for members in [[c] for c in group] if len(group) <= _LISTED_SINGLY else [group]:
-            first, more = members[0], len(members) - 1
-            handle = " ".join(shared_start([handles[c].split(" ") for c in members]))
-            place = first.record.place + (f" and {more:,} more like it" if more else "")
-            option = f"--take {shell_word(handle or _EVERYTHING)}"
-            findings.left_out.append(LeftOut(place, first.doubts[0].reason, option, numbers=True))
+    for c in candidates:
+        groups[c.series, c.doubts[0].kind, any(d.unsound for d in c.doubts)].append(c)
+    lines = []
+    for first, *rest in groups.values():
+        if len(rest) < _LISTED_SINGLY:
+            lines += [(c.record.place, [c]) for c in (first, *rest)]
+        else:
+            lines.append((f"{first.record.place} and {len(rest):,} more like it", [first, *rest]))
+    return lines
 
 
-def _tell_of_doubts(excused: dict[Candidate, str | None], findings: Findings) -> None:
-    groups = defaultdict(list)
-    for candidate, why in excused.items():
-        if why:
-            groups[why, candidate.doubts[0].reason].append(candidate.record.place)
-    for (why, reason), places in groups.items():
-        more = f", like {len(places) - 1:,} more," if len(places) > 1 else ""
-        findings.note(f"{places[0]}{more} may be no model: {reason}. It was read because {why}.")
-
-
-def judge(records: list[Record], place: str, options: Options, findings: Findings) -> list[Record]:
-    """The records that are models, or that should be and have a fault."""
+def judge(
+    records: list[Record], handles: Handles, options: Options, findings: Findings
+) -> list[Record]:
+    """Return the records that are models, or that should be and have a fault."""
     candidates = [Candidate(record, record.clues) for record in records if record.clues]
-    _gather_evidence(candidates)
-    excused = _excused(candidates, findings)
-    left = [c for c in candidates if c.doubts and c not in excused]
-    handles = _handles(candidates, place) if left or options.take else {}
-    taken = _taken(handles, options)
-    excused |= {c: "you asked for it" for c in left if c in taken}
-    left = [c for c in left if c not in taken]
-    _report(left, handles, findings)
-    _tell_of_doubts(excused, findings)
+    _gather_doubts(candidates)
+    taken = handles.named(options.take, "--take")
+    asked = [c for c in candidates if c.clues.pointed or id(c.record) in taken]
+    believed = _with_evidence(candidates)
+    better = any(c.A is not None for c in believed) or len(candidates) < len(records)
+    doubted = [c for c in candidates if c not in believed]
+    others = any(o.numbers for o in findings.left_out) or any(c.doubts for c in believed)
+    stored = [] if better or asked else _all_there_is(doubted, others)
+    for place, members in _alike([c for c in asked if c not in believed]):
+        findings.note(f"{place} was read as you asked, though {members[0].doubts[0].reason}.")
+    for record in (record for record in records if id(record) in taken):
+        record.metadata.pop(DOUBT, None)  # from an export
+    for place, members in _alike(stored):
+        remedy = f"If it is one, confirm it with {_take(members, handles)}"
+        findings.note(f"{place} may be no model: {members[0].doubts[0].reason}. {remedy}")
+        for c in members:
+            c.record.metadata = c.record.metadata | {DOUBT: f"{c.doubts[0].reason}. {remedy}"}
+    kept = {*believed, *asked, *stored}
+    left = [c for c in candidates if c not in kept]
+    for place, members in _alike(left):
+        first = members[0]
+        poor = first.A is None or first.record.lacks_births or any(d.unsound for d in first.doubts)
+        option = None if poor else _take(members, handles)
+        findings.left_out.append(LeftOut(place, first.doubts[0].reason, option, numbers=True))
     dropped = {id(candidate.record) for candidate in left}
-    kept = [record for record in records if id(record) not in dropped]
-    for notes in dict.fromkeys(tuple(record.clues.notes) for record in kept if record.clues):
-        for note in notes:
-            findings.note(note)
-    return kept
+    return [record for record in records if id(record) not in dropped]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mpmdb.ground.batch import MAX_SURVIVAL
+from mpmdb.core.batch import MAX_SURVIVAL
 from mpmdb.read.judge import numbers
 from mpmdb.read.judge.registry import Candidate, Weight, comparison, sign
 from mpmdb.read.values.names import part_named, plain, words_of
@@ -34,7 +34,7 @@ _BYPRODUCTS = (
     ),
     _Byproduct(
         r"(st|std|standard) ?(dev|err)\w*|std|sds|sdmats?|variances?|varmats?|sigma|[lu]c[il]"
-        r"|confidence (limit|interval)s?",
+        r"|spreads?|confidence (limit|interval)s?",
         "a spread, such as standard deviations",
     ),
     _Byproduct(
@@ -83,6 +83,14 @@ def named_as_a_model(candidate: Candidate) -> bool:
     return bool(_MODEL.search(" ".join(words_of(candidate.clues.label))))
 
 
+def labelled_as_a_model(candidate: Candidate) -> bool:
+    """Its rows and its columns name the same stages."""
+    clues, rows = candidate.clues, _keys(candidate.clues.row_labels)
+    if clues.footing:
+        return clues.footing.labelled
+    return bool(rows) and rows == _keys(clues.column_labels)
+
+
 @sign(Weight.OTHER)
 def named_as_a_byproduct(candidate: Candidate) -> str | None:
     words = " ".join(words_of(candidate.clues.label))
@@ -107,7 +115,7 @@ def named_as_a_spread(candidates: list[Candidate]) -> dict[Candidate, str]:
     }
 
 
-@sign(Weight.OTHER)
+@sign(Weight.OTHER, unsound=True)
 def part_without_the_rest(candidate: Candidate) -> str | None:
     if candidate.clues.stated or not candidate.record.name or candidate.record.name.isdecimal():
         return None
@@ -144,7 +152,7 @@ def _are_related(rows: list[str], columns: list[str]) -> bool:
     return 2 * sum(alike) > len(rows)
 
 
-@sign(Weight.NO_MATRIX)
+@sign(Weight.NO_MATRIX, unsound=True)
 def labelled_as_a_table(candidate: Candidate) -> str | None:
     """The rows and columns of a model are stages. Those of a table are cases and variables."""
     clues = candidate.clues
@@ -171,7 +179,7 @@ def labelled_as_a_table(candidate: Candidate) -> str | None:
     return None
 
 
-@sign(Weight.NO_MATRIX)
+@sign(Weight.NO_MATRIX, unsound=True)
 def numbers_among_the_labels(candidate: Candidate) -> str | None:
     """Entries such as 0.3 (0.1) are not numbers, and so can pass for a corner's labels."""
     clues = candidate.clues

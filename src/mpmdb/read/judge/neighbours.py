@@ -74,12 +74,12 @@ def _results(A: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
         yield "the transpose of", A.T
 
 
-@comparison(Weight.OTHER)
+@comparison(Weight.OTHER, unsound=True)
 def worked_out_from_a_neighbour(candidates: list[Candidate]) -> dict[Candidate, str]:
     found: dict[Candidate, str] = {}
     for peers in _peers(candidates):
         for model, A in zip(peers.members, peers.A, strict=True):
-            if model.doubts:
+            if model.kinds - {"extreme_growth"}:
                 continue
             for relation, result in _results(A):
                 # Figures that are all small would match anything at two decimals.
@@ -93,7 +93,7 @@ def worked_out_from_a_neighbour(candidates: list[Candidate]) -> dict[Candidate, 
     return {candidate: why for candidate, why in found.items() if not candidate.clues.stated}
 
 
-@comparison(Weight.OTHER)
+@comparison(Weight.OTHER, unsound=True)
 def part_of_a_neighbour(candidates: list[Candidate]) -> dict[Candidate, str]:
     """Survival or births alone. In a list that may be a barren year, unless the rest is there."""
     found: dict[Candidate, str] = {}
@@ -131,7 +131,8 @@ def bounds_of_a_neighbour(candidates: list[Candidate]) -> dict[Candidate, str]:
 
 @comparison(Weight.OTHER)
 def copy_of_a_neighbour(candidates: list[Candidate]) -> dict[Candidate, str]:
-    """A second name for a matrix. Members of lists, and y1 beside y2, may be equal and count."""
+    """A second name for a matrix, or a second list of the same ones. Members of one list, and y1
+    beside y2, may be equal and count."""
 
     def unnumbered(candidate: Candidate) -> str:
         return re.sub(r"\d+", "0", candidate.called)
@@ -140,26 +141,40 @@ def copy_of_a_neighbour(candidates: list[Candidate]) -> dict[Candidate, str]:
         misnamed = part_named(candidate.called) in ("U", "F")
         return bool(candidate.doubts), candidate.clues.loose, not candidate.clues.stated, misnamed
 
-    found: dict[Candidate, str] = {}
-    originals: dict[bytes, Candidate] = {}
-    if any(candidate.clues.loose for candidate in candidates):
-        for candidate in sorted(candidates, key=likeliest_first):
-            if candidate.A is not None:
-                first = originals.setdefault(candidate.A.round(12).tobytes(), candidate)
-                if candidate.clues.loose and unnumbered(first) != unnumbered(candidate):
-                    found[candidate] = f"it is a copy of {first.called}"
-    return found
+    if len({c.series for c in candidates}) < 2 and not any(c.clues.loose for c in candidates):
+        return {}
+    firsts: dict[bytes, Candidate] = {}
+    original = {
+        c: firsts.setdefault(c.A.round(12).tobytes(), c)
+        for c in sorted(candidates, key=likeliest_first)
+        if c.A is not None
+    }
+    novel = {c.series for c, first in original.items() if first.series == c.series}
+    return {
+        c: f"it is a copy of {first.called}"
+        for c, first in original.items()
+        if (unnumbered(first) != unnumbered(c) if c.clues.loose else c.series not in novel)
+        and not _said_to_differ(c, first)
+    }
+
+
+def _said_to_differ(one: Candidate, other: Candidate) -> bool:
+    """Equal numbers are no copy if they are given other sites or species, or in a list, stages."""
+    theirs, stages = other.record.metadata, (one.record.stage_names, other.record.stage_names)
+    if not one.clues.loose and all(stages) and stages[0] != stages[1]:
+        return True
+    return any(str(theirs.get(key, own)) != str(own) for key, own in one.record.metadata.items())
 
 
 @comparison(Weight.OTHER)
-def unfinished_beside_models(candidates: list[Candidate]) -> dict[Candidate, str]:
-    """Field data with no offspring, kept with the matrices that its owner completed."""
+def field_data_beside_models(candidates: list[Candidate]) -> dict[Candidate, str]:
+    """A census, or fates with no offspring, kept with the matrices that its owner completed."""
     if all(c.clues.from_rates or c.doubts or c.A is None for c in candidates):
         return {}
     return {
-        c: "it gives survival alone, and whole models lie beside it"
+        c: "it is field data, and finished models lie beside it"
         for c in candidates
-        if c.clues.from_rates and "F" in c.record.parts and np.isnan(c.record.parts["F"][0]).all()
+        if c.clues.from_census or (c.clues.from_rates and c.record.lacks_births)
     }
 
 

@@ -1,4 +1,4 @@
-"""How a kind of evidence is declared: one decorated function, which gives its weight and reason."""
+"""How a doubt is declared: one decorated function, which gives its weight and its reason."""
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
@@ -7,12 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from mpmdb.ground import limits
-from mpmdb.read.found import Clues, Record
+from mpmdb.core import limits
+from mpmdb.read.findings import Clues, Record
 
 
 class Weight(IntEnum):
-    ODD = 1  # a model seldom looks like this, but one may
+    UNPROVEN = 1  # its numbers make no plausible life cycle, so it needs other evidence
     OTHER = 2  # it is a matrix of another kind
     NO_MATRIX = 3  # it is square by chance, or part of something else
 
@@ -22,6 +22,7 @@ class Doubt:
     kind: str
     weight: Weight
     reason: str  # a clause, such as "it is a copy of A"
+    unsound: bool = False  # read as it stands, it would make a poor model
 
 
 @dataclass(eq=False)
@@ -49,6 +50,10 @@ class Candidate:
         return id(self) if self.clues.series is None else self.clues.series
 
     @property
+    def kinds(self) -> set[str]:
+        return {doubt.kind for doubt in self.doubts}
+
+    @property
     def called(self) -> str:
         return self.record.name or self.record.place.partition(", ")[2] or self.record.place
 
@@ -62,39 +67,39 @@ OfAll = Callable[[list[Candidate]], dict[Candidate, str]]
 class Pattern:
     test: OfNumbers
     doubt: Doubt
-    sure_from: int  # with fewer stages than this a model may show it by chance, and is just odd
+    sure_from: int  # with fewer stages than this a model may show it by chance, and is unproven
 
 
 PATTERNS: list[Pattern] = []
-SIGNS: list[tuple[Weight, OfOne]] = []
-COMPARISONS: list[tuple[Weight, OfAll]] = []
+SIGNS: list[tuple[Weight, bool, OfOne]] = []
+COMPARISONS: list[tuple[Weight, bool, OfAll]] = []
 
 
 def pattern(weight: Weight, reason: str, sure_from: int = 1) -> Callable[[OfNumbers], OfNumbers]:
     """Declare evidence in the numbers. The function says which matrices of a stack show it."""
 
     def register(test: OfNumbers) -> OfNumbers:
-        PATTERNS.append(Pattern(test, Doubt(test.__name__, weight, reason), sure_from))
+        PATTERNS.append(Pattern(test, Doubt(test.__name__, weight, reason, True), sure_from))
         return test
 
     return register
 
 
-def sign(weight: Weight) -> Callable[[OfOne], OfOne]:
+def sign(weight: Weight, unsound: bool = False) -> Callable[[OfOne], OfOne]:
     """Declare evidence in a candidate's name or setting. The function gives a reason, or None."""
 
     def register(function: OfOne) -> OfOne:
-        SIGNS.append((weight, function))
+        SIGNS.append((weight, unsound, function))
         return function
 
     return register
 
 
-def comparison(weight: Weight) -> Callable[[OfAll], OfAll]:
+def comparison(weight: Weight, unsound: bool = False) -> Callable[[OfAll], OfAll]:
     """Declare evidence in what lies beside. The function gives a reason for each one it doubts."""
 
     def register(function: OfAll) -> OfAll:
-        COMPARISONS.append((weight, function))
+        COMPARISONS.append((weight, unsound, function))
         return function
 
     return register

@@ -2,7 +2,7 @@
 
 from itertools import permutations
 
-from mpmdb.read.found import Fault, Reading, Record
+from mpmdb.read.findings import Fault, Reading, Record
 
 
 def _are_rivals(one: Reading, other: Reading) -> bool:

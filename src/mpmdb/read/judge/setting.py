@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from mpmdb.ground.batch import MAX_SURVIVAL
+from mpmdb.core.batch import MAX_SURVIVAL
 from mpmdb.read.judge import numbers
 from mpmdb.read.judge.names import named_as_a_model
 from mpmdb.read.judge.registry import Candidate, Weight, comparison, sign
@@ -18,13 +18,13 @@ def inside_a_fit(candidate: Candidate) -> str | None:
     return "it is part of a fitted model or a like result" if candidate.clues.in_fit else None
 
 
-@sign(Weight.NO_MATRIX)
+@sign(Weight.NO_MATRIX, unsound=True)
 def changed_by_its_script(candidate: Candidate) -> str | None:
     line = candidate.clues.changed_at
-    return f"line {line} changes it after it is typed, and scripts are never run" if line else None
+    return f"line {line} leaves its value uncertain, and scripts are never run" if line else None
 
 
-@sign(Weight.NO_MATRIX)
+@sign(Weight.NO_MATRIX, unsound=True)
 def fragment(candidate: Candidate) -> str | None:
     footing = candidate.clues.footing
     if footing is None or footing.labelled:
@@ -77,40 +77,29 @@ def unlike_the_models_of_its_sheet(candidates: list[Candidate]) -> dict[Candidat
 def tally(candidate: Candidate) -> str | None:
     footing = candidate.clues.footing
     if footing and footing.tallied and (A := candidate.A) is not None and numbers.counts(A[None]):
-        return "it counts individuals by their fates, with deaths or totals in its margin"
+        return "it counts individuals by their fates. Give those as columns stage, fate and n"
     return None
 
 
-@sign(Weight.NO_MATRIX)
-def line_of_years(candidate: Candidate) -> str | None:
+@sign(Weight.NO_MATRIX, unsound=True)
+def line_of_times(candidate: Candidate) -> str | None:
+    """A table has years along one edge, or the steps 0, 1, 2 beside numbers of individuals."""
     if candidate.clues.footing is None or (A := candidate.A) is None or len(A) < 2:
         return None
     for axis, line in ("column", A[:, 0]), ("row", A[0]):
-        if are_years(line).all():
-            return f"its first {axis} holds years"
+        steps = len(A) > 2 and line[0] in (0, 1) and (np.diff(line) == 1).all()
+        if are_years(line).all() or (steps and numbers.gains_onward(A[None])):
+            return f"its first {axis} holds years or steps"
     return None
 
 
-@sign(Weight.NO_MATRIX)
-def line_of_steps(candidate: Candidate) -> str | None:
-    """A projection has the times 0, 1, 2 along one edge, and numbers of individuals."""
-    if candidate.clues.footing is None or (A := candidate.A) is None or len(A) < 3:
+@sign(Weight.UNPROVEN, unsound=True)
+def unreadable(candidate: Candidate) -> str | None:
+    """Text in a workspace, or a table that is nearly square, has no numbers to speak for it."""
+    fault, clues = candidate.record.fault, candidate.clues
+    if fault is None or clues.stated:
         return None
-    for axis, line in ("column", A[:, 0]), ("row", A[0]):
-        if line[0] in (0, 1) and (np.diff(line) == 1).all() and numbers.gains_onward(A[None]):
-            return f"its first {axis} counts steps or stages"
-    return None
-
-
-@sign(Weight.OTHER)
-def scratch_variable(candidate: Candidate) -> str | None:
-    """What a session leaves about: zeros to fill in, an identity matrix, a 1 × 1 product."""
-    if candidate.clues.footing and candidate.A is not None and len(candidate.A) == 1:
-        return "it is a single number"
-    if not candidate.clues.loose or candidate.clues.stated:
-        return None
-    if candidate.record.fault and candidate.record.fault.reason == "not_a_number":
-        return "it holds text"
-    if (A := candidate.A) is not None and numbers.is_diagonal(A[None]):
-        return "it has nothing off its diagonal" if np.any(A) else "it is empty"
-    return None
+    in_company = clues.footing and clues.series == clues.footing.sheet
+    if in_company and fault.reason == "not_square":
+        return "it is no square grid"
+    return "it holds text" if clues.loose and fault.reason == "not_a_number" else None

@@ -7,14 +7,14 @@ from dataclasses import replace
 from functools import cache
 from importlib import import_module
 
-from mpmdb.ground.options import Options
+from mpmdb.core.options import Options
 from mpmdb.read.decode.sheet import Sheet
 from mpmdb.read.decode.spreadsheet import cell_range
-from mpmdb.read.found import Clues, Findings, NoMatrixError, Reading, Record
+from mpmdb.read.findings import Clues, Findings, NoMatrixError, Reading, Record
 from mpmdb.read.layouts.registry import LAYOUTS, Layout
 from mpmdb.read.values.numbers import is_number
 
-_MODULES = "grids rows cell_columns part_columns long life_table stage_table fates ramas"
+_MODULES = "grids rows cell_columns part_columns long life_table stage_table fates census ramas"
 _FEW_NUMBERS = 8  # no more than the years and page numbers of a sheet of notes
 
 
@@ -82,13 +82,26 @@ def read_sheet(sheet: Sheet, options: Options, findings: Findings) -> list[Recor
     layouts = [layout for layout in _layouts() if options.layout in ("auto", layout.name)]
     if options.columns and options.layout == "auto":
         layouts = [layout for layout in layouts if not layout.by_shape]
-    told, readings = Findings(), []
+    told, readings, refusals = Findings(), [], []
     for layout in layouts:
-        readings += [] if layout.by_shape else _propose(layout, sheet, options, told)
+        try:
+            readings += [] if layout.by_shape else _propose(layout, sheet, options, told)
+        except NoMatrixError as refusal:  # it knows the table, and cannot read it as it stands
+            refusals.append(refusal)
+    if refusals and not readings:
+        told.leave(sheet.place, refusals[0].reason, numbers=True)
+    sound = [r for r in readings if r.explained and not all(each.fault for each in r.records)]
+    # A reading that explains nothing was a guess, which a sound one of the same rows disproves.
+    readings = [
+        r for r in readings if r.explained or not any(r.rows.start in s.rows for s in sound)
+    ]
     readings = choose_readings(readings, sheet.place)
     for layout in layouts:
         if layout.by_shape:
             readings += _propose(layout, _without(sheet, readings), options, told)
+    faults = (r.layout == "grid" and record.fault for r in readings for record in r.records)
+    if refusals and all(faults):
+        raise refusals[0]
     if not readings:
         raise _nothing_in(sheet, layouts, options)
     findings.left_out += told.left_out

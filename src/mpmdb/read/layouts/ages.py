@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpmdb.read.decode.sheet import Table, label
-from mpmdb.read.found import Fault
+from mpmdb.read.findings import Fault
 from mpmdb.read.values.numbers import is_missing, is_number, to_number
 
 _AGE = re.compile(

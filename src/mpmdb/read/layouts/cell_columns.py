@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpmdb.ground import limits
-from mpmdb.ground.options import Options
+from mpmdb.core import limits
+from mpmdb.core.options import Options
 from mpmdb.read.decode.sheet import Sheet, Table, is_blank, label
-from mpmdb.read.found import Clues, Findings, Reading, Record
+from mpmdb.read.findings import Clues, Findings, Reading, Record
 from mpmdb.read.layouts import headers
 from mpmdb.read.layouts.registry import layout
 from mpmdb.read.values.names import part_named

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from mpmdb.ground.options import Options
+from mpmdb.core.options import Options
 from mpmdb.read.decode.formats import load
-from mpmdb.read.found import Findings, NoMatrixError, Record
+from mpmdb.read.findings import Findings, NoMatrixError, Record
 from mpmdb.read.layouts import read_sheet
 from mpmdb.read.layouts.nested import read_nested
 from mpmdb.read.layouts.parts import join_parts
@@ -21,11 +21,14 @@ def read_bytes(data: bytes, place: str, options: Options, findings: Findings) ->
         try:
             records += within(read_sheet(sheet, options, findings), sheet.name or "", place)
         except NoMatrixError as error:
-            empty.leave(sheet.place, numbers=error.numbers)
+            empty.leave(sheet.place, error.reason, numbers=error.numbers)
     if not records:
+        explained = [sheet for sheet in empty.left_out if sheet.reason]
         raise NoMatrixError(
-            f"{place} holds no matrix in any sheet. Give --sheet NAME to see what mpmdb looks for.",
+            f"{place} holds no matrix in any sheet. Give --sheet NAME to see what mpmdb looks for."
+            + "".join(f"\n  {sheet}" for sheet in explained),
             any(sheet.numbers for sheet in empty.left_out),
+            explained[0].reason if explained else None,
         )
     findings.left_out += empty.left_out
     return join_parts(records)

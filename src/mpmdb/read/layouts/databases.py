@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from mpmdb.ground.batch import to_json
-from mpmdb.ground.errors import MpmdbError
-from mpmdb.ground.releases import provenance
+from mpmdb.core.batch import to_json
+from mpmdb.core.errors import MpmdbError
+from mpmdb.core.releases import provenance
 from mpmdb.read.decode.nodes import Frame, Grid, Group, Unread
 from mpmdb.read.decode.sheet import label
-from mpmdb.read.found import Fault, Findings, Record
+from mpmdb.read.findings import Fault, Findings, Record
 from mpmdb.read.records.metadata import column_named
 from mpmdb.read.values import names
 from mpmdb.read.values.numbers import is_missing, to_matrix

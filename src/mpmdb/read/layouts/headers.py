@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from itertools import islice, zip_longest
 from typing import Any
 
-from mpmdb.ground.options import Options
+from mpmdb.core.options import NO_COLUMN, Options
 from mpmdb.read.decode.sheet import Sheet, Table, is_blank, label
-from mpmdb.read.found import Fault, Reading, Record
+from mpmdb.read.findings import Fault, Reading, Record
 from mpmdb.read.records.metadata import column_key
 from mpmdb.read.values.names import as_typed, plain
 
@@ -31,6 +31,12 @@ _KINDS = frozenset(
 _GROUPING = (
     "matrix_population matrix_start_year matrix_treatment species species_accepted species_author "
     "original_id matrix_name period season habitat scenario spp"
+)
+_YEAR = re.compile(r"(18|19|20)\d\d")
+_PLOT = re.compile(r"(sub)?(plot|quad|quadrat|transect|block|stand)(id|no|nr|num|number|name)?")
+_INDIVIDUAL = re.compile(
+    r"(unique|uniq)?(id|tag|ring|band|ind|indiv|individ|individual|plant|animal|tree|genet|ramet|colony)"
+    r"(id|tag|no|nr|num|number|code|name)?"
 )
 
 
@@ -60,7 +66,7 @@ def turned(sheet: Sheet) -> Sheet | None:
     return _Turned(sheet.place, rows, given_decimal=sheet.given_decimal, upright=sheet)
 
 
-def _spellings(heading: str) -> list[str]:
+def spellings(heading: str) -> list[str]:
     """A heading whole, and then without its gloss: "survival (annual)" is also "survival"."""
     return [plain(heading), plain(_GLOSS.sub("", heading))]
 
@@ -69,7 +75,7 @@ def _column(headings: list[str], names: list[str]) -> int | None:
     for name in names:
         if name in headings:
             return headings.index(name)
-        for spelled in zip(*map(_spellings, headings), strict=True):
+        for spelled in zip(*map(spellings, headings), strict=True):
             if plain(name) in spelled:
                 return spelled.index(plain(name))
     return None
@@ -80,11 +86,15 @@ def words_in(row: list[Any]) -> list[str]:
     return [cell for cell in row if isinstance(cell, str) and _WORDED.match(cell)]
 
 
-def header_rows(sheet: Sheet) -> Iterator[int]:
-    """The rows in which a header is looked for: the first, and those near it with words."""
+def header_rows(sheet: Sheet, by_years: bool = False) -> Iterator[int]:
+    """The rows in which a header is looked for: the first, and those near it with words.
+
+    With `by_years`, two years will do as well as two words.
+    """
     filled = (r for r, row in enumerate(sheet.rows) if not all(map(is_blank, row)))
     for i, r in enumerate(islice(filled, 1 if sheet.frame else SEARCHED_ROWS)):
-        if i == 0 or len(words_in(sheet.rows[r])) > 1:
+        years = by_years and sum(bool(_YEAR.fullmatch(label(c))) for c in sheet.rows[r]) > 1
+        if i == 0 or years or len(words_in(sheet.rows[r])) > 1:
             yield r
 
 
@@ -99,16 +109,19 @@ def find_table(
     `headings` gives each role's usual headings, separated by spaces.
     """
     names = {role: usual.split() for role, usual in headings.items()}
-    names |= {role: [heading] for role, heading in options.columns.items() if role in names}
+    absent = {role for role in ("count", "id") if options.columns.get(role) == NO_COLUMN}
+    told = {role: heading for role, heading in options.columns.items() if role not in absent}
+    names |= {role: [heading] for role, heading in told.items() if role in names}
+    names |= {role: [] for role in absent}
     for r in header_rows(sheet):
         texts = (cell for cell in sheet.rows[r] if isinstance(cell, str) or options.columns)
-        present = {spelling for cell in texts for spelling in _spellings(label(cell))}
+        present = {spelling for cell in texts for spelling in spellings(label(cell))}
         roles = {role for role in names if present & {plain(name) for name in names[role]}}
-        if enough(roles) and roles >= options.columns.keys():
+        if enough(roles) and roles >= told.keys():
             table = Table(sheet, r)
             found = {role: _column(table.headings, names[role]) for role in names}
-            chosen = {found[role] for role in options.columns}
-            free = (role for role, c in found.items() if role in options.columns or c not in chosen)
+            chosen = {found[role] for role in told}
+            free = (role for role, c in found.items() if role in told or c not in chosen)
             columns = {role: c for role in free if (c := found[role]) is not None}
             if enough(set(columns)):
                 return Headed(table, columns)
@@ -122,6 +135,14 @@ def field_key(heading: str) -> str:
 def names_a_group(heading: str) -> bool:
     """Whether a column tells one population, period or treatment from another."""
     return field_key(heading) in _GROUPING.split()
+
+
+def names_a_plot(heading: str) -> bool:
+    return bool(_PLOT.fullmatch(plain(heading)))
+
+
+def names_an_individual(heading: str) -> bool:
+    return bool(_INDIVIDUAL.fullmatch(plain(heading)))
 
 
 def with_place_and_year(metadata: dict[str, Any]) -> dict[str, Any]:

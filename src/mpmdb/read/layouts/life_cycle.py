@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Mapping
 from functools import lru_cache
 
+import numpy as np
+
 from mpmdb.read.values.names import words_of
 
 # The words for stages, from the youngest. The first two ranks are those of newborns.
@@ -30,6 +32,10 @@ def rank_of(stage: str) -> tuple[int, ...]:
     return tuple(sorted(ranks, reverse=True))
 
 
+def is_newborn(stage: str) -> bool:
+    return bool(rank_of(stage)) and rank_of(stage)[0] < _NEWBORN_RANKS
+
+
 def numbered_order(stages: set[str]) -> list[str] | None:
     """The order of names that differ by a number alone, such as 1, 2, 3+ or S1, S2."""
     found = [
@@ -46,19 +52,17 @@ def order_by_flow(stages: list[str], moves: Mapping[tuple[str, str], int]) -> li
     leaving = Counter[str]()
     for (origin, _), count in moves.items():
         leaving[origin] += count
-    order, rest = [], list(stages)
-
-    def net_inflow(stage: str) -> float:
-        rates = (
-            moves.get((other, stage), 0) / (leaving[other] or 1)
-            - moves.get((stage, other), 0) / (leaving[stage] or 1)
-            for other in rest
-        )
-        return sum(max(rate, 0) for rate in rates)
-
-    while rest:
-        order.append(min(rest, key=net_inflow))
-        rest.remove(order[-1])
+    at, flow = {stage: i for i, stage in enumerate(stages)}, np.zeros((len(stages), len(stages)))
+    for (origin, end), count in moves.items():
+        if origin in at and end in at:
+            flow[at[end], at[origin]] = count / (leaving[origin] or 1)
+    net = np.maximum(flow - flow.T, 0)
+    order, inflow = [], net.sum(axis=1)
+    for _ in stages:
+        first = int(inflow.round(9).argmin())
+        order.append(stages[first])
+        inflow -= net[:, first]
+        inflow[first] = np.inf
     return order
 
 
@@ -69,7 +73,7 @@ def order_of(stages: list[str], moves: Mapping[tuple[str, str], int]) -> list[st
     by_flow = order_by_flow(stages, moves)
     if all(map(rank_of, stages)):
         return sorted(by_flow, key=rank_of)
-    newborn = [s for s in by_flow if rank_of(s) and rank_of(s)[0] < _NEWBORN_RANKS]
+    newborn = list(filter(is_newborn, by_flow))
     return sorted(newborn, key=rank_of) + [stage for stage in by_flow if stage not in newborn]
 
 

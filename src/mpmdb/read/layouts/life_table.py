@@ -4,12 +4,12 @@ import re
 
 import numpy as np
 
-from mpmdb.ground import limits
-from mpmdb.ground.batch import MAX_SURVIVAL
-from mpmdb.ground.files import shell_word
-from mpmdb.ground.options import Options
+from mpmdb.core import limits
+from mpmdb.core.batch import EULER_LOTKA, MAX_SURVIVAL
+from mpmdb.core.files import shell_word
+from mpmdb.core.options import Options
 from mpmdb.read.decode.sheet import Sheet, Table, label
-from mpmdb.read.found import Clues, Fault, Findings, Reading, Record
+from mpmdb.read.findings import Clues, Fault, Findings, Reading, Record
 from mpmdb.read.layouts import headers, rate_tables
 from mpmdb.read.layouts.ages import Schedule
 from mpmdb.read.layouts.rate_headings import SURVIVAL, Meaning, columns_of, fecundity_columns
@@ -131,6 +131,20 @@ def _name_stages(
     return assumed
 
 
+def _note_the_other_growth_rate(record: Record) -> None:
+    """Textbooks pair lx with births at age x, which gives the λ of a census after breeding."""
+    other = Record(record.place, {part: M.copy() for part, M in record.parts.items()})
+    if not np.isfinite(list(other.parts.values())).all() or other.parts["F"][0, 0] > 0:
+        return
+    rate_tables.fold_in_survival(other, "post")
+    given, growth = (
+        f"{abs(np.linalg.eigvals(each.parts['U'] + each.parts['F'])).max():.7g}"
+        for each in (record, other)
+    )
+    if growth != given:
+        record.metadata[EULER_LOTKA] = growth
+
+
 def _fill(
     record: Record, found: RateTable, schedule: Schedule, rows: list[int], options: Options
 ) -> Findings:
@@ -150,7 +164,7 @@ def _fill(
         Column(table.headings[c], found.meanings[c], rate_tables.rates(table, rows, c))
         for c in usable or schedule.survival
     ]
-    px = survival(columns, assumed)
+    px, from_birth = survival(columns, assumed)
     mx = rate_tables.fecundity(table, rows, schedule.fecundity, assumed)
     if "mx" not in options.columns:
         heading, term = (
@@ -166,6 +180,8 @@ def _fill(
     assumed.notes += _name_stages(record, found, schedule, rows)
     if options.census and schedule.age_at(rows[0]):
         raise rate_tables.no_newborn_row()
+    if from_birth and not options.census and schedule.age_at(rows[0]) == 0:
+        _note_the_other_growth_rate(record)
     rate_tables.fold_in_survival(record, options.census)
     return assumed
 

@@ -6,11 +6,11 @@ from itertools import groupby
 
 import numpy as np
 
-from mpmdb.ground import limits
-from mpmdb.ground.batch import PARTS
-from mpmdb.ground.options import Options
+from mpmdb.core import limits
+from mpmdb.core.batch import PARTS
+from mpmdb.core.options import Options
 from mpmdb.read.decode.sheet import Sheet, Table, label
-from mpmdb.read.found import Clues, Fault, Findings, Reading, Record
+from mpmdb.read.findings import Clues, Fault, Findings, Reading, Record
 from mpmdb.read.layouts import headers
 from mpmdb.read.layouts.life_cycle import numbered_order, stage_label
 from mpmdb.read.layouts.registry import layout

@@ -4,12 +4,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from mpmdb.ground.batch import describe_left_out
-from mpmdb.ground.options import Options
-from mpmdb.read.decode.nodes import Frame, Grid, Group, Unread
-from mpmdb.read.decode.sheet import Sheet
-from mpmdb.read.found import Clues, Findings, NoMatrixError, Record
+from mpmdb.core.batch import describe_left_out
+from mpmdb.core.options import Options
+from mpmdb.read.decode.nodes import Frame, Grid, Group, Unread, from_frame
+from mpmdb.read.decode.sheet import LabelledMatrix, Sheet
+from mpmdb.read.findings import Clues, Findings, NoMatrixError, Record
 from mpmdb.read.layouts import databases, read_sheet
 from mpmdb.read.layouts.databases import columns_of, fields_of
 from mpmdb.read.layouts.parts import could_be_parts, join_parts
@@ -85,8 +86,10 @@ class Walker:
         elif isinstance(node, Frame | Group):
             records = self.frame(node, at) if isinstance(node, Frame) else self.group(node, at)
             if not records and not (isinstance(node, Group) and node.workspace):
-                del self.findings.left_out[before:]
-                self.findings.leave(at.place, numbers=True)
+                explained = [other for other in self.findings.left_out[before:] if other.reason]
+                self.findings.left_out[before:] = explained
+                if not explained:
+                    self.findings.leave(at.place, numbers=True)
             return records
         else:
             self.findings.leave(at.place)
@@ -193,9 +196,11 @@ class Walker:
         sheet = Sheet(at.place, [list(columns), *rows], given_decimal=decimal, frame=True)
         try:
             records = read_sheet(sheet, self.options, self.findings)
-        except NoMatrixError:
+        except NoMatrixError as error:
             if not at.name:  # it is all there is, so say what was looked for
                 raise
+            if error.reason:
+                self.findings.leave(at.place, error.reason, numbers=True)
             return []
         inner = at if len(records) == 1 else replace(at, loose=False)
         for record in records if at.name else ():
@@ -207,9 +212,20 @@ class Walker:
 
 def _sheet_cell(cell: Any) -> Any:
     if isinstance(cell, Grid):
-        return cell.values
-    if isinstance(cell, Frame | Group):
-        return None
+        matrix = cell.values.view(LabelledMatrix)
+        matrix.stages = cell.column_names or cell.row_names
+        return matrix
+    if isinstance(cell, Frame):
+        columns = list(cell.columns.values())
+        if len(columns) > 1 and {len(column) for column in columns} == {len(columns)}:
+            square = np.array([list(map(databases.value_of, c)) for c in columns], dtype=object)
+            return _sheet_cell(Grid(square.T, None, list(cell.columns)))
+        cell = Group([(None, item) for column in columns for item in column])
+    if isinstance(cell, Group):  # a wrapping, as tidyr's nest() leaves
+        inside = [item for _, item in cell.items if isinstance(item, Grid | Frame | Group)]
+        return _sheet_cell(inside[0]) if len(inside) == 1 else None
+    if isinstance(cell, pd.DataFrame):
+        return _sheet_cell(from_frame(cell))
     return np.nan if cell is None else cell.strip() if isinstance(cell, str) else cell
 
 

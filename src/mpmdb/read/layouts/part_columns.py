@@ -5,9 +5,9 @@ from collections import defaultdict
 
 import numpy as np
 
-from mpmdb.ground.options import Options
+from mpmdb.core.options import Options
 from mpmdb.read.decode.sheet import Sheet, Table, label
-from mpmdb.read.found import Fault, Findings, Reading, Record
+from mpmdb.read.findings import Fault, Findings, Reading, Record
 from mpmdb.read.layouts import headers
 from mpmdb.read.layouts.life_cycle import stage_label
 from mpmdb.read.layouts.registry import layout

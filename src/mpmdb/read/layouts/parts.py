@@ -8,8 +8,8 @@ from itertools import islice
 
 import numpy as np
 
-from mpmdb.ground.batch import MAX_SURVIVAL, shared_start
-from mpmdb.read.found import Fault, Record
+from mpmdb.core.batch import MAX_SURVIVAL, shared_start
+from mpmdb.read.findings import Fault, Record
 from mpmdb.read.values.names import part_named, plain, words_of
 
 _FILLER = frozenset({"mat", "mats", "matrix", "list", "mx"})
@@ -105,6 +105,9 @@ def _model_among(family: list[_Member]) -> dict[str, Record]:
     if {part for part, _ in named} & {"U", "F"} == {"F"}:
         standing_in = (m for word in _SURVIVAL_NAMES for m in family if m.word == word)
         named += [("U", member) for member in islice(standing_in, 1)]
+    certain = [(part, m) for part, m in named if not (m.record.clues and m.record.clues.changed_at)]
+    if "A" in dict(certain):  # it stands, whatever a script goes on to make of its parts
+        named = certain
     members = {part: member.record for part, member in named}
     needed = 2 if any(member.attached for _, member in named) else 1
     if not (len(members) == len(named) > 1 and len(members.keys() & {"U", "F"}) >= needed):

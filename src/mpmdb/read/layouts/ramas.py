@@ -2,9 +2,9 @@
 
 import re
 
-from mpmdb.ground.options import Options
+from mpmdb.core.options import Options
 from mpmdb.read.decode.sheet import Sheet, label
-from mpmdb.read.found import Fault, Findings, Reading, Record
+from mpmdb.read.findings import Fault, Findings, Reading, Record
 from mpmdb.read.layouts.registry import layout
 from mpmdb.read.values.strings import parse_matrix
 

@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
-from mpmdb.ground.options import Options
+from mpmdb.core.options import Options
 from mpmdb.read.values.names import plain
 
 # The kinds of survival: from one age to the next, from birth, either, its complement, and counts.

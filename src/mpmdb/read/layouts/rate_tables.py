@@ -6,10 +6,10 @@ from itertools import zip_longest
 
 import numpy as np
 
-from mpmdb.ground.files import shell_word
-from mpmdb.ground.options import Options
+from mpmdb.core.files import shell_word
+from mpmdb.core.options import Options
 from mpmdb.read.decode.sheet import Sheet, Table, is_blank, label
-from mpmdb.read.found import Fault, Findings, Reading, Record
+from mpmdb.read.findings import Fault, Findings, Reading, Record
 from mpmdb.read.layouts.headers import SEARCHED_ROWS, reading_of, turned, words_in
 from mpmdb.read.layouts.rate_headings import Meaning, meanings
 from mpmdb.read.values.numbers import DASHES, is_number

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from mpmdb.ground.options import Options
+from mpmdb.core.options import Options
 from mpmdb.read.decode.sheet import Sheet
-from mpmdb.read.found import Findings, Reading
+from mpmdb.read.findings import Findings, Reading
 
 Propose = Callable[[Sheet, Options, Findings], list[Reading]]
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from mpmdb.ground.batch import PARTS
-from mpmdb.ground.errors import MpmdbError
-from mpmdb.ground.options import Options
-from mpmdb.read.decode.sheet import Sheet, Table, is_blank
-from mpmdb.read.found import Clues, Fault, Findings, Reading, Record
+from mpmdb.core.batch import PARTS
+from mpmdb.core.errors import MpmdbError
+from mpmdb.core.options import Options
+from mpmdb.read.decode.sheet import LabelledMatrix, Sheet, Table, is_blank
+from mpmdb.read.findings import Clues, Fault, Findings, Reading, Record
 from mpmdb.read.layouts import headers
 from mpmdb.read.layouts.registry import layout
 from mpmdb.read.values import names
@@ -145,7 +145,9 @@ def rows(sheet: Sheet, options: Options, findings: Findings) -> list[Reading]:
         except Fault as fault:
             record.fault, record.raw = fault, dict(zip(table.headings, cells, strict=True))
         stages = max((len(matrix) for matrix in record.parts.values()), default=0)
-        record.stage_names = None if name_at is None else _stage_list(cells[name_at], stages)
+        own = (cells[c].stages for c in parts.values() if isinstance(cells[c], LabelledMatrix))
+        listed = None if name_at is None else _stage_list(cells[name_at], stages)
+        record.stage_names = listed or next(filter(None, own), None)
         record.stage_types = None if type_at is None else _stage_list(cells[type_at], stages)
         if kinds and (kind := headers.kind_of(record.metadata)):
             record.clues = Clues(kind, sheet.place, stated=True)

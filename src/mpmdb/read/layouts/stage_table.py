@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpmdb.ground import limits
-from mpmdb.ground.batch import MAX_SURVIVAL
-from mpmdb.ground.options import Options
+from mpmdb.core import limits
+from mpmdb.core.batch import MAX_SURVIVAL
+from mpmdb.core.options import Options
 from mpmdb.read.decode.sheet import Sheet, Table, label
-from mpmdb.read.found import Clues, Fault, Findings, Reading, Record
+from mpmdb.read.findings import Clues, Fault, Findings, Reading, Record
 from mpmdb.read.layouts import headers, rate_tables
 from mpmdb.read.layouts.ages import is_result
 from mpmdb.read.layouts.rate_headings import Meaning, columns_of, fecundity_columns

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpmdb.ground.batch import MAX_SURVIVAL
-from mpmdb.ground.files import shell_word
-from mpmdb.read.found import Fault, Findings
+from mpmdb.core.batch import MAX_SURVIVAL
+from mpmdb.core.files import shell_word
+from mpmdb.read.findings import Fault, Findings
 from mpmdb.read.layouts.rate_headings import SURVIVAL, Meaning
 
 _RADICES = (100, 1000, 10_000, 100_000)
@@ -110,8 +110,11 @@ def _chosen(columns: list[Column]) -> _Schedule:
     return agreed[0]
 
 
-def survival(columns: list[Column], findings: Findings) -> np.ndarray:
-    """p(x). Where the table does not say that anyone outlives its last age, nobody does."""
+def survival(columns: list[Column], findings: Findings) -> tuple[np.ndarray, bool]:
+    """Return p(x), and whether the table gives survivors from birth.
+
+    Where it does not say that anyone outlives its last age, nobody does.
+    """
     filled = [column for column in columns if not np.isnan(column.values).all()] or columns
     chosen = _chosen(sorted(filled, key=lambda column: SURVIVAL.index(column.meaning.kind)))
     column = chosen.column
@@ -119,4 +122,5 @@ def survival(columns: list[Column], findings: Findings) -> np.ndarray:
         meant = "survivors from birth" if chosen.role == "lx" else "survival to the next age"
         meant = "the share that die before the next age" if column.meaning.kind == "qx" else meant
         findings.note(f"The column {column.heading!r} was read as {meant}.")
-    return np.append(chosen.px[:-1], np.nan_to_num(chosen.px[-1]))
+    from_birth = chosen.role == "lx" or any(each.meaning.kind == "lx" for each in filled)
+    return np.append(chosen.px[:-1], np.nan_to_num(chosen.px[-1])), from_birth

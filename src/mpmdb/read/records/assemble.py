@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mpmdb.ground import limits
-from mpmdb.ground.batch import (
+from mpmdb.core import limits
+from mpmdb.core.batch import (
     CONFIDENCES,
     MATCH_TOLERANCE,
     PARTS,
@@ -19,8 +19,8 @@ from mpmdb.ground.batch import (
     clonal_or_zero,
     to_json,
 )
-from mpmdb.ground.errors import counted
-from mpmdb.read.found import Fault, Findings, Record
+from mpmdb.core.errors import counted
+from mpmdb.read.findings import Fault, Findings, Record
 from mpmdb.read.records import metadata
 from mpmdb.read.values.names import plain
 from mpmdb.read.values.strings import too_large

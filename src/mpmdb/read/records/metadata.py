@@ -13,15 +13,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mpmdb.ground.batch import to_json
-from mpmdb.ground.schema.column import Column
-from mpmdb.ground.schema.dtypes import PANDAS_TYPES, TEXT
-from mpmdb.ground.schema.metadata import METADATA
+from mpmdb.core.batch import to_json
+from mpmdb.core.notes import detail
+from mpmdb.core.schema.column import Column
+from mpmdb.core.schema.dtypes import PANDAS_TYPES, TEXT
+from mpmdb.core.schema.metadata import METADATA
 from mpmdb.read.decode.sheet import label
-from mpmdb.read.found import Record
+from mpmdb.read.findings import Record
 from mpmdb.read.values.names import plain
 from mpmdb.read.values.numbers import AmbiguousNumberError, is_missing, to_number
 
+_STEP, _BRIEF = "projection_interval", 2  # columns that a short note names
 _BY_NAME = {plain(name): c for c in METADATA for name in (c.name, *c.aliases)}
 _STEPS_PER_YEAR = "annualperiodicity"
 _BY_NAME[_STEPS_PER_YEAR] = _BY_NAME["projectioninterval"]
@@ -178,6 +180,21 @@ def frame(columns: Mapping[str, Any], rows: Sequence[int] | np.ndarray) -> pd.Da
     )
 
 
+def _unparsed_note(unparsed: Mapping[str, list[Any]]) -> str:
+    """The step comes first, since every figure in years rests on it. Then the commonest."""
+    headings = sorted(unparsed, key=lambda h: (column_key(h) != _STEP, -len(unparsed[h])))
+    told = [
+        f"{len(unparsed[h]):,} of {h}, such as {str(mode(unparsed[h]))[:40]!r}" for h in headings
+    ]
+    start = (
+        "Metadata values that would not parse, or that another column contradicts, went to `extra`"
+    )
+    rest = f"; and some in {len(told) - _BRIEF} more columns" * (len(told) > _BRIEF + 1)
+    return detail(
+        f"{start}: {'; '.join(told)}.", rest and f"{start}: {'; '.join(told[:_BRIEF])}{rest}."
+    )
+
+
 def normalise(records: Sequence[Record], notes: list[str] | None = None) -> dict[str, list[Any]]:
     """The typed columns that the records have values for, and `extra`.
 
@@ -221,14 +238,7 @@ def normalise(records: Sequence[Record], notes: list[str] | None = None) -> dict
                 extra[i][heading] = as_text(values[i])
                 unparsed[heading].append(extra[i][heading])
     if unparsed and notes is not None:
-        told = (
-            f"{len(texts):,} of {h}, such as {str(mode(texts))[:40]!r}"
-            for h, texts in unparsed.items()
-        )
-        notes.append(
-            "Metadata values that would not parse, or that another column contradicts, went to "
-            f"`extra`: {'; '.join(told)}."
-        )
+        notes.append(_unparsed_note(unparsed))
 
     def fill(name: str, fallback: list[Any]) -> None:
         own = typed.get(name, fallback)

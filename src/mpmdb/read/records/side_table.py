@@ -2,30 +2,41 @@
 
 import re
 from collections.abc import Callable
+from typing import Any
 
-from mpmdb.ground.errors import MpmdbError, counted
-from mpmdb.ground.options import Options
+from mpmdb.core.errors import MpmdbError, counted
+from mpmdb.core.options import Options
 from mpmdb.read.decode.formats import load
 from mpmdb.read.decode.nodes import Frame
 from mpmdb.read.decode.sheet import Sheet, Table, is_blank, label
-from mpmdb.read.found import Findings, Record
+from mpmdb.read.findings import Findings, Record
 from mpmdb.read.records.metadata import overlay
 from mpmdb.read.values.names import plain
 
 _NAMING = ("file", "filename", "sheet", "matrix", "matrixname", "model", "name", "id", "matrixid")
 
 
+def sheet_of(columns: dict[str, list[Any]], place: str, name: str | None = None) -> Sheet:
+    rows = [list(row) for row in zip(*columns.values(), strict=False)]
+    return Sheet(place, [list(columns), *rows], name, frame=True)
+
+
+def below_header(sheet: Sheet) -> Table | None:
+    """Return a sheet's table, without any titles above it; None if it has under two rows."""
+    if len(filled := sheet.filled_rows()[:20]) < 2:
+        return None
+    widths = {r: sum(not is_blank(cell) for cell in sheet.rows[r]) for r in filled}
+    return Table(sheet, next(r for r in filled if 2 * widths[r] > max(widths.values())))
+
+
 def read_table(data: bytes, place: str, options: Options, findings: Findings) -> Table:
     """The first table of a file in any format, from its header down."""
     sheets, node = load(data, place, Options(encoding=options.encoding), findings)
     if isinstance(node, Frame):
-        rows = [list(row) for row in zip(*node.columns.values(), strict=False)]
-        sheets = [Sheet(place, [list(node.columns), *rows], frame=True)]
-    filled = sheets[0].filled_rows()[:20] if sheets else []
-    if len(filled) < 2:
+        sheets = [sheet_of(node.columns, place)]
+    if not sheets or (table := below_header(sheets[0])) is None:
         raise MpmdbError(f"{place} is no table of metadata. Give it a header and a row per matrix.")
-    widths = {r: sum(not is_blank(cell) for cell in sheets[0].rows[r]) for r in filled}
-    return Table(sheets[0], next(r for r in filled if 2 * widths[r] > max(widths.values())))
+    return table
 
 
 def _as_name(text: object) -> str:

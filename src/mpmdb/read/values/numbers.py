@@ -7,8 +7,8 @@ from numbers import Real
 
 import numpy as np
 
-from mpmdb.ground.errors import MpmdbError
-from mpmdb.read.found import Fault
+from mpmdb.core.errors import MpmdbError
+from mpmdb.read.findings import Fault
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "?", "."})
 DASHES = frozenset({"-", "--", "–", "—", "−"})

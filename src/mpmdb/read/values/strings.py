@@ -5,8 +5,8 @@ import re
 
 import numpy as np
 
-from mpmdb.ground import limits
-from mpmdb.read.found import Fault
+from mpmdb.core import limits
+from mpmdb.read.findings import Fault
 from mpmdb.read.values.numbers import decimal_mark, to_matrix
 
 _START = re.compile(r"\[[\s\[]*(?:[-+.,\d]|na\b|nan\b|inf\b|null\b)", re.I)

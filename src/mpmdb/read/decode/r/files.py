@@ -10,7 +10,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from mpmdb.ground import limits
+from mpmdb.core import limits
 from mpmdb.read.decode.r.objects import RAsciiError, RFormatError, RLimitError, RObject
 from mpmdb.read.decode.r.xdr import Parser
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mpmdb.ground.errors import MpmdbError
+from mpmdb.core.errors import MpmdbError
 from mpmdb.read.decode.refusals import AGAIN
 
 NA_INTEGER = -(2**31)

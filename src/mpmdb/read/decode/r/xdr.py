@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mpmdb.ground import limits
+from mpmdb.core import limits
 from mpmdb.read.decode.r.objects import NA_INTEGER, NULL, RFormatError, RLimitError, RObject
 
 _int = struct.Struct(">i").unpack_from

@@ -1,12 +1,13 @@
 """Matrices printed as grids: alone, stacked, side by side or inside a working sheet."""
 
+from collections import Counter
 from itertools import pairwise
 
 import numpy as np
 
-from mpmdb.ground.options import Options
+from mpmdb.core.options import Options
 from mpmdb.read.decode.sheet import Sheet
-from mpmdb.read.found import Clues, Findings, Footing, Reading
+from mpmdb.read.findings import Clues, Findings, Footing, Reading
 from mpmdb.read.layouts.grids import labelled, sections
 from mpmdb.read.layouts.grids.cells import BLANK, Block, Cells
 from mpmdb.read.layouts.registry import layout
@@ -46,6 +47,7 @@ class _Survey:
             adjoining=self._adjoining(block),
             number_columns=int(numbers.any(axis=0).sum()),
             tallied=block.tallied,
+            fates_along=block.fates_along,
             outsized=not (fits or (block.stage_names and len(block.rows) > 2)),
         )
 
@@ -79,9 +81,12 @@ def grids(sheet: Sheet, options: Options, findings: Findings) -> list[Reading]:
     if any(b.rows[0] == a.rows[-1] + 1 and not b.stage_names for a, b in pairwise(blocks)):
         findings.note(f"{sheet.place}: an unbroken run of rows was cut into square matrices.")
     survey, records = _Survey(cells, blocks), []
+    abreast = Counter(block.rows[0] for block in blocks)
     for block in blocks:
         assumed = Findings()
         record = block.record(cells, assumed)
+        if sheet.lines and abreast[block.rows[0]] > 1:  # so that --take and --skip can tell which
+            record.place += f", column {sheet.position(0, block.columns[0])[1] + 1}"
         if block.rows_are_now and not options.transpose:
             assumed.note(
                 f"{record.place}: its corner puts 'from' first, but columns were read as the stage "

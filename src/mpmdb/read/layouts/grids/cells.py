@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from mpmdb.ground import limits
-from mpmdb.ground.errors import MpmdbError
+from mpmdb.core import limits
+from mpmdb.core.errors import MpmdbError
 from mpmdb.read.decode.sheet import Sheet, is_blank, is_units_row, label
-from mpmdb.read.found import Fault, Findings, Record
+from mpmdb.read.findings import Fault, Findings, Record
 from mpmdb.read.values.numbers import DASHES, to_number
 
 BLANK, VALUE, TEXT = 0, 1, 2  # a value is a number, or a mark for a missing one
@@ -49,6 +49,7 @@ class Block:
     column_labels: list[str] = field(default_factory=list)
     labelled: bool = False  # its rows and columns name the same stages
     tallied: bool = False  # deaths or totals stand in its margin
+    fates_along: str | None = None  # the lines that sum to 1 with the dead in its margin
     rows_are_now: bool = False  # by its corner, which says from\to
 
     @property

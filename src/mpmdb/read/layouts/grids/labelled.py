@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from mpmdb.read.layouts.deaths import sum_to_one
 from mpmdb.read.layouts.grids.cells import BLANK, TEXT, VALUE, Block, Cells
 from mpmdb.read.values.names import DEATH, plain
 
@@ -14,12 +15,14 @@ _MARGIN = re.compile(
     r"|w|v|ssd|sad|stable\w*|rv|repro\w*values?"
 )
 _ROWS_ARE_NOW = re.compile(r"from\W*[\\/|]\W*to", re.I)
+_GLOSS = re.compile(r"(?<=[^\W\d])\s*\(.*\)$|(?<=\w)\s+\(.*\)$")
+_AXES = re.compile(r"this year|from\b|to\W+from$|to$|stage at|year t|time t", re.I)
 _CORNER = re.compile(r"|stages?|class(es)?|ages?|x|.*(from|to|year|t1).*|fate|labels?|index")
 
 
 def _key(cells: Cells, row: int, column: int) -> str:
-    """R puts an X before headings that start with a digit."""
-    return re.sub(r"^x(?=\d)", "", plain(cells.text(row, column)))
+    """A label without its gloss. R puts an X before headings that start with a digit."""
+    return re.sub(r"^x(?=\d)", "", plain(_GLOSS.sub("", cells.text(row, column))))
 
 
 def _match(cells: Cells, top: int, left: int, shift: int, below: list[int]) -> list[int]:
@@ -70,7 +73,7 @@ def _title_above(cells: Cells, top: int, left: int, right: int) -> str | None:
         if len(filled) > 2:
             break
         words = " ".join(cells.text(r, left + c) for c in filled)
-        if words and not re.match(r"(this year|from\b|stage at|year t|time t)", words, re.I):
+        if words and not _AXES.match(words):
             return words
     return None
 
@@ -89,6 +92,10 @@ def _blocks_at(cells: Cells, top: int, left: int, shift: int, below: list[int]) 
         block = Block(rows, columns, [cells.text(r, left) for r in rows], labelled=True)
         block.header, block.label_column = top, left
         block.row_labels = block.column_labels = block.stage_names or []
+        across = [cells.text(top, c + shift - 1) for c in columns]
+        if list(map(plain, across)) != list(map(plain, block.row_labels)):  # one side is glossed
+            brief = min(across, block.row_labels, key=lambda labels: len("".join(labels)))
+            block.stage_names = brief if len(set(brief)) == n else block.stage_names
         for c in range(left):  # columns to the left that say which matrix this is
             texts = {cells.text(r, c) for r in rows} - {""}
             if len(texts) == 1 and cells.kinds[top, c] == TEXT and cells.text(rows[0], c):
@@ -109,13 +116,33 @@ def _blank_out(cells: Cells, block: Block, top: int, left: int) -> None:
     """Take a grid off the sheet, with its labels and any totals in its margins."""
     right, bottom = block.columns[-1] + 1, block.rows[-1] + 1
     margin = [bottom] if _MARGIN.fullmatch(_key(cells, bottom, left)) else []
+    margin += [bottom + 1] if margin and _TALLY.fullmatch(_key(cells, bottom + 1, left)) else []
     beside = _key(cells, top, right), _key(cells, bottom, left), _key(cells, bottom - 1, left)
     block.tallied = any(map(_TALLY.fullmatch, beside))
+    below = DEATH.fullmatch(beside[1]) and cells.values[[*block.rows, bottom]][:, block.columns]
+    aside = DEATH.fullmatch(beside[0]) and cells.values[block.rows, left + 1 : right + 1].T
+    for along, fates in ("rows", aside), ("columns", below):
+        block.fates_along = along if fates is not None and sum_to_one(fates) else block.fates_along
     block.rows_are_now = bool(_ROWS_ARE_NOW.search(cells.text(top, left)))
     right += bool(_MARGIN.fullmatch(beside[0]))
     cells.kinds[[top, *block.rows, *margin], left:right] = BLANK
     naming = [c for c in range(left) if cells.text(top, c) in block.metadata]
     cells.kinds[np.ix_(block.rows, naming)] = BLANK
+
+
+def _title_from_the_margins(cells: Cells, blocks: list[Block]) -> None:
+    """In a table of grids, a title on the left holds for its row, and one on top for its column."""
+    of_row: dict[int, str] = {}
+    of_column: dict[int, str] = {}
+    for block in blocks:
+        top, left = block.header or 0, block.label_column or 0
+        alone = left and not cells.filled[block.rows, left - 1].any()
+        if alone and cells.kinds[top, left - 1] == TEXT:
+            of_row[top], cells.kinds[top, left - 1] = cells.text(top, left - 1), BLANK
+        if top in of_row and not block.metadata:
+            of_column[left] = block.name or of_column.get(left, "")
+            block.name = f"{of_row[top]} {of_column[left]}".strip()
+            block.title = f"{of_row[top]} {block.title or of_column[left]}".strip()
 
 
 def find(cells: Cells) -> list[Block]:
@@ -142,4 +169,5 @@ def find(cells: Cells) -> list[Block]:
                 for block in blocks:
                     _blank_out(cells, block, top, left)
                 found += blocks
+    _title_from_the_margins(cells, found)
     return found

@@ -5,6 +5,7 @@ import numpy as np
 from mpmdb.read.layouts.grids.bands import Band, runs
 from mpmdb.read.layouts.grids.borders import Body, body_of
 from mpmdb.read.layouts.grids.cells import Block, Cells
+from mpmdb.read.values.numbers import are_years
 
 _MOST_BANDS = 200
 
@@ -32,7 +33,7 @@ def _are_stacked_models(cells: Cells, body: Body) -> bool:
     """Any long table can be cut into squares, so something must show that they are meant."""
     n = body.width
     values = cells.values[body.rows, body.left : body.right].reshape(-1, n, n)
-    if ((np.tril(values, -1) > 1) | (values < 0)).any():
+    if ((np.tril(values, -1) > 1) | (values < 0)).any() or are_years(values[0, 0]).all():
         return False
     each_has_a_zero = bool((~(values > 0)).any(axis=(1, 2)).all())
     if body.label_column is None:

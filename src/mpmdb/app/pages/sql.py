@@ -1,0 +1,204 @@
+"""The SQL page: a query or a recipe, its result and a plot of it. Only Run runs a query."""
+
+import asyncio
+from contextlib import suppress
+
+import pandas as pd
+from htmltools import Tag, TagChild, tags
+from shiny import reactive, req
+from shiny.session import require_active_session
+
+from mpmdb.app import about, asking, downloads
+from mpmdb.app.address import Address, one_of
+from mpmdb.app.asking import Answer
+from mpmdb.app.charts import result
+from mpmdb.app.charts.across import LOGS, SCALES
+from mpmdb.app.downloads import File, Maker
+from mpmdb.app.widgets import (
+    around,
+    field,
+    menu,
+    note,
+    panel,
+    place,
+    scrolling,
+    select,
+    table,
+    term,
+)
+from mpmdb.core.errors import MpmdbError, choose, counted
+from mpmdb.derive import LAYOUT
+from mpmdb.export.tables import rows_of
+from mpmdb.query.catalogue import Listed, catalogue
+from mpmdb.query.recipes import recipe_named, recipes
+from mpmdb.query.sql import to_frame
+from mpmdb.query.warehouse import Warehouse
+
+_SHOWN_ROWS, _CELL_WIDTH = 100, 200
+_USUAL_TABLE = "species_summary"
+_CITATIONS = {"txt": "text", "bib": "bibtex"}
+_GROUPS = ("organism_type", "kingdom", "source")
+
+
+def _recipes(db: Warehouse) -> dict[str, str]:
+    """Return each recipe's question by its SQL, so that choosing one fills the box."""
+    found = {"": "Choose a question…"}
+    for name, recipe in recipes().items():
+        with suppress(MpmdbError):  # an older warehouse lacks its tables
+            found[recipe_named(name, db.path).sql] = f"{name}: {recipe.question}"
+    return found
+
+
+def layout(db: Warehouse) -> TagChild:
+    example = "SELECT species_accepted, generation_time_years FROM species_summary"
+    box = tags.textarea(name="sql", rows=11, placeholder=example, spellcheck="false")
+    files = menu(
+        "Download",
+        downloads.heading("The result"),
+        *downloads.buttons({"csv": "CSV", "xlsx": "Excel"}),
+        downloads.heading("Its studies"),
+        *downloads.buttons({"txt": "Citations (.txt)", "bib": "BibTeX (.bib)"}),
+    )
+    limits = note(f"Or Ctrl+Enter. It only reads, and stops after {asking.SECONDS} seconds.")
+    return [
+        tags.div(
+            tags.div(
+                field("Recipe", select("sql", _recipes(db))),
+                field("Query", box),
+                tags.div(
+                    tags.button("Run", id="run", class_="button"), limits, files, class_="bar"
+                ),
+                class_="card asking",
+            ),
+            tags.div(place("tables"), place("columns"), class_="card dictionary"),
+            class_="desk",
+        ),
+        place("outcome", role="status"),
+        around("drawing", place("pickers"), place("drawing"), class_="card"),
+        place("answer", class_="card"),
+    ]
+
+
+def _cell(column: str, value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    if column == "matrix_id":
+        return about.model_link(value, tabindex=-1)
+    return tags.td(value[:_CELL_WIDTH] + "…" * (len(value) > _CELL_WIDTH))
+
+
+def _listing(answer: Answer) -> Tag:
+    names = answer.table.column_names
+    rows = (map(_cell, names, row) for row in rows_of(answer.table.slice(0, _SHOWN_ROWS)))
+    return scrolling("The result", table([term(name, name) for name in names], rows, "result"))
+
+
+def _usual_axes(data: pd.DataFrame) -> dict[str, str]:
+    """Measurements come before counts, and a lone number goes against a label."""
+    numeric = [name for name in data.columns if result.is_number(data[name])]
+    measures = [name for name in numeric if data[name].dtype.kind == "f"] or numeric
+    others = [name for name in data.columns if name not in numeric]
+    labels = sorted(others, key=lambda name: -data[name].astype(str).nunique())
+    by = next((name for name in _GROUPS if name in data), "")
+    return {"x": measures[0], "y": [*measures[1:], *labels, *numeric[::-1]][0], "by": by}
+
+
+def server(address: Address, db: Warehouse) -> Maker:
+    asked = require_active_session(None).input.run
+    last = reactive.value[Answer | MpmdbError | None](None)
+
+    @reactive.effect
+    @reactive.event(asked)
+    async def run() -> None:
+        try:
+            last.set(await asyncio.to_thread(asking.ask, db.path, str(asked())))
+        except MpmdbError as error:
+            last.set(error)
+
+    def answered() -> Answer:
+        found = last()
+        req(isinstance(found, Answer))
+        assert isinstance(found, Answer)
+        return found
+
+    @reactive.calc
+    def frame() -> pd.DataFrame:
+        data: pd.DataFrame = to_frame(answered().table)
+        data = data.loc[:, ~data.columns.duplicated()]
+        req(len(data) and any(result.is_number(data[name]) for name in data.columns))
+        return data
+
+    @reactive.calc
+    def usual() -> dict[str, str]:
+        return _usual_axes(frame())
+
+    @reactive.calc
+    def listed() -> dict[str, Listed]:
+        return {name: each for name, each in catalogue(db.path, LAYOUT).items() if not each.absent}
+
+    @panel
+    def tables() -> TagChild:
+        address["table"]  # nothing is looked up until the page is opened
+        return field("Columns of", select("table", {n: n for n in listed()}, _USUAL_TABLE))
+
+    @panel
+    def columns() -> TagChild:
+        each = listed()[one_of(address["table"], [_USUAL_TABLE, *listed()])]
+        rows = (
+            [
+                tags.code(name, title=each.types[name]),
+                column.meaning + f" Unit: {column.unit}." * bool(column.unit),
+            ]
+            for name, column in each.columns.items()
+        )
+        return scrolling("The columns", note(each.meaning), table(["Column", "Meaning"], rows))
+
+    @panel
+    def outcome() -> TagChild:
+        found = last()
+        if isinstance(found, MpmdbError):
+            return tags.pre(str(found), class_="problem", role="alert")
+        if found is None:
+            return note("Read the query, then press Run.") if address["sql"] else None
+        size = len(found.table)
+        words = counted(size, "row", "rows") + "."
+        words += f" The table shows the first {_SHOWN_ROWS}." * (size > _SHOWN_ROWS)
+        changed = "These answer an earlier query. Press Run for the one in the box."
+        stale = found.query != address["sql"]
+        return tags.p(tags.b(words), " ", tags.span(changed, class_="hint") if stale else None)
+
+    @panel
+    def pickers() -> TagChild:
+        names = {name: name for name in frame().columns}
+        return [
+            field("Across", select("x", names, usual()["x"])),
+            field("Up", select("y", names, usual()["y"])),
+            field("Colour", select("by", {"": "None"} | names, usual()["by"])),
+            field("Scales", select("scales", SCALES)),
+        ]
+
+    picked = address.part(lambda key: key in ("x", "y", "by"))
+
+    @panel
+    def drawing() -> TagChild:
+        data = frame()
+        given = {k: name for k, name in picked().items() if name in data or (k, name) == ("by", "")}
+        x, y, by = (usual() | given).values()
+        figure = result.columns(data, x, y, by, LOGS.get(address["scales"]))
+        return [figure.chart, note(f"{figure.rows:,} of {len(data):,} rows drawn. {figure.remark}")]
+
+    @panel
+    def answer() -> TagChild:
+        return _listing(answered())
+
+    def download(what: str) -> File:
+        if not isinstance(found := last(), Answer):
+            raise MpmdbError("Run a query first.")
+        if what in _CITATIONS:
+            text = asking.cite(db.path, found, _CITATIONS[what])
+            return File(f"mpmdb-citations.{what}", f"{text}\n".encode())
+        return downloads.table_file(
+            "mpmdb-result", choose("format", what, ("csv", "xlsx")), found.table
+        )
+
+    return download

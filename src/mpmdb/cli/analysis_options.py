@@ -1,0 +1,94 @@
+"""What `measure` and `traits` share: the settings of an analysis as flags, and saving one."""
+
+from collections.abc import Callable
+from functools import partial, wraps
+from inspect import Parameter, signature
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from mpmdb.cli.arguments import parameters, text_option
+from mpmdb.cli.console import showing_progress
+from mpmdb.cli.results import finish
+from mpmdb.core.errors import MpmdbError
+from mpmdb.core.settings import ROWS, SETTINGS, settings_of
+
+if TYPE_CHECKING:
+    from mpmdb.query.settings import Settings
+
+Command = Callable[..., None]
+Save = Annotated[
+    str | None, text_option("NAME", "Keep it as the table analysis_NAME, always current.")
+]
+
+
+def _parameter(name: str, kind: str) -> Parameter:
+    setting = SETTINGS[name]
+    default = "" if setting.default is None else f" Default: {setting.default}."
+    names = setting.flag or "--" + name.replace("_", "-")
+    if setting.switch:
+        switch = Annotated[bool, typer.Option(names, help=setting.help)]
+        return Parameter(name, Parameter.KEYWORD_ONLY, default=False, annotation=switch)
+    flag = text_option(setting.metavar, setting.help.format(rows=ROWS[kind]) + default, names)
+    given: Any = list[str] | None if setting.repeats else str | None
+    return Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[given, flag])
+
+
+def with_settings(kind: str) -> Callable[[Command], Command]:
+    """Give a command a flag for each setting. It gets those that were used as `given`."""
+
+    def decorate(command: Command) -> Command:
+        @wraps(command)
+        def run(**flags: Any) -> None:
+            given = {name: flags.pop(name) for name in settings_of(kind)}
+            command(
+                {name: text for name, text in given.items() if text not in (None, [], False)},
+                **flags,
+            )
+
+        _, *own = signature(command).parameters.values()
+        listed = [_parameter(name, kind) for name in settings_of(kind)]
+        listed += [parameter.replace(kind=Parameter.KEYWORD_ONLY) for parameter in own]
+        vars(run)["__signature__"] = signature(command).replace(parameters=listed)
+        run.__annotations__ = {parameter.name: parameter.annotation for parameter in listed}
+        return run
+
+    return decorate
+
+
+def _number(text: str) -> float | str:
+    """Text that is no number goes on as it is, to be taken as a word or refused."""
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def settings_from(given: dict[str, Any]) -> "Settings":
+    from mpmdb.query.settings import Settings
+    from mpmdb.run.group_file import grouping
+
+    values = {k: _number(text) if SETTINGS[k].numeric else text for k, text in given.items()}
+    values |= {"params": parameters(given.get("params")), "by": grouping(given.get("by"), Path())}
+    return Settings.of(**values)
+
+
+def commit(folder: Path, amend: Any) -> None:
+    from mpmdb.run import runner
+
+    with showing_progress():
+        report = runner.execute([], folder, runner.Policy("measure", amend=amend))
+    finish(report)
+
+
+def save_as(name: str, settings: "Settings", folder: Path, to_file: bool) -> None:
+    from mpmdb.derive import analyses
+    from mpmdb.store.analysis_tables import table_of
+
+    if to_file:
+        raise MpmdbError(
+            f'Give --save or -o. To write a saved table: mpmdb query "FROM analysis_{name}" -o FILE'
+        )
+    table_of(name)
+    commit(folder, partial(analyses.save, name, settings))

@@ -1,0 +1,100 @@
+"""The arguments and options that several commands share."""
+
+import sys
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from mpmdb.core.errors import MpmdbError
+
+
+def text_option(metavar: str, help: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=help, show_default=False)
+
+
+Db = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="DIR",
+        help="The warehouse's folder. Default: $MPMDB_DB, else mpmdb.toml's db, else ./warehouse.",
+    ),
+]
+Output = Annotated[
+    Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write to this file.")
+]
+
+Sql = Annotated[str | None, typer.Argument(metavar="[SQL]", help="A query, or - to read it in.")]
+Recipe = Annotated[
+    str | None, text_option("NAME", "Run a recipe; `mpmdb query --list` lists them.")
+]
+Params = Annotated[
+    list[str] | None,
+    text_option(
+        "NAME=VALUE", "Bind $NAME in the query. @FILE stands for a file's text.", "--param"
+    ),
+]
+Format = Annotated[
+    str | None,
+    text_option("table|record|csv|json|parquet|xlsx", "Default: by FILE, else table."),
+]
+
+Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Give every note in full.")]
+Direct = Annotated[bool, typer.Option("--direct", help="Run the same steps without Prefect.")]
+Dask = Annotated[
+    str | None, text_option("ADDRESS", "Map chunks over Dask: local or tcp://host:8786.")
+]
+
+Config = Annotated[Path, typer.Option(metavar="FILE", help="The list of sources.")]
+
+
+def check_engine(direct: bool, dask: str | None) -> None:
+    if direct and dask:
+        raise MpmdbError("--dask runs through Prefect. Leave out --direct, or --dask.")
+
+
+def prefect_unless(direct: bool, dask: str | None) -> AbstractContextManager[bool]:
+    """Start Prefect if it is wanted, and give whether the run goes through it."""
+    if direct:
+        return nullcontext(False)
+    from mpmdb.pipelines.server import for_command
+
+    return for_command(required=dask is not None)
+
+
+def assignments(given: Sequence[str] | None, option: str) -> dict[str, str]:
+    """The NAME=VALUE pairs of a repeated option."""
+    pairs = [item.partition("=") for item in given or ()]
+    for name, equals, _ in pairs:
+        if not (equals and name.strip()):
+            raise MpmdbError(f"{option} takes NAME=VALUE, not {name + equals!r}.")
+    return {name.strip(): value.strip() for name, _, value in pairs}
+
+
+def parameters(given: list[str] | None) -> dict[str, str]:
+    values = assignments(given, "--param")
+    for name, value in values.items():
+        if value.startswith("@"):
+            from mpmdb.core.files import read_file
+            from mpmdb.core.options import Options
+            from mpmdb.read.decode.text import decode
+            from mpmdb.read.findings import Findings
+
+            values[name] = decode(read_file(Path(value[1:])), value[1:], Options(), Findings())
+    return values
+
+
+def statement(
+    sql: str | None, recipe: str | None, params: list[str] | None, db: Path | None = None
+) -> tuple[str, Any]:
+    if (sql is None) == (recipe is None):
+        raise MpmdbError('Give either a query, as "SELECT * FROM summary", or --recipe NAME.')
+    if sql is not None:
+        return sys.stdin.read() if sql == "-" else sql, parameters(params)
+    from mpmdb.core.files import warehouse_folder
+    from mpmdb.query.recipes import recipe_named
+
+    found = recipe_named(recipe or "", warehouse_folder(db))
+    return found.sql, found.parameters(parameters(params))

@@ -1,0 +1,32 @@
+"""mpmdb query."""
+
+from typing import Annotated
+
+import typer
+
+from mpmdb.cli.arguments import Db, Format, Output, Params, Recipe, Sql, statement
+from mpmdb.cli.console import say, table_text
+from mpmdb.cli.results import write_result
+
+
+def query(
+    sql: Sql = None,
+    db: Db = None,
+    recipe: Recipe = None,
+    listing: Annotated[bool, typer.Option("--list", help="List the recipes.")] = False,
+    params: Params = None,
+    format: Format = None,
+    output: Output = None,
+) -> None:
+    """Run read-only SQL, or a recipe."""
+    if listing:
+        from mpmdb.query.recipes import recipes
+
+        rows = [(r.name, r.question, " ".join(r.defaults)) for r in recipes().values()]
+        say(table_text(["recipe", "question", "--param"], rows, blocks=True))
+        return
+    from mpmdb.query.sql import fetch
+    from mpmdb.query.warehouse import connect
+
+    asked = statement(sql, recipe, params, db)
+    write_result(fetch(connect(db).path, *asked), format, output)

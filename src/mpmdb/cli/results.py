@@ -1,0 +1,101 @@
+"""Print or save what a command has found."""
+
+import sys
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any, NoReturn, TextIO
+
+import typer
+
+from mpmdb.cli.console import (
+    fitted_table,
+    record_texts,
+    say,
+    screen_width,
+    table_text,
+    tell,
+    whole_table,
+)
+from mpmdb.core.errors import MpmdbError, choose, counted
+from mpmdb.core.rows import Rows
+
+FORMATS = ("table", "record", "csv", "json", "parquet", "xlsx")
+_SCREENFUL = {"table": 200, "record": 20}  # rows
+
+
+def _to_screen(result: Any, form: str, width: int, keep: Collection[str]) -> None:
+    from mpmdb.export.tables import rows_of
+
+    names = result.column_names
+    rows = list(rows_of(result.slice(0, _SCREENFUL[form])))
+    fitted = fitted_table(names, rows, width) if form == "table" else None
+    if fitted:
+        say(fitted)
+    elif form == "record" or len(rows) == 1:
+        say("\n".join(record_texts(names, rows, width)))
+    else:
+        say(table_text(names, rows, keep=keep))
+        tell("For every column in full, use --format record, -o FILE or a pipe.")
+    if len(rows) < len(result):
+        tell(f"The first {len(rows)} of {len(result):,} rows. For all, use -o FILE or a pipe.")
+
+
+def write_result(
+    result: Any, form: str | None, output: Path | None, keep: Collection[str] = ()
+) -> None:
+    """Print or save an Arrow table or Rows. A narrow terminal drops the columns of `keep` last."""
+    from mpmdb.export import tables
+
+    ending = output.suffix.lstrip(".").lower() if output else ""
+    if form is None and ending not in (*FORMATS, "", "txt"):
+        raise MpmdbError(f"Cannot write .{ending}. End the name in .csv, .xlsx, .json or .parquet.")
+    form = choose("format", form or (ending if ending in FORMATS else "table"), FORMATS)
+    if not isinstance(result, Rows):
+        from mpmdb.query.sql import without_decimals
+
+        result = without_decimals(result)
+
+    def write(file: TextIO) -> None:
+        names, rows = result.column_names, tables.rows_of(result)
+        if form == "table":
+            file.write(whole_table(names, rows) + "\n")
+        elif form == "record":
+            file.writelines(f"{text}\n" for text in record_texts(names, rows, None))
+        else:
+            (tables.write_csv if form == "csv" else tables.write_json)(file, names, rows)
+
+    if output is None and form in _SCREENFUL and (width := screen_width()):
+        return _to_screen(result, form, width, keep)
+    if output is None:
+        if form in ("parquet", "xlsx"):
+            raise MpmdbError(
+                f"{'Parquet' if form == 'parquet' else 'Excel'} goes to a file. Add -o FILE."
+            )
+        return write(sys.stdout)
+    with tables.output_file(output) as path:
+        if form == "parquet":
+            import pyarrow.parquet as pq
+
+            pq.write_table(result.to_arrow() if isinstance(result, Rows) else result, path)
+        elif form == "xlsx":
+            tables.write_xlsx(path, "result", result.column_names, tables.rows_of(result))
+        else:
+            with path.open("w", encoding="utf-8", newline="") as file:
+                write(file)
+    tell(f"Wrote {counted(len(result), 'row', 'rows')} to {output}")
+
+
+def write_text(text: str, output: Path | None) -> None:
+    from mpmdb.export.tables import output_file
+
+    if output is None:
+        return say(text)
+    with output_file(output) as path:
+        path.write_text(text + "\n", "utf-8")
+    tell(f"Wrote {output}")
+
+
+def finish(report: Any) -> NoReturn:
+    """Print the report of a run or a repair, and exit with 1 unless all went well."""
+    say(report)
+    raise typer.Exit(0 if report.ok else 1)

@@ -1,0 +1,49 @@
+"""The error that users are meant to see."""
+
+import re
+from collections.abc import Iterable
+from difflib import get_close_matches
+from numbers import Integral
+from typing import Any
+
+
+class MpmdbError(ValueError):
+    """A problem the user can mend. Its message names the place and the remedy."""
+
+
+def choose(what: str, given: object, choices: Iterable[str]) -> str:
+    """The choice that was given, in any letter case, or an error that lists them."""
+    known = list(choices)
+    text = str(given)
+    if text in known:
+        return text
+    for choice in known:
+        if choice.casefold() == text.casefold():
+            return choice
+    close = get_close_matches(text, known, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    listed = ", ".join(known[:80]) + (", …" if len(known) > 80 else "")
+    raise MpmdbError(f"Unknown {what} {text!r}.{hint} The choices are: {listed or '(none)'}.")
+
+
+def whole_number(value: Any, key: str, low: int, high: int) -> int:
+    whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, bool) or not whole or not low <= int(value) <= high:
+        raise MpmdbError(f"{key} is {value!r}. It must be a whole number from {low} to {high:,}.")
+    return int(value)
+
+
+def counted(count: int, one: str = "matrix", many: str = "matrices") -> str:
+    return f"{count:,} {one if count == 1 else many}"
+
+
+def some(items: Iterable[object], most: int = 3) -> str:
+    """List the first few distinct items for a message, as "a, b, c and 4 more"."""
+    listed = list(dict.fromkeys(map(str, items)))
+    more = f" and {len(listed) - most:,} more" if len(listed) > most else ""
+    return ", ".join(listed[:most]) + more
+
+
+def printable(text: str) -> str:
+    """Replace control characters, so that users' text cannot steer a terminal or spoil XML."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", "�", text)

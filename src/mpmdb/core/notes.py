@@ -1,0 +1,13 @@
+"""Notes that a report may shorten, or keep for --verbose."""
+
+
+class Detail(str):
+    """A note in full. `brief` is its short form."""
+
+    brief: str
+
+
+def detail(text: str, brief: str | None = None) -> Detail:
+    note = Detail(text)
+    note.brief = brief or text
+    return note

@@ -1,0 +1,21 @@
+"""The table `concerns`: what the audit doubts in each source."""
+
+from collections.abc import Iterator
+
+from mpmdb.derive.graph import OBSERVED, derived
+from mpmdb.query.auditing import CONCERNS, audited
+from mpmdb.query.populations import POPULATIONS
+from mpmdb.store.database import Connection
+from mpmdb.store.frames import Frames
+from mpmdb.store.tables import ELEMENTS, MATRICES, METRICS_TABLE, STAGES
+
+
+@derived(
+    CONCERNS,
+    needs=[MATRICES, METRICS_TABLE, STAGES, ELEMENTS, POPULATIONS],
+    per="source",
+    kinds=OBSERVED,
+)
+def concerns(con: Connection) -> Iterator[Frames]:
+    """Look for what a biologist would doubt. Each source is audited by itself."""
+    yield {"concerns": audited(con)}

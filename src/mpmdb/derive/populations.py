@@ -1,0 +1,29 @@
+"""The tables of populations: each one's mean matrix, and its variation between years."""
+
+from collections.abc import Iterator
+
+from mpmdb.derive.graph import OBSERVED, derived
+from mpmdb.measure.conventions import Conventions
+from mpmdb.query.populations import (
+    POPULATION_ELEMENTS,
+    POPULATIONS,
+    UNDEFINED_POPULATION,
+    measure_populations,
+    members_of,
+)
+from mpmdb.store.database import Connection
+from mpmdb.store.frames import Frames
+from mpmdb.store.tables import ELEMENTS, FLAGS_TABLE, MATRICES, METRICS_TABLE, STAGES
+
+
+@derived(
+    POPULATIONS,
+    UNDEFINED_POPULATION,
+    POPULATION_ELEMENTS,
+    needs=[MATRICES, FLAGS_TABLE, METRICS_TABLE, STAGES, ELEMENTS],
+    per="source",
+    kinds=OBSERVED,
+)
+def populations(con: Connection) -> Iterator[Frames]:
+    """Measure each population's mean matrix, and how its matrices vary between years."""
+    return measure_populations(con, members_of(con), Conventions())

@@ -1,0 +1,125 @@
+"""The table outside_<name> of each series of rasters: its values at the matrices' sites."""
+
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from mpmdb.core import progress
+from mpmdb.core.schema.column import Column, Table, required
+from mpmdb.derive.graph import Context, Derived, Outcome, Part, SourceError, declare
+from mpmdb.store import derivations
+from mpmdb.store import outside_tables as stored
+from mpmdb.store.commit import Draft
+from mpmdb.store.database import Connection, has_table, quoted
+from mpmdb.store.faults import one_line
+from mpmdb.store.frames import table_frame
+from mpmdb.store.staging import checked_rows
+from mpmdb.store.stamps import digest
+
+_REASONS = ("doubted_place", "outside_raster", "no_data")
+VALUES = Table(
+    "outside_<name>",
+    "One row per site of the matrices and raster.",
+    (
+        required("lat", "DOUBLE", "Latitude, as in matrices.", unit="degrees"),
+        required("lon", "DOUBLE", "Longitude, as in matrices.", unit="degrees"),
+        *stored.RASTER_FILES.columns[2:],
+        Column(
+            "value", "DOUBLE", "Of the cell that holds the site, with the file's scale applied."
+        ),
+        Column("reason", "VARCHAR", f"Why value is NULL: {', '.join(_REASONS)}.", choices=_REASONS),
+    ),
+)
+# The table is joined on the coordinates, so one doubt about them costs all their matrices.
+_SITES = """
+SELECT lat, lon, bool_or(matrix_id IN (SELECT matrix_id FROM concerns WHERE affects = 'place'))
+FROM matrices WHERE lat IS NOT NULL AND lon IS NOT NULL GROUP BY lat, lon ORDER BY lat, lon
+"""
+
+
+def _values(con: Connection, name: str) -> pa.Table:
+    from mpmdb.read.outside.rasters import Sites
+
+    lat, lon, doubted = np.array(con.execute(_SITES).fetchall(), float).reshape(-1, 3).T
+    query = "SELECT path, year, month FROM raster_files WHERE source = ? ORDER BY year, month"
+    files, sites = con.execute(query, [name]).fetchall(), Sites(lat, lon)
+    values, inside = np.full((2, len(files), len(lat)), np.nan)
+    for i, (path, *_) in enumerate(files if len(lat) else ()):
+        progress.report(f"Reading the rasters of {name}", i, len(files))
+        values[i], inside[i] = sites.values_in(Path(path))
+    faults = np.broadcast_arrays(doubted == 1, inside == 0, np.isnan(values))
+    why = np.select(list(faults), range(1, len(_REASONS) + 1)).ravel()
+    dates = np.repeat(np.array([file[1:] for file in files], float), len(lat), axis=0)
+    columns = {
+        "lat": np.tile(lat, len(files)),
+        "lon": np.tile(lon, len(files)),
+        "year": dates[:, 0],
+        "month": dates[:, 1],
+        "value": np.where(why == 0, values.ravel(), np.nan),
+        "reason": np.array([None, *_REASONS], object)[why],
+    }
+    return checked_rows(VALUES, table_frame(VALUES, columns))
+
+
+def _has_every_site(con: Connection, table: str) -> bool:
+    """Whether a stored table is of just the sites, and the doubts, that there are now."""
+    if not has_table(con, table):
+        return False
+    doubted = "reason IS NOT DISTINCT FROM 'doubted_place'"
+    query = f"SELECT DISTINCT lat, lon, {doubted} FROM {quoted(table)} ORDER BY lat, lon"
+    return con.execute(query).fetchall() == con.execute(_SITES).fetchall()
+
+
+class RasterValues(Derived):
+    def _stale(self, con: Connection, context: Context) -> dict[str, str]:
+        """Return the fingerprint that each series should have, if it has another."""
+        series = {
+            t: each for t, each in stored.listed(con).items() if each["kind"] == stored.RASTERS
+        }
+        sites, stale = series and con.execute(_SITES).fetchall(), {}
+        for table, each in series.items():
+            wanted = digest((self.code, each["state"][:2], sites))
+            if context.recorded.get((table, each["source"])) != wanted or not has_table(con, table):
+                stale[each["source"]] = wanted
+        return stale
+
+    def due(self, con: Connection, context: Context) -> list[Part]:
+        return [(name,) for name in self._stale(con, context)]
+
+    def make(self, draft: Draft, part: Part, context: Context) -> None:
+        (name,), con = part, draft.con
+        rows, table = _values(con, name), stored.table_of(name)
+        wanted = self._stale(con, context)[name]
+        if name not in context.changed:
+            stored.drop(con, {name})
+            context.outcomes[table] = Outcome("read again, at the sites that there are now")
+        stored.create(con, name, rows)
+        stored.describe(con, table, f"the rasters {name}. {VALUES.description}", VALUES.columns)
+        derivations.record(con, {(table, name): wanted}, draft.run_id)  # the fits ask for it
+        context.remade = True
+
+    def fail(self, draft: Draft, part: Part, context: Context, error: Exception) -> None:
+        """A new series fails as a source. An older one keeps its table through an upgrade, but
+        loses it until its files are back if the sites, or the doubts about them, have changed."""
+        (name,) = part
+        if name in context.changed:
+            raise SourceError(self.name, part) from error
+        said = f"{one_line(error)}\n  Mend that and refresh, or run `mpmdb remove {name}`."
+        if _has_every_site(draft.con, stored.table_of(name)):
+            outcome = "could not be read again, so it keeps its values"
+        else:
+            stored.drop(draft.con, {name})
+            outcome = "failed, so there is no such table"
+        context.outcomes[stored.PREFIX + name] = Outcome(outcome, said)
+
+
+declare(
+    RasterValues(
+        "rasters",
+        "Read a series of rasters at the sites, if those or its files have changed.",
+        (),
+        ("raster_files", "matrices", "concerns"),
+        "entry",
+    )
+)

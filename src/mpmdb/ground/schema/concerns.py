@@ -1,8 +1,0 @@
-"""The words of the table `concerns`."""
-
-from typing import Literal, get_args
-
-Affects = Literal["time", "place", "identity", "all"]
-
-AFFECTS: tuple[str, ...] = get_args(Affects)
-SEVERITIES = ("serious", "note")

@@ -1,0 +1,128 @@
+"""Give the audit the stored rows of each source, and lay out its findings as `concerns`."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from mpmdb.audit import audit
+from mpmdb.audit.records import Records, Stages, grouped
+from mpmdb.core.schema.column import Column, Table, required
+from mpmdb.core.schema.concerns import AFFECTS, SEVERITIES
+from mpmdb.core.schema.kinds import KIND_RANK, SEASONAL
+from mpmdb.store.database import Connection
+from mpmdb.store.frames import frame_of, table_frame
+from mpmdb.store.tables import MATRIX_ID, SOURCE
+
+CONCERNS = Table(
+    "concerns",
+    "One row per matrix and concern of the audit.",
+    (
+        MATRIX_ID,
+        SOURCE,
+        required("concern", "VARCHAR", "A short code; docs/audit.md explains each."),
+        required(
+            "severity",
+            "VARCHAR",
+            "serious, so that species_summary leaves out what it affects; or note.",
+            choices=SEVERITIES,
+        ),
+        required(
+            "affects",
+            "VARCHAR",
+            "time, lifespan, cohort, life_history, place, identity or all.",
+            choices=AFFECTS,
+        ),
+        required("message", "VARCHAR", "The evidence."),
+        Column("suggestion", "JSON", "The correction that the evidence supports, by column."),
+    ),
+    key=("matrix_id", "concern"),
+)
+
+_DESCRIBED = """matrix_id, study_id, population_id, species_accepted, species_author, binomial,
+    organism_type, taxon_class, taxon_order, family, genus, year_publication, study_duration,
+    projection_interval, matrix_name, matrix_population, country, observations, max_f, extra,
+    COLUMNS('^matrix_(start|end)_')"""
+# A latitude out of range is in `extra`, and is often a longitude.
+_MATRICES = f"""
+WITH labels AS (
+    SELECT matrix_id,
+           string_agg(replace(coalesce(stage_name, ''), chr(31), ' '), chr(31) ORDER BY stage)
+               AS stage_key
+    FROM stages GROUP BY matrix_id
+), cells AS (
+    SELECT matrix_id,
+           (bit_xor(hash(hash(from_stage, to_stage, a))) >> 12)::BIGINT AS entry_key,
+           list_unique(list(a) FILTER (a <> 1)) AS n_rates
+    FROM elements WHERE a IS DISTINCT FROM 0 GROUP BY matrix_id
+)
+SELECT source, {_DESCRIBED}, {KIND_RANK} AS kind, {SEASONAL} AS seasonal,
+       stage_key, entry_key, n_rates,
+       coalesce(lat, try_cast(extra::JSON->>'Lat' AS DOUBLE)) AS lat, lon
+FROM matrices JOIN metrics USING (matrix_id) JOIN labels USING (matrix_id)
+LEFT JOIN cells USING (matrix_id)
+ORDER BY source, source_row
+"""
+_POPULATIONS = """
+SELECT source, population_id, study_id, organism_type, taxon_class, taxon_order, binomial,
+       projection_interval, zero_f, zero_c,
+       start_stage, r0, max_survival, elas_fecundity, elas_clonality,
+       COLUMNS('^(lambda|life_exp|adult_|longevity|generation|maturity)')
+FROM populations
+"""
+_STAGES = """
+WITH own AS (
+    SELECT matrix_id, from_stage AS stage, sum(f) AS fecundity,
+           sum(u) FILTER (to_stage = from_stage) AS u, sum(a) FILTER (to_stage = from_stage) AS a
+    FROM elements GROUP BY matrix_id, from_stage
+)
+SELECT stage, survival, own.fecundity,
+       coalesce(if(survival IS NULL, a, u), 0) AS stasis
+FROM stages JOIN matrices USING (matrix_id) LEFT JOIN own USING (matrix_id, stage)
+ORDER BY source, source_row, stage
+"""
+
+
+def _arrays(con: Connection, query: str) -> dict[str, np.ndarray]:
+    """Text as objects, and all else as floats."""
+    table, found = con.sql(query).to_arrow_table(), {}
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        numeric = pa.types.is_primitive(column.type)
+        found[name] = column.cast(pa.float64() if numeric else pa.large_string()).to_numpy()
+    return found
+
+
+def _stages(con: Connection, names: np.ndarray) -> Callable[[int], Stages]:
+    found = _arrays(con, _STAGES)
+    starts = np.append(np.flatnonzero(found["stage"] == 1), len(found["stage"]))
+
+    def of_matrix(position: int) -> Stages:
+        at = slice(starts[position], starts[position + 1])
+        rates = (found[name][at] for name in ("survival", "stasis", "fecundity"))
+        return Stages(
+            [name or str(i) for i, name in enumerate(names[position].split(chr(31)), 1)], *rates
+        )
+
+    return of_matrix
+
+
+def _among(stages: Callable[[int], Stages], at: np.ndarray, position: int) -> Stages:
+    return stages(at[position])
+
+
+def audited(con: Connection) -> pd.DataFrame:
+    """Return the concerns about the matrices and populations that `con` shows."""
+    matrices, populations = _arrays(con, _MATRICES), _arrays(con, _POPULATIONS)
+    stages, frames = _stages(con, matrices["stage_key"]), []
+    for source, at in grouped(matrices["source"]).items():
+        theirs = populations["source"] == source
+        records = Records(
+            {name: values[at] for name, values in matrices.items()},
+            {name: values[theirs] for name, values in populations.items()},
+            partial(_among, stages, at),
+        )
+        rows = audit(records)
+        frames.append(table_frame(CONCERNS, rows | {"source": [source] * len(rows["matrix_id"])}))
+    return pd.concat(frames, ignore_index=True) if frames else frame_of(CONCERNS, [])

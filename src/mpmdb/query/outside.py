@@ -1,0 +1,112 @@
+"""What the outside tables of a warehouse hold, and how well they fit its species and sites."""
+
+import re
+from collections.abc import Iterable
+
+from mpmdb.core.errors import counted, some
+from mpmdb.store import outside_tables
+from mpmdb.store.database import Connection, columns_of, has_table, literal
+from mpmdb.store.outside_tables import PREFIX, RASTERS, TABLE
+
+_MOST_NEAR_MISSES = 25
+_MATCHED = """
+SELECT source, count(DISTINCT binomial) FILTER (binomial IN (SELECT binomial FROM {})) AS matched,
+       count(DISTINCT binomial)
+FROM matrices WHERE binomial IS NOT NULL GROUP BY source ORDER BY matched DESC, source
+"""
+_UNMATCHED = """
+SELECT binomial, list(DISTINCT binomial(species_author)) FROM
+    (SELECT DISTINCT binomial, species_author FROM matrices ANTI JOIN {} USING (binomial))
+WHERE binomial IS NOT NULL GROUP BY binomial ORDER BY binomial
+"""
+_SITES = """
+SELECT coalesce(reason, 'value'), count(*) FROM (
+    SELECT CASE WHEN count(value) = 0 THEN min(reason) END AS reason FROM {} GROUP BY lat, lon
+) GROUP BY 1 ORDER BY 2 DESC, 1
+"""
+_NO_VALUE = {
+    "value": "with a value",
+    "doubted_place": "whose coordinates the audit doubts",
+    "outside_raster": "outside the rasters",
+    "no_data": "on cells with no data, such as the sea",
+}
+
+
+def _count(con: Connection, rows: str) -> int:
+    return int(con.execute(f"SELECT count(*) FROM {rows}").fetchall()[0][0])
+
+
+def sizes(con: Connection, kind: str) -> dict[str, int]:
+    """Return the rows of each table, or the files of each series of rasters."""
+    return {
+        each["source"]: _count(con, f"raster_files WHERE source = {literal(each['source'])}")
+        if kind == RASTERS
+        else has_table(con, table) and _count(con, table)
+        for table, each in outside_tables.listed(con).items()
+        if each["kind"] == kind
+    }
+
+
+def _has_names(con: Connection, table: str) -> bool:
+    return "binomial" in dict(columns_of(con).get(table, ()))
+
+
+def _species(con: Connection, table: str) -> str:
+    counts = con.execute(_MATCHED.format(table)).fetchall()
+    told = [f"{matched:,} of the {total:,} species of {name}" for name, matched, total in counts]
+    return f"; it has {some(told)}" if told else "; no species to match yet"
+
+
+def _sites(con: Connection, table: str) -> str:
+    counts = con.execute(_SITES.format(table)).fetchall()
+    told = ", ".join(f"{count:,} {_NO_VALUE[reason]}" for reason, count in counts)
+    return f"; of the sites, {told}" if told else "; no matrix has coordinates yet"
+
+
+def described(con: Connection) -> dict[str, str]:
+    """Return each one's size, and the species or sites that it covers, in one line."""
+    lines = {}
+    for kind, units in (TABLE, ("row", "rows")), (RASTERS, ("file", "files")):
+        for name, size in sizes(con, kind).items():
+            lines[name] = f"{counted(size, *units)}, as {(table := PREFIX + name)}"
+            if kind == RASTERS and has_table(con, table):
+                lines[name] += _sites(con, table)
+            elif _has_names(con, table):
+                lines[name] += _species(con, table)
+    return lines
+
+
+def near_misses(con: Connection, name: str) -> list[str]:
+    """Return a note on the species that a table may have under another spelling or name."""
+    from mpmdb.core.names import clean
+    from mpmdb.phylo.lookup import Spellings
+
+    if not _has_names(con, table := PREFIX + name):
+        return []
+    query = f"SELECT DISTINCT binomial FROM {table} ANTI JOIN matrices USING (binomial) ORDER BY 1"
+    spare = [each for (each,) in con.execute(query).fetchall() if each]
+    spellings, known, pairs = Spellings(dict(enumerate(map(clean, spare)))), set(spare), []
+    for ours, authors in con.execute(_UNMATCHED.format(table)).fetchall():
+        if older := sorted(known.intersection(authors)):
+            pairs.append(f"{older[0]} (the study's name for {ours})")
+        elif (near := spellings.near(clean(ours))) is not None:
+            pairs.append(f"{spare[near]} (for {ours}?)")
+    said = f"Near misses in the table, which are not joined: {some(pairs, _MOST_NEAR_MISSES)}."
+    return [f"{said} Where they are the same species, change the table's name."] * bool(pairs)
+
+
+def read_by(query: str, tables: Iterable[str]) -> list[str]:
+    """Return those of some tables that a query names."""
+    from mpmdb.query.statements import bare_code
+
+    words = set(re.findall(r"\w+", bare_code(query)))
+    return [table for table in tables if table.lower() in words]
+
+
+def all_rasters(con: Connection) -> str:
+    """Return SQL that adds the rows of every series of rasters to those before it."""
+    return "".join(
+        f"UNION ALL SELECT {literal(each['source'])}, * FROM {table}\n    "
+        for table, each in outside_tables.listed(con).items()
+        if each["kind"] == RASTERS and has_table(con, table)
+    )

@@ -1,0 +1,136 @@
+"""The audited traits of populations and species, under a study's own conventions.
+
+The rows come from the SQL of the views population_traits and species_summary, so with the usual
+conventions they are the views' own.
+"""
+
+from collections.abc import Iterator
+from itertools import compress
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from mpmdb.core.errors import MpmdbError, counted
+from mpmdb.core.examples import EXAMPLES
+from mpmdb.core.schema.column import Column
+from mpmdb.core.settings import LEVELS
+from mpmdb.measure.conventions import CAPPED, Conventions
+from mpmdb.query import sql
+from mpmdb.query.broad import STRICT, broadened
+from mpmdb.query.meanings import meaning_of
+from mpmdb.query.measuring import Measured
+from mpmdb.query.populations import measure_populations, members_of
+from mpmdb.query.settings import Settings
+from mpmdb.query.workbench import Workbench
+from mpmdb.store.database import Connection, has_table
+
+BASIS = "basis"
+_ADDED = {
+    BASIS: Column(BASIS, "VARCHAR", "strict, or the codes of what was assumed."),
+    CAPPED: Column(CAPPED, "BOOLEAN", "survival_cap changed a mean matrix behind the row."),
+}
+_MATURING = "FROM populations WHERE maturity_probability > 0"
+_COUNTING = "FROM population_traits WHERE left_out IS DISTINCT FROM 'all'"
+
+
+class Selected(NamedTuple):
+    ids: list[str]  # of populations
+    sources: list[str]
+    n_examples: int  # populations of the bundled examples that gave way to real ones
+
+
+def select(con: Connection, settings: Settings) -> Selected:
+    """Return the populations that meet the condition, each with all its years."""
+    if not has_table(con, "derivations"):
+        raise MpmdbError("An older mpmdb built this warehouse. Run `mpmdb recompute` first.")
+    condition = f"WHERE (\n{settings.where or 'true'}\n)"
+    query = f"SELECT population_id, source FROM populations {condition} ORDER BY population_id"
+    try:
+        found = sql.run(con, query, settings.params).to_pylist()
+    except MpmdbError as error:
+        hint = "\nHint: `where` is about the table populations. See `mpmdb describe populations`."
+        raise MpmdbError(f"{error}{hint * ('Binder' in str(error))}") from None
+    kept = [row for row in found if row["source"] != EXAMPLES] or found
+    sources = sorted({row["source"] for row in kept})
+    return Selected([row["population_id"] for row in kept], sources, len(found) - len(kept))
+
+
+def _under(con: Connection, bench: Workbench, conventions: Conventions) -> Workbench:
+    """Measure again the populations that are fit for comparison, or that a cap may make so."""
+    cap = conventions.survival_cap
+    capped = f" OR max_survival > {cap!r}" * (cap is not None)
+    members = members_of(con)
+    wanted = members["population_id"].isin(
+        bench.ids(f"FROM populations WHERE analysis_ready{capped}")
+    )
+    bench = bench.remeasured(
+        measure_populations(con, members[wanted & ~members["marked"]], conventions)
+    )
+    if conventions.start is not None:
+        bench = bench.cleared("dead_end_start", bench.ids(_MATURING))
+    return bench.reaudited(con, bench.ids(f"FROM populations WHERE analysis_ready AND {CAPPED}"))
+
+
+def _rows(bench: Workbench, level: str, basis: dict[str, str] | None, capped: bool) -> pa.Table:
+    """Return the level's view, in order, with `basis` and survival_capped where they apply."""
+    key = ["source", "species_accepted", *["population_id"] * (level == "population")]
+    table = bench.query(f"FROM {LEVELS[level]} ORDER BY {', '.join(key)}")
+    ready = bench.populations.filter(bench.populations["analysis_ready"])
+    behind = list(zip(*(ready[name].to_pylist() for name in key), strict=True))
+    rows = list(zip(*(table[name].to_pylist() for name in key), strict=True))
+    if basis is not None:
+        ids = ready["population_id"].to_pylist()
+        assumed = {row: basis[name] for row, name in zip(behind, ids, strict=True) if name in basis}
+        table = table.append_column(BASIS, pa.array([assumed.get(r, STRICT) for r in rows], "str"))
+    if capped:
+        changed = set(compress(behind, ready[CAPPED].to_pylist()))
+        table = table.append_column(CAPPED, pa.array([row in changed for row in rows], "bool"))
+    return table
+
+
+def _declared(table: pa.Table, level: str) -> Iterator[Column]:
+    for field in table.schema:
+        about = meaning_of(field.name, LEVELS[level])
+        if field.name in _ADDED:
+            yield _ADDED[field.name]
+        elif pa.types.is_floating(field.type):
+            yield Column(field.name, "DOUBLE", about.meaning, about.unit)
+        elif pa.types.is_string(field.type):
+            yield Column(field.name, "VARCHAR", about.meaning)
+
+
+def _notes(selected: Selected, table: pa.Table) -> Iterator[str]:
+    if not selected.ids:
+        yield "No population is selected"
+    elif not len(table):
+        yield (
+            f"Of {counted(len(selected.ids), 'population', 'populations')} selected, none gives a "
+            "row. The view selection says what each matrix lacks"
+        )
+    if selected.n_examples:
+        yield "The bundled examples are left out, since real data are selected"
+    if BASIS in table.column_names and (size := sum(b != STRICT for b in table[BASIS].to_pylist())):
+        yield f"{counted(size, 'row rests', 'rows rest')} on the assumptions that `basis` names"
+    if CAPPED in table.column_names and (size := sum(table[CAPPED].to_pylist())):
+        yield f"Survival was capped in {counted(size, 'row', 'rows')}"
+
+
+def traits_of(con: Connection, settings: Settings) -> Measured:
+    """Return the table that the settings define. `con` may be read-only, and nothing is stored."""
+    assert settings.level is not None
+    selected, conventions = select(con, settings), settings.conventions
+    bench = Workbench.of(con, selected.ids)
+    if not conventions.usual:
+        bench = _under(con, bench, conventions)
+    basis = None
+    if settings.quality != STRICT:
+        bench, basis = broadened(con, bench, conventions)
+    table = _rows(bench, settings.level, basis, conventions.survival_cap is not None)
+    named = " AND species_accepted IS NOT NULL" * (settings.level == "species")
+    return Measured(
+        table,
+        list(_declared(table, settings.level)),
+        list(_notes(selected, table)),
+        bench.matrices_of(bench.ids(_COUNTING + named)),
+        [],
+    )

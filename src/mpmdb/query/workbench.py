@@ -1,0 +1,135 @@
+"""Some populations in a DuckDB of their own, where the audit and the views run on changed rows."""
+
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mpmdb.core.schema.kinds import KIND_RANK
+from mpmdb.measure.conventions import CAPPED
+from mpmdb.query.auditing import audited
+from mpmdb.store.database import Connection, new_connection
+from mpmdb.store.frames import Frames
+from mpmdb.store.views import views
+
+Tables = dict[str, pa.Table]
+
+_OF_POPULATIONS = ("populations", "undefined_population_metrics")
+_OF_MATRICES = ("metrics", "stages", "elements")
+# The matrices in the means, with no metadata that the views do not read.
+_MEMBERS = f"""
+SELECT matrix_id, population_id, matrix_composite, matrix_seasonal, excluded, {KIND_RANK} AS kind
+FROM matrices SEMI JOIN listed USING (population_id)
+QUALIFY kind = min(kind) OVER (PARTITION BY population_id)
+ORDER BY source, source_row
+"""
+
+
+def _list(con: Connection, key: str, ids: Iterable[str]) -> None:
+    con.register("listed", pa.table({key: pa.array(list(ids), pa.string())}))
+
+
+def _rows(con: Connection, table: str, key: str) -> pa.Table:
+    return con.sql(f"FROM {table} SEMI JOIN listed USING ({key})").to_arrow_table()
+
+
+def _among(table: pa.Table, key: str, ids: Iterable[str], keep: bool = True) -> pa.Table:
+    found = pc.is_in(table[key], pa.array(list(ids), table[key].type))
+    return table.filter(found if keep else pc.invert(found))
+
+
+def _joined(one: pa.Table, other: pa.Table | pd.DataFrame) -> pa.Table:
+    if isinstance(other, pd.DataFrame):
+        other = pa.Table.from_pandas(other, preserve_index=False)
+    return pa.concat_tables([one, other.select(one.column_names).cast(one.schema)])
+
+
+@contextmanager
+def _holding(tables: Tables) -> Iterator[Connection]:
+    with new_connection() as own:
+        for name, table in tables.items():
+            own.register(name, table)
+        yield own
+
+
+@dataclass(frozen=True)
+class Workbench:
+    """The rows that the views of traits read. Each method returns a changed copy."""
+
+    populations: pa.Table  # with the column survival_capped
+    undefined_population_metrics: pa.Table
+    matrices: pa.Table  # those in the means
+    concerns: pa.Table
+    population_traits: pa.Table | None = None  # in place of the view
+
+    @classmethod
+    def of(cls, con: Connection, ids: Iterable[str]) -> "Workbench":
+        """Return the stored rows of some populations."""
+        _list(con, "population_id", ids)
+        populations, undefined = (_rows(con, name, "population_id") for name in _OF_POPULATIONS)
+        uncapped = pa.array([False] * len(populations), pa.bool_())
+        matrices = con.sql(_MEMBERS).to_arrow_table()
+        _list(con, "matrix_id", matrices["matrix_id"].to_pylist())
+        concerns = _rows(con, "concerns", "matrix_id")
+        return cls(populations.append_column(CAPPED, uncapped), undefined, matrices, concerns)
+
+    def query(self, query: str) -> pa.Table:
+        """Return the result of a query, which may read population_traits and species_summary."""
+        tables = {name: table for name, table in vars(self).items() if table is not None}
+        with _holding(tables) as own:
+            for name in "population_traits", "species_summary":
+                if name not in tables and (name in query or "species_summary" in query):
+                    own.execute(views()[name].sql)
+            return own.sql(query).to_arrow_table()
+
+    def ids(self, query: str) -> list[str]:
+        """Return the populations among some rows, given as a FROM clause."""
+        return list(self.query(f"SELECT population_id {query}").column(0).to_pylist())
+
+    def matrices_of(self, ids: Iterable[str]) -> list[str]:
+        return list(_among(self.matrices, "population_id", ids)["matrix_id"].to_pylist())
+
+    def remeasured(self, chunks: Iterable[Frames]) -> "Workbench":
+        """Put the results of `measure_populations` in place of those populations' rows."""
+        tables: Tables = {name: getattr(self, name) for name in _OF_POPULATIONS}
+        for frames in chunks:
+            ids = frames["populations"]["population_id"]
+            for name in _OF_POPULATIONS:
+                frame = frames[name]
+                kept = _among(tables[name], "population_id", ids, keep=False)
+                tables[name] = _joined(kept, frame.assign(**{CAPPED: frame.get(CAPPED, False)}))
+        return Workbench(**vars(self) | tables)
+
+    def taking(self, other: "Workbench", ids: Collection[str], traits: pa.Table) -> "Workbench":
+        """Take some populations from another workbench, and these rows as population_traits."""
+        kept = _among(self.populations, "population_id", ids, keep=False)
+        populations = _joined(kept, _among(other.populations, "population_id", ids))
+        return replace(self, populations=populations, population_traits=traits)
+
+    def cleared(self, concern: str, ids: Iterable[str]) -> "Workbench":
+        """Drop a concern about some populations."""
+        theirs = _among(self.concerns, "matrix_id", self.matrices_of(ids))
+        others = _among(self.concerns, "matrix_id", theirs["matrix_id"].to_pylist(), keep=False)
+        left = _among(theirs, "concern", [concern], keep=False)
+        return replace(self, concerns=_joined(others, left))
+
+    def reaudited(self, con: Connection, ids: Iterable[str]) -> "Workbench":
+        """Add the concerns about populations whose matrices or steps have been changed.
+
+        The stored ones stay, since they rest on the whole source.
+        """
+        populations = _among(self.populations, "population_id", ids)
+        if not len(populations):
+            return self
+        _list(con, "matrix_id", self.matrices_of(populations["population_id"].to_pylist()))
+        tables = {name: _rows(con, name, "matrix_id") for name in _OF_MATRICES}
+        tables |= {"populations": populations, "published": _rows(con, "matrices", "matrix_id")}
+        with _holding(tables) as own:
+            own.execute(
+                "CREATE VIEW matrices AS SELECT m.* REPLACE (p.projection_interval AS "
+                "projection_interval) FROM published m JOIN populations p USING (population_id)"
+            )
+            return replace(self, concerns=_joined(self.concerns, audited(own)))

@@ -1,0 +1,138 @@
+"""Follow a script's variables. One is trusted only while all that could touch it is understood."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from mpmdb.core import limits
+from mpmdb.core.errors import MpmdbError
+from mpmdb.read.decode.nodes import Grid, Group, Unread
+from mpmdb.read.decode.scripts.constants import Value, evaluate, identifier, labels
+from mpmdb.read.decode.scripts.statement import EVERY_NAME, IN_PLACE, Scope, Statement
+
+_TYPED_MATRIX = re.compile(r"\b(matrix|array|[rc]bind)\s*\(|^\[\s*\[")
+_OBJECT_COST = 50  # in values
+
+
+@dataclass
+class Workspace:
+    """What the scopes of one script add up to."""
+
+    place: str
+    objects: list[tuple[str | None, Any]] = field(default_factory=list)
+    names: set[str] = field(default_factory=set)
+    spent: int = 0
+
+    def add(self, name: str, line: int, node: Any) -> int:
+        self.objects.append((f"{name} (line {line})" if name in self.names else name, node))
+        self.names.add(name)
+        return len(self.objects) - 1
+
+    def node_of(self, value: Value, line: int, depth: int = 0) -> Any:
+        """Return the value as nested data. A few lines can double a list again and again."""
+        array = value.values if isinstance(value, Grid) else value
+        self.spent += _OBJECT_COST + (array.size if isinstance(array, np.ndarray) else 0)
+        if self.spent > limits.MAX_SCRIPT_VALUES or depth > limits.MAX_NESTING:
+            raise MpmdbError(
+                f"{self.place}, line {line}: the script builds more than the limit of "
+                f"{limits.MAX_SCRIPT_VALUES:,} values, or lists more than {limits.MAX_NESTING} "
+                "deep. Run it, and save its matrices to a file."
+            )
+        if isinstance(value, Group):
+            return Group([(key, self.node_of(item, line, depth + 1)) for key, item in value.items])
+        return value.tolist() if isinstance(value, np.ndarray) else value
+
+
+class Variables:
+    """Those of one scope."""
+
+    def __init__(self, workspace: Workspace, language: str, scope: Scope) -> None:
+        self.workspace, self.language = workspace, language
+        self.known: dict[str, Value | None] = {}
+        self.trusted: set[str] = set()  # the names in `known` that have a value
+        self.latest: dict[str, int] = {}  # each name's position among the objects
+        self.fields: dict[str, set[str]] = defaultdict(set)  # p.s is a field of p, except in R
+        self.sharing: dict[str, set[str]] = {}
+        self.exposed = {name: each.line for each in scope for name in each.exposed}
+
+    def _doubt(self, name: str, line: int) -> None:
+        if (at := self.latest.pop(name, None)) is not None:
+            called, node = self.workspace.objects[at]
+            if isinstance(node, Group):
+                node = Unread(f"line {line} leaves its value uncertain, and scripts are never run")
+            node = replace(node, changed_at=line) if isinstance(node, Grid) else node
+            self.workspace.objects[at] = called, node
+        self.known[identifier(name)] = None
+        self.trusted.discard(name)
+
+    def _reached(self, name: str) -> Iterable[str]:
+        """Return the variables that change if this one is touched."""
+        if name == EVERY_NAME:
+            return list(self.trusted)
+        if name.endswith(IN_PLACE):
+            values = ((n, self.known.get(identifier(n))) for n in self._sharers(name[:-2]))
+            return [n for n, v in values if not (isinstance(v, np.ndarray) and v.size == 1)]
+        return [name, *self.fields.pop(name, ())]
+
+    def _sharers(self, name: str) -> set[str]:
+        return self.sharing.get(name, {name})
+
+    def _touch(self, names: Iterable[str], line: int) -> None:
+        for name in names:
+            for reached in self._reached(name):
+                self._doubt(reached, line)
+
+    def _share(self, names: set[str]) -> None:
+        *others, joined = sorted(map(self._sharers, names), key=len)
+        for name in set[str]().union(*(other for other in others if other is not joined)):
+            joined.add(name)
+            self.sharing[name] = joined
+        self.sharing |= dict.fromkeys(names, joined)
+
+    def _assign(self, name: str, value: Value | None, statement: Statement) -> None:
+        line, words = statement.line, re.findall(r"[\w.]+", statement.expression)
+        # A matrix typed afresh leaves the earlier one standing. One that is reworked does not.
+        if not isinstance(value, Grid | Group) or name in words or statement.guarded:
+            self._touch([name], line)
+        self.latest.pop(name, None)
+        self.known[identifier(name)] = value
+        if value is None:
+            return
+        self.trusted.add(name)
+        if self.language != "R" and "." in name:
+            self.fields[name.partition(".")[0]].add(name)
+        node = self.workspace.node_of(value, line)
+        if isinstance(value, Grid | Group):
+            self.latest[name] = self.workspace.add(name, line, node)
+        if statement.guarded:
+            self._doubt(name, line)
+        for risk in self.exposed.keys() & {name, name + IN_PLACE, EVERY_NAME}:
+            self._touch([risk], self.exposed[risk])
+
+    def _label(self, name: str, value: Value | None) -> None:
+        names = value.items[-1][1] if isinstance(value, Group) and value.items else value
+        if isinstance(grid := self.known.get(identifier(name)), Grid) and labels(names):
+            named = self.known[identifier(name)] = replace(grid, column_names=labels(names))
+            objects, at = self.workspace.objects, self.latest[name]
+            objects[at] = objects[at][0], named
+
+    def follow(self, statement: Statement) -> None:
+        if statement.shares:
+            self._share(statement.shares)
+        self._touch(statement.touched, statement.line)
+        value = None
+        if statement.assigned or statement.labelled:
+            known = {} if statement.guarded else self.known
+            value = evaluate(statement.expression, known, self.language)
+        for name in statement.labelled:
+            self._label(name, value)
+        for name in statement.assigned:
+            self._assign(name, value, statement)
+        if value is None and _TYPED_MATRIX.search(statement.expression):
+            reason = Unread(f"line {statement.line} works it out, and scripts are never run")
+            name = next(iter(statement.assigned), f"line {statement.line}")
+            self.workspace.add(name, statement.line, reason)

@@ -1,0 +1,1 @@
+"""Data from outside the matrices: tables of traits, and rasters of climate."""

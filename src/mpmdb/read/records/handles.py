@@ -1,0 +1,50 @@
+"""How --take and --skip name the matrices of a source: by their names, or by their places."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from mpmdb.core.errors import choose
+from mpmdb.read.findings import Record
+from mpmdb.read.records.metadata import as_text, column_key
+
+EVERYTHING = "all"
+_NAMING_COLUMNS = ("matrix_name", "species_accepted", "original_id")
+
+
+@dataclass
+class Handles:
+    records: Sequence[Record]
+    place: str  # of the source
+
+    @cached_property
+    def _uses(self) -> Counter[str | None]:
+        return Counter(record.name for record in self.records)
+
+    def _within(self, record: Record) -> str:
+        return record.place.removeprefix(self.place).lstrip(",/ ")
+
+    def of(self, record: Record) -> str:
+        """Return its own name if no other has it, and otherwise its place."""
+        if record.name and self._uses[record.name] == 1:
+            return record.name
+        return self._within(record) or EVERYTHING
+
+    def _spellings(self, record: Record) -> list[str]:
+        stated = (v for h, v in record.metadata.items() if column_key(h) in _NAMING_COLUMNS)
+        return list(filter(None, (record.name, self._within(record), *map(as_text, stated))))
+
+    def named(self, names: Sequence[str], flag: str) -> set[int]:
+        """Return the ids of the records with these names. A list's name stands for its members."""
+        chosen: set[int] = set()
+        spelt = {id(record): self._spellings(record) for record in self.records} if names else {}
+        for name in names:
+            whole = {key for key, own in spelt.items() if name in own}
+            start = re.compile(rf"{re.escape(name)}($|[ ,/\[])", re.I)
+            found = whole or {key for key, own in spelt.items() if any(map(start.match, own))}
+            if not found:
+                choose(f"name for {flag}", name, [EVERYTHING, *map(self.of, self.records)])
+            chosen |= found or spelt.keys()
+        return chosen

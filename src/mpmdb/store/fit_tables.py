@@ -1,0 +1,76 @@
+"""The tables of the fits that mpmdb.toml declares."""
+
+from typing import Any
+
+from mpmdb.core.schema.column import Column, Table, rate, required, text
+from mpmdb.store.database import Connection, has_table, records
+
+_OF_FIT = (
+    required("fit", "VARCHAR", "Name of the fit."),
+    Column("variant", "JSON", "NULL for the fit as declared; else the settings that `vary` gave."),
+)
+FITS = Table(
+    "fits",
+    "One row per fit of mpmdb.toml.",
+    (
+        required("name", "VARCHAR", "Name of the fit."),
+        required("settings", "JSON", "Its keys in mpmdb.toml."),
+        Column("run_id", "INTEGER", "The run that last fitted it; NULL if it has failed."),
+        text("error", "Why it has no results."),
+        text("fingerprint", "Of its settings, its data, its tree and mpmdb's code."),
+    ),
+    key=("name",),
+)
+STATISTICS = Table(
+    "fit_statistics",
+    "One row per fit and variant.",
+    (
+        *_OF_FIT,
+        Column("n", "INTEGER", "Rows used: species for PGLS, and rows for a mixed model."),
+        Column("n_species", "INTEGER", "Species used."),
+        rate(
+            "pagel_lambda",
+            "Of the residuals; if mixed, phylogeny's share of the variance between species.",
+            "share",
+            high=1,
+        ),
+        rate("pagel_lambda_low", "Lower end of its 95% interval, for PGLS.", "share", high=1),
+        rate("pagel_lambda_high", "Upper end of that interval.", "share", high=1),
+        rate(
+            "r_squared", "Share of the variation that the terms explain, for PGLS.", "share", high=1
+        ),
+        Column("variances", "JSON", "Of a mixed model: phylogeny, species, each group, residual."),
+        Column("notes", "JSON", "What was dropped or assumed, and why a value is NULL."),
+        text("error", "Why this variant could not be fitted."),
+    ),
+)
+COEFFICIENTS = Table(
+    "fit_coefficients",
+    "One row per fit, variant and term.",
+    (
+        *_OF_FIT,
+        required("term", "VARCHAR", "As in the formula, or (Intercept)."),
+        required("estimate", "DOUBLE", "The coefficient."),
+        required("se", "DOUBLE", "Its standard error.", low=0),
+        required("p", "DOUBLE", "Of a two-sided t test against 0.", low=0, high=1),
+    ),
+)
+RESULTS = (STATISTICS, COEFFICIENTS)
+
+
+def saved(con: Connection) -> dict[str, dict[str, Any]]:
+    """Return the rows of `fits`, by name. An older warehouse has none."""
+    rows = records(con, "FROM fits ORDER BY name") if has_table(con, FITS.name) else []
+    return {row["name"]: row for row in rows}
+
+
+def has_results(con: Connection, name: str) -> bool:
+    found = (
+        con.execute(f"FROM {t.name} WHERE fit = ? LIMIT 1", [name]).fetchall() for t in RESULTS
+    )
+    return all(found)
+
+
+def clear(con: Connection, name: str) -> None:
+    for table in RESULTS:
+        con.execute(f"DELETE FROM {table.name} WHERE fit = ?", [name])

@@ -1,0 +1,80 @@
+"""Tables of outside data. Each is a source of its own, and is named outside_<source>."""
+
+import re
+from typing import Any
+
+from mpmdb.core.errors import MpmdbError
+from mpmdb.core.schema.column import Column, Table, required
+from mpmdb.store.database import Connection, columns_of, has_table, literal, quoted
+
+PREFIX = "outside_"
+TABLE, RASTERS = KINDS = ("table", "rasters")  # in `sources`
+STAGED = "outside"  # the name of a table's rows while they wait to be stored
+COMMENT = "Outside data"  # how the comment on each of these tables starts
+
+RASTER_FILES = Table(
+    "raster_files",
+    "One row per file of a series of rasters, with the date that its name was taken to mean.",
+    (
+        required("source", "VARCHAR", "Name of the series."),
+        required("path", "VARCHAR", "The file."),
+        Column("year", "INTEGER", "NULL for a long-term value."),
+        Column("month", "INTEGER", "NULL for a value of the whole year.", low=1, high=12),
+    ),
+)
+
+
+def table_of(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9_]{1,50}", name):
+        raise MpmdbError(
+            f"{name!r} cannot name a table. Use up to 50 of the letters a to z, digits and _."
+        )
+    return PREFIX + name
+
+
+def listed(con: Connection) -> dict[str, dict[str, Any]]:
+    """Return the source, kind, origin and state of each table that there should be. The state
+    changes whenever its rows do."""
+    found = con.execute(
+        "SELECT source, kind, origin, run_id, built_at FROM sources "
+        "WHERE list_contains(?, kind) ORDER BY 1",
+        [list(KINDS)],
+    ).fetchall()
+    made = {}
+    if found and has_table(con, "derivations"):
+        query = "SELECT table_name, fingerprint FROM derivations WHERE starts_with(table_name, ?)"
+        made = dict(con.execute(query, [PREFIX]).fetchall())
+    return {
+        PREFIX + name: {"source": name, "kind": kind, "origin": origin}
+        | {"state": (*build, made.get(PREFIX + name))}
+        for name, kind, origin, *build in found
+    }
+
+
+def saved_tables(con: Connection) -> dict[str, Any]:
+    return {name: each["state"] for name, each in listed(con).items() if has_table(con, name)}
+
+
+def create(con: Connection, name: str, rows: Any) -> None:
+    """Make a source's table from Arrow rows that have been validated."""
+    if (table := table_of(name)).lower() in map(str.lower, columns_of(con)):
+        raise MpmdbError(
+            f"The warehouse has a table {table} already, case aside, and it is not this source's. "
+            "Choose another name, or drop that table."
+        )
+    con.register("outside_rows", rows)
+    con.execute(f"CREATE TABLE {table} AS FROM outside_rows")
+    con.unregister("outside_rows")
+    describe(con, table, f"the source {name}.")
+
+
+def describe(con: Connection, table: str, text: str, columns: tuple[Column, ...] = ()) -> None:
+    con.execute(f"COMMENT ON TABLE {table} IS {literal(f'{COMMENT}: {text}')}")
+    for column in columns:
+        con.execute(f"COMMENT ON COLUMN {table}.{quoted(column.name)} IS {literal(column.comment)}")
+
+
+def drop(con: Connection, sources: set[str]) -> None:
+    for table, each in listed(con).items():
+        if each["source"] in sources:
+            con.execute(f"DROP TABLE IF EXISTS {table}")

@@ -1,0 +1,119 @@
+"""The fits of mpmdb.toml, and their variants."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import mpmdb
+from mpmdb import MpmdbError, phylo
+from mpmdb.run import config, runner
+from support import ROOT, rows, write
+
+FORMULA = "log(generation_time_years) ~ log(adult_length_m)"
+SLOPES = "SELECT variant, estimate FROM fit_coefficients WHERE term <> '(Intercept)'"
+
+
+@pytest.fixture
+def db(study):
+    """A copy of the example study, to edit."""
+    shutil.copytree(study.path, "warehouse")
+    shutil.copy(ROOT / "data/study/size.csv", ".")
+    text = (ROOT / "data/study/mpmdb.toml").read_text("utf-8")
+    examples = json.dumps(str(ROOT / "data/examples.csv"))
+    write("mpmdb.toml", text.replace('"../examples.csv"', examples))
+    return mpmdb.connect()
+
+
+def edited(old, new, file="mpmdb.toml"):
+    text = Path(file).read_text("utf-8")
+    assert old in text
+    write(file, text.replace(old, new))
+    return mpmdb.refresh()
+
+
+def touched(report):
+    return [p.name for p in (*report.sources, *report.analyses) if p.outcome != "unchanged"]
+
+
+@pytest.mark.slow
+def test_each_variant_is_the_fit_of_the_traits_under_its_conventions(study):
+    found = dict(rows(study, SLOPES))
+    assert len(found) == 7 and len({round(slope, 6) for slope in found.values()}) > 2
+    sizes, tree = study.table("outside_size"), study.tree("taxonomy")
+    for variant, slope in found.items():
+        given = {k: v for k, v in json.loads(variant or "{}").items() if v != "default"}
+        fit = phylo.pgls(tree, study.traits(**given).merge(sizes, on="binomial"), FORMULA)
+        assert slope == pytest.approx(fit.coefficients["estimate"].iloc[1])
+
+
+@pytest.mark.slow
+def test_an_edit_remakes_only_what_depends_on_it(db):
+    assert touched(mpmdb.refresh()) == []
+    assert rows(db, "SELECT outcome FROM runs ORDER BY run_id DESC LIMIT 1") == [("unchanged",)]
+    assert touched(edited("vary =", "# vary =")) == ["fit allometry"]
+    ((_, before),) = rows(db, SLOPES)
+    assert touched(edited("temporaria,0.08", "temporaria,0.8", "size.csv")) == [
+        "size",
+        "fit allometry",
+    ]
+    assert rows(db, SLOPES) != [(None, before)]
+    assert touched(edited('level = "species"', 'level = "species"\nsurvival_cap = 0.9')) == [
+        "analysis_pace",
+        "fit allometry",
+    ]
+    assert "Orcinus orca" in str(edited("orca,6", "orca,6\nOrcinus orca,7", "size.csv").analyses[0])
+
+
+@pytest.mark.slow
+def test_a_fit_that_fails_has_no_results(db):
+    report = edited("log(adult_length_m)", "log(adult_lenght_m)")
+    assert not report.ok and "adult_length_m" in report.analyses[0].error
+    assert rows(db, "FROM fit_coefficients") == [] and not mpmdb.refresh().ok
+    assert edited("lenght", "length").ok
+    report = edited("vary = {", 'vary = { where = ["false", "true"],')
+    assert report.ok and len(rows(db, "FROM fit_statistics WHERE error LIKE '%no rows%'")) == 6
+    assert not edited('"FROM analysis_pace', "\"COPY (SELECT 1) TO 'x.csv'; FROM analysis_pace").ok
+    assert not Path("x.csv").exists()
+    write("mpmdb.toml", Path("mpmdb.toml").read_text("utf-8").partition("[[fits]]")[0])
+    assert "removed" in str(mpmdb.refresh()) and rows(db, "FROM fits") == []
+
+
+@pytest.mark.slow
+def test_repair_fits_again(db):
+    before = rows(db, SLOPES)
+    (db.path / "mpmdb.duckdb").unlink()
+    shutil.rmtree(db.path / "parquet/fit_coefficients")
+    assert runner.repair(db.path).ok and rows(db, SLOPES) == before
+
+
+@pytest.mark.parametrize(
+    ("line", "said"),
+    [
+        ('vary = { reproduction = ["G"] }', "reproduction"),
+        ('vary = { reproduction = "F" }', "lists of values"),
+        ("vary = { level = [1] }", "setting to vary"),
+        (
+            f"vary = {{ start = {[*range(1, 21)]}, cutoff = {[i / 20 for i in range(1, 12)]} }}",
+            "220",
+        ),
+        ("groups = [1]", "take columns"),
+        ('group = ["a"]', "groups"),
+    ],
+)
+def test_a_wrong_entry(line, said):
+    text = f'[[fits]]\nname = "a"\ndata = "FROM x"\ntree = "t"\nformula = "y ~ x"\n{line}'
+    with pytest.raises(MpmdbError, match=f"fit 1: .*{said}"):
+        config.load(write("mpmdb.toml", text), None)
+
+
+def test_the_limit_on_variants():
+    def load(starts):
+        vary = f'vary = {{ quality = ["strict", "broad"], start = {list(range(1, starts + 1))} }}'
+        study = (ROOT / "data/study/mpmdb.toml").read_text("utf-8").split("vary =")[0]
+        return config.load(write("mpmdb.toml", study + vary), None)
+
+    load(100)
+    with pytest.raises(MpmdbError, match="202 variants"):
+        load(101)
