@@ -5,15 +5,7 @@
 -- vary least. Survival near 1 cannot vary much, so some of that is to be expected.
 -- Needs format 3.
 -- $min_years = 3
-WITH periods AS (
-    -- Several plots of one year count once. A matrix with no date is taken for a year of its own.
-    SELECT population_id,
-           count(DISTINCT if(matrix_start_year IS NULL, matrix_id,
-                             concat(matrix_start_year, '-', matrix_start_month))) AS periods
-    FROM matrices
-    GROUP BY population_id
-),
-varying AS (
+WITH varying AS (
     SELECT population_id, round(elasticity, 12) AS importance, round(a_sd / a, 12) AS variability
     FROM population_elements
     WHERE a > 0 AND a_sd > 0 AND elasticity IS NOT NULL
@@ -34,9 +26,9 @@ correlated AS (
     GROUP BY population_id
 )
 SELECT t.source, population_id, t.species_accepted, t.organism_type, t.matrix_population,
-       least(periods, t.n_averaged) AS years, t.elas_variance, t.elas_variance_se,
+       n_periods AS years, t.elas_variance, t.elas_variance_se,
        t.lambda_variance, rank_correlation, varying_cells, t.generation_time_years, concerns
-FROM population_traits t JOIN periods USING (population_id) JOIN correlated USING (population_id)
+FROM population_traits t JOIN correlated USING (population_id)
 WHERE t.elas_variance IS NOT NULL AND t.projection_interval = 1 AND left_out IS NULL
   AND years >= $min_years::INTEGER
   AND (t.source <> 'examples' OR NOT EXISTS (FROM matrices WHERE source <> 'examples' AND study_id IS NOT NULL))

@@ -4,16 +4,25 @@
 -- survival_annual: vr_survival^(1 / projection_interval).
 -- stable_survival_annual: stable_survival^(1 / projection_interval).
 -- damping_ratio_annual: damping_ratio^(1 / projection_interval).
+-- n_periods: The different start years and months among the matrices in the mean. A matrix with no date counts as one. Below three, the traits of variation between years are NULL.
 -- left_out: What serious concerns have set to NULL: time (the traits that depend on the step), cohort (those that depend on the start stage), lifespan (the same, apart from maturity), life_history (all but λ), or all. time can stand with cohort or lifespan.
 -- concerns: The codes of the concerns about its matrices, apart from those about place; NULL if none.
 -- undefined: The reason for each NULL trait, as JSON: a concern, or a reason of docs/metrics.md.
 -- @parquet species_accepted, population_id
 CREATE OR REPLACE VIEW population_traits AS
 WITH averaged AS (
-    SELECT matrix_id, population_id, $KIND_RANK AS kind
+    SELECT matrix_id, population_id, matrix_start_year, matrix_start_month, $KIND_RANK AS kind
     FROM matrices
     WHERE population_id IS NOT NULL
     QUALIFY kind = min(kind) OVER (PARTITION BY population_id)
+),
+-- Some studies give plots, or a best and a worst case, as the individual matrices of one year.
+periods AS (
+    SELECT population_id,
+           count(DISTINCT if(matrix_start_year IS NULL, matrix_id,
+                             concat(matrix_start_year, '-', matrix_start_month))) AS n_periods
+    FROM averaged
+    GROUP BY population_id
 ),
 doubted AS (
     SELECT population_id, concern,
@@ -47,6 +56,9 @@ reasons AS (
     FROM populations JOIN traits ON trait <> metric
     WHERE projection_interval IS NULL
        OR (metric = 'damping_ratio' AND ln(damping_ratio) >= 700 * projection_interval)
+    UNION ALL
+    SELECT population_id, unnest([$BETWEEN_YEARS]), '5too_few_periods'
+    FROM periods WHERE n_periods < $MIN_YEARS
 ),
 undefined AS (
     SELECT population_id, array_to_string(list_sort(list(pair)), ', ') AS pairs
@@ -61,11 +73,13 @@ annual AS (
            exp(CASE WHEN ln(damping_ratio) < 700 * projection_interval
                THEN ln(damping_ratio) / projection_interval END) AS damping_ratio_annual
     FROM populations LEFT JOIN doubts USING (population_id) LEFT JOIN undefined USING (population_id)
+    LEFT JOIN periods USING (population_id)
     WHERE analysis_ready
 )
 SELECT population_id, source, study_id, species_accepted, binomial, $TAXONOMY,
        matrix_population, lat, lon, country, projection_interval, n_averaged,
        $SOUND_TRAITS,
+       n_periods,
        CASE
            WHEN coalesce(doubt_all, doubt_time || doubt_life_history) IS NOT NULL THEN 'all'
            WHEN doubt_life_history IS NOT NULL THEN 'life_history'

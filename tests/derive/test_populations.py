@@ -97,6 +97,38 @@ def test_every_null_has_its_reason(totals, cells):
     assert cells.loc["Gap", 1, 2]["a"] == 1.5
 
 
+def test_plots_of_the_same_years_give_no_trait_of_variation(tmp_path):
+    dates = {
+        "Plots": ["2000,", "2000,", "2000,"],
+        "Two years": ["2000,", "2000,", "2001,", "2001,"],
+        "Three years": ["2000,", "2000,", "2001,", "2002,"],
+        "Months": ["2000,3", "2000,4", "2000,5"],
+        "Undated": [",", ",", ","],
+    }
+    lines = [
+        f"Poa {site.replace(' ', '').lower()},{site},Individual,1,{date},{U},[0 0.{4 + i} 0 0]\n"
+        for site, each in dates.items()
+        for i, date in enumerate(each)
+    ]
+    head = "SpeciesAccepted,MatrixPopulation,MatrixComposite,ProjectionInterval,MatrixStartYear"
+    mpmdb.build(
+        write(tmp_path / "lab.csv", f"{head},MatrixStartMonth,matU,matF\n" + "".join(lines))
+    )
+    db = mpmdb.connect()
+    traits = db.traits(level="population").set_index("matrix_population")
+    periods = {"Plots": 1, "Two years": 2, "Three years": 3, "Months": 3, "Undated": 3}
+    assert traits["n_periods"].to_dict() == periods
+    for name in "lambda_variance", "lambda_variance_linear", "elas_variance", "elas_variance_se":
+        why = {site: json.loads(row).get(name) for site, row in traits["undefined"].items()}
+        assert why == {site: "too_few_periods" if n < 3 else None for site, n in periods.items()}
+        assert traits[name].isna().to_dict() == {site: n < 3 for site, n in periods.items()}
+    assert traits["generation_time_years"].notna().all()
+    assert db.table("populations")["elas_variance"].notna().all()
+    query = "SELECT elas_variance, undefined->>'elas_variance' FROM species_summary"
+    assert rows(db, f"{query} WHERE species_accepted = 'Poa plots'") == [(None, "too_few_periods")]
+    assert set(db.recipe("buffering")["matrix_population"]) == {"Three years", "Months", "Undated"}
+
+
 def test_a_cap_lowers_every_year_alike(db):
     found = db.measure("matrix_population = 'Over'", by=["source"], cells=True, survival_cap=0.55)
     assert found.iloc[-1][["a", "u", "a_sd", "u_sd"]].tolist() == pytest.approx(

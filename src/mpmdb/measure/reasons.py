@@ -40,6 +40,8 @@ REASONS = {
     "missing_matrix": "a matrix that the group names is no longer in the warehouse",
     "too_few_matrices": "there are fewer than three yearly matrices, or for a standard deviation "
     "fewer than two",
+    "too_few_periods": "the matrices start in fewer than three different years or months, so they "
+    "differ between plots or scenarios rather than between years",
     "dies_out": "some run of the population's matrices leaves nobody alive",
     "unfit_mean": "no population of the species has a mean matrix that is analysis-ready",
     "too_few_populations": "fewer than two of the species' populations have the trait",

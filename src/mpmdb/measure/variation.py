@@ -7,13 +7,13 @@ import numpy as np
 
 from mpmdb.core.batch import Stack, clonal_or_zero
 from mpmdb.core.schema.column import Column, rate, required
+from mpmdb.core.schema.kinds import MIN_YEARS
 from mpmdb.measure import needs, stochastic
 from mpmdb.measure.demography import Demography
 from mpmdb.measure.registry import REASON_CODES, unmet
 from mpmdb.measure.results import Columns, per_cell
 from mpmdb.measure.spectrum import Spectrum
 
-MIN_YEARS = 3
 SETTLED = 0.1  # the largest standard error, of log λs or of elas_variance, that gives a value
 
 COLUMNS = (

@@ -21,7 +21,8 @@ _OF_POPULATIONS = ("populations", "undefined_population_metrics")
 _OF_MATRICES = ("metrics", "stages", "elements")
 # The matrices in the means, with no metadata that the views do not read.
 _MEMBERS = f"""
-SELECT matrix_id, population_id, matrix_composite, matrix_seasonal, excluded, {KIND_RANK} AS kind
+SELECT matrix_id, population_id, matrix_composite, matrix_seasonal, excluded, matrix_start_year,
+       matrix_start_month, {KIND_RANK} AS kind
 FROM matrices SEMI JOIN listed USING (population_id)
 QUALIFY kind = min(kind) OVER (PARTITION BY population_id)
 ORDER BY source, source_row

@@ -1,5 +1,7 @@
 """The traits of population_traits and species_summary, and the SQL that repeats for each."""
 
+from mpmdb.core.schema.kinds import MIN_YEARS
+
 TAXONOMY = (
     "kingdom",
     "phylum",
@@ -19,14 +21,8 @@ _SHARES = (
     "elas_fecundity",
     "elas_clonality",
 )
-_OF_DYNAMICS = (
-    "damping_time_years",
-    "max_amplification",
-    "lambda_variance",
-    "lambda_variance_linear",
-    "elas_variance",
-    "elas_variance_se",
-)
+_BETWEEN_YEARS = ("lambda_variance", "lambda_variance_linear", "elas_variance", "elas_variance_se")
+_OF_DYNAMICS = ("damping_time_years", "max_amplification", *_BETWEEN_YEARS)
 # In the order of the columns. Add new ones at the end.
 TRAITS = (
     "lambda_annual",
@@ -95,7 +91,8 @@ def _lost_to(trait: str) -> list[str]:
 
 def _sound(trait: str) -> str:
     doubts = ", ".join(f"doubt_{affects}" for affects in _lost_to(trait))
-    return f"CASE WHEN coalesce({doubts}) IS NULL THEN {trait} END AS {trait}"
+    enough = f" AND n_periods >= {MIN_YEARS}" * (trait in _BETWEEN_YEARS)
+    return f"CASE WHEN coalesce({doubts}) IS NULL{enough} THEN {trait} END AS {trait}"
 
 
 def _no_range(trait: str) -> str:
@@ -113,6 +110,7 @@ def fragments() -> dict[str, str]:
         "TAXONOMY": TAXONOMY,
         "COMMONEST": [f"mode({name} ORDER BY {name}) AS {name}" for name in TAXONOMY],
         "SOUND_TRAITS": map(_sound, TRAITS),
+        "BETWEEN_YEARS": map(repr, _BETWEEN_YEARS),
         "TRAIT_ROWS": [
             f"('{t}', '{_PER_STEP.get(t, t)}', '{' '.join(_lost_to(t))}')" for t in TRAITS
         ],
@@ -134,6 +132,7 @@ def fragments() -> dict[str, str]:
     )
     return {name: ", ".join(items) for name, items in lists.items()} | {
         "REACHES_SUMMARY": REACHES_SUMMARY,
+        "MIN_YEARS": str(MIN_YEARS),
         "SPREAD_NOTES": "\n".join(notes),
         "MAIN_TRAITS": "|".join(_MAIN),
         "UNFIT": ", ".join(f'"{trait}": "unfit_mean"' for trait in sorted(TRAITS)),

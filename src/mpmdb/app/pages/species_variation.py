@@ -5,18 +5,21 @@ from htmltools import TagChild, tags
 from mpmdb.app import about, sites
 from mpmdb.app.charts import species as charts
 from mpmdb.app.widgets import note, number, select
+from mpmdb.core.schema.kinds import MIN_YEARS
 from mpmdb.core.studies import Row
 from mpmdb.plot import style
 from mpmdb.query.sql import table_names
 from mpmdb.query.warehouse import Warehouse
 
-_POPULATIONS = """
+_POPULATIONS = f"""
 SELECT population_id, authors, year_publication, p.matrix_population, matrix_treatment,
        p.n_averaged, lambda1, lambda_s_simulated, p.lambda_variance, p.elas_variance,
        p.elas_variance_se, t.lambda_variance IS NOT NULL AS sound
-FROM populations p LEFT JOIN (SELECT population_id, lambda_variance FROM population_traits) t
+FROM populations p
+LEFT JOIN (SELECT population_id, lambda_variance, n_periods FROM population_traits) t
      USING (population_id)
 WHERE p.species_accepted = ? AND p.lambda_variance_linear > 0
+  AND coalesce(n_periods, n_averaged) >= {MIN_YEARS}
 ORDER BY sound DESC, p.n_averaged DESC, population_id
 """
 _CELLS = """

@@ -4,6 +4,8 @@ from mpmdb.core.schema.words import COMPOSITE, SEASONALITY
 
 SEASONAL = f"({COMPOSITE.meaning} = 'seasonal' OR {SEASONALITY.meaning} = 'yes')"
 
+MIN_YEARS = 3  # with fewer, variation between years is not measured
+
 # A population counts only the matrices of its first kind. Seasonal and excluded ones never count.
 KINDS = ("individual", "mean_or_pooled", "unstated", "none")
 KIND_RANK = f"""CASE
