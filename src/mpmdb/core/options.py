@@ -22,9 +22,9 @@ SPLITS = ("auto", "first-row", "none")
 ROLES = (
     *("A", "U", "F", "C", "id", "from", "to", "value", "part"),
     *("age", "px", "lx", "mx", "stage", "duration", "fate", "offspring", "count"),
-    *("individual", "year", "size"),
+    *("individual", "year", "size", "alive"),
 )
-NO_COLUMN = "none"  # as the heading for `count` or `id`
+NO_COLUMN = "none"  # as the heading for `count`, `id` or `alive`
 
 Stage = int | str
 Parse = Callable[[str, Any], Any]  # given an option's name and what the user wrote
@@ -178,7 +178,7 @@ class Options(BaseModel):
         Text, Option("pre|post", "Fold survival into a table's fecundity.", _one_of("pre", "post"))
     ] = None
     unroll: Annotated[bool, _flag("Turn a stage table's stages into ages.")] = False
-    dead: Annotated[Text, Option("FATE", "The fate that means death, such as NA.")] = None
+    dead: Annotated[Text, Option("FATE", "The marks that mean death, such as NA or DS,DC.")] = None
     breaks: Annotated[
         tuple[float, ...], Option("SIZES", "Where each class of size starts, as 0,5,10.", _breaks)
     ] = ()

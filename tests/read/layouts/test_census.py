@@ -2,6 +2,7 @@
 
 import json
 import re
+import shlex
 
 import numpy as np
 import pandas as pd
@@ -220,6 +221,77 @@ def test_a_column_of_survival_may_look_ahead():
     marks = {"s": "small,1", "L": "large,1", "x": "small,0", "X": "large,0"}
     reading = survives(read(long(plants, marks, "id,year,stage,surv\n")), FIRST, SECOND)
     assert "survival to the next census" in reading.notes
+
+
+def with_status(heading, alive, *dead):
+    """The dead keep their size, as standing trees do. The two deaths take the marks in turn."""
+    marks = {"s": f"2,{alive}", "L": f"7,{alive}", "+": f"2,{dead[0]}", "x": f"7,{dead[-1]}"}
+    return long([*PLANTS[:3], "LLx", *PLANTS[4:]], marks, f"tree,year,dbh,{heading}\n")
+
+
+def advised(message):
+    """Return the options that a refusal suggests first."""
+    words = shlex.split(re.search(r"say (--.*?)\. (Leave|If)", message)[1])
+    given = dict(zip(words[::2], words[1::2], strict=True))
+    columns = dict([given["--column"].split("=")]) if "--column" in given else {}
+    return {"dead": given.get("--dead"), "columns": columns}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        with_status("plantStatus", "Live", "Dead", "Standing dead"),
+        with_status("plantStatus", '"Live, damaged"', '"Dead, broken bole"', "Downed"),
+        with_status("status", "LI", "DS", "DC"),
+        with_status("status", "", "dead", "DS"),
+        with_status("STATUSCD", "1", "2"),
+        with_status("condition", "good", "dead"),
+        with_status("notes", "", "dead"),
+        with_status("alive_in_june", "1", "0"),
+    ],
+)
+@pytest.mark.parametrize("dead", [None, "NA"])
+def test_a_status_that_could_mean_death_is_asked_about(text, dead):
+    message = refusal(text, breaks="0,5", dead=dead)
+    assert "could mean death" in message
+    survives(read(text, breaks="0,5", **advised(message)), FIRST, SECOND)
+
+
+def test_a_status_that_the_user_leaves_out_is_alive():
+    text = with_status("status", "LI", "DS", "DC")
+    reading = survives(read(text, breaks="0,5", dead="DS"), FIRST, [[1 / 3, 0], [2 / 3, 1]])
+    assert "'DC', which was not read as death" in reading.notes
+    assert "every survival is 1" in read(text, breaks="0,5", dead="nobody").notes
+    assert "nobody is marked as 'ded'" in refusal(wide(["sLL", "ssL"]), dead="ded")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        with_status("live", "1", "0"),
+        with_status("Alive (1 = yes)", "1.0", "0.0"),
+        with_status("mortality", "0", "1"),
+        with_status("status", "ok", "dead").replace("0,2012,7,ok", "0,2012,7,poor"),
+        with_status("status", "ok", "dead").replace("3,2012,7,ok", "3,2012,7,dying"),
+        with_status("status", "ok", "dead").replace("0,2013,7,ok", "0,2013,7,live: dead top"),
+        with_status("status", "ok", "dead").replace("0,2013,7,ok", "0,2013,7,flowering"),
+        long(marks={"s": "0,2,1", "L": "1,7,1", "+": "0,2,0"}, top="tag,year,repro_status,ht,alive\n"),
+    ],
+)  # fmt: skip
+def test_statuses_that_need_no_question(text):
+    survives(read(text, breaks="0,5"), FIRST, SECOND)
+
+
+def test_mortality_looks_ahead_if_some_die_in_their_first_record():
+    marks = {"s": "small,0", "L": "large,0", "x": "small,1", "X": "large,1"}
+    text = long(["sLL", "ssL", "x__", "LX_", "LsL", "_ss"], marks, "id,year,stage,mortality\n")
+    assert "survival to the next census" in survives(read(text), FIRST, SECOND).notes
+
+
+@pytest.mark.parametrize("heading", ["sp", "Species_code", "taxonID", "scientificName"])
+def test_species_are_never_pooled_unasked(heading):
+    text = long(top=f"{heading},tag,year,stage\n", before="ACRU,") + long(top="", before="FAGR,")
+    survives(read(text), FIRST, FIRST, SECOND, SECOND)
 
 
 def test_offspring_that_were_counted():

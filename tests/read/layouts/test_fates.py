@@ -302,3 +302,26 @@ def test_fates_have_as_many_stages_as_any_matrix(monkeypatch):
     assert np.diag(model.U, -1).tolist() == [0.5] * 119
     monkeypatch.setattr("mpmdb.core.limits.MAX_STAGES", 119)
     assert "120 stages. The limits are 119 stages" in read(text).rejected[0].message
+
+
+def test_several_marks_of_death():
+    text = HEAD + individuals(dead="DS").replace("adult,DS", 'adult,"Dead, broken bole"')
+    (model,) = read(text, dead="ds, Dead, broken bole").models
+    np.testing.assert_allclose(model.A, HERB)
+
+
+@pytest.mark.parametrize(
+    "heading, alive, dead", [("status", "ok", "dead"), ("died", "0", "1"), ("surv", "1.0", "0.0")]
+)
+def test_the_dead_may_keep_their_stage(heading, alive, dead):
+    lines = (
+        f"{line.replace('dead', 'seedling')},{dead if 'dead' in line else alive}\n"
+        for line in individuals().split()
+    )
+    text = f"{HEAD.strip()},{heading}\n" + "".join(lines)
+    np.testing.assert_allclose(read(text, columns={"alive": heading}).models[0].A, HERB)
+    if heading == "surv":
+        np.testing.assert_allclose(read(text).models[0].A, HERB)
+    else:
+        assert f'--column "alive={heading}"' in read(text).rejected[0].message
+        assert "every survival is 1" in read(text, dead="nobody").notes

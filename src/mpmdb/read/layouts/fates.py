@@ -230,7 +230,8 @@ def keys_of(found: headers.Headed, options: Options) -> list[int]:
     """Return the columns that tell one model's rows from another's."""
     if "id" in options.columns:
         return [found.roles["id"]] if "id" in found.roles else []
-    return [c for c in found.others if headers.names_a_group(found.table.headings[c])]
+    tests = headers.names_a_group, headers.names_a_species
+    return [c for c in found.others if any(test(found.table.headings[c]) for test in tests)]
 
 
 def models_of(

@@ -34,6 +34,9 @@ _GROUPING = (
 )
 _YEAR = re.compile(r"(18|19|20)\d\d")
 _PLOT = re.compile(r"(sub)?(plot|quad|quadrat|transect|block|stand)(id|no|nr|num|number|name)?")
+_SPECIES = re.compile(
+    r"(spp?|species|taxon)(id|cd|code|name)?|(scientific|sci|latin)name|latin|binomial"
+)
 _INDIVIDUAL = re.compile(
     r"(unique|uniq)?(id|tag|ring|band|ind|indiv|individ|individual|plant|animal|tree|genet|ramet|colony)"
     r"(id|tag|no|nr|num|number|code|name)?"
@@ -66,9 +69,13 @@ def turned(sheet: Sheet) -> Sheet | None:
     return _Turned(sheet.place, rows, given_decimal=sheet.given_decimal, upright=sheet)
 
 
+def without_gloss(heading: str) -> str:
+    return _GLOSS.sub("", heading)
+
+
 def spellings(heading: str) -> list[str]:
     """A heading whole, and then without its gloss: "survival (annual)" is also "survival"."""
-    return [plain(heading), plain(_GLOSS.sub("", heading))]
+    return [plain(heading), plain(without_gloss(heading))]
 
 
 def _column(headings: list[str], names: list[str]) -> int | None:
@@ -109,7 +116,7 @@ def find_table(
     `headings` gives each role's usual headings, separated by spaces.
     """
     names = {role: usual.split() for role, usual in headings.items()}
-    absent = {role for role in ("count", "id") if options.columns.get(role) == NO_COLUMN}
+    absent = {role for role in ("count", "id", "alive") if options.columns.get(role) == NO_COLUMN}
     told = {role: heading for role, heading in options.columns.items() if role not in absent}
     names |= {role: [heading] for role, heading in told.items() if role in names}
     names |= {role: [] for role in absent}
@@ -135,6 +142,11 @@ def field_key(heading: str) -> str:
 def names_a_group(heading: str) -> bool:
     """Whether a column tells one population, period or treatment from another."""
     return field_key(heading) in _GROUPING.split()
+
+
+def names_a_species(heading: str) -> bool:
+    """Whether a column of field data does so, by a name or by a code."""
+    return bool(_SPECIES.fullmatch(plain(heading)))
 
 
 def names_a_plot(heading: str) -> bool:

@@ -9,11 +9,11 @@ from mpmdb.core.files import shell_word
 from mpmdb.core.options import Options
 from mpmdb.read.decode.sheet import label
 from mpmdb.read.findings import Fault, Findings
-from mpmdb.read.layouts import sizes
-from mpmdb.read.layouts.headers import Headed
+from mpmdb.read.layouts import death_marks, sizes
+from mpmdb.read.layouts.headers import Headed, words_in
 from mpmdb.read.layouts.life_cycle import numbered_order, stage_label
 from mpmdb.read.layouts.tallies import weights_of, whole_numbers
-from mpmdb.read.values.names import DEATH, as_typed
+from mpmdb.read.values.names import DEATH, as_typed, words_of
 from mpmdb.read.values.numbers import is_missing
 
 DEAD = ""  # which no stage is called
@@ -24,6 +24,7 @@ UNKNOWN = re.compile(r"missing|lost|unknown|not ?(found|seen)|nf|tnf|censored|re
 _SHARE = re.compile(r"0?[.,]\d*[1-9]\d*|[\d.,]+ ?%|\d+/\d+")
 _SIZE = re.compile(r"(log\W?)?size(?!\W?_?class).*", re.I)
 _MOST_FRACTIONAL_STAGES = 20  # more are measurements, not classes
+YES = frozenset({"1", "yes", "y", "true", "t"})
 NO = frozenset({"0", "no", "n", "false", "f", "dead"})
 
 
@@ -54,6 +55,25 @@ class Fates:
         return bool(self.order or numbered_order(set(self.names)))
 
 
+def answer_in(cell: object) -> str:
+    """Return a cell as YES and NO spell it. pandas writes 1.0 for 1 in a column with gaps."""
+    return stage_label(label(cell)).casefold()
+
+
+def speaks_of_death(text: str) -> bool:
+    return any(map(DEATH.fullmatch, words_of(text)))
+
+
+def _died(found: Headed, row: int, options: Options) -> bool:
+    """Whether a column such as `alive` says so."""
+    if (column := found.roles.get("alive")) is None:
+        return False
+    answer = answer_in(found.table.cell(row, column))
+    if "alive" in options.columns and death_marks.means_death(answer, options):
+        return True
+    return answer in (YES if speaks_of_death(found.table.headings[column]) else NO)
+
+
 def labels_in(found: Headed, role: str, spelling: dict[str, str]) -> dict[int, str | None]:
     cells = dict(zip(found.table.rows, found.table.column(found.roles[role]), strict=True))
     texts = {cell: stage_label(label(cell)) for cell in dict.fromkeys(map(label, cells.values()))}
@@ -68,8 +88,8 @@ def _deaths(starts: set[str], ends: set[str | None], options: Options) -> set[st
     """The fates that mean death. A code such as M does only if nobody starts from it."""
     named: set[str | None] = {fate for fate in ends if fate and DEATH.fullmatch(fate)}
     if options.dead is not None:
-        told = None if is_missing(options.dead) else options.dead.casefold()
-        return named | {fate for fate in ends if (fate and fate.casefold()) == told}
+        blank = death_marks.blank_is_dead(options)
+        return named | {f for f in ends if (death_marks.is_named(f, options) if f else blank)}
     codes = {fate for fate in ends - starts if fate and fate.casefold() in DEATH_CODES}
     return named or (set(codes) if len(codes) == 1 else set())
 
@@ -90,9 +110,8 @@ def fates_of(found: Headed, options: Options, findings: Findings) -> Fates | Non
     stages = {r: s for r, s in starts.items() if s and s not in deaths and not UNKNOWN.fullmatch(s)}
     fates: dict[int, str | None] = {}
     for r in stages:
-        died = "alive" in roles and label(table.cell(r, roles["alive"])).casefold() in NO
         fate = None if UNKNOWN.fullmatch(ends[r] or "") else ends[r]
-        fates[r] = DEAD if died or ends[r] in deaths else fate
+        fates[r] = DEAD if _died(found, r, options) or ends[r] in deaths else fate
     order, labels = None, set(stages.values())
     measured = len(labels) > _MOST_FRACTIONAL_STAGES and sizes.have_fractions(labels)
     if (sized or measured) and sizes.are_measured(labels):
@@ -112,6 +131,7 @@ def fates_of(found: Headed, options: Options, findings: Findings) -> Fates | Non
         pairs = {(stages[r], fates[r]) for r in stages}
         if len(pairs) == len(stages) and "count" not in roles and options.layout == "auto":
             return None  # each transition once: these are rates
+        _check_other_columns(found, options)
         _check_no_deaths([ends[r] for r in stages if fates[r] not in known], options)
         findings.note(f"{table.sheet.place}: nobody is marked as dead, so every survival is 1.")
     elif options.dead is None and (codes := [d for d in deaths if d and not DEATH.fullmatch(d)]):
@@ -126,6 +146,21 @@ def fates_of(found: Headed, options: Options, findings: Findings) -> Fates | Non
         told = counted(stageless, "row starts", "rows start")
         findings.note(f"{told} in no living stage, as a recruit's does, and did not count.")
     return Fates(stages, fates, weights, order)
+
+
+def _check_other_columns(found: Headed, options: Options) -> None:
+    """A dead tree may still have a size, so that only a column such as `status` tells."""
+    table = found.table
+    for c in [] if death_marks.says_nobody(options) or "alive" in options.columns else found.others:
+        answers = set(map(answer_in, table.column(c)))
+        counted_dead = DEATH.fullmatch(table.headings[c]) and not YES.isdisjoint(answers)
+        if counted_dead or any(death_marks.means_death(a, options) for a in words_in([*answers])):
+            raise Fault(
+                "ambiguous",
+                f"no fate is death, but the column {table.headings[c]!r} marks some as dead. If it "
+                f"says who died, say --column {shell_word(f'alive={table.headings[c]}')}. If "
+                "nobody died, say --dead nobody.",
+            )
 
 
 def _check_no_deaths(dead_ends: list[str | None], options: Options) -> None:

@@ -6,16 +6,16 @@ from collections.abc import Iterable, Sequence
 from mpmdb.core.options import NO_COLUMN, Options
 from mpmdb.read.decode.sheet import Table, label
 from mpmdb.read.layouts import headers
+from mpmdb.read.layouts.death_marks import means_death
 from mpmdb.read.layouts.fates import OFFSPRING
-from mpmdb.read.layouts.individuals import NO, UNKNOWN
+from mpmdb.read.layouts.individuals import NO, UNKNOWN, YES, answer_in
 from mpmdb.read.layouts.tallies import NUMBERING, names_a_count
-from mpmdb.read.values.names import DEATH, as_typed, plain, words_of
-from mpmdb.read.values.numbers import is_missing, to_number
+from mpmdb.read.values.names import DEATH, plain, words_of
+from mpmdb.read.values.numbers import is_missing
 from mpmdb.read.values.strings import looks_like_matrix
 
 DORMANT = "dormant"
-ROLES = {"individual", "year", "stage", "size", "offspring", "count", "id"}
-YES = frozenset({"1", "yes", "y", "true", "t"})
+ROLES = {"individual", "year", "stage", "size", "offspring", "count", "id", "alive"}
 LIVING = frozenset({"alive", "a", "live", "living", "l", "survived"})
 
 _YEAR = re.compile(
@@ -28,7 +28,14 @@ _SIZE = re.compile(
     r"|wt|biomass|svl|cover|n?leaves|stems|tillers)"
 )
 _OF_SOMETHING_ELSE = {"class", "clutch", "litter", "plot", "quadrat", "sample", "seed", "egg"}
-_ALIVE = re.compile(r"alive|surv|survival|survived|survives?|fate|status|state|stage|dead|died")
+_ALIVE = re.compile(
+    r"a?live|living|surv|survival|survived|survives?|fate|status(cd|code)?|state|stage|dead|died"
+    r"|mort|mortality"
+)
+# With any other word, as in repro_status or cub_survival, a yes or a no is about something else.
+_OF_THE_INDIVIDUAL = re.compile(
+    r"\d+|t|tp|y|n|is|or|at|to|this|next|final|census|year|yr|cd|code|plant|tree|stem|ind|individual"
+)
 _STATES = ("stage", "size")
 _FEW_ROWS = 20
 _PLACES = ("matrix_population", "species", "species_accepted", "species_author", "spp")
@@ -53,9 +60,13 @@ def names_a_state(heading: str) -> bool:
     return bool(_STAGE.fullmatch(_bare(heading))) or _names_a_size(heading)
 
 
+def names_a_status(heading: str) -> bool:
+    return any(map(_ALIVE.fullmatch, words_of(heading)))
+
+
 def names_a_site(heading: str) -> bool:
     """Species are told apart in the same way as sites."""
-    return headers.field_key(heading) in _PLACES
+    return headers.field_key(heading) in _PLACES or headers.names_a_species(heading)
 
 
 def names_a_place(heading: str) -> bool:
@@ -83,7 +94,7 @@ def named(top: Sequence[str], role: str, options: Options) -> list[int]:
 
 
 def _answers(table: Table, column: int) -> set[str]:
-    texts = {label(cell).casefold() for cell in table.column(column)}
+    texts = set(map(answer_in, set(map(label, table.column(column)))))
     return {text for text in texts if not is_missing(text) and not UNKNOWN.fullmatch(text)}
 
 
@@ -99,14 +110,6 @@ def _are_tags(table: Table, column: int) -> bool:
     return len(set(map(label, table.column(column)))) == len(rows) > _FEW_ROWS
 
 
-def means_death(text: str, options: Options) -> bool:
-    told, number = options.dead, to_number(text)
-    same = told is not None and (
-        as_typed(text) == as_typed(told) or (number is not None and number == to_number(told))
-    )
-    return same or bool(DEATH.fullmatch(text))
-
-
 def _first(role: str, columns: Iterable[int]) -> dict[str, int]:
     return {role: first} if (first := next(iter(columns), -1)) >= 0 else {}
 
@@ -115,7 +118,12 @@ def _is_a_status(table: Table, column: int) -> bool:
     """Whether a column says who is alive, among whatever else, rather than giving stages."""
     answers, heading = _answers(table, column), _bare(table.headings[column])
     worded = "alive" in answers or (heading == "status" and answers >= {"a", "d"})
-    return heading != "stage" and (worded or says_who_lives(table, column))
+    own = all(
+        _ALIVE.fullmatch(word) or _OF_THE_INDIVIDUAL.fullmatch(word)
+        for word in words_of(headers.without_gloss(table.headings[column]))
+    )
+    coded = says_who_lives(table, column) and (own or not answers <= {*YES, *NO} - {"dead"})
+    return heading != "stage" and (worded or coded)
 
 
 def _state(
@@ -152,16 +160,16 @@ def roles_in(
     told = (role for role, heading in options.columns.items() if heading != NO_COLUMN)
     if not table.rows or not all(named(top, role, options) for role in told):
         return None
-    living = [
-        c for c in varying if any(map(_ALIVE.fullmatch, words_of(top[c]))) and _answers(table, c)
-    ]
+    living = [c for c in varying if names_a_status(top[c]) and _answers(table, c)]
     statuses = [c for c in living if _is_a_status(table, c)]
     state = _state(table, options, varying, statuses)
     if not state or any(map(looks_like_matrix, table.sheet.rows[table.rows[0]])):
         return None
-    deaths = {c for c in living for text in _answers(table, c) if means_death(text, options)}
+    worded = (c for c in living if not says_who_lives(table, c) or "dead" in _answers(table, c))
+    deaths = {c for c in worded for text in _answers(table, c) if means_death(text, options)}
+    likely = statuses + sorted(deaths)
     found = {
-        "alive": statuses + sorted(deaths),
+        "alive": named(top, "alive", options) if "alive" in options.columns else likely,
         "dormant": [c for c in varying if _bare(top[c]) == DORMANT and says_who_lives(table, c)],
         "offspring": named(top, "offspring", options),
     }

@@ -1,6 +1,5 @@
 """What each record of a census says: a stage, that the individual is dead, or nothing."""
 
-import re
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -9,18 +8,22 @@ from mpmdb.core.files import shell_word
 from mpmdb.core.options import Options
 from mpmdb.read.decode.sheet import label
 from mpmdb.read.findings import Fault, Findings
-from mpmdb.read.layouts import headers, sizes
-from mpmdb.read.layouts.census import columns
-from mpmdb.read.layouts.individuals import ALIVE, DEAD, DEATH_CODES, NO, UNKNOWN, labels_in
+from mpmdb.read.layouts import death_marks, headers, sizes
+from mpmdb.read.layouts.census import columns, status
+from mpmdb.read.layouts.census.status import History
+from mpmdb.read.layouts.individuals import (
+    ALIVE,
+    DEAD,
+    DEATH_CODES,
+    UNKNOWN,
+    YES,
+    answer_in,
+    labels_in,
+)
 from mpmdb.read.layouts.life_cycle import rank_of
-from mpmdb.read.values.names import DEATH, plain, words_of
 from mpmdb.read.values.numbers import is_missing, to_number
 
 LOST = "\0lost"  # it was said to be missing, which is not the same as a blank
-
-_LOOKS_AHEAD = re.compile(r"surv\w*|fate|died")
-
-History = dict[int, int]  # an individual's row at each time, in order
 
 
 @dataclass(frozen=True)
@@ -60,35 +63,6 @@ def histories_of(found: headers.Headed, times: dict[int, int]) -> list[History]:
         f"{times[twice[0]]}, at {' and '.join(map(table.sheet.where, twice))}. Keep one, or name "
         "the column that tells individuals apart with --column individual=HEADING.",
     )
-
-
-def _survival(
-    found: headers.Headed, now: dict[int, str], options: Options, findings: Findings
-) -> dict[int, str]:
-    """Apply a column such as `alive` to `now`. Return it instead if it speaks of the step ahead."""
-    table, column = found.table, found.roles["alive"]
-    heading, said = table.headings[column], {}
-    yes, no = (DEAD, ALIVE) if any(map(DEATH.fullmatch, words_of(heading))) else (ALIVE, DEAD)
-    texts = {r: label(table.cell(r, column)).casefold() for r in table.rows}
-    coded, lettered = columns.says_who_lives(table, column), {"a", "d"} <= set(texts.values())
-    for r, text in texts.items():
-        if coded and text != "dead" and (text in NO or text in columns.YES):
-            said[r] = no if text in NO else yes
-        elif (text == "d" and (coded or lettered)) or (
-            not is_missing(text) and columns.means_death(text, options)
-        ):
-            said[r] = DEAD
-        elif text in columns.LIVING:
-            said[r] = ALIVE
-        elif text == columns.DORMANT and now.get(r, "0") == "0":
-            now[r] = columns.DORMANT
-    measured = [now.get(r, DEAD) not in (DEAD, "0") for r in said if said[r] == DEAD]
-    if _LOOKS_AHEAD.fullmatch(plain(heading)) and 2 * sum(measured) > len(measured):
-        findings.note(f"The column {heading!r} was read as survival to the next census.")
-        return said
-    findings.note(f"The column {heading!r} was read as saying who was alive at each census.")
-    now |= {r: mark for r, mark in said.items() if mark == DEAD or r not in now}
-    return {}
 
 
 def _zeros_are_deaths(series: list[list[str | None]], findings: Findings) -> bool:
@@ -148,8 +122,9 @@ def _unnamed_deaths(series: list[list[str | None]], marked: bool, findings: Find
     return set()
 
 
-def _meaning(text: str, options: Options) -> str:
-    if columns.means_death(text, options):
+def _meaning(text: str, options: Options, codes: set[float]) -> str:
+    """`codes` are the numbers that mean death in the column of status, and not as a size."""
+    if death_marks.means_death(text, options) and to_number(text) not in codes:
         return DEAD
     return LOST if UNKNOWN.fullmatch(text) else "0" if to_number(text) == 0 else text
 
@@ -159,17 +134,20 @@ def marks_of(
 ) -> Marks:
     table, role = found.table, "size" if "size" in found.roles else "stage"
     labels = {r: text for r, text in labels_in(found, role, {}).items() if text is not None}
-    meanings = {text: _meaning(text, options) for text in set(labels.values())}
+    codes = status.death_codes(found, options)
+    meanings = {text: _meaning(text, options, codes) for text in set(labels.values())}
     now = {r: meanings[text] for r, text in labels.items()}
-    ahead = _survival(found, now, options, findings) if "alive" in found.roles else {}
+    ahead = status.apply(found, histories, now, options, findings)
     for r in table.rows if "dormant" in found.roles else ():
-        if label(table.cell(r, found.roles["dormant"])).casefold() in columns.YES:
+        if answer_in(table.cell(r, found.roles["dormant"])) in YES:
             now[r] = columns.DORMANT
     if options.dead is None:
         times = sorted({time for history in histories for time in history})
         series = [[now.get(history.get(time, -1)) for time in times] for history in histories]
         deaths = _unnamed_deaths(series, DEAD in (*now.values(), *ahead.values()), findings)
         now = {r: DEAD if mark in deaths else mark for r, mark in now.items()}
+    dying = {r: DEAD for r, mark in ahead.items() if mark == DEAD}
+    status.question(found, histories, now | dying, options, findings)
     marks, column = Marks(now, ahead, None), found.roles[role]
     living = {(r, column): now[r] for r in now if marks.stage(r)}
     if zeros := sum(mark == "0" for mark in living.values()):

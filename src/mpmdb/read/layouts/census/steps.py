@@ -7,11 +7,11 @@ from itertools import pairwise
 from mpmdb.core.errors import counted, some
 from mpmdb.core.options import Options
 from mpmdb.read.findings import Fault, Findings
-from mpmdb.read.layouts import headers
+from mpmdb.read.layouts import death_marks, headers
 from mpmdb.read.layouts.census import columns
-from mpmdb.read.layouts.census.marks import LOST, History, Marks
+from mpmdb.read.layouts.census.marks import LOST, Marks
+from mpmdb.read.layouts.census.status import History
 from mpmdb.read.layouts.individuals import ALIVE, DEAD
-from mpmdb.read.values.numbers import is_missing
 
 _TOO_MANY_TO_VANISH = 5  # individuals of one plot, in one step
 _MOST_UNEXPLAINED = 0.2  # of the fates
@@ -140,10 +140,7 @@ def steps_of(
     findings: Findings,
 ) -> Steps:
     visits, end = _visits(found, times, marks), max(times[r] for r in marks.now)
-    steps, blank_is_dead = (
-        Steps(visits.length),
-        options.dead is not None and is_missing(options.dead),
-    )
+    steps, blank_is_dead = Steps(visits.length), death_marks.blank_is_dead(options)
     for history in histories:
         living = [time for time, r in history.items() if marks.stage(r)]
         for time in living:
@@ -161,6 +158,12 @@ def steps_of(
     if options.dead is None:
         _refuse_the_ambiguous(steps, found)
     elif DEAD not in steps.fates.values():
-        findings.note(f"Nobody is marked as {options.dead!r} or as dead, so every survival is 1.")
+        if not (blank_is_dead or death_marks.says_nobody(options)):
+            raise Fault(
+                "ambiguous",
+                f"nobody is marked as {options.dead!r} or as dead. Check the mark, or name its "
+                "column with --column alive=HEADING. If nobody died, say --dead nobody.",
+            )
+        findings.note("Nobody is marked as dead, so every survival is 1.")
     _tell(steps, times, blank_is_dead, findings)
     return steps
