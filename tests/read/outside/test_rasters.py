@@ -23,6 +23,8 @@ from support import raster, write
         ("wc2.1_cruts4.06_10m_prec_1960-01", 1960, 1),
         ("wc2.1_30s_tavg_03", None, 3),
         ("wc2.1_10m_bio_12", None, None),
+        ("wc2.0_bio_2.5m_12", None, None),
+        ("chirps-v2.0.1981.01", 1981, 1),
         ("wc2.1_30s_elev", None, None),
         ("PRISM_ppt_stable_4kmM3_201006_bil", 2010, 6),
         ("PRISM_tmean_stable_4kmM3_2010_bil", 2010, None),

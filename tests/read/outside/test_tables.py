@@ -93,6 +93,12 @@ def test_a_repeated_species_is_reported():
         ("1.5 ND 20 3", None, [1.5, None, 20, 3], "'ND'"),
         ("1.5 <0.1 20 3", None, [1.5, None, 20, 3], "x_text"),
         ("-80 -99 20 -101", None, [-80, -99, 20, -101], ""),  # longitudes
+        ("-560 -999 60 -175", None, [-560, None, 60, -175], "'-999'"),
+        ("-1500 -999 -60", None, [-1500, -999, -60], ""),  # depths
+        ("2 2/3 4 5", None, [2, None, 4, 5], "x_text"),
+        ("1/2 2/3 4", None, ["1/2", "2/3", "4"], ""),
+        ("12 30% 4 5", None, [12, None, 4, 5], "x_text"),
+        ("30% 50% N/A", None, [0.3, 0.5, None], "30% is 0.3"),
         ("1 9999 9999 3", None, [1, 9999, 9999, 3], "missing = [9999]"),
         ("1 9999 -999 ?", ["9999", "?"], [1, None, -999, None], ""),
         ("007 012 3 4", None, ["007", "012", "3", "4"], ""),
@@ -103,6 +109,11 @@ def test_codes_in_a_column_of_numbers(cells, missing, expected, said):
     found, notes = read(text, missing=missing)
     assert found["x"] == expected
     assert said in notes and ("x has" in notes or "x is" in notes) == bool(said)
+
+
+def test_latin_names_come_before_english_ones():
+    found, _ = read("Species,Latin name,g\nCommon frog,Rana temporaria,20\n")
+    assert found["binomial"] == ["Rana temporaria"]
 
 
 def test_no_column_is_lost_to_its_name():

@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator
+from itertools import compress
 from typing import Any, NamedTuple
 
 from mpmdb.core.errors import counted, some
@@ -31,11 +32,23 @@ def _text(cell: Any) -> str | None:
 
 
 def _stands_apart(code: float, values: Collection[float]) -> bool:
-    """Whether a value lies far beyond all the others."""
+    """Whether a value lies beyond all the others, as only a code would."""
     others = [value for value in values if value not in (*_CODES, *_DOUBTFUL)]
-    if code < 0:
-        return min(others, default=0) >= (0 if code > -100 else code / 2)
+    if code < 0:  # -99 may be a longitude, but nothing has its lowest value at just -999
+        return min(others, default=0) >= (0 if code > -100 else code)
     return bool(others) and max(others) < code / 3
+
+
+def _numbers(cells: list[Any]) -> list[float | None]:
+    """2/3 may be two or three young. 30% is 0.3, unless it stands among plain numbers."""
+    numbers = [math.nan if cell is None else to_number(cell, ".") for cell in cells]
+    texts = [cell if isinstance(cell, str) else "" for cell in cells]
+    known = [number is not None and not math.isnan(number) for number in numbers]
+    plain = any("%" not in text for text in compress(texts, known))
+    return [
+        None if is_known and ("/" in text or (plain and "%" in text)) else number
+        for number, text, is_known in zip(numbers, texts, known, strict=True)
+    ]
 
 
 def _is_numeric(numbers: list[float | None], texts: list[str | None]) -> bool:
@@ -61,16 +74,17 @@ def typed(
     if known and known <= _TRUTHS.keys():
         yield Typed(name, "BOOLEAN", [_TRUTHS.get((text or "").casefold()) for text in texts])
         return
-    numbers = [math.nan if cell is None else to_number(cell, ".") for cell in cells]
+    numbers = _numbers(cells)
     if not _is_numeric(
         numbers, [t if isinstance(c, str) else None for c, t in zip(cells, texts, strict=True)]
     ):
         yield Typed(name, "VARCHAR", texts)
         return
     numbers = [
-        table.sheet.number(row, column) if isinstance(cell, str) else number
+        table.sheet.number(row, column) if isinstance(cell, str) and number is not None else number
         for row, cell, number in zip(table.rows, cells, numbers, strict=True)
     ]
+    unread = [number is None for number in numbers]
     counts = Counter(number for number in numbers if number is not None and math.isfinite(number))
     found = (
         [] if missing is not None else [c for c in _CODES if counts[c] and _stands_apart(c, counts)]
@@ -91,12 +105,14 @@ def typed(
             f"{name} has {counted(len(spoilt), 'value', 'values')} that cannot be a measurement, "
         )
         said += f"and so NULL: {some(map(repr, spoilt))}."
-        if any(re.search(r"\d", text) and to_number(text) is None for text in spoilt):
+        if any(re.search(r"\d", text or "") for text in compress(lost, unread)):
             said += f" {name}_text has them as they were written."
             yield Typed(f"{name}_text", "VARCHAR", texts)
         notes.append(
             said + " If they are real, list the true codes as missing = […]." * bool(found)
         )
+    if any("%" in (text or "") for text, v in zip(texts, values, strict=True) if v is not None):
+        notes.append(f"{name} is in percentages, which became shares: 30% is 0.3.")
     for code in _DOUBTFUL if missing is None else ():
         if counts[code] > 1 and _stands_apart(code, counts):
             notes.append(

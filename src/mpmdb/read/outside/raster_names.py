@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from mpmdb.core.errors import MpmdbError, counted, some
 
-_VERSION = re.compile(r"(?<![a-z])(v|wc|cruts)\.?\d+(\.\d+)*")
+_VERSION = re.compile(r"(?<![a-z])(v|wc|cruts)\.?\d+(\.\d{1,3}(?!\d))*")
 _STATUS = re.compile(r"stable|provisional|early")  # PRISM's, which varies within a series
 _YEAR, _MONTH = r"(?P<year>(?:1[89]|2[01])\d\d)", r"(?P<month>0?[1-9]|1[0-2])"
 _DATES = (
@@ -33,7 +33,8 @@ def layer_of(path: Path) -> Layer:
     text = re.sub(
         r"(?<!\d)(\d{4})[-_](\d{4})(?!\d)", r"\1to\2", text
     )  # the years of a long-term mean
-    text = re.sub(r"(bio\d*)_(\d\d?)(?!\d)", r"\1.\2", text)  # a bioclimatic variable is no month
+    # The number of a bioclimatic variable is no month, even after a resolution such as 2.5m.
+    text = re.sub(r"(bio\d*(?:_[\d.]+[ms])?)_(\d\d?)(?!\d)", r"\1.\2", text)
     text = re.sub(r"(?<=km)m\d", "", text)
     words = [word for word in re.split(r"[-_ ]+|(?<=\d{4})\.|\.(?=\d{4})", text) if word]
     numbers = " ".join(word for word in words if word.isdecimal())

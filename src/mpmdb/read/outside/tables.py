@@ -20,7 +20,8 @@ BINOMIAL = "binomial"
 # In order of preference.
 _OF_SPECIES = (
     r"\w*binomial\w*|speciesaccepted|accepted(species|name)|accspeciesname",
-    r"(species|scientific|sci|latin|taxon)(name)?|sp|spp|genusspecies",
+    r"(scientific|sci|latin)(name)?|genusspecies",  # beside these, `species` may be in English
+    r"(species|taxon)(name)?|sp|spp",
     r"(?!\w*(common|english|vernacular|author))\w*(species|scientific|latin)\w*",
     r"rowname|column1|x|tip(label)?|animal|phylo",  # as comparative studies in R have them
 )
