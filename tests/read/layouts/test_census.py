@@ -176,6 +176,15 @@ def test_a_plot_that_was_not_visited_did_not_die_out():
     survives(read(text(4), dead="NA"), [[1 / 3, 1 / 6], [1 / 3, 1 / 6]], SECOND)
 
 
+def test_plots_may_take_turns():
+    first = long(top="plot,tag,year,stage\n", before="1,", years=(2000, 2005, 2010))
+    second = long(top="", before="2,", years=(2001, 2006, 2011))
+    reading = survives(read(first + second), FIRST, FIRST, SECOND, SECOND)
+    assert {model.metadata["projection_interval"] for model in reading.models} == {5}
+    uneven = long(top="", before="2,", years=(2001, 2005, 2011))
+    assert "lie 4, 5, 6 years apart" in refusal(first + uneven, dead="NA")
+
+
 def test_zeros():
     marks = SIZES | {"0": "0", "+": "0"}
     assert "A 0 was read as death" in read(wide(marks=marks), breaks="0,5").notes

@@ -14,6 +14,7 @@ from mpmdb.read.layouts.census.status import History
 from mpmdb.read.layouts.individuals import ALIVE, DEAD
 
 _TOO_MANY_TO_VANISH = 5  # individuals of one plot, in one step
+_FEWEST_IN_STEP = 0.1  # of the gaps between an individual's records
 _MOST_UNEXPLAINED = 0.2  # of the fates
 
 
@@ -35,7 +36,27 @@ class _Visits:
     peopled: dict[int, frozenset[int]]  # those at which its site had anyone alive
 
 
-def _visits(found: headers.Headed, times: dict[int, int], marks: Marks) -> _Visits:
+def _length(of_sites: Counter[int], histories: list[History], marks: Marks) -> int:
+    """Return the usual gap between censuses. Plots may take turns, so that it is not the sites'."""
+    if not of_sites:
+        raise Fault("incomplete", "no site has two censuses, so nobody's fate is known. Add one.")
+    length = min(of_sites, key=lambda gap: (-of_sites[gap], gap))
+    seen = ([time for time, r in history.items() if r in marks.now] for history in histories)
+    gaps = Counter(after - time for own in seen for time, after in pairwise(own))
+    if gaps[length] >= _FEWEST_IN_STEP * gaps.total():
+        return length
+    if any(gap % min(gaps) for gap in gaps):
+        raise Fault(
+            "ambiguous",
+            f"an individual's records lie {some(sorted(gaps), 6)} years apart, so there is no one "
+            "step. If a census took more than a year, give all its records the same year.",
+        )
+    return min(gaps)
+
+
+def _visits(
+    found: headers.Headed, times: dict[int, int], histories: list[History], marks: Marks
+) -> _Visits:
     """A site is censused when it has any record. So are its plots, unless many vanish at once."""
     table, lengths = found.table, Counter[int]()
     of_row, peopled = dict[int, set[int]](), dict[int, frozenset[int]]()
@@ -55,9 +76,7 @@ def _visits(found: headers.Headed, times: dict[int, int], marks: Marks) -> _Visi
                     visited.add(time)
                     last = alive[time]
             of_row |= dict.fromkeys(plot, visited)
-    if not lengths:
-        raise Fault("incomplete", "no site has two censuses, so nobody's fate is known. Add one.")
-    return _Visits(min(lengths, key=lambda length: (-lengths[length], length)), of_row, peopled)
+    return _Visits(_length(lengths, histories, marks), of_row, peopled)
 
 
 def _follow(steps: Steps, history: History, time: int, marks: Marks, blank_is_dead: bool) -> None:
@@ -139,7 +158,7 @@ def steps_of(
     options: Options,
     findings: Findings,
 ) -> Steps:
-    visits, end = _visits(found, times, marks), max(times[r] for r in marks.now)
+    visits, end = _visits(found, times, histories, marks), max(times[r] for r in marks.now)
     steps, blank_is_dead = Steps(visits.length), death_marks.blank_is_dead(options)
     for history in histories:
         living = [time for time, r in history.items() if marks.stage(r)]
