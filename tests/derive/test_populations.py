@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import mpmdb
+from mpmdb.app.pages import species_variation
 from mpmdb.measure import variation
 from support import rows, shared, write
 
@@ -127,6 +128,8 @@ def test_plots_of_the_same_years_give_no_trait_of_variation(tmp_path):
     query = "SELECT elas_variance, undefined->>'elas_variance' FROM species_summary"
     assert rows(db, f"{query} WHERE species_accepted = 'Poa plots'") == [(None, "too_few_periods")]
     assert set(db.recipe("buffering")["matrix_population"]) == {"Three years", "Months", "Undated"}
+    panels = [species_variation.variation(db, name, "") for name in ("Poa plots", "Poa months")]
+    assert list(map(len, panels)) == [0, 1]
 
 
 def test_a_cap_lowers_every_year_alike(db):
