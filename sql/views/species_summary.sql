@@ -48,9 +48,7 @@ by_species AS (
 ),
 -- A trait that the species lacks is lacking in its first population too, which says why.
 explained AS (
-    SELECT *, array_to_string(regexp_extract_all(
-               coalesce(reasons, '$UNFIT'), '"(?:' || concat_ws('|', $NULL_TRAITS) || ')": "\w+"'
-           ), ', ') AS pairs
+    SELECT *, concat_ws(', ', $NULL_TRAITS) AS pairs
     FROM named LEFT JOIN by_species USING (source, species_accepted)
 )
 SELECT source, species_accepted, $TAXONOMY,

@@ -100,6 +100,13 @@ def _no_range(trait: str) -> str:
     return f"CASE WHEN {trait}_min IS NULL THEN '{pairs}' END"
 
 
+def _why_null(trait: str) -> str:
+    """A species with no row in population_traits has no reasons to pass on."""
+    passed = f"""nullif(regexp_extract(reasons, '"{trait}": "\\w+"'), '')"""
+    unfit = f"""'"{trait}": "unfit_mean"'"""
+    return f"CASE WHEN reasons IS NULL THEN {unfit} WHEN {trait} IS NULL THEN {passed} END"
+
+
 def _of_species(trait: str) -> str:
     return f"{trait} / nullif({' + '.join(_SHARES)}, 0) AS {trait}" if trait in _SHARES else trait
 
@@ -122,7 +129,7 @@ def fragments() -> dict[str, str]:
             for trait, end in spread
         ],
         "SPECIES_TRAITS": [*map(_of_species, TRAITS), *(f"{trait}_{end}" for trait, end in spread)],
-        "NULL_TRAITS": [f"CASE WHEN {trait} IS NULL THEN '{trait}' END" for trait in TRAITS],
+        "NULL_TRAITS": map(_why_null, sorted(TRAITS)),
         "NO_RANGES": map(_no_range, _WITH_SPREAD),
     }
     notes = (
@@ -135,5 +142,4 @@ def fragments() -> dict[str, str]:
         "MIN_YEARS": str(MIN_YEARS),
         "SPREAD_NOTES": "\n".join(notes),
         "MAIN_TRAITS": "|".join(_MAIN),
-        "UNFIT": ", ".join(f'"{trait}": "unfit_mean"' for trait in sorted(TRAITS)),
     }
