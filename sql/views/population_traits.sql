@@ -19,8 +19,8 @@ WITH averaged AS (
 -- Some studies give plots, or a best and a worst case, as the individual matrices of one year.
 periods AS (
     SELECT population_id,
-           count(DISTINCT if(matrix_start_year IS NULL, matrix_id,
-                             concat(matrix_start_year, '-', matrix_start_month))) AS n_periods
+           count(DISTINCT CASE WHEN matrix_start_year IS NULL THEN matrix_id
+                          ELSE concat(matrix_start_year, '-', matrix_start_month) END) AS n_periods
     FROM averaged
     GROUP BY population_id
 ),
