@@ -1,6 +1,5 @@
 """mpmdb inspect."""
 
-from collections import defaultdict
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -25,12 +24,10 @@ def _stages(model: "Previewed") -> str:
 
 def _concerns(found: "Preview") -> list[str]:
     """One line for each concern and its evidence, with the models that have it."""
-    ids = defaultdict(list)
-    for model in found.models:
-        for concern in found.concerns.get(model.matrix_id, ()):
-            ids[concern].append(model.matrix_id)
-    serious_first = sorted(ids, key=lambda concern: concern.severity != "serious")
-    return [f"{some(ids[c])}: {c.code} ({c.severity}). {c.message}" for c in serious_first]
+    return [
+        f"{some(ids)}: {c.code} ({c.severity}). {c.message}"
+        for c, ids in found.by_concern().items()
+    ]
 
 
 def _show(found: "Preview", place: str) -> None:

@@ -44,6 +44,14 @@ class Preview:
     citation: str | None = None
     tables: dict[str, pa.Table] = field(default_factory=dict)  # if traits were asked for
 
+    def by_concern(self) -> dict[Concern, list[str]]:
+        """Return the models that have each concern, in the source's order, the serious first."""
+        ids: dict[Concern, list[str]] = {}
+        for model in self.models:
+            for concern in self.concerns.get(model.matrix_id, ()):
+                ids.setdefault(concern, []).append(model.matrix_id)
+        return dict(sorted(ids.items(), key=lambda pair: pair[0].severity != "serious"))
+
 
 def _models(batch: Batch, source: str) -> list[Previewed]:
     columns = [

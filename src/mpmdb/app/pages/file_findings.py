@@ -1,6 +1,5 @@
 """What was found in a dropped file: the candidates to keep or skip, and what `inspect` reports."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 
 from htmltools import Tag, TagChild, tags
@@ -56,14 +55,10 @@ def findings(file: Upload, found: Preview) -> list[TagChild]:
         ]
         for m in found.models[:_LISTED]
     )
-    ids = defaultdict(list)
-    for matrix_id, concerns in found.concerns.items():
-        for concern in concerns:
-            ids[concern].append(matrix_id)
     lines = [about.remark("Rejected.", text, serious=True) for text in found.rejections]
-    for concern in sorted(ids, key=lambda each: each.severity != "serious"):
+    for concern, ids in found.by_concern().items():
         serious = concern.severity == "serious"
-        label = f"{'Serious concern' if serious else 'Note'} about {some(ids[concern])}."
+        label = f"{'Serious concern' if serious else 'Note'} about {some(ids)}."
         lines.append(about.remark(label, concern.message, serious=serious))
     lines += (about.remark("Note.", text) for text in found.notes)
     lines += [about.remark("Cite.", found.citation)] if found.citation else []
