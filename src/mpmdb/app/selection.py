@@ -15,7 +15,7 @@ from mpmdb.core.files import DATABASE_FILE
 from mpmdb.measure.metrics.flags import FLAGGED_SQL
 from mpmdb.query.broad import STRICT
 from mpmdb.query.settings import Settings
-from mpmdb.query.sql import fetch, holds, to_frame
+from mpmdb.query.sql import fetch, holds, id_table, to_frame
 from mpmdb.query.traits import BASIS, traits_of
 from mpmdb.store.database import reading
 from mpmdb.store.traits import TRAITS
@@ -100,7 +100,7 @@ def _broad(folder: Path, version: object) -> tuple[pa.Table, pa.Table]:
     """Return every species' broad traits, and the matrices of those that rest on assumptions."""
     with reading(folder) as con:
         measured = traits_of(con, Settings.of(level="species", quality="broad"))
-    behind = pa.table({"matrix_id": pa.array(measured.used, pa.string())})
+    behind = id_table("matrix_id", measured.used)
     frames = {"broad": measured.table, "usual": catalogue(folder).species, "behind": behind}
     # The examples give way to real data in `traits`, but here they stay in view.
     species = f"""

@@ -15,7 +15,7 @@ from mpmdb.core.batch import LeftOut
 from mpmdb.core.errors import MpmdbError
 from mpmdb.core.options import Options
 from mpmdb.query.settings import Settings
-from mpmdb.read.records.handles import EVERYTHING
+from mpmdb.read.records.handles import EVERYTHING, place_within
 from mpmdb.run.locate import locate
 from mpmdb.run.matrices import MATRICES
 from mpmdb.run.one_source import kind_of
@@ -70,7 +70,7 @@ class Upload:
         return source_entry(replace(request_for(Path(self.name), None, options), target=self.name))
 
     def within(self, place: str) -> str:
-        return place.removeprefix(self.name).lstrip(",/ ")
+        return place_within(self.name, place)
 
     def handles(self, found: Preview) -> list[str]:
         """Return the name by which --skip knows each model."""

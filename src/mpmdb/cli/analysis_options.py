@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mpmdb.cli.arguments import parameters, text_option
+from mpmdb.cli.arguments import parameters, set_parameters, text_option
 from mpmdb.cli.console import showing_progress
 from mpmdb.cli.results import finish
 from mpmdb.core.errors import MpmdbError
@@ -50,8 +50,7 @@ def with_settings(kind: str) -> Callable[[Command], Command]:
         _, *own = signature(command).parameters.values()
         listed = [_parameter(name, kind) for name in settings_of(kind)]
         listed += [parameter.replace(kind=Parameter.KEYWORD_ONLY) for parameter in own]
-        vars(run)["__signature__"] = signature(command).replace(parameters=listed)
-        run.__annotations__ = {parameter.name: parameter.annotation for parameter in listed}
+        set_parameters(run, listed)
         return run
 
     return decorate

@@ -1,8 +1,9 @@
 """The arguments and options that several commands share."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from inspect import Parameter, Signature
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -48,6 +49,12 @@ Dask = Annotated[
 ]
 
 Config = Annotated[Path, typer.Option(metavar="FILE", help="The list of sources.")]
+
+
+def set_parameters(command: Callable[..., None], parameters: Sequence[Parameter]) -> None:
+    """Have Typer take these for the command's arguments and options."""
+    vars(command)["__signature__"] = Signature(parameters)
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
 
 
 def check_engine(direct: bool, dask: str | None) -> None:

@@ -15,6 +15,7 @@ from mpmdb.cli.arguments import (
     Output,
     Params,
     Recipe,
+    set_parameters,
     statement,
     text_option,
 )
@@ -124,8 +125,7 @@ def _command(function: Callable[..., None]) -> None:
         function(Inputs(**{field.name: given.pop(field.name) for field in fields(Inputs)}), **given)
 
     parameters = [tree, *own, *shared]
-    vars(command)["__signature__"] = inspect.Signature(parameters)
-    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    set_parameters(command, parameters)
     phylo.command(function.__name__, help=function.__doc__)(command)
 
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from mpmdb.cli.arguments import assignments, text_option
+from mpmdb.cli.arguments import assignments, set_parameters, text_option
 from mpmdb.core.options import OPTIONS, Options, flag_of
 
 
@@ -39,6 +39,5 @@ def with_source_options(command: Callable[..., None]) -> Callable[..., None]:
 
     parameters = [p for p in own.parameters.values() if p.name != "options"]
     parameters += map(_parameter, OPTIONS)
-    vars(run)["__signature__"] = own.replace(parameters=parameters)
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    set_parameters(run, parameters)
     return run

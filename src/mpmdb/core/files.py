@@ -50,6 +50,11 @@ def home_expanded(path: str | os.PathLike[str]) -> Path:
     return Path(path)
 
 
+def file_of(origin: str) -> str:
+    """Return the last part of a source's path or address, whichever system wrote it."""
+    return re.split(r"[/\\]", origin)[-1]
+
+
 def matching(pattern: str) -> list[str]:
     """Return the files that a pattern such as *.csv stands for, which Windows's shells leave to
     the program. A path that exists as written, or matches nothing, stands for itself."""

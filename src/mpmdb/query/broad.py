@@ -7,23 +7,23 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from mpmdb.core.batch import Stack
+from mpmdb.core.batch import MAX_SURVIVAL, Stack
 from mpmdb.core.options import Options
 from mpmdb.core.schema.kinds import KIND_RANK
 from mpmdb.core.schema.selection import CAPTIVE, OF_METADATA, TREATED, any_fails
 from mpmdb.measure.conventions import Conventions
 from mpmdb.query.populations import measure_populations, members_of
+from mpmdb.query.sql import id_table
 from mpmdb.query.workbench import Workbench
 from mpmdb.split import divide
 from mpmdb.store.database import Connection
 from mpmdb.store.traits import TRAITS
 
 STRICT = "strict"
-ROUNDED_SURVIVAL = 1.011
 # The codes of `basis`, the best attested first.
 ASSUMPTIONS = {
     "doubted_step": "a doubted step is a year, as the study's own dates or stage names say",
-    "rounded_survival": f"a survival of up to {ROUNDED_SURVIVAL} is 1, rounded up",
+    "rounded_survival": f"a survival of up to {MAX_SURVIVAL} is 1, rounded up",
     "treated": "a population under a treatment stands for its species",
     "missing_step": "a step that is not stated is a year",
     "inferred_split": "survival and reproduction can be told apart in an undivided matrix",
@@ -75,7 +75,7 @@ def _assuming(
     con: Connection, bench: Workbench, conventions: Conventions
 ) -> tuple[Workbench, pd.DataFrame]:
     """Measure and audit the lacking species' populations again. Also return what each needs."""
-    con.register("lacking", pa.table({"population_id": pa.array(bench.ids(_LACKING), pa.string())}))
+    con.register("lacking", id_table("population_id", bench.ids(_LACKING)))
     needs = con.sql(_NEEDS).to_arrow_table().to_pandas().set_index("population_id")
     members = members_of(con)
     members = members[members["population_id"].isin(needs.index)].assign(marked=False)
@@ -83,7 +83,7 @@ def _assuming(
     members.loc[members["population_id"].isin(yearly), "projection_interval"] = 1.0
     bench = bench.remeasured(measure_populations(con, members, conventions, _divided))
 
-    over = bench.ids(f"FROM populations WHERE survival_gt_1 AND max_survival <= {ROUNDED_SURVIVAL}")
+    over = bench.ids(f"FROM populations WHERE survival_gt_1 AND max_survival <= {MAX_SURVIVAL}")
     rounded, capping = members["population_id"].isin(over), replace(conventions, survival_cap=1)
     bench = bench.remeasured(measure_populations(con, members[rounded], capping, _divided))
     needs["rounded_survival"] = needs.index.isin(over)

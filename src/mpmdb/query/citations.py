@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from mpmdb.core.errors import MpmdbError
+from mpmdb.core.files import file_of
 from mpmdb.core.releases import DATABASES, SITE
 from mpmdb.core.studies import Row, authors_of, doi_of, study_text, year_of
 from mpmdb.query import sql
@@ -40,16 +41,20 @@ class Credit(NamedTuple):
     text: str
 
 
+def cited_place(source: Row) -> str:
+    """Return a source's address, or its file's name. A path says who its owner is, and is of no
+    use to a reader."""
+    return str(source["origin"]) if source["downloaded_at"] else file_of(source["origin"])
+
+
 def _credit(row: Row) -> Credit:
-    file = re.split(r"[/\\]", row["origin"])[-1]
-    place = row["origin"] if row["downloaded_at"] else file
     number, is_tree = json.loads(row["options"]).get("tree_number"), row["kind"] == tree_tables.KIND
     checksum = f", SHA-256 {row['sha256']}" * bool(row["sha256"])
     whose = "the tree's" if is_tree else "its"
     details = [
         row["citation"] or f"{row['source']} (no citation given: cite {whose} authors)",
         row["version"] and f"Version {row['version']}",
-        f"{f'Tree {number} of' if number else 'From'} {place}{checksum}",
+        f"{f'Tree {number} of' if number else 'From'} {cited_place(row)}{checksum}",
         row["downloaded_at"] and f"Downloaded {row['downloaded_at']:%Y-%m-%d}",
         row["licence"] and f"Licence: {row['licence']}",
     ]

@@ -96,7 +96,7 @@ class Groups:
 def _members(con: Connection, settings: Settings) -> tuple[pa.Table, list[str]]:
     """A row per matrix and group, and the names of its last columns, which define the groups."""
     chosen = sql.matching_ids(con, settings.where, settings.params)
-    con.register("chosen", pa.table({"matrix_id": pa.array(chosen, pa.string())}))
+    con.register("chosen", sql.id_table("matrix_id", chosen))
     known = con.sql("FROM summary").columns
     if settings.groups is None:
         given = (choose("column of summary", name, known) for name in settings.columns)

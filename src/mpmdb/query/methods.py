@@ -5,8 +5,6 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-import pyarrow as pa
-
 from mpmdb.audit import CONCERNS
 from mpmdb.core.errors import MpmdbError, counted
 from mpmdb.core.releases import DATABASES
@@ -21,6 +19,7 @@ from mpmdb.query.broad import ASSUMPTIONS, STRICT
 from mpmdb.query.citations import cite
 from mpmdb.query.measuring import MEASURED, OF_MEAN
 from mpmdb.query.settings import Settings
+from mpmdb.query.sql import id_table
 from mpmdb.query.traits import select
 from mpmdb.store import analysis_tables as stored
 from mpmdb.store.database import Connection, has_table, literal, reading, records
@@ -255,7 +254,7 @@ class _Traits(_Analysis):
     def __init__(self, con: Connection, row: dict[str, Any]) -> None:
         super().__init__(con, row)
         self.ids = select(con, self.settings).ids
-        con.register("chosen", pa.table({"population_id": pa.array(self.ids, pa.string())}))
+        con.register("chosen", id_table("population_id", self.ids))
         con.execute(
             "CREATE OR REPLACE TEMP VIEW selected AS FROM summary SEMI JOIN chosen "
             "USING (population_id)"

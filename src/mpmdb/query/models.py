@@ -13,7 +13,6 @@ from threading import Lock
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from mpmdb.core.errors import MpmdbError
 from mpmdb.core.schema.kinds import KINDS
@@ -22,6 +21,7 @@ from mpmdb.measure.single import Single, wrap
 from mpmdb.model import Model
 from mpmdb.query import sql
 from mpmdb.store.database import Connection, has_table, reading, version_of
+from mpmdb.store.faults import NEEDS_UPGRADE
 from mpmdb.store.stored import load_stacks
 
 _AHEAD_MATRICES, _AHEAD_CELLS = 5000, 1_000_000  # the most that one reading takes
@@ -41,7 +41,7 @@ class _Loaded:
     """Matrices as they come from the database. Each becomes a model when it is asked for."""
 
     def __init__(self, con: Connection, ids: list[str]) -> None:
-        con.register("chosen", pa.table({"matrix_id": pa.array(ids, pa.string())}))
+        con.register("chosen", sql.id_table("matrix_id", ids))
         self.metadata = con.sql("FROM matrices SEMI JOIN chosen USING (matrix_id)").to_arrow_table()
         self.rows = {name: i for i, name in enumerate(self.metadata["matrix_id"].to_pylist())}
         stacks = load_stacks(con, ids)
@@ -82,7 +82,7 @@ def _mean_of_population(con: Connection, population_id: str) -> Model | None:
     if not con.execute("FROM matrices WHERE population_id = ? LIMIT 1", [population_id]).fetchall():
         return None
     if not has_table(con, "derivations"):
-        raise MpmdbError("An older mpmdb built this warehouse. Run `mpmdb recompute` first.")
+        raise MpmdbError(NEEDS_UPGRADE)
     members = members_of(con).query("population_id == @population_id")
     if KINDS[members["kind"].iloc[0]] == "none":
         raise MpmdbError(

@@ -10,6 +10,7 @@ from typing import Any
 from mpmdb.core.errors import MpmdbError, choose
 from mpmdb.query.outside import all_rasters
 from mpmdb.store.database import reading
+from mpmdb.store.faults import NEEDS_UPGRADE
 
 _RASTERS = "-- The rows of each series of rasters follow."
 
@@ -58,9 +59,7 @@ def recipe_named(name: str, folder: Path | None = None) -> Recipe:
         with reading(folder) as con:
             ((version,),) = con.execute("SELECT format_version FROM warehouse_info").fetchall()
             if version < known[name].format_version:
-                raise MpmdbError(
-                    "An older mpmdb built this warehouse. Run `mpmdb recompute` first."
-                )
+                raise MpmdbError(NEEDS_UPGRADE)
             if _RASTERS in known[name].sql:
                 return Recipe(name, known[name].sql.replace(_RASTERS, all_rasters(con)))
         if version == 1:

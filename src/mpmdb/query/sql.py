@@ -1,7 +1,7 @@
 """Run a user's SQL, read-only, with helpful errors."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -93,6 +93,11 @@ def holds(folder: Path, table: str) -> bool:
     """Whether the warehouse has a table, which an older one may lack."""
     with reading(folder) as con:
         return has_table(con, table)
+
+
+def id_table(key: str, ids: Iterable[str]) -> pa.Table:
+    """Return ids as a table of one column to join on. It has its type even if it is empty."""
+    return pa.table({key: pa.array(list(ids), pa.string())})
 
 
 def matching_ids(con: Connection, where: str | None, params: Any = None) -> list[str]:

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import duckdb
 import pandas as pd
-import pyarrow as pa
 
 from mpmdb.core.code import code_digest
 from mpmdb.core.errors import MpmdbError
 from mpmdb.query.groups import Groups, select
 from mpmdb.query.settings import Settings
+from mpmdb.query.sql import id_table
 from mpmdb.store import analysis_tables as stored
 from mpmdb.store import derivations
 from mpmdb.store.database import Connection, columns_of
@@ -61,7 +61,7 @@ def _check_reads(con: Connection, settings: Settings) -> None:
 
 
 def _facts_of_groups(con: Connection, groups: Groups) -> object:
-    con.register("members", pa.table({"matrix_id": pa.array(groups.used, pa.string())}))
+    con.register("members", id_table("matrix_id", groups.used))
     members = pd.util.hash_pandas_object(groups.members, index=False).to_numpy().data
     facts = groups.keys.to_pydict(), groups.reason.tolist(), groups.excluded
     return hashlib.sha256(members).hexdigest(), facts, con.execute(_CONTENT).fetchall()

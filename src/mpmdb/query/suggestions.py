@@ -7,6 +7,7 @@ import pyarrow as pa
 from mpmdb.core.errors import MpmdbError
 from mpmdb.query import sql
 from mpmdb.store.database import has_table, reading
+from mpmdb.store.faults import NEEDS_UPGRADE
 
 # One row stands for a study if all its matrices need it. A correction can have changed a
 # study's id, so a study that has any goes by its matrices. What the user has set is left alone.
@@ -41,5 +42,5 @@ ORDER BY source, concern, source_row, column_name
 def suggestions(folder: Path, concern: str | None = None, source: str | None = None) -> pa.Table:
     with reading(folder) as con:
         if not has_table(con, "concerns") or "suggestion" not in con.sql("FROM concerns").columns:
-            raise MpmdbError("An older mpmdb built this warehouse. Run `mpmdb recompute` first.")
+            raise MpmdbError(NEEDS_UPGRADE)
         return sql.run(con, _SUGGESTIONS, {"concern": concern, "source": source})

@@ -23,6 +23,7 @@ from mpmdb.query.populations import measure_populations, members_of
 from mpmdb.query.settings import Settings
 from mpmdb.query.workbench import Workbench
 from mpmdb.store.database import Connection, has_table
+from mpmdb.store.faults import NEEDS_UPGRADE
 
 BASIS = "basis"
 _ADDED = {
@@ -42,7 +43,7 @@ class Selected(NamedTuple):
 def select(con: Connection, settings: Settings) -> Selected:
     """Return the populations that meet the condition, each with all its years."""
     if not has_table(con, "derivations"):
-        raise MpmdbError("An older mpmdb built this warehouse. Run `mpmdb recompute` first.")
+        raise MpmdbError(NEEDS_UPGRADE)
     condition = f"WHERE (\n{settings.where or 'true'}\n)"
     query = f"SELECT population_id, source FROM populations {condition} ORDER BY population_id"
     try:

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from mpmdb.core.schema.kinds import KIND_RANK
 from mpmdb.measure.conventions import CAPPED
 from mpmdb.query.auditing import audited
+from mpmdb.query.sql import id_table
 from mpmdb.store.database import Connection, new_connection
 from mpmdb.store.frames import Frames
 from mpmdb.store.views import views
@@ -30,7 +31,7 @@ ORDER BY source, source_row
 
 
 def _list(con: Connection, key: str, ids: Iterable[str]) -> None:
-    con.register("listed", pa.table({key: pa.array(list(ids), pa.string())}))
+    con.register("listed", id_table(key, ids))
 
 
 def _rows(con: Connection, table: str, key: str) -> pa.Table:

@@ -17,10 +17,12 @@ from mpmdb.core import progress
 from mpmdb.core.errors import MpmdbError, printable
 from mpmdb.query import citations, methods, outside, trees
 from mpmdb.query.settings import Settings
+from mpmdb.query.sql import id_table
 from mpmdb.report import fits
 from mpmdb.report.parts import Download, Grid, shown, table_file, text_file
 from mpmdb.store import analysis_tables, fit_tables
 from mpmdb.store.database import Connection, has_table, reading, records, seal
+from mpmdb.store.faults import NEEDS_UPGRADE
 
 _MOST_CORRECTIONS = 100  # that are shown; the download has them all
 # `studied` holds the matrices behind the study's tables, and `selected` their sources' own.
@@ -55,10 +57,7 @@ def _sources(con: Connection) -> Iterator[dict[str, Any]]:
         dated = row["downloaded_at"] or row["modified_at"]
         yield row | {
             "holds": lines.get(row["source"], counts),
-            # A path says who its owner is, and is of no use to a reader.
-            "file": row["origin"]
-            if row["downloaded_at"]
-            else re.split(r"[/\\]", row["origin"])[-1],
+            "file": citations.cited_place(row),
             "date": dated
             and f"{'downloaded' if row['downloaded_at'] else 'dated'} {dated:%Y-%m-%d}",
             "notes": [] if row["kind"] == "published" else json.loads(row["notes"] or "[]"),
@@ -85,7 +84,7 @@ def _studied(con: Connection, written: list[fits.Written]) -> pa.Table:
         used = table.filter(pc.is_null(table["dropped"])) if tables else table
         if behind := citations.matrices_behind(con, used):
             ids |= {name for (name,) in con.execute(f"SELECT matrix_id {behind}").fetchall()}
-    return pa.table({"matrix_id": pa.array(sorted(ids), pa.string())})
+    return id_table("matrix_id", sorted(ids))
 
 
 def _references(con: Connection, written: list[fits.Written], form: str) -> str:
@@ -123,7 +122,7 @@ def _downloads(con: Connection, written: list[fits.Written]) -> Iterator[Downloa
 
 def _gathered(con: Connection) -> dict[str, Any]:
     if not has_table(con, fit_tables.FITS.name):
-        raise MpmdbError("An older mpmdb built this warehouse. Run `mpmdb recompute` first.")
+        raise MpmdbError(NEEDS_UPGRADE)
     written = []
     for name, row in fit_tables.saved(con).items():
         progress.report(f"Drawing {name}")

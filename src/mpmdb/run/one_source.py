@@ -1,7 +1,6 @@
 """Take one source from its request to its staged files, if the run's policy accepts it."""
 
 import json
-import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -11,6 +10,7 @@ from typing import Any, NamedTuple
 from mpmdb.core import progress
 from mpmdb.core.batch import Source
 from mpmdb.core.errors import MpmdbError, counted
+from mpmdb.core.files import file_of
 from mpmdb.core.releases import release_name
 from mpmdb.derive.graph import Context
 from mpmdb.run.chunks import MOST_REJECTIONS, Chunk, Tally, stage
@@ -75,7 +75,7 @@ def _check_origin(located: Located, old: dict[str, Any]) -> None:
     request = located.request
     if request.named or old["origin"] == located.origin:
         return
-    was_release = old["database_name"] or release_name(re.split(r"[/\\]", old["origin"])[-1])
+    was_release = old["database_name"] or release_name(file_of(old["origin"]))
     if not (request.is_release and was_release):
         raise MpmdbError(
             f"The source {request.name!r} came from {old['origin']}, not from {located.origin}. "

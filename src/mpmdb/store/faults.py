@@ -23,6 +23,8 @@ _FULL = re.compile(
 # These quote the user's query or values, which may say anything.
 _ABOUT_THE_QUERY = (duckdb.ProgrammingError, duckdb.DataError)
 
+NEEDS_UPGRADE = "An older mpmdb built this warehouse. Run `mpmdb recompute` first."
+
 
 class DamagedError(MpmdbError):
     """The database file cannot be read, or is not the one that the Parquet copy came from."""

@@ -14,6 +14,11 @@ EVERYTHING = "all"
 _NAMING_COLUMNS = ("matrix_name", "species_accepted", "original_id")
 
 
+def place_within(source: str, place: str) -> str:
+    """Return a place without the source's name, as --take and --skip know it."""
+    return place.removeprefix(source).lstrip(",/ ")
+
+
 @dataclass
 class Handles:
     records: Sequence[Record]
@@ -24,7 +29,7 @@ class Handles:
         return Counter(record.name for record in self.records)
 
     def _within(self, record: Record) -> str:
-        return record.place.removeprefix(self.place).lstrip(",/ ")
+        return place_within(self.place, record.place)
 
     def of(self, record: Record) -> str:
         """Return its own name if no other has it, and otherwise its place."""
