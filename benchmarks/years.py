@@ -11,10 +11,10 @@ import numpy as np
 from common import batches, eig_pass, heading, timed
 
 import mpmdb
+from mpmdb.analysis.populations import members_of
 from mpmdb.measure.combine import mean_matrices
 from mpmdb.measure.conventions import Conventions
 from mpmdb.measure.variation import MIN_YEARS, between_years
-from mpmdb.query.populations import members_of
 from mpmdb.store.database import reading
 from mpmdb.store.stored import load_stacks
 

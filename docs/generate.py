@@ -4,13 +4,13 @@ import runpy
 from pathlib import Path
 
 from mpmdb.audit import CONCERNS
+from mpmdb.core.schema.traits import REPEATS_MEASURED_ON, REPEATS_WEAKLY, REPEATS_WELL, TRAITS
 from mpmdb.derive import GRAPH, LAYOUT
 from mpmdb.derive.graph import upstream
 from mpmdb.measure.metrics import FLAGS, GROUPS, METRICS
 from mpmdb.measure.reasons import REASONS
+from mpmdb.query import repeatability
 from mpmdb.run.one_source import KINDS
-from mpmdb.store import repeatability
-from mpmdb.store.traits import TRAITS
 from mpmdb.store.views import views
 
 HERE = Path(__file__).parent
@@ -59,13 +59,15 @@ def trust():
     yield "## How far each trait describes a species"
     yield (
         "The correlation between independent studies of one species, from the recipe "
-        f"`repeatability` on {repeatability.MEASURED_ON}. A trait is `good` where both reach "
-        f"{repeatability.GOOD}, and `weak` where their mean reaches {repeatability.WEAK}. One with "
+        f"`repeatability` on {REPEATS_MEASURED_ON}. A trait is `good` where both reach "
+        f"{REPEATS_WELL}, and `weak` where their mean reaches {REPEATS_WEAKLY}. One with "
         "`none` describes a population in its years, and not a species."
     )
+    judged = {name: trait.repeats for name, trait in TRAITS.items() if trait.repeats}
+    best_first = sorted(judged, key=lambda name: -min(judged[name]))
     rows = [
-        (f"`{trait}`", repeatability.verdict(trait), *(f"{r:.2f}" for r in found))
-        for trait, found in repeatability.CORRELATIONS.items()
+        (f"`{name}`", repeatability.verdict(name), *(f"{r:.2f}" for r in judged[name]))
+        for name in best_first
     ]
     yield table(["Trait", "Repeats", "r in plants", "r in animals"], rows)
     rest = ", ".join(f"`{trait}`" for trait in TRAITS if not repeatability.verdict(trait))

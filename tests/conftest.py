@@ -6,6 +6,7 @@ import signal
 
 import pytest
 from filelock import FileLock
+from hypothesis import HealthCheck, settings
 
 import mpmdb
 
@@ -26,6 +27,17 @@ for name in list(os.environ):
 
 if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:  # a background job hands that on to commands
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+# The same examples on every run, and few enough to be quick.
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=50,
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
 
 
 @pytest.fixture(autouse=True)

@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -19,9 +20,10 @@ import mpmdb
 from mpmdb.core.options import Options
 from mpmdb.derive import LAYOUT
 from mpmdb.measure.single import Single, wrap
-from mpmdb.query.sql import fetch, to_frame
+from mpmdb.query.sql import fetch
 from mpmdb.read.source import read
 from mpmdb.split import split
+from mpmdb.store.arrow import to_frame
 from mpmdb.store.database import reading
 from mpmdb.validate.inputs import validate
 
@@ -64,6 +66,10 @@ def _rscript_outside_wine():
 
 
 def rscript(code):
+    """Run R code and return what it prints. The test needs R, and each library that it loads."""
+    for package in re.findall(r"\blibrary\((\w+)\)", code):
+        installed = rscript(f'cat(requireNamespace("{package}", quietly = TRUE))')
+        need("TRUE" in installed, f"R's {package}")
     Path("script.R").write_text(code, "utf-8")
     if WINE:
         return _rscript_outside_wine()

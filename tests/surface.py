@@ -10,13 +10,13 @@ from pathlib import Path
 import typer
 
 import mpmdb
+from mpmdb.analysis.fit_settings import Fit
 from mpmdb.audit import CONCERNS
 from mpmdb.cli import app
 from mpmdb.core.batch import entry_fault
 from mpmdb.core.options import OPTIONS
 from mpmdb.core.settings import SETTINGS
 from mpmdb.measure.reasons import REASONS
-from mpmdb.query.fit_settings import Fit
 from mpmdb.query.recipes import recipes
 from mpmdb.run import config
 from mpmdb.run.report import SourceReport

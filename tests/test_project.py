@@ -5,6 +5,7 @@ import os
 import re
 import runpy
 import shlex
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -123,7 +124,7 @@ def test_every_package_is_shipped():
 @pytest.mark.slow
 @pytest.mark.parametrize("origin", ["wheel", "git"])
 def test_installed_outside_the_checkout(origin):
-    need((ROOT / ".git").exists(), "a git checkout")
+    need((ROOT / ".git").exists() and shutil.which("git"), "git, and a git checkout")
     pip, target = [sys.executable, "-m", "pip", "-q"], f"git+{ROOT.as_uri()}"
     if origin == "wheel":
         subprocess.run([*pip, "wheel", "--no-deps", "-w", "wheels", target], check=True)

@@ -14,7 +14,6 @@ from typer.testing import CliRunner
 import mpmdb
 from mpmdb import phylo
 from mpmdb.cli import app
-from mpmdb.query.recipes import recipes
 from support import ROOT, release, rows, shared, write
 
 
@@ -36,13 +35,6 @@ def test_the_readmes_table_counts_the_species_behind_each_median(releases):
     trees = releases.traits("source = 'compadre'").query("organism_type == 'Tree'")
     times = trees["generation_time_years"].dropna()
     assert ("Tree", len(times), round(times.median(), 1)) in printed
-
-
-def test_the_examples_give_way_in_the_recipes(releases):
-    about_sources = {"data_quality", "why_undefined", "senescence"}
-    for name in recipes().keys() - about_sources - {"weather"}:  # no example has coordinates
-        assert "<> 'examples'" in recipes()[name].sql, name
-    assert set(releases.recipe("fast_slow")["source"]) == {"compadre", "comadre"}
 
 
 @pytest.mark.slow

@@ -4,5 +4,5 @@ SELECT source, species_accepted, common_name, organism_type, n_studies, n_popula
        lambda_annual, ln(0.5) / ln(nullif(lambda_annual, 0)) AS years_to_halve
 FROM species_summary
 WHERE lambda_annual < 1 - 1e-9
-  AND (source <> 'examples' OR NOT EXISTS (FROM matrices WHERE source <> 'examples' AND study_id IS NOT NULL))
+  AND $WITHOUT_EXAMPLES
 ORDER BY source, lambda_annual, species_accepted;

@@ -6,5 +6,5 @@ SELECT source, species_accepted, kingdom, organism_type, n_populations,
 FROM species_summary
 WHERE generation_time_years + life_expectancy_years + longevity_years + maturity_age_years
       + r0 + entropy_keyfitz + entropy_demetrius IS NOT NULL
-  AND (source <> 'examples' OR NOT EXISTS (FROM matrices WHERE source <> 'examples' AND study_id IS NOT NULL))
+  AND $WITHOUT_EXAMPLES
 ORDER BY source, generation_time_years DESC, species_accepted;

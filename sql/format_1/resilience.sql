@@ -8,7 +8,7 @@ WITH by_population AS (
            median(projection_interval * ln(10) / nullif(ln(damping_ratio), 0)) AS recovery_years
     FROM analysis_ready
     WHERE primitive AND species_accepted IS NOT NULL
-      AND (source <> 'examples' OR NOT EXISTS (FROM matrices WHERE source <> 'examples' AND study_id IS NOT NULL))
+      AND $WITHOUT_EXAMPLES
     GROUP BY source, species_accepted, population_id
 )
 SELECT source, species_accepted, min(organism_type) AS organism_type, count(*) AS populations,

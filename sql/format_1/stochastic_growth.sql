@@ -6,5 +6,5 @@ SELECT population_id, species_accepted, matrix_population, n_averaged AS matrice
 FROM populations
 WHERE lambda_s_simulated IS NOT NULL
   AND coalesce(lower(matrix_treatment), 'unmanipulated') = 'unmanipulated'
-  AND (source <> 'examples' OR NOT EXISTS (FROM matrices WHERE source <> 'examples' AND study_id IS NOT NULL))
+  AND $WITHOUT_EXAMPLES
 ORDER BY source, share_lost DESC, population_id;

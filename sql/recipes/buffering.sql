@@ -31,5 +31,5 @@ SELECT t.source, population_id, t.species_accepted, t.organism_type, t.matrix_po
 FROM population_traits t JOIN correlated USING (population_id)
 WHERE t.elas_variance IS NOT NULL AND t.projection_interval = 1 AND left_out IS NULL
   AND years >= $min_years::INTEGER
-  AND (t.source <> 'examples' OR NOT EXISTS (FROM matrices WHERE source <> 'examples' AND study_id IS NOT NULL))
+  AND $WITHOUT_EXAMPLES
 ORDER BY t.source, abs(t.elas_variance), population_id;

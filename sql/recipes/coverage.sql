@@ -5,7 +5,7 @@ WITH placed AS (
            trim(unnest(string_split(coalesce(ecoregion, ''), ';'))) AS region
     FROM matrices
     WHERE study_id IS NOT NULL
-      AND (source <> 'examples' OR NOT EXISTS (FROM matrices WHERE source <> 'examples' AND study_id IS NOT NULL))
+      AND $WITHOUT_EXAMPLES
 )
 SELECT source, continent, nullif(region, '') AS ecoregion,
        count(DISTINCT species_accepted) AS species, count(DISTINCT study_id) AS studies,

@@ -7,5 +7,5 @@ SELECT source, species_accepted, organism_type,
        elas_fecundity AS fecundity
 FROM species_summary
 WHERE elas_fecundity IS NOT NULL
-  AND (source <> 'examples' OR NOT EXISTS (FROM matrices WHERE source <> 'examples' AND study_id IS NOT NULL))
+  AND $WITHOUT_EXAMPLES
 ORDER BY source, species_accepted;

@@ -5,6 +5,6 @@ SELECT source, kingdom, taxon_class, count(*) AS species,
        quantile_cont(generation_time_years, 0.75) AS q3
 FROM species_summary
 WHERE generation_time_years IS NOT NULL
-  AND (source <> 'examples' OR NOT EXISTS (FROM matrices WHERE source <> 'examples' AND study_id IS NOT NULL))
+  AND $WITHOUT_EXAMPLES
 GROUP BY source, kingdom, taxon_class
 ORDER BY source, median_years DESC, taxon_class;

@@ -1,9 +1,13 @@
 -- Which transition has the most influence on λ in each model?
 -- The largest elasticity. Of those that tie to nine decimals, the earliest stage's is shown.
-WITH top AS (
+-- A matrix is left out if the audit rejects its elasticities.
+WITH rejected_elasticities AS (
+    SELECT matrix_id FROM concerns WHERE severity = 'serious' AND affects IN ($REJECTS_ELASTICITIES)
+),
+top AS (
     SELECT matrix_id, from_stage, to_stage, elasticity, u, f, c,
            count(*) OVER (PARTITION BY matrix_id, round(elasticity, 9)) AS tied
-    FROM elements
+    FROM elements ANTI JOIN rejected_elasticities USING (matrix_id)
     WHERE elasticity > 0 AND matrix_id IN (SELECT matrix_id FROM analysis_ready)
     QUALIFY row_number() OVER (
         PARTITION BY matrix_id ORDER BY round(elasticity, 9) DESC, from_stage, to_stage
@@ -21,5 +25,5 @@ SELECT top.matrix_id, species_accepted, from_stage, stage_name AS from_name, to_
 FROM top
 JOIN matrices USING (matrix_id)
 JOIN stages ON stages.matrix_id = top.matrix_id AND stage = from_stage
-WHERE (source <> 'examples' OR NOT EXISTS (FROM matrices WHERE source <> 'examples' AND study_id IS NOT NULL))
+WHERE $WITHOUT_EXAMPLES
 ORDER BY source, source_row;

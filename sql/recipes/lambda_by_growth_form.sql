@@ -8,6 +8,6 @@ SELECT source, organism_type, count(*) AS species,
        avg((lambda_annual < 1)::INTEGER) AS share_declining
 FROM species_summary
 WHERE lambda_annual IS NOT NULL
-  AND (source <> 'examples' OR NOT EXISTS (FROM matrices WHERE source <> 'examples' AND study_id IS NOT NULL))
+  AND $WITHOUT_EXAMPLES
 GROUP BY source, organism_type
 ORDER BY source, species DESC, organism_type;

@@ -9,6 +9,6 @@ SELECT kingdom, source, count(*) AS species,
        median(elas_fecundity) AS elas_fecundity
 FROM species_summary
 WHERE kingdom IN ('Plantae', 'Animalia')
-  AND (source <> 'examples' OR NOT EXISTS (FROM matrices WHERE source <> 'examples' AND study_id IS NOT NULL))
+  AND $WITHOUT_EXAMPLES
 GROUP BY kingdom, source
 ORDER BY kingdom, source;

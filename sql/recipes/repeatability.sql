@@ -8,15 +8,15 @@
 WITH every_value AS (
     UNPIVOT (
         SELECT source, binomial, study_id,
-               COLUMNS('_(years|annual)$|^(elas|entropy|shape|lifetime)_|^lambda_variance|^(r0|maturity_probability|plateau_survivorship|max_amplification)$')
+               COLUMNS('^($ANY_TRAIT)$')
         FROM population_traits
         WHERE binomial IS NOT NULL
-          AND (source <> 'examples' OR NOT EXISTS (FROM matrices WHERE source <> 'examples' AND study_id IS NOT NULL))
+          AND $WITHOUT_EXAMPLES
     ) ON COLUMNS(* EXCLUDE (source, binomial, study_id)) INTO NAME trait VALUE value
 ),
 by_study AS (
     SELECT source, binomial, study_id, trait,
-           regexp_matches(trait, '_years$|^(lambda_|lifetime_|r0|damping_|max_)') AS logarithmic,
+           regexp_full_match(trait, '$ANY_LOG_TRAIT') AS logarithmic,
            CASE WHEN logarithmic THEN ln(nullif(greatest(median(value), 0), 0))
                 ELSE median(value) END AS x
     FROM every_value
@@ -47,6 +47,8 @@ by_trait AS (
 )
 SELECT source, trait, species, r,
        CASE WHEN species < $min_species::INTEGER OR r IS NULL THEN 'unknown'
-            WHEN r >= 0.6 THEN 'good' WHEN r >= 0.25 THEN 'weak' ELSE 'none' END AS verdict
+            WHEN r >= $REPEATS_WELL THEN 'good'
+            WHEN r >= $REPEATS_WEAKLY THEN 'weak'
+            ELSE 'none' END AS verdict
 FROM by_trait
 ORDER BY source, r DESC NULLS LAST, trait;

@@ -12,7 +12,7 @@ known AS (
            lower(species_accepted) || ' ' AS accepted,
            lower(replace(species_author, '_', ' ')) || ' ' AS published
     FROM matrices
-    WHERE (source <> 'examples' OR NOT EXISTS (FROM matrices WHERE source <> 'examples' AND study_id IS NOT NULL))
+    WHERE $WITHOUT_EXAMPLES
     GROUP BY source, species_accepted, species_author, study_id
 )
 SELECT name, count(n) > 0 AS covered, source, species_accepted,

@@ -5,11 +5,9 @@
 -- n_studies: Studies behind the row.
 -- n_populations: Populations behind the row.
 -- n_matrices: Matrices that went into their mean matrices.
--- survival_annual: vr_survival^(1 / projection_interval).
--- stable_survival_annual: stable_survival^(1 / projection_interval).
--- damping_ratio_annual: damping_ratio^(1 / projection_interval).
+$PER_YEAR_NOTES
 -- elas_variance_se: The median of its populations' errors of simulation. It says nothing of how much they differ.
-$SPREAD_NOTES
+$RANGE_NOTES
 -- concerns: The codes behind anything that was left out or is doubtful; NULL if none. Beside the audit's, unfit_mean says that no population's mean matrix is analysis-ready, and others, such as no_interval or too_long_lived, say why λ, a lifespan, maturity or generation time is NULL.
 -- undefined: The reason for each NULL trait, as JSON. Where its populations differ, it is that of the first.
 -- @parquet species_accepted
@@ -29,7 +27,7 @@ by_study AS (
            string_agg(DISTINCT concerns, ', ') AS concerns,
            arg_min(undefined, population_id) AS reasons,
            $MEDIANS,
-           $STUDY_SPREAD
+           $STUDY_RANGES
     FROM population_traits
     GROUP BY source, species_accepted, study_id
 ),
@@ -42,7 +40,7 @@ by_species AS (
                      CASE WHEN sum(n_timed) = 0 THEN 'no_interval' END) AS concerns,
            arg_min(reasons, study_id) AS reasons,
            $MEDIANS,
-           $SPECIES_SPREAD
+           $SPECIES_RANGES
     FROM by_study
     GROUP BY source, species_accepted
 ),
@@ -56,10 +54,11 @@ SELECT source, species_accepted, $TAXONOMY,
        coalesce(n_populations, 0)::BIGINT AS n_populations,
        coalesce(n_matrices, 0)::BIGINT AS n_matrices,
        $SPECIES_TRAITS,
+       $RANGES,
        binomial,
        nullif(array_to_string(list_sort(list_distinct(
            regexp_extract_all(coalesce(concerns, ''), '\w+')
            || regexp_extract_all(pairs, '"(?:$MAIN_TRAITS)": "(\w+)', 1)
        )), ', '), '') AS concerns,
-       '{' || concat_ws(', ', nullif(pairs, ''), $NO_RANGES) || '}' AS undefined
+       '{' || concat_ws(', ', nullif(pairs, ''), $NULL_RANGES) || '}' AS undefined
 FROM explained;

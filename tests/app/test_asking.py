@@ -7,7 +7,7 @@ from mpmdb import MpmdbError
 from mpmdb.app import asking
 from mpmdb.app.charts import result
 from mpmdb.query.recipes import recipes
-from mpmdb.query.sql import to_frame
+from mpmdb.store.arrow import to_frame
 from support import write
 
 

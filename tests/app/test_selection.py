@@ -6,6 +6,7 @@ import mpmdb
 from mpmdb.app import selection, sites
 from mpmdb.app.address import parse
 from mpmdb.app.selection import Selection
+from mpmdb.core.examples import Examples
 from mpmdb.query.search import find_matrices
 from support import write
 
@@ -27,14 +28,15 @@ def test_a_study_in_two_countries_is_under_both(surveyed):
     assert sorted(chosen(surveyed, country="FRA").ids()) == ["survey:1", "survey:2", "survey:5"]
 
 
-def test_an_example_gives_way_to_another_source_of_its_species(surveyed):
+def test_an_example_gives_way_to_other_selected_data(surveyed):
     both = chosen(surveyed, "Rana temporaria")
     assert sorted(both.ids()) == ["examples:frog", "survey:4"]
-    assert (len(both.species()), both.repeated_examples()) == (1, 1)
+    assert (len(both.species()), both.examples) == (1, Examples.LEFT_OUT)
     assert both.species_points()["source"].tolist() == ["survey"]
     assert both.matrix_points(["matrix_id"])["matrix_id"].tolist() == ["survey:4"]
     alone = chosen(surveyed, "Rana temporaria", source="examples")
     assert alone.species_points()["source"].tolist() == ["examples"]
+    assert alone.examples is Examples.USED
 
 
 def test_the_map_leaves_out_a_site_far_from_its_country(surveyed):

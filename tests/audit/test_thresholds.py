@@ -15,6 +15,7 @@ TEXTS = """matrix_id study_id population_id species_accepted species_author bino
     taxon_class taxon_order family genus matrix_name matrix_population country observations
     extra stage_key matrix_start_season matrix_end_season""".split()  # noqa: SIM905
 USUAL = {"projection_interval": 1, "kind": 0, "stage_key": "1\x1f2", "n_rates": 4, "r0": 1}
+USUAL["is_member"] = 1
 
 
 def columns(rows):

@@ -218,7 +218,7 @@ def test_a_column_under_its_name_in_r(cli, theirs, ours):
 
 
 def test_describe_knows_every_code(examples):
-    from mpmdb.query.broad import ASSUMPTIONS
+    from mpmdb.analysis.broad import ASSUMPTIONS
     from mpmdb.query.catalogue import stored_catalogue
     from mpmdb.query.describing import explain
 

@@ -12,9 +12,9 @@ import duckdb
 import pytest
 
 import mpmdb
+from mpmdb.analysis.settings import Settings
 from mpmdb.core import interrupts, progress
 from mpmdb.derive import LAYOUT
-from mpmdb.query.settings import Settings
 from mpmdb.run import chunks
 from support import LESLIE_SPEC, MPMDB, assert_parquet_in_step, background, flat_file, rows, write
 

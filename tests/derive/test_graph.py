@@ -18,7 +18,7 @@ from mpmdb.store import parquet, stamps
 from mpmdb.store.database import reading
 from support import ROOT, assert_parquet_in_step, flat_file, rows, write
 
-concerns = importlib.import_module("mpmdb.query.auditing")
+concerns = importlib.import_module("mpmdb.analysis.auditing")
 CONFIG = 'sources = ["a.csv", "b.csv"]\n[[analyses]]\nname = "all"\n'
 COUNTS = "SELECT source, count(*) FROM populations GROUP BY 1 ORDER BY 1"
 

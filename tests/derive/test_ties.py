@@ -6,8 +6,8 @@ import pytest
 
 import mpmdb
 from mpmdb import MpmdbError
+from mpmdb.analysis.settings import Settings
 from mpmdb.derive import analyses
-from mpmdb.query.settings import Settings
 from mpmdb.run import commands, runner
 from support import assert_parquet_in_step, rows, write
 

@@ -8,7 +8,7 @@ import pytest
 from matplotlib.colors import to_rgb
 from PIL import Image
 
-from mpmdb import Model, MpmdbError, phylo, plot
+from mpmdb import Model, phylo, plot
 from mpmdb.cli.phylo import _save
 from mpmdb.cli.plot import plot as plot_command
 from mpmdb.plot import clades, names, regression, style
@@ -79,9 +79,12 @@ def test_missing_entries_do_not_look_like_zeros():
         ("trajectory", {"where": "true"}, "--where"),
     ],
 )
-def test_an_option_that_would_be_ignored_is_refused(kind, option, flag):
-    with pytest.raises(MpmdbError, match=f"{flag} does not apply to {kind}"):
-        plot_command(kind, Path("a.png"), "examples:frog", **option)
+def test_an_option_that_does_not_apply_gets_a_warning(warehouse, capsys, kind, option, flag):
+    plot_command(kind, Path("with.png"), "examples:frog", **option)
+    assert f"Warning: {flag} does not apply to {kind}" in capsys.readouterr().err
+    plot_command(kind, Path("without.png"), "examples:frog")
+    assert "Warning" not in capsys.readouterr().err
+    assert Path("with.png").read_bytes() == Path("without.png").read_bytes()
 
 
 def test_the_command_passes_its_options_on(monkeypatch):

@@ -142,7 +142,7 @@ def test_an_example_gives_way_to_a_release():
         }
     )
     points = plot.traits(data, "a", "a").axes[0].collections[0].get_offsets()
-    assert points[:, 0].tolist() == [2, 3, 4, 5]
+    assert points[:, 0].tolist() == [4, 5]
 
 
 def test_the_triangles_ticks_give_a_points_shares():

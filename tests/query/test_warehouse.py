@@ -7,7 +7,6 @@ import pytest
 
 import mpmdb
 from mpmdb import MpmdbError
-from mpmdb.query.recipes import recipes
 from support import FROG, ROOT, assert_same_tables
 
 NASTY = "<script>alert(1)</script> & 100% {x}_'"
@@ -101,34 +100,6 @@ def test_statements_that_only_read(examples, query):
 def test_hints(examples, query, column):
     with pytest.raises(MpmdbError, match=f"Hint: .*{column}"):
         examples.sql(query)
-
-
-@pytest.mark.parametrize("name", sorted(recipes().keys() - {"weather"}))  # that one needs rasters
-def test_every_recipe_answers_its_question(releases, name):
-    assert re.match(r"-- [A-Z][^\n]+\?\n", recipes()[name].sql)
-    found = releases.recipe(name)
-    assert len(found) >= 2
-    assert found.notna().any().all()
-
-
-def test_recipes_on_known_models(examples):
-    top = examples.recipe("influential_transition").set_index("matrix_id")
-    assert top.loc["examples:killer_whale", ["from_name", "process"]].tolist() == [
-        "mature",
-        "stasis",
-    ]
-    assert top.loc["examples:beetle", "tied"] == 3
-    corners = examples.recipe("elasticity_triangle")[["survival", "growth", "fecundity"]]
-    assert corners.sum(axis=1).tolist() == pytest.approx([1] * 7)
-    covered = examples.recipe("species_list", species=["rana_temporaria", "Rana temp", "x' OR '1"])
-    assert dict(zip(covered["name"], covered["covered"], strict=True)) == {
-        "rana temporaria": True,
-        "Rana temp": False,
-        "x' OR '1": False,
-    }
-    ageing = examples.recipe("senescence").query("source == 'examples_gompertz'")
-    assert ageing["life_expectancy_years"].is_monotonic_decreasing
-    assert ageing["shape_survival"].is_monotonic_increasing
 
 
 def test_cite(releases):

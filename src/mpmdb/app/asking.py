@@ -11,8 +11,10 @@ import duckdb
 import pyarrow as pa
 
 from mpmdb.core.errors import MpmdbError
-from mpmdb.query import citations, sql
+from mpmdb.query import citations
 from mpmdb.query.recipes import Recipe
+from mpmdb.store import user_sql
+from mpmdb.store.arrow import without_decimals
 from mpmdb.store.database import Connection, reading, seal
 
 SECONDS, MOST_ROWS = 20, 200_000
@@ -66,7 +68,7 @@ def ask(folder: Path, query: str, seconds: float = SECONDS) -> Answer:
         raise MpmdbError("There is no query yet. Type one, or choose a recipe.")
     with _confined(folder, seconds) as con:
         try:
-            table = sql.run(con, query, _parameters(query), limit=MOST_ROWS + 1)
+            table = user_sql.run(con, query, _parameters(query), limit=MOST_ROWS + 1)
         except MpmdbError as error:
             if not isinstance(error.__context__, duckdb.PermissionException):
                 raise
@@ -79,7 +81,7 @@ def ask(folder: Path, query: str, seconds: float = SECONDS) -> Answer:
             f"The result has more than {MOST_ROWS:,} rows. Add a WHERE or a LIMIT, or save it "
             "with `mpmdb query -o FILE`."
         )
-    return Answer(query, sql.without_decimals(table))
+    return Answer(query, without_decimals(table))
 
 
 def cite(folder: Path, answer: Answer, form: str) -> str:

@@ -1,24 +1,25 @@
 """The matrices that the Compare page's search and filters choose."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 import pyarrow as pa
 
+from mpmdb.analysis.broad import STRICT
+from mpmdb.analysis.settings import Settings
+from mpmdb.analysis.traits import BASIS, traits_of
 from mpmdb.app.address import Query, items, one_of
 from mpmdb.core.countries import named
-from mpmdb.core.examples import EXAMPLES, counted_once
+from mpmdb.core.examples import Examples
 from mpmdb.core.files import DATABASE_FILE
+from mpmdb.core.schema.traits import TRAITS
 from mpmdb.measure.metrics.flags import FLAGGED_SQL
-from mpmdb.query.broad import STRICT
-from mpmdb.query.settings import Settings
-from mpmdb.query.sql import fetch, holds, id_table, to_frame
-from mpmdb.query.traits import BASIS, traits_of
+from mpmdb.query.sql import fetch, holds
+from mpmdb.store.arrow import id_table, to_frame
 from mpmdb.store.database import reading
-from mpmdb.store.traits import TRAITS
 
 MOST_POINTS = 20_000
 FILTERS = {
@@ -194,30 +195,30 @@ class Selection:
         query = f"""
         SELECT species_accepted, mode(common_name ORDER BY common_name) AS common_name,
                count(*) AS n_matrices
-        FROM (SELECT species_accepted, common_name, {counted_once("chosen")} AS counts FROM chosen)
-        WHERE species_accepted IS NOT NULL GROUP BY 1 HAVING bool_or(counts) ORDER BY 1"""
+        FROM chosen WHERE species_accepted IS NOT NULL AND {self.examples.condition}
+        GROUP BY 1 ORDER BY 1"""
         return list(self.query(query).to_pylist())
 
     def species_points(self) -> pd.DataFrame:
         key = "source, species_accepted"
         query = f"""
-        , drawn AS (FROM summaries SEMI JOIN chosen USING ({key}))
-        FROM drawn WHERE {counted_once("drawn")} ORDER BY {key}"""
+        FROM summaries SEMI JOIN chosen USING ({key})
+        WHERE {self.examples.condition} ORDER BY {key}"""
         frame: pd.DataFrame = to_frame(self.query(query))
         return frame
 
     def matrix_points(self, columns: list[str]) -> pd.DataFrame:
         query = f"""
-        SELECT {", ".join(dict.fromkeys(columns))} FROM chosen WHERE {counted_once("chosen")}
+        SELECT {", ".join(dict.fromkeys(columns))} FROM chosen WHERE {self.examples.condition}
         ORDER BY source, source_row LIMIT {MOST_POINTS}"""
         frame: pd.DataFrame = to_frame(self.query(query))
         return frame
 
-    def repeated_examples(self) -> int:
-        if EXAMPLES not in catalogue(self._folder).values["source"]:
-            return 0
-        query = f"SELECT count(*) FROM chosen WHERE NOT ({counted_once('chosen')})"
-        return int(self.query(query).column(0)[0].as_py())
+    @cached_property
+    def examples(self) -> Examples:
+        """What becomes of the bundled examples in the figures and the list of species."""
+        sources = self.query("SELECT DISTINCT source FROM chosen")["source"]
+        return Examples.among(sources.to_pylist())
 
     def ids(self) -> list[str]:
         return list(self.query("SELECT matrix_id FROM chosen").column(0).to_pylist())

@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from mpmdb.analysis.settings import Settings
 from mpmdb.app.address import Query, items
 from mpmdb.core.batch import LeftOut
 from mpmdb.core.errors import MpmdbError
 from mpmdb.core.options import Options
-from mpmdb.query.settings import Settings
 from mpmdb.read.records.handles import EVERYTHING, place_within
 from mpmdb.run.locate import locate
 from mpmdb.run.matrices import MATRICES

@@ -68,7 +68,8 @@ class Series:
 
 @dataclass
 class Records:
-    matrices: Columns  # `summary`, with `kind`, `seasonal`, `stage_key`, `entry_key` and `n_rates`
+    # `summary`, with `kind`, `seasonal`, `is_member`, `stage_key`, `entry_key` and `n_rates`
+    matrices: Columns
     populations: Columns
     stages: Callable[[int], Stages]  # of the matrix at a position
     _shared: dict[Any, Any] = field(default_factory=dict)
@@ -100,10 +101,9 @@ class Records:
     @cached_property
     def members(self) -> list[np.ndarray]:
         """The matrices behind each population's mean."""
-        m = self.matrices
-        every = grouped(m["population_id"])
-        found = [every[name] for name in self.populations["population_id"].tolist()]
-        return [at if len(at) == 1 else at[m["kind"][at] == m["kind"][at].min()] for at in found]
+        is_member = self.matrices["is_member"] == 1
+        by_population = grouped(self.matrices["population_id"], among=is_member)
+        return [by_population[name] for name in self.populations["population_id"].tolist()]
 
     @cached_property
     def first_member(self) -> np.ndarray:

@@ -15,7 +15,7 @@ from mpmdb.core.errors import MpmdbError
 from mpmdb.core.settings import ROWS, SETTINGS, settings_of
 
 if TYPE_CHECKING:
-    from mpmdb.query.settings import Settings
+    from mpmdb.analysis.settings import Settings
 
 Command = Callable[..., None]
 Save = Annotated[
@@ -65,7 +65,7 @@ def _number(text: str) -> float | str:
 
 
 def settings_from(given: dict[str, Any]) -> "Settings":
-    from mpmdb.query.settings import Settings
+    from mpmdb.analysis.settings import Settings
     from mpmdb.run.group_file import grouping
 
     values = {k: _number(text) if SETTINGS[k].numeric else text for k, text in given.items()}

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
+from mpmdb.cli.console import tell
 from mpmdb.core.errors import MpmdbError
 
 
@@ -84,12 +85,9 @@ def parameters(given: list[str] | None) -> dict[str, str]:
     values = assignments(given, "--param")
     for name, value in values.items():
         if value.startswith("@"):
-            from mpmdb.core.files import read_file
-            from mpmdb.core.options import Options
-            from mpmdb.read.decode.text import decode
-            from mpmdb.read.findings import Findings
+            from mpmdb.core.files import read_text
 
-            values[name] = decode(read_file(Path(value[1:])), value[1:], Options(), Findings())
+            values[name] = read_text(Path(value[1:]))
     return values
 
 
@@ -103,5 +101,8 @@ def statement(
     from mpmdb.core.files import warehouse_folder
     from mpmdb.query.recipes import recipe_named
 
-    found = recipe_named(recipe or "", warehouse_folder(db))
-    return found.sql, found.parameters(parameters(params))
+    chosen = recipe_named(recipe or "", warehouse_folder(db))
+    values = chosen.parameters(parameters(params))
+    for note in chosen.examples.notes:
+        tell(f"Note: {note}.")
+    return chosen.sql, values

@@ -73,8 +73,8 @@ def _chosen(folder: Path, concern: str | None, source: str | None) -> dict[str, 
 
 
 def _suggest(folder: Path, chosen: dict[str, str | None], file: Path) -> None:
+    from mpmdb.analysis.suggestions import suggestions
     from mpmdb.core.files import home_expanded
-    from mpmdb.query.suggestions import suggestions
 
     if home_expanded(file).exists():
         raise MpmdbError(f"{file} exists, and may hold your own corrections. Give another name.")

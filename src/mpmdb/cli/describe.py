@@ -8,7 +8,7 @@ import typer
 from mpmdb.cli.arguments import Db
 from mpmdb.cli.console import pairs_text, say, table_text, tell
 from mpmdb.core.settings import LEVELS
-from mpmdb.store import repeatability
+from mpmdb.query import repeatability
 
 if TYPE_CHECKING:
     from mpmdb.query.catalogue import Listed

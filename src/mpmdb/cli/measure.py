@@ -38,7 +38,7 @@ def _functions(given: list[str] | None) -> dict[str, Any]:
 
 
 def _list(folder: Path) -> None:
-    from mpmdb.query.settings import Settings
+    from mpmdb.analysis.settings import Settings
     from mpmdb.store.analysis_tables import PREFIX, saved
     from mpmdb.store.database import reading
 
@@ -91,7 +91,7 @@ def measure(
     if save is not None:
         return save_as(save, settings, folder, bool(output or format))
 
-    from mpmdb.query import measuring
+    from mpmdb.analysis import measuring
 
     functions = _functions(extra)
     with showing_progress():

@@ -22,7 +22,7 @@ from mpmdb.cli.arguments import (
 from mpmdb.cli.console import say, tell
 from mpmdb.cli.results import write_result
 from mpmdb.core.errors import MpmdbError
-from mpmdb.core.examples import counted_once
+from mpmdb.core.examples import Examples, without_examples
 from mpmdb.core.files import DATABASE_FILE, home_expanded, warehouse_folder
 
 if TYPE_CHECKING:
@@ -35,11 +35,6 @@ phylo = typer.Typer(
     help="Match species to a phylogeny, and compare them on it.",
     no_args_is_help=True,
     rich_markup_mode=None,
-)
-
-_EVERY_SPECIES = (
-    f"FROM species_summary WHERE {counted_once('species_summary')} "
-    "ORDER BY species_accepted, source"
 )
 
 Traits = Annotated[
@@ -105,6 +100,10 @@ class Inputs:
 
     @cached_property
     def rows(self) -> "pd.DataFrame":
+        return self.rows_or("species_summary")
+
+    def rows_or(self, usual_table: str) -> "pd.DataFrame":
+        """Return the rows that the options name, or else those of the usual table."""
         from mpmdb.phylo.files import read_rows
         from mpmdb.query.warehouse import connect
 
@@ -112,8 +111,14 @@ class Inputs:
             raise MpmdbError("Give only one of --query, --recipe and --data.")
         if self.data is not None:
             return read_rows(self.data)
-        query = _EVERY_SPECIES if self.query is None and self.recipe is None else self.query
-        return connect(self.db).sql(*statement(query, self.recipe, self.params, self.db))
+        warehouse = connect(self.db)
+        if self.query is not None or self.recipe is not None:
+            return warehouse.sql(*statement(self.query, self.recipe, self.params, self.db))
+        every_row = f"FROM {usual_table} ORDER BY species_accepted, source"
+        rows, examples = without_examples(warehouse.sql(every_row))
+        if examples is Examples.LEFT_OUT:
+            tell(f"Note: {examples.value}.")
+        return rows.reset_index(drop=True)
 
 
 def _command(function: Callable[..., None]) -> None:
@@ -213,11 +218,8 @@ def mixed(
     """Regress with several rows to a species. The rows default to population_traits."""
     from mpmdb import phylo
 
-    if given.query is None and given.recipe is None and given.data is None:
-        given.query = _EVERY_SPECIES.replace("species_summary", "population_traits")
-    result = phylo.mixed(
-        given.phylogeny, given.rows, formula, groups=groups or (), species=given.species
-    )
+    rows = given.rows_or("population_traits")
+    result = phylo.mixed(given.phylogeny, rows, formula, groups=groups or (), species=given.species)
     _regression(result, output, dropped, plot)
 
 

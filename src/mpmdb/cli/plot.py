@@ -39,15 +39,21 @@ _KINDS_OF_OPTION = {
 
 
 def _given_options(kind: str, **options: Any) -> dict[str, Any]:
-    """Return the options that were given, and refuse any that the kind would ignore."""
-    given = {name: value for name, value in options.items() if value is not None}
-    for name, value in given.items():
-        if kind not in (kinds := _KINDS_OF_OPTION[name]):
-            flag = "--linear" if value is False else f"--{name.replace('_', '-')}"
-            raise MpmdbError(
-                f"{flag} does not apply to {kind}. Leave it out. It is for: {', '.join(kinds)}."
-            )
-    return given
+    """Return the options that were given and apply to this kind of plot. Warn of the others."""
+    applying = {}
+    for name, value in options.items():
+        if value is None:
+            continue
+        kinds = _KINDS_OF_OPTION[name]
+        if kind in kinds:
+            applying[name] = value
+            continue
+        flag = "--linear" if value is False else f"--{name.replace('_', '-')}"
+        tell(
+            f"Warning: {flag} does not apply to {kind}, so it is ignored. It is for: "
+            f"{', '.join(kinds)}."
+        )
+    return applying
 
 
 def plot(

@@ -51,7 +51,7 @@ def write_result(
         raise MpmdbError(f"Cannot write .{ending}. End the name in .csv, .xlsx, .json or .parquet.")
     form = choose("format", form or (ending if ending in FORMATS else "table"), FORMATS)
     if not isinstance(result, Rows):
-        from mpmdb.query.sql import without_decimals
+        from mpmdb.store.arrow import without_decimals
 
         result = without_decimals(result)
 

@@ -45,10 +45,10 @@ def _chosen(folder: Path, text: str) -> list[dict[str, Any]]:
 def _traits(row: dict[str, Any], whole: bool) -> str:
     import json
 
+    from mpmdb.core.schema.traits import TRAITS
     from mpmdb.measure.reasons import REASONS
     from mpmdb.query.meanings import meaning_of
-    from mpmdb.store.repeatability import caution
-    from mpmdb.store.traits import TRAITS
+    from mpmdb.query.repeatability import caution
 
     why, lines = json.loads(row.get("undefined") or "{}"), []
     for name in (name for name in (TRAITS if whole else _TRAITS) if name in row):

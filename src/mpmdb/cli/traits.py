@@ -31,7 +31,7 @@ def traits(
     if save is not None:
         return save_as(save, settings, folder, bool(output or format))
 
-    from mpmdb.query.traits import traits_of
+    from mpmdb.analysis.traits import traits_of
     from mpmdb.store.database import reading
 
     with showing_progress(), reading(folder) as con:

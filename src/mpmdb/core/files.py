@@ -1,6 +1,5 @@
 """Users' files and folders on disk."""
 
-import codecs
 import hashlib
 import os
 import re
@@ -12,6 +11,7 @@ from typing import Any
 
 from mpmdb.core import limits
 from mpmdb.core.errors import MpmdbError
+from mpmdb.core.text import detect
 
 DATABASE_FILE, PARQUET_FOLDER, STAGING_FOLDER = "mpmdb.duckdb", "parquet", ".mpmdb-staging"
 LOG_FILE = f"{DATABASE_FILE}.wal"  # DuckDB's write-ahead log
@@ -123,17 +123,12 @@ def is_web_page(text: str) -> bool:
     )
 
 
-def toml_text(path: Path) -> str:
-    data = read_file(path)
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        return data.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeError:
-        raise MpmdbError(f"{path} is not UTF-8 text. Save it again as UTF-8.") from None
+def read_text(path: Path) -> str:
+    return detect(read_file(path)).text
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = toml_text(path)
+    text = read_text(path)
     try:
         return tomllib.loads(text)
     except RecursionError:

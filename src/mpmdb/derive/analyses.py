@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from mpmdb.analysis import staleness
+from mpmdb.analysis.settings import Settings
 from mpmdb.core.errors import MpmdbError, counted
 from mpmdb.derive.graph import Context, Derived, Outcome, Part, declare
 from mpmdb.derive.ties import Succession, listed_ids
-from mpmdb.query import staleness
-from mpmdb.query.settings import Settings
 from mpmdb.store import analysis_tables as stored
 from mpmdb.store.commit import Draft
 from mpmdb.store.database import Connection, has_table
@@ -15,7 +15,7 @@ from mpmdb.store.faults import one_line
 from mpmdb.store.frames import frame_of
 
 if TYPE_CHECKING:
-    from mpmdb.query.measuring import Measured
+    from mpmdb.analysis.measuring import Measured
 
 _MOVED = "moved"  # in place of a fingerprint: only saving it again can mend the analysis
 
@@ -65,8 +65,8 @@ class SavedAnalyses(Derived):
         return staleness.all_current(con)
 
     def make(self, draft: Draft, part: Part, context: Context) -> None:
-        from mpmdb.query.measuring import measure_groups
-        from mpmdb.query.traits import traits_of
+        from mpmdb.analysis.measuring import measure_groups
+        from mpmdb.analysis.traits import traits_of
 
         (name,) = part
         row, table = stored.saved(draft.con)[name], stored.table_of(name)

@@ -8,6 +8,7 @@ import pandas as pd
 from mpmdb.core.schema.column import Column, Table, rate, required, text
 from mpmdb.core.schema.metadata import METADATA
 from mpmdb.derive.graph import derived
+from mpmdb.store.checksum import CHECKSUM_OF_A, CHECKSUM_OF_PARTS, CHECKSUM_OF_STAGES
 from mpmdb.store.database import Connection, of_sources
 from mpmdb.store.frames import Frames, frame_of
 from mpmdb.store.tables import ELEMENTS, MATRICES, METRICS_TABLE, RUN_ID, SOURCE, SOURCES, STAGES
@@ -43,13 +44,10 @@ _DESCRIBED = [
 
 _DIGESTS = f"""
 WITH cells AS (
-    SELECT matrix_id,
-           bit_xor(hash(concat_ws(' ', from_stage, to_stage, hash(a))))
-               FILTER (a IS DISTINCT FROM 0) AS a,
-           bit_xor(hash(concat_ws(' ', from_stage, to_stage, hash(u), hash(f), hash(c)))) AS parts
+    SELECT matrix_id, {CHECKSUM_OF_A} AS a, {CHECKSUM_OF_PARTS} AS parts
     FROM {{db}}elements WHERE {{ids}} GROUP BY matrix_id
 ), labels AS (
-    SELECT matrix_id, bit_xor(hash(concat_ws(' ', stage, hash(stage_name), stage_type))) AS stages
+    SELECT matrix_id, {CHECKSUM_OF_STAGES} AS stages
     FROM {{db}}stages WHERE {{ids}} GROUP BY matrix_id
 )
 SELECT source, matrix_id, original_id, dimension, lambda1, stages,

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
+from mpmdb.analysis.auditing import CONCERNS, audited
+from mpmdb.analysis.populations import POPULATIONS
 from mpmdb.derive.graph import OBSERVED, derived
-from mpmdb.query.auditing import CONCERNS, audited
-from mpmdb.query.populations import POPULATIONS
 from mpmdb.store.database import Connection
 from mpmdb.store.frames import Frames
 from mpmdb.store.tables import ELEMENTS, MATRICES, METRICS_TABLE, STAGES

@@ -6,11 +6,11 @@ from typing import Any
 
 import duckdb
 
+from mpmdb.analysis.fit_settings import Fit
+from mpmdb.analysis.fits import Fitter, statistics_of
 from mpmdb.core import progress
 from mpmdb.core.errors import MpmdbError, counted
 from mpmdb.derive.graph import Context, Derived, Outcome, Part, declare
-from mpmdb.query.fit_settings import Fit
-from mpmdb.query.fits import Fitter, statistics_of
 from mpmdb.store import fit_tables as stored
 from mpmdb.store.commit import Draft
 from mpmdb.store.database import Connection

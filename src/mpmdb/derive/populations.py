@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator
 
-from mpmdb.derive.graph import OBSERVED, derived
-from mpmdb.measure.conventions import Conventions
-from mpmdb.query.populations import (
+from mpmdb.analysis.populations import (
     POPULATION_ELEMENTS,
     POPULATIONS,
     UNDEFINED_POPULATION,
     measure_populations,
     members_of,
 )
+from mpmdb.derive.graph import OBSERVED, derived
+from mpmdb.measure.conventions import Conventions
 from mpmdb.store.database import Connection
 from mpmdb.store.frames import Frames
 from mpmdb.store.tables import ELEMENTS, FLAGS_TABLE, MATRICES, METRICS_TABLE, STAGES

@@ -16,6 +16,7 @@ from mpmdb.core.schema.column import Column, Table, required, text
 from mpmdb.derive.changes import match
 from mpmdb.derive.graph import Context, Derived, Part, declare
 from mpmdb.store import analysis_tables
+from mpmdb.store.checksum import CHECKSUM_OF_A
 from mpmdb.store.commit import Draft
 from mpmdb.store.database import Connection, records
 from mpmdb.store.frames import frame_of
@@ -41,17 +42,22 @@ _DESCRIBED = (
     *("species_accepted", "species_author", "authors", "matrix_population"),
     *("matrix_treatment", "matrix_name", "matrix_start_year"),
 )
+# Entries are rounded, since a file that is only saved again may change in its last digits.
 _PUBLISHED = f"""
-WITH fixed AS (
-    SELECT matrix_id, column_name AS cell, published::DOUBLE AS a FROM {{corrections}}
-    WHERE source = $source AND starts_with(column_name, 'A[')
-), cells AS (
-    FROM (SELECT matrix_id, format('A[{{{{}}}},{{{{}}}}]', to_stage, from_stage) AS cell, a
-          FROM {{db}}elements WHERE starts_with(matrix_id, $source || ':'))
-    ANTI JOIN fixed USING (matrix_id, cell) UNION ALL FROM fixed
+WITH corrected AS (
+    SELECT matrix_id, published::DOUBLE AS a,
+           regexp_extract(column_name, '(\\d+),(\\d+)', 1)::INTEGER AS to_stage,
+           regexp_extract(column_name, '(\\d+),(\\d+)', 2)::INTEGER AS from_stage
+    FROM {{corrections}} WHERE source = $source AND starts_with(column_name, 'A[')
+), uncorrected AS (
+    SELECT matrix_id, a, to_stage, from_stage
+    FROM {{db}}elements ANTI JOIN corrected USING (matrix_id, to_stage, from_stage)
+    WHERE starts_with(matrix_id, $source || ':')
+), rounded AS (
+    SELECT * REPLACE (printf('%.9g', a)::DOUBLE AS a)
+    FROM (FROM uncorrected UNION ALL FROM corrected)
 ), sums AS (
-    SELECT matrix_id, md5(string_agg(concat(cell, printf('%.9g', a)) ORDER BY cell)) AS entries
-    FROM cells WHERE a IS DISTINCT FROM 0 GROUP BY matrix_id
+    SELECT matrix_id, ({CHECKSUM_OF_A})::VARCHAR AS entries FROM rounded GROUP BY matrix_id
 )
 SELECT source, matrix_id, source_row, original_id, entries,
        {", ".join(f"{name}::VARCHAR AS {name}" for name in _DESCRIBED)}

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import Any
 
+from mpmdb.analysis.trees import stored_species, stored_tree, tree_sources
 from mpmdb.core.schema.column import Column, Table, required
 from mpmdb.derive.graph import derived
-from mpmdb.query.trees import stored_species, stored_tree, tree_sources
 from mpmdb.store.database import Connection
 from mpmdb.store.frames import Frames, table_frame
 from mpmdb.store.tables import MATRICES, SOURCES

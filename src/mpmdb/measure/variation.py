@@ -7,7 +7,7 @@ import numpy as np
 
 from mpmdb.core.batch import Stack, clonal_or_zero
 from mpmdb.core.schema.column import Column, rate, required
-from mpmdb.core.schema.kinds import MIN_YEARS
+from mpmdb.core.schema.members import MIN_YEARS
 from mpmdb.measure import needs, stochastic
 from mpmdb.measure.demography import Demography
 from mpmdb.measure.registry import REASON_CODES, unmet

@@ -9,7 +9,7 @@ import pandas as pd
 from mpmdb.core.errors import MpmdbError
 from mpmdb.core.files import read_file
 from mpmdb.core.options import Options
-from mpmdb.read.decode.text import decode
+from mpmdb.read.decode.text import plain_text
 from mpmdb.read.findings import Findings, NoMatrixError
 
 _DELIMITERS = "\t;,"
@@ -17,7 +17,7 @@ _DELIMITERS = "\t;,"
 
 def read_text(path: Path, place: str, wanted: str, encoding: str | None = None) -> str:
     try:
-        return decode(read_file(path), place, Options(encoding=encoding), Findings())
+        return plain_text(read_file(path), place, Options(encoding=encoding), Findings())
     except NoMatrixError:
         raise MpmdbError(f"{place} is not plain text. Unpack it, or save it as {wanted}.") from None
 

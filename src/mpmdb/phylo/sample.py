@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mpmdb.core.errors import MpmdbError, counted, some
+from mpmdb.core.examples import notes_on_use
 from mpmdb.phylo.formula import Variable
 from mpmdb.phylo.matching import Match, sharing, tally
 from mpmdb.phylo.placing import Placed, place
@@ -120,6 +121,9 @@ def sample(
             f"{least}. {' '.join([*notes, 'Choose'])} more rows, or see how the names match with "
             "`mpmdb phylo match` (in Python, tree.match)."
         )
+    if "source" in data.columns:
+        sources = data["source"].iloc[[row for group in groups for row in group]]
+        notes += [f"{note}." for note in notes_on_use(sources.astype(str))]
     tips = [matches[rows[0]] for rows in shared]
     means = [
         replace(v, values=np.array([_mean(v.values[group]) for group in groups]), faults={})

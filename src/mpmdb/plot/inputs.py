@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mpmdb.core.errors import MpmdbError
-from mpmdb.core.examples import EXAMPLES
-from mpmdb.core.names import binomial
+from mpmdb.core.examples import notes_on_use, without_examples
 from mpmdb.dynamics import Simulation
 from mpmdb.model import Model
 from mpmdb.query.warehouse import Warehouse, connect
@@ -19,7 +18,9 @@ START, STEPS = 10, 30  # of a model's projection: individuals in each stage, and
 UNCORRECTED = (
     "This warehouse has not been audited, so the plot may show artefacts. Run `mpmdb recompute`."
 )
-UNLISTED = "mpmdb_unlisted_species"  # a key of a frame's attrs
+# Keys of a frame's attrs.
+UNLISTED = "mpmdb_unlisted_species"
+NOTES = "mpmdb_notes"
 
 Modelled = Model | str
 Tabled = pd.DataFrame | Warehouse | Modelled | Sequence[Modelled]
@@ -72,22 +73,19 @@ def projection_of(given: Any, plot: str) -> Projected:
     return Projected(model.project([START] * len(model.A), STEPS), model)
 
 
-def without_repeated_examples(data: pd.DataFrame) -> pd.DataFrame:
-    """`counted_once`, for a frame."""
-    key = ["source", "species_accepted"]
-    if not (set(key) <= set(data.columns) and data["source"].isin([EXAMPLES]).any()):
-        return data
-    species = data["species_accepted"].astype("string").map(binomial, na_action="ignore")
-    bundled = data["source"].isin([EXAMPLES])
-    return data[~(bundled & species.isin(species[~bundled].dropna()))]
-
-
 def species_of(warehouse: Warehouse) -> pd.DataFrame:
     """Return `species_summary`, marked with the number of species that it has no row for."""
     table = warehouse.table("species_summary")
     every = warehouse.sql("SELECT DISTINCT species_accepted FROM matrices")["species_accepted"]
     table.attrs[UNLISTED] = int((~every.dropna().isin(table["species_accepted"])).sum())
     return table
+
+
+def _noted(rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Return a copy that carries notes for the figure's footnote."""
+    noted = rows.copy(deep=False)
+    noted.attrs[NOTES] = notes
+    return noted
 
 
 def table_of(given: Any, plot: str) -> pd.DataFrame:
@@ -97,10 +95,12 @@ def table_of(given: Any, plot: str) -> pd.DataFrame:
         if "concerns" not in given:
             warnings.warn(UNCORRECTED, stacklevel=3)
     if isinstance(given, pd.DataFrame):
-        return without_repeated_examples(given)
+        rows, examples = without_examples(given)
+        return _noted(rows, examples.notes)
     several = [given] if isinstance(given, Modelled) else given
     if isinstance(several, list | tuple) and all(isinstance(x, Modelled) for x in several):
         models = [model_of(each, plot) for each in several]
         metrics = pd.DataFrame([model.metrics() for model in models], dtype=float)
-        return pd.DataFrame([model.metadata for model in models]).join(metrics)
+        rows = pd.DataFrame([model.metadata for model in models]).join(metrics)
+        return _noted(rows, notes_on_use(model.metadata.get("source") for model in models))
     raise _refusal(given, plot, 'a table, as db.table("species_summary"), a warehouse, or models')

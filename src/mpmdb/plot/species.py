@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from mpmdb.core.errors import MpmdbError, choose, counted
 from mpmdb.plot import groups, style
-from mpmdb.plot.inputs import UNLISTED, Tabled, table_of
+from mpmdb.plot.inputs import NOTES, UNLISTED, Tabled, table_of
 from mpmdb.query.meanings import meaning_of
 
 # Silvertown et al.'s (1993) three shares, and the corner at which each is 1.
@@ -68,6 +68,8 @@ def _count_note(data: pd.DataFrame, known: int, drawn: int) -> str:
     note = f"{drawn:,} of {whole}. Left out: {left_out}." if left_out else f"{whole}."
     if unlisted := data.attrs.get(UNLISTED):
         note += f"\nAlso left out: {unlisted:,} species with no analysis-ready matrix."
+    for remark in data.attrs.get(NOTES, ()):
+        note += f"\n{remark}."
     return note
 
 

@@ -1,1 +1,1 @@
-"""Reading the warehouse: SQL, recipes, models and citations."""
+"""Reading the warehouse: SQL, recipes, models, search, meanings and citations."""

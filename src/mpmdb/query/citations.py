@@ -12,11 +12,10 @@ from mpmdb.core.errors import MpmdbError
 from mpmdb.core.files import file_of
 from mpmdb.core.releases import DATABASES, SITE
 from mpmdb.core.studies import Row, authors_of, doi_of, study_text, year_of
-from mpmdb.query import sql
-from mpmdb.query.outside import read_by
 from mpmdb.query.search import near_ids
-from mpmdb.store import outside_tables, tree_tables
+from mpmdb.store import outside_tables, tree_tables, user_sql
 from mpmdb.store.database import Connection, has_table, records
+from mpmdb.store.statements import read_by
 
 # How a result's columns name matrices: the first set that it has.
 _KEYS = (("matrix_id",), ("population_id",), ("study_id",), ("source", "species_accepted"))
@@ -174,7 +173,7 @@ def matrices_behind(con: Connection, result: pa.Table) -> str | None:
 def cite(con: Connection, query: str, params: Any, form: str, also: Collection[str] = ()) -> str:
     """`also` names trees and outside tables to cite beside those that the query shows or reads."""
     if (result := _with_ids(con, query.strip())) is None:
-        result = sql.run(con, query, params)
+        result = user_sql.run(con, query, params)
     columns = (i for i, name in enumerate(result.column_names) if name in ("tree", "source"))
     named = {str(value) for i in columns for value in result.column(i).to_pylist()}
     others = _credits(con, {*named, *also, *outside_sources(con, query)})
@@ -184,7 +183,7 @@ def cite(con: Connection, query: str, params: Any, form: str, also: Collection[s
             "study_id, or both source and species_accepted."
         )
     chosen = behind or "FROM matrices WHERE false"
-    with sql.explained(query):
+    with user_sql.explained(query):
         sources = records(
             con, f"FROM sources WHERE source IN (SELECT source {chosen}) ORDER BY source"
         )

@@ -9,9 +9,9 @@ from mpmdb.core.schema.metadata import release_names
 from mpmdb.core.settings import LEVELS
 from mpmdb.measure.metrics import FLAGS, METRICS
 from mpmdb.measure.reasons import OTHER_REASONS, REASONS
+from mpmdb.query import repeatability
 from mpmdb.query.catalogue import Listed
 from mpmdb.query.meanings import Meaning
-from mpmdb.store import repeatability
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -62,8 +62,8 @@ def _columns_named(name: str, tables: Tables) -> list[Entry]:
 
 def _codes() -> Iterator[tuple[str, str, str]]:
     """Yield each code that the audit and the traits use, with its kind and its meaning."""
+    from mpmdb.analysis.broad import ASSUMPTIONS
     from mpmdb.audit import CONCERNS
-    from mpmdb.query.broad import ASSUMPTIONS
 
     for code, concern in CONCERNS.items():
         when = f"It is serious {concern.serious_when}" if concern.serious_when else "It is a note."

@@ -1,46 +1,24 @@
 """What tables and columns mean, in words, from their declarations."""
 
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import dataclass
 
-from mpmdb.core.schema.column import Column
 from mpmdb.core.schema.selection import CRITERIA
-from mpmdb.measure import variation
+from mpmdb.core.schema.traits import RANGES, TRAITS, trait_in
 from mpmdb.store.database import Connection
+from mpmdb.store.dictionary import definition_of
 from mpmdb.store.tables import TABLES
 from mpmdb.store.views import views
 
-# Names that do not read well with spaces for underscores.
+# Names that do not read well with spaces for underscores. A trait has its own label.
 _WORDS = {
-    "lambda1": "Population growth rate, λ",
-    "lambda_annual": "Population growth rate, λ",
     "lambda_s_tuljapurkar": "Stochastic growth rate, small-noise",
     "lambda_s_simulated": "Stochastic growth rate, simulated",
     "lambda_s_se": "Standard error of the stochastic growth rate",
-    "lambda_variance": "Variance of λ between years",
-    "lambda_variance_linear": "Variance of λ between years, to first order",
-    "elas_variance": "Elasticity to variation between years",
-    "elas_variance_se": "Standard error of the elasticity to variation",
-    "adult_survival_annual": "Annual survival of adults",
-    "max_amplification": "Largest amplification",
     "max_attenuation": "Deepest attenuation",
-    "r0": "Net reproductive rate, R₀",
     "dimension": "Size of the matrix",
-    "maturity_age": "Age at maturity",
-    "maturity_probability": "Chance of maturing",
     "generation_time_parent_age": "Mean age of parents",
-    "generation_time_cohort": "Cohort generation time",
     "life_expectancy_var": "Variance of life span",
-    "lifetime_offspring_var": "Variance of lifetime offspring",
-    "entropy_keyfitz": "Keyfitz's entropy",
-    "entropy_demetrius": "Demetrius's entropy",
     "entropy_demetrius_unscaled": "Demetrius's entropy, unscaled",
-    "shape_survival": "Shape of survival",
-    "shape_reproduction": "Shape of reproduction",
-    "survival_annual": "Annual survival",
-    "stable_survival_annual": "Annual survival in a stable population",
-    "plateau_age": "Age at the mortality plateau",
-    "damping_ratio_annual": "Damping ratio",
     "max_f": "Largest entry of F",
     "max_u": "Largest entry of U",
     "min_nonzero_u": "Smallest positive entry of U",
@@ -66,13 +44,6 @@ _PREFIXES = {
     "n_": "Number of ",
     "log_": "Log ",
 }
-# A view's own columns declare no unit.
-_VIEW_UNITS = {
-    "survival_annual": "probability per year",
-    "stable_survival_annual": "probability per year",
-    "damping_ratio_annual": "per year",
-}
-_EXTREMES = {"_min": "lowest", "_max": "highest"}
 _NO_DIMENSION = ("index", "ratio", "elasticity", "probability", "share")
 _SPANNING_UNITS = ("years", "steps", "steps²", "per year", "per step", "ratio")
 
@@ -95,62 +66,33 @@ class Meaning:
 
     @property
     def logarithmic(self) -> bool:
-        """Times and rates span orders of magnitude, and read best on a log axis."""
+        """Whether it reads best on a log axis, as times and rates do."""
+        if self.name in TRAITS:
+            return TRAITS[self.name].scale == "log"
         return self.unit in _SPANNING_UNITS or self.unit.startswith("offspring")
 
 
-def _trait_of(name: str) -> str:
-    """The metric of which a column is the lowest or highest value; else the column."""
-    stem, _, end = name.rpartition("_")
-    return stem if f"_{end}" in _EXTREMES and stem in TABLES["metrics"].names else name
-
-
-def _words(name: str) -> str:
-    if (trait := _trait_of(name)) != name:
-        return f"{_words(trait)}, {_EXTREMES[name.removeprefix(trait)]}"
-    stem = name.removesuffix("_years")
-    if stem in _WORDS:
-        return _WORDS[stem]
+def _words(column: str) -> str:
+    if column in RANGES:
+        ranged, end = RANGES[column]
+        return f"{ranged.label}, {end}"
+    trait = trait_in(column)
+    if trait:
+        return trait.label
+    stem = column.removesuffix("_years")
+    if stem != column or stem in _WORDS:
+        return _WORDS.get(stem) or _words(stem)
     prefix = next((prefix for prefix in _PREFIXES if stem.startswith(prefix)), "")
     text = _PREFIXES.get(prefix, "") + stem.removeprefix(prefix).replace("_", " ")
     return text[:1].upper() + text[1:]
 
 
-def _of_columns(columns: tuple[Column, ...]) -> dict[str, Meaning]:
-    found = {c.name: Meaning(c.name, _words(c.name), c.description, c.unit) for c in columns}
-    for name, each in found.items():
-        if name.endswith("_years") and (in_steps := found.get(name.removesuffix("_years"))):
-            found[name] = replace(each, meaning=in_steps.meaning)
-    return found
-
-
-@cache
-def _declared() -> dict[str, dict[str, Meaning]]:
-    """Each table's columns and each view's own. Those of `summary` come first."""
-    first = ("metrics", "flags", "matrices")
-    found = {name: _of_columns(TABLES[name].columns) for name in dict.fromkeys((*first, *TABLES))}
-    units = {name: each.unit for name, each in found["metrics"].items()} | _VIEW_UNITS
-    found["populations"] = _of_columns(variation.COLUMNS)
-    found["population_elements"] = _of_columns(variation.CELL_COLUMNS)
-    for view in views().values():
-        found[view.name] = {
-            name: Meaning(name, _words(name), note, units.get(_trait_of(name), _unit_in(name)))
-            for name, note in view.meanings.items()
-        }
-    return found
-
-
-def _unit_in(name: str) -> str:
-    return "years" if name.endswith("_years") else ""
-
-
 def meaning_of(column: str, table: str | None = None) -> Meaning:
-    """A column of `table`, else of any table. An unknown one still gets words."""
-    declared = _declared()
-    for columns in declared.get(table or "", {}), *declared.values():
-        if column in columns:
-            return columns[column]
-    return Meaning(column, _words(column), unit=_unit_in(column))
+    """Return what a column of `table` means, else one of any table. Any name gets words."""
+    definition = definition_of(column, table)
+    if definition:
+        return Meaning(column, _words(column), definition.meaning, definition.unit)
+    return Meaning(column, _words(column), unit="years" if column.endswith("_years") else "")
 
 
 def table_meaning(name: str) -> str:

@@ -15,12 +15,13 @@ from typing import Any
 import numpy as np
 
 from mpmdb.core.errors import MpmdbError
-from mpmdb.core.schema.kinds import KINDS
+from mpmdb.core.schema.members import MEMBERS, NEVER_AVERAGED
 from mpmdb.measure.combine import mean_model
 from mpmdb.measure.single import Single, wrap
 from mpmdb.model import Model
-from mpmdb.query import sql
-from mpmdb.store.database import Connection, has_table, reading, version_of
+from mpmdb.store import user_sql
+from mpmdb.store.arrow import id_table
+from mpmdb.store.database import Connection, has_table, reading, records, version_of
 from mpmdb.store.faults import NEEDS_UPGRADE
 from mpmdb.store.stored import load_stacks
 
@@ -41,7 +42,7 @@ class _Loaded:
     """Matrices as they come from the database. Each becomes a model when it is asked for."""
 
     def __init__(self, con: Connection, ids: list[str]) -> None:
-        con.register("chosen", sql.id_table("matrix_id", ids))
+        con.register("chosen", id_table("matrix_id", ids))
         self.metadata = con.sql("FROM matrices SEMI JOIN chosen USING (matrix_id)").to_arrow_table()
         self.rows = {name: i for i, name in enumerate(self.metadata["matrix_id"].to_pylist())}
         stacks = load_stacks(con, ids)
@@ -72,24 +73,23 @@ class _Loaded:
 
 def models_where(folder: Path, where: str | None, params: Any) -> list[Model]:
     with reading(folder) as con:
-        ids = sql.matching_ids(con, where, params)
+        ids = user_sql.matching_ids(con, where, params)
         return _Loaded(con, ids).models(ids)
 
 
 def _mean_of_population(con: Connection, population_id: str) -> Model | None:
-    from mpmdb.query.populations import members_of
-
     if not con.execute("FROM matrices WHERE population_id = ? LIMIT 1", [population_id]).fetchall():
         return None
     if not has_table(con, "derivations"):
         raise MpmdbError(NEEDS_UPGRADE)
-    members = members_of(con).query("population_id == @population_id")
-    if KINDS[members["kind"].iloc[0]] == "none":
+    query = f"SELECT matrix_id, kind FROM {MEMBERS} WHERE population_id = ? ORDER BY source_row"
+    members = records(con, query, [population_id])
+    ids = [member["matrix_id"] for member in members]
+    if members[0]["kind"] == NEVER_AVERAGED:
         raise MpmdbError(
             f"{population_id} has no mean matrix, since its matrices are all seasonal or excluded. "
-            f"Give one of them, such as {members['matrix_id'].iloc[0]}."
+            f"Give one of them, such as {ids[0]}."
         )
-    ids = members["matrix_id"].tolist()
     loaded = _Loaded(con, ids)
     return wrap(Model, mean_model([loaded.single(name) for name in ids], fill_gaps=True))
 

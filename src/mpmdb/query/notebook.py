@@ -5,6 +5,7 @@ from pathlib import Path
 
 from mpmdb.query import outside, sql
 from mpmdb.query.trees import described
+from mpmdb.store.arrow import to_frame
 from mpmdb.store.database import reading
 
 _SOURCES = (
@@ -14,7 +15,7 @@ _SOURCES = (
 
 
 def warehouse_html(folder: Path) -> str:
-    sources = sql.to_frame(sql.fetch(folder, _SOURCES))
+    sources = to_frame(sql.fetch(folder, _SOURCES))
     with reading(folder) as con:
         trees = [f"Tree {name}: {text}" for name, text in described(con).items()]
         tables = [f"Outside data {name}: {text}" for name, text in outside.described(con).items()]

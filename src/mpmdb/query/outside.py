@@ -1,8 +1,5 @@
 """What the outside tables of a warehouse hold, and how well they fit its species and sites."""
 
-import re
-from collections.abc import Iterable
-
 from mpmdb.core.errors import counted, some
 from mpmdb.store import outside_tables
 from mpmdb.store.database import Connection, columns_of, has_table, literal
@@ -93,14 +90,6 @@ def near_misses(con: Connection, name: str) -> list[str]:
             pairs.append(f"{spare[near]} (for {ours}?)")
     said = f"Near misses in the table, which are not joined: {some(pairs, _MOST_NEAR_MISSES)}."
     return [f"{said} Where they are the same species, change the table's name."] * bool(pairs)
-
-
-def read_by(query: str, tables: Iterable[str]) -> list[str]:
-    """Return those of some tables that a query names."""
-    from mpmdb.query.statements import bare_code
-
-    words = set(re.findall(r"\w+", bare_code(query)))
-    return [table for table in tables if table.lower() in words]
 
 
 def all_rasters(con: Connection) -> str:

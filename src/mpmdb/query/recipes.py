@@ -1,16 +1,21 @@
-"""The cookbook in sql/recipes. A file opens with its question, then `-- $name = default` lines."""
+"""The cookbook in sql/recipes.
+
+A file opens with its question, and has a line `-- $name = default` for each parameter. One that
+compares species has the condition `$WITHOUT_EXAMPLES`.
+"""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
-from importlib import resources
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from mpmdb.core.errors import MpmdbError, choose
+from mpmdb.core.examples import Examples
 from mpmdb.query.outside import all_rasters
-from mpmdb.store.database import reading
+from mpmdb.store.database import FORMAT_VERSION, Connection, reading
 from mpmdb.store.faults import NEEDS_UPGRADE
+from mpmdb.store.fragments import expanded, sql_files
 
 _RASTERS = "-- The rows of each series of rasters follow."
 
@@ -19,6 +24,7 @@ _RASTERS = "-- The rows of each series of rasters follow."
 class Recipe:
     name: str
     sql: str
+    examples: Examples = Examples.ABSENT
 
     @property
     def question(self) -> str:
@@ -44,24 +50,57 @@ class Recipe:
         return values
 
 
+def _recipe(name: str, template: str, examples: Examples) -> Recipe:
+    if "$WITHOUT_EXAMPLES" not in template:
+        examples = Examples.ABSENT
+    return Recipe(name, expanded(template, WITHOUT_EXAMPLES=examples.condition), examples)
+
+
 def recipes() -> dict[str, Recipe]:
-    files = resources.files("mpmdb.sql").joinpath("recipes").iterdir()
-    found = {file.name[:-4]: file for file in files if file.name.endswith(".sql")}
-    return {name: Recipe(name, found[name].read_text("utf-8")) for name in sorted(found)}
+    """Return every recipe, as written for no particular warehouse. To run one, use recipe_named."""
+    templates = sql_files("recipes")
+    return {name: _recipe(name, templates[name], Examples.ABSENT) for name in templates}
 
 
-def recipe_named(name: str, folder: Path | None = None) -> Recipe:
-    """For a format-1 warehouse in `folder`, a recipe that needs newer tables has an older text."""
-    known = recipes()
-    name = choose("recipe", name.removesuffix(".sql").replace("-", "_"), known)
-    older = resources.files("mpmdb.sql").joinpath("format_1", f"{name}.sql")
-    if folder and (older.is_file() or known[name].format_version > 1):
-        with reading(folder) as con:
-            ((version,),) = con.execute("SELECT format_version FROM warehouse_info").fetchall()
-            if version < known[name].format_version:
-                raise MpmdbError(NEEDS_UPGRADE)
-            if _RASTERS in known[name].sql:
-                return Recipe(name, known[name].sql.replace(_RASTERS, all_rasters(con)))
-        if version == 1:
-            return Recipe(name, older.read_text("utf-8"))
-    return known[name]
+def examples_in(con: Connection) -> Examples:
+    """Return what becomes of the bundled examples when every population is selected."""
+    sources = con.execute("SELECT DISTINCT source FROM populations").fetchall()
+    return Examples.among(source for (source,) in sources)
+
+
+def _template(name: str, version: int) -> str:
+    """sql/format_N has the texts that a warehouse needs if its format is N or older."""
+    for older in range(version, FORMAT_VERSION):
+        templates = sql_files(f"format_{older}")
+        if name in templates:
+            return templates[name]
+    return sql_files("recipes")[name]
+
+
+def _fitted(con: Connection, names: Iterable[str]) -> Iterator[Recipe]:
+    """Yield those of the recipes whose tables the warehouse has, each fitted to it."""
+    ((version,),) = con.execute("SELECT format_version FROM warehouse_info").fetchall()
+    examples = examples_in(con)
+    for name in names:
+        recipe = _recipe(name, _template(name, version), examples)
+        if version < recipe.format_version:
+            continue
+        if _RASTERS in recipe.sql:
+            recipe = replace(recipe, sql=recipe.sql.replace(_RASTERS, all_rasters(con)))
+        yield recipe
+
+
+def recipes_for(folder: Path) -> list[Recipe]:
+    """Return the recipes that the warehouse in `folder` can run."""
+    with reading(folder) as con:
+        return list(_fitted(con, sql_files("recipes")))
+
+
+def recipe_named(name: str, folder: Path) -> Recipe:
+    """Return a recipe to run on the warehouse in `folder`."""
+    name = choose("recipe", name.removesuffix(".sql").replace("-", "_"), sql_files("recipes"))
+    with reading(folder) as con:
+        recipe = next(_fitted(con, [name]), None)
+    if recipe is None:
+        raise MpmdbError(NEEDS_UPGRADE)
+    return recipe

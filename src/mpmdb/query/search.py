@@ -227,7 +227,7 @@ def unbuilt_databases(folder: Path) -> list[str]:
 def find(folder: Path, text: str) -> "pd.DataFrame":
     """A row per source and species that the text matches, with the counts of its matching
     matrices and the id of one of them."""
-    from mpmdb.query.sql import to_frame
+    from mpmdb.store.arrow import to_frame
 
     frame: pd.DataFrame = to_frame(find_species(folder, text).to_arrow())
     return frame

@@ -7,24 +7,31 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from mpmdb.core.errors import choose
+from mpmdb.core.examples import Examples
 from mpmdb.core.files import warehouse_folder
 from mpmdb.core.settings import MEASURE, TRAITS, settings_of
 from mpmdb.query import sql
 from mpmdb.query.recipes import recipe_named
+from mpmdb.store.arrow import to_frame
 from mpmdb.store.database import reading, records
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from mpmdb.analysis.settings import Settings
     from mpmdb.model import Model
     from mpmdb.phylo import Tree
-    from mpmdb.query.settings import Settings
 
 
 def _settings(kind: str, arguments: Mapping[str, Any]) -> "Settings":
-    from mpmdb.query.settings import Settings
+    from mpmdb.analysis.settings import Settings
 
     return Settings.of(**{name: arguments[name] for name in settings_of(kind)})
+
+
+def _warn_of_examples(notes: Sequence[str]) -> None:
+    if Examples.USED.value in notes:
+        warnings.warn(f"{Examples.USED.value}.", stacklevel=3)
 
 
 def connect(db: str | os.PathLike[str] | None = None) -> "Warehouse":
@@ -77,7 +84,7 @@ class Warehouse:
                lambda1
             0    1.338
         """
-        frame: pd.DataFrame = sql.to_frame(sql.fetch(self._folder, query, params, frames))
+        frame: pd.DataFrame = to_frame(sql.fetch(self._folder, query, params, frames))
         return frame
 
     def table(self, name: str) -> "pd.DataFrame":
@@ -117,7 +124,9 @@ class Warehouse:
             >>> shares = db.recipe("elasticity_triangle")
         """
         recipe = recipe_named(name, self._folder)
-        return self.sql(recipe.sql, recipe.parameters(params))
+        frame = self.sql(recipe.sql, recipe.parameters(params))
+        _warn_of_examples(recipe.examples.notes)
+        return frame
 
     def models(self, where: str | None = None, params: Any = None) -> "list[Model]":
         """The models whose rows of `summary` meet an SQL condition.
@@ -177,8 +186,8 @@ class Warehouse:
         """The audited traits of each species, or of each population.
 
         With the defaults these are the rows of `species_summary` or `population_traits`, except
-        that the bundled examples give way to real data. The column `undefined` gives each NULL's
-        reason, as JSON.
+        that the bundled examples give way to any other data. You are warned if the result rests on
+        them. The column `undefined` gives each NULL's reason, as JSON.
 
         Parameters:
             where: an SQL condition on `populations`. It chooses whole populations, so it never
@@ -192,11 +201,13 @@ class Warehouse:
         Examples:
             >>> animals = db.traits("kingdom = 'Animalia'", start="offspring")
         """
-        from mpmdb.query.traits import traits_of
+        from mpmdb.analysis.traits import traits_of
 
         settings = _settings(TRAITS, locals() | {"level": str(level)})
         with reading(self._folder) as con:
-            frame: pd.DataFrame = sql.to_frame(traits_of(con, settings).table)
+            measured = traits_of(con, settings)
+        _warn_of_examples(measured.notes)
+        frame: pd.DataFrame = to_frame(measured.table)
         return frame
 
     def measure(
@@ -242,12 +253,12 @@ class Warehouse:
             >>> db.measure("matrix_id = 'examples:frog'", extra=own)["corner"].tolist()
             [279.5]
         """
-        from mpmdb.query.measuring import measure
+        from mpmdb.analysis.measuring import measure
 
         measured = measure(self._folder, _settings(MEASURE, locals()), extra)
         for warning in measured.warnings:
             warnings.warn(f"{warning}.", stacklevel=2)
-        frame: pd.DataFrame = sql.to_frame(measured.table)
+        frame: pd.DataFrame = to_frame(measured.table)
         return frame
 
     def tree(self, name: str) -> "Tree":

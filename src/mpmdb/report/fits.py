@@ -9,6 +9,8 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
+from mpmdb.analysis.fit_settings import Fit
+from mpmdb.analysis.fits import Fitter
 from mpmdb.core.errors import MpmdbError, counted
 from mpmdb.phylo import PGLS, Mixed
 from mpmdb.phylo.design import INTERCEPT
@@ -16,8 +18,6 @@ from mpmdb.phylo.results import interval_of
 from mpmdb.phylo.taxonomy import TAXONOMY
 from mpmdb.plot import regression
 from mpmdb.plot.labels import worded
-from mpmdb.query.fit_settings import Fit
-from mpmdb.query.fits import Fitter
 from mpmdb.report.parts import Grid, picture, shown
 from mpmdb.store.database import Connection, records
 

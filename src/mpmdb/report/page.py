@@ -12,15 +12,17 @@ import jinja2
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from mpmdb.analysis import methods
+from mpmdb.analysis.settings import Settings
+from mpmdb.analysis.trees import tree_sources
 from mpmdb.audit import CONCERNS
 from mpmdb.core import progress
 from mpmdb.core.errors import MpmdbError, printable
-from mpmdb.query import citations, methods, outside, trees
-from mpmdb.query.settings import Settings
-from mpmdb.query.sql import id_table
+from mpmdb.query import citations, outside, trees
 from mpmdb.report import fits
 from mpmdb.report.parts import Download, Grid, shown, table_file, text_file
 from mpmdb.store import analysis_tables, fit_tables
+from mpmdb.store.arrow import id_table
 from mpmdb.store.database import Connection, has_table, reading, records, seal
 from mpmdb.store.faults import NEEDS_UPGRADE
 
@@ -90,7 +92,7 @@ def _studied(con: Connection, written: list[fits.Written]) -> pa.Table:
 def _references(con: Connection, written: list[fits.Written], form: str) -> str:
     """Those of the analyses and the fits. A study with no matrices has none."""
     names = {each.fit.tree.casefold() for each in written}
-    also = [name for name in trees.tree_sources(con) if name.casefold() in names]
+    also = [name for name in tree_sources(con) if name.casefold() in names]
     also += [name for each in written for name in citations.outside_sources(con, each.fit.data)]
     try:
         return citations.cite(con, "FROM studied", None, form, also)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from mpmdb.core.errors import counted
 from mpmdb.export.tables import rows_of, write_csv
-from mpmdb.query.sql import without_decimals
+from mpmdb.store.arrow import without_decimals
 
 _MOST_CELLS = 2_000_000  # in a table that is embedded
 

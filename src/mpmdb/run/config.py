@@ -7,21 +7,21 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
+from mpmdb.analysis import settings, staleness
+from mpmdb.analysis.fit_settings import Fit
 from mpmdb.core.errors import MpmdbError, choose
 from mpmdb.core.files import (
     CONFIG_FILE,
     DATABASE_FILE,
     home_expanded,
+    read_text,
     read_toml,
-    toml_text,
     warehouse_folder,
 )
 from mpmdb.core.options import OPTIONS, PATH_OPTIONS, Options
 from mpmdb.core.settings import SETTINGS
 from mpmdb.derive import analyses, fits
 from mpmdb.derive.graph import Context
-from mpmdb.query import settings, staleness
-from mpmdb.query.fit_settings import Fit
 from mpmdb.run.group_file import grouping
 from mpmdb.run.kinds import CREDIT
 from mpmdb.run.one_source import Policy
@@ -139,5 +139,5 @@ def load(path: str | os.PathLike[str] | None, db: str | os.PathLike[str] | None)
         except MpmdbError as error:
             raise MpmdbError(f"{file}, source {number}: {error}") from None
     check_distinct(requests := [*requests, *tables.values()])
-    text = _PASSWORD.sub("", toml_text(file))
+    text = _PASSWORD.sub("", read_text(file))
     return Config(warehouse_folder(db, file), requests, declared, fitted, text)

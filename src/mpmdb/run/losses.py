@@ -7,10 +7,9 @@ import pandas as pd
 
 from mpmdb.core.errors import counted, some
 from mpmdb.core.notes import detail
-from mpmdb.core.schema.selection import CAPTIVE, CRITERIA, TREATED
+from mpmdb.core.schema.selection import CAPTIVE, CRITERIA, REACHES_SUMMARY, TREATED
 from mpmdb.core.schema.words import UNKNOWN, VOCABULARIES
 from mpmdb.store.database import Connection
-from mpmdb.store.traits import REACHES_SUMMARY
 
 _COLUMNS = ", ".join(words.column for words in VOCABULARIES.values())
 _MATRICES = f"""

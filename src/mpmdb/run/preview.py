@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
+from mpmdb.analysis.settings import Settings
 from mpmdb.core.batch import Batch, LeftOut, Source, describe_left_out
 from mpmdb.derive.graph import OBSERVED
 from mpmdb.measure.conventions import Conventions
 from mpmdb.measure.metrics import METRICS
 from mpmdb.measure.registry import REASON_CODES
 from mpmdb.measure.results import evaluate
-from mpmdb.query.settings import Settings
 from mpmdb.run.locate import Located
 from mpmdb.run.matrices import MATRICES
 from mpmdb.run.tabulate import tabulate

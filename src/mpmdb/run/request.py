@@ -12,7 +12,7 @@ from typing import Any, Literal
 from urllib.parse import unquote, urlsplit
 
 from mpmdb.core.errors import MpmdbError
-from mpmdb.core.examples import EXAMPLES
+from mpmdb.core.examples import EXAMPLES, bundled_sources
 from mpmdb.core.files import home_expanded, matching
 from mpmdb.core.options import Options
 from mpmdb.core.releases import release_name
@@ -55,10 +55,10 @@ def example_file(name: str) -> Path:
 
 
 def _examples(options: Options) -> list[Request]:
-    specs = sorted(example_file("specs").glob("*.toml"))
+    """The options are for reading matrices, so the generated examples take none."""
     return [
-        Request("example", "examples.csv", EXAMPLES, options=options),
-        *(Request("example", f"specs/{spec.name}", f"{EXAMPLES}_{spec.stem}") for spec in specs),
+        Request("example", file, name, options=options if name == EXAMPLES else Options())
+        for name, file in bundled_sources().items()
     ]
 
 

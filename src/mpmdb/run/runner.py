@@ -17,13 +17,14 @@ from mpmdb.run import history
 from mpmdb.run.attempts import attempt
 from mpmdb.run.deriving import Derivation
 from mpmdb.run.engine import Step
+from mpmdb.run.examples import beside_examples
 from mpmdb.run.matrices import MATRICES
 from mpmdb.run.one_source import KINDS, Built, HeldBackError, Known, Policy, build_one
 from mpmdb.run.report import Report, SourceReport
 from mpmdb.run.request import Request
 from mpmdb.store import derivations
 from mpmdb.store.commit import drafting, prepare_first_draft, record_run
-from mpmdb.store.database import has_parquet_copy, reading, records, seal
+from mpmdb.store.database import Connection, has_parquet_copy, reading, records, seal
 from mpmdb.store.faults import DamagedError, writing_errors
 from mpmdb.store.journal import Run
 from mpmdb.store.parquet import check_lineage
@@ -122,6 +123,14 @@ class _Run:
         ]
         return report
 
+    def _mention_examples(self, con: Connection) -> None:
+        """Say how to remove the bundled examples, in the run that first mixes them with data."""
+        before = {name: known.row for name, known in self._known.items()}
+        note = beside_examples(con, before, self._space.folder, self._policy.refreshing)
+        reports = [built.report for built in self._built.values() if built.kind is MATRICES]
+        if note and reports:
+            reports[-1].notes.append(note)
+
     def _commit(self) -> Report:
         policy, engine, built = self._policy, self._policy.engine, list(self._built.values())
         with drafting(self._space, self._row) as draft:
@@ -145,6 +154,7 @@ class _Run:
             for kind in KINDS:
                 if reports := [each.report for each in built if each.kind is kind]:
                     kind.complete(draft.con, reports)
+            self._mention_examples(draft.con)
             report = self._report(context.outcomes)
             row = history.finished(self._row, report, context.remade)
             draft.finish(row | {"config": policy.config})

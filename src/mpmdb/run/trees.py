@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mpmdb.analysis.trees import stored_tree, tree_sources
 from mpmdb.core.batch import Source
 from mpmdb.core.errors import MpmdbError
-from mpmdb.query import trees as stored
+from mpmdb.query.trees import described
 from mpmdb.run.chunks import stage
 from mpmdb.run.kinds import SourceKind, credit_of
 from mpmdb.run.locate import Located
@@ -100,7 +101,7 @@ class Trees(SourceKind):
         name = located.request.name
         if located.request.kind == "stored":
             with reading(located.target) as con:
-                tree, row = stored.stored_tree(con, name), stored.tree_sources(con)[name]
+                tree, row = stored_tree(con, name), tree_sources(con)[name]
         else:
             tree = _read(located)
             row = credit_of(located.request.options)
@@ -117,7 +118,7 @@ class Trees(SourceKind):
         )
 
     def complete(self, con: Connection, reports: Sequence[SourceReport]) -> None:
-        lines = stored.described(con)
+        lines = described(con)
         for report in reports:
             if isinstance(report, OtherReport):
                 report.about = lines[report.name]

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
+from mpmdb.analysis.settings import Settings
+from mpmdb.analysis.traits import traits_of
 from mpmdb.derive import GRAPH, LAYOUT
 from mpmdb.derive.graph import Derived, upstream
-from mpmdb.query.settings import Settings
-from mpmdb.query.traits import traits_of
 from mpmdb.store import layout
 from mpmdb.store.database import Connection, cursor_of, new_connection
 from mpmdb.store.frames import Frames

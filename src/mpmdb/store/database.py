@@ -18,7 +18,7 @@ from mpmdb.store import faults
 
 Connection = duckdb.DuckDBPyConnection
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 # Whether ATTACH notices that this same process has the file open, as a notebook may.
 SEES_OWN_PROCESS = not duckdb.__version__.startswith("1.")

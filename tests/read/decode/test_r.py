@@ -12,7 +12,7 @@ import mpmdb
 from mpmdb import MpmdbError
 from mpmdb.core import limits
 from mpmdb.export import xdr
-from support import FROG, FROG_F, FROG_U, OTHER, Reading, need, rscript, write
+from support import FROG, FROG_F, FROG_U, OTHER, Reading, rscript, write
 
 PRELUDE = """
 frog <- matrix(c(0, .019, 0, 52, .25, .08, 279.5, 0, .43), 3)
@@ -73,8 +73,7 @@ def test_s4_database():
 
 
 def test_json_dump():
-    need("TRUE" in rscript('cat(requireNamespace("jsonlite", quietly = TRUE))'), "R's jsonlite")
-    rscript(PRELUDE + 'writeLines(jsonlite::toJSON(db), "dump.json")')
+    rscript(PRELUDE + 'library(jsonlite); writeLines(toJSON(db), "dump.json")')
     check_database("dump.json")
 
 

@@ -8,6 +8,8 @@ import pyarrow as pa
 from htmltools import HTML, Tag, TagChild, tags
 from shiny import reactive, req
 
+from mpmdb.analysis.broad import STRICT
+from mpmdb.analysis.traits import BASIS
 from mpmdb.app import downloads, selection, sites
 from mpmdb.app.address import Address, items, link, one_of
 from mpmdb.app.charts import across
@@ -30,15 +32,13 @@ from mpmdb.app.widgets import (
     term,
 )
 from mpmdb.core.errors import MpmdbError, choose, counted
+from mpmdb.core.examples import without_examples
 from mpmdb.core.studies import Row
 from mpmdb.export.tables import rows_of
-from mpmdb.plot.inputs import without_repeated_examples
-from mpmdb.query.broad import STRICT
+from mpmdb.query import repeatability
 from mpmdb.query.meanings import meaning_of, table_meaning
 from mpmdb.query.search import find_matrices
-from mpmdb.query.traits import BASIS
 from mpmdb.query.warehouse import Warehouse
-from mpmdb.store import repeatability
 
 _PLOTS = {
     "traits": "Trait against trait",
@@ -175,7 +175,8 @@ def server(address: Address, db: Warehouse) -> Maker:
 
     @reactive.calc
     def every_species() -> pd.DataFrame:
-        return without_repeated_examples(selection.species_frame(db.path, chosen().broad))
+        rows, _ = without_examples(selection.species_frame(db.path, chosen().broad))
+        return rows
 
     @reactive.calc
     def matrices() -> pd.DataFrame:
@@ -186,10 +187,6 @@ def server(address: Address, db: Warehouse) -> Maker:
     @reactive.calc
     def matrix_points() -> pd.DataFrame:
         return sites.of_matrices(matrices())
-
-    @reactive.calc
-    def repeated() -> int:
-        return chosen().repeated_examples()
 
     def traits() -> Mapping[str, str]:
         known = selection.catalogue(db.path)
@@ -244,11 +241,7 @@ def server(address: Address, db: Warehouse) -> Maker:
     def plot() -> TagChild:
         req(tally().shown)
         kind, by_species = one_of(address["plot"], _PLOTS), address["unit"] != "matrices"
-        twice = repeated() and note(
-            f"Left out: {counted(repeated(), 'bundled example', 'bundled examples')} of species "
-            "that another source has."
-        )
-        notes = [twice or None]
+        notes = [note(f"{remark}. ") for remark in chosen().examples.notes]
         if hidden := items(address["hide"]):
             again = setter("Show them", {"hide": None})
             notes.append(note(f"Hidden: {', '.join(hidden)}. ", again, ". "))

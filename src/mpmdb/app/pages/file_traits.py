@@ -12,14 +12,14 @@ from mpmdb.app.charts.species import among_relatives
 from mpmdb.app.pages import relatives
 from mpmdb.app.widgets import DASH, field, note, number, scrolling, select, table, term
 from mpmdb.core.errors import counted
+from mpmdb.core.examples import without_examples
 from mpmdb.core.studies import Row
 from mpmdb.measure.reasons import REASONS
-from mpmdb.plot.inputs import without_repeated_examples
+from mpmdb.query import repeatability
 from mpmdb.query.meanings import UNREADY
-from mpmdb.query.sql import to_frame
 from mpmdb.query.warehouse import Warehouse
 from mpmdb.run.preview import Preview
-from mpmdb.store import repeatability
+from mpmdb.store.arrow import to_frame
 
 _LISTED, _DRAWN = 200, 8
 _LABELS = {
@@ -72,7 +72,7 @@ def beside_relatives(db: Warehouse, found: Preview, wanted: str, among: str) -> 
     names = every["species_accepted"].fillna(_UNNAMED)
     name = one_of(wanted, list(names))
     own = every[names == name]
-    known = without_repeated_examples(selection.species_frame(db.path))
+    known, examples = without_examples(selection.species_frame(db.path))
     genus = name.split()[0].capitalize() if name != _UNNAMED else None
     congeners = known[known["species_accepted"].str.split().str[0] == genus]
     taxa = relatives.taxa_of(sites.rows_of(congeners)) | relatives.taxa_of(sites.rows_of(own))
@@ -94,5 +94,6 @@ def beside_relatives(db: Warehouse, found: Preview, wanted: str, among: str) -> 
         tags.h2(species, "Among", picker),
         figure,
         note(words, relatives.lacking(kin)),
+        *(note(f"{remark}.") for remark in examples.notes),
         *(note(term(trait), f": {repeatability.in_words(trait)}") for trait in weak),
     ]

@@ -16,8 +16,8 @@ from mpmdb.app.pages.species_studies import span, studies
 from mpmdb.app.pages.species_variation import variation
 from mpmdb.app.widgets import joined, menu, message, note, panel, place
 from mpmdb.core.errors import MpmdbError, choose, counted
+from mpmdb.core.examples import Examples, without_examples
 from mpmdb.core.studies import Row
-from mpmdb.plot.inputs import without_repeated_examples
 from mpmdb.query.meanings import UNREADY, meaning_of, table_meaning
 from mpmdb.query.warehouse import Warehouse
 
@@ -83,7 +83,7 @@ def _other_names(db: Warehouse, name: str) -> list[TagChild]:
     return [" · See also ", *joined(map(about.species_link, others), ", ")] if others else []
 
 
-def _heading(db: Warehouse, name: str, rows: Sequence[Row], repeated: int) -> list[TagChild]:
+def _heading(db: Warehouse, name: str, rows: Sequence[Row], examples: Examples) -> list[TagChild]:
     taxa = (
         tags.a(taxon, href=link("compare", q=taxon), title=meaning_of(rank).words)
         for rank in reversed(RANKS)
@@ -99,7 +99,6 @@ def _heading(db: Warehouse, name: str, rows: Sequence[Row], repeated: int) -> li
         f"{'the first ' * cut}{counted(len(rows))}, {ready:,} analysis-ready",
         span(rows),
         ", ".join(places) if len(places) <= _LISTED_COUNTRIES else f"{len(places)} countries",
-        repeated and f"not counting {counted(repeated, 'bundled example', 'bundled examples')}",
     ]
     whys = Counter(row["why"] for row in rows if not row["ready"]).most_common()
     text = "; ".join(f"{counted(n)} because {why}" for why, n in whys)
@@ -109,14 +108,15 @@ def _heading(db: Warehouse, name: str, rows: Sequence[Row], repeated: int) -> li
         tags.h1(tags.i(name), tags.small(commonest(rows, "common_name"))),
         note(*joined(taxa, " › "), *_other_names(db, name)),
         tags.p(*joined(facts)),
+        *(note(f"{remark}.") for remark in examples.notes),
         *about.remarks(concerns, *unready, linked=True),
     ]
 
 
 def _relatives(db: Warehouse, name: str, rows: Sequence[Row], wanted: str) -> list[TagChild]:
     summaries = selection.species_frame(db.path)
-    own = without_repeated_examples(summaries[summaries["species_accepted"] == name])
-    others = without_repeated_examples(summaries)
+    own, _ = without_examples(summaries[summaries["species_accepted"] == name])
+    others, _ = without_examples(summaries)
     others = others[others["species_accepted"] != name]
     picker, kin = circle(others, taxa_of(rows), wanted)
     title = tags.h2("Among", picker)
@@ -158,17 +158,18 @@ def server(address: Address, db: Warehouse) -> Maker:
         return sites.rows_of(matrices())
 
     @reactive.calc
-    def counted_once() -> pd.DataFrame:
+    def compared() -> pd.DataFrame:
         req(rows())
-        return without_repeated_examples(matrices())
+        kept, _ = without_examples(matrices())
+        return kept
 
     @panel
     def taxon() -> TagChild:
         name = address["name"]
         if not rows():
             return _not_found(db, name.strip())
-        counting = sites.rows_of(counted_once())
-        return _heading(db, name, counting, len(rows()) - len(counting))
+        kept, examples = without_examples(matrices())
+        return _heading(db, name, sites.rows_of(kept), examples)
 
     @panel
     def relatives() -> TagChild:
@@ -176,11 +177,11 @@ def server(address: Address, db: Warehouse) -> Maker:
 
     @panel
     def years() -> TagChild:
-        return [tags.h2("Growth, year by year"), *_years(counted_once())]
+        return [tags.h2("Growth, year by year"), *_years(compared())]
 
     @panel
     def places() -> TagChild:
-        found = sites.site_map(counted_once(), charts.HEIGHT, to_species=False, legend=False)
+        found = sites.site_map(compared(), charts.HEIGHT, to_species=False, legend=False)
         return [tags.h2("Sites"), *found]
 
     @panel

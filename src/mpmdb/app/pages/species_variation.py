@@ -5,7 +5,7 @@ from htmltools import TagChild, tags
 from mpmdb.app import about, sites
 from mpmdb.app.charts import species as charts
 from mpmdb.app.widgets import note, number, select
-from mpmdb.core.schema.kinds import MIN_YEARS
+from mpmdb.core.schema.members import MIN_YEARS
 from mpmdb.core.studies import Row
 from mpmdb.plot import style
 from mpmdb.query.sql import table_names

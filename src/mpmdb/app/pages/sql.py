@@ -1,7 +1,6 @@
 """The SQL page: a query or a recipe, its result and a plot of it. Only Run runs a query."""
 
 import asyncio
-from contextlib import suppress
 
 import pandas as pd
 from htmltools import Tag, TagChild, tags
@@ -30,9 +29,9 @@ from mpmdb.core.errors import MpmdbError, choose, counted
 from mpmdb.derive import LAYOUT
 from mpmdb.export.tables import rows_of
 from mpmdb.query.catalogue import Listed, catalogue
-from mpmdb.query.recipes import recipe_named, recipes
-from mpmdb.query.sql import to_frame
+from mpmdb.query.recipes import recipes_for
 from mpmdb.query.warehouse import Warehouse
+from mpmdb.store.arrow import to_frame
 
 _SHOWN_ROWS, _CELL_WIDTH = 100, 200
 _USUAL_TABLE = "species_summary"
@@ -42,11 +41,11 @@ _GROUPS = ("organism_type", "kingdom", "source")
 
 def _recipes(db: Warehouse) -> dict[str, str]:
     """Return each recipe's question by its SQL, so that choosing one fills the box."""
-    found = {"": "Choose a question…"}
-    for name, recipe in recipes().items():
-        with suppress(MpmdbError):  # an older warehouse lacks its tables
-            found[recipe_named(name, db.path).sql] = f"{name}: {recipe.question}"
-    return found
+    questions = {"": "Choose a question…"}
+    for recipe in recipes_for(db.path):
+        remarks = "".join(f"-- {remark}.\n" for remark in recipe.examples.notes)
+        questions[remarks + recipe.sql] = f"{recipe.name}: {recipe.question}"
+    return questions
 
 
 def layout(db: Warehouse) -> TagChild:

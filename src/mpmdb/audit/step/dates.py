@@ -5,6 +5,7 @@ import numpy as np
 from mpmdb.audit.records import Columns, grouped
 from mpmdb.audit.step.evidence import Evidence, Weight, within
 from mpmdb.audit.wording import years
+from mpmdb.core.schema.members import INDIVIDUAL
 
 _TOLERANCE = 1.6  # censuses are seldom exactly one step apart
 _STRETCH = 2.5  # how far rates are ever scaled up from the time observed
@@ -56,7 +57,7 @@ def _time_observed(m: Columns, at: np.ndarray, step: float) -> Evidence | None:
 
 
 def from_dates(m: Columns, at: np.ndarray, step: float) -> Evidence | None:
-    individual = at[m["kind"][at] == 0]
+    individual = at[m["kind"][at] == INDIVIDUAL]
     if step == 1:  # a matrix from longer or shorter censuses is often rescaled to a year
         return None
     if step < 1 and (m["seasonal"][at] == 1).any():

@@ -24,6 +24,18 @@ def _month(name: str, description: str) -> Column:
     return _column(name, "INTEGER", description, low=1, high=12)
 
 
+# What populations and species carry of their matrices' metadata, to say what organism they are.
+TAXONOMY = (
+    "kingdom",
+    "phylum",
+    "taxon_class",
+    "taxon_order",
+    "family",
+    "genus",
+    "common_name",
+    "organism_type",
+)
+
 METADATA = (
     _text("original_id", "The source's own identifier of the matrix.", called="MatrixID"),
     _text("matrix_name", "The sheet, file, object or label that the matrix came under."),

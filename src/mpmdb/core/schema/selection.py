@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from mpmdb.core.schema.kinds import SEASONAL
+from mpmdb.core.schema.members import SEASONAL
 from mpmdb.core.schema.words import CAPTIVITY, FECUNDITY, TREATMENT
 
 
@@ -46,6 +46,9 @@ OF_METADATA = (
     Criterion("not excluded", "excluded IS NOT NULL", "a table of corrections excludes it"),
 )
 CRITERIA = (GENERATED, *OF_MATRIX, *OF_METADATA)
+
+# SQL on `populations`. A species has a row in species_summary if any of its populations meets it.
+REACHES_SUMMARY = "analysis_ready OR n_analysis_ready > 0"
 
 
 def any_fails(criteria: tuple[Criterion, ...]) -> str:

@@ -17,7 +17,7 @@ from mpmdb.read.decode.r.objects import RFormatError
 from mpmdb.read.decode.refusals import AGAIN, blaming, damaged, too_deep
 from mpmdb.read.decode.scripts import is_script, read_script
 from mpmdb.read.decode.sheet import Sheet
-from mpmdb.read.decode.text import decode, read_text
+from mpmdb.read.decode.text import plain_text, read_text
 from mpmdb.read.findings import Findings, NoMatrixError
 
 _OLE_MAGIC = b"\xd0\xcf\x11\xe0"
@@ -117,7 +117,7 @@ def load(data: bytes, place: str, options: Options, findings: Findings) -> tuple
     if data.startswith(b"PAR1"):
         return [], _parquet(data, place)
     refuse_foreign(data, place)
-    text = decode(data, place, options, findings)
+    text = plain_text(data, place, options, findings)
     if not text.strip():
         raise NoMatrixError(f"{place} is empty. {AGAIN}")
     if is_web_page(text):

@@ -1,6 +1,5 @@
-"""Delimited text, in whatever encoding and dialect it was saved."""
+"""Delimited text, in whatever dialect it was saved."""
 
-import codecs
 import csv
 import io
 import re
@@ -8,18 +7,12 @@ from itertools import islice
 
 from mpmdb.core.errors import MpmdbError
 from mpmdb.core.options import Options
+from mpmdb.core.text import decode
 from mpmdb.read.decode.sheet import Sheet
 from mpmdb.read.findings import Findings, NoMatrixError
 from mpmdb.read.values.numbers import is_number, to_number
 from mpmdb.read.values.strings import looks_like_matrix
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _DELIMITERS = "\t;,| "  # in order of preference; the space stands for any white space
 _WORD = re.compile(r'"((?:[^"]|"")*)"|(\[[^\]]*\]+|\S+)')
 _RUN_TOGETHER = re.compile(r"[\d\]][,;|\s]+[-.\d\[]|[,;|\t]\s*[\d\[]|[\d\]][,;|\t]")
@@ -27,35 +20,17 @@ _DOUBLED = re.compile(r'(?<![^\s,;|])"(?:[^"]|"")*+"(?![^\s,;|])')
 _ESCAPED = re.compile(r'(?<![^\s,;|])"((?:\\"|[^"])*+)"(?![^\s,;|])')
 _INVISIBLE = " \t\r\n\u00a0\u200b\ufeff"
 _SAMPLE_ROWS = 60
+# A control character, a PDF, or no ASCII at all, as when other bytes happen to be valid UTF-16.
+_BINARY = re.compile(r"[\x00-\x08\x0e-\x19]|\A%PDF|\A[^\t-~]+\Z")
 
 
-def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    even, odd = data[:400:2].count(0), data[1:400:2].count(0)
-    if max(even, odd) > len(data[:400]) / 4 and min(even, odd) <= max(even, odd) / 10:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
-
-
-def decode(data: bytes, place: str, options: Options, findings: Findings) -> str:
-    encoding = _marked_encoding(data) or options.encoding
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeError as error:
-        if encoding:
-            raise MpmdbError(
-                f"{place} is not whole {encoding} text ({error}). Check --encoding, or save it "
-                "again as UTF-8."
-            ) from None
-        text = data.decode("cp1252", "backslashreplace")
-        findings.note(
-            f"{place} is not UTF-8 and was read as Windows-1252. If accented letters look wrong, "
-            "name its code page with --encoding."
-        )
+def plain_text(data: bytes, place: str, options: Options, findings: Findings) -> str:
+    """Return a file's text, and refuse a file that is not text at all."""
+    text, notes = decode(data, place, options.encoding)
+    for note in notes:
+        findings.note(note)
     text = text.rstrip("\x1a\x00")
-    if re.search(r"[\x00-\x08\x0e-\x19]", text[:4096]) or text.startswith("%PDF"):
+    if _BINARY.search(text[:4096]):
         raise NoMatrixError(
             f"{place} is not a kind of file that mpmdb reads. Use R, MATLAB, Parquet, JSON, "
             "spreadsheet or delimited text files."

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mpmdb.core import limits
+from mpmdb.core.text import WESTERN, detect
 from mpmdb.read.decode.r.objects import NA_INTEGER, NULL, RFormatError, RLimitError, RObject
 
 _int = struct.Struct(">i").unpack_from
@@ -138,8 +139,8 @@ class Parser:
                 encoding = "cp1252" if flags & _LATIN1 else "utf-8" if flags & _UTF8 else native
                 try:
                     text = last[8:].decode(encoding) if size >= 0 else None
-                except UnicodeError:
-                    text = _decode_unmarked(last[8:])
+                except UnicodeError:  # it is not in its declared encoding
+                    text = detect(last[8:], ["utf_8", *WESTERN]).text
             texts.append(text)
             at += len(last)
         self.at = at
@@ -289,13 +290,3 @@ def _first(state: RObject) -> RObject:
         head: RObject = state.value[0][1]
         return head
     return state.value[0] if state.kind == "list" and state.value else NULL
-
-
-def _decode_unmarked(raw: bytes) -> str:
-    """Text that is not in its declared encoding nearly always comes from Windows."""
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            return raw.decode(encoding)
-        except UnicodeError:
-            continue
-    return raw.decode("latin-1")

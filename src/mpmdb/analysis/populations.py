@@ -10,8 +10,8 @@ import pyarrow as pa
 from mpmdb.core.batch import Stack, chunk_bounds
 from mpmdb.core.schema.column import Column, Table, required
 from mpmdb.core.schema.dtypes import TEXT
-from mpmdb.core.schema.kinds import KIND_RANK, KINDS
-from mpmdb.core.schema.metadata import METADATA
+from mpmdb.core.schema.members import INDIVIDUAL, KINDS, MEMBERS, NEVER_AVERAGED
+from mpmdb.core.schema.metadata import METADATA, TAXONOMY
 from mpmdb.core.schema.selection import OF_MATRIX, OF_METADATA, any_fails
 from mpmdb.measure import variation
 from mpmdb.measure.conventions import CAPPED, Conventions
@@ -31,7 +31,6 @@ from mpmdb.store.tables import (
     STUDY_ID,
     WHY_UNDEFINED,
 )
-from mpmdb.store.traits import TAXONOMY
 
 POPULATION_METADATA = (
     "species_accepted",
@@ -107,26 +106,25 @@ _MEASURED = [*METRICS, *variation.NAMES]
 _CONTEXT = (f"arg_min({name}, source_row) AS {name}" for name in POPULATION_CONTEXT)
 _MEMBERS = f"""
 WITH judged AS MATERIALIZED (
-    SELECT matrix_id, population_id, source_row, dimension, {KIND_RANK} AS kind,
+    SELECT matrix_id, population_id, source_row, dimension,
            {any_fails(OF_MATRIX)} AS unfit, {any_fails(OF_METADATA)} AS marked
     FROM matrices JOIN metrics USING (matrix_id) JOIN flags USING (matrix_id)
     WHERE population_id IS NOT NULL
 ), counted AS (
-    SELECT population_id, min(kind) AS kind, min(source_row) AS first_row, count(*) AS n_matrices,
+    SELECT population_id, min(source_row) AS first_row, count(*) AS n_matrices,
            count(*) FILTER (NOT (unfit OR marked)) AS n_analysis_ready
     FROM judged GROUP BY population_id
-), chosen AS MATERIALIZED (
-    FROM judged JOIN counted USING (population_id, kind)
-    JOIN matrices USING (matrix_id, population_id, source_row)
+), members AS MATERIALIZED (
+    FROM {MEMBERS} JOIN judged USING (matrix_id, population_id, source_row)
 ), described AS (
     SELECT population_id, {", ".join(_CONTEXT)}, bool_or(marked) AS marked,
            bool_and(excluded IS NOT NULL) AS all_excluded
-    FROM chosen GROUP BY population_id
+    FROM members GROUP BY population_id
 )
 SELECT matrix_id, population_id, source, study_id, dimension, kind,
        {", ".join(POPULATION_METADATA)}, binomial, n_matrices, n_analysis_ready,
        described.* EXCLUDE (population_id)
-FROM chosen JOIN described USING (population_id)
+FROM members JOIN counted USING (population_id) JOIN described USING (population_id)
 ORDER BY source, first_row, source_row
 """
 
@@ -160,12 +158,14 @@ def _frames(
         populations["all_excluded"], *map(REASON_CODES.index, ("excluded", "seasonal"))
     )
     reasons = {name: unused.astype(np.int8) for name in values}
-    usable = np.flatnonzero(members["kind"] != KINDS.index("none"))
+    usable = np.flatnonzero(members["kind"] != NEVER_AVERAGED)
     cells: list[Columns] = []
     for stack in load_stacks(con, members["matrix_id"].iloc[usable].tolist()):
         at, counts = np.unique(which[usable[stack.rows]], return_counts=True)
         years = repair(stack) if repair else stack
-        found, why, own, _ = of_groups(years, counts, intervals[at], conventions, kind[at] == 0)
+        found, why, own, _ = of_groups(
+            years, counts, intervals[at], conventions, kind[at] == INDIVIDUAL
+        )
         cells.append(own | {"owner": at[own["owner"]]})
         for name in found:
             values[name][at], reasons[name][at] = found[name], why.get(name, 0)

@@ -8,10 +8,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mpmdb.core.schema.kinds import KIND_RANK
+from mpmdb.analysis.auditing import audited
+from mpmdb.core.schema.members import MEMBERS
 from mpmdb.measure.conventions import CAPPED
-from mpmdb.query.auditing import audited
-from mpmdb.query.sql import id_table
+from mpmdb.store.arrow import id_table
 from mpmdb.store.database import Connection, new_connection
 from mpmdb.store.frames import Frames
 from mpmdb.store.views import views
@@ -23,9 +23,8 @@ _OF_MATRICES = ("metrics", "stages", "elements")
 # The matrices in the means, with no metadata that the views do not read.
 _MEMBERS = f"""
 SELECT matrix_id, population_id, matrix_composite, matrix_seasonal, excluded, matrix_start_year,
-       matrix_start_month, {KIND_RANK} AS kind
-FROM matrices SEMI JOIN listed USING (population_id)
-QUALIFY kind = min(kind) OVER (PARTITION BY population_id)
+       matrix_start_month
+FROM {MEMBERS} SEMI JOIN listed USING (population_id)
 ORDER BY source, source_row
 """
 

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from mpmdb.analysis.settings import Settings
 from mpmdb.core.errors import MpmdbError, choose, counted
-from mpmdb.core.schema.kinds import SEASONAL
+from mpmdb.core.schema.members import SEASONAL
 from mpmdb.core.schema.words import COMPOSITE
 from mpmdb.measure.registry import REASON_CODES
-from mpmdb.query import sql
-from mpmdb.query.settings import Settings
+from mpmdb.store import user_sql
+from mpmdb.store.arrow import id_table
 from mpmdb.store.database import Connection, has_table
 
 _SHOWN_IDS = 3
@@ -30,7 +31,7 @@ WITH candidates AS (
                   OVER (PARTITION BY population, composite, {keys}) AS dropped
     FROM candidates QUALIFY kept
 )
-SELECT dense_rank() OVER (ORDER BY {order}) - 1 AS result_row, matrix_id, dimension,
+SELECT dense_rank() OVER (ORDER BY {order}) - 1 AS result_row, matrix_id, source, dimension,
        projection_interval, population, seasonal, set_aside AS excluded, concerns,
        coalesce(serious, false) AS serious, coalesce(composite = 'individual', false) AS is_year,
        coalesce(composite IN ('mean', 'pooled'), false) AS is_mean,
@@ -95,8 +96,8 @@ class Groups:
 
 def _members(con: Connection, settings: Settings) -> tuple[pa.Table, list[str]]:
     """A row per matrix and group, and the names of its last columns, which define the groups."""
-    chosen = sql.matching_ids(con, settings.where, settings.params)
-    con.register("chosen", sql.id_table("matrix_id", chosen))
+    chosen = user_sql.matching_ids(con, settings.where, settings.params)
+    con.register("chosen", id_table("matrix_id", chosen))
     known = con.sql("FROM summary").columns
     if settings.groups is None:
         given = (choose("column of summary", name, known) for name in settings.columns)
@@ -127,7 +128,7 @@ def _members(con: Connection, settings: Settings) -> tuple[pa.Table, list[str]]:
         excluded=excluded,
         concerns=_CONCERNS if has_table(con, "concerns") else _UNAUDITED,
     )
-    with sql.explained(""):
+    with user_sql.explained(""):
         return con.sql(query).to_arrow_table(), names
 
 

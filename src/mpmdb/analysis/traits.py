@@ -10,19 +10,19 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
+from mpmdb.analysis.broad import STRICT, broadened
+from mpmdb.analysis.measuring import Measured
+from mpmdb.analysis.populations import measure_populations, members_of
+from mpmdb.analysis.settings import Settings
+from mpmdb.analysis.workbench import Workbench
 from mpmdb.core.errors import MpmdbError, counted
-from mpmdb.core.examples import EXAMPLES
+from mpmdb.core.examples import Examples
 from mpmdb.core.schema.column import Column
 from mpmdb.core.settings import LEVELS
 from mpmdb.measure.conventions import CAPPED, Conventions
-from mpmdb.query import sql
-from mpmdb.query.broad import STRICT, broadened
-from mpmdb.query.meanings import meaning_of
-from mpmdb.query.measuring import Measured
-from mpmdb.query.populations import measure_populations, members_of
-from mpmdb.query.settings import Settings
-from mpmdb.query.workbench import Workbench
+from mpmdb.store import user_sql
 from mpmdb.store.database import Connection, has_table
+from mpmdb.store.dictionary import Definition, definition_of
 from mpmdb.store.faults import NEEDS_UPGRADE
 
 BASIS = "basis"
@@ -37,7 +37,7 @@ _COUNTING = "FROM population_traits WHERE left_out IS DISTINCT FROM 'all'"
 class Selected(NamedTuple):
     ids: list[str]  # of populations
     sources: list[str]
-    n_examples: int  # populations of the bundled examples that gave way to real ones
+    examples: Examples
 
 
 def select(con: Connection, settings: Settings) -> Selected:
@@ -47,13 +47,16 @@ def select(con: Connection, settings: Settings) -> Selected:
     condition = f"WHERE (\n{settings.where or 'true'}\n)"
     query = f"SELECT population_id, source FROM populations {condition} ORDER BY population_id"
     try:
-        found = sql.run(con, query, settings.params).to_pylist()
+        matching = user_sql.run(con, query, settings.params).to_pylist()
     except MpmdbError as error:
-        hint = "\nHint: `where` is about the table populations. See `mpmdb describe populations`."
-        raise MpmdbError(f"{error}{hint * ('Binder' in str(error))}") from None
-    kept = [row for row in found if row["source"] != EXAMPLES] or found
+        if "Binder" not in str(error):
+            raise
+        hint = "Hint: `where` is about the table populations. See `mpmdb describe populations`."
+        raise MpmdbError(f"{error}\n{hint}") from None
+    examples = Examples.among(row["source"] for row in matching)
+    kept = [row for row in matching if examples.keeps(row["source"])]
     sources = sorted({row["source"] for row in kept})
-    return Selected([row["population_id"] for row in kept], sources, len(found) - len(kept))
+    return Selected([row["population_id"] for row in kept], sources, examples)
 
 
 def _under(con: Connection, bench: Workbench, conventions: Conventions) -> Workbench:
@@ -91,7 +94,7 @@ def _rows(bench: Workbench, level: str, basis: dict[str, str] | None, capped: bo
 
 def _declared(table: pa.Table, level: str) -> Iterator[Column]:
     for field in table.schema:
-        about = meaning_of(field.name, LEVELS[level])
+        about = definition_of(field.name, LEVELS[level]) or Definition("", "")
         if field.name in _ADDED:
             yield _ADDED[field.name]
         elif pa.types.is_floating(field.type):
@@ -108,8 +111,7 @@ def _notes(selected: Selected, table: pa.Table) -> Iterator[str]:
             f"Of {counted(len(selected.ids), 'population', 'populations')} selected, none gives a "
             "row. The view selection says what each matrix lacks"
         )
-    if selected.n_examples:
-        yield "The bundled examples are left out, since real data are selected"
+    yield from selected.examples.notes
     if BASIS in table.column_names and (size := sum(b != STRICT for b in table[BASIS].to_pylist())):
         yield f"{counted(size, 'row rests', 'rows rest')} on the assumptions that `basis` names"
     if CAPPED in table.column_names and (size := sum(table[CAPPED].to_pylist())):

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import pyarrow as pa
 
+from mpmdb.analysis.fit_settings import Fit, Variant, changed
+from mpmdb.analysis.settings import Settings
+from mpmdb.analysis.trees import tree_in
 from mpmdb.core.errors import MpmdbError, counted, some
-from mpmdb.query import sql
-from mpmdb.query.fit_settings import Fit, Variant, changed
-from mpmdb.query.outside import read_by
-from mpmdb.query.settings import Settings
-from mpmdb.query.trees import tree_in
-from mpmdb.store import analysis_tables, outside_tables
+from mpmdb.store import analysis_tables, outside_tables, user_sql
+from mpmdb.store.arrow import to_frame
 from mpmdb.store.database import Connection, columns_of
+from mpmdb.store.statements import read_by
 
 if TYPE_CHECKING:
     from mpmdb.phylo import PGLS, Mixed, Tree
@@ -41,7 +41,7 @@ def _repeats(data: pd.DataFrame) -> Iterator[str]:
 
 
 def _table_for(con: Connection, settings: Settings, name: str) -> pa.Table:
-    from mpmdb.query import groups, measuring, traits
+    from mpmdb.analysis import groups, measuring, traits
 
     if settings.level:
         return traits.traits_of(con, settings).table
@@ -66,7 +66,7 @@ class Fitter:
             )
 
     def _query(self) -> pd.DataFrame:
-        frame: pd.DataFrame = sql.to_frame(self._distinct(sql.run(self.con, self.fit.data)))
+        frame: pd.DataFrame = to_frame(self._distinct(user_sql.run(self.con, self.fit.data)))
         return frame
 
     @staticmethod
@@ -133,7 +133,7 @@ class Fitter:
     def _unjoined(self) -> Iterator[str]:
         """A join drops rows before the fit sees them."""
         for table in self.analyses:
-            rows = sql.to_frame(self.con.sql(f"FROM {table}").to_arrow_table())
+            rows = to_frame(self.con.sql(f"FROM {table}").to_arrow_table())
             if (key := _key(rows)) and set(key) <= set(self.data):
                 kept = len(rows[key].merge(self.data[key].drop_duplicates()))
                 if kept < len(rows):

@@ -11,9 +11,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from mpmdb.analysis.extras import Extras
+from mpmdb.analysis.groups import Groups, select
+from mpmdb.analysis.settings import Settings
 from mpmdb.core import limits, progress
 from mpmdb.core.batch import Stack, chunk_bounds
 from mpmdb.core.errors import MpmdbError, counted
+from mpmdb.core.examples import notes_on_use
 from mpmdb.core.schema.column import Column
 from mpmdb.measure import variation
 from mpmdb.measure.combine import same_stages
@@ -22,9 +26,6 @@ from mpmdb.measure.metrics import FLAGS, METRICS
 from mpmdb.measure.registry import REASON_CODES
 from mpmdb.measure.results import Columns, in_order_of_owner
 from mpmdb.measure.stacks import of_groups
-from mpmdb.query.extras import Extras
-from mpmdb.query.groups import Groups, select
-from mpmdb.query.settings import Settings
 from mpmdb.store.database import Connection, reading
 from mpmdb.store.stored import load_stacks
 
@@ -126,6 +127,7 @@ def _undefined(reasons: Columns, names: Mapping[str, str]) -> list[str]:
 def _notes(groups: Groups, no_mean: np.ndarray, capped: np.ndarray) -> Iterator[str]:
     if not len(no_mean):
         yield "No matrix is selected"
+    yield from notes_on_use(groups.members["source"])
     if groups.absent:
         yield groups.lacking
     if groups.excluded:

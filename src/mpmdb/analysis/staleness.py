@@ -9,25 +9,29 @@ from typing import Any, NamedTuple
 import duckdb
 import pandas as pd
 
+from mpmdb.analysis.groups import Groups, select
+from mpmdb.analysis.settings import Settings
 from mpmdb.core.code import code_digest
 from mpmdb.core.errors import MpmdbError
-from mpmdb.query.groups import Groups, select
-from mpmdb.query.settings import Settings
-from mpmdb.query.sql import id_table
 from mpmdb.store import analysis_tables as stored
 from mpmdb.store import derivations
+from mpmdb.store.arrow import id_table
+from mpmdb.store.checksum import CHECKSUM_OF_A, CHECKSUM_OF_PARTS, CHECKSUM_OF_STAGES
 from mpmdb.store.database import Connection, columns_of
 from mpmdb.store.stamps import digest
 from mpmdb.store.tables import OF_SOURCES, SOURCES
 from mpmdb.store.views import views
 
-_ENTRIES = "sum(hash(concat_ws(' ', from_stage, to_stage, hash(a), hash(u), hash(f), hash(c))))"
 _CONTENT = f"""
-SELECT sum(hash(concat_ws(' ', matrix_id, entries, labels)))
-FROM (SELECT matrix_id, sum(hash(concat_ws(' ', stage, hash(stage_name), stage_type))) AS labels
-      FROM stages SEMI JOIN members USING (matrix_id) GROUP BY 1)
-LEFT JOIN (SELECT matrix_id, {_ENTRIES} AS entries
-           FROM elements SEMI JOIN members USING (matrix_id) GROUP BY 1) USING (matrix_id)
+WITH cells AS (
+    SELECT matrix_id, {CHECKSUM_OF_A} AS a, {CHECKSUM_OF_PARTS} AS parts
+    FROM elements SEMI JOIN members USING (matrix_id) GROUP BY matrix_id
+), labels AS (
+    SELECT matrix_id, {CHECKSUM_OF_STAGES} AS stages
+    FROM stages SEMI JOIN members USING (matrix_id) GROUP BY matrix_id
+)
+SELECT sum(hash(concat_ws(' ', matrix_id, a, parts, stages)))
+FROM labels LEFT JOIN cells USING (matrix_id)
 """
 
 
@@ -69,7 +73,7 @@ def _facts_of_groups(con: Connection, groups: Groups) -> object:
 
 def _facts_of_traits(con: Connection, settings: Settings) -> object:
     """The audit of a population rests on its whole source, so any new build of that counts."""
-    from mpmdb.query import traits
+    from mpmdb.analysis import traits
 
     selected = traits.select(con, settings)
     builds = (

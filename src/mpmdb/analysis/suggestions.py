@@ -5,7 +5,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from mpmdb.core.errors import MpmdbError
-from mpmdb.query import sql
+from mpmdb.store import user_sql
 from mpmdb.store.database import has_table, reading
 from mpmdb.store.faults import NEEDS_UPGRADE
 
@@ -43,4 +43,4 @@ def suggestions(folder: Path, concern: str | None = None, source: str | None = N
     with reading(folder) as con:
         if not has_table(con, "concerns") or "suggestion" not in con.sql("FROM concerns").columns:
             raise MpmdbError(NEEDS_UPGRADE)
-        return sql.run(con, _SUGGESTIONS, {"concern": concern, "source": source})
+        return user_sql.run(con, _SUGGESTIONS, {"concern": concern, "source": source})

@@ -7,16 +7,20 @@ import pandas as pd
 import pytest
 
 import mpmdb
-from mpmdb.store import repeatability
-from mpmdb.store.traits import TRAITS
+from mpmdb.core.schema.traits import TRAITS
+from mpmdb.query import repeatability
 
 
 def test_the_verdicts_are_those_of_the_releases(releases):
     found = releases.recipe("repeatability")
-    assert set(found["trait"]) == set(TRAITS), "name each new trait in the recipe"
+    assert set(found["trait"]) == set(TRAITS)
     judged = found[found["verdict"] != "unknown"].pivot(index="trait", columns="source", values="r")
     measured = {t: (r.compadre, r.comadre) for t, r in judged.dropna().iterrows()}
-    stated = {t: pytest.approx(r, abs=0.0051) for t, r in repeatability.CORRELATIONS.items()}
+    stated = {
+        name: pytest.approx(tuple(trait.repeats), abs=0.0051)
+        for name, trait in TRAITS.items()
+        if trait.repeats
+    }
     assert measured == stated
     verdicts = map(repeatability.verdict, ("generation_time", "shape_survival", "r0", "lat"))
     assert list(verdicts) == ["good", "weak", "none", None]

@@ -7,17 +7,17 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
+from mpmdb.analysis.populations import measure_populations, members_of
+from mpmdb.analysis.workbench import Workbench
 from mpmdb.core.batch import MAX_SURVIVAL, Stack
 from mpmdb.core.options import Options
-from mpmdb.core.schema.kinds import KIND_RANK
+from mpmdb.core.schema.members import MEMBERS
 from mpmdb.core.schema.selection import CAPTIVE, OF_METADATA, TREATED, any_fails
+from mpmdb.core.schema.traits import TRAITS
 from mpmdb.measure.conventions import Conventions
-from mpmdb.query.populations import measure_populations, members_of
-from mpmdb.query.sql import id_table
-from mpmdb.query.workbench import Workbench
 from mpmdb.split import divide
+from mpmdb.store.arrow import id_table
 from mpmdb.store.database import Connection
-from mpmdb.store.traits import TRAITS
 
 STRICT = "strict"
 # The codes of `basis`, the best attested first.
@@ -36,8 +36,7 @@ _BEYOND_HELP = tuple(c for c in OF_METADATA if c not in (TREATED, CAPTIVE))
 # are kept in a laboratory are seldom counted by the year.
 _NEEDS = f"""
 WITH averaged AS (
-    SELECT *, {KIND_RANK} AS kind FROM summary SEMI JOIN lacking USING (population_id)
-    QUALIFY kind = min(kind) OVER (PARTITION BY population_id)
+    FROM {MEMBERS} JOIN flags USING (matrix_id) SEMI JOIN lacking USING (population_id)
 ), yearly AS (
     SELECT matrix_id, true AS yearly FROM concerns
     WHERE concern = 'wrong_step' AND severity = 'serious'

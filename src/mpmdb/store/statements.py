@@ -1,6 +1,7 @@
 """Tell what a user's SQL would do, from DuckDB's tokens, so that text is never taken for code."""
 
 import re
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -37,6 +38,12 @@ def tokens(query: str) -> list[Token]:
 def bare_code(query: str) -> str:
     """The query's words, without its strings and comments."""
     return " ".join("''" if kind == "string_const" else word for word, kind in tokens(query))
+
+
+def read_by(query: str, tables: Iterable[str]) -> list[str]:
+    """Return those of some tables that a query names."""
+    words = set(re.findall(r"\w+", bare_code(query)))
+    return [table for table in tables if table.lower() in words]
 
 
 def only_reads(con: Connection, query: str) -> bool:

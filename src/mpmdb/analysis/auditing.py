@@ -11,7 +11,8 @@ from mpmdb.audit import audit
 from mpmdb.audit.records import Records, Stages, grouped
 from mpmdb.core.schema.column import Column, Table, required
 from mpmdb.core.schema.concerns import AFFECTS, SEVERITIES
-from mpmdb.core.schema.kinds import KIND_RANK, SEASONAL
+from mpmdb.core.schema.members import KIND, MEMBERS, SEASONAL
+from mpmdb.store.checksum import CHECKSUM_OF_A
 from mpmdb.store.database import Connection
 from mpmdb.store.frames import frame_of, table_frame
 from mpmdb.store.tables import MATRIX_ID, SOURCE
@@ -54,11 +55,12 @@ WITH labels AS (
     FROM stages GROUP BY matrix_id
 ), cells AS (
     SELECT matrix_id,
-           (bit_xor(hash(hash(from_stage, to_stage, a))) >> 12)::BIGINT AS entry_key,
+           ({CHECKSUM_OF_A} >> 12)::BIGINT AS entry_key,  -- as many bits as a double holds
            list_unique(list(a) FILTER (a <> 1)) AS n_rates
     FROM elements WHERE a IS DISTINCT FROM 0 GROUP BY matrix_id
 )
-SELECT source, {_DESCRIBED}, {KIND_RANK} AS kind, {SEASONAL} AS seasonal,
+SELECT source, {_DESCRIBED}, {KIND} AS kind, {SEASONAL} AS seasonal,
+       matrix_id IN (SELECT matrix_id FROM {MEMBERS}) AS is_member,
        stage_key, entry_key, n_rates,
        coalesce(lat, try_cast(extra::JSON->>'Lat' AS DOUBLE)) AS lat, lon
 FROM matrices JOIN metrics USING (matrix_id) JOIN labels USING (matrix_id)

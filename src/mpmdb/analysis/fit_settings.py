@@ -7,9 +7,9 @@ from dataclasses import asdict, dataclass, field, fields
 from itertools import product
 from typing import Any
 
+from mpmdb.analysis.settings import Settings
 from mpmdb.core.errors import MpmdbError, choose
 from mpmdb.core.settings import CONVENTIONS
-from mpmdb.query.settings import Settings
 
 Variant = dict[str, Any]
 

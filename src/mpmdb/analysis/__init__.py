@@ -1,0 +1,1 @@
+"""What is worked out from stored matrices: populations, traits, saved analyses and fits."""
