@@ -42,6 +42,7 @@ CONCERNS = Table(
     key=("matrix_id", "concern"),
 )
 
+_BETWEEN_NAMES = chr(31)  # in `stage_key`, which joins the names of a matrix's stages
 _DESCRIBED = """matrix_id, study_id, population_id, species_accepted, species_author, binomial,
     organism_type, taxon_class, taxon_order, family, genus, year_publication, study_duration,
     projection_interval, matrix_name, matrix_population, country, observations, max_f, extra,
@@ -88,42 +89,50 @@ ORDER BY source, source_row, stage
 
 
 def _arrays(con: Connection, query: str) -> dict[str, np.ndarray]:
-    """Text as objects, and all else as floats."""
-    table, found = con.sql(query).to_arrow_table(), {}
+    """Return a query's columns: text as objects, and all else as floats."""
+    table = con.sql(query).to_arrow_table()
+    arrays = {}
     for name, column in zip(table.column_names, table.columns, strict=True):
         numeric = pa.types.is_primitive(column.type)
-        found[name] = column.cast(pa.float64() if numeric else pa.large_string()).to_numpy()
-    return found
+        arrays[name] = column.cast(pa.float64() if numeric else pa.large_string()).to_numpy()
+    return arrays
 
 
-def _stages(con: Connection, names: np.ndarray) -> Callable[[int], Stages]:
-    found = _arrays(con, _STAGES)
-    starts = np.append(np.flatnonzero(found["stage"] == 1), len(found["stage"]))
+def _stage_lookup(con: Connection, stage_keys: np.ndarray) -> Callable[[int], Stages]:
+    """Return a function that gives the stages of the matrix at a position."""
+    stages = _arrays(con, _STAGES)
+    starts = np.append(np.flatnonzero(stages["stage"] == 1), len(stages["stage"]))
 
     def of_matrix(position: int) -> Stages:
-        at = slice(starts[position], starts[position + 1])
-        rates = (found[name][at] for name in ("survival", "stasis", "fecundity"))
+        rows = slice(starts[position], starts[position + 1])
+        names = stage_keys[position].split(_BETWEEN_NAMES)
         return Stages(
-            [name or str(i) for i, name in enumerate(names[position].split(chr(31)), 1)], *rates
+            names=[name or str(number) for number, name in enumerate(names, 1)],
+            survival=stages["survival"][rows],
+            stasis=stages["stasis"][rows],
+            fecundity=stages["fecundity"][rows],
         )
 
     return of_matrix
 
 
-def _among(stages: Callable[[int], Stages], at: np.ndarray, position: int) -> Stages:
-    return stages(at[position])
+def _in_source(stages_at: Callable[[int], Stages], positions: np.ndarray, index: int) -> Stages:
+    """Look up a matrix by its index within one source, whose matrices are at `positions`."""
+    return stages_at(positions[index])
 
 
 def audited(con: Connection) -> pd.DataFrame:
     """Return the concerns about the matrices and populations that `con` shows."""
-    matrices, populations = _arrays(con, _MATRICES), _arrays(con, _POPULATIONS)
-    stages, frames = _stages(con, matrices["stage_key"]), []
-    for source, at in grouped(matrices["source"]).items():
-        theirs = populations["source"] == source
+    matrices = _arrays(con, _MATRICES)
+    populations = _arrays(con, _POPULATIONS)
+    stages_at = _stage_lookup(con, matrices["stage_key"])
+    frames = []
+    for source, positions in grouped(matrices["source"]).items():
+        of_source = populations["source"] == source
         records = Records(
-            {name: values[at] for name, values in matrices.items()},
-            {name: values[theirs] for name, values in populations.items()},
-            partial(_among, stages, at),
+            {name: values[positions] for name, values in matrices.items()},
+            {name: values[of_source] for name, values in populations.items()},
+            partial(_in_source, stages_at, positions),
         )
         rows = audit(records)
         frames.append(table_frame(CONCERNS, rows | {"source": [source] * len(rows["matrix_id"])}))

@@ -30,10 +30,11 @@ ASSUMPTIONS = {
     "captive": "a captive population stands for its species",
 }
 
-_SPECIES = ["source", "species_accepted"]
+Row = dict[str, Any]  # of population_traits
+
 _BEYOND_HELP = tuple(c for c in OF_METADATA if c not in (TREATED, CAPTIVE))
-# A step that would not parse, such as 0 for a day, is stated all the same. And the animals that
-# are kept in a laboratory are seldom counted by the year.
+# Which assumptions each population needs. A missing step is not taken for a year where one was
+# stated but would not parse, such as 0 for a day, nor in captivity, where few censuses are yearly.
 _NEEDS = f"""
 WITH averaged AS (
     FROM {MEMBERS} JOIN flags USING (matrix_id) SEMI JOIN lacking USING (population_id)
@@ -62,12 +63,15 @@ WHERE species_accepted IS NOT NULL
 
 def _divided(stack: Stack) -> Stack:
     """Infer the split of the undivided matrices, as --split-undivided does."""
-    if (bare := ~stack.has_split).any():
-        inferred = divide(stack.take(bare), Options())[0]
-        U, F, C = stack.U.copy(), stack.F.copy(), stack.C.copy()
-        U[bare], F[bare], C[bare] = inferred.U, inferred.F, inferred.C
-        return replace(stack, U=U, F=F, C=C)
-    return stack
+    undivided = ~stack.has_split
+    if not undivided.any():
+        return stack
+    inferred = divide(stack.take(undivided), Options())[0]
+    parts = {}
+    for name in "UFC":
+        parts[name] = getattr(stack, name).copy()
+        parts[name][undivided] = getattr(inferred, name)
+    return replace(stack, **parts)
 
 
 def _assuming(
@@ -82,39 +86,63 @@ def _assuming(
     members.loc[members["population_id"].isin(yearly), "projection_interval"] = 1.0
     bench = bench.remeasured(measure_populations(con, members, conventions, _divided))
 
-    over = bench.ids(f"FROM populations WHERE survival_gt_1 AND max_survival <= {MAX_SURVIVAL}")
-    rounded, capping = members["population_id"].isin(over), replace(conventions, survival_cap=1)
-    bench = bench.remeasured(measure_populations(con, members[rounded], capping, _divided))
-    needs["rounded_survival"] = needs.index.isin(over)
+    rounded = bench.ids(f"FROM populations WHERE survival_gt_1 AND max_survival <= {MAX_SURVIVAL}")
+    to_cap = members[members["population_id"].isin(rounded)]
+    capping = replace(conventions, survival_cap=1)
+    bench = bench.remeasured(measure_populations(con, to_cap, capping, _divided))
+    needs["rounded_survival"] = needs.index.isin(rounded)
+
     needs = needs.loc[needs.any(axis=1), list(ASSUMPTIONS)]
     bench = bench.cleared("wrong_step", needs.index[needs["doubted_step"]])
     return bench.reaudited(con, needs.index), needs
 
 
-def _fewest_assumptions(rows: pd.DataFrame, needs: pd.DataFrame) -> dict[str, str]:
+def _cost(basis: list[str]) -> tuple[int, list[int]]:
+    """Order the bases: fewer assumptions are better, and then a better attested worst one."""
+    ranks = [list(ASSUMPTIONS).index(code) for code in basis]
+    return len(ranks), sorted(ranks, reverse=True)
+
+
+def _by_species(rows: list[Row]) -> dict[tuple[str, str], list[Row]]:
+    grouped: dict[tuple[str, str], list[Row]] = {}
+    for row in rows:
+        grouped.setdefault(_species(row), []).append(row)
+    return grouped
+
+
+def _species(row: Row) -> tuple[str, str]:
+    return row["source"], row["species_accepted"]
+
+
+def _fewest_assumptions(rows: list[Row], needs: pd.DataFrame) -> dict[str, str]:
     """Return the basis of each species' best populations, by id."""
-    rows = rows[rows["population_id"].isin(needs.index)]
-    made = needs.loc[rows["population_id"]].to_numpy(dtype=bool)
-    weights = [2 ** len(ASSUMPTIONS) + 2**rank for rank in range(len(ASSUMPTIONS))]
-    cost = pd.Series(made @ weights, rows.index)
-    best = cost == cost.groupby([rows[name] for name in _SPECIES]).transform("min")
-    return {
-        name: ", ".join(needs.columns[own])
-        for name, own in zip(rows["population_id"][best], made[best], strict=True)
+    bases = {
+        str(population): [code for code in ASSUMPTIONS if needed[code]]
+        for population, needed in needs.astype(bool).to_dict("index").items()
     }
+    best: dict[str, str] = {}
+    for of_species in _by_species([row for row in rows if row["population_id"] in bases]).values():
+        ids = [row["population_id"] for row in of_species]
+        basis = min((bases[population] for population in ids), key=_cost)
+        best |= {population: ", ".join(basis) for population in ids if bases[population] == basis}
+    return best
 
 
-def _yielding(row: dict[str, Any], strict: list[dict[str, Any]]) -> dict[str, Any]:
-    """Where the species has a strict value of a trait, no assumed one may dilute it."""
-    own = next((s for s in strict if s["population_id"] == row["population_id"]), {})
-    reasons = json.loads(row["undefined"])
-    for trait in (t for t in TRAITS if any(s[t] is not None for s in strict)):
-        row[trait] = own.get(trait)
-        if row[trait] is None:
+def _without_dilution(assumed: Row, strict: list[Row]) -> Row:
+    """Drop the assumed value of each trait that the species has in its `strict` rows."""
+    population = assumed["population_id"]
+    own_strict = next((row for row in strict if row["population_id"] == population), {})
+    values = dict(assumed)
+    reasons = json.loads(assumed["undefined"])
+    for trait in TRAITS:
+        if all(row[trait] is None for row in strict):
+            continue
+        values[trait] = own_strict.get(trait)
+        if values[trait] is None:
             reasons.setdefault(trait, "strict_elsewhere")
         else:
             reasons.pop(trait, None)
-    return row | {"undefined": json.dumps(reasons, sort_keys=True)}
+    return values | {"undefined": json.dumps(reasons, sort_keys=True)}
 
 
 def broadened(
@@ -122,16 +150,17 @@ def broadened(
 ) -> tuple[Workbench, dict[str, str]]:
     """Return the workbench with the species filled in, and the basis of each added population."""
     tried, needs = _assuming(con, bench, conventions)
-    found = tried.query("FROM population_traits WHERE generation_time_years IS NOT NULL")
-    basis = _fewest_assumptions(found.select([*_SPECIES, "population_id"]).to_pandas(), needs)
+    timed = tried.query("FROM population_traits WHERE generation_time_years IS NOT NULL")
+    candidates = timed.to_pylist()
+    basis = _fewest_assumptions(candidates, needs)
 
     strict = bench.query("FROM population_traits").to_pylist()
-    by_species: dict[tuple[str, str], list[dict[str, Any]]] = {}
-    for row in strict:
-        by_species.setdefault((row["source"], row["species_accepted"]), []).append(row)
-    rows = [row for row in strict if row["population_id"] not in basis] + [
-        _yielding(row, by_species.get((row["source"], row["species_accepted"]), []))
-        for row in found.to_pylist()
+    strict_by_species = _by_species(strict)
+    kept = [row for row in strict if row["population_id"] not in basis]
+    added = [
+        _without_dilution(row, strict_by_species.get(_species(row), []))
+        for row in candidates
         if row["population_id"] in basis
     ]
-    return bench.taking(tried, basis, pa.Table.from_pylist(rows, found.schema)), basis
+    traits = pa.Table.from_pylist(kept + added, timed.schema)
+    return bench.taking(tried, basis, traits), basis

@@ -23,7 +23,7 @@ _LARGEST_INTEGER = 2**53  # that a column of doubles also holds exactly
 
 
 def _cell(value: Any) -> bool | int | float | str | None:
-    """What a function returned, as one value of a column."""
+    """Turn what a function returned into one value of a column."""
     if isinstance(value, np.ndarray | np.generic) and value.size == 1:
         value = value.item()
     if isinstance(value, complex) and value.imag == 0:  # as NumPy gives a real eigenvalue
@@ -49,6 +49,8 @@ def _column(cells: list[Any]) -> pa.Array:
 
 
 class Extras:
+    """The functions, and what each has returned for each row of the result."""
+
     def __init__(self, functions: Any, conventions: Conventions) -> None:
         functions = {} if functions is None else functions
         if not isinstance(functions, Mapping) or not all(
@@ -64,7 +66,7 @@ class Extras:
         self._reasons: dict[int, dict[str, str]] = {}
 
     def check_names(self, taken: Iterable[str]) -> None:
-        """SQL, and so any later use of the result, ignores the case of names."""
+        """Refuse a name that the result has already, in any case, since SQL ignores case."""
         seen = {name.casefold() for name in taken}
         for name in self.functions:
             if name.casefold() in seen:
@@ -74,10 +76,10 @@ class Extras:
     def evaluate(
         self, con: Connection, stack: Stack, ids: list[str], groups: Mapping[int, np.ndarray]
     ) -> None:
-        """`groups` gives, for rows of the result, the positions of their matrices in the stack."""
+        """Call the functions. `groups` gives each row's matrices, as positions in the stack."""
         con.register("described", pa.table({"matrix_id": ids}))
-        found = con.sql("FROM matrices SEMI JOIN described USING (matrix_id)").to_arrow_table()
-        metadata = {about["matrix_id"]: about for about in found.to_pylist()}
+        matrices = con.sql("FROM matrices SEMI JOIN described USING (matrix_id)").to_arrow_table()
+        metadata = {matrix["matrix_id"]: matrix for matrix in matrices.to_pylist()}
         for row, members in groups.items():
             singles = [Single(stack.take(slice(i, i + 1)), metadata[ids[i]]) for i in members]
             single = singles[0] if len(singles) == 1 else mean_model(singles, fill_gaps=True)
@@ -85,7 +87,8 @@ class Extras:
 
     def _call(self, row: int, model: Model) -> None:
         for name, function in self.functions.items():
-            value, reason = None, "the function returned None"
+            value = None
+            reason = "the function returned None"
             try:
                 value = _cell(function(model))
             except Exception as error:  # the user's code: whatever it raises costs one value

@@ -28,19 +28,34 @@ _KEYS = (["matrix_id"], ["population_id"], ["source", "species_accepted"])
 
 
 def _key(data: pd.DataFrame) -> list[str] | None:
+    """Return the columns that tell the rows apart, if the data have any."""
     return next((key for key in _KEYS if set(key) <= set(data)), None)
 
 
-def _repeats(data: pd.DataFrame) -> Iterator[str]:
+def _notes_on_repeats(data: pd.DataFrame) -> Iterator[str]:
     key = _key(data)
-    if key and (again := data[data.duplicated(key) & data[key[-1]].notna()]).size:
+    if key is None:
+        return
+    column = key[-1]
+    repeated = data[data.duplicated(key) & data[column].notna()]
+    if len(repeated):
         yield (
-            f"{counted(len(again), 'row repeats', 'rows repeat')} a {key[-1]}, as when a join "
-            f"multiplies rows: {some(again[key[-1]].unique())}. Check the query."
+            f"{counted(len(repeated), 'row repeats', 'rows repeat')} a {column}, as when a join "
+            f"multiplies rows: {some(repeated[column].unique())}. Check the query."
         )
 
 
+def _with_distinct_names(rows: pa.Table) -> pa.Table:
+    """Number the columns that repeat a name, as DuckDB does in a subquery: x, x_1, x_2."""
+    names = []
+    for position, name in enumerate(rows.column_names):
+        earlier = rows.column_names[:position].count(name)
+        names.append(f"{name}_{earlier}" if earlier else name)
+    return rows.rename_columns(names)
+
+
 def _table_for(con: Connection, settings: Settings, name: str) -> pa.Table:
+    """Return the table that an analysis has under these settings."""
     from mpmdb.analysis import groups, measuring, traits
 
     if settings.level:
@@ -50,11 +65,14 @@ def _table_for(con: Connection, settings: Settings, name: str) -> pa.Table:
 
 
 class Fitter:
-    """`con` is read-only."""
+    """One declared fit, on a read-only connection."""
 
     def __init__(self, con: Connection, fit: Fit) -> None:
-        self.con, self.fit = con, fit
-        saved = {analysis_tables.PREFIX + k: row for k, row in analysis_tables.saved(con).items()}
+        self.con = con
+        self.fit = fit
+        saved = {
+            analysis_tables.PREFIX + name: row for name, row in analysis_tables.saved(con).items()
+        }
         self.analyses = {table: saved[table] for table in read_by(fit.data, saved)}
         for table, row in self.analyses.items():
             if row["error"]:
@@ -66,17 +84,8 @@ class Fitter:
             )
 
     def _query(self) -> pd.DataFrame:
-        frame: pd.DataFrame = to_frame(self._distinct(user_sql.run(self.con, self.fit.data)))
+        frame: pd.DataFrame = to_frame(_with_distinct_names(user_sql.run(self.con, self.fit.data)))
         return frame
-
-    @staticmethod
-    def _distinct(rows: pa.Table) -> pa.Table:
-        """Of two columns with one name, the first keeps it, as in a subquery."""
-        names = rows.column_names
-        seen = (names[:i].count(name) for i, name in enumerate(names))
-        return rows.rename_columns(
-            [f"{a}_{k}" if k else a for a, k in zip(names, seen, strict=True)]
-        )
 
     @cached_property
     def data(self) -> pd.DataFrame:
@@ -88,53 +97,59 @@ class Fitter:
 
     def facts(self) -> object:
         """Return something that changes whenever the results may."""
-        rows = pd.util.hash_pandas_object(self.data.astype(str), index=False).sort_values()
-        data = list(self.data), hashlib.sha256(rows.to_numpy().data).hexdigest()
+        row_hashes = pd.util.hash_pandas_object(self.data.astype(str), index=False).sort_values()
+        data = list(self.data), hashlib.sha256(row_hashes.to_numpy().data).hexdigest()
         builds = self.con.execute(
             "SELECT source, run_id, built_at FROM sources WHERE lower(source) = lower(?) OR "
             "n_stored > 0 AND kind <> 'generated' ORDER BY 1",  # these give the tree its names
             [self.fit.tree],
         ).fetchall()
-        named = outside_tables.saved_tables(self.con) | analysis_tables.saved_tables(self.con)
-        # A variant may join rows that the declared fit does not.
-        read = read_by(self.fit.data, sorted(columns_of(self.con))) if self.fit.vary else []
-        return data, builds, [named.get(table) or self._content(table) for table in read]
+        states = outside_tables.saved_tables(self.con) | analysis_tables.saved_tables(self.con)
+        # A variant may join rows that the declared fit does not, so whole tables count.
+        tables = read_by(self.fit.data, sorted(columns_of(self.con))) if self.fit.vary else []
+        return data, builds, [states.get(table) or self._content(table) for table in tables]
 
     def _content(self, table: str) -> object:
         return self.con.execute(f'SELECT count(*), sum(hash(t)) FROM "{table}" t').fetchall()
 
-    def _under(self, variant: Variant) -> pd.DataFrame:
+    def _data_under(self, variant: Variant) -> pd.DataFrame:
+        """Run the query with each analysis that it reads measured under the variant."""
         try:
             for table, row in self.analyses.items():
                 declared = Settings.from_json(row["settings"])
-                if (settings := changed(declared, variant)).to_json() != declared.to_json():
-                    self.con.register(table, _table_for(self.con, settings, table))
+                varied = changed(declared, variant)
+                if varied.to_json() != declared.to_json():
+                    self.con.register(table, _table_for(self.con, varied, table))
             return self._query()
         finally:
             for table in self.analyses:
                 self.con.unregister(table)
 
     def result(self, variant: Variant | None = None) -> "PGLS | Mixed":
+        """Fit the model, as declared or under a variant."""
         from mpmdb import phylo
 
-        data = self._under(variant) if variant else self.data
+        data = self._data_under(variant) if variant else self.data
         if data.empty:
             raise MpmdbError("`data` gives no rows. Check its joins and conditions.")
-        names = self.fit.species or next((name for name in _NAMES if name in data), _NAMES[0])
-        tree, formula, groups = self.tree, self.fit.formula, self.fit.groups
-        found = (
-            phylo.pgls(tree, data, formula, species=names)
-            if groups is None
-            else phylo.mixed(tree, data, formula, groups=groups, species=names)
-        )
-        unjoined = () if variant else self._unjoined()
-        return replace(found, notes=[*_repeats(data), *unjoined, *found.notes])
+        fit = self.fit
+        species = fit.species or next((name for name in _NAMES if name in data), _NAMES[0])
+        result: PGLS | Mixed
+        if fit.groups is None:
+            result = phylo.pgls(self.tree, data, fit.formula, species=species)
+        else:
+            result = phylo.mixed(self.tree, data, fit.formula, groups=fit.groups, species=species)
+        notes = list(_notes_on_repeats(data))
+        if not variant:
+            notes += self._notes_on_unjoined()
+        return replace(result, notes=notes + result.notes)
 
-    def _unjoined(self) -> Iterator[str]:
-        """A join drops rows before the fit sees them."""
+    def _notes_on_unjoined(self) -> Iterator[str]:
+        """Say how many rows of an analysis the query's joins drop before the fit sees them."""
         for table in self.analyses:
             rows = to_frame(self.con.sql(f"FROM {table}").to_arrow_table())
-            if (key := _key(rows)) and set(key) <= set(self.data):
+            key = _key(rows)
+            if key and set(key) <= set(self.data):
                 kept = len(rows[key].merge(self.data[key].drop_duplicates()))
                 if kept < len(rows):
                     yield f"The query keeps {kept:,} of the {len(rows):,} rows of {table}."
@@ -144,12 +159,19 @@ def statistics_of(result: "PGLS | Mixed") -> dict[str, Any]:
     """Return a result's columns of fit_statistics."""
     from mpmdb.phylo import PGLS
 
-    row = {"n": result.n, "pagel_lambda": result.pagel_lambda}
-    if isinstance(result, PGLS):
-        low, high = result.pagel_lambda_interval
-        own = {"pagel_lambda_low": low, "pagel_lambda_high": high, "r_squared": result.r_squared}
-        row |= own | {"n_species": result.n}
-    else:
-        row["n_species"] = result.n_species
-    variances = None if isinstance(result, PGLS) else result.variances.to_json(double_precision=15)
-    return row | {"variances": variances, "notes": json.dumps(result.notes, ensure_ascii=False)}
+    shared = {
+        "n": result.n,
+        "pagel_lambda": result.pagel_lambda,
+        "notes": json.dumps(result.notes, ensure_ascii=False),
+    }
+    if not isinstance(result, PGLS):
+        variances = result.variances.to_json(double_precision=15)
+        return shared | {"n_species": result.n_species, "variances": variances}
+    low, high = result.pagel_lambda_interval
+    return shared | {
+        "n_species": result.n,
+        "variances": None,
+        "pagel_lambda_low": low,
+        "pagel_lambda_high": high,
+        "r_squared": result.r_squared,
+    }

@@ -1,6 +1,7 @@
 """Which matrices an analysis selects, and the row of its result that each belongs to."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,7 +24,7 @@ _MEMBERS = """
 WITH candidates AS (
     SELECT matrix_id, source, source_row, dimension, projection_interval,
            coalesce(population_id, matrix_id) AS population, {composite} AS composite,
-           coalesce({seasonal}, false) AS seasonal, {excluded} AS set_aside, {own},
+           coalesce({seasonal}, false) AS seasonal, {excluded} AS set_aside, {carried},
            source IS NULL OR matrix_id IN (FROM chosen) AS kept
     FROM ({listed}) LEFT JOIN summary USING (matrix_id)
 ), members AS (
@@ -61,6 +62,7 @@ class Groups:
 
     @property
     def counts(self) -> np.ndarray:
+        """The number of matrices in each row."""
         return np.bincount(self.members["result_row"], minlength=len(self.keys))
 
     @property
@@ -77,13 +79,17 @@ class Groups:
     def concerns(self) -> list[str | None]:
         """The codes of the concerns about each row's matrices."""
         codes: dict[int, set[str]] = {}
-        for row, own in self.members[["result_row", "concerns"]].dropna().itertuples(index=False):
-            codes.setdefault(row, set()).update(own.split(", "))
+        doubted = self.members[["result_row", "concerns"]].dropna()
+        for row, of_matrix in doubted.itertuples(index=False):
+            codes.setdefault(row, set()).update(of_matrix.split(", "))
         return [", ".join(sorted(codes.get(row, ()))) or None for row in range(len(self.keys))]
 
     @property
     def lacking(self) -> str:
-        ids = ", ".join(self.absent[:_SHOWN_IDS]) + ", …" * (len(self.absent) > _SHOWN_IDS)
+        """A sentence on the ids that are absent."""
+        ids = ", ".join(self.absent[:_SHOWN_IDS])
+        if len(self.absent) > _SHOWN_IDS:
+            ids += ", …"
         return f"The groups name {counted(len(self.absent))} that the warehouse lacks: {ids}"
 
     def check_present(self) -> None:
@@ -94,67 +100,91 @@ class Groups:
             )
 
 
-def _members(con: Connection, settings: Settings) -> tuple[pa.Table, list[str]]:
-    """A row per matrix and group, and the names of its last columns, which define the groups."""
+class _Listing(NamedTuple):
+    """Which matrix is in which group. In SQL the keys are key0, key1 and so on."""
+
+    names: list[str]  # of the keys, as the user knows them
+    sql: str  # gives matrix_id and the keys
+    order: str  # of the groups
+    carried: str  # the columns that later steps need
+
+
+def _aliases(names: list[str]) -> list[str]:
+    return [f"key{i}" for i in range(len(names))]
+
+
+def _by_columns(settings: Settings, known: list[str]) -> _Listing:
+    """Group by columns of `summary`. With none, each matrix is a group."""
+    chosen = (choose("column of summary", name, known) for name in settings.columns)
+    names = list(dict.fromkeys(chosen)) or ["matrix_id"]
+    aliases = _aliases(names)
+    renamed = ", ".join(f'"{name}" AS {alias}' for name, alias in zip(names, aliases, strict=True))
+    keys = ", ".join(aliases)
+    order = keys if settings.grouped else "source, source_row"
+    return _Listing(names, f"SELECT matrix_id, {renamed} FROM summary", order, keys)
+
+
+def _by_table(con: Connection, groups: pa.Table) -> _Listing:
+    """Group by the user's own table, and keep the groups in its order."""
+    names = [name for name in groups.column_names if name != "matrix_id"]
+    aliases = _aliases(names)
+    table = groups.select(["matrix_id", *names]).rename_columns(["matrix_id", *aliases])
+    con.register("given", table.append_column("line", pa.array(np.arange(len(table)))))
+    keys = ", ".join(aliases)
+    first_line = f"min(line) OVER (PARTITION BY {keys}) AS first_line"
+    query = f"SELECT DISTINCT matrix_id, {keys}, {first_line} FROM given"
+    return _Listing(names, query, "first_line", f"{keys}, first_line")
+
+
+def _members(con: Connection, settings: Settings) -> tuple[pd.DataFrame, pa.Table]:
+    """Return a row for each matrix and group, and beside it the keys of its group."""
     chosen = user_sql.matching_ids(con, settings.where, settings.params)
     con.register("chosen", id_table("matrix_id", chosen))
     known = con.sql("FROM summary").columns
     if settings.groups is None:
-        given = (choose("column of summary", name, known) for name in settings.columns)
-        names = list(dict.fromkeys(given)) or ["matrix_id"]
+        listing = _by_columns(settings, known)
     else:
-        names = [name for name in settings.groups.column_names if name != "matrix_id"]
-    aliases = [f"key{i}" for i in range(len(names))]
-    keys = ", ".join(aliases)
-    if settings.groups is None:
-        renamed = (f'"{name}" AS {alias}' for name, alias in zip(names, aliases, strict=True))
-        listed = f"SELECT matrix_id, {', '.join(renamed)} FROM summary"
-        order = keys if settings.grouped else "source, source_row"
-    else:
-        table = settings.groups.select(["matrix_id", *names]).rename_columns(
-            ["matrix_id", *aliases]
-        )
-        con.register("given", table.append_column("line", pa.array(np.arange(len(table)))))
-        first_line = f"min(line) OVER (PARTITION BY {keys}) AS first_line"
-        listed, order = f"SELECT DISTINCT matrix_id, {keys}, {first_line} FROM given", "first_line"
-    excluded = "excluded IS NOT NULL" if settings.grouped and "excluded" in known else "false"
+        listing = _by_table(con, settings.groups)
+    aliases = _aliases(listing.names)
     query = _MEMBERS.format(
-        order=order,
-        own=keys + ", first_line" * (settings.groups is not None),
-        keys=keys,
-        listed=listed,
+        order=listing.order,
+        carried=listing.carried,
+        keys=", ".join(aliases),
+        listed=listing.sql,
         composite=COMPOSITE.meaning,
         seasonal=SEASONAL,
-        excluded=excluded,
+        excluded="excluded IS NOT NULL" if settings.grouped and "excluded" in known else "false",
         concerns=_CONCERNS if has_table(con, "concerns") else _UNAUDITED,
     )
     with user_sql.explained(""):
-        return con.sql(query).to_arrow_table(), names
+        rows = con.sql(query).to_arrow_table()
+    keys = rows.select(aliases).rename_columns(listing.names)
+    return rows.drop_columns(aliases).to_pandas(), keys
 
 
 def select(con: Connection, settings: Settings) -> Groups:
-    found, names = _members(con, settings)
-    own = found.num_columns - len(names)
-    everyone = found.select(range(own)).to_pandas()
-    firsts = np.unique(everyone["result_row"], return_index=True)[1]
-    keys = found.select(range(own, found.num_columns)).take(firsts).rename_columns(names)
-    absent = everyone["dimension"].isna()
-    members = everyone[~absent & ~everyone["excluded"]]
-
-    each = members.groupby("result_row")
+    """Return the groups that the settings define, and why any of them can have no mean."""
+    listed, keys_of_listed = _members(con, settings)
+    _, first_of_group = np.unique(listed["result_row"], return_index=True)
+    keys = keys_of_listed.take(first_of_group)
+    absent = listed["dimension"].isna()
+    members = listed[~absent & ~listed["excluded"]]
+    by_group = members.groupby("result_row")
 
     def per_row(values: pd.Series) -> np.ndarray:
+        """A group that has no members gets NaN."""
         return values.astype(float).reindex(range(len(keys))).to_numpy()
 
-    size, steps = per_row(each.size()), each["projection_interval"]
-    mixed_sizes = per_row(each["dimension"].nunique()) > 1
+    size = per_row(by_group.size())
+    steps = by_group["projection_interval"]
+    mixed_sizes = per_row(by_group["dimension"].nunique()) > 1
     unnamed = np.all([column.is_null().to_numpy() for column in keys.columns], axis=0)
     # Those who list their matrices one by one have chosen any seasonal ones among them.
-    seasonal = (per_row(each["seasonal"].any()) > 0) & (size > 1) & (settings.groups is None)
+    seasonal = (per_row(by_group["seasonal"].any()) > 0) & (size > 1) & (settings.groups is None)
     faults = {
-        "missing_matrix": per_row(absent.groupby(everyone["result_row"]).any()) > 0,
+        "missing_matrix": per_row(absent.groupby(listed["result_row"]).any()) > 0,
         "excluded": np.isnan(size),
-        "no_group": unnamed & (per_row(each["population"].nunique()) > 1),
+        "no_group": unnamed & (per_row(by_group["population"].nunique()) > 1),
         "mixed_stages": mixed_sizes,
         "mixed_steps": per_row(steps.nunique()) > 1,
         "seasonal": seasonal,
@@ -162,9 +192,9 @@ def select(con: Connection, settings: Settings) -> Groups:
     return Groups(
         keys,
         members,
-        np.where(mixed_sizes, np.nan, per_row(each["dimension"].first())),
-        np.where(per_row(steps.count()) == size, per_row(steps.first()), np.nan),
-        np.select(list(faults.values()), [REASON_CODES.index(code) for code in faults], 0),
-        everyone.loc[absent, "matrix_id"].unique().tolist(),
-        everyone.loc[everyone["excluded"], "matrix_id"].unique().tolist(),
+        dimension=np.where(mixed_sizes, np.nan, per_row(by_group["dimension"].first())),
+        interval=np.where(per_row(steps.count()) == size, per_row(steps.first()), np.nan),
+        reason=np.select(list(faults.values()), [REASON_CODES.index(code) for code in faults], 0),
+        absent=listed.loc[absent, "matrix_id"].unique().tolist(),
+        excluded=listed.loc[listed["excluded"], "matrix_id"].unique().tolist(),
     )

@@ -37,8 +37,26 @@ _SIMULATION = (
 
 
 def _listed(items: Iterable[str], mark: str = ",") -> str:
-    *first, last = items
-    return f"{f'{mark} '.join(first)}{mark * (mark == ';')} and {last}" if first else last
+    """Join items as "a, b and c", or with semicolons as "a; b; and c"."""
+    *earlier, last = items
+    if not earlier:
+        return last
+    before_last = "; and " if mark == ";" else " and "
+    return f"{mark} ".join(earlier) + before_last + last
+
+
+def _source_in_words(source: dict[str, Any]) -> str:
+    size = counted(source["n_stored"])
+    if source["n_rejected"]:
+        size += f", after {source['n_rejected']:,} invalid ones were rejected"
+    for column, value in json.loads(source["options"] or "{}").get("set", {}).items():
+        size += f"; {column} given as {value}"
+    database = DATABASES.get(source["database_name"])
+    if database:
+        return f"the {database.title}, version {source['version']} ({database.paper}; {size})"
+    if source["source"] == EXAMPLES:
+        return f"the teaching examples that come with mpmdb ({size})"
+    return f"{_KINDS[source['kind']]} (“{source['source']}”; {size})"
 
 
 class _Analysis:
@@ -47,7 +65,9 @@ class _Analysis:
     HEADLINE = ("lambda1", "life_expectancy", "generation_time")
 
     def __init__(self, con: Connection, row: dict[str, Any]) -> None:
-        self.con, self.row, self.table = con, row, stored.table_of(row["name"])
+        self.con = con
+        self.row = row  # of `analyses`
+        self.table = stored.table_of(row["name"])
         self.settings = Settings.from_json(row["settings"])
         listed = f"FROM analysed_matrices WHERE analysis = {literal(row['name'])}"
         for view, rows in ("selected", listed), ("used", f"{listed} AND NOT left_out"):
@@ -65,28 +85,16 @@ class _Analysis:
         return counted(count, "group", "groups") if self.settings.grouped else counted(count)
 
     def sources(self) -> Iterator[str]:
-        def named(source: dict[str, Any]) -> str:
-            size = counted(source["n_stored"])
-            if source["n_rejected"]:
-                size += f", after {source['n_rejected']:,} invalid ones were rejected"
-            for column, value in json.loads(source["options"] or "{}").get("set", {}).items():
-                size += f"; {column} given as {value}"
-            if database := DATABASES.get(source["database_name"]):
-                return (
-                    f"the {database.title}, version {source['version']} ({database.paper}; {size})"
-                )
-            if source["source"] == EXAMPLES:
-                return f"the teaching examples that come with mpmdb ({size})"
-            return f"{_KINDS[source['kind']]} (“{source['source']}”; {size})"
-
-        found = records(self.con, "FROM sources SEMI JOIN selected USING (source) ORDER BY source")
-        yield f"We took matrix population models from {_listed(map(named, found))}."
+        rows = records(self.con, "FROM sources SEMI JOIN selected USING (source) ORDER BY source")
+        yield f"We took matrix population models from {_listed(map(_source_in_words, rows))}."
 
     def _condition(self) -> str:
-        where, params = self.settings.where, self.settings.params
-        pairs = params.items() if isinstance(params, dict) else enumerate(params or (), 1)
-        bound = "".join(f", ${k} being {json.dumps(v, ensure_ascii=False)}" for k, v in pairs)
-        return f"that met the SQL condition “{where}”{bound}"
+        params = self.settings.params
+        marks = params.items() if isinstance(params, dict) else enumerate(params or (), 1)
+        words = f"that met the SQL condition “{self.settings.where}”"
+        for mark, value in marks:
+            words += f", ${mark} being {json.dumps(value, ensure_ascii=False)}"
+        return words
 
     def selection(self) -> Iterator[str]:
         ((size, species, studies),) = self.con.execute(
@@ -94,13 +102,17 @@ class _Analysis:
             "count(DISTINCT split_part(study_id, ':', 2)) "  # one study, in however many releases
             "FILTER (coalesce(authors, doi_isbn) IS NOT NULL) FROM selected"
         ).fetchall()
-        where, tests = self.settings.where, []
+        where = self.settings.where
+        tests = []
         if self.settings.groups is not None:
             tests.append("that we listed by their ids")
         if where:
             tests.append(self._condition())
-        named = [counted(species, "species", "species")] * bool(species)
-        named += [counted(studies, "cited study", "cited studies")] * bool(studies)
+        named = []
+        if species:
+            named.append(counted(species, "species", "species"))
+        if studies:
+            named.append(counted(studies, "cited study", "cited studies"))
         chosen = f"the {counted(size)} {_listed(tests)}" if tests else f"all {counted(size)}"
         yield f"We selected {chosen}" + (f" ({'; '.join(named)})." if named else ".")
         ready = not self._count("selected ANTI JOIN analysis_ready USING (matrix_id)")
@@ -117,21 +129,24 @@ class _Analysis:
             )
 
     def corrections(self) -> list[str]:
-        """Those of its sources, selected or not: a correction can be why a matrix is left out."""
+        """Describe each correction to its sources. One may be why a matrix is not selected."""
         if not has_table(self.con, "corrections"):
             return []
-        found = self.con.execute(
+        corrections = self.con.execute(
             "SELECT column_name, value, reason, count(DISTINCT matrix_id), "
             "count(DISTINCT matrix_id) FILTER (matrix_id IN (SELECT matrix_id FROM selected)) "
             "FROM corrections SEMI JOIN selected USING (source) "
             "WHERE published IS DISTINCT FROM value GROUP BY ALL ORDER BY ALL"
         ).fetchall()
-        told = []
-        for column, value, reason, size, selected in found:
-            done = f"set {column} to {'missing' if value is None else value} in {counted(size)}"
-            done = f"marked {counted(size)} for exclusion" if column == "exclude" else done
-            told.append(f"{done}, {selected:,} of them selected" + f" ({reason})" * bool(reason))
-        return told
+        phrases = []
+        for column, value, reason, size, selected in corrections:
+            if column == "exclude":
+                done = f"marked {counted(size)} for exclusion"
+            else:
+                done = f"set {column} to {'missing' if value is None else value} in {counted(size)}"
+            why = f" ({reason})" if reason else ""
+            phrases.append(f"{done}, {selected:,} of them selected{why}")
+        return phrases
 
     def _corrected(self, corrections: list[str]) -> Iterator[str]:
         if not corrections:
@@ -143,12 +158,14 @@ class _Analysis:
 
     def quality(self, corrections: list[str]) -> Iterator[str]:
         yield from self._corrected(corrections)
-        if left_out := self._count("selected ANTI JOIN used USING (matrix_id)"):
+        left_out = self._count("selected ANTI JOIN used USING (matrix_id)")
+        if left_out:
             yield f"We left {counted(left_out)} marked for exclusion out of the means."
         yield from self._inferred()
 
     def _inferred(self) -> Iterator[str]:
-        if inferred := self._count("used WHERE split_method = 'inferred'"):
+        inferred = self._count("used WHERE split_method = 'inferred'")
+        if inferred:
             yield (
                 f"In {counted(inferred)}, survival (U) and reproduction (F) were not given apart, "
                 "and were inferred from the projection matrix (A)."
@@ -157,7 +174,8 @@ class _Analysis:
     def audit(self) -> Iterator[str]:
         if has_table(self.con, "concerns"):
             serious = "FROM concerns WHERE severity = 'serious'"
-            if doubted := self._count(f"used SEMI JOIN ({serious}) USING (matrix_id)"):
+            doubted = self._count(f"used SEMI JOIN ({serious}) USING (matrix_id)")
+            if doubted:
                 yield f"We kept {counted(doubted)} for which mpmdb's audit has a serious concern."
 
     def grouping(self) -> Iterator[str]:
@@ -174,33 +192,35 @@ class _Analysis:
         )
         if self._count(f"{self.table} WHERE {self._column('elas_variance')} IS NOT NULL"):
             yield _SIMULATION
-        # This is known of every matrix, so its reason is why the group has none.
+        # Every mean matrix has this value, so the reason for its NULL is why there is no mean.
         known = self._column("from_stage" if self.settings.cells else "has_na")
         faults = self.con.execute(
             f"SELECT undefined->>'{known}' AS code, count(*) FROM {self.table} "
             "WHERE code IS NOT NULL GROUP BY 1 ORDER BY 2 DESC, 1"
         ).fetchall()
         if faults:
-            told = (
+            causes = (
                 f"for {counted(size, 'group', 'groups')} because {REASONS[code]}"
                 for code, size in faults
             )
-            yield f"No mean was taken {_listed(told, ';')}."
-        if self.settings.groups is not None and (size := self._count(f"used WHERE {SEASONAL}")):
-            yield f"The groups include {counted(size)} marked as seasonal."
+            yield f"No mean was taken {_listed(causes, ';')}."
+        seasonal = self._count(f"used WHERE {SEASONAL}") if self.settings.groups is not None else 0
+        if seasonal:
+            yield f"The groups include {counted(seasonal)} marked as seasonal."
 
     def _column(self, name: str) -> str:
-        """A flag's or metric's column."""
-        renamed = name + OF_MEAN in self.con.sql(f"FROM {self.table}").columns
-        return name + OF_MEAN * renamed
+        """Return a flag's or metric's column, which is renamed if it is also a key."""
+        renamed = name + OF_MEAN
+        return renamed if renamed in self.con.sql(f"FROM {self.table}").columns else name
 
     def conventions(self) -> Iterator[str]:
         chosen = self.settings.conventions
         averaged = self.settings.grouped or self.settings.level is not None
         if chosen.survival_cap is not None:
             capped = self._rows(self._count(f"{self.table} WHERE {CAPPED}"))
+            matrix = "mean survival matrix" if averaged else "survival matrix"
             yield (
-                f"Where a column of the {'mean ' * averaged}survival matrix U summed "
+                f"Where a column of the {matrix} U summed "
                 f"to more than {chosen.survival_cap}, we scaled it down to that sum and lowered A "
                 f"to match; this changed {capped}."
             )
@@ -290,10 +310,10 @@ class _Traits(_Analysis):
             """WHERE contains(undefined, ': "' || code || '"') GROUP BY 1 ORDER BY 2 DESC, 1""",
             [list(CONCERNS)],
         ).fetchall()
-        told = [f"{self._rows(size)} ({code})" for code, size in doubts]
+        gaps = [f"{self._rows(size)} ({code})" for code, size in doubts]
         yield (
             "We left out each population's traits where mpmdb's audit had a serious concern that "
-            "affected them" + (f", which left gaps in {_listed(told)}." if told else ".")
+            "affected them" + (f", which left gaps in {_listed(gaps)}." if gaps else ".")
         )
 
     def grouping(self) -> Iterator[str]:
@@ -307,20 +327,22 @@ class _Traits(_Analysis):
             f"{counted(studies, 'study', 'studies')}, and times are in years."
         )
         if self.settings.quality != STRICT:
-            count = f"{self.table} WHERE contains(basis, '{{}}')".format
-            sizes = {code: self._count(count(code)) for code in ASSUMPTIONS}
-            told = [f"that {ASSUMPTIONS[c]} ({self._rows(n)})" for c, n in sizes.items() if n]
-            if told:
+            assumed = []
+            for code, assumption in ASSUMPTIONS.items():
+                size = self._count(f"{self.table} WHERE contains(basis, '{code}')")
+                if size:
+                    assumed.append(f"that {assumption} ({self._rows(size)})")
+            if assumed:
                 yield (
                     "Only for species that had no generation time otherwise, we set those rules "
-                    f"aside as little as we could, by assuming {_listed(told, ';')}."
+                    f"aside as little as we could, by assuming {_listed(assumed, ';')}."
                 )
         if self.settings.level == "species":
             yield "A species' trait is the median within each study, and then across studies."
 
 
 def definitions() -> Iterator[str]:
-    """The metrics that follow each reference, for an author to cite those that the paper uses."""
+    """Yield each reference with the metrics that follow it, for an author to choose from."""
     following: dict[str, list[str]] = {}
     for name, metric in MEASURED.items():
         if "Reference" in metric.sections and not name.endswith("_years"):
@@ -341,7 +363,8 @@ def _checked(con: Connection, name: str) -> _Analysis:
         raise MpmdbError(f"The table of {name} has been dropped. Run `mpmdb recompute`.")
     if not row["n_matrices"]:
         raise MpmdbError(f"The analysis {name} selects no matrix, so it has no methods.")
-    return (_Traits if json.loads(row["settings"]).get("level") else _Analysis)(con, row)
+    is_of_traits = json.loads(row["settings"]).get("level")
+    return _Traits(con, row) if is_of_traits else _Analysis(con, row)
 
 
 def paragraphs(con: Connection, name: str) -> list[str]:
@@ -357,5 +380,7 @@ def paragraphs(con: Connection, name: str) -> list[str]:
         *analysis.conventions(),
         *analysis.software(),
     ]
-    listed = "\n".join(["Corrections", *(f"We {told}." for told in corrections)])
-    return [" ".join(sentences), *[listed] * (len(corrections) > _IN_PARAGRAPH)]
+    paragraph = " ".join(sentences)
+    if len(corrections) <= _IN_PARAGRAPH:
+        return [paragraph]
+    return [paragraph, "\n".join(["Corrections", *(f"We {phrase}." for phrase in corrections)])]

@@ -1,7 +1,7 @@
 """Form populations from their matrices, and measure their means under any conventions."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -129,8 +129,8 @@ ORDER BY source, first_row, source_row
 """
 
 
-def _fit(con: Connection, values: Columns) -> np.ndarray:
-    """Whether each mean matrix passes the criteria that a single matrix must."""
+def _is_fit(con: Connection, values: Columns) -> np.ndarray:
+    """Return whether each mean matrix passes the criteria that a single matrix must."""
     flags = {name: pa.array(values[name] == 1, mask=np.isnan(values[name])) for name in FLAGS}
     con.register("means", pa.table(flags | {"dimension": values["dimension"]}))
     fit = con.sql(f"SELECT NOT {any_fails(OF_MATRIX)} FROM means").to_arrow_table()
@@ -145,53 +145,75 @@ def _elements(parts: list[Columns], described: dict[str, Any]) -> pd.DataFrame:
     return table_frame(POPULATION_ELEMENTS, cells | owners)
 
 
+class _Means(NamedTuple):
+    """The values of some populations' mean matrices."""
+
+    values: Columns
+    reasons: Columns  # positions in REASON_CODES
+    cells: list[Columns]  # each with its population's position as `owner`
+    n_averaged: np.ndarray
+
+
+def _measure_means(
+    con: Connection,
+    members: pd.DataFrame,
+    populations: pd.DataFrame,
+    conventions: Conventions,
+    repair: Repair | None,
+) -> _Means:
+    population_of = pd.factorize(members["population_id"])[0]
+    intervals = populations["projection_interval"].to_numpy(dtype=float, na_value=np.nan)
+    has_years = populations["kind"].to_numpy() == INDIVIDUAL
+
+    # A population that has nothing to average keeps these.
+    no_mean = np.where(
+        populations["all_excluded"], REASON_CODES.index("excluded"), REASON_CODES.index("seasonal")
+    )
+    values = {name: np.full(len(populations), np.nan) for name in [*FLAGS, *_MEASURED, CAPPED]}
+    reasons = {name: no_mean.astype(np.int8) for name in values}
+
+    averaged = np.flatnonzero(members["kind"] != NEVER_AVERAGED)
+    cells: list[Columns] = []
+    for stack in load_stacks(con, members["matrix_id"].iloc[averaged].tolist()):
+        rows, counts = np.unique(population_of[averaged[stack.rows]], return_counts=True)
+        matrices = repair(stack) if repair else stack
+        means = of_groups(matrices, counts, intervals[rows], conventions, has_years[rows])
+        cells.append(means.cells | {"owner": rows[means.cells["owner"]]})
+        for name in means.values:
+            values[name][rows] = means.values[name]
+            reasons[name][rows] = means.reasons.get(name, 0)
+    values["dimension"] = populations["dimension"].to_numpy()
+    reasons["dimension"] = np.zeros(len(populations), int)
+    n_averaged = np.bincount(population_of[averaged], minlength=len(populations))
+    return _Means(values, reasons, cells, n_averaged)
+
+
 def _frames(
     con: Connection, members: pd.DataFrame, conventions: Conventions, repair: Repair | None
 ) -> Frames:
-    which = pd.factorize(members["population_id"])[0]
+    """Return the rows of the three tables for the populations that these members form."""
     populations = members.drop_duplicates("population_id")
-    kind, k = populations["kind"].to_numpy(), len(populations)
-    intervals = populations["projection_interval"].to_numpy(dtype=float, na_value=np.nan)
-
-    values = {name: np.full(k, np.nan) for name in [*FLAGS, *_MEASURED, CAPPED]}
-    unused = np.where(
-        populations["all_excluded"], *map(REASON_CODES.index, ("excluded", "seasonal"))
-    )
-    reasons = {name: unused.astype(np.int8) for name in values}
-    usable = np.flatnonzero(members["kind"] != NEVER_AVERAGED)
-    cells: list[Columns] = []
-    for stack in load_stacks(con, members["matrix_id"].iloc[usable].tolist()):
-        at, counts = np.unique(which[usable[stack.rows]], return_counts=True)
-        years = repair(stack) if repair else stack
-        found, why, own, _ = of_groups(
-            years, counts, intervals[at], conventions, kind[at] == INDIVIDUAL
-        )
-        cells.append(own | {"owner": at[own["owner"]]})
-        for name in found:
-            values[name][at], reasons[name][at] = found[name], why.get(name, 0)
-    values["dimension"], reasons["dimension"] = (
-        populations["dimension"].to_numpy(),
-        np.zeros(k, int),
-    )
+    means = _measure_means(con, members, populations, conventions, repair)
 
     described = {str(name): column.array for name, column in populations.items()}
-    described["averaged"] = pd.array([KINDS[i] for i in kind], dtype=TEXT)
-    counted = {"n_averaged": np.bincount(which[usable], minlength=k)}
-    counted["analysis_ready"] = _fit(con, values) & ~populations["marked"].to_numpy(dtype=bool)
-    row, why = undefined_rows(reasons, _MEASURED)
-    owners = {name: described[name].take(row) for name in ("population_id", "source")}
-    frame = table_frame(POPULATIONS, described | values | counted)
+    described["averaged"] = pd.array([KINDS[kind] for kind in populations["kind"]], dtype=TEXT)
+    is_ready = _is_fit(con, means.values) & ~populations["marked"].to_numpy(dtype=bool)
+    standing = {"n_averaged": means.n_averaged, "analysis_ready": is_ready}
+    frame = table_frame(POPULATIONS, described | means.values | standing)
     if conventions.survival_cap is not None:
-        frame[CAPPED] = values[CAPPED] == 1
+        frame[CAPPED] = means.values[CAPPED] == 1
+
+    rows, why = undefined_rows(means.reasons, _MEASURED)
+    owners = {name: described[name].take(rows) for name in ("population_id", "source")}
     return {
         "populations": frame,
         "undefined_population_metrics": table_frame(UNDEFINED_POPULATION, owners | why),
-        "population_elements": _elements(cells, described),
+        "population_elements": _elements(means.cells, described),
     }
 
 
 def members_of(con: Connection) -> pd.DataFrame:
-    """Return the matrices that stand for each population, in a run for each.
+    """Return the members of every population, with those of one population in adjacent rows.
 
     `marked` says that the metadata of one of them make the population unfit for comparison.
     """
@@ -208,6 +230,6 @@ def measure_populations(
     the column survival_capped.
     """
     cells = (members["dimension"] ** 2).groupby(members["population_id"], sort=False)
-    ends = np.append(0, cells.size().cumsum())
+    starts = np.append(0, cells.size().cumsum())
     for first, last in chunk_bounds(cells.sum()):
-        yield _frames(con, members.iloc[ends[first] : ends[last]], conventions, repair)
+        yield _frames(con, members.iloc[starts[first] : starts[last]], conventions, repair)

@@ -15,30 +15,31 @@ from mpmdb.measure.conventions import Conventions
 _GROUP_TABLE = "A table of groups needs the column matrix_id, and one or more that name the groups."
 
 
-def _group_table(given: Any) -> pa.Table:
-    if isinstance(given, pd.DataFrame):
-        frame = given.reset_index() if "matrix_id" in given.index.names else given
-        headings, columns = list(frame), [column for _, column in frame.items()]
-    else:
-        headings, columns = list(given), list(given.values())
-    names = [str(name) for name in headings]
+def _group_column(name: str, values: Any) -> pa.Array:
+    try:
+        array = pa.array(values, from_pandas=True)
+    except (pa.ArrowException, TypeError):
+        raise MpmdbError(
+            f"The column {name!r} of the groups mixes kinds of value. Make it all text."
+        ) from None
+    if isinstance(array, pa.DictionaryArray):
+        array = array.dictionary_decode()
+    if name == "matrix_id" and pa.types.is_nested(array.type):
+        raise MpmdbError("Give each matrix_id a row of its own, as DataFrame.explode does.")
+    as_text = name == "matrix_id" or pa.types.is_null(array.type)
+    return array.cast(pa.string()) if as_text else array
+
+
+def _group_table(groups: Any) -> pa.Table:
+    """Check a user's DataFrame or dict of groups, and return it as an Arrow table."""
+    if isinstance(groups, pd.DataFrame) and "matrix_id" in groups.index.names:
+        groups = groups.reset_index()
+    names = [str(name) for name in groups]
     if "matrix_id" not in names or len(names) < 2:
         raise MpmdbError(f"{_GROUP_TABLE} This has: {', '.join(names) or 'no columns'}.")
     if "" in names or len({name.casefold() for name in names}) < len(names):
         raise MpmdbError(f"Give each column of the groups its own name: {', '.join(names)}.")
-    arrays = {}
-    for name, column in zip(names, columns, strict=True):
-        try:
-            array = pa.array(column, from_pandas=True)
-        except (pa.ArrowException, TypeError):
-            raise MpmdbError(
-                f"The column {name!r} of the groups mixes kinds of value. Make it all text."
-            ) from None
-        array = array.dictionary_decode() if isinstance(array, pa.DictionaryArray) else array
-        if name == "matrix_id" and pa.types.is_nested(array.type):
-            raise MpmdbError("Give each matrix_id a row of its own, as DataFrame.explode does.")
-        as_text = name == "matrix_id" or pa.types.is_null(array.type)
-        arrays[name] = array.cast(pa.string()) if as_text else array
+    arrays = {str(name): _group_column(str(name), values) for name, values in groups.items()}
     if len({len(array) for array in arrays.values()}) > 1:
         raise MpmdbError("The columns of the groups differ in length. Give a row per matrix.")
     if arrays["matrix_id"].null_count:
@@ -89,16 +90,16 @@ class Settings:
             raise MpmdbError("cells is true or false, and goes with by, not with level.")
         if where is not None and not isinstance(where, str):
             raise MpmdbError("where takes a condition in SQL, such as \"kingdom = 'Plantae'\".")
-        listed = isinstance(by, pd.DataFrame | Mapping)
+        by_table = isinstance(by, pd.DataFrame | Mapping)
         return cls(
-            (where or "").strip() or None,
-            None if isinstance(params, Mapping | list) and not params else params,
-            () if listed or by is None else _columns(by),
-            _group_table(by) if listed else None,
-            Conventions.of(None, **choices),
-            None if level is None else choose("level", level, LEVELS),
-            choose("quality", "strict" if quality is None else quality, QUALITIES),
-            cells,
+            where=(where or "").strip() or None,
+            params=None if isinstance(params, Mapping | list) and not params else params,
+            columns=() if by_table or by is None else _columns(by),
+            groups=_group_table(by) if by_table else None,
+            conventions=Conventions.of(None, **choices),
+            level=None if level is None else choose("level", level, LEVELS),
+            quality=choose("quality", "strict" if quality is None else quality, QUALITIES),
+            cells=cells,
         )
 
     @property
@@ -111,7 +112,9 @@ class Settings:
 
     def arguments(self) -> dict[str, Any]:
         """Return the arguments of `of`, and of `Warehouse.measure` or `traits`, that give these."""
-        by = list(self.columns) or None if self.groups is None else self.groups.to_pydict()
+        by = list(self.columns) or None
+        if self.groups is not None:
+            by = self.groups.to_pydict()
         reproduction = "F+C" if self.conventions.clonal else "F"
         given = vars(self) | vars(self.conventions) | {"by": by, "reproduction": reproduction}
         return {name: given[name] for name in settings_of(self.kind)}
@@ -129,7 +132,7 @@ class Settings:
         return cls.of(**json.loads(text))
 
     def __str__(self) -> str:
-        """What differs from the defaults."""
+        """List the settings that differ from the defaults."""
         given = self.arguments()
         usual = {name: s.default for name, s in settings_of(self.kind).items()} | {"level": None}
         if self.grouped:

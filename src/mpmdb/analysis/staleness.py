@@ -44,16 +44,17 @@ class Due(NamedTuple):
 
 
 def _code(where: str | None) -> str:
-    """A condition in lower case, without its quoted text."""
+    """Return a condition in lower case, without its quoted text."""
     return re.sub("'[^']*'", " ", where or "").lower()
 
 
 def _edition() -> str:
-    """How a fingerprint starts if this code made it."""
+    """Return the start of every fingerprint that this version of the code makes."""
     return digest((code_digest("mpmdb.derive.analyses"), views()))[:12]
 
 
 def _check_reads(con: Connection, settings: Settings) -> None:
+    """Refuse a condition that reads the results of analyses."""
     words = re.findall(r"\w+", _code(settings.where))
     results = [stored.PREFIX + name.lower() for name in stored.saved(con)]
     for table in [*results, *(table.name for table in stored.SHARED)]:
@@ -72,7 +73,7 @@ def _facts_of_groups(con: Connection, groups: Groups) -> object:
 
 
 def _facts_of_traits(con: Connection, settings: Settings) -> object:
-    """The audit of a population rests on its whole source, so any new build of that counts."""
+    """Return the populations and their sources' builds, since the audit rests on a whole source."""
     from mpmdb.analysis import traits
 
     selected = traits.select(con, settings)
@@ -83,7 +84,10 @@ def _facts_of_traits(con: Connection, settings: Settings) -> object:
 
 
 def due_now(con: Connection, row: Mapping[str, Any], force: bool = False) -> Due | None:
-    """`con` is read-only. The selection is cheap, so it is made each time and then compared."""
+    """Return what is needed to measure an analysis again, or None if it is current.
+
+    `row` is of `analyses`. Selecting is cheap, so it is done each time, and then compared.
+    """
     settings = Settings.from_json(row["settings"])
     current = stored.PREFIX + row["name"] in stored.saved_tables(con) and not row["error"]
     _check_reads(con, settings)
@@ -96,6 +100,7 @@ def due_now(con: Connection, row: Mapping[str, Any], force: bool = False) -> Due
 
 
 def differing(con: Connection, declared: Mapping[str, Settings]) -> list[str]:
+    """Return the declared analyses that are not saved with just those settings."""
     known = {name.lower(): json.loads(row["settings"]) for name, row in stored.saved(con).items()}
     return [
         name for name in declared if known.get(name.lower()) != json.loads(declared[name].to_json())
@@ -103,11 +108,11 @@ def differing(con: Connection, declared: Mapping[str, Settings]) -> list[str]:
 
 
 def all_current(con: Connection) -> bool:
-    """Whether no analysis needs seeing to, given that no source has changed. `con` is sealed."""
-    rows, tables = stored.saved(con).values(), stored.saved_tables(con)
-    if len(tables) < len(rows) or any(
-        row["error"] or not row["fingerprint"].startswith(_edition()) for row in rows
-    ):
+    """Return whether every analysis is current, given that no source has changed."""
+    rows = stored.saved(con).values()
+    if len(stored.saved_tables(con)) < len(rows):
+        return False
+    if any(row["error"] or not row["fingerprint"].startswith(_edition()) for row in rows):
         return False
     # These change only in runs that see to the analyses. A user's own tables change at any time.
     ours = {table.name for table in (*OF_SOURCES, SOURCES)}

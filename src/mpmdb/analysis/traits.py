@@ -61,38 +61,45 @@ def select(con: Connection, settings: Settings) -> Selected:
 
 def _under(con: Connection, bench: Workbench, conventions: Conventions) -> Workbench:
     """Measure again the populations that are fit for comparison, or that a cap may make so."""
-    cap = conventions.survival_cap
-    capped = f" OR max_survival > {cap!r}" * (cap is not None)
+    may_be_fit = "analysis_ready"
+    if conventions.survival_cap is not None:
+        may_be_fit += f" OR max_survival > {conventions.survival_cap!r}"
     members = members_of(con)
-    wanted = members["population_id"].isin(
-        bench.ids(f"FROM populations WHERE analysis_ready{capped}")
-    )
-    bench = bench.remeasured(
-        measure_populations(con, members[wanted & ~members["marked"]], conventions)
-    )
+    wanted = members["population_id"].isin(bench.ids(f"FROM populations WHERE {may_be_fit}"))
+    members = members[wanted & ~members["marked"]]
+    bench = bench.remeasured(measure_populations(con, members, conventions))
     if conventions.start is not None:
         bench = bench.cleared("dead_end_start", bench.ids(_MATURING))
     return bench.reaudited(con, bench.ids(f"FROM populations WHERE analysis_ready AND {CAPPED}"))
 
 
+def _keys(table: pa.Table, columns: list[str]) -> list[tuple[str, ...]]:
+    return list(zip(*(table[name].to_pylist() for name in columns), strict=True))
+
+
 def _rows(bench: Workbench, level: str, basis: dict[str, str] | None, capped: bool) -> pa.Table:
     """Return the level's view, in order, with `basis` and survival_capped where they apply."""
-    key = ["source", "species_accepted", *["population_id"] * (level == "population")]
+    key = ["source", "species_accepted"]
+    if level == "population":
+        key.append("population_id")
     table = bench.query(f"FROM {LEVELS[level]} ORDER BY {', '.join(key)}")
+    rows = _keys(table, key)
     ready = bench.populations.filter(bench.populations["analysis_ready"])
-    behind = list(zip(*(ready[name].to_pylist() for name in key), strict=True))
-    rows = list(zip(*(table[name].to_pylist() for name in key), strict=True))
+    row_of = dict(zip(ready["population_id"].to_pylist(), _keys(ready, key), strict=True))
     if basis is not None:
-        ids = ready["population_id"].to_pylist()
-        assumed = {row: basis[name] for row, name in zip(behind, ids, strict=True) if name in basis}
-        table = table.append_column(BASIS, pa.array([assumed.get(r, STRICT) for r in rows], "str"))
+        assumed = {
+            row: basis[population] for population, row in row_of.items() if population in basis
+        }
+        codes = [assumed.get(row, STRICT) for row in rows]
+        table = table.append_column(BASIS, pa.array(codes, "str"))
     if capped:
-        changed = set(compress(behind, ready[CAPPED].to_pylist()))
+        changed = set(compress(row_of.values(), ready[CAPPED].to_pylist()))
         table = table.append_column(CAPPED, pa.array([row in changed for row in rows], "bool"))
     return table
 
 
 def _declared(table: pa.Table, level: str) -> Iterator[Column]:
+    """Yield the columns' declarations, for a saved analysis's checks and comments."""
     for field in table.schema:
         about = definition_of(field.name, LEVELS[level]) or Definition("", "")
         if field.name in _ADDED:
@@ -112,16 +119,22 @@ def _notes(selected: Selected, table: pa.Table) -> Iterator[str]:
             "row. The view selection says what each matrix lacks"
         )
     yield from selected.examples.notes
-    if BASIS in table.column_names and (size := sum(b != STRICT for b in table[BASIS].to_pylist())):
-        yield f"{counted(size, 'row rests', 'rows rest')} on the assumptions that `basis` names"
-    if CAPPED in table.column_names and (size := sum(table[CAPPED].to_pylist())):
-        yield f"Survival was capped in {counted(size, 'row', 'rows')}"
+    if BASIS in table.column_names:
+        assumed = sum(basis != STRICT for basis in table[BASIS].to_pylist())
+        if assumed:
+            rows = counted(assumed, "row rests", "rows rest")
+            yield f"{rows} on the assumptions that `basis` names"
+    if CAPPED in table.column_names:
+        capped = sum(table[CAPPED].to_pylist())
+        if capped:
+            yield f"Survival was capped in {counted(capped, 'row', 'rows')}"
 
 
 def traits_of(con: Connection, settings: Settings) -> Measured:
     """Return the table that the settings define. `con` may be read-only, and nothing is stored."""
     assert settings.level is not None
-    selected, conventions = select(con, settings), settings.conventions
+    selected = select(con, settings)
+    conventions = settings.conventions
     bench = Workbench.of(con, selected.ids)
     if not conventions.usual:
         bench = _under(con, bench, conventions)
@@ -129,11 +142,13 @@ def traits_of(con: Connection, settings: Settings) -> Measured:
     if settings.quality != STRICT:
         bench, basis = broadened(con, bench, conventions)
     table = _rows(bench, settings.level, basis, conventions.survival_cap is not None)
-    named = " AND species_accepted IS NOT NULL" * (settings.level == "species")
+    counting = _COUNTING
+    if settings.level == "species":
+        counting += " AND species_accepted IS NOT NULL"
     return Measured(
         table,
-        list(_declared(table, settings.level)),
-        list(_notes(selected, table)),
-        bench.matrices_of(bench.ids(_COUNTING + named)),
-        [],
+        columns=list(_declared(table, settings.level)),
+        notes=list(_notes(selected, table)),
+        used=bench.matrices_of(bench.ids(counting)),
+        excluded=[],
     )

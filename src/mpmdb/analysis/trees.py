@@ -23,12 +23,12 @@ def tree_sources(con: Connection) -> dict[str, dict[str, Any]]:
 
 
 def stored_species(con: Connection) -> list[str]:
-    found = con.execute(f"SELECT DISTINCT species_accepted {_NAMED} ORDER BY 1").fetchall()
-    return [name for (name,) in found]
+    rows = con.execute(f"SELECT DISTINCT species_accepted {_NAMED} ORDER BY 1").fetchall()
+    return [name for (name,) in rows]
 
 
 def known_names(con: Connection) -> "Rules":
-    """What the warehouse adds to a name: how authors wrote it, and its kingdom."""
+    """Return what the warehouse knows of each name: how authors wrote it, and its kingdom."""
     from mpmdb.phylo.matching import Rules
 
     authors = con.execute(
@@ -47,12 +47,12 @@ def stored_tree(con: Connection, name: str) -> "Phylogeny":
     from mpmdb.phylo.nodes import NO_PARENT, Nodes
     from mpmdb.phylo.tree import Phylogeny
 
-    found = con.execute(
+    columns = con.execute(
         f"SELECT coalesce(parent, {NO_PARENT}) AS parent, branch_length, "
         "coalesce(label, '') AS label FROM tree_nodes WHERE source = ? ORDER BY node",
         [name],
     ).fetchnumpy()
-    parent, length, labels = found.values()
+    parent, length, labels = columns.values()
     synonyms = con.execute(
         "SELECT species, synonym FROM tree_synonyms WHERE source = ? ORDER BY ALL", [name]
     ).fetchall()

@@ -30,6 +30,7 @@ ORDER BY source, source_row
 
 
 def _list(con: Connection, key: str, ids: Iterable[str]) -> None:
+    """Make these ids the table `listed`, which `_rows` and _MEMBERS read."""
     con.register("listed", id_table(key, ids))
 
 
@@ -38,8 +39,8 @@ def _rows(con: Connection, table: str, key: str) -> pa.Table:
 
 
 def _among(table: pa.Table, key: str, ids: Iterable[str], keep: bool = True) -> pa.Table:
-    found = pc.is_in(table[key], pa.array(list(ids), table[key].type))
-    return table.filter(found if keep else pc.invert(found))
+    is_listed = pc.is_in(table[key], pa.array(list(ids), table[key].type))
+    return table.filter(is_listed if keep else pc.invert(is_listed))
 
 
 def _joined(one: pa.Table, other: pa.Table | pd.DataFrame) -> pa.Table:
@@ -50,10 +51,10 @@ def _joined(one: pa.Table, other: pa.Table | pd.DataFrame) -> pa.Table:
 
 @contextmanager
 def _holding(tables: Tables) -> Iterator[Connection]:
-    with new_connection() as own:
+    with new_connection() as scratch:
         for name, table in tables.items():
-            own.register(name, table)
-        yield own
+            scratch.register(name, table)
+        yield scratch
 
 
 @dataclass(frozen=True)
@@ -80,11 +81,13 @@ class Workbench:
     def query(self, query: str) -> pa.Table:
         """Return the result of a query, which may read population_traits and species_summary."""
         tables = {name: table for name, table in vars(self).items() if table is not None}
-        with _holding(tables) as own:
-            for name in "population_traits", "species_summary":
-                if name not in tables and (name in query or "species_summary" in query):
-                    own.execute(views()[name].sql)
-            return own.sql(query).to_arrow_table()
+        with _holding(tables) as scratch:
+            reads_species = "species_summary" in query
+            if self.population_traits is None and (reads_species or "population_traits" in query):
+                scratch.execute(views()["population_traits"].sql)
+            if reads_species:
+                scratch.execute(views()["species_summary"].sql)
+            return scratch.sql(query).to_arrow_table()
 
     def ids(self, query: str) -> list[str]:
         """Return the populations among some rows, given as a FROM clause."""
@@ -128,9 +131,9 @@ class Workbench:
         _list(con, "matrix_id", self.matrices_of(populations["population_id"].to_pylist()))
         tables = {name: _rows(con, name, "matrix_id") for name in _OF_MATRICES}
         tables |= {"populations": populations, "published": _rows(con, "matrices", "matrix_id")}
-        with _holding(tables) as own:
-            own.execute(
+        with _holding(tables) as scratch:
+            scratch.execute(
                 "CREATE VIEW matrices AS SELECT m.* REPLACE (p.projection_interval AS "
                 "projection_interval) FROM published m JOIN populations p USING (population_id)"
             )
-            return replace(self, concerns=_joined(self.concerns, audited(own)))
+            return replace(self, concerns=_joined(self.concerns, audited(scratch)))

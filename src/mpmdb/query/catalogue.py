@@ -22,11 +22,12 @@ class Listed:
 
 
 def _listed(con: Connection) -> dict[str, Listed]:
+    """Return what a database has. Where nothing is declared, its stored comments speak."""
     tables = con.execute(
         f"SELECT table_name, 'table', comment FROM duckdb_tables() WHERE {_HERE} UNION ALL "
         f"SELECT view_name, 'view', comment FROM duckdb_views() WHERE {_HERE} ORDER BY 1"
     ).fetchall()
-    found = {
+    listed = {
         name: Listed(kind, table_meaning(name) or comment or "", {}, {})
         for name, kind, comment in tables
     }
@@ -38,8 +39,9 @@ def _listed(con: Connection) -> dict[str, Listed]:
         if comment and not table_meaning(table) and name not in METRICS:
             meaning, _, unit = comment.partition(" Unit: ")
             column = replace(column, meaning=meaning, unit=unit.removesuffix("."))
-        found[table].columns[name], found[table].types[name] = column, sql_type
-    return found
+        listed[table].columns[name] = column
+        listed[table].types[name] = sql_type
+    return listed
 
 
 class Stored(NamedTuple):
@@ -54,12 +56,12 @@ def stored_catalogue(folder: Path) -> Stored:
 
 
 def catalogue(folder: Path | None, layout: Layout) -> dict[str, Listed]:
-    """What this version declares, and what the warehouse in `folder` has besides."""
+    """Return what this version declares, and what the warehouse in `folder` has besides."""
     with new_connection() as con:
         ensure(con, layout)
         declared = _listed(con)
     if folder is None:
         return declared
     stored = stored_catalogue(folder).tables
-    known = {name: replace(each, absent=name not in stored) for name, each in declared.items()}
+    known = {name: replace(table, absent=name not in stored) for name, table in declared.items()}
     return dict(sorted((stored | known).items()))

@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 Tables = dict[str, Listed]
 
 _OF_TRAITS = {"metrics", *LEVELS.values()}
-_SAME_AS_R = {"R": "In R", "Differs": "Differs from R"}
+_MOST_SUGGESTED = 8
+_TITLES = {"R": "In R", "Differs": "Differs from R"}
 
 
 class Entry(NamedTuple):
@@ -29,22 +30,32 @@ class Entry(NamedTuple):
     words: str = ""
 
 
+def _facts_of_metric(name: str) -> dict[str, str]:
+    metric = (FLAGS | METRICS).get(name)
+    if metric is None:
+        return {}
+    facts = {_TITLES.get(key, key): text for key, text in metric.sections.items()}
+    if name.endswith("_years"):
+        facts["See also"] = name.removesuffix("_years")
+    facts["NULL where"] = "; ".join(dict.fromkeys(REASONS[code] for code, _ in metric.needs))
+    return facts
+
+
 def _column(column: Meaning, sql_type: str, tables: list[str]) -> Entry:
+    """Return the entry of a column that has one meaning in all of `tables`."""
     aliases = [alias for alias, name in release_names().items() if name == column.name]
     facts = {
         "Meaning": column.meaning,
         "Unit": column.unit,
-        "Trust": repeatability.in_words(column.name) * bool(_OF_TRAITS & set(tables)),
+        "Trust": repeatability.in_words(column.name) if _OF_TRAITS & set(tables) else "",
         "Type": sql_type,
         "Found in": ", ".join(tables),
         "In releases": ", ".join(aliases) if "matrices" in tables else "",
     }
-    if {"metrics", "flags"} & set(tables) and (metric := (FLAGS | METRICS).get(column.name)):
-        facts |= {_SAME_AS_R.get(key, key): text for key, text in metric.sections.items()}
-        if column.name.endswith("_years"):
-            facts["See also"] = column.name.removesuffix("_years")
-        facts["NULL where"] = "; ".join(dict.fromkeys(REASONS[code] for code, _ in metric.needs))
-    return Entry(column.name, "column", {k: v for k, v in facts.items() if v}, column.words)
+    if {"metrics", "flags"} & set(tables):
+        facts |= _facts_of_metric(column.name)
+    stated = {title: text for title, text in facts.items() if text}
+    return Entry(column.name, "column", stated, column.words)
 
 
 def _columns_named(name: str, tables: Tables) -> list[Entry]:
@@ -60,54 +71,65 @@ def _columns_named(name: str, tables: Tables) -> list[Entry]:
     ]
 
 
-def _codes() -> Iterator[tuple[str, str, str]]:
-    """Yield each code that the audit and the traits use, with its kind and its meaning."""
+def _codes() -> Iterator[Entry]:
+    """Yield an entry for each code of the audit and of `basis`. These are slow to import."""
     from mpmdb.analysis.broad import ASSUMPTIONS
     from mpmdb.audit import CONCERNS
 
     for code, concern in CONCERNS.items():
         when = f"It is serious {concern.serious_when}" if concern.serious_when else "It is a note."
-        yield code, "a concern", f"{concern.meaning} {when}"
+        yield Entry(code, "a concern", {"Meaning": f"{concern.meaning} {when}"})
     for code, text in ASSUMPTIONS.items():
-        yield code, "an assumption in `basis`", f"{text}."
+        yield Entry(code, "an assumption in `basis`", {"Meaning": f"{text}."})
+
+
+def _table_entries(tables: Tables) -> list[Entry]:
+    return [Entry(name, table.kind, {"Meaning": table.meaning}) for name, table in tables.items()]
+
+
+def _unknown(name: str, plain: str, tables: Tables) -> MpmdbError:
+    known = {*tables, *REASONS, *(entry.name for entry in _codes())}
+    for table in tables.values():
+        known.update(table.columns)
+    wanted = plain.split(".")[-1]
+    containing = [other for other in sorted(known) if wanted in other]
+    near = containing[:_MOST_SUGGESTED] or get_close_matches(wanted, sorted(known))
+    hint = f" Did you mean {', '.join(near)}?" if near else ""
+    return MpmdbError(
+        f"No table, column or code is named {name!r}.{hint} `mpmdb describe` lists the tables."
+    )
 
 
 def explain(name: str, tables: Tables) -> list[Entry]:
+    """Return everything that has a name. A column may be named as the releases name it."""
     plain = "_".join(name.casefold().replace("-", " ").split())
-    ours = {alias.casefold(): column for alias, column in release_names().items()}
-    found = [
-        Entry(table, each.kind, {"Meaning": each.meaning})
-        for table, each in tables.items()
-        if table.casefold() == plain
-    ]
-    found += _columns_named(plain, tables) or _columns_named(ours.get(plain, name), tables)
-    if text := (REASONS | OTHER_REASONS).get(plain):
-        found.append(Entry(plain, "the reason for a NULL", {"Meaning": f"{text}."}))
-    if found:
-        return found
-    codes = list(_codes())  # which are slow to import
-    if found := [Entry(code, kind, {"Meaning": t}) for code, kind, t in codes if code == plain]:
-        return found
-    names = {*tables, *(column for table in tables.values() for column in table.columns)}
-    known, last = sorted({*names, *REASONS, *(code for code, _, _ in codes)}), plain.split(".")[-1]
-    near = [each for each in known if last in each][:8] or get_close_matches(last, known)
-    hint = f" Did you mean {', '.join(near)}?" if near else ""
-    raise MpmdbError(
-        f"No table, column or code is named {name!r}.{hint} `mpmdb describe` lists the tables."
-    )
+    our_names = {alias.casefold(): column for alias, column in release_names().items()}
+    entries = [entry for entry in _table_entries(tables) if entry.name.casefold() == plain]
+    entries += _columns_named(plain, tables) or _columns_named(our_names.get(plain, name), tables)
+    reason = (REASONS | OTHER_REASONS).get(plain)
+    if reason:
+        entries.append(Entry(plain, "the reason for a NULL", {"Meaning": f"{reason}."}))
+    if not entries:
+        entries = [entry for entry in _codes() if entry.name == plain]
+    if not entries:
+        raise _unknown(name, plain, tables)
+    return entries
 
 
 def as_frame(name: str | None, tables: Tables) -> "pd.DataFrame":
     """Return the tables, a table's columns, or the meanings of any other name."""
     import pandas as pd
 
-    found = [Entry(table, t.kind, {"Meaning": t.meaning}) for table, t in tables.items()]
-    found = explain(name, tables) if name else found
-    if name and found[0].kind in ("table", "view"):
-        listed = tables[table := found[0].name]
-        found = [_column(c, listed.types[c.name], [table]) for c in listed.columns.values()]
+    entries = explain(name, tables) if name else _table_entries(tables)
+    if name and entries[0].kind in ("table", "view"):
+        table_name = entries[0].name
+        table = tables[table_name]
+        entries = [
+            _column(column, table.types[column.name], [table_name])
+            for column in table.columns.values()
+        ]
     return pd.DataFrame(
         {"name": entry.name, "kind": entry.kind}
-        | {key.lower().replace(" ", "_"): text for key, text in entry.facts.items()}
-        for entry in found
+        | {title.lower().replace(" ", "_"): text for title, text in entry.facts.items()}
+        for entry in entries
     )

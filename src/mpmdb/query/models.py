@@ -25,8 +25,12 @@ from mpmdb.store.database import Connection, has_table, reading, records, versio
 from mpmdb.store.faults import NEEDS_UPGRADE
 from mpmdb.store.stored import load_stacks
 
-_AHEAD_MATRICES, _AHEAD_CELLS = 5000, 1_000_000  # the most that one reading takes
-_KEPT_MATRICES, _KEPT_CELLS = 50_000, 4_000_000  # for each warehouse: about 150 MB
+# The most that one reading takes.
+_AHEAD_MATRICES = 5000
+_AHEAD_CELLS = 1_000_000
+# The most that is kept for each warehouse: about 150 MB.
+_KEPT_MATRICES = 50_000
+_KEPT_CELLS = 4_000_000
 _KEPT_WAREHOUSES = 3
 
 _NEIGHBOURS = f"""
@@ -101,7 +105,8 @@ def _unknown(con: Connection, folder: Path, matrix_id: str) -> MpmdbError:
     for (message,) in con.execute(rejected, [matrix_id]).fetchall():
         return MpmdbError(f"{matrix_id} was rejected. {message}")
     absent = f"There is no matrix {matrix_id!r} in {folder}."
-    if near := near_ids(con, matrix_id):
+    near = near_ids(con, matrix_id)
+    if near:
         return MpmdbError(f"{absent} Did you mean {' or '.join(near)}?")
     first = con.execute("SELECT matrix_id FROM matrices ORDER BY source_row, source LIMIT 1")
     example = "".join(f" Ids look like {name}." for (name,) in first.fetchall())
@@ -112,7 +117,8 @@ class _Shelf:
     """What we have read from one version of a warehouse."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder, self._lock = folder, Lock()
+        self._folder = folder
+        self._lock = Lock()
         self._clear(())
 
     def _clear(self, version: tuple[int, ...]) -> None:
@@ -131,30 +137,39 @@ class _Shelf:
             self._overflowed = True
 
     def _read(self, con: Connection, matrix_id: str) -> _Loaded | None:
-        """A first matrix comes alone. So does one of many scattered over a large warehouse."""
-        found = con.execute("SELECT rowid FROM matrices WHERE matrix_id = ?", [matrix_id])
-        if not (rows := found.fetchall()):
+        """Load a matrix with its neighbours, which a loop is likely to ask for next.
+
+        The first request loads no neighbours. Nor do requests that jump about a warehouse too
+        large to keep.
+        """
+        rows = con.execute("SELECT rowid FROM matrices WHERE matrix_id = ?", [matrix_id]).fetchall()
+        if not rows:
             return None
-        last, place = self._last_place, rows[0][0]
+        place = rows[0][0]
+        last_place = self._last_place
         self._last_place = place
-        if last is None or (self._overflowed and abs(place - last) > _AHEAD_MATRICES):
+        if last_place is None or (self._overflowed and abs(place - last_place) > _AHEAD_MATRICES):
             return _Loaded(con, [matrix_id])
         around = {"first": place - place % _AHEAD_MATRICES, "place": place}
         ids = [name for (name,) in con.execute(_NEIGHBOURS, around).fetchall()]
-        self._keep(loaded := _Loaded(con, ids or [matrix_id]))
+        loaded = _Loaded(con, ids or [matrix_id])
+        self._keep(loaded)
         return loaded
 
     def model(self, matrix_id: str) -> Model:
         with self._lock:
-            if (version := version_of(self._folder)) != self._version:
+            version = version_of(self._folder)
+            if version != self._version:
                 self._clear(version)
             for loaded in self._kept:
                 if matrix_id in loaded.rows:
                     return loaded.model(matrix_id)
             with reading(self._folder) as con:
-                if read := self._read(con, matrix_id):
+                read = self._read(con, matrix_id)
+                if read:
                     return read.model(matrix_id)
-                if mean := _mean_of_population(con, matrix_id):
+                mean = _mean_of_population(con, matrix_id)
+                if mean:
                     return mean
                 raise _unknown(con, self._folder, matrix_id)
 

@@ -35,13 +35,16 @@ def _count(con: Connection, rows: str) -> int:
 
 def sizes(con: Connection, kind: str) -> dict[str, int]:
     """Return the rows of each table, or the files of each series of rasters."""
-    return {
-        each["source"]: _count(con, f"raster_files WHERE source = {literal(each['source'])}")
-        if kind == RASTERS
-        else has_table(con, table) and _count(con, table)
-        for table, each in outside_tables.listed(con).items()
-        if each["kind"] == kind
-    }
+    counts = {}
+    for table, source in outside_tables.listed(con).items():
+        if source["kind"] != kind:
+            continue
+        name = source["source"]
+        if kind == RASTERS:
+            counts[name] = _count(con, f"raster_files WHERE source = {literal(name)}")
+        else:
+            counts[name] = _count(con, table) if has_table(con, table) else 0
+    return counts
 
 
 def _has_names(con: Connection, table: str) -> bool:
@@ -50,14 +53,14 @@ def _has_names(con: Connection, table: str) -> bool:
 
 def _species(con: Connection, table: str) -> str:
     counts = con.execute(_MATCHED.format(table)).fetchall()
-    told = [f"{matched:,} of the {total:,} species of {name}" for name, matched, total in counts]
-    return f"; it has {some(told)}" if told else "; no species to match yet"
+    shares = [f"{matched:,} of the {total:,} species of {name}" for name, matched, total in counts]
+    return f"; it has {some(shares)}" if shares else "; no species to match yet"
 
 
 def _sites(con: Connection, table: str) -> str:
     counts = con.execute(_SITES.format(table)).fetchall()
-    told = ", ".join(f"{count:,} {_NO_VALUE[reason]}" for reason, count in counts)
-    return f"; of the sites, {told}" if told else "; no matrix has coordinates yet"
+    shares = ", ".join(f"{count:,} {_NO_VALUE[reason]}" for reason, count in counts)
+    return f"; of the sites, {shares}" if shares else "; no matrix has coordinates yet"
 
 
 def described(con: Connection) -> dict[str, str]:
@@ -65,7 +68,8 @@ def described(con: Connection) -> dict[str, str]:
     lines = {}
     for kind, units in (TABLE, ("row", "rows")), (RASTERS, ("file", "files")):
         for name, size in sizes(con, kind).items():
-            lines[name] = f"{counted(size, *units)}, as {(table := PREFIX + name)}"
+            table = PREFIX + name
+            lines[name] = f"{counted(size, *units)}, as {table}"
             if kind == RASTERS and has_table(con, table):
                 lines[name] += _sites(con, table)
             elif _has_names(con, table):
@@ -78,24 +82,34 @@ def near_misses(con: Connection, name: str) -> list[str]:
     from mpmdb.core.names import clean
     from mpmdb.phylo.lookup import Spellings
 
-    if not _has_names(con, table := PREFIX + name):
+    table = PREFIX + name
+    if not _has_names(con, table):
         return []
     query = f"SELECT DISTINCT binomial FROM {table} ANTI JOIN matrices USING (binomial) ORDER BY 1"
-    spare = [each for (each,) in con.execute(query).fetchall() if each]
-    spellings, known, pairs = Spellings(dict(enumerate(map(clean, spare)))), set(spare), []
-    for ours, authors in con.execute(_UNMATCHED.format(table)).fetchall():
-        if older := sorted(known.intersection(authors)):
-            pairs.append(f"{older[0]} (the study's name for {ours})")
-        elif (near := spellings.near(clean(ours))) is not None:
-            pairs.append(f"{spare[near]} (for {ours}?)")
-    said = f"Near misses in the table, which are not joined: {some(pairs, _MOST_NEAR_MISSES)}."
-    return [f"{said} Where they are the same species, change the table's name."] * bool(pairs)
+    unjoined = [binomial for (binomial,) in con.execute(query).fetchall() if binomial]
+    unjoined_set = set(unjoined)
+    spellings = Spellings(dict(enumerate(map(clean, unjoined))))
+    misses = []
+    for accepted, names_in_studies in con.execute(_UNMATCHED.format(table)).fetchall():
+        synonyms = unjoined_set.intersection(names_in_studies)
+        if synonyms:
+            misses.append(f"{min(synonyms)} (the study's name for {accepted})")
+            continue
+        near = spellings.near(clean(accepted))
+        if near is not None:
+            misses.append(f"{unjoined[near]} (for {accepted}?)")
+    if not misses:
+        return []
+    return [
+        f"Near misses in the table, which are not joined: {some(misses, _MOST_NEAR_MISSES)}. "
+        "Where they are the same species, change the table's name."
+    ]
 
 
 def all_rasters(con: Connection) -> str:
     """Return SQL that adds the rows of every series of rasters to those before it."""
     return "".join(
-        f"UNION ALL SELECT {literal(each['source'])}, * FROM {table}\n    "
-        for table, each in outside_tables.listed(con).items()
-        if each["kind"] == RASTERS and has_table(con, table)
+        f"UNION ALL SELECT {literal(source['source'])}, * FROM {table}\n    "
+        for table, source in outside_tables.listed(con).items()
+        if source["kind"] == RASTERS and has_table(con, table)
     )

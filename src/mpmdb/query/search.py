@@ -18,13 +18,16 @@ if TYPE_CHECKING:
 
 _LONGEST_TEXT = 200
 _WANTED = "getvariable('wanted')"
-_SUGGESTED_IDS, _ID_TYPOS = 3, 2
-_ONE_TYPO_FROM, _TWO_TYPOS_FROM = 4, 7  # letters in a word
-_WITHIN_FROM = 4  # letters that a word needs to be found inside another
+_SUGGESTED_IDS = 3
+_ID_TYPOS = 2
+# The letters that a word needs to be forgiven one typo or two, or to be found inside another.
+_ONE_TYPO_FROM = 4
+_TWO_TYPOS_FROM = 7
+_WITHIN_FROM = 4
 
 
 def _of_species(column: str) -> str:
-    """A name that one study gives a species finds the other studies of it too."""
+    """Return SQL that pools a column over a species, so one study's name finds the others."""
     pooled = f"list(DISTINCT {column}) OVER (PARTITION BY species_accepted)"
     return (
         f"CASE WHEN species_accepted IS NULL THEN {column} "
@@ -57,6 +60,7 @@ FROM matrices GROUP BY ALL"""
 
 
 def _words(text: str) -> str:
+    """Return SQL that gives a row for each word of a text, without case or accents."""
     plain = f"replace(replace(lower(strip_accents({text})), '''', ''), '’', '')"
     return f"unnest(list_distinct(regexp_split_to_array({plain}, '[^\\pL\\pN]+')))"
 
@@ -146,7 +150,7 @@ ORDER BY place, species_accepted, source, source_row"""
 
 
 def near_ids(con: Connection, text: str) -> list[str]:
-    """The few ids that a wrong one was most likely meant to be. There may be none."""
+    """Return the few ids that a wrong one was most likely meant to be. There may be none."""
     query = f"""
     WITH ids AS (
         SELECT matrix_id, source, source_row, lower(matrix_id) AS id,
@@ -171,7 +175,11 @@ def near_ids(con: Connection, text: str) -> list[str]:
 
 
 def _country_names(value: str) -> str:
-    return " ".join(name for c in named(value) if c for name in (c.code, c.short, *c.names))
+    """Return every name of the countries in a value of the column `country`."""
+    names = []
+    for country in filter(None, named(value)):
+        names += [country.code, country.short, *country.names]
+    return " ".join(names)
 
 
 def _find(con: Connection, text: str) -> None:
@@ -183,6 +191,7 @@ def _find(con: Connection, text: str) -> None:
     con.execute(f"SET VARIABLE wanted = {literal(text)}")
 
     def make(query: str) -> bool:
+        """Fill the table, and return whether it has any rows."""
         return bool(con.execute(f"CREATE OR REPLACE TEMP TABLE found AS {query}").fetchall()[0][0])
 
     if make(_BY_ID.format("false") + _IS_ID):
@@ -191,10 +200,13 @@ def _find(con: Connection, text: str) -> None:
     if near and make(f"{_BY_ID.format('true')} matrix_id IN ({near})"):
         return
     places = con.execute("SELECT DISTINCT country FROM matrices WHERE country <> ''").fetchall()
-    named = (f"({literal(place)}, {literal(_country_names(place))})" for (place,) in places)
+    countries = ["('', '')"]  # VALUES needs a row
+    countries += [f"({literal(place)}, {literal(_country_names(place))})" for (place,) in places]
     query = _BY_WORDS.replace("<everyday>", groups_in(text))
-    only_groups = " WHERE place = 1" * (text.lower() in GROUPS)
-    make(query.replace("<countries>", ", ".join(["('', '')", *named])) + only_groups)
+    query = query.replace("<countries>", ", ".join(countries))
+    if text.lower() in GROUPS:
+        query += " WHERE place = 1"  # the first field, "group"
+    make(query)
 
 
 def find_matrices(folder: Path, text: str) -> "pa.Table":
@@ -218,7 +230,7 @@ def list_matrices(folder: Path, text: str) -> Rows:
 
 
 def unbuilt_databases(folder: Path) -> list[str]:
-    """Return the names of those that the warehouse has no release of."""
+    """Return the names of the databases that the warehouse has no release of."""
     with reading(folder) as con:
         ((built,),) = con.execute("SELECT string_agg(database_name, ' ') FROM sources").fetchall()
     return [name for name in DATABASES if name not in (built or "")]

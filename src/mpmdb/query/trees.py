@@ -17,7 +17,7 @@ def tree_named(folder: Path, name: str) -> "Tree":
 
 
 def tree_from_file(folder: Path | None, path: Path, number: int | None, grafen: bool) -> "Tree":
-    """It matches names as a tree stored in that warehouse would."""
+    """Read a tree that matches names as it would if it were stored in the warehouse."""
     from mpmdb.phylo.tree import Tree, load
 
     tree = load(path, path.name, number, grafen)
@@ -27,18 +27,25 @@ def tree_from_file(folder: Path | None, path: Path, number: int | None, grafen: 
         return Tree(replace(tree, rules=known_names(con)))
 
 
+def _matches_in_words(con: Connection, tree: str) -> str:
+    counts = con.execute(
+        "SELECT how, count(tip), count(*) FROM tree_matches WHERE tree = ? "
+        "GROUP BY 1 ORDER BY 2 DESC, 1",
+        [tree],
+    ).fetchall()
+    if not counts:
+        return "no species to match yet"
+    matched = sum(with_tip for _, with_tip, _ in counts)
+    species = sum(total for _, _, total in counts)
+    words = f"{matched:,} of {species:,} species matched"
+    ways = ", ".join(f"{with_tip:,} {how}" for how, with_tip, _ in counts if with_tip)
+    return f"{words} ({ways})" if ways else words
+
+
 def described(con: Connection) -> dict[str, str]:
-    """Each stored tree's size and matches, in one line."""
+    """Return each stored tree's size and matches, in one line."""
     lines = {}
     for name in tree_sources(con):
         ((tips,),) = con.execute("SELECT n_tips FROM trees WHERE source = ?", [name]).fetchall()
-        counts = con.execute(
-            "SELECT how, count(tip), count(*) FROM tree_matches WHERE tree = ? "
-            "GROUP BY 1 ORDER BY 2 DESC, 1",
-            [name],
-        ).fetchall()
-        matched, species = (sum(row[i] for row in counts) for i in (1, 2))
-        ways = ", ".join(f"{count:,} {how}" for how, count, _ in counts if count)
-        told = f"{matched:,} of {species:,} species matched" + f" ({ways})" * bool(ways)
-        lines[name] = f"{tips:,} tips; {told if species else 'no species to match yet'}"
+        lines[name] = f"{tips:,} tips; {_matches_in_words(con, name)}"
     return lines
