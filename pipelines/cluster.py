@@ -34,7 +34,8 @@ def _runner(address: str) -> Any:
 
 
 def _prepare(client: Any) -> None:
-    """The scheduler and the workers import Prefect when a task arrives, so opt out before."""
+    """Turn Prefect's telemetry off on the cluster, and check that its workers have our code."""
+    # The scheduler and the workers import Prefect when a task arrives, so opt out before.
     client.run_on_scheduler(opt_out)
     client.register_worker_callbacks(opt_out)  # for workers that join later too
     client.wait_for_workers(1, timeout=_WAIT_SECONDS)
@@ -55,6 +56,7 @@ class DaskEngine(PrefectEngine):
         self._runner = runner
 
     def _submit(self, value: Any, steps: Sequence[Step]) -> tuple[Step, Any]:
+        """Submit a chain of steps. Return the last one, and the future of its result."""
         result = Sealed(value)
         for step in steps:
             self.started.append(step.label)
@@ -63,14 +65,16 @@ class DaskEngine(PrefectEngine):
         return steps[-1], result
 
     def run_chains(self, chains: Sequence[Chain]) -> Iterator[Any]:
-        ahead = 2 * max(sum(self._runner.client.nthreads().values()), 1)
-        for step, future in started_ahead((self._submit(*chain) for chain in chains), ahead):
+        threads = sum(self._runner.client.nthreads().values())
+        submitted = (self._submit(*chain) for chain in chains)
+        for step, future in started_ahead(submitted, 2 * max(threads, 1)):
             future.result()
             yield self.take(step, future.state)
 
 
 @contextmanager
 def on_cluster(address: str) -> Iterator[DaskEngine]:
+    """Give an engine on the Dask cluster at an address. The address "local" starts one."""
     progress.report(f"Connecting to Dask ({address})")
     with ExitStack() as stack:
         try:

@@ -38,6 +38,7 @@ def _engine(dask: str | None) -> AbstractContextManager[PrefectEngine]:
 
 
 def _run(requests: Sequence[Request], folder: Path, policy: Policy, dask: str | None) -> Report:
+    """Carry out a run with each step as a task, and tell Prefect what came of it."""
     with interrupts.listening(cancellation=True), _engine(dask) as engine:
         try:
             with record.forwarding_log():
@@ -86,7 +87,7 @@ class RefreshError(MpmdbError):
 
 
 def _show(outcome: object) -> None:
-    """Under `mpmdb schedule`, which passes it on to its terminal."""
+    """Print a run's outcome if `mpmdb schedule` started it, for that command's terminal."""
     if _SCHEDULED:
         text = printable(str(outcome))
         sys.stdout.buffer.write(f"{now():%Y-%m-%d %H:%M:%S} UTC\n{text}\n".encode())

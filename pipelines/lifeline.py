@@ -24,15 +24,16 @@ _GRACE_SECONDS = 3  # to record the run; Prefect would go on calling a server th
 
 @contextmanager
 def holding() -> Iterator[None]:
-    with (
-        tempfile.TemporaryDirectory(prefix="mpmdb-", ignore_cleanup_errors=True) as folder,
-        FileLock(path := Path(folder, "schedule.lock")),
-    ):
-        os.environ[_VARIABLE] = str(path)
-        yield
+    """Hold the lock, and name it in the environment that the flows' processes inherit."""
+    with tempfile.TemporaryDirectory(prefix="mpmdb-", ignore_cleanup_errors=True) as folder:
+        path = Path(folder, "schedule.lock")
+        with FileLock(path):
+            os.environ[_VARIABLE] = str(path)
+            yield
 
 
 def _watch(path: Path) -> None:
+    """Wait until the command lets go of its lock, and then end this process."""
     with suppress(OSError), FileLock(path).acquire(poll_interval=_POLL_SECONDS):
         pass
     with suppress(OSError):
@@ -44,8 +45,11 @@ def _watch(path: Path) -> None:
 
 
 def follow() -> bool:
-    """Whether this process runs a flow for `mpmdb schedule`. If so, it now ends with it."""
-    if not (os.environ.get("PREFECT__FLOW_RUN_ID") and (path := os.environ.pop(_VARIABLE, None))):
+    """If this process runs a flow for `mpmdb schedule`, tie it to that command and return True."""
+    if not os.environ.get("PREFECT__FLOW_RUN_ID"):
+        return False
+    path = os.environ.pop(_VARIABLE, None)
+    if not path:
         return False
     threading.Thread(target=_watch, args=(Path(path),), daemon=True).start()
     return True

@@ -22,11 +22,12 @@ _MIGRATED = 1  # as SQLite's user_version
 # A single run needs only the services that record it.
 _OF_SCHEDULES = ("SERVICES_TRIGGERS", "SERVICES_SCHEDULER", "UI")
 
-_started, _released = threading.Event(), threading.Event()
+_started = threading.Event()  # the server answers
+_released = threading.Event()  # mpmdb no longer needs it
 
 
 def _settings(database: Path, port: int, scheduling: bool) -> dict[str, str]:
-    """These overrule the user's, who may have a server whose stores we must not touch."""
+    """Return our server's settings. They overrule the user's, whose stores we must not touch."""
     memory = "prefect.server.utilities.messaging.memory"
     ours = {
         "DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{database.name}",
@@ -47,6 +48,7 @@ def _settings(database: Path, port: int, scheduling: bool) -> dict[str, str]:
 
 
 def _is_ready(database: Path) -> bool:
+    """Return whether Prefect's database can be read, and was migrated to the end."""
     with suppress(sqlite3.DatabaseError), closing(sqlite3.connect(database)) as con:
         con.execute("SELECT max(rowid) FROM task_run")
         return bool(con.execute("PRAGMA user_version").fetchone() == (_MIGRATED,))
@@ -54,8 +56,11 @@ def _is_ready(database: Path) -> bool:
 
 
 async def _prepare(database: Path) -> None:
-    """The folder is of one version of Prefect, so its database is migrated once. One that is
-    half made or damaged is made anew: `runs` is the lasting record."""
+    """Create Prefect's database, unless it is ready.
+
+    Each version of Prefect has its own folder, so a database is migrated only once. One that is
+    half made or damaged is made anew, since the warehouse's `runs` is the lasting record.
+    """
     from prefect.server.database import provide_database_interface
 
     with FileLock(database.with_name("start.lock")):
@@ -90,6 +95,7 @@ async def _serve(database: Path, listener: socket.socket, scheduling: bool) -> N
 
 
 def _watch(parent: int) -> None:
+    """Wait for the parent to close its pipe. Then give the server time to stop, and exit."""
     os.read(parent, 1)
     _released.set()
     time.sleep(_STOP_SECONDS if _started.is_set() else 0)
@@ -101,7 +107,8 @@ def main(folder: Path, scheduling: bool) -> None:
     parent = os.dup(0)  # on Windows, a read of standard input blocks some imports
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     threading.Thread(target=_watch, args=(parent,), daemon=True).start()
-    listener, database = socket.create_server(("127.0.0.1", 0)), folder / "prefect.db"
+    listener = socket.create_server(("127.0.0.1", 0))
+    database = folder / "prefect.db"
     os.environ.update(_settings(database, listener.getsockname()[1], scheduling))
     from prefect.settings import get_current_settings
 

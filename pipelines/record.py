@@ -7,6 +7,7 @@ import logging
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from prefect import get_client, get_run_logger
 from prefect.artifacts import create_table_artifact
@@ -39,19 +40,21 @@ _ARTIFACTS = {
 
 @contextmanager
 def failing_softly() -> Iterator[None]:
+    """Turn an error in talking to Prefect into a warning, unless Ctrl-C caused it."""
     try:
         yield
     except Exception as error:
         if interrupts.caused(error):
             raise
-        said = " ".join(str(error).split())
-        logging.getLogger("mpmdb").warning("Prefect's record of this run is not whole: %s", said)
+        message = " ".join(str(error).split())
+        logging.getLogger("mpmdb").warning("Prefect's record of this run is not whole: %s", message)
 
 
 @contextmanager
 def forwarding_log() -> Iterator[None]:
     """Send our own warnings to the log of the flow or task in which they arise."""
-    ours, handler = logging.getLogger("mpmdb"), APILogHandler()
+    ours = logging.getLogger("mpmdb")
+    handler = APILogHandler()
     ours.addHandler(handler)
     try:
         yield
@@ -59,34 +62,49 @@ def forwarding_log() -> Iterator[None]:
         ours.removeHandler(handler)
 
 
-def tell(report: Report) -> None:
+def _log_report(report: Report) -> None:
     log = get_run_logger()
     for part in *report.sources, *report.analyses:
-        doubtful = part.rejected or part.concerns
-        level = logging.ERROR if part.error else logging.WARNING if doubtful else logging.INFO
+        if part.error:
+            level = logging.ERROR
+        elif part.rejected or part.concerns:
+            level = logging.WARNING
+        else:
+            level = logging.INFO
         log.log(level, "%s", printable(str(part)))
     if report.warning:
         log.warning("%s", printable(report.warning))
-    about = f"mpmdb run {report.run_id}" if report.run_id else "An idle run of mpmdb"
+
+
+def _findings(report: Report) -> dict[str, list[dict[str, Any]]]:
+    """Return the first rows that this run added to each table of `_ARTIFACTS`."""
+    with reading(report.db) as con:
+        return {
+            table: records(con, f"{query} ORDER BY ALL LIMIT {_MOST_ROWS}", {"run": report.run_id})
+            for table, query in _ARTIFACTS.items()
+        }
+
+
+def tell(report: Report) -> None:
+    """Write a run's report to the flow's log, and its counts and findings to artifacts."""
+    _log_report(report)
+    title = f"mpmdb run {report.run_id}" if report.run_id else "An idle run of mpmdb"
     counts = [{field: getattr(source, field) for field in _COUNTS} for source in report.sources]
-    create_table_artifact(counts, key="mpmdb-summary", description=about)
-    if any(source.outcome == "built" for source in report.sources):
-        with reading(report.db) as con:
-            found = {
-                table: records(
-                    con, f"{query} ORDER BY ALL LIMIT {_MOST_ROWS}", {"run": report.run_id}
-                )
-                for table, query in _ARTIFACTS.items()
-            }
-        for table, rows in found.items():
-            if rows:
-                whole = f"{about}: up to {_MOST_ROWS} rows. The table `{table}` has them all."
-                create_table_artifact(rows, key=f"mpmdb-{table}", description=whole)
+    create_table_artifact(counts, key="mpmdb-summary", description=title)
+    if not any(source.outcome == "built" for source in report.sources):
+        return
+    for table, rows in _findings(report).items():
+        if rows:
+            description = f"{title}: up to {_MOST_ROWS} rows. The table `{table}` has them all."
+            create_table_artifact(rows, key=f"mpmdb-{table}", description=description)
 
 
 def wait_until_recorded(count: int) -> None:
-    """Task runs reach the server as events, a little later. A temporary server that stops before
-    then loses them. We ask for the last one alone, as a server may set any limit on a page."""
+    """Wait until the server has recorded the end of this flow's `count` tasks.
+
+    Task runs reach the server as events, a little later. A temporary server that stops before
+    then loses them. We ask for the last one alone, as a server may set any limit on a page.
+    """
     progress.report("Waiting for Prefect to record the tasks")
     ours = filters.FlowRunFilter(id=filters.FlowRunFilterId(any_=[flow_run.id]))
     final = filters.TaskRunFilterStateType(any_=list(TERMINAL_STATES))

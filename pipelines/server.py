@@ -36,7 +36,7 @@ class NoServerError(MpmdbError):
 
 
 def _out_of_reach() -> dict[str, Any]:
-    """Of Ctrl-C, so that the server is still there to hear how the flow ended."""
+    """Return Popen's options that keep Ctrl-C from the server, so it hears how the flow ended."""
     if sys.platform == "win32":
         return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
     else:
@@ -48,7 +48,8 @@ def _starting(scheduling: bool) -> Iterator[Callable[[], str]]:
     """Start our server, and give a function that waits for its address."""
     folder = cache_folder() / "prefect" / version("prefect")
     command = [sys.executable, "-P", "-m", "mpmdb.pipelines.own_server", str(folder)]
-    command += ["--scheduling"] * scheduling
+    if scheduling:
+        command.append("--scheduling")
     with tempfile.TemporaryFile() as log:
         process = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, **_out_of_reach()
@@ -71,9 +72,10 @@ def _starting(scheduling: bool) -> Iterator[Callable[[], str]]:
             if addresses:
                 return addresses[0]
             log.seek(0)
-            said = " ".join(log.read().decode(errors="replace").strip().splitlines()[-1:])
+            lines = log.read().decode(errors="replace").strip().splitlines()
+            reason = lines[-1] if lines else "it gave no reason"
             raise NoServerError(
-                f"Prefect's server did not start ({said or 'it gave no reason'}). If that lasts, "
+                f"Prefect's server did not start ({reason}). If that lasts, "
                 f"delete {folder}, or run `prefect server start` and set PREFECT_API_URL."
             )
 
@@ -90,12 +92,14 @@ def _starting(scheduling: bool) -> Iterator[Callable[[], str]]:
 
 @contextmanager
 def _theirs(url: str) -> Iterator[str]:
+    """Use the user's own server, once it has answered."""
     from prefect import get_client
 
     nearby = urlsplit(url).hostname in _LOOPBACK
     with proxies.others_use(None if nearby else proxies.proxy_for(url)):
         with get_client(sync_client=True) as client:
-            if error := client.api_healthcheck():
+            error = client.api_healthcheck()
+            if error:
                 raise MpmdbError(
                     f"The Prefect server at {public(url)} does not answer ({error}). Start it, "
                     f"or unset PREFECT_API_URL. {_INSTEAD}"
@@ -105,13 +109,16 @@ def _theirs(url: str) -> Iterator[str]:
 
 @contextmanager
 def _ours(address: Callable[[], str]) -> Iterator[str]:
+    """Use the server that we are starting, once it has given its address."""
     from prefect.settings import PREFECT_API_URL, temporary_settings
 
     progress.report("Starting a Prefect server on this machine (up to a minute the first time)")
     for name in "mpmdb.pipelines.flows", "mpmdb.validate.inputs":  # rather than just wait
         import_module(name)
-    with proxies.others_use(None), temporary_settings({PREFECT_API_URL: (url := address())}):
-        yield url
+    with proxies.others_use(None):
+        url = address()
+        with temporary_settings({PREFECT_API_URL: url}):
+            yield url
 
 
 def _deliver() -> None:
@@ -134,16 +141,20 @@ def server(scheduling: bool = False) -> Iterator[str]:
         from prefect.settings import get_current_settings
 
         configured = get_current_settings().api.url
-        chosen = _ours(address) if address and not configured else _theirs(configured or "")
-        url = stack.enter_context(chosen)
+        if address and not configured:
+            url = stack.enter_context(_ours(address))
+        else:
+            url = stack.enter_context(_theirs(configured or ""))
         stack.callback(_deliver)
         yield url
 
 
 @contextmanager
 def for_command(required: bool) -> Iterator[bool]:
-    """Set Prefect up for the command line. If our server fails, and Prefect is not `required`,
-    give False: the command then runs the same steps directly."""
+    """Set Prefect up for the command line, and give whether it has a server.
+
+    If our server fails, and Prefect is not `required`, the command runs the same steps directly.
+    """
     progress.report("Loading Prefect")
     with ExitStack() as stack:
         try:
@@ -160,8 +171,10 @@ def for_command(required: bool) -> Iterator[bool]:
 
 
 def quiet_runs() -> None:
-    """Keep Prefect's account of each run off the terminal. The server still gets it, and the
-    command reports any error itself. Warnings about anything else still show."""
+    """Keep Prefect's account of each run off the terminal.
+
+    The server still gets it, and the command reports any error itself. Other warnings still show.
+    """
     _ = import_module("prefect").flow  # Prefect sets up its handlers when it is first used
 
     def shown(record: logging.LogRecord) -> bool:

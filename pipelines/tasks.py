@@ -11,7 +11,7 @@ _RETRIES = 2
 
 
 class Sealed:
-    """Prefect walks and copies what a task is given or returns. It cannot see in here."""
+    """Values that are hidden from Prefect, which walks and copies whatever else a task handles."""
 
     def __init__(self, *values: Any) -> None:
         self.values = values
@@ -23,8 +23,11 @@ def _is_passing(task: Any, run: Any, state: State[Any]) -> bool:
 
 
 def as_task(step: Step) -> Task[..., Sealed]:
+    """Return a task that is named after a step. It takes the step's function and arguments."""
+
     def run(function: Sealed, arguments: Sealed) -> Sealed:
-        return Sealed(function.values[0](*arguments.values))
+        (call,) = function.values
+        return Sealed(call(*arguments.values))
 
     run.__qualname__ = f"mpmdb_{step.name}"  # Prefect tells tasks apart by this
     decorate = task(
@@ -49,16 +52,20 @@ class PrefectEngine(Engine):
         self.completed: dict[str, State[Any]] = {}  # by label; they draw the graph's edges
 
     def inputs(self, step: Step) -> list[State[Any]]:
+        """Return the states of the tasks that a step comes after."""
         return [self.completed[label] for label in step.after if label in self.completed]
 
     def take(self, step: Step, state: State[Any]) -> Any:
         """Return a task's result, or raise its error. The state that we keep holds no data."""
         sealed: Any = state.result()
-        (value,), sealed.values = sealed.values, ()
+        (value,) = sealed.values
+        sealed.values = ()
         self.completed[step.label] = state
         return value
 
     def run(self, step: Step, *arguments: Any) -> Any:
         self.started.append(step.label)
-        given = Sealed(step.function), Sealed(*arguments)
-        return self.take(step, as_task(step)(*given, wait_for=self.inputs(step), return_state=True))
+        state = as_task(step)(
+            Sealed(step.function), Sealed(*arguments), wait_for=self.inputs(step), return_state=True
+        )
+        return self.take(step, state)

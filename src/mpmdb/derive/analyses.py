@@ -7,7 +7,8 @@ from mpmdb.analysis import staleness
 from mpmdb.analysis.settings import Settings
 from mpmdb.core.errors import MpmdbError, counted
 from mpmdb.derive.graph import Context, Derived, Outcome, Part, declare
-from mpmdb.derive.ties import Succession, listed_ids
+from mpmdb.derive.succession import Succession
+from mpmdb.derive.ties import listed_ids, sources_of
 from mpmdb.store import analysis_tables as stored
 from mpmdb.store.commit import Draft
 from mpmdb.store.database import Connection, has_table
@@ -20,45 +21,54 @@ if TYPE_CHECKING:
 _MOVED = "moved"  # in place of a fingerprint: only saving it again can mend the analysis
 
 
-def _check_ids(con: Connection, row: dict[str, Any], changed: set[str]) -> None:
-    """A table of groups must still name the matrices that it named when it was saved."""
-    if row["fingerprint"] == _MOVED:
-        raise MpmdbError(row["error"])
-    ids = listed_ids(row) if row["fingerprint"] else []
-    for source in sorted(changed & {name.partition(":")[0] for name in ids}):
+def _check_ids(con: Connection, analysis: dict[str, Any], changed_sources: set[str]) -> None:
+    """Refuse an analysis whose table of groups no longer names the matrices that it first named."""
+    if analysis["fingerprint"] == _MOVED:
+        raise MpmdbError(analysis["error"])
+    if not analysis["fingerprint"]:  # it is being saved now
+        return
+    ids = listed_ids(analysis)
+    for source in sorted(changed_sources & sources_of(ids)):
         matrices = Succession(con, source)
-        if moved := next(filter(matrices.has_passed_on, ids), None):
-            con.execute("UPDATE analyses SET fingerprint = ? WHERE name = ?", [_MOVED, row["name"]])
+        moved = next(filter(matrices.has_passed_on, ids), None)
+        if moved:
+            statement = "UPDATE analyses SET fingerprint = ? WHERE name = ?"
+            con.execute(statement, [_MOVED, analysis["name"]])
             raise MpmdbError(
                 f"Its groups name {moved}, which has become another matrix. {matrices.fate(moved)}"
                 ". Correct the groups, and save it again. A column MatrixID gives lasting ids."
             )
 
 
-def _store(draft: Draft, name: str, due: staleness.Due, measured: "Measured") -> str:
-    """Write the results, and say what they are."""
-    con, size, used = draft.con, len(measured.table), measured.used
+def _store(draft: Draft, name: str, fingerprint: str, measured: "Measured") -> None:
+    """Write an analysis's results, and which matrices they rest on."""
+    con = draft.con
     stored.write(con, name, measured.table, measured.columns)
     con.execute("DELETE FROM analysed_matrices WHERE analysis = ?", [name])
     members = {
         "analysis": name,
-        "matrix_id": [*used, *measured.excluded],
-        "left_out": [False] * len(used) + [True] * len(measured.excluded),
+        "matrix_id": [*measured.used, *measured.excluded],
+        "left_out": [False] * len(measured.used) + [True] * len(measured.excluded),
     }
     draft.insert(stored.ANALYSED.name, frame_of(stored.ANALYSED, members))
     con.execute(
         "UPDATE analyses SET n_rows = ?, n_matrices = ?, fingerprint = ?, run_id = ? "
         "WHERE name = ?",
-        [size, len(used), due.fingerprint, draft.run_id, name],
+        [len(measured.table), len(measured.used), fingerprint, draft.run_id, name],
     )
     stored.set_error(con, name, None)
-    told = f"{counted(size, 'row', 'rows')} from {counted(len(used))}"
-    return ". ".join([told, *measured.notes, *(f"Warning: {w}" for w in measured.warnings)])
+
+
+def _summary(measured: "Measured") -> str:
+    """Say how large the results are, with their notes and warnings."""
+    size = f"{counted(len(measured.table), 'row', 'rows')} from {counted(len(measured.used))}"
+    warnings = [f"Warning: {warning}" for warning in measured.warnings]
+    return ". ".join([size, *measured.notes, *warnings])
 
 
 class SavedAnalyses(Derived):
     def due(self, con: Connection, context: Context) -> list[Part]:
-        """Selecting is cheap, so each is selected again, and measured only if that has changed."""
+        """Return every analysis. `make` measures only those whose selection has changed."""
         return [(name,) for name in stored.saved(con)]
 
     def is_current(self, con: Connection, context: Context) -> bool:
@@ -69,7 +79,8 @@ class SavedAnalyses(Derived):
         from mpmdb.analysis.traits import traits_of
 
         (name,) = part
-        row, table = stored.saved(draft.con)[name], stored.table_of(name)
+        row = stored.saved(draft.con)[name]
+        table = stored.table_of(name)
         if not row["run_id"] and has_table(draft.con, table):
             raise MpmdbError(
                 f"The warehouse has a table {table} that mpmdb did not make. Choose another name, "
@@ -77,7 +88,8 @@ class SavedAnalyses(Derived):
             )
         _check_ids(draft.con, row, context.changed)
         with draft.sealed() as con:
-            if (due := staleness.due_now(con, row, context.forced)) is None:
+            due = staleness.due_now(con, row, context.forced)
+            if due is None:
                 return
             if due.groups is None:
                 measured = traits_of(con, due.settings)
@@ -85,21 +97,27 @@ class SavedAnalyses(Derived):
                 if name in context.required:
                     due.groups.check_present()
                 measured = measure_groups(con, due.groups, due.settings, f"Measuring {table}")
-        done = "replaced" if name in context.required else "updated"
-        told = _store(draft, name, due, measured)
-        context.outcomes[table] = Outcome(f"{done if row['run_id'] else 'saved'}, {told}")
+        _store(draft, name, due.fingerprint, measured)
+        if not row["run_id"]:
+            action = "saved"
+        elif name in context.required:
+            action = "replaced"
+        else:
+            action = "updated"
+        context.outcomes[table] = Outcome(f"{action}, {_summary(measured)}")
         context.remade = True
 
     def fail(self, draft: Draft, part: Part, context: Context, error: Exception) -> None:
-        """One that fails keeps its table, marked as out of date."""
+        """Keep the table of an analysis that failed, and mark it as out of date."""
         (name,) = part
         if name in context.required:
             raise error
-        stored.set_error(draft.con, name, said := one_line(error) or repr(error))
-        computed = stored.saved(draft.con)[name]["run_id"]
+        message = one_line(error) or repr(error)
+        stored.set_error(draft.con, name, message)
+        has_results = stored.saved(draft.con)[name]["run_id"]
         context.outcomes[stored.PREFIX + name] = Outcome(
-            "failed, so its table is out of date" if computed else "failed",
-            f"{said}\n  Mend it, or drop it with `mpmdb measure --remove {name}`.",
+            "failed, so its table is out of date" if has_results else "failed",
+            f"{message}\n  Mend it, or drop it with `mpmdb measure --remove {name}`.",
         )
 
 
@@ -115,7 +133,7 @@ declare(
 
 
 def _as_saved(con: Connection, name: str) -> str:
-    """DuckDB ignores the case of names, as do most disks. So the first spelling stays."""
+    """Return a name as it was first spelt, since DuckDB and most disks ignore case."""
     return next((known for known in stored.saved(con) if known.lower() == name.lower()), name)
 
 
@@ -129,7 +147,8 @@ def _enter(con: Connection, name: str, settings: Settings) -> None:
 
 def save(name: str, settings: Settings, con: Connection, context: Context) -> None:
     """Add or replace an analysis. If it does not work, nothing is committed."""
-    if (known := _as_saved(con, name)) != name:
+    known = _as_saved(con, name)
+    if known != name:
         raise MpmdbError(
             f"An analysis is named {known}, and case does not tell names apart. To replace it, "
             f"say --save {known}. Otherwise choose another name."
@@ -139,6 +158,7 @@ def save(name: str, settings: Settings, con: Connection, context: Context) -> No
 
 
 def remove(name: str, con: Connection, context: Context) -> None:
+    """Drop a saved analysis and its table."""
     name = stored.named(con, name)["name"]
     stored.drop(con, name)
     context.outcomes[stored.PREFIX + name] = Outcome("removed")

@@ -2,17 +2,25 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
 from mpmdb.core.schema.column import Column, Table, rate, required, text
 from mpmdb.core.schema.metadata import METADATA
 from mpmdb.derive.graph import derived
+from mpmdb.derive.pairing import UNPAIRED, match
 from mpmdb.store.checksum import CHECKSUM_OF_A, CHECKSUM_OF_PARTS, CHECKSUM_OF_STAGES
 from mpmdb.store.database import Connection, of_sources
 from mpmdb.store.frames import Frames, frame_of
 from mpmdb.store.tables import ELEMENTS, MATRICES, METRICS_TABLE, RUN_ID, SOURCE, SOURCES, STAGES
 
+_PARTS = {
+    "a": "A differs",
+    "u": "U differs",
+    "f": "F differs",
+    "c": "C differs",
+    "stages": "The stages' names or types differ",
+    "metadata": "The metadata differ",
+}
 CHANGES = Table(
     "changes",
     "One row per matrix that a run added, removed or changed in a source that it replaced.",
@@ -24,11 +32,7 @@ CHANGES = Table(
         required("change", "VARCHAR", "added, removed or changed."),
         *(
             Column(f"{part}_changed", "BOOLEAN", f"{what} beyond rounding. NULL unless changed.")
-            for part, what in {
-                **{part: f"{part.upper()} differs" for part in "aufc"},
-                "stages": "The stages' names or types differ",
-                "metadata": "The metadata differ",
-            }.items()
+            for part, what in _PARTS.items()
         ),
         rate("lambda1_before", "λ before the run.", "per step"),
         rate("lambda1_after", "λ after the run.", "per step"),
@@ -36,13 +40,14 @@ CHANGES = Table(
 )
 
 _ROUNDING = 1e-9  # relative
+# Numbers are compared in single precision, so that rounding is no change.
 _DESCRIBED = [
-    f"{c.name}::FLOAT" if c.type == "DOUBLE" else c.name
-    for c in METADATA
-    if c.name != "original_id"
+    f"{column.name}::FLOAT" if column.type == "DOUBLE" else column.name
+    for column in METADATA
+    if column.name != "original_id"
 ]
 
-_DIGESTS = f"""
+_CHECKSUMS = f"""
 WITH cells AS (
     SELECT matrix_id, {CHECKSUM_OF_A} AS a, {CHECKSUM_OF_PARTS} AS parts
     FROM {{db}}elements WHERE {{ids}} GROUP BY matrix_id
@@ -58,13 +63,21 @@ LEFT JOIN cells USING (matrix_id)
 WHERE {{sources}} ORDER BY source_row
 """
 
-# A cell that has no row is zero; one that has a NULL is missing.
-_DIFFERS = """bool_or(coalesce(
-    abs(if(o.pair IS NULL, 0, o.{0}) - if(n.pair IS NULL, 0, n.{0})) > {1} * greatest(o.{0}, n.{0}),
-    (o.pair IS NOT NULL AND o.{0} IS NULL) <> (n.pair IS NOT NULL AND n.{0} IS NULL)
-)) AS {0}"""
+
+def _differs(part: str) -> str:
+    """Return SQL for whether any cell of a part differs between the old matrix and the new.
+
+    A cell that has no row is zero, and one that has a NULL is missing.
+    """
+    old = f"if(o.pair IS NULL, 0, o.{part})"
+    new = f"if(n.pair IS NULL, 0, n.{part})"
+    value_differs = f"abs({old} - {new}) > {_ROUNDING} * greatest(o.{part}, n.{part})"
+    one_is_missing = f"({old} IS NULL) <> ({new} IS NULL)"
+    return f"bool_or(coalesce({value_differs}, {one_is_missing})) AS {part}"
+
+
 _COMPARISON = f"""
-SELECT coalesce(o.pair, n.pair) AS pair, {", ".join(_DIFFERS.format(p, _ROUNDING) for p in "aufc")}
+SELECT coalesce(o.pair, n.pair) AS pair, {", ".join(map(_differs, "aufc"))}
 FROM (SELECT pair, e.* FROM old.elements e JOIN suspects ON matrix_id = old_id) o
 FULL JOIN (SELECT pair, e.* FROM elements e JOIN suspects ON matrix_id = new_id) n
 ON o.pair = n.pair AND o.from_stage = n.from_stage AND o.to_stage = n.to_stage
@@ -72,49 +85,20 @@ GROUP BY 1
 """
 
 
-def match(old: pd.DataFrame, new: pd.DataFrame) -> np.ndarray:
-    """For each new matrix, the position of the old one that it continues, or −1."""
-    partner = np.full(len(new), -1)
-
-    def pair(keys: list[str], old_open: pd.Series, new_open: pd.Series) -> None:
-        """Pair what is unpaired and equal in the keys, first with first."""
-        sides = []
-        for frame, free in (
-            (old, old_open & ~np.isin(np.arange(len(old)), partner)),
-            (new, new_open & (partner < 0)),
-        ):
-            side = frame.loc[free, keys]
-            sides.append(side.assign(turn=side.groupby(keys).cumcount(), at=side.index))
-        paired = sides[0].merge(sides[1], on=[*keys, "turn"])
-        partner[paired["at_y"]] = paired["at_x"]
-
-    old_free, new_free = old["original_id"].isna(), new["original_id"].isna()
-    if old_free.all() or new_free.all():
-        old_free, new_free = old_free | True, new_free | True
-    else:
-        pair(["original_id"], ~old_free, ~new_free)
-    pair(["a", "parts", "stages", "metadata"], old_free, new_free)
-    # An edited matrix keeps its metadata, or else its entries, or else its place in the file.
-    old_single, new_single = (~frame["metadata"].duplicated(keep=False) for frame in (old, new))
-    pair(["metadata"], old_free & old_single, new_free & new_single)
-    pair(["a"], old_free, new_free)
-    kept = np.isin(np.arange(len(old)), partner)
-    old = old.assign(after=pd.Series(np.arange(len(old))).where(kept).ffill().fillna(-1))
-    new = new.assign(after=pd.Series(partner).where(partner >= 0).ffill().fillna(-1))
-    pair(["after", "metadata", "dimension"], old_free, new_free)
-    return partner
-
-
 def _changed(con: Connection, before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
-    """The pairs that differ, with the parts that do."""
+    """Return the pairs of matrices that differ, with a flag for each part that does.
+
+    Row i of `before` is paired with row i of `after`. Where their checksums differ, their cells
+    are compared, since rounding alone is no change.
+    """
     differs = pd.DataFrame(False, index=after.index, columns=list("aufc"))
     suspect = (before["a"] != after["a"]) | (before["parts"] != after["parts"])
     if suspect.any():
         ids = {"pair": after.index, "old_id": before["matrix_id"], "new_id": after["matrix_id"]}
         con.register("suspects", pd.DataFrame(ids)[suspect])
-        found = con.execute(_COMPARISON).df().set_index("pair")
+        compared = con.execute(_COMPARISON).df().set_index("pair")
         con.unregister("suspects")
-        differs.loc[found.index] = found.astype(bool)
+        differs.loc[compared.index] = compared.astype(bool)
     differs["a"] |= before["dimension"] != after["dimension"]
     for name in "stages", "metadata":
         differs[name] = before[name] != after[name]
@@ -128,27 +112,36 @@ def _changed(con: Connection, before: pd.DataFrame, after: pd.DataFrame) -> pd.D
 
 
 def _differences(con: Connection, old: pd.DataFrame, new: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Return the rows of `changes` for one source, by the kind of change."""
     partner = match(old, new)
-    kept = partner >= 0
-    added, removed = new[~kept], old.drop(partner[kept])
+    kept = partner != UNPAIRED
+    added = new[~kept]
+    removed = old.drop(partner[kept])
     before = old.iloc[partner[kept]].reset_index(drop=True)
+    after = new[kept].reset_index(drop=True)
     return {
         "added": added[["matrix_id"]].assign(lambda1_after=added["lambda1"]),
         "removed": removed[["matrix_id"]].assign(
             previous_matrix_id=removed["matrix_id"], lambda1_before=removed["lambda1"]
         ),
-        "changed": _changed(con, before, new[kept].reset_index(drop=True)),
+        "changed": _changed(con, before, after),
     }
+
+
+def _of_source(rows: pd.DataFrame, source: str) -> pd.DataFrame:
+    return rows[rows["source"] == source].reset_index(drop=True)
 
 
 @derived(CHANGES, needs=[SOURCES, MATRICES, METRICS_TABLE, STAGES, ELEMENTS], per="rebuild")
 def changes(con: Connection) -> Iterator[Frames]:
     """Compare each rebuilt source with what was stored before."""
-    runs = dict(con.execute("SELECT source, run_id FROM sources").fetchall())
-    conditions = {"ids": of_sources([], runs), "sources": of_sources(["source"], runs)}
-    both = [con.execute(_DIGESTS.format(db=db, **conditions)).df() for db in ("old.", "")]
-    for source, run_id in runs.items():
-        old, new = (rows[rows["source"] == source].reset_index(drop=True) for rows in both)
+    run_ids = dict(con.execute("SELECT source, run_id FROM sources").fetchall())
+    conditions = {"ids": of_sources([], run_ids), "sources": of_sources(["source"], run_ids)}
+    all_old = con.execute(_CHECKSUMS.format(db="old.", **conditions)).df()
+    all_new = con.execute(_CHECKSUMS.format(db="", **conditions)).df()
+    for source, run_id in run_ids.items():
+        old = _of_source(all_old, source)
+        new = _of_source(all_new, source)
         if old.equals(new):
             continue
         for change, rows in _differences(con, old, new).items():

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import duckdb
 
@@ -21,10 +21,23 @@ from mpmdb.store.stamps import digest
 Rows = list[dict[str, Any]]
 
 
-def _rows(name: str, fitter: Fitter) -> tuple[Rows, Rows]:
-    """Return the statistics and the coefficients. A variant that fails costs only itself."""
-    statistics: Rows = []
-    coefficients: Rows = []
+class _Results(NamedTuple):
+    """A fit's rows for each table of `stored.RESULTS`, in that order."""
+
+    statistics: Rows  # the fit as declared, then each variant
+    coefficients: Rows
+
+
+class _Pending(NamedTuple):
+    """A fit that is out of date, and the fingerprint that it will have once it is made."""
+
+    fitter: Fitter
+    fingerprint: str
+
+
+def _fit_with_variants(name: str, fitter: Fitter) -> _Results:
+    """Fit a model and each of its variants. A variant that fails does not stop the others."""
+    results = _Results([], [])
     variants = [None, *fitter.fit.variants]
     for done, variant in enumerate(variants):
         progress.report(f"Fitting {name}", done, len(variants))
@@ -34,40 +47,53 @@ def _rows(name: str, fitter: Fitter) -> tuple[Rows, Rows]:
         except MpmdbError as error:
             if variant is None:
                 raise
-            statistics.append(key | {"error": one_line(error)})
+            results.statistics.append(key | {"error": one_line(error)})
             continue
-        statistics.append(key | statistics_of(result))
-        terms = result.coefficients.reset_index().to_dict("records")
-        coefficients += [key | {str(column): x for column, x in term.items()} for term in terms]
-    return statistics, coefficients
+        results.statistics.append(key | statistics_of(result))
+        for term in result.coefficients.reset_index().to_dict("records"):
+            results.coefficients.append(key | {str(column): term[column] for column in term})
+    return results
 
 
-def _told(statistics: Rows, coefficients: Rows) -> str:
-    first, *variants = statistics
-    size = counted(first["n_species"], "species", "species")
-    lines = [f"{first['n']:,} rows of {size}" if first["variances"] else size]
-    for term in [row for row in coefficients if row["variant"] is None][1:]:
-        others = [r["estimate"] for r in coefficients if r["variant"] and r["term"] == term["term"]]
-        said = f"{term['term']}: {term['estimate']:.3g}, standard error {term['se']:.2g}"
-        if others:
-            count = counted(len(others), "variant", "variants")
-            said += f"; from {min(others):.3g} to {max(others):.3g} in {count}"
-        lines.append(said)
-    lines += [f"Note: {note}" for note in json.loads(first["notes"])]
-    lines += [f"Note: {v['variant']} has no fit. {v['error']}" for v in variants if "error" in v]
+def _term_line(term: dict[str, Any], coefficients: Rows) -> str:
+    """Give a term's estimate, and its range over the variants."""
+    line = f"{term['term']}: {term['estimate']:.3g}, standard error {term['se']:.2g}"
+    estimates = [
+        row["estimate"] for row in coefficients if row["variant"] and row["term"] == term["term"]
+    ]
+    if estimates:
+        count = counted(len(estimates), "variant", "variants")
+        line += f"; from {min(estimates):.3g} to {max(estimates):.3g} in {count}"
+    return line
+
+
+def _summary(results: _Results) -> str:
+    """Describe a fit for the run's report: its size, each term but the intercept, and notes."""
+    declared, *variants = results.statistics
+    size = counted(declared["n_species"], "species", "species")
+    if declared["variances"]:  # a mixed model, in which a species may have many rows
+        size = f"{declared['n']:,} rows of {size}"
+    terms = [row for row in results.coefficients if row["variant"] is None]
+    lines = [size]
+    lines += [_term_line(term, results.coefficients) for term in terms[1:]]
+    lines += [f"Note: {note}" for note in json.loads(declared["notes"])]
+    for variant in variants:
+        if "error" in variant:
+            lines.append(f"Note: {variant['variant']} has no fit. {variant['error']}")
     return "\n  ".join(lines)
 
 
 class Fits(Derived):
-    def _pending(self, con: Connection, row: Mapping[str, Any]) -> tuple[Fitter, str] | None:
-        """Return how to make a fit and its new fingerprint, unless it is current."""
+    def _pending(self, con: Connection, row: Mapping[str, Any]) -> _Pending | None:
+        """Return what is needed to make a fit again, or None if it is current."""
         fitter = Fitter(con, Fit.from_json(row["settings"]))
         wanted = digest((self.code, row["settings"], fitter.facts()))
-        current = wanted == row["fingerprint"] and stored.has_results(con, row["name"])
-        return None if current else (fitter, wanted)
+        if wanted == row["fingerprint"] and stored.has_results(con, row["name"]):
+            return None
+        return _Pending(fitter, wanted)
 
     def due(self, con: Connection, context: Context) -> list[Part]:
-        """Its query is cheap, so each is run again, and fitted only if the rows have changed."""
+        """Return every fit. `make` runs its query, and fits it only if the rows have changed."""
         return [(name,) for name in stored.saved(con)]
 
     def is_current(self, con: Connection, context: Context) -> bool:
@@ -79,26 +105,30 @@ class Fits(Derived):
     def make(self, draft: Draft, part: Part, context: Context) -> None:
         (name,) = part
         row = stored.saved(draft.con)[name]
-        row["fingerprint"] = None if context.forced else row["fingerprint"]
+        if context.forced:
+            row["fingerprint"] = None
         with draft.sealed() as con:
-            if (pending := self._pending(con, row)) is None:
+            pending = self._pending(con, row)
+            if pending is None:
                 return
-            results = _rows(name, pending[0])
+            results = _fit_with_variants(name, pending.fitter)
         stored.clear(draft.con, name)
         for table, rows in zip(stored.RESULTS, results, strict=True):
             draft.insert(table.name, frame_of(table, rows))
         statement = "UPDATE fits SET run_id = ?, fingerprint = ?, error = NULL WHERE name = ?"
-        draft.con.execute(statement, [draft.run_id, pending[1], name])
-        context.outcomes[f"fit {name}"], context.remade = Outcome(_told(*results)), True
+        draft.con.execute(statement, [draft.run_id, pending.fingerprint, name])
+        context.outcomes[f"fit {name}"] = Outcome(_summary(results))
+        context.remade = True
 
     def fail(self, draft: Draft, part: Part, context: Context, error: Exception) -> None:
-        """One that fails loses its results, which would pass for current ones."""
-        (name,), said = part, one_line(error) or repr(error)
+        """Drop the results of a fit that failed, since they would pass for current ones."""
+        (name,) = part
+        message = one_line(error) or repr(error)
         stored.clear(draft.con, name)
         statement = "UPDATE fits SET run_id = NULL, fingerprint = NULL, error = ? WHERE name = ?"
-        draft.con.execute(statement, [said, name])
+        draft.con.execute(statement, [message, name])
         remedy = "Mend it in mpmdb.toml, or take it out, and refresh."
-        context.outcomes[f"fit {name}"] = Outcome("failed", f"{said}\n  {remedy}")
+        context.outcomes[f"fit {name}"] = Outcome("failed", f"{message}\n  {remedy}")
 
 
 declare(
@@ -113,6 +143,7 @@ declare(
 
 
 def differ(con: Connection, listed: Mapping[str, Fit]) -> bool:
+    """Return whether the saved fits differ from those that mpmdb.toml lists."""
     saved = {name: row["settings"] for name, row in stored.saved(con).items()}
     return saved != {name: fit.to_json() for name, fit in listed.items()}
 

@@ -27,10 +27,13 @@ Row = dict[str, Any]  # of `sources`
 
 OBSERVED = ("published", "user")  # the kinds of source that hold real populations
 # Sources of up to so many matrices go through a step together, as its fixed cost is far larger.
-_SMALL, _MOST_TOGETHER = 200, 100
+_SMALL = 200
+_MOST_TOGETHER = 100  # sources
 
 
 class Outcome(NamedTuple):
+    """What a run's report says of a derived table."""
+
     text: str
     error: str | None = None
 
@@ -72,7 +75,17 @@ class SourceError(Exception):
 
     def __init__(self, step: str, sources: Part) -> None:
         super().__init__(step, sources)
-        self.step, self.sources = step, sources
+        self.step = step
+        self.sources = sources
+
+
+def _in_parts(sources: Sequence[Row]) -> list[Part]:
+    """Give each large source a part of its own, and let the small ones share parts."""
+    parts: list[Part] = [(row["source"],) for row in sources if row["n_read"] > _SMALL]
+    small = [row["source"] for row in sources if row["n_read"] <= _SMALL]
+    for start in range(0, len(small), _MOST_TOGETHER):
+        parts.append(tuple(small[start : start + _MOST_TOGETHER]))
+    return parts
 
 
 @dataclass(frozen=True)
@@ -97,44 +110,56 @@ class Derived:
 
     @property
     def remade(self) -> tuple[Table, ...]:
-        """Its tables that can be made again if they are lost. Those of a rebuild are history, and
-        the first table of entries holds what users declared."""
-        return {"rebuild": (), "entry": self.tables[1:]}.get(self.per, self.tables)
+        """The step's tables that can be made again if they are lost."""
+        if self.per == "rebuild":
+            return ()  # they hold history
+        if self.per == "entry":
+            return self.tables[1:]  # the first holds what users declared
+        return self.tables
 
     @property
     def code(self) -> str:
+        """A digest of the code that makes the step's tables."""
         return code_digest((self.function or type(self)).__module__)
 
-    def _concerns(self, source: Row) -> bool:
+    def _reads(self, source: Row) -> bool:
         return self.kinds is None or source["kind"] in self.kinds
 
     def fingerprint(self, sources: Sequence[Row], source: Row | None) -> str:
-        """Return a digest of its code, of the builds of its sources, and of what it needs."""
-        used = [source] if source and self.per == "source" else filter(self._concerns, sources)
+        """Return a digest of the step's code, its sources' builds, and the steps before it."""
+        if source and self.per == "source":
+            used = [source]
+        else:
+            used = [row for row in sources if self._reads(row)]
         builds = [(row["source"], row["run_id"], row["built_at"]) for row in used]
-        return digest((self.code, builds, [s.fingerprint(sources, source) for s in upstream(self)]))
+        steps_before = [step.fingerprint(sources, source) for step in upstream(self)]
+        return digest((self.code, builds, steps_before))
 
     def _wanted(self, sources: Sequence[Row]) -> dict[str | None, str]:
+        """Return the fingerprints of current rows: one for each source, or one under None."""
         if self.per == "warehouse":
             return {None: self.fingerprint(sources, None)}
-        return {s["source"]: self.fingerprint(sources, s) for s in sources if self._concerns(s)}
+        return {
+            row["source"]: self.fingerprint(sources, row) for row in sources if self._reads(row)
+        }
+
+    def _stale_sources(self, context: Context) -> set[str | None]:
+        """Return the sources whose rows are out of date. None stands for the whole warehouse."""
+        if self.per == "rebuild":
+            return set(context.rebuilt)
+        return {
+            source
+            for source, wanted in self._wanted(context.sources).items()
+            if any(context.recorded.get((name, source)) != wanted for name in self.names)
+        }
 
     def due(self, con: Connection, context: Context) -> list[Part]:
         """Return the parts that this run must make."""
-        sources, recorded = context.sources, context.recorded
-        stale: set[str | None] = {*context.rebuilt}
-        if self.per != "rebuild":
-            stale = {
-                source
-                for source, wanted in self._wanted(sources).items()
-                if any(recorded.get((name, source)) != wanted for name in self.names)
-            }
+        stale = self._stale_sources(context)
         if self.per == "warehouse":
             return [()] if stale else []
-        sizes = {s["source"]: s["n_read"] for s in sources if s["source"] in stale - context.failed}
-        small = [name for name, size in sizes.items() if size <= _SMALL]
-        together = (small[i : i + _MOST_TOGETHER] for i in range(0, len(small), _MOST_TOGETHER))
-        return [*((name,) for name in sizes if name not in small), *map(tuple, together)]
+        stale -= context.failed
+        return _in_parts([row for row in context.sources if row["source"] in stale])
 
     def is_current(self, con: Connection, context: Context) -> bool:
         """Whether a refresh in which no source has changed can leave it alone."""
@@ -143,8 +168,9 @@ class Derived:
     def _clear(self, draft: Draft, part: Part) -> None:
         for table in self.tables:
             rows = of_sources(table.names, part) if part else "true"
-            earlier = f" AND run_id = {draft.run_id}" * (self.per == "rebuild")
-            draft.con.execute(f"DELETE FROM {table.name} WHERE {rows}{earlier}")
+            if self.per == "rebuild":  # the rows of earlier runs stay
+                rows += f" AND run_id = {draft.run_id}"
+            draft.con.execute(f"DELETE FROM {table.name} WHERE {rows}")
 
     def make(self, draft: Draft, part: Part, context: Context) -> None:
         """Replace a part's rows. The function sees only the tables that it said it needs."""
@@ -156,14 +182,17 @@ class Derived:
                         draft.insert(name, frame)
         if self.per != "rebuild":
             wanted = self._wanted(context.sources)
-            context.made |= {
-                (name, key): wanted[key] for name in self.names for key in part or [None]
-            }
+            for name in self.names:
+                for source in part or [None]:
+                    context.made[name, source] = wanted[source]
         context.remade = True
 
     def fail(self, draft: Draft, part: Part, context: Context, error: Exception) -> None:
-        """A source's failure costs that source. Otherwise a refresh empties the table and goes
-        on, since stale rows would pass for current ones."""
+        """Deal with an error that `make` raised.
+
+        If the part is some sources, those sources fail. If it is the whole warehouse, a refresh
+        empties the table and goes on, since stale rows would pass for current ones.
+        """
         if part:
             raise SourceError(self.name, part) from error
         if context.command != "refresh":
@@ -178,6 +207,7 @@ _STEPS: dict[str, Derived] = {}
 
 
 def declare(step: Derived) -> None:
+    """Add a step to the graph."""
     _STEPS[step.name] = step
 
 
@@ -203,26 +233,42 @@ def upstream(step: Derived) -> list[Derived]:
     return [other for _, other in sorted(_STEPS.items()) if set(other.names) & set(step.needs)]
 
 
+def _precedence(step: Derived) -> int:
+    """Rank steps that are ready at the same time. The lowest goes first."""
+    if step.is_view:
+        return 0  # its Parquet copy can be written while the other steps run
+    if step.per == "entry":
+        return 2  # a user's entry may read any table
+    return 1
+
+
 def ordered() -> list[Derived]:
-    """Return the steps, each after those that it needs. Views come as early as they can, so that
-    Parquet can have them meanwhile. Users' entries may read any table, so they come last."""
+    """Return the steps, each after those that it needs."""
     before = {
         name: [other.name for other in upstream(step)] for name, step in sorted(_STEPS.items())
     }
-    sorter, ready, steps = TopologicalSorter(before), list[Derived](), list[Derived]()
+    sorter = TopologicalSorter(before)
     sorter.prepare()
+    ready: list[Derived] = []
+    steps: list[Derived] = []
     while sorter.is_active():
         ready += [_STEPS[name] for name in sorter.get_ready()]
-        ready.sort(key=lambda step: (step.per == "entry", not step.is_view))
-        steps.append(ready.pop(0))
-        sorter.done(steps[-1].name)
+        ready.sort(key=_precedence)
+        step = ready.pop(0)
+        steps.append(step)
+        sorter.done(step.name)
     return steps
 
 
 def layout() -> Layout:
-    made = [(step.per, table) for step in ordered() for table in step.tables]
-    return Layout(
-        (*tables.OF_SOURCES, *(table for per, table in made if per == "source")),
-        (*tables.OF_RUNS, *(table for per, table in made if per != "source")),
-        frozenset(table.name for step in ordered() for table in step.remade),
-    )
+    """Return all the tables of a warehouse: those that are built, and those that are derived."""
+    per_source = list(tables.OF_SOURCES)
+    others = list(tables.OF_RUNS)
+    remade: set[str] = set()
+    for step in ordered():
+        if step.per == "source":
+            per_source += step.tables
+        else:
+            others += step.tables
+        remade.update(table.name for table in step.remade)
+    return Layout(tuple(per_source), tuple(others), frozenset(remade))

@@ -39,31 +39,41 @@ FROM matrices WHERE lat IS NOT NULL AND lon IS NOT NULL GROUP BY lat, lon ORDER 
 
 
 def _values(con: Connection, name: str) -> pa.Table:
+    """Read a series of rasters at the sites. Return a row for each file and site, file by file."""
     from mpmdb.read.outside.rasters import Sites
 
     lat, lon, doubted = np.array(con.execute(_SITES).fetchall(), float).reshape(-1, 3).T
     query = "SELECT path, year, month FROM raster_files WHERE source = ? ORDER BY year, month"
-    files, sites = con.execute(query, [name]).fetchall(), Sites(lat, lon)
-    values, inside = np.full((2, len(files), len(lat)), np.nan)
-    for i, (path, *_) in enumerate(files if len(lat) else ()):
-        progress.report(f"Reading the rasters of {name}", i, len(files))
-        values[i], inside[i] = sites.values_in(Path(path))
-    faults = np.broadcast_arrays(doubted == 1, inside == 0, np.isnan(values))
-    why = np.select(list(faults), range(1, len(_REASONS) + 1)).ravel()
-    dates = np.repeat(np.array([file[1:] for file in files], float), len(lat), axis=0)
+    files = con.execute(query, [name]).fetchall()
+    sites = Sites(lat, lon)
+    values = np.full((len(files), len(lat)), np.nan)
+    inside = np.full_like(values, np.nan)
+    if len(lat):
+        for i, (path, _year, _month) in enumerate(files):
+            progress.report(f"Reading the rasters of {name}", i, len(files))
+            values[i], inside[i] = sites.values_in(Path(path))
+
+    # Where several reasons hold, the last one here is given.
+    reasons = np.full(values.shape, None, object)
+    reasons[np.isnan(values)] = "no_data"
+    reasons[inside == 0] = "outside_raster"
+    reasons[:, doubted == 1] = "doubted_place"
+    values[reasons.astype(bool)] = np.nan
+
+    dates = np.array([(year, month) for _path, year, month in files], float)
     columns = {
         "lat": np.tile(lat, len(files)),
         "lon": np.tile(lon, len(files)),
-        "year": dates[:, 0],
-        "month": dates[:, 1],
-        "value": np.where(why == 0, values.ravel(), np.nan),
-        "reason": np.array([None, *_REASONS], object)[why],
+        "year": np.repeat(dates[:, 0], len(lat)),
+        "month": np.repeat(dates[:, 1], len(lat)),
+        "value": values.ravel(),
+        "reason": reasons.ravel(),
     }
     return checked_rows(VALUES, table_frame(VALUES, columns))
 
 
 def _has_every_site(con: Connection, table: str) -> bool:
-    """Whether a stored table is of just the sites, and the doubts, that there are now."""
+    """Return whether a stored table has just the sites, and the doubts, that there are now."""
     if not has_table(con, table):
         return False
     doubted = "reason IS NOT DISTINCT FROM 'doubted_place'"
@@ -73,23 +83,32 @@ def _has_every_site(con: Connection, table: str) -> bool:
 
 class RasterValues(Derived):
     def _stale(self, con: Connection, context: Context) -> dict[str, str]:
-        """Return the fingerprint that each series should have, if it has another."""
-        series = {
-            t: each for t, each in stored.listed(con).items() if each["kind"] == stored.RASTERS
+        """Return the series that are out of date, each with the fingerprint that it should have."""
+        all_series = {
+            table: entry
+            for table, entry in stored.listed(con).items()
+            if entry["kind"] == stored.RASTERS
         }
-        sites, stale = series and con.execute(_SITES).fetchall(), {}
-        for table, each in series.items():
-            wanted = digest((self.code, each["state"][:2], sites))
-            if context.recorded.get((table, each["source"])) != wanted or not has_table(con, table):
-                stale[each["source"]] = wanted
+        if not all_series:
+            return {}
+        sites = con.execute(_SITES).fetchall()
+        stale = {}
+        for table, series in all_series.items():
+            name = series["source"]
+            build = series["state"][:2]  # its run and its time
+            wanted = digest((self.code, build, sites))
+            if context.recorded.get((table, name)) != wanted or not has_table(con, table):
+                stale[name] = wanted
         return stale
 
     def due(self, con: Connection, context: Context) -> list[Part]:
         return [(name,) for name in self._stale(con, context)]
 
     def make(self, draft: Draft, part: Part, context: Context) -> None:
-        (name,), con = part, draft.con
-        rows, table = _values(con, name), stored.table_of(name)
+        (name,) = part
+        con = draft.con
+        rows = _values(con, name)
+        table = stored.table_of(name)
         wanted = self._stale(con, context)[name]
         if name not in context.changed:
             stored.drop(con, {name})
@@ -100,18 +119,21 @@ class RasterValues(Derived):
         context.remade = True
 
     def fail(self, draft: Draft, part: Part, context: Context, error: Exception) -> None:
-        """A new series fails as a source. An older one keeps its table through an upgrade, but
-        loses it until its files are back if the sites, or the doubts about them, have changed."""
+        """Deal with a series whose files cannot be read.
+
+        A new series fails as any source does. An older one keeps its table if the sites, and the
+        doubts about them, are unchanged. Otherwise it has no table until its files are back.
+        """
         (name,) = part
         if name in context.changed:
             raise SourceError(self.name, part) from error
-        said = f"{one_line(error)}\n  Mend that and refresh, or run `mpmdb remove {name}`."
+        message = f"{one_line(error)}\n  Mend that and refresh, or run `mpmdb remove {name}`."
         if _has_every_site(draft.con, stored.table_of(name)):
             outcome = "could not be read again, so it keeps its values"
         else:
             stored.drop(draft.con, {name})
             outcome = "failed, so there is no such table"
-        context.outcomes[stored.PREFIX + name] = Outcome(outcome, said)
+        context.outcomes[stored.PREFIX + name] = Outcome(outcome, message)
 
 
 declare(
