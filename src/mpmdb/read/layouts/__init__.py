@@ -1,5 +1,9 @@
 """Recognise how a sheet lays out its matrices.
 
+Every layout is shown the sheet and may propose readings of it. Those that go by headings come
+first, and grids are then looked for in the cells that are left. Each layout's module starts with
+an example, in which matrices are written row by row, as [0 2; 0.5 0].
+
 To add a layout, write a function with the decorator `layout` in a module that is listed here.
 """
 
@@ -16,93 +20,133 @@ from mpmdb.read.values.numbers import is_number
 
 _MODULES = "grids rows cell_columns part_columns long life_table stage_table fates census ramas"
 _FEW_NUMBERS = 8  # no more than the years and page numbers of a sheet of notes
+_SAMPLED_ROWS = 200  # in which those numbers are counted
 
 
 @cache
-def _layouts() -> list[Layout]:
-    """They are loaded at the first sheet, since a release needs none."""
+def _all_layouts() -> list[Layout]:
+    """Import the layouts. This waits for the first sheet, since a release needs none."""
     for module in _MODULES.split():
         import_module(f"{__name__}.{module}")
     return LAYOUTS
 
 
+def _layouts_allowed(options: Options) -> list[Layout]:
+    layouts = [layout for layout in _all_layouts() if options.layout in ("auto", layout.name)]
+    if options.columns and options.layout == "auto":  # whoever names columns means a table
+        return [layout for layout in layouts if not layout.by_shape]
+    return layouts
+
+
 def _crop(sheet: Sheet, cells: str) -> Sheet:
+    """Return the part of the sheet in a range such as B2:F6."""
     area = cell_range(cells)
-    rows, left = slice(area.rows.start, area.rows.stop), area.columns.start
-    kept = [row[left : area.columns.stop] for row in sheet.rows[rows]]
-    return replace(sheet, rows=kept, origin=(area.rows.start, left), lines=sheet.lines[rows])
+    rows = slice(area.rows.start, area.rows.stop)
+    kept = [row[area.columns.start : area.columns.stop] for row in sheet.rows[rows]]
+    origin = (area.rows.start, area.columns.start)
+    return replace(sheet, rows=kept, origin=origin, lines=sheet.lines[rows])
 
 
 def _without(sheet: Sheet, readings: list[Reading]) -> Sheet:
-    """The sheet with the tables that were read blanked out."""
+    """Return the sheet with the tables that were read blanked out."""
     rows = list(sheet.rows)
     for reading in readings:
-        left, right = reading.columns.start, reading.columns.stop
+        left = reading.columns.start
+        right = reading.columns.stop
         for r in reading.rows:
-            row = rows[r]
-            rows[r] = row[:left] + ([""] * (right - left) + row[right:] if row[right:] else [])
+            before = rows[r][:left]
+            after = rows[r][right:]
+            rows[r] = (before + [""] * (right - left) + after) if after else before
     return replace(sheet, rows=rows, beside_table=bool(readings))
 
 
-def _propose(layout: Layout, sheet: Sheet, options: Options, told: Findings) -> list[Reading]:
-    """A layout's notes go with its records, since they may not be kept."""
-    own = Findings(left_out=told.left_out)
-    readings = [reading for reading in layout.propose(sheet, options, own) if reading.records]
-    stated = Clues(stated=True, series=sheet.place, notes=tuple(own.notes))
+def _propose(layout: Layout, sheet: Sheet, options: Options, findings: Findings) -> list[Reading]:
+    """Return one layout's readings of a sheet.
+
+    Its notes go into the clues of its records, so that they are shown only if those are kept.
+    """
+    of_layout = Findings(left_out=findings.left_out)
+    proposed = layout.propose(sheet, options, of_layout)
+    readings = [reading for reading in proposed if reading.records]
+    default_clues = Clues(stated=True, series=sheet.place, notes=tuple(of_layout.notes))
     for reading in readings:
         reading.layout = layout.name
         for record in reading.records:
-            clues = record.clues
-            record.clues = replace(clues, notes=(*own.notes, *clues.notes)) if clues else stated
+            if record.clues:
+                notes = (*of_layout.notes, *record.clues.notes)
+                record.clues = replace(record.clues, notes=notes)
+            else:
+                record.clues = default_clues
     return readings
 
 
+def _without_disproved_guesses(readings: list[Reading]) -> list[Reading]:
+    """Drop each reading that explains no column, if a sound reading covers its first row."""
+    sound = [
+        reading
+        for reading in readings
+        if reading.explained and not all(record.fault for record in reading.records)
+    ]
+    return [
+        reading
+        for reading in readings
+        if reading.explained or not any(reading.rows.start in other.rows for other in sound)
+    ]
+
+
+def _are_all_faulty_grids(readings: list[Reading]) -> bool:
+    return all(
+        reading.layout == "grid" and record.fault
+        for reading in readings
+        for record in reading.records
+    )
+
+
 def _nothing_in(sheet: Sheet, layouts: list[Layout], options: Options) -> NoMatrixError:
-    numbers = sum(is_number(cell) for row in sheet.rows[:200] for cell in row) > _FEW_NUMBERS
+    """Return the error for a sheet that no layout fits. It says what was looked for."""
+    numbers = sum(is_number(cell) for row in sheet.rows[:_SAMPLED_ROWS] for cell in row)
+    holds_data = numbers > _FEW_NUMBERS
     sought = "; ".join(dict.fromkeys(layout.looks_for for layout in layouts))
     if options.columns:
         wanted = ", ".join(f"{role}={heading}" for role, heading in options.columns.items())
         message = f"{sheet.place} has no table that fits --column {wanted}. Check the headings."
-        return NoMatrixError(f"{message} mpmdb looks for {sought}.", numbers)
+        return NoMatrixError(f"{message} mpmdb looks for {sought}.", holds_data)
+    in_layout = "" if options.layout == "auto" else f" in the layout {options.layout!r}"
     return NoMatrixError(
-        f"{sheet.place} holds no matrix"
-        + ("" if options.layout == "auto" else f" in the layout {options.layout!r}")
-        + f". mpmdb looks for {sought}. Name other headings with --column ROLE=HEADING, or "
-        "insist on grids with --layout grid.",
-        numbers,
+        f"{sheet.place} holds no matrix{in_layout}. mpmdb looks for {sought}. Name other headings "
+        "with --column ROLE=HEADING, or insist on grids with --layout grid.",
+        holds_data,
     )
 
 
 def read_sheet(sheet: Sheet, options: Options, findings: Findings) -> list[Record]:
-    """The sheet's candidates."""
+    """Return the candidates in a sheet, or raise NoMatrixError if it has none."""
     from mpmdb.read.judge.rivals import choose_readings
 
     if options.range and not sheet.frame:
         sheet = _crop(sheet, options.range)
-    layouts = [layout for layout in _layouts() if options.layout in ("auto", layout.name)]
-    if options.columns and options.layout == "auto":
-        layouts = [layout for layout in layouts if not layout.by_shape]
-    told, readings, refusals = Findings(), [], []
-    for layout in layouts:
+    layouts = _layouts_allowed(options)
+    by_headings = [layout for layout in layouts if not layout.by_shape]
+    by_shape = [layout for layout in layouts if layout.by_shape]
+
+    pending = Findings()  # passed on only if the sheet gives a candidate
+    readings: list[Reading] = []
+    refusals: list[NoMatrixError] = []
+    for layout in by_headings:
         try:
-            readings += [] if layout.by_shape else _propose(layout, sheet, options, told)
+            readings += _propose(layout, sheet, options, pending)
         except NoMatrixError as refusal:  # it knows the table, and cannot read it as it stands
             refusals.append(refusal)
     if refusals and not readings:
-        told.leave(sheet.place, refusals[0].reason, numbers=True)
-    sound = [r for r in readings if r.explained and not all(each.fault for each in r.records)]
-    # A reading that explains nothing was a guess, which a sound one of the same rows disproves.
-    readings = [
-        r for r in readings if r.explained or not any(r.rows.start in s.rows for s in sound)
-    ]
-    readings = choose_readings(readings, sheet.place)
-    for layout in layouts:
-        if layout.by_shape:
-            readings += _propose(layout, _without(sheet, readings), options, told)
-    faults = (r.layout == "grid" and record.fault for r in readings for record in r.records)
-    if refusals and all(faults):
+        pending.leave(sheet.place, refusals[0].reason, numbers=True)
+    readings = choose_readings(_without_disproved_guesses(readings), sheet.place)
+
+    for layout in by_shape:
+        readings += _propose(layout, _without(sheet, readings), options, pending)
+
+    if refusals and _are_all_faulty_grids(readings):
         raise refusals[0]
     if not readings:
         raise _nothing_in(sheet, layouts, options)
-    findings.left_out += told.left_out
+    findings.left_out += pending.left_out
     return [record for reading in readings for record in reading.records]

@@ -9,12 +9,13 @@ from mpmdb.read.values.numbers import is_missing, to_number
 NOBODY = "nobody"
 
 
-def _parts(text: str) -> list[str]:
+def _split_at_commas(text: str) -> list[str]:
     return re.split(r"\s*,\s*", text.strip(" ,"))
 
 
 def marks_named(options: Options) -> list[str]:
-    return [] if options.dead is None else _parts(options.dead)
+    """Return the marks that --dead lists."""
+    return [] if options.dead is None else _split_at_commas(options.dead)
 
 
 def blank_is_dead(options: Options) -> bool:
@@ -25,13 +26,23 @@ def says_nobody(options: Options) -> bool:
     return NOBODY in map(as_typed, marks_named(options))
 
 
+def _between_commas(marks: list[str]) -> str:
+    return f",{','.join(map(as_typed, marks))},"
+
+
 def is_named(text: str, options: Options) -> bool:
-    """Commas part the marks, yet one such as "Dead, broken bole" may hold some itself."""
-    if is_missing(text) or not (marks := marks_named(options)):
+    """Whether --dead names this text, or the same number."""
+    if is_missing(text):
         return False
-    own, listed = (",".join(map(as_typed, parts)) for parts in (_parts(text), marks))
+    marks = marks_named(options)
+    if not marks:
+        return False
+    # Commas separate the marks, yet one such as "Dead, broken bole" holds a comma itself. So the
+    # text is looked for as a run of marks.
+    if _between_commas(_split_at_commas(text)) in _between_commas(marks):
+        return True
     number = to_number(text)
-    return f",{own}," in f",{listed}," or (number is not None and number in map(to_number, marks))
+    return number is not None and number in map(to_number, marks)
 
 
 def means_death(text: str, options: Options) -> bool:

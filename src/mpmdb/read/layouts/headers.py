@@ -1,13 +1,18 @@
-"""Find a table by its headings, below any title, and make a record of some of its rows."""
+"""Find a table by its headings, below any title, and tell what its other columns say.
+
+A role is what a layout needs a column for, such as "from" or "value". A gloss is a remark in
+brackets after a heading, as in "survival (annual)".
+"""
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import islice, zip_longest
 from typing import Any
 
+from mpmdb.core.files import shell_word
 from mpmdb.core.options import NO_COLUMN, Options
 from mpmdb.read.decode.sheet import Sheet, Table, is_blank, label
 from mpmdb.read.findings import Fault, Reading, Record
@@ -18,21 +23,25 @@ SEARCHED_ROWS = 50
 _MOST_ROWS_TURNED = 150
 
 _WORDED = re.compile(r"(?=.{1,120}$)[^\[]*?[^\W\d_]", re.S)  # short, with a letter, and no matrix
-_GLOSS = re.compile(r"\s*[(\[]([^)\]]*)[)\]]")
+_GLOSS = re.compile(r"\s*[(\[]([^)\]]*)[)\]]")  # anything in round or square brackets
+_OPTIONAL_ROLES = ("count", "id", "alive")  # the user may say that no column has these
 # Headings of field sheets, and the columns of `matrices` that they fill.
 _FIELD_HEADINGS = {
     "matrix_population": "site pop locality location patch popnum",
     "matrix_start_year": "year yr startyear yeart year2",
 }
 _FIELD_COLUMNS = {name: key for key, usual in _FIELD_HEADINGS.items() for name in usual.split()}
+# Headings of a column that says which statistic a row's matrix is.
 _KINDS = frozenset(
     {"type", "kind", "stat", "statistic", "measure", "quantity", "metric", "variable"}
 )
+# The columns that tell one model's rows from another's.
 _GROUPING = (
     "matrix_population matrix_start_year matrix_treatment species species_accepted species_author "
     "original_id matrix_name period season habitat scenario spp"
 )
 _YEAR = re.compile(r"(18|19|20)\d\d")
+# These three match headings in their plain form, such as plotid, sciname and treeno.
 _PLOT = re.compile(r"(sub)?(plot|quad|quadrat|transect|block|stand)(id|no|nr|num|number|name)?")
 _SPECIES = re.compile(
     r"(spp?|species|taxon)(id|cd|code|name)?|(scientific|sci|latin)name|latin|binomial"
@@ -45,16 +54,21 @@ _INDIVIDUAL = re.compile(
 
 @dataclass(frozen=True)
 class Headed:
+    """A table, and which of its columns has each role."""
+
     table: Table
-    roles: dict[str, int]  # the column of each
+    roles: dict[str, int]
 
     @property
     def others(self) -> list[int]:
+        """The columns that have no role."""
         return [c for c in range(len(self.table.headings)) if c not in self.roles.values()]
 
 
 @dataclass
 class _Turned(Sheet):
+    """A transposed sheet. Messages name the cell as the user has it."""
+
     upright: Sheet = field(kw_only=True)
 
     def where(self, row: int, column: int | None = None) -> str:
@@ -62,7 +76,7 @@ class _Turned(Sheet):
 
 
 def turned(sheet: Sheet) -> Sheet | None:
-    """A short sheet with its rows as columns, for headings that run down the side."""
+    """Transpose a sheet whose headings may run down the side. Return None if it is too long."""
     if not 1 < len(sheet.rows) <= _MOST_ROWS_TURNED:
         return None
     rows = [list(column) for column in zip_longest(*sheet.rows, fillvalue="")]
@@ -74,35 +88,72 @@ def without_gloss(heading: str) -> str:
 
 
 def spellings(heading: str) -> list[str]:
-    """A heading whole, and then without its gloss: "survival (annual)" is also "survival"."""
+    """Return a heading's plain form with its gloss, and then without it."""
     return [plain(heading), plain(without_gloss(heading))]
 
 
-def _column(headings: list[str], names: list[str]) -> int | None:
+def _find_column(headings: list[str], names: list[str]) -> int | None:
+    """Return the column of the first name that is present: exactly, or else in some spelling."""
     for name in names:
         if name in headings:
             return headings.index(name)
-        for spelled in zip(*map(spellings, headings), strict=True):
-            if plain(name) in spelled:
-                return spelled.index(plain(name))
+        for spelled_headings in zip(*map(spellings, headings), strict=True):
+            if plain(name) in spelled_headings:
+                return spelled_headings.index(plain(name))
     return None
 
 
 def words_in(row: list[Any]) -> list[str]:
-    """The cells that could be headings."""
+    """Return the cells that could be headings."""
     return [cell for cell in row if isinstance(cell, str) and _WORDED.match(cell)]
 
 
+def count_filled(row: list[Any]) -> int:
+    return sum(not is_blank(cell) for cell in row)
+
+
+def _count_years(row: list[Any]) -> int:
+    return sum(bool(_YEAR.fullmatch(label(cell))) for cell in row)
+
+
 def header_rows(sheet: Sheet, by_years: bool = False) -> Iterator[int]:
-    """The rows in which a header is looked for: the first, and those near it with words.
+    """Yield the rows that could be a header: the first, and those near it with two words.
 
     With `by_years`, two years will do as well as two words.
     """
     filled = (r for r, row in enumerate(sheet.rows) if not all(map(is_blank, row)))
     for i, r in enumerate(islice(filled, 1 if sheet.frame else SEARCHED_ROWS)):
-        years = by_years and sum(bool(_YEAR.fullmatch(label(c))) for c in sheet.rows[r]) > 1
-        if i == 0 or years or len(words_in(sheet.rows[r])) > 1:
+        has_years = by_years and _count_years(sheet.rows[r]) > 1
+        if i == 0 or has_years or len(words_in(sheet.rows[r])) > 1:
             yield r
+
+
+def first_header(sheet: Sheet, fits: Callable[[list[str]], object]) -> int | None:
+    """Return the first row that could be a header and whose headings pass a test."""
+    for r in header_rows(sheet):
+        if fits([label(cell) for cell in sheet.rows[r]]):
+            return r
+    return None
+
+
+def _roles_in_row(row: list[Any], names: dict[str, list[str]], options: Options) -> set[str]:
+    """Return the roles that a row has a heading for. Only --column can name a number as one."""
+    cells = (cell for cell in row if isinstance(cell, str) or options.columns)
+    present = {spelling for cell in cells for spelling in spellings(label(cell))}
+    return {role for role in names if present & {plain(name) for name in names[role]}}
+
+
+def _assign_roles(
+    table: Table, names: dict[str, list[str]], user_roles: Collection[str]
+) -> dict[str, int]:
+    """Return the column of each role. A column that the user gave a role gets no other."""
+    columns = {role: _find_column(table.headings, names[role]) for role in names}
+    reserved = {columns[role] for role in user_roles}
+    return {
+        role: column
+        for role, column in columns.items()
+        if column is not None and (role in user_roles or column not in reserved)
+    }
 
 
 def find_table(
@@ -111,31 +162,37 @@ def find_table(
     options: Options,
     enough: Callable[[set[str]], bool],
 ) -> Headed | None:
-    """The first table whose header fills enough roles.
+    """Return the first table whose header fills enough roles, and all that --column names.
 
     `headings` gives each role's usual headings, separated by spaces.
     """
     names = {role: usual.split() for role, usual in headings.items()}
-    absent = {role for role in ("count", "id", "alive") if options.columns.get(role) == NO_COLUMN}
-    told = {role: heading for role, heading in options.columns.items() if role not in absent}
-    names |= {role: [heading] for role, heading in told.items() if role in names}
+    absent = {role for role in _OPTIONAL_ROLES if options.columns.get(role) == NO_COLUMN}
+    by_user = {role: heading for role, heading in options.columns.items() if role not in absent}
+    names |= {role: [heading] for role, heading in by_user.items() if role in names}
     names |= {role: [] for role in absent}
     for r in header_rows(sheet):
-        texts = (cell for cell in sheet.rows[r] if isinstance(cell, str) or options.columns)
-        present = {spelling for cell in texts for spelling in spellings(label(cell))}
-        roles = {role for role in names if present & {plain(name) for name in names[role]}}
-        if enough(roles) and roles >= told.keys():
+        present = _roles_in_row(sheet.rows[r], names, options)
+        if enough(present) and present >= by_user.keys():
             table = Table(sheet, r)
-            found = {role: _column(table.headings, names[role]) for role in names}
-            chosen = {found[role] for role in told}
-            free = (role for role, c in found.items() if role in told or c not in chosen)
-            columns = {role: c for role in free if (c := found[role]) is not None}
-            if enough(set(columns)):
-                return Headed(table, columns)
+            roles = _assign_roles(table, names, by_user)
+            if enough(set(roles)):
+                return Headed(table, roles)
     return None
 
 
+def is_headed(table: Table, column: int) -> bool:
+    """Whether the user gave a column a heading, so that it is not one made up for it."""
+    return column < len(table.top) and bool(table.top[column])
+
+
+def column_option(role: str, heading: str) -> str:
+    """Return the option that gives a column a role, quoted for a shell, to advise in a message."""
+    return f"--column {shell_word(f'{role}={heading}')}"
+
+
 def field_key(heading: str) -> str:
+    """Return a heading's key as `column_key` does, knowing field sheets' words such as `site`."""
     return _FIELD_COLUMNS.get(plain(heading)) or column_key(heading)
 
 
@@ -145,7 +202,7 @@ def names_a_group(heading: str) -> bool:
 
 
 def names_a_species(heading: str) -> bool:
-    """Whether a column of field data does so, by a name or by a code."""
+    """Whether a column of field data gives the species, by a name or by a code."""
     return bool(_SPECIES.fullmatch(plain(heading)))
 
 
@@ -155,6 +212,10 @@ def names_a_plot(heading: str) -> bool:
 
 def names_an_individual(heading: str) -> bool:
     return bool(_INDIVIDUAL.fullmatch(plain(heading)))
+
+
+def names_a_kind(heading: str) -> bool:
+    return plain(heading) in _KINDS
 
 
 def with_place_and_year(metadata: dict[str, Any]) -> dict[str, Any]:
@@ -169,39 +230,47 @@ def with_place_and_year(metadata: dict[str, Any]) -> dict[str, Any]:
 
 
 def kind_of(metadata: Mapping[str, Any]) -> str:
-    """What a column such as `statistic` says that a row's matrix is: a mean, or perhaps an SD."""
-    return " ".join(label(value) for heading, value in metadata.items() if plain(heading) in _KINDS)
+    """Return what a column such as `statistic` calls a row's matrix: a mean, or perhaps an SD."""
+    return " ".join(label(value) for heading, value in metadata.items() if names_a_kind(heading))
 
 
 def grouped(
     table: Table, rows: list[int], keys: list[int], exactly: bool = False
 ) -> dict[tuple[str, ...], list[int]]:
-    """The rows that share a key. Fen and fen are one site, unless they must match `exactly`."""
-    groups, spelling = defaultdict(list), dict[tuple[str, ...], tuple[str, ...]]()
+    """Group rows by their cells in the columns `keys`.
+
+    Fen and fen are one site, under the spelling that comes first, unless `exactly` is set.
+    """
+    groups = defaultdict(list)
+    first_spelling: dict[tuple[str, ...], tuple[str, ...]] = {}
     for r in rows:
         key = tuple(label(table.cell(r, c)) for c in keys)
-        groups[key if exactly else spelling.setdefault(tuple(map(as_typed, key)), key)].append(r)
+        if not exactly:
+            key = first_spelling.setdefault(tuple(map(as_typed, key)), key)
+        groups[key].append(r)
     return groups
 
 
 @contextmanager
 def keeping_faults(record: Record, table: Table, rows: list[int]) -> Iterator[None]:
-    """A fault in these rows costs only their model."""
+    """Catch a Fault and keep it on the record with its rows, so that it costs only that model."""
     try:
         yield
     except Fault as fault:
-        record.fault, record.raw = fault, [table.headings, *(table.sheet.rows[r] for r in rows)]
+        record.fault = fault
+        record.raw = [table.headings, *(table.sheet.rows[r] for r in rows)]
 
 
 def reading_of(
     sheet: Sheet, records: list[Record], rows: range, columns: range, explained: Iterable[int]
 ) -> Reading:
+    """Return a reading whose extent is that in the user's sheet, even if `sheet` was turned."""
     if isinstance(sheet, _Turned):
         return Reading(records, columns, rows, frozenset(rows))
     return Reading(records, rows, columns, frozenset(explained))
 
 
 def whole_table(table: Table, records: list[Record], explained: Iterable[int]) -> Reading:
-    """The reading of a table that runs to the end of its sheet."""
+    """Return the reading of a table that runs to the end of its sheet."""
     rows = range(table.header or 0, len(table.sheet.rows))
     return reading_of(table.sheet, records, rows, range(len(table.headings)), explained)

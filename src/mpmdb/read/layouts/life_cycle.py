@@ -1,4 +1,8 @@
-"""The order of named stages, and which of them offspring enter, where a table does not say."""
+"""The order of named stages, and which of them offspring enter, where a table does not say.
+
+S10, S2 and S1 are ordered by their numbers. Adult, seed and juvenile are ordered by their words,
+as seed, juvenile, adult. Other names are ordered by how individuals move among them.
+"""
 
 import re
 from collections import Counter
@@ -24,52 +28,72 @@ _RANKS = (
 _RANK_PATTERNS = [re.compile(words.replace(" ", "|")) for words in _RANKS]
 _NEWBORN_RANKS = 2
 
+_PREFIX = re.compile(r"\b(non|sub|post|x)[\W_]+", re.I)  # as in sub-adult, which is one word
+# A name such as 3, S3, 3+ or <3 cm.
+_NUMBERED = re.compile(r"(?P<prefix>[^\d<>]*)(?P<sign>[<>]?)(?P<number>\d{1,9})(?:[^\d].*|)")
+_SIGNS = ("<", "", ">")  # <5 comes before 5, and 5 before >5
+_PADDED_NUMBER = re.compile(r"^0*(\d+?)(?:[.,]0+)?$")
+_TIE_DECIMALS = 9  # flows that agree to this many are equal, whatever the rounding
+
+Moves = Mapping[tuple[str, str], int]  # how many individuals went from one stage to another
+
 
 def rank_of(stage: str) -> tuple[int, ...]:
-    """The ranks of the name's words, the oldest first: "small adult" comes before "large adult"."""
-    words = words_of(re.sub(r"\b(non|sub|post|x)[\W_]+", r"\1", stage, flags=re.I))
-    ranks = (i for word in words for i, known in enumerate(_RANK_PATTERNS) if known.fullmatch(word))
+    """Return a key that sorts stages from the youngest. It is empty if no word is known.
+
+    It holds the rank of each word, oldest first, so "small adult" comes before "large adult".
+    """
+    ranks = [
+        rank
+        for word in words_of(_PREFIX.sub(r"\1", stage))
+        for rank, pattern in enumerate(_RANK_PATTERNS)
+        if pattern.fullmatch(word)
+    ]
     return tuple(sorted(ranks, reverse=True))
 
 
 def is_newborn(stage: str) -> bool:
-    return bool(rank_of(stage)) and rank_of(stage)[0] < _NEWBORN_RANKS
+    ranks = rank_of(stage)
+    return bool(ranks) and ranks[0] < _NEWBORN_RANKS
 
 
 def numbered_order(stages: set[str]) -> list[str] | None:
-    """The order of names that differ by a number alone, such as 1, 2, 3+ or S1, S2."""
-    found = [
-        m for stage in stages if (m := re.fullmatch(r"([^\d<>]*)([<>]?)(\d{1,9})([^\d].*|)", stage))
-    ]
-    if len(found) < len(stages) or len({m[1] for m in found}) > 1:
+    """Sort names that differ by a number alone, such as 1, 2, 3+ or S1, S2. Else return None."""
+    matches = [match for match in map(_NUMBERED.fullmatch, stages) if match]
+    if len(matches) < len(stages) or len({match["prefix"] for match in matches}) > 1:
         return None
-    sides = {"<": -1, "": 0, ">": 1}
-    return [m[0] for m in sorted(found, key=lambda m: (int(m[3]), sides[m[2]], m[0]))]
+    matches.sort(key=lambda match: (int(match["number"]), _SIGNS.index(match["sign"]), match[0]))
+    return [match[0] for match in matches]
 
 
-def order_by_flow(stages: list[str], moves: Mapping[tuple[str, str], int]) -> list[str]:
-    """Those that individuals mostly leave come before those that they mostly enter."""
-    leaving = Counter[str]()
+def order_by_flow(stages: list[str], moves: Moves) -> list[str]:
+    """Put the stages that individuals mostly leave before those that they mostly enter."""
+    leaving: Counter[str] = Counter()
     for (origin, _), count in moves.items():
         leaving[origin] += count
-    at, flow = {stage: i for i, stage in enumerate(stages)}, np.zeros((len(stages), len(stages)))
+    index = {stage: i for i, stage in enumerate(stages)}
+    flow = np.zeros((len(stages), len(stages)))
     for (origin, end), count in moves.items():
-        if origin in at and end in at:
-            flow[at[end], at[origin]] = count / (leaving[origin] or 1)
-    net = np.maximum(flow - flow.T, 0)
-    order, inflow = [], net.sum(axis=1)
+        if origin in index and end in index:
+            flow[index[end], index[origin]] = count / (leaving[origin] or 1)
+    net_flow = np.maximum(flow - flow.T, 0)
+
+    # Take the stage with the least inflow from those that are left, again and again.
+    order = []
+    inflow = net_flow.sum(axis=1)
     for _ in stages:
-        first = int(inflow.round(9).argmin())
+        first = int(inflow.round(_TIE_DECIMALS).argmin())
         order.append(stages[first])
-        inflow -= net[:, first]
+        inflow -= net_flow[:, first]
         inflow[first] = np.inf
     return order
 
 
-def order_of(stages: list[str], moves: Mapping[tuple[str, str], int]) -> list[str]:
-    """By their numbers, else by their words, else by how individuals move among them."""
-    if numbered := numbered_order(set(stages)):
-        return numbered
+def order_of(stages: list[str], moves: Moves) -> list[str]:
+    """Sort stages by their numbers, else by their words, else by how individuals move."""
+    by_number = numbered_order(set(stages))
+    if by_number:
+        return by_number
     by_flow = order_by_flow(stages, moves)
     if all(map(rank_of, stages)):
         return sorted(by_flow, key=rank_of)
@@ -79,5 +103,5 @@ def order_of(stages: list[str], moves: Mapping[tuple[str, str], int]) -> list[st
 
 @lru_cache(maxsize=4096)
 def stage_label(text: str) -> str:
-    """01 and 1.0 are stage 1."""
-    return re.sub(r"^0*(\d+?)(?:[.,]0+)?$", r"\1", text)
+    """Strip idle zeros from a whole number, so that 01 and 1.0 are both stage 1."""
+    return _PADDED_NUMBER.sub(r"\1", text)

@@ -1,4 +1,11 @@
-"""What the headings of life tables and stage tables mean, with whatever gloss they carry."""
+"""What the headings of life tables and stage tables mean, with whatever gloss they carry.
+
+l(x)                  lx
+Annual survival       px
+Survival              either (px or lx, as its values will show)
+Daughters per female  mx
+lx * mx               nothing, since it is derived from other columns
+"""
 
 import re
 import unicodedata
@@ -10,9 +17,12 @@ from mpmdb.read.values.names import plain
 
 # The kinds of survival: from one age to the next, from birth, either, its complement, and counts.
 SURVIVAL = ("px", "either", "lx", "qx", "nx")
+# Deaths may be a rate and counts a sample, so these two only settle doubts, or stand in.
+STAND_INS = ("qx", "nx")
 
 _SYMBOLS = {"px": "px", "gx": "px", "sx": "either", "lx": "lx", "qx": "qx", "nx": "nx", "ax": "nx"}
 _SYMBOLS |= {"mx": "mx", "bx": "mx", "fx": "mx"}
+# These two ask for one of their words anywhere in the heading.
 _EACH = r"(?=.*\b(per|rate|mean|average)\b)"
 _STEPWISE = r"(?=.*\b(annual|yearly|daily|weekly|monthly|rate|prob\w*|next|specific)\b)"
 # The first pattern that is found decides.
@@ -42,8 +52,12 @@ _LETTERS = {
     "g": "growth",
     "d": "duration",
 }
-_ONE_LETTER = re.compile(r"([spfmbgd]) ?i?")
+_ONE_LETTER = re.compile(r"([spfmbgd]) ?i?")  # as in P or Pi
+_CAMEL_CASE = re.compile(r"(?<=[a-z]{2})(?=[A-Z][a-z])")  # the place between two such words
+_TOKEN = re.compile(r"[^\W\d_]+|\d+|[*×·∙]")  # a word, a number or a times sign
+# A letter with an index, as in l(x), l_x, l[a] or l(t).
 _INDEXED = re.compile(r"(?<![a-z])([a-z])(?:[\s_.({\[]{1,2}x|[(\[][ait])(?![a-z])[)}\]]?")
+# A product of rates, or a statistic of one such as its standard error.
 _DERIVED = re.compile(
     r"[*×·∙]|\b(s[de]|ci|var|variance|std\w*|error|dev\w*|log\d*|ln|lower|upper|total|elas\w*|sens\w*)\b"
     r"|^x [lm]x"
@@ -51,71 +65,92 @@ _DERIVED = re.compile(
 _YEARS_LIVED = re.compile(r"(?<![A-Za-z])L[_(]?x")  # where it stands beside lx
 _DEATHS = re.compile(r"\b(mortality|deaths?)\b")
 _PREFERRED = ("mx", "fec", "fert", "bx", "fx")  # Fx is often a cohort's total, beside mx
-_TOLD = {"px": "px", "lx": "lx", "mx": "mx", "age": "age", "stage": "stage", "duration": "duration"}
+_USER_ROLES = ("px", "lx", "mx", "age", "stage", "duration")  # the kinds that --column can name
+_BY_USER = "told"  # the term of a column that the user named
 
 
 @dataclass(frozen=True)
 class Meaning:
+    """What a heading says that its column holds."""
+
     kind: str
-    term: str  # the symbol or word that told it
+    term: str  # the symbol or word that showed it
     rest: tuple[str, ...] = ()  # the heading's other words
     sure: bool = False  # by a symbol of life tables, or because the user said so
 
-    @property
-    def rank(self) -> int:
-        known = (i for i, start in enumerate(_PREFERRED) if self.term.startswith(start))
-        return next(known, len(_PREFERRED)) if self.term != "told" else -1
+
+Meanings = dict[int, Meaning]  # by column
+
+
+def _tokens(heading: str) -> list[str]:
+    """Split a heading into lower-case words, with l(x) as lx. A formula after = is dropped."""
+    text = unicodedata.normalize("NFKC", heading).partition("=")[0]
+    text = _CAMEL_CASE.sub(" ", text).casefold()
+    return _TOKEN.findall(_INDEXED.sub(r" \1x ", text))
 
 
 @lru_cache(maxsize=4096)
 def _meaning(heading: str) -> Meaning | None:
-    text = unicodedata.normalize("NFKC", heading).partition("=")[0]
-    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text).casefold()
-    text = _INDEXED.sub(r" \1x ", text)
-    words = re.findall(r"[^\W\d_]+|\d+|[*×·∙]", text)
+    """Read a heading by its symbol, or else as one letter, or else by its words."""
+    words = _tokens(heading)
     text = " ".join(words)
     symbols = {word for word in words if word in _SYMBOLS}
-    if len(symbols) > 1 or _DERIVED.search(text) or (symbols == {"mx"} and _DEATHS.search(text)):
+    is_death_rate = symbols == {"mx"} and _DEATHS.search(text)
+    if len(symbols) > 1 or _DERIVED.search(text) or is_death_rate:
         return None
     if symbols:
         (symbol,) = symbols
         rest = tuple(word for word in words if word != symbol)
         return Meaning(_SYMBOLS[symbol], symbol, rest, sure=True)
-    if letter := _ONE_LETTER.fullmatch(text):
+    letter = _ONE_LETTER.fullmatch(text)
+    if letter:
         return Meaning(_LETTERS[letter[1]], letter[1])
     for pattern, kind in _WORDS:
-        if found := re.search(pattern, text):
-            term = found[0].split()[-1]
+        match = re.search(pattern, text)
+        if match:
+            term = match[0].split()[-1]
             rest = tuple(word for word in words if word != term)
             return Meaning(kind, term, rest, sure=text == "survivorship")
     return None
 
 
-def meanings(headings: list[str], options: Options) -> dict[int, Meaning]:
-    """By column. What the user names takes the place of every column of its kind."""
-    found = {c: meaning for c, text in enumerate(headings) if (meaning := _meaning(text))}
-    years_lived = {c for c in found if _YEARS_LIVED.search(headings[c])}
-    if set(columns_of(found, "lx")) - years_lived:
-        found = {c: meaning for c, meaning in found.items() if c not in years_lived}
-    told = {}
+def _usual_meanings(headings: list[str]) -> Meanings:
+    """Return what the headings mean by themselves. Beside lx, Lx is the years lived."""
+    meanings = {c: meaning for c, text in enumerate(headings) if (meaning := _meaning(text))}
+    years_lived = {c for c in meanings if _YEARS_LIVED.search(headings[c])}
+    if set(columns_of(meanings, "lx")) - years_lived:
+        return {c: meaning for c, meaning in meanings.items() if c not in years_lived}
+    return meanings
+
+
+def meanings_of(headings: list[str], options: Options) -> Meanings:
+    """Return the meaning of each column that has one, or nothing if --column does not fit.
+
+    A column that the user names takes the place of every other of its kind.
+    """
+    usual = _usual_meanings(headings)
+    by_user = {}
     for role, name in options.columns.items():
         columns = [c for c, text in enumerate(headings) if plain(text) == plain(name)]
-        if not columns or role not in (*_TOLD, "id"):
+        if not columns or role not in (*_USER_ROLES, "id"):
             return {}
         if role != "id":
             replaced = SURVIVAL if role in SURVIVAL else (role,)
-            found = {c: meaning for c, meaning in found.items() if meaning.kind not in replaced}
-            exact = [c for c in columns if headings[c] == name]
-            told[(exact or columns)[0]] = Meaning(role, "told", sure=True)
-    return dict(sorted((found | told).items()))
+            usual = {c: meaning for c, meaning in usual.items() if meaning.kind not in replaced}
+            column = headings.index(name) if name in headings else columns[0]
+            by_user[column] = Meaning(role, _BY_USER, sure=True)
+    return dict(sorted((usual | by_user).items()))
 
 
-def columns_of(found: dict[int, Meaning], *kinds: str) -> list[int]:
-    return [c for c, meaning in found.items() if meaning.kind in kinds]
+def columns_of(meanings: Meanings, *kinds: str) -> list[int]:
+    return [c for c, meaning in meanings.items() if meaning.kind in kinds]
 
 
-def fecundity_columns(found: dict[int, Meaning]) -> list[int]:
-    """Those under the likeliest heading."""
-    columns = columns_of(found, "mx")
-    best = min((found[c].rank for c in columns), default=0)
-    return [c for c in columns if found[c].rank == best]
+def fecundity_columns(meanings: Meanings) -> list[int]:
+    """Return the columns of fecundity that have the likeliest heading. The user's comes first."""
+    columns = columns_of(meanings, "mx")
+    for start in (_BY_USER, *_PREFERRED):
+        preferred = [c for c in columns if meanings[c].term.startswith(start)]
+        if preferred:
+            return preferred
+    return columns

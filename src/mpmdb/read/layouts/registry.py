@@ -22,6 +22,8 @@ LAYOUTS: list[Layout] = []
 
 
 def layout(name: str, looks_for: str, *, by_shape: bool = False) -> Callable[[Propose], Propose]:
+    """Return a decorator that registers a layout. The arguments are the fields of `Layout`."""
+
     def register(propose: Propose) -> Propose:
         LAYOUTS.append(Layout(name, looks_for, propose, by_shape))
         return propose

@@ -1,9 +1,13 @@
-"""Make classes of measured sizes, and suggest where to cut them."""
+"""Make classes of measured sizes, and suggest where to cut them.
+
+With --breaks 0,5,10 the sizes 3.2, 5 and 40 fall in the classes "0 to 5", "5 to 10" and "10+".
+"""
 
 import math
 from bisect import bisect_right
 from collections.abc import Collection, Iterable, Mapping
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +16,15 @@ from mpmdb.read.findings import Fault
 from mpmdb.read.layouts.life_cycle import is_newborn, rank_of
 from mpmdb.read.values.numbers import to_number
 
-_MOST_SUGGESTED, _INDIVIDUALS_PER_CLASS = 5, 20
+_MOST_SUGGESTED = 5  # classes
+_INDIVIDUALS_PER_CLASS = 20
+
+Cell = tuple[int, int]  # a row and a column
+
+
+class Classes(NamedTuple):
+    of_cell: dict[Cell, str]
+    order: list[str]
 
 
 def _shown(number: float) -> str:
@@ -20,7 +32,7 @@ def _shown(number: float) -> str:
 
 
 def are_measured(labels: Collection[str]) -> bool:
-    """Whether most are numbers, rather than names."""
+    """Whether most labels are numbers, rather than names."""
     return 2 * sum(to_number(text) is not None for text in labels) > len(labels)
 
 
@@ -30,55 +42,71 @@ def have_fractions(labels: Iterable[str]) -> bool:
 
 def suggested_breaks(sizes: Collection[float]) -> str:
     """Return round bounds that put about as many individuals in each class."""
-    values, distinct = np.array(list(sizes)), sorted(set(sizes))
+    distinct = sorted(set(sizes))
     if len(distinct) <= _MOST_SUGGESTED:
         return ",".join(map(_shown, distinct))
-    count = min(_MOST_SUGGESTED, 2 + len(values) // _INDIVIDUALS_PER_CLASS)
-    quantiles = np.quantile(values, np.arange(1, count) / count, method="higher")
+    classes = min(_MOST_SUGGESTED, 2 + len(sizes) // _INDIVIDUALS_PER_CLASS)
+    quantiles = np.quantile(list(sizes), np.arange(1, classes) / classes, method="higher")
+    rounded = {float(f"{quantile:.2g}") for quantile in quantiles}
+    cuts = sorted(cut for cut in rounded if distinct[0] < cut <= distinct[-1])
+    if not cuts:
+        cuts = [distinct[len(distinct) // 2]]
     lowest = min(0, math.floor(distinct[0]))
-    cuts = {cut for q in quantiles if distinct[0] < (cut := float(f"{q:.2g}")) <= distinct[-1]}
-    return ",".join(map(_shown, [lowest, *sorted(cuts or {distinct[len(distinct) // 2]})]))
+    return ",".join(map(_shown, [lowest, *cuts]))
 
 
-def classes_of(
-    table: Table, cells: Mapping[tuple[int, int], str], breaks: tuple[float, ...]
-) -> tuple[dict[tuple[int, int], str], list[str]]:
-    """Return the class of each living individual's cell, and all the classes in order.
+def _size_in(table: Table, row: int, column: int) -> float:
+    size = table.sheet.number(row, column)
+    if size is None or not math.isfinite(size):
+        raise Fault(
+            "not_a_number",
+            f"{table.headings[column]} is {label(table.cell(row, column))[:40]!r} at "
+            f"{table.sheet.where(row)}, which is no size. Correct it or write NA, or if it means "
+            "death, name it with --dead.",
+        )
+    return size
 
-    `cells` gives the text at each row and column. A word such as dormant is a class by itself.
-    """
-    sizes, words = {}, {}
-    for (r, c), text in cells.items():
-        if to_number(text) is None and rank_of(text):
-            words[r, c] = text
-        elif (size := table.sheet.number(r, c)) is not None and math.isfinite(size):
-            sizes[r, c] = size
-        else:
-            raise Fault(
-                "not_a_number",
-                f"{table.headings[c]} is {label(table.cell(r, c))[:40]!r} at "
-                f"{table.sheet.where(r)}, which is no size. Correct it or write NA, or if it means "
-                "death, name it with --dead.",
-            )
+
+def _check_breaks(table: Table, sizes: dict[Cell, float], breaks: tuple[float, ...]) -> None:
+    """Raise a Fault unless there are sizes, and the breaks give each of them a class."""
     if not sizes:
         raise Fault("empty", "no living individual has a size. Check --column and --dead.")
-    r, c = min(sizes, key=sizes.__getitem__)
+    row, column = min(sizes, key=sizes.__getitem__)
+    smallest = sizes[row, column]
     if not breaks:
         raise Fault(
             "incomplete",
-            f"it gives the sizes of individuals, from {sizes[r, c]:g} to {max(sizes.values()):g}, "
+            f"it gives the sizes of individuals, from {smallest:g} to {max(sizes.values()):g}, "
             "and a matrix needs classes. Say where each starts, such as --breaks "
             f"{suggested_breaks(sizes.values())}",
         )
-    if sizes[r, c] < breaks[0]:
+    if smallest < breaks[0]:
         raise Fault(
             "incomplete",
-            f"the size {sizes[r, c]:g} at {table.sheet.where(r)} is below the first class. Start "
+            f"the size {smallest:g} at {table.sheet.where(row)} is below the first class. Start "
             "--breaks lower, or if it means death, name it with --dead.",
         )
-    names = [f"{_shown(a)} to {_shown(b)}" for a, b in pairwise(breaks)]
+
+
+def classes_of(table: Table, texts: Mapping[Cell, str], breaks: tuple[float, ...]) -> Classes:
+    """Return the class of each living individual's cell, and all the classes in order.
+
+    A word such as seedling or dormant is a class by itself. Those of newborns come before the
+    classes of size, and the others after them.
+    """
+    sizes = {}
+    words = {}
+    for cell, text in texts.items():
+        if to_number(text) is None and rank_of(text):
+            words[cell] = text
+        else:
+            sizes[cell] = _size_in(table, *cell)
+    _check_breaks(table, sizes, breaks)
+
+    names = [f"{_shown(low)} to {_shown(high)}" for low, high in pairwise(breaks)]
     names.append(f"{_shown(breaks[-1])}+")
-    found = {cell: names[bisect_right(breaks, size) - 1] for cell, size in sizes.items()}
-    named = sorted(set(words.values()), key=lambda word: (rank_of(word), word))
-    young = [word for word in named if is_newborn(word)]
-    return found | words, young + names + [word for word in named if word not in young]
+    measured = {cell: names[bisect_right(breaks, size) - 1] for cell, size in sizes.items()}
+    worded = sorted(set(words.values()), key=lambda word: (rank_of(word), word))
+    newborn = [word for word in worded if is_newborn(word)]
+    older = [word for word in worded if not is_newborn(word)]
+    return Classes(measured | words, newborn + names + older)

@@ -1,4 +1,12 @@
-"""Stage tables: each stage's fecundity, with its survival and duration or its stasis and growth."""
+"""Stage tables: each stage's fecundity, with its survival and duration or its stasis and growth.
+
+    stage,stasis,growth,fecundity
+    young,0.2,0.3,0
+    adult,0.8,0,4
+
+becomes U = [0.2 0; 0.3 0.8] and F = [0 4; 0 0]. Where a table gives survival and duration instead,
+stasis and growth are worked out from them.
+"""
 
 import re
 from dataclasses import dataclass
@@ -12,14 +20,14 @@ from mpmdb.read.decode.sheet import Sheet, Table, label
 from mpmdb.read.findings import Clues, Fault, Findings, Reading, Record
 from mpmdb.read.layouts import headers, rate_tables
 from mpmdb.read.layouts.ages import is_result
-from mpmdb.read.layouts.rate_headings import Meaning, columns_of, fecundity_columns
+from mpmdb.read.layouts.rate_headings import Meanings, columns_of, fecundity_columns
 from mpmdb.read.layouts.rate_tables import RateTable
 from mpmdb.read.layouts.registry import layout
 from mpmdb.read.layouts.survival import as_shares
 from mpmdb.read.values.numbers import is_missing, is_number
 from mpmdb.read.values.strings import too_large
 
-_OPEN_ENDED = re.compile(r"∞|[>≥].*|.*\+|inf\w*|indefinite\w*", re.I)
+_OPEN_ENDED = re.compile(r"∞|[>≥].*|.*\+|inf\w*|indefinite\w*", re.I)  # such as >30 or 30+
 _SHORT_UNITS = {"day": "daily", "week": "weekly", "month": "monthly"}
 _FIXED_DURATION = (
     "In stage tables, with survival s per step and duration d, growth is s^d (1 − s) / (1 − s^d) "
@@ -36,27 +44,43 @@ class _Columns:
     fecundity: list[int]
     timed: bool  # the pace is a duration
 
+    @property
+    def rates(self) -> list[int]:
+        return [self.survival, self.pace, *self.fecundity]
 
-def _columns(found: dict[int, Meaning]) -> _Columns | None:
-    births, survivals = fecundity_columns(found), columns_of(found, "px", "either")
-    worded = [c for c in columns_of(found, "lx") if found[c].term == "survivorship"]
-    durations, growth = columns_of(found, "duration"), columns_of(found, "growth")
-    stasis = columns_of(found, "stasis") or [c for c in survivals if found[c].term == "p"]
-    if births and stasis and growth:
+
+def _columns(meanings: Meanings) -> _Columns | None:
+    """Return the columns of a stage table, or None if these are not enough for one."""
+    births = fecundity_columns(meanings)
+    if not births:
+        return None
+    survival = columns_of(meanings, "px", "either")
+    growth = columns_of(meanings, "growth")
+    # Beside G, the letter P is stasis.
+    stasis = columns_of(meanings, "stasis") or [c for c in survival if meanings[c].term == "p"]
+    if stasis and growth:
         return _Columns(stasis[0], growth[0], births, timed=False)
-    if births and durations and (survivals or worded):
-        return _Columns((survivals or worded)[0], durations[0], births, timed=True)
+    if not survival:  # beside durations, "survivorship" is for one step
+        survival = [c for c in columns_of(meanings, "lx") if meanings[c].term == "survivorship"]
+    durations = columns_of(meanings, "duration")
+    if survival and durations:
+        return _Columns(survival[0], durations[0], births, timed=True)
     return None
 
 
+def _shares(table: Table, rows: list[int], column: int) -> np.ndarray:
+    return as_shares(table.headings[column], rate_tables.rates(table, rows, column))
+
+
 def _durations(table: Table, rows: list[int], columns: _Columns) -> np.ndarray:
-    """In steps. The last stage may have no end."""
+    """Return each stage's duration in steps. That of the last may be infinite."""
     last = table.cell(rows[-1], columns.pace)
     endless = is_missing(last) or bool(_OPEN_ENDED.fullmatch(label(last)))
     steps = rate_tables.rates(table, rows[:-1] if endless else rows, columns.pace)
-    heading, per = table.headings[columns.pace], table.headings[columns.survival].casefold()
+    heading = table.headings[columns.pace]
+    of_survival = table.headings[columns.survival].casefold()
     for unit, adverb in _SHORT_UNITS.items():
-        if unit in heading.casefold() and unit not in per and adverb not in per:
+        if unit in heading.casefold() and unit not in of_survival and adverb not in of_survival:
             raise Fault(
                 "ambiguous",
                 f"durations are in {unit}s, and survival could be per {unit} or per stage. Give it "
@@ -69,13 +93,16 @@ def _durations(table: Table, rows: list[int], columns: _Columns) -> np.ndarray:
 
 @np.errstate(all="ignore")
 def _growth(survival: np.ndarray, duration: np.ndarray) -> np.ndarray:
-    """The share that survive and move on, where a stage lasts a fixed time."""
+    """Return the share that survive and move on, where a stage lasts a fixed time."""
     through = survival**duration
-    growth = np.where(survival == 1, 1 / duration, through * (1 - survival) / (1 - through))
-    return np.where(np.isinf(duration), 0, np.where(duration == 1, survival, growth))
+    growth = through * (1 - survival) / (1 - through)
+    growth = np.where(survival == 1, 1 / duration, growth)  # the formula's limit
+    growth = np.where(duration == 1, survival, growth)
+    return np.where(np.isinf(duration), 0, growth)
 
 
 def _unroll(record: Record, survival: np.ndarray, duration: np.ndarray, births: np.ndarray) -> None:
+    """Give a record a Leslie matrix, with a class for each step of each stage."""
     endless = np.isinf(duration[-1])
     ages = np.where(np.isinf(duration), 1, duration)
     if (ages % 1).any():
@@ -84,7 +111,8 @@ def _unroll(record: Record, survival: np.ndarray, duration: np.ndarray, births: 
         raise too_large(int(ages.sum()))
     counts = ages.astype(int)
     px = np.repeat(survival, counts)
-    px[-1] = px[-1] if endless else 0
+    if not endless:
+        px[-1] = 0
     record.parts = rate_tables.leslie(px, np.repeat(births, counts))
     stages = record.stage_names or [f"stage {i + 1}" for i in range(len(counts))]
     record.stage_names = [
@@ -102,20 +130,19 @@ def _fill(
     options: Options,
     findings: Findings,
 ) -> None:
+    """Give a record the matrices of these rows."""
     if len(rows) > limits.MAX_STAGES:
         raise too_large(len(rows))
     heading = table.headings[columns.survival]
-    survival = as_shares(heading, rate_tables.rates(table, rows, columns.survival))
+    survival = _shares(table, rows, columns.survival)
     births = rate_tables.fecundity(table, rows, columns.fecundity, findings)
     if columns.timed:
         duration = _durations(table, rows, columns)
         growth = _growth(survival, duration)
     else:
-        growth = as_shares(
-            table.headings[columns.pace], rate_tables.rates(table, rows, columns.pace)
-        )
+        growth = _shares(table, rows, columns.pace)
         growth[-1] = np.nan_to_num(growth[-1])
-        survival = survival + growth
+        survival = survival + growth  # the column was stasis
     if (survival > MAX_SURVIVAL).any():
         raise Fault(
             "survival_above_one",
@@ -137,61 +164,92 @@ def _fill(
 
 
 def _body(table: Table, columns: _Columns) -> list[int]:
-    """The rows down to a gap, a result, or a row with no rate."""
+    """Return the rows down to the first with no rate, or with one that looks like a result."""
     body: list[int] = []
     for r in table.rows:
-        rates = (table.cell(r, c) for c in (columns.survival, columns.pace, *columns.fecundity))
-        figures = sum(map(is_number, rates))
-        result = figures < 2 and any(is_result(label(cell)) for cell in table.sheet.rows[r])
-        gap = len(body) > 1 and r - body[-1] > body[-1] - body[-2]
-        if figures and not result and not (gap and figures < 2):
+        figures = sum(is_number(table.cell(r, c)) for c in columns.rates)
+        if figures == 1:
+            labelled_as_result = any(is_result(label(cell)) for cell in table.sheet.rows[r])
+            after_a_gap = len(body) > 1 and r - body[-1] > body[-1] - body[-2]
+            is_a_stage = not (labelled_as_result or after_a_gap)
+        else:
+            is_a_stage = figures > 1
+        if is_a_stage:
             body.append(r)
         elif body:
             break
     return body
 
 
-def _reading(
-    found: RateTable, columns: _Columns, options: Options, findings: Findings
+def _naming_columns(source: RateTable, columns: _Columns) -> list[int]:
+    """Return the columns that may name the stages: by their headings, or just left of the rates."""
+    headed = columns_of(source.meanings, "stage", "age")
+    first_rate = min(columns.rates)
+    if not headed and first_rate > 0 and not headers.names_a_group(source.table.headings[0]):
+        return [first_rate - 1]
+    return headed
+
+
+def _name_column(table: Table, naming: list[int], body: list[int]) -> int | None:
+    """Return the first of the naming columns that holds no numbers, or else the first."""
+    for c in naming:
+        if not any(is_number(table.cell(r, c)) for r in body):
+            return c
+    return naming[0] if naming else None
+
+
+def _refuse_repeated_stages(names: list[str]) -> None:
+    if len(set(names)) < len(names):
+        remedy = "Name the column that tells models apart with --column id=HEADING."
+        raise Fault("duplicate_entry", f"a stage is listed twice. {remedy}")
+
+
+def _readings(
+    source: RateTable, columns: _Columns, options: Options, findings: Findings
 ) -> list[Reading]:
-    table, sheet = found.table, found.table.sheet
-    if not (body := _body(table, columns)):
+    table = source.table
+    sheet = table.sheet
+    body = _body(table, columns)
+    if not body:
         return []
-    naming = columns_of(found.meanings, "stage", "age")
-    explained = [columns.survival, columns.pace, *columns.fecundity, *naming]
-    if not naming and min(explained) > 0 and not headers.names_a_group(table.headings[0]):
-        naming = [min(explained) - 1]
-    worded = [c for c in naming if not any(is_number(table.cell(r, c)) for r in body)]
-    others = [c for c in found.span(explained) if c not in (*explained, *naming) and table.top[c]]
-    chosen = table.find(options.columns.get("id", "matrix_id"), "id")
-    keys = [c for c in others if c == chosen or headers.names_a_group(table.headings[c])]
+    explained = columns.rates + columns_of(source.meanings, "stage", "age")
+    span = source.span(explained)
+    naming = _naming_columns(source, columns)
+    name_column = _name_column(table, naming, body)
+    others = [c for c in span if c not in (*explained, *naming) and table.top[c]]
+    id_column = table.find(options.columns.get("id", "matrix_id"), "id")
+    keys = [c for c in others if c == id_column or headers.names_a_group(table.headings[c])]
     table.fill_down(keys, findings, body)
     groups = headers.grouped(table, body, keys)
     if len(groups) == len(body) and options.layout == "auto":
         return []  # each row is a species or a site, not a stage
+
     records = []
     for key, rows in groups.items():
         record = Record(sheet.where(rows[0]), decimal=sheet.decimal)
-        record.name = " ".join(key) or found.title(found.span(explained))
+        record.name = " ".join(key) or source.title(span)
         record.metadata = headers.with_place_and_year(table.shared(rows, others, findings))
         record.clues = Clues(stated=True, from_rates=True, series=sheet.place)
-        for c in (worded or naming)[:1]:
-            record.stage_names = [label(table.cell(r, c)) for r in rows]
+        if name_column is not None:
+            record.stage_names = [label(table.cell(r, name_column)) for r in rows]
         with headers.keeping_faults(record, table, rows):
-            if record.stage_names and len(set(record.stage_names)) < len(rows):
-                remedy = "Name the column that tells models apart with --column id=HEADING."
-                raise Fault("duplicate_entry", f"a stage is listed twice. {remedy}")
+            _refuse_repeated_stages(record.stage_names or [])
             _fill(record, table, rows, columns, options, findings)
         records.append(record)
-    found.note_the_end(body[-1], explained, findings)
-    return [found.reading(records, body[-1], explained)]
+    source.note_the_end(body[-1], explained, findings)
+    return [source.reading(records, body[-1], explained)]
+
+
+def _enough(meanings: Meanings) -> bool:
+    return _columns(meanings) is not None
 
 
 @layout("stage-table", "columns survival, duration and fecundity")
 def stage_tables(sheet: Sheet, options: Options, findings: Findings) -> list[Reading]:
     readings = []
-    for found in rate_tables.rate_tables(sheet, options, lambda known: bool(_columns(known))):
-        if columns := _columns(found.meanings):
-            readings += _reading(found, columns, options, findings)
+    for source in rate_tables.rate_tables(sheet, options, _enough):
+        columns = _columns(source.meanings)
+        if columns:
+            readings += _readings(source, columns, options, findings)
     findings.note(rate_tables.census_note("stage tables", options.census))
     return readings

@@ -1,19 +1,31 @@
-"""Survival from one age to the next, out of whichever columns a life table has for it."""
+"""Survival from one age to the next, out of whichever columns a life table has for it.
+
+Each of these columns gives p(x) = 0.5, 0.4, 0:
+
+    px   lx   qx   nx
+    0.5  1    0.5  200
+    0.4  0.5  0.6  100
+    0    0.2  1    40
+
+A heading such as Sx may mean px or lx. Its values must then settle it, or another column must.
+"""
 
 import re
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from mpmdb.core.batch import MAX_SURVIVAL
-from mpmdb.core.files import shell_word
 from mpmdb.read.findings import Fault, Findings
-from mpmdb.read.layouts.rate_headings import SURVIVAL, Meaning
+from mpmdb.read.layouts.headers import column_option
+from mpmdb.read.layouts.rate_headings import STAND_INS, SURVIVAL, Meaning
 
-_RADICES = (100, 1000, 10_000, 100_000)
+_RADICES = (100, 1000, 10_000, 100_000)  # the usual sizes of a life table's cohort
 _PER_CENT = re.compile(r"%|per ?cent|pct", re.I)
 # How far two columns may differ through rounding: as a share of the living, and of the cohort.
-_OF_THE_LIVING, _OF_THE_COHORT = 0.03, 0.006
+_OF_THE_LIVING = 0.03
+_OF_THE_COHORT = 0.006
 
 
 @dataclass(frozen=True)
@@ -22,10 +34,19 @@ class Column:
     meaning: Meaning
     values: np.ndarray
 
+    @property
+    def is_stand_in(self) -> bool:
+        return self.meaning.kind in STAND_INS
+
+
+class Survival(NamedTuple):
+    px: np.ndarray
+    from_birth: bool  # the table gives survivors from birth
+
 
 @dataclass(frozen=True)
-class _Schedule:
-    """One way to read a column."""
+class _Way:
+    """One way to read a column, and the p(x) that it gives."""
 
     column: Column
     role: str  # px or lx, as --column takes it
@@ -33,94 +54,113 @@ class _Schedule:
 
     @property
     def option(self) -> str:
-        return f"--column {shell_word(f'{self.role}={self.column.heading}')}"
+        return column_option(self.role, self.column.heading)
 
-    def agrees_with(self, other: "_Schedule", shift: int = 0) -> bool:
-        mine, theirs = self.px[shift:][: len(self.px) - 1], other.px[:-1]
-        living = np.cumprod(np.append(1, np.nan_to_num(theirs, nan=1)))[:-1]
-        apart = np.abs(mine - theirs) * living > _OF_THE_LIVING * living + _OF_THE_COHORT
+    def agrees_with(self, other: "_Way", shift: int = 0) -> bool:
+        """Whether two ways give the same p(x) but for rounding, with this one `shift` rows lower.
+
+        The last age is not compared, since lx says nothing of it.
+        """
+        px = self.px[shift:][: len(self.px) - 1]
+        other_px = other.px[:-1]
+        lx = np.cumprod(np.append(1, np.nan_to_num(other_px, nan=1)))[:-1]
+        apart = np.abs(px - other_px) * lx > _OF_THE_LIVING * lx + _OF_THE_COHORT
         return not apart.any()
+
+    def agrees_with_any(self, ways: "list[_Way]") -> bool:
+        return any(map(self.agrees_with, ways))
 
 
 def as_shares(heading: str, values: np.ndarray) -> np.ndarray:
+    """Divide by 100 if the heading says per cent, and the values are not shares already."""
     return values / 100 if _PER_CENT.search(heading) and (values > MAX_SURVIVAL).any() else values
 
 
 @np.errstate(all="ignore")
-def _schedules(column: Column) -> list[_Schedule]:
-    """Each reading of the column that gives no survival above 1."""
-    kind, given = column.meaning.kind, as_shares(column.heading, column.values)
-    stepwise = _Schedule(column, "px", 1 - given if kind == "qx" else given)
-    ratios = np.where((given[:-1] == 0) & ~(given[1:] > 0), 0, given[1:] / given[:-1])
-    cumulative = _Schedule(column, "lx", np.append(ratios, np.nan))
-    shares = not (given > MAX_SURVIVAL).any()
-    falls = not ((ratios > MAX_SURVIVAL).any() or np.isinf(given).any())
+def _ways_to_read(column: Column) -> list[_Way]:
+    """Return each way to read a column that gives no survival above 1."""
+    kind = column.meaning.kind
+    values = as_shares(column.heading, column.values)
+    none_left = (values[:-1] == 0) & ~(values[1:] > 0)
+    ratios = np.where(none_left, 0, values[1:] / values[:-1])
+    stepwise = _Way(column, "px", 1 - values if kind == "qx" else values)
+    cumulative = _Way(column, "lx", np.append(ratios, np.nan))
+
+    are_shares = not (values > MAX_SURVIVAL).any()
+    never_rise = not ((ratios > MAX_SURVIVAL).any() or np.isinf(values).any())
     if kind in ("px", "qx"):
-        return [stepwise] if shares else []
+        return [stepwise] if are_shares else []
     if kind != "either":
-        return [cumulative] if falls else []
-    if shares:  # S(x) that falls all the way from 1 may well be survival from birth
-        both = given[0] == 1 and len(given) > 2 and not (ratios >= 1).any()
-        return [stepwise, cumulative] if both else [stepwise]
-    counts = given[0] in _RADICES or not (given % 1 > 0).any()
-    perhaps_per_cent = given[0] < _RADICES[0] and not column.meaning.sure
-    return [cumulative] if falls and counts and not perhaps_per_cent else []
+        return [cumulative] if never_rise else []
+    if are_shares:  # S(x) that falls all the way from 1 may well be survival from birth
+        fall_from_one = values[0] == 1 and len(values) > 2 and not (ratios >= 1).any()
+        return [stepwise, cumulative] if fall_from_one else [stepwise]
+    are_counts = values[0] in _RADICES or not (values % 1 > 0).any()
+    perhaps_per_cent = values[0] < 100 and not column.meaning.sure
+    return [cumulative] if never_rise and are_counts and not perhaps_per_cent else []
 
 
 def _above_one(column: Column) -> Fault:
     heading = column.heading
     if column.meaning.kind in ("lx", "nx"):
-        option = shell_word(f"px={heading}")
-        remedy = f"It rises with age. If it is survival to the next age, say --column {option}"
+        option = column_option("px", heading)
+        remedy = f"It rises with age. If it is survival to the next age, say {option}"
     else:
-        option = shell_word(f"lx={heading}")
-        remedy = (
-            f"If it is in per cent, put % in its heading; if it is survivors, say --column {option}"
-        )
+        option = column_option("lx", heading)
+        remedy = f"If it is in per cent, put % in its heading; if it is survivors, say {option}"
     message = f"the column {heading!r} gives a survival above 1. {remedy}. Otherwise correct it."
     return Fault("survival_above_one", message)
 
 
-def _two_ways(one: _Schedule, other: _Schedule) -> Fault:
+def _ambiguous(one: _Way, other: _Way) -> Fault:
     if one.column is other.column:
-        told = f"{one.column.heading!r} could be survival to the next age, or survival from birth"
+        doubt = f"{one.column.heading!r} could be survival to the next age, or survival from birth"
     else:
-        told = f"{one.column.heading!r} and {other.column.heading!r} give different survival"
-    return Fault("ambiguous", f"{told}. Choose with {one.option} or {other.option}.")
+        doubt = f"{one.column.heading!r} and {other.column.heading!r} give different survival"
+    return Fault("ambiguous", f"{doubt}. Choose with {one.option} or {other.option}.")
 
 
-def _chosen(columns: list[Column]) -> _Schedule:
-    readings = [found for column in columns if (found := _schedules(column))]
-    # Deaths may be a rate and counts a sample, so they only settle doubts, or stand in.
-    main = [found for found in readings if found[0].column.meaning.kind not in ("qx", "nx")]
-    if not main and (not readings or columns[0].meaning.kind not in ("qx", "nx")):
+def _settle_disagreement(way: _Way, others: list[_Way]) -> _Way:
+    """Return lx if px only disagrees by standing beside the age that it leads to. Else refuse."""
+    rival = next((other for other in others if not way.agrees_with(other)), others[0])
+    if rival.role == "lx" and way.agrees_with(rival, shift=1):
+        return rival
+    raise _ambiguous(way, rival)
+
+
+def _choose(columns: list[Column]) -> _Way:
+    """Return the one way to read the first usable column that the other columns bear out."""
+    ways_by_column = [ways for ways in map(_ways_to_read, columns) if ways]
+    main = [ways for ways in ways_by_column if not ways[0].column.is_stand_in]
+    if not main and columns[0].is_stand_in:
+        main = ways_by_column[:1]
+    if not main:
         raise _above_one(columns[0])
-    first, *others = main or readings[:1]
-    agreed = [s for s in first if all(any(map(s.agrees_with, other)) for other in others)]
+
+    first, *others = main
+    agreed = [way for way in first if all(map(way.agrees_with_any, others))]
     if not agreed:
-        rival = next((other for other in others if not first[0].agrees_with(other[0])), others[0])
-        if rival[0].role == "lx" and first[0].agrees_with(rival[0], shift=1):
-            return rival[0]  # px was written beside the age that it leads to
-        raise _two_ways(first[0], rival[0])
+        return _settle_disagreement(first[0], [ways[0] for ways in others])
     if len(agreed) > 1:
-        sure = [found[0] for found in readings if len(found) == 1]
-        agreed = [s for s in agreed if any(map(s.agrees_with, sure))] or agreed
+        certain = [ways[0] for ways in ways_by_column if len(ways) == 1]
+        agreed = [way for way in agreed if way.agrees_with_any(certain)] or agreed
     if len(agreed) > 1:
-        raise _two_ways(*agreed)
+        raise _ambiguous(*agreed)
     return agreed[0]
 
 
-def survival(columns: list[Column], findings: Findings) -> tuple[np.ndarray, bool]:
-    """Return p(x), and whether the table gives survivors from birth.
+def _described(way: _Way) -> str:
+    if way.column.meaning.kind == "qx":
+        return "the share that die before the next age"
+    return "survivors from birth" if way.role == "lx" else "survival to the next age"
 
-    Where it does not say that anyone outlives its last age, nobody does.
-    """
+
+def survival(columns: list[Column], findings: Findings) -> Survival:
+    """Return p(x). Where the table does not say that anyone outlives its last age, nobody does."""
     filled = [column for column in columns if not np.isnan(column.values).all()] or columns
-    chosen = _chosen(sorted(filled, key=lambda column: SURVIVAL.index(column.meaning.kind)))
-    column = chosen.column
-    if column.meaning.kind in ("either", "nx") or not column.meaning.sure:
-        meant = "survivors from birth" if chosen.role == "lx" else "survival to the next age"
-        meant = "the share that die before the next age" if column.meaning.kind == "qx" else meant
-        findings.note(f"The column {column.heading!r} was read as {meant}.")
-    from_birth = chosen.role == "lx" or any(each.meaning.kind == "lx" for each in filled)
-    return np.append(chosen.px[:-1], np.nan_to_num(chosen.px[-1])), from_birth
+    way = _choose(sorted(filled, key=lambda column: SURVIVAL.index(column.meaning.kind)))
+    meaning = way.column.meaning
+    if meaning.kind in ("either", "nx") or not meaning.sure:
+        findings.note(f"The column {way.column.heading!r} was read as {_described(way)}.")
+    from_birth = way.role == "lx" or any(column.meaning.kind == "lx" for column in filled)
+    return Survival(np.append(way.px[:-1], np.nan_to_num(way.px[-1])), from_birth)

@@ -1,10 +1,18 @@
-"""Whether each row of a table of fates is one individual, or a column says how many it is."""
+"""Whether each row of a table of fates is one individual, or a column says how many it is.
+
+    stage,fate,n
+    small,small,12
+    small,dead,5
+
+is a tally of 17 individuals. A column that runs 1, 2, 3 may just number the rows. Where it could do
+either, the user is asked.
+"""
 
 import re
 from collections.abc import Collection, Mapping
 from itertools import pairwise
+from typing import NamedTuple
 
-from mpmdb.core.files import shell_word
 from mpmdb.core.options import NO_COLUMN, Options
 from mpmdb.read.decode.sheet import Table, label
 from mpmdb.read.findings import Fault, Findings
@@ -12,13 +20,14 @@ from mpmdb.read.layouts import headers
 from mpmdb.read.values.names import plain, words_of
 from mpmdb.read.values.numbers import is_missing, to_number
 
+# A heading in its plain form, such as numberofplants, nind or frequency.
 _COUNT = re.compile(
     r"(n|no|nr|nb|num|number|count|total)(of)?"
     r"(ind|inds|indivs?|individuals?|plants?|animals?|trees?|ramets?|genets?|females?|colonies)"
     r"|tally|counts?|freq|frequency"
 )
 NUMBERING = ("n", "no", "nr", "num", "number")  # these may count individuals, or number them
-_THOUSANDS = re.compile(r"\d{1,3}[.,]\d{3}")
+_THOUSANDS = re.compile(r"\d{1,3}[.,]\d{3}")  # 1,234, which depends on the decimal mark
 # Whole numbers under these words describe one individual.
 _TRAIT = re.compile(
     r"id|tag|ring|band|ages?|size|sex|height|length|leaves|leaf|stems?|flowers?|fruits?|seeds?"
@@ -26,21 +35,35 @@ _TRAIT = re.compile(
 )
 
 
+class _Variety(NamedTuple):
+    """How many rows a table has, and how many of them differ in more than a number."""
+
+    rows: int
+    distinct: int
+
+    @property
+    def like_a_tally(self) -> bool:
+        """A tally has each kind of row once, while individuals' rows repeat."""
+        return 2 * self.distinct > self.rows
+
+
 def whole_numbers(table: Table, rows: Collection[int], column: int) -> dict[int, int] | None:
     """Return the column by row, or None if it holds anything else. A blank is 0."""
-    found = {}
+    numbers = {}
     for r in rows:
         cell = table.cell(r, column) or 0
         grouped = isinstance(cell, str) and _THOUSANDS.fullmatch(cell)
         number = table.sheet.number(r, column) if grouped else to_number(cell)
         if number is None or not (number >= 0 and number.is_integer()):
             return None
-        found[r] = int(number)
-    return found
+        numbers[r] = int(number)
+    return numbers
 
 
 def counts_in(table: Table, rows: Collection[int], column: int) -> dict[int, int]:
-    if (counts := whole_numbers(table, rows, column)) is None:
+    """Return a column of counts by row, or raise a Fault if it holds anything else."""
+    counts = whole_numbers(table, rows, column)
+    if counts is None:
         raise Fault(
             "not_a_number",
             f"the column {table.headings[column]!r} must hold whole numbers of individuals. "
@@ -53,76 +76,128 @@ def names_a_count(heading: str) -> bool:
     return bool(_COUNT.fullmatch(plain(heading)))
 
 
+def question_about(heading: str) -> Fault:
+    return Fault(
+        "ambiguous",
+        f"the column {heading!r} could be the number of individuals in each row. If it is, say "
+        f"{headers.column_option('count', heading)}; if each row is one individual, say --column "
+        f"count={NO_COLUMN}.",
+    )
+
+
 def _is_explained(heading: str) -> bool:
-    known = headers.names_a_group(heading) or headers.names_a_plot(heading)
+    """Whether a heading says that its whole numbers are something other than counts."""
     return (
-        known
+        headers.names_a_group(heading)
+        or headers.names_a_plot(heading)
         or headers.names_an_individual(heading)
         or any(map(_TRAIT.fullmatch, words_of(heading)))
     )
 
 
-def _kinds_of_row(
-    found: headers.Headed, moves: Mapping[int, object], numbers: Collection[int]
-) -> int:
-    """Count the rows that differ in more than a number. A tally has each kind of row once."""
-    table = found.table
-    telling = [c for role, c in found.roles.items() if role in ("offspring", "id")]
-    for c in set(found.others) - set(numbers):
-        heading, cells = table.headings[c], {label(table.cell(r, c)) for r in moves}
-        worded = 2 * len(cells) <= len(moves) and any(to_number(cell) is None for cell in cells)
+def _possible_counts(headed: headers.Headed, rows: Collection[int]) -> dict[int, dict[int, int]]:
+    """Return the columns with no role whose numbers could be counts, each with those by row."""
+    table = headed.table
+    stages = {plain(label(cell)) for cell in table.column(headed.roles["stage"])}
+    columns = {}
+    for c in headed.others:
+        heading = table.headings[c]
+        if plain(heading) in stages or _is_explained(heading):  # under a stage are its offspring
+            continue
+        filled = [r for r in rows if not is_missing(table.cell(r, c))]
+        read = counts_in if names_a_count(heading) else whole_numbers
+        numbers = read(table, filled, c)
+        if numbers and max(numbers.values()) > 1 and 2 * len(numbers) > len(rows):
+            columns[c] = numbers
+    return columns
+
+
+def _variety(
+    headed: headers.Headed, moves: Mapping[int, object], ignored: Collection[int]
+) -> _Variety:
+    """Count the rows that differ in their move, their offspring, or a column that groups them."""
+    table = headed.table
+    keys = [c for role, c in headed.roles.items() if role in ("offspring", "id")]
+    for c in set(headed.others) - set(ignored):
+        heading = table.headings[c]
+        texts = {label(table.cell(r, c)) for r in moves}
+        worded = 2 * len(texts) <= len(moves) and any(to_number(text) is None for text in texts)
         if worded or headers.names_a_group(heading) or headers.names_a_plot(heading):
-            telling.append(c)
-    return len({(move, *(label(table.cell(r, c)) for c in telling)) for r, move in moves.items()})
+            keys.append(c)
+    distinct = {(move, *(label(table.cell(r, c)) for c in keys)) for r, move in moves.items()}
+    return _Variety(len(moves), len(distinct))
 
 
-def question_about(heading: str) -> Fault:
-    return Fault(
-        "ambiguous",
-        f"the column {heading!r} could be the number of individuals in each row. If it is, say "
-        f"--column {shell_word(f'count={heading}')}; if each row is one individual, say --column "
-        f"count={NO_COLUMN}.",
-    )
+def _rise(values: list[int]) -> bool:
+    return len(values) > 2 and all(one < after for one, after in pairwise(values))
+
+
+def _are_row_numbers(values: list[int]) -> bool:
+    return len(values) > 2 and values == list(range(1, len(values) + 1))
+
+
+def _usual_column_counts(heading: str, values: list[int], variety: _Variety) -> bool:
+    """Whether a column with a usual heading of counts holds them. Under n it may number rows."""
+    if plain(heading) not in NUMBERING or not _rise(values):
+        return True
+    if not variety.like_a_tally:
+        return False
+    if _are_row_numbers(values) or variety.distinct < variety.rows:
+        raise question_about(heading)
+    return True
+
+
+def _other_column_counts(heading: str, values: list[int], variety: _Variety) -> bool:
+    """Whether a column of whole numbers under another heading holds counts. Ask if it may."""
+    if _are_row_numbers(values) or (_rise(values) and not variety.like_a_tally):
+        return False
+    if names_a_count(heading) and variety.distinct == len(values) == variety.rows:
+        return True
+    if variety.like_a_tally or names_a_count(heading) or plain(heading) in NUMBERING:
+        raise question_about(heading)
+    return False
+
+
+def _find_counts(
+    headed: headers.Headed, moves: Mapping[int, object], options: Options
+) -> tuple[int, dict[int, int]] | None:
+    """Return the column that counts each row's individuals, with its counts, if there is one."""
+    table = headed.table
+    if "count" in headed.roles:
+        column = headed.roles["count"]
+        counts = counts_in(table, moves, column)
+        if "count" in options.columns or _usual_column_counts(
+            table.headings[column], list(counts.values()), _variety(headed, moves, [column])
+        ):
+            return column, counts
+        return None
+
+    possible = _possible_counts(headed, moves)
+    tagged = any(headers.names_an_individual(table.headings[c]) for c in headed.others)
+    if not possible or tagged:  # a tag stands for one individual
+        return None
+    variety = _variety(headed, moves, possible)
+    likeliest_first = sorted(possible, key=lambda c: not names_a_count(table.headings[c]))
+    for column in likeliest_first:
+        if _other_column_counts(table.headings[column], list(possible[column].values()), variety):
+            return column, possible[column]
+    return None
 
 
 def weights_of(
-    found: headers.Headed, moves: Mapping[int, object], options: Options, findings: Findings
+    headed: headers.Headed, moves: Mapping[int, object], options: Options, findings: Findings
 ) -> dict[int, int]:
-    """Return how many individuals each row stands for. `moves` is each row's stage and fate."""
-    table, ones, given = found.table, dict.fromkeys(moves, 1), found.roles.get("count")
-    if options.columns.get("count") == NO_COLUMN:
-        return ones
-    stages = {plain(label(cell)) for cell in table.column(found.roles["stage"])}  # of offspring
-    unknown = [c for c in found.others if plain(table.headings[c]) not in stages]
-    unknown = [c for c in unknown if not _is_explained(table.headings[c])]
-    numbers = {} if given is None else {given: counts_in(table, moves, given)}
-    for c in () if numbers else unknown:
-        filled = [r for r in moves if not is_missing(table.cell(r, c))]
-        whole = (counts_in if names_a_count(table.headings[c]) else whole_numbers)(table, filled, c)
-        if whole and max(whole.values()) > 1 and 2 * len(whole) > len(moves):
-            numbers[c] = whole
-    kinds = _kinds_of_row(found, moves, numbers) if numbers else 0
-    tally = 2 * kinds > len(moves)
-    identified = any(headers.names_an_individual(table.headings[c]) for c in found.others)
-    for c in sorted(numbers, key=lambda c: not names_a_count(table.headings[c])):
-        heading, values = table.headings[c], list(numbers[c].values())
-        rising = len(values) > 2 and all(one < after for one, after in pairwise(values))
-        row_numbers = rising and values == list(range(1, len(values) + 1))
-        if c == given and ("count" in options.columns or plain(heading) not in NUMBERING):
-            sure = True
-        elif rising and (not tally or (row_numbers and c != given)):
-            continue  # it numbers the individuals
-        elif c == given:
-            sure = not (row_numbers or (rising and kinds < len(moves)))
-        else:
-            named = names_a_count(heading)
-            if identified or not (tally or named or plain(heading) in NUMBERING):
-                continue
-            sure = named and kinds == len(values) == len(moves)
-        if not sure:
-            raise question_about(heading)
-        if max(values) > 1:
-            findings.note(f"The column {heading!r} counts each row's individuals.")
-        found.roles["count"] = c
-        return numbers[c]
-    return ones
+    """Return how many individuals each row stands for. `moves` is each row's stage and fate.
+
+    A column that is found to hold them is given the role "count".
+    """
+    uncounted = options.columns.get("count") == NO_COLUMN
+    tally = None if uncounted else _find_counts(headed, moves, options)
+    if tally is None:
+        return dict.fromkeys(moves, 1)
+    column, counts = tally
+    if max(counts.values()) > 1:
+        heading = headed.table.headings[column]
+        findings.note(f"The column {heading!r} counts each row's individuals.")
+    headed.roles["count"] = column
+    return counts

@@ -1,4 +1,16 @@
-"""Find a census in a sheet, and lay it out with a row per individual and year."""
+"""Find a census in a sheet, and lay it out with a row per individual and year.
+
+A long census is like that already. A wide one has a column for each year:
+
+    tag,ht2011,ht2012
+    a,3,5
+
+What such headings share, here ht, is their stem. The table becomes:
+
+    year,row of the table,ht,tag
+    2011,1,3,a
+    2012,1,5,a
+"""
 
 import re
 from collections import defaultdict
@@ -7,7 +19,7 @@ from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import Any
 
-from mpmdb.core.options import NO_COLUMN, Options
+from mpmdb.core.options import Options
 from mpmdb.read.decode.sheet import Sheet, Table, is_blank, label
 from mpmdb.read.findings import Findings
 from mpmdb.read.layouts import headers
@@ -16,13 +28,17 @@ from mpmdb.read.layouts.census.columns import time_in
 from mpmdb.read.layouts.sizes import have_fractions
 from mpmdb.read.values.names import DEATH, plain
 
-_DATED = re.compile(r"(\D*?)((?:18|19|20)\d\d)(?:[-/–]\d\d(?:\d\d)?)?(\D*)")
-_NUMBERED = re.compile(r"(\D+?)(\d\d?)(\D*)")
-_FILLER = re.compile(r"(?:^|[\W_]+)(?:x|t|y|yr|year|census|time|in)?[\W_]*$", re.I)
+# Headings with a time in them. The groups are the text before it, the time, and the text after.
+_DATED = re.compile(r"(\D*?)((?:18|19|20)\d\d)(?:[-/–]\d\d(?:\d\d)?)?(\D*)")  # ht2011, 2011/12
+_NUMBERED = re.compile(r"(\D+?)(\d\d?)(\D*)")  # size1, size88
+_FILLER = re.compile(r"(?:^|[\W_]+)(?:x|t|y|yr|year|census|time|in)?[\W_]*$", re.I)  # as in ht_yr_1
 _VISIT = re.compile(r"t|y|yr|year|census|time|visit")
 _CENTURY_TURNS = 50  # in two digits: 98, 99, 00
-BARE = "value"  # the heading for columns that are headed by a year alone
+_HIGHEST_NUMBER = 200  # a time above this is a full year
+BARE = "value"  # the stem of columns that are headed by a time alone
 _ROW = "row of the table"
+
+_Stems = dict[str, dict[int, int]]  # for each stem, the column of each time
 
 
 @dataclass
@@ -37,48 +53,83 @@ class Rearranged(Sheet):
 
 
 def rearranged(table: Table, top: list[str], rows: list[list[Any]], sources: list[int]) -> Table:
-    sheet = table.sheet
-    cells, mark = [top, *rows], sheet.given_decimal
-    return Table(Rearranged(sheet.place, cells, None, mark, original=sheet, sources=sources), 0)
+    """Return a table of new rows. `sources` gives the row of `table` that each came from."""
+    original = table.sheet
+    sheet = Rearranged(
+        original.place,
+        [top, *rows],
+        given_decimal=original.given_decimal,
+        original=original,
+        sources=sources,
+    )
+    return Table(sheet, 0)
 
 
 @dataclass(frozen=True)
 class Census:
-    found: headers.Headed  # with a row per individual and year
+    headed: headers.Headed  # with a row per individual and year
     rows: range  # its extent in the sheet
     columns: range
 
 
-def _by_stem(top: Sequence[str], pattern: re.Pattern[str]) -> dict[str, dict[int, int]]:
-    """Return the column for each time, under what the headings have in common, as ht in ht2011."""
-    stems: dict[str, dict[int, int]] = defaultdict(dict)
+def _by_stem(top: Sequence[str], pattern: re.Pattern[str]) -> _Stems:
+    stems: _Stems = defaultdict(dict)
     for c, heading in enumerate(top):
-        if match := pattern.fullmatch(heading):
-            stem = f"{_FILLER.sub('', match[1])} {match[3]}".strip(" ._-") or BARE
-            counted = _VISIT.fullmatch(plain(match[1])) or columns.names_a_state(stem)
-            if pattern is _DATED or counted or stem != BARE:
-                spelt = next((other for other in stems if plain(other) == plain(stem)), stem)
-                stems[spelt].setdefault(int(match[2]), c)
+        match = pattern.fullmatch(heading)
+        if not match:
+            continue
+        before, time, after = match.groups()
+        stem = f"{_FILLER.sub('', before)} {after}".strip(" ._-") or BARE
+        if pattern is _NUMBERED and stem == BARE and not _VISIT.fullmatch(plain(before)):
+            continue  # t1 is a visit, but X1 is just a column
+        first_spelling = next((other for other in stems if plain(other) == plain(stem)), stem)
+        stems[first_spelling].setdefault(int(time), c)
     return stems
 
 
-def _series(top: Sequence[str], options: Options) -> dict[str, dict[int, int]]:
-    stems = _by_stem(top, _DATED)
-    if any(len(times) > 1 for times in stems.values()):
-        years = {year % 100: year for times in stems.values() for year in times}
-        short = _by_stem(top, _NUMBERED).items()  # as size88 beside dead1988
-        fitting = {s: each for s, each in short if len(each) > 1 and each.keys() <= years.keys()}
-        return {s: {years[t]: c for t, c in each.items()} for s, each in fitting.items()} | stems
-    stems, told = _by_stem(top, _NUMBERED), set(map(plain, options.columns.values()))
-    known = (s for s in stems if s == BARE or columns.names_a_state(s) or plain(s) in told)
-    if not any(len(stems[stem]) > 1 for stem in known):
-        return {}
-    times = {time for each in stems.values() for time in each}
-    turn = 100 * (max(times) - min(times) > _CENTURY_TURNS)
+def _all_times(stems: _Stems) -> set[int]:
+    return {time for by_time in stems.values() for time in by_time}
+
+
+def _all_columns(stems: _Stems) -> list[int]:
+    return [c for by_time in stems.values() for c in by_time.values()]
+
+
+def _with_full_years(numbered: _Stems, years: list[int]) -> _Stems:
+    """Return the stems whose numbers are all short for these years, as size88 is for 1988."""
+    full_year = {year % 100: year for year in years}
     return {
-        stem: {time + turn * (time < _CENTURY_TURNS): c for time, c in each.items()}
-        for stem, each in stems.items()
+        stem: {full_year[number]: c for number, c in by_number.items()}
+        for stem, by_number in numbered.items()
+        if len(by_number) > 1 and by_number.keys() <= full_year.keys()
     }
+
+
+def _across_the_century(stems: _Stems) -> _Stems:
+    """Number the years 98, 99, 00, 01 as 98, 99, 100, 101."""
+    times = _all_times(stems)
+    if max(times) - min(times) <= _CENTURY_TURNS:
+        return stems
+    return {
+        stem: {(time + 100 if time < _CENTURY_TURNS else time): c for time, c in by_time.items()}
+        for stem, by_time in stems.items()
+    }
+
+
+def _stems(top: Sequence[str], options: Options) -> _Stems:
+    """Return the columns of a wide census, or nothing if no heading recurs through time."""
+    dated = _by_stem(top, _DATED)
+    numbered = _by_stem(top, _NUMBERED)
+    if any(len(by_time) > 1 for by_time in dated.values()):
+        years = [year for by_time in dated.values() for year in by_time]
+        return _with_full_years(numbered, years) | dated
+    # Many headings are numbered, so one series must be known to hold stages or sizes.
+    by_user = set(map(plain, options.columns.values()))
+    for stem, by_time in numbered.items():
+        known = stem == BARE or columns.names_a_state(stem) or plain(stem) in by_user
+        if known and len(by_time) > 1:
+            return _across_the_century(numbered)
+    return {}
 
 
 def _span(sheet: Sheet, header: int, among: Sequence[int]) -> range:
@@ -87,122 +138,166 @@ def _span(sheet: Sheet, header: int, among: Sequence[int]) -> range:
     def is_used(column: int) -> bool:
         return any(not is_blank(sheet.cell(r, column)) for r in range(header, len(sheet.rows)))
 
-    left, right = min(among), max(among) + 1
+    left = min(among)
     while left and is_used(left - 1):
         left -= 1
+    right = max(among) + 1
     while is_used(right):
         right += 1
     return range(left, right)
 
 
-def _cut_out(sheet: Sheet, header: int, span: range, key: int | None, timed: bool) -> Table:
+def _blocks_below(sheet: Sheet, header: int) -> list[list[int]]:
+    """Return the runs of rows under a header that blank rows divide."""
+    below = range(header + 1, len(sheet.rows))
+    runs = groupby(below, lambda r: all(map(is_blank, sheet.rows[r])))
+    return [list(run) for blank, run in runs if not blank]
+
+
+def _end_of_table(sheet: Sheet, header: int, key: int, key_is_year: bool) -> int | None:
+    """Return the first row of a later block whose column `key` holds no years, or no tags."""
+    tags_have_fractions = have_fractions([label(sheet.cell(header + 1, key))])
+    for block in _blocks_below(sheet, header)[1:]:
+        keys = [label(sheet.cell(r, key)) for r in block if headers.count_filled(sheet.rows[r]) > 1]
+        if not keys:
+            continue  # it holds only remarks
+        if key_is_year:
+            belongs = any(map(time_in, keys)) and not have_fractions(keys)
+        else:
+            belongs = bool(keys[0]) and (tags_have_fractions or not have_fractions(keys))
+        if not belongs:
+            return block[0]
+    return None
+
+
+def _cut_out(sheet: Sheet, header: int, span: range, key: int | None, key_is_year: bool) -> Table:
     """Return the table, without what lies beside it, or below it after a blank row.
 
-    `key` is the column of years if `timed`, and otherwise of tags.
+    `key` is the column of years or of tags, by which its rows are known.
     """
-    cells = [[""] * span.start + row[span.start : span.stop] for row in sheet.rows]
-    own = replace(sheet, rows=cells)
-    tags_have_fractions = have_fractions([label(own.cell(header + 1, key or 0))])
-    below = range(header + 1, len(cells))
-    runs = groupby(below, lambda r: not all(map(is_blank, cells[r])))
-    for block in [list(run) for filled, run in runs if filled][1:] if key is not None else ():
-        wide = [r for r in block if sum(not is_blank(cell) for cell in cells[r]) > 1]
-        keys = [label(own.cell(r, key or 0)) for r in wide]
-        if timed:
-            belongs = any(time_in(text) for text in keys) and not have_fractions(keys)
-        else:
-            belongs = all(keys[:1]) and not (have_fractions(keys) and not tags_have_fractions)
-        if wide and not belongs:
-            return Table(own, header, block[0])
-    return Table(own, header)
+    rows = [[""] * span.start + row[span.start : span.stop] for row in sheet.rows]
+    alone = replace(sheet, rows=rows)
+    end = None if key is None else _end_of_table(alone, header, key, key_is_year)
+    return Table(alone, header, end)
 
 
-def _melted(table: Table, stems: dict[str, dict[int, int]], findings: Findings) -> Table:
-    timed = {c for each in stems.values() for c in each.values()}
+def _melted(table: Table, stems: _Stems, findings: Findings) -> Table:
+    """Return a wide table as a long one: the year, the row, each stem, and the other columns."""
+    timed = set(_all_columns(stems))
     fixed = [c for c, heading in enumerate(table.top) if heading and c not in timed]
     table.fill_down([c for c in fixed if columns.names_a_place(table.top[c])], findings)
-    times = sorted({time for each in stems.values() for time in each})
-    rows, sources = [], []
+    times = sorted(_all_times(stems))
+    rows = []
+    sources = []
     for r in table.rows:
-        own = [table.cell(r, c) for c in fixed]
+        fixed_cells = [table.cell(r, c) for c in fixed]
         for time in times:
-            cells = (table.cell(r, each[time]) if time in each else "NA" for each in stems.values())
-            rows.append([time, r, *cells, *own])
+            timed_cells = [
+                table.cell(r, by_time[time]) if time in by_time else "NA"
+                for by_time in stems.values()
+            ]
+            rows.append([time, r, *timed_cells, *fixed_cells])
             sources.append(r)
     return rearranged(table, ["year", _ROW, *stems, *(table.top[c] for c in fixed)], rows, sources)
 
 
 def _could_be_grids(table: Table, timed: Sequence[int], tags: Sequence[int]) -> bool:
-    """Headings such as id, t1, t2 may also stand over one square matrix, or over several."""
+    """Whether headings such as id, t1, t2 may stand over one square matrix, or over several."""
     ids = headers.grouped(table, table.rows, list(tags))
     squares = len(table.rows) % len(timed) == 0 and len(ids) <= max(len(timed), len(table.rows) / 2)
     return squares and all(table.all_numbers(table.rows, c) for c in timed)
 
 
+def _is_a_wide_census(
+    table: Table, stems: _Stems, timed: list[int], tags: list[int], options: Options
+) -> bool:
+    """Whether the user asks for a census, or else tags, stages or deaths show that it is one."""
+    dated = min(_all_times(stems)) > _HIGHEST_NUMBER
+    if options.layout == "census" or options.breaks or options.columns:
+        return True
+    if not dated:
+        return bool(tags) and not _could_be_grids(table, timed, tags)
+    if tags or any(map(columns.names_a_state, stems)):
+        return True
+    return any(DEATH.fullmatch(label(cell)) for c in timed for cell in table.column(c))
+
+
 def _wide(sheet: Sheet, header: int, options: Options, findings: Findings) -> Census | None:
+    """Return the census under a header, if it has a row per individual and a column per year."""
     top = [label(cell) for cell in sheet.rows[header]]
-    if not (stems := _series(top, options)):
+    stems = _stems(top, options)
+    if not stems:
         return None
-    timed = [c for each in stems.values() for c in each.values()]
+    timed = _all_columns(stems)
     tags = columns.named(top, "individual", options)
     span = _span(sheet, header, timed)
-    table = _cut_out(sheet, header, span, next((c for c in tags if c in span), None), timed=False)
+    tag = next((c for c in tags if c in span), None)
+    table = _cut_out(sheet, header, span, tag, key_is_year=False)
     if table.top != top[: len(table.top)] and not span.start:  # R writes no heading for row names
-        stems, timed = _series(table.top, options), [c + 1 for c in timed]
-    asked = options.layout == "census" or options.breaks or options.columns
-    dated = min(time for each in stems.values() for time in each) > 200
-    dying = (DEATH.fullmatch(label(cell)) for c in timed for cell in table.column(c))
-    if not (asked or tags or (dated and (any(map(columns.names_a_state, stems)) or any(dying)))):
+        stems = _stems(table.top, options)
+        timed = [c + 1 for c in timed]
+    if not _is_a_wide_census(table, stems, timed, tags, options):
         return None
-    if not (asked or dated) and _could_be_grids(table, timed, tags):
-        return None
+
     long = _melted(table, stems, findings)
-    varying = range(2, 2 + len(stems))
-    repeated = [c for c, each in zip(varying, stems.values(), strict=True) if len(each) > 1]
-    roles = columns.roles_in(long, options, repeated, {"year": 0, "individual": 1})
-    return _census(long, roles, table, span) if roles else None
+    roles = {"year": 0, "individual": 1}
+    of_stems = enumerate(stems.values(), start=len(roles))
+    varying = [c for c, by_time in of_stems if len(by_time) > 1]
+    all_roles = columns.roles_in(long, options, varying, roles)
+    return _census(long, all_roles, table, span) if all_roles else None
 
 
 def _long(sheet: Sheet, header: int, options: Options, findings: Findings) -> Census | None:
+    """Return the census under a header, if it has a row per individual and year."""
     top = [label(cell) for cell in sheet.rows[header]]
-    tags, years = (columns.named(top, role, options) for role in ("individual", "year"))
+    tags = columns.named(top, "individual", options)
+    years = columns.named(top, "year", options)
     if not (tags and years):
         return None
     span = _span(sheet, header, [*tags, years[0]])
-    table = _cut_out(sheet, header, span, years[0], timed=True)
-    tags, years = (columns.named(table.top, role, options) for role in ("individual", "year"))
-    places = [c for c, heading in enumerate(table.top) if columns.names_a_place(heading)]
-    table.fill_down([*places, *tags, years[0]], findings)
+    table = _cut_out(sheet, header, span, years[0], key_is_year=True)
 
-    def records(tag: int, *more: int) -> int:
-        return len(headers.grouped(table, table.rows, [tag, *places, *more], exactly=True))
+    # The headings move one to the right if R wrote none for the row names.
+    tags = columns.named(table.top, "individual", options)
+    year = columns.named(table.top, "year", options)[0]
+    places = [c for c, heading in enumerate(table.top) if columns.names_a_place(heading)]
+    table.fill_down([*places, *tags, year], findings)
+
+    def distinct(*keys: int) -> int:
+        return len(headers.grouped(table, table.rows, [*keys, *places], exactly=True))
 
     # A tag comes back in other years, which a row's number does not, and seldom twice in one.
-    followed = [c for c in tags if records(c) < records(c, years[0])]
-    tag = max(followed or tags, key=lambda c: records(c, years[0]))
+    recurring = [c for c in tags if distinct(c) < distinct(c, year)]
+    tag = max(recurring or tags, key=lambda c: distinct(c, year))
     asked = options.layout == "census" or "individual" in options.columns
-    if not (asked or (followed and 3 * records(tag, years[0]) > 2 * len(table.rows))):
+    if not (asked or (recurring and 3 * distinct(tag, year) > 2 * len(table.rows))):
         return None
-    others = [c for c, heading in enumerate(table.top) if heading and c not in (*tags, years[0])]
-    roles = columns.roles_in(table, options, others, {"year": years[0], "individual": tag})
+    others = [c for c, heading in enumerate(table.top) if heading and c not in (*tags, year)]
+    roles = columns.roles_in(table, options, others, {"year": year, "individual": tag})
     return _census(table, roles, table, span) if roles else None
 
 
-def _census(long: Table, roles: dict[str, int], table: Table, span: range) -> Census:
-    rows = range(table.header or 0, max(table.rows, default=0) + 1)
+def _census(long: Table, roles: dict[str, int], as_written: Table, span: range) -> Census:
+    rows = range(as_written.header or 0, max(as_written.rows, default=0) + 1)
     return Census(headers.Headed(long, roles), rows, span)
 
 
 def _starts_a_table(sheet: Sheet, row: int) -> bool:
-    """A row of another table may hold two years and the word Tree. A title is shorter."""
-    above, own = (sum(not is_blank(cell) for cell in sheet.rows[r]) for r in (row - 1, row))
-    return row == 0 or 2 * above <= own or above <= 1
+    """Whether at most a title is above a row. One inside a table may hold years and Tree too."""
+    if row == 0:
+        return True
+    above = headers.count_filled(sheet.rows[row - 1])
+    return above <= 1 or 2 * above <= headers.count_filled(sheet.rows[row])
 
 
 def find(sheet: Sheet, options: Options, findings: Findings) -> Census | None:
-    told = {role for role, heading in options.columns.items() if heading != NO_COLUMN}
-    for header in headers.header_rows(sheet, by_years=True) if told <= columns.ROLES else ():
-        for shape in (_long, _wide) if _starts_a_table(sheet, header) else ():
-            if census := shape(sheet, header, options, findings):
-                return census
+    """Return the first census in a sheet, long or wide."""
+    if not columns.user_roles(options) <= columns.ROLES:
+        return None
+    for header in headers.header_rows(sheet, by_years=True):
+        if not _starts_a_table(sheet, header):
+            continue
+        census = _long(sheet, header, options, findings) or _wide(sheet, header, options, findings)
+        if census:
+            return census
     return None

@@ -11,24 +11,36 @@ from mpmdb.read.decode.sheet import Sheet, is_blank, is_units_row, label
 from mpmdb.read.findings import Fault, Findings, Record
 from mpmdb.read.values.numbers import DASHES, to_number
 
-BLANK, VALUE, TEXT = 0, 1, 2  # a value is a number, or a mark for a missing one
+# The kinds of cell.
+BLANK = 0
+VALUE = 1  # a number, or a mark for a missing one
+TEXT = 2
 
 
 class Cells:
+    """A sheet as two arrays: the kind of each cell, and its number."""
+
     def __init__(self, sheet: Sheet, insisted: bool) -> None:
         self.sheet = sheet
         self.insisted = insisted  # the user said that it holds grids
-        shape = len(sheet.rows), max(map(len, sheet.rows), default=0)
-        if shape[0] * shape[1] > limits.MAX_SHEET_CELLS:
+        height = len(sheet.rows)
+        width = max(map(len, sheet.rows), default=0)
+        if height * width > limits.MAX_SHEET_CELLS:
             raise MpmdbError(f"{sheet.place} is too large to search. Choose cells with --range.")
-        self.kinds = np.zeros(shape, dtype=np.int8)
-        self.values = np.full(shape, np.nan)  # a first reading, good enough to find the layout
+        self.kinds = np.zeros((height, width), dtype=np.int8)
+        self.values = np.full((height, width), np.nan)  # good enough to find the layout
         for r, row in enumerate(sheet.rows):
-            for c, cell in enumerate(row if len(row) < 2 or not is_units_row(row) else ()):
-                if not is_blank(cell):
-                    value = to_number(cell)
-                    self.kinds[r, c] = TEXT if value is None else VALUE
-                    self.values[r, c] = np.nan if value is None else value
+            if len(row) > 1 and is_units_row(row):
+                continue
+            for c, cell in enumerate(row):
+                if is_blank(cell):
+                    continue
+                value = to_number(cell)
+                if value is None:
+                    self.kinds[r, c] = TEXT
+                else:
+                    self.kinds[r, c] = VALUE
+                    self.values[r, c] = value
         self.filled = self.kinds != BLANK  # this stays, as grids are taken off `kinds`
 
     def text(self, row: int, column: int) -> str:
@@ -37,6 +49,8 @@ class Cells:
 
 @dataclass
 class Block:
+    """The rows and columns of a sheet that may be one matrix, with what stands around them."""
+
     rows: list[int]
     columns: list[int]
     stage_names: list[str] | None = None
@@ -58,8 +72,13 @@ class Block:
 
     def record(self, cells: Cells, findings: Findings) -> Record:
         sheet = cells.sheet
-        record = Record(sheet.where(self.rows[0], self.columns[0]), metadata=self.metadata)
-        record.name, record.stage_names, record.decimal = self.name, self.stage_names, sheet.decimal
+        record = Record(
+            sheet.where(self.rows[0], self.columns[0]),
+            metadata=self.metadata,
+            name=self.name,
+            stage_names=self.stage_names,
+            decimal=sheet.decimal,
+        )
         try:
             record.parts["A"] = self._matrix(cells, findings)
         except Fault as fault:
@@ -77,19 +96,19 @@ class Block:
             )
         matrix = cells.values[np.ix_(self.rows, self.columns)]
         # Only gaps, text and numbers that might group thousands need a second look.
-        plain = (np.abs(matrix) < 1000) & (sheet.decimal != ",")
-        for i, j in np.argwhere(~plain).tolist():
-            r, c = self.rows[i], self.columns[j]
-            cell = sheet.cell(r, c)
+        settled = (np.abs(matrix) < 1000) & (sheet.decimal != ",")
+        for i, j in np.argwhere(~settled).tolist():
+            cell = sheet.cell(self.rows[i], self.columns[j])
             if is_blank(cell) or (isinstance(cell, str) and cell in DASHES):
                 findings.note("Blank cells and dashes in a grid were read as zeros.")
                 matrix[i, j] = 0
-            elif (value := sheet.number(r, c)) is not None:
-                matrix[i, j] = value
-            else:
+                continue
+            value = sheet.number(self.rows[i], self.columns[j])
+            if value is None:
                 raise Fault(
                     "not_a_number",
                     f"entry [{i + 1},{j + 1}] is {label(cell)[:40]!r}, which is not a number. "
                     "Correct it, or write NA if it is unknown.",
                 )
+            matrix[i, j] = value
         return matrix

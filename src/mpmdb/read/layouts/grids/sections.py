@@ -1,4 +1,12 @@
-"""Grids without matching labels: runs of numeric rows, between titles and headers."""
+"""Grids without matching labels: runs of numeric rows, between titles and headers.
+
+    0,2
+    0.5,0.1
+    0,3
+    0.4,0.2
+
+is one section. It is cut into A = [0 2; 0.5 0.1] and A = [0 3; 0.4 0.2].
+"""
 
 import numpy as np
 
@@ -11,7 +19,10 @@ _MOST_BANDS = 200
 
 
 def _align(cells: Cells, block: Block) -> bool:
-    """Where rows and columns list the same stages in different orders, make them agree."""
+    """Put rows and columns in one order, if they list the same stages. Return whether they do.
+
+    Of the two orders, the better has fewer births below the diagonal.
+    """
     down = [text.casefold() for text in block.row_labels]
     across = [text.casefold() for text in block.column_labels]
     if len(set(down)) < len(down) or sorted(down) != sorted(across):
@@ -23,14 +34,18 @@ def _align(cells: Cells, block: Block) -> bool:
         return int((np.tril(cells.values[np.ix_(rows, columns)], -1) > 1).sum())
 
     if births_forwards(block.rows, columns) < births_forwards(rows, block.columns):
-        block.columns, block.stage_names = columns, block.row_labels
+        block.columns = columns
+        block.stage_names = block.row_labels
     else:
         block.rows = rows
     return True
 
 
 def _are_stacked_models(cells: Cells, body: Body) -> bool:
-    """Any long table can be cut into squares, so something must show that they are meant."""
+    """Whether a long body is matrices one under another. Any long table can be cut into squares.
+
+    The squares must look like matrices, and have a zero each or labels that bear them out.
+    """
     n = body.width
     values = cells.values[body.rows, body.left : body.right].reshape(-1, n, n)
     if ((np.tril(values, -1) > 1) | (values < 0)).any() or are_years(values[0, 0]).all():
@@ -45,15 +60,17 @@ def _are_stacked_models(cells: Cells, body: Body) -> bool:
 
 
 def _squares(band: Band, body: Body) -> list[list[int]]:
-    """The rows of each matrix. Where no reading gives squares, all of them as one."""
-    rows, n, columns = body.rows, body.width, list(range(body.left, body.right))
+    """Return the rows of each matrix. Where no reading gives squares, return them all as one."""
+    rows = body.rows
+    n = body.width
     if len(rows) == n:
         return [rows]
     spanned = range(rows[0], rows[-1] + 1)
     blank_lines_are_zeros = len(spanned) == n and body.label_column is None
     if blank_lines_are_zeros and all(len(band.cells.sheet.rows[row]) >= n for row in spanned):
         return [list(spanned)]
-    apart = runs(rows)
+    apart = runs(rows)  # by blank lines
+    columns = list(range(body.left, body.right))
     if len(apart) > 1 and any(1 < len(run) == band.used_width(run, columns) for run in apart):
         return apart
     divisible = n > 1 and len(rows) % n == 0
@@ -63,6 +80,7 @@ def _squares(band: Band, body: Body) -> list[list[int]]:
 
 
 def _label_rows(cells: Cells, block: Block, body: Body, column: int) -> None:
+    """Give a block the labels in a column, and take them as its stages where they can be."""
     labels = [cells.text(row, column) for row in block.rows]
     if len(set(labels) - {""}) == 1 and len(labels) > 1:
         return  # this names the matrix
@@ -73,10 +91,13 @@ def _label_rows(cells: Cells, block: Block, body: Body, column: int) -> None:
         block.stage_names = labels
 
 
-def _name(cells: Cells, block: Block, body: Body) -> None:
-    """By the columns on its left that say the same all the way down it."""
-    texts = {c: {cells.text(row, c) for row in block.rows} - {""} for c in body.naming}
-    steady = {c: min(found) for c, found in texts.items() if len(found) == 1}
+def _name_from_the_left(cells: Cells, block: Block, body: Body) -> None:
+    """Name a block by the columns on its left that say the same all the way down it."""
+    steady = {}
+    for c in body.naming:
+        texts = {cells.text(row, c) for row in block.rows} - {""}
+        if len(texts) == 1:
+            steady[c] = texts.pop()
     if steady and len(block.rows) > 1:
         block.name = " ".join(steady.values())
         if body.header is not None and len(body.headings) > body.width:
@@ -84,33 +105,44 @@ def _name(cells: Cells, block: Block, body: Body) -> None:
             block.metadata = {heading: text for heading, text in headed.items() if heading}
 
 
+def _blocks_in(band: Band, body: Body) -> list[Block]:
+    headings = body.headings[-body.width :] if len(body.headings) >= body.width else []
+    squares = _squares(band, body)
+    blocks = []
+    for i, rows in enumerate(squares):
+        block = Block(
+            rows,
+            list(range(body.left, body.right)),
+            stage_names=headings or None,
+            name=body.title if len(squares) == 1 else None,
+            title=body.title if i == 0 else None,
+            header=body.header,
+            label_column=body.label_column,
+            column_labels=headings,
+        )
+        if body.label_column is not None:
+            _label_rows(band.cells, block, body, body.label_column)
+        _name_from_the_left(band.cells, block, body)
+        if not block.square and len(rows) == band.used_width(rows, block.columns):
+            block.columns = block.columns[: len(rows)]  # it is smaller than its neighbours
+        blocks.append(block)
+    return blocks
+
+
 def _blocks(band: Band) -> list[Block]:
-    found = []
-    for section in band.sections():
-        body = body_of(band, section)
-        headings = body.headings[-body.width :] if len(body.headings) >= body.width else []
-        squares = _squares(band, body)
-        for rows in squares:
-            block = Block(rows, list(range(body.left, body.right)), headings or None)
-            block.header, block.label_column = body.header, body.label_column
-            block.column_labels = headings
-            block.title = body.title if len(squares) == 1 or rows is squares[0] else None
-            block.name = body.title if len(squares) == 1 else None
-            if body.label_column is not None:
-                _label_rows(band.cells, block, body, body.label_column)
-            _name(band.cells, block, body)
-            if not block.square and len(rows) == band.used_width(rows, block.columns):
-                block.columns = block.columns[: len(rows)]  # it is smaller than its neighbours
-            found.append(block)
-    return found
+    return [block for rows in band.sections() for block in _blocks_in(band, body_of(band, rows))]
 
 
-def _square_cells(blocks: list[Block]) -> int:
+def _cells_in_squares(blocks: list[Block]) -> int:
     return sum(len(block.rows) ** 2 for block in blocks if block.square and len(block.rows) > 1)
 
 
 def find(cells: Cells) -> list[Block]:
-    """The blocks of numbers in the sheet, square or not. Blank columns may divide it, or not."""
+    """Return the blocks of numbers in a sheet, square or not.
+
+    A blank column may lie between two grids, or hold one grid's zeros. The sheet is read both ways,
+    and the way that puts more cells in squares wins.
+    """
     used = np.flatnonzero(cells.kinds.any(axis=0)).tolist()
     if not used:
         return []
@@ -119,4 +151,4 @@ def find(cells: Cells) -> list[Block]:
     if not 1 < len(bands) <= _MOST_BANDS or all(block.square for block in whole):
         return whole
     apart = [block for band in bands for block in _blocks(Band(cells, band[0], band[-1] + 1))]
-    return apart if _square_cells(apart) > _square_cells(whole) else whole
+    return apart if _cells_in_squares(apart) > _cells_in_squares(whole) else whole
