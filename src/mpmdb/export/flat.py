@@ -1,5 +1,6 @@
 """One row per model, with matrices and stages as the strings that `cdb_unflatten` takes."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -15,14 +16,28 @@ from mpmdb.model import Model
 
 
 def _matrix_text(matrix: np.ndarray) -> str:
-    entries = ("0" if x == 0 else "NA" if x != x else repr(x) for x in matrix.ravel().tolist())
+    """Write a matrix row by row, with every digit: [0 2.5 NA 0]."""
+    entries = []
+    for entry in matrix.ravel().tolist():
+        if entry == 0:
+            entries.append("0")
+        elif math.isnan(entry):
+            entries.append("NA")
+        else:
+            entries.append(repr(entry))
     return f"[{' '.join(entries)}]"
 
 
 def _list_text(items: Sequence[str | None]) -> str:
-    """A bar at the edge of a name, or two together, would run into the separator."""
-    texts = ("NA" if item is None else item.replace("||", "| |") for item in items)
-    return "[" + "||".join(f" {t} " if "|" in (t[:1], t[-1:]) else t for t in texts) + "]"
+    """Write a list of stages: [seed||NA||adult]."""
+    texts = []
+    for item in items:
+        # Two bars together, or one at the edge of a name, would run into the separator.
+        text = "NA" if item is None else item.replace("||", "| |")
+        if text.startswith("|") or text.endswith("|"):
+            text = f" {text} "
+        texts.append(text)
+    return f"[{'||'.join(texts)}]"
 
 
 def flat_columns(models: Sequence[Model]) -> dict[str, list[Any]]:
@@ -46,6 +61,7 @@ def write_parquet(path: Path, models: Sequence[Model], sources: object) -> None:
 
     columns = flat_columns(models)
     arrays = [pa.array(values) for values in columns.values()]
+    # A column with no values would have no type.
     typed = [array.cast(pa.string()) if pa.types.is_null(array.type) else array for array in arrays]
     pq.write_table(pa.table(typed, names=list(columns)), path)
 

@@ -10,7 +10,11 @@ from mpmdb.model import Model
 
 
 def export(path: Path, select: Callable[[], Sequence[Model]], sources: Sequence[Row]) -> int:
-    """`sources` are the rows of that table. `select` is called once the ending is accepted."""
+    """Write models in the format that the path's ending names, and return how many there were.
+
+    `select` gives the models, and is called only once the ending is accepted. `sources` are the
+    rows of the warehouse's table of that name.
+    """
     from mpmdb.export import flat, nested
 
     writers = {

@@ -16,21 +16,32 @@ from mpmdb.export.columns import metadata_columns, metadata_for_r, stage_types_f
 from mpmdb.measure.single import single_of
 from mpmdb.model import Model
 
+_GZIP_LEVEL = 6  # as R's own
+
 
 def _version(models: Sequence[Model], sources: Sequence[Row]) -> dict[str, str | None]:
-    """A subset of one release keeps its version and date, so that it can still be cited."""
+    """Return the database's `version`.
+
+    A subset of one release keeps its version and date, so that it can still be cited.
+    """
     names = {model.metadata["source"] for model in models}
     used = [source for source in sources if source["source"] in names]
-    releases = sorted({f"{s['database_name']} {s['version']}" for s in used if s["database_name"]})
-    if len(releases) == 1 and all(source["database_name"] for source in used):
-        database, number = used[0]["database_name"], used[0]["version"]
-        created = next(filter(None, (source.get("date_created") for source in used)), None)
+    published = [source for source in used if source["database_name"]]
+    releases = sorted({f"{source['database_name']} {source['version']}" for source in published})
+    version: dict[str, str | None]
+    if len(releases) == 1 and len(published) == len(used):
+        dates = (source.get("date_created") for source in used)
+        version = {
+            "Database": used[0]["database_name"],
+            "Version": used[0]["version"],
+            "DateCreated": next(filter(None, dates), None),
+        }
     else:
-        database, number, created = "mpmdb", "export", f"{date.today():%b_%d_%Y}"
-    version = {"Database": database, "Version": number, "DateCreated": created}
+        today = f"{date.today():%b_%d_%Y}"
+        version = {"Database": "mpmdb", "Version": "export", "DateCreated": today}
     if releases:
         version["Agreement"] = f"{SITE}/UserAgreement"
-    if releases and database == "mpmdb":
+    if releases and version["Database"] == "mpmdb":
         version["Releases"] = "; ".join(releases)
     return version
 
@@ -47,31 +58,36 @@ def _matrices(model: Model) -> dict[str, np.ndarray]:
     return {f"mat{part}": getattr(model, part) for part in PARTS}
 
 
+def _r_matrices(model: Model) -> bytes:
+    return xdr.named({name: xdr.matrix(matrix) for name, matrix in _matrices(model).items()})
+
+
 def _r_database(models: Sequence[Model], sources: Sequence[Row]) -> bytes:
-    mat = [xdr.named({name: xdr.matrix(M) for name, M in _matrices(m).items()}) for m in models]
+    matrices = [_r_matrices(model) for model in models]
     stages = [xdr.data_frame(_stages(model, stage_types_for_r(model))) for model in models]
+    version = {key: xdr.vector([text]) for key, text in _version(models, sources).items()}
     return xdr.named(
         {
             "metadata": xdr.data_frame(metadata_for_r(models)),
             "matrixClass": xdr.items(stages),
-            "mat": xdr.items(mat),
-            "version": xdr.named(
-                {k: xdr.vector([v]) for k, v in _version(models, sources).items()}
-            ),
+            "mat": xdr.items(matrices),
+            "version": xdr.named(version),
         }
     )
 
 
 def write_rdata(path: Path, models: Sequence[Model], sources: Sequence[Row]) -> None:
     name = "comadre" if _version(models, sources)["Database"] == "COMADRE" else "compadre"
-    path.write_bytes(gzip.compress(xdr.workspace({name: _r_database(models, sources)}), 6))
+    workspace = xdr.workspace({name: _r_database(models, sources)})
+    path.write_bytes(gzip.compress(workspace, _GZIP_LEVEL))
 
 
 def write_rds(path: Path, models: Sequence[Model], sources: Sequence[Row]) -> None:
-    path.write_bytes(gzip.compress(xdr.document(_r_database(models, sources)), 6))
+    path.write_bytes(gzip.compress(xdr.document(_r_database(models, sources)), _GZIP_LEVEL))
 
 
 def _cells(items: Sequence[Any]) -> np.ndarray:
+    """Return the items as a column that MATLAB will load as a cell array."""
     cells = np.empty((len(items), 1), dtype=object)
     for i, item in enumerate(items):
         cells[i, 0] = item

@@ -15,15 +15,20 @@ from mpmdb.core.errors import MpmdbError
 from mpmdb.core.files import DATABASE_FILE, home_expanded
 from mpmdb.core.rows import Rows
 
-XLSX_CELL, XLSX_ROWS = 32_767, 1_048_575  # the most that a sheet holds
+# The most that a sheet holds: characters in a cell, and rows under the header.
+XLSX_CELL = 32_767
+XLSX_ROWS = 1_048_575
+# The start of text that a spreadsheet would take for a formula, perhaps after apostrophes.
 _FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
 # A number, or signs and words such as "+N -P": no function, cell or program can be named in them.
 _HARMLESS = re.compile(r"[-+]?\d+\.?\d*(e[-+]?\d+)?|[-+]([-+ ]|[^\W\d_])*", re.I)
 
 
 def _cell(value: Any, missing: str) -> Any:
+    """Return a value for a CSV file. An apostrophe keeps text from being taken for a formula."""
     if isinstance(value, str):
-        return f"'{value}" if _FORMULA.match(value) and not _HARMLESS.fullmatch(value) else value
+        is_risky = _FORMULA.match(value) and not _HARMLESS.fullmatch(value)
+        return f"'{value}" if is_risky else value
     if isinstance(value, bool):
         return "TRUE" if value else "FALSE"  # as R, pandas and spreadsheets all read it
     return missing if value is None else value
@@ -38,21 +43,31 @@ def write_csv(
 
 
 def write_json(file: TextIO, names: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Write a list with one object on each line. JSON has no NaN or infinity, so they are null."""
+
     def plain(value: Any) -> Any:
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
     file.write("[")
     for i, row in enumerate(rows):
         record = dict(zip(names, map(plain, row), strict=True))
-        file.write(("," if i else "") + "\n" + json.dumps(record, ensure_ascii=False, default=str))
+        separator = ",\n" if i else "\n"
+        file.write(separator + json.dumps(record, ensure_ascii=False, default=str))
     file.write("\n]\n")
 
 
 class _Exact(float):
-    """XlsxWriter would round to 16 digits, one too few for some doubles."""
+    """A float that is written in full. XlsxWriter's 16 digits are one too few for some."""
 
     def __format__(self, spec: str) -> str:
         return repr(float(self))
+
+
+def _is_a_sheet_number(value: Any) -> bool:
+    """Whether a spreadsheet, which has only finite doubles, can hold this value as a number."""
+    if not isinstance(value, int | float) or not math.isfinite(value):
+        return False
+    return isinstance(value, float) or abs(value) <= 2**53
 
 
 def write_xlsx(path: Path, title: str, names: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
@@ -68,17 +83,15 @@ def write_xlsx(path: Path, title: str, names: Sequence[str], rows: Iterable[Sequ
             for c, value in enumerate(row):
                 if isinstance(value, bool):
                     sheet.write_boolean(r, c, value)
-                elif (
-                    isinstance(value, int | float)
-                    and math.isfinite(value)
-                    and not (isinstance(value, int) and abs(value) > 2**53)
-                ):
+                elif _is_a_sheet_number(value):
                     sheet.write_number(r, c, _Exact(value))
-                elif value is not None and len(text := str(value)) > XLSX_CELL:
-                    raise MpmdbError(
-                        f"{names[c]} in row {r} is too long for a spreadsheet's cell. Write .csv."
-                    )
                 elif value is not None:
+                    text = str(value)
+                    if len(text) > XLSX_CELL:
+                        raise MpmdbError(
+                            f"{names[c]} in row {r} is too long for a spreadsheet's cell. "
+                            "Write .csv."
+                        )
                     sheet.write_string(r, c, text)
 
 
@@ -91,12 +104,18 @@ def rows_of(table: Any) -> Iterator[tuple[Any, ...]]:
         yield from zip(*(column.to_pylist() for column in batch.columns), strict=True)
 
 
+def _belongs_to_a_warehouse(target: Path) -> bool:
+    parquet_folders = (folder for folder in target.parents if folder.name == "parquet")
+    if any((folder.parent / DATABASE_FILE).exists() for folder in parquet_folders):
+        return True
+    return target.name.lower().startswith((DATABASE_FILE, ".mpmdb"))
+
+
 @contextmanager
 def output_file(path: Path) -> Iterator[Path]:
-    """A place to write, which becomes `path` once it is whole. A warehouse's files are safe."""
+    """Give a temporary path that becomes `path` once it is whole. Refuse a warehouse's files."""
     target = home_expanded(path).resolve()
-    inside = any((p.parent / DATABASE_FILE).exists() for p in target.parents if p.name == "parquet")
-    if inside or target.name.lower().startswith((DATABASE_FILE, ".mpmdb")):
+    if _belongs_to_a_warehouse(target):
         raise MpmdbError(f"{path} belongs to a warehouse. Write the output somewhere else.")
     if target.exists() and not target.is_file():
         raise MpmdbError(f"{path} is not an ordinary file. Give a file's name.")

@@ -36,13 +36,15 @@ def folder_for(url: str) -> Path:
 
 
 def load(folder: Path) -> Cached | None:
-    """The entry, unless it is absent or damaged."""
+    """Return the folder's download, unless it is absent or damaged."""
     try:
         entry = json.loads((folder / "entry.json").read_text("utf-8"))
-        path, when = folder / f"{entry['sha256']}.data", datetime.fromisoformat(entry["at"])
-        whole = file_digest(path) == entry["sha256"]
-        found = Cached(path, entry["sha256"], when, entry["validators"], entry.get("resource"))
-        return found if whole else None
+        digest = entry["sha256"]
+        path = folder / f"{digest}.data"
+        downloaded_at = datetime.fromisoformat(entry["at"])
+        if file_digest(path) != digest:
+            return None
+        return Cached(path, digest, downloaded_at, entry["validators"], entry.get("resource"))
     except (OSError, ValueError, KeyError):
         return None
 

@@ -22,7 +22,9 @@ _PASSING_STATUSES = (408, 425, 429, 500, 502, 503, 504)
 _LONGEST_WAIT = 300  # seconds
 _MANUAL = "Or download the file in a browser, and run `mpmdb build FILE`."
 _HEADERS = {"User-Agent": "mpmdb"}
+# The headers that identify a version of a file, and those that ask whether it is still current.
 _VALIDATORS = {"etag": "If-None-Match", "last-modified": "If-Modified-Since"}
+_ZIP_TAIL_BYTES = 66_000  # a zip's end record lies within these, even after the longest comment
 
 
 class _Passing(Exception):
@@ -47,8 +49,8 @@ class _Routes(httpx.BaseTransport):
             return self._open[proxy].handle_request(request)
         except (httpx.ConnectError, httpx.ConnectTimeout, httpx.ProxyError, SOCKSError) as error:
             through = f" through the proxy {public(proxy)}" if proxy else ""
-            said = f"no network connection to it could be made{through} ({error})"
-            raise _Passing(said) from None
+            reason = f"no network connection to it could be made{through} ({error})"
+            raise _Passing(reason) from None
 
     def close(self) -> None:
         for transport in self._open.values():
@@ -56,6 +58,7 @@ class _Routes(httpx.BaseTransport):
 
 
 def _setting(name: str, default: float) -> float:
+    """Return a number from the environment."""
     text = os.environ.get(name) or str(default)
     if not text.replace(".", "", 1).isdecimal():
         raise MpmdbError(f"{name} is {text!r}. Set it to a number, such as {default:g}.")
@@ -63,6 +66,7 @@ def _setting(name: str, default: float) -> float:
 
 
 def _retry_after(header: str) -> float:
+    """Return the seconds to wait, from a Retry-After header that gives a number or a date."""
     if header.strip().isdecimal():
         return float(header)
     try:
@@ -82,26 +86,42 @@ def _receive(response: httpx.Response, part: Path, name: str) -> None:
             progress.report(f"Downloading {name}", response.num_bytes_downloaded, total)
 
 
+def _lacks_its_end(data: bytes) -> bool:
+    """Whether data is empty, or is a zip or a Parquet file without its closing mark."""
+    if data.startswith(b"PK\x03\x04"):
+        return b"PK\x05\x06" not in data[-_ZIP_TAIL_BYTES:]
+    if data.startswith(b"PAR1"):
+        return not data.endswith(b"PAR1")
+    return not data
+
+
 def _check(part: Path, name: str, release: bool) -> None:
-    """Servers send error pages with status 200, and cut transfers whose length they never gave."""
+    """Refuse a download that is not the whole of what was asked for.
+
+    Servers send error pages with status 200, and cut transfers whose length they never gave.
+    """
     data = part.read_bytes()
     if is_web_page(data[:2000].decode("utf-8-sig", "replace")):
         raise MpmdbError(f"{name} sent a web page, not data. Check the address. {_MANUAL}")
+    content = data
     try:
-        content = r_files.unpack(data) if r_files.is_packed(data) else data
-        if content is data and r_files.is_r_data(data):
+        if r_files.is_packed(data):
+            content = r_files.unpack(data)
+        elif r_files.is_r_data(data):  # with no compression, only parsing shows a cut
             r_files.parse(data)
     except RFormatError:
         raise _Passing("the transfer was cut off") from None
-    cut_zip = data.startswith(b"PK\x03\x04") and b"PK\x05\x06" not in data[-66_000:]
-    if not data or cut_zip or (data.startswith(b"PAR1") and not data.endswith(b"PAR1")):
+    if _lacks_its_end(data):
         raise _Passing("the transfer was cut off")
     if release and not (r_files.is_r_data(content) or content.lstrip().startswith(b'{"metadata"')):
         raise MpmdbError(f"{name} sent something other than a release. Try later. {_MANUAL}")
 
 
 def _conditions(old: cache.Cached | None, url: httpx.URL) -> dict[str, str]:
-    """A date or a tag speaks of one file, and a redirect may now lead to another."""
+    """Return the headers that ask whether the cached file is current, if it came from this address.
+
+    A date or a tag speaks of one file, and a redirect may now lead to another.
+    """
     return old.validators if old and old.resource == cache.address_digest(url) else {}
 
 
@@ -113,7 +133,8 @@ def _request(url: str, part: Path, old: cache.Cached | None) -> httpx.Response |
             request.headers.pop(header, None)
         request.headers.update(_conditions(old, request.url))
 
-    name, timeout = public(url), _setting("MPMDB_TIMEOUT", 60)
+    name = public(url)
+    timeout = _setting("MPMDB_TIMEOUT", 60)
     hooks = {"request": [set_conditions]}
     try:
         with (
@@ -122,11 +143,11 @@ def _request(url: str, part: Path, old: cache.Cached | None) -> httpx.Response |
         ):
             if answer.status_code == 304 and _conditions(old, answer.url):
                 return None
-            said = f"the server answered {answer.status_code} {answer.reason_phrase}"
+            status = f"the server answered {answer.status_code} {answer.reason_phrase}"
             if answer.status_code in _PASSING_STATUSES:
-                raise _Passing(said, _retry_after(answer.headers.get("retry-after", "")))
+                raise _Passing(status, _retry_after(answer.headers.get("retry-after", "")))
             if answer.status_code != 200:
-                raise MpmdbError(f"{name}: {said}. Check the address or version. {_MANUAL}")
+                raise MpmdbError(f"{name}: {status}. Check the address or version. {_MANUAL}")
             _receive(answer, part, name)
             return answer
     except httpx.TimeoutException:
@@ -142,6 +163,7 @@ def _request(url: str, part: Path, old: cache.Cached | None) -> httpx.Response |
 def _attempt(
     url: str, part: Path, old: cache.Cached | None, pin: str | None, release: bool
 ) -> cache.Cached:
+    """Try once to download, check and cache a file. `pin` is the SHA-256 that it must have."""
     answer = _request(url, part, None if pin else old)
     if answer is None:
         assert old is not None
@@ -153,20 +175,37 @@ def _attempt(
             f"{public(url)} has the SHA-256 {digest}, not {pin}, and was not kept. If the file was "
             "meant to change, update the pin."
         )
-    same = old is not None and old.sha256 == digest
-    when = old.downloaded_at if old and same else datetime.now(UTC).replace(tzinfo=None)
-    validators = {ask: answer.headers[h] for h, ask in _VALIDATORS.items() if h in answer.headers}
-    path, resource = part.with_name(f"{digest}.data"), cache.address_digest(answer.url)
-    new = cache.Cached(path, digest, when, validators, resource)
+    if old and old.sha256 == digest:
+        downloaded_at = old.downloaded_at
+    else:
+        downloaded_at = datetime.now(UTC).replace(tzinfo=None)
+    validators = {
+        condition: answer.headers[header]
+        for header, condition in _VALIDATORS.items()
+        if header in answer.headers
+    }
+    path = part.with_name(f"{digest}.data")
+    new = cache.Cached(path, digest, downloaded_at, validators, cache.address_digest(answer.url))
     cache.keep(part, new, old)
     return new
 
 
+def _gave_up(url: str, fault: _Passing, old: cache.Cached | None) -> MpmdbError:
+    message = (
+        f"Could not download {public(url)}: {fault}. Check the network and any "
+        f"proxy (HTTPS_PROXY), or try later. {_MANUAL}"
+    )
+    if old:
+        message += f" The copy downloaded {old.downloaded_at:%Y-%m-%d} is {old.path}."
+    return MpmdbError(message)
+
+
 def fetch(url: str, pin: str | None = None, release: bool = False) -> cache.Cached:
-    """The current file at an address. A cached file that matches the pin needs no network."""
+    """Return the current file at an address. A cached one that matches the pin needs no network."""
     folder = cache.folder_for(url)
     folder.mkdir(parents=True, exist_ok=True)
-    part, retries = folder / "download.part", int(_setting("MPMDB_RETRIES", 3))
+    part = folder / "download.part"
+    retries = int(_setting("MPMDB_RETRIES", 3))
     with FileLock(folder / "lock"):
         old = cache.load(folder)
         if old and old.sha256 == pin:
@@ -177,15 +216,7 @@ def fetch(url: str, pin: str | None = None, release: bool = False) -> cache.Cach
                 return _attempt(url, part, old, pin, release)
             except _Passing as fault:
                 if attempt >= retries or fault.wait > _LONGEST_WAIT:
-                    kept = (
-                        f" The copy downloaded {old.downloaded_at:%Y-%m-%d} is {old.path}."
-                        if old
-                        else ""
-                    )
-                    raise MpmdbError(
-                        f"Could not download {public(url)}: {fault}. Check the network and any "
-                        f"proxy (HTTPS_PROXY), or try later. {_MANUAL}{kept}"
-                    ) from None
+                    raise _gave_up(url, fault, old) from None
                 wait = max(fault.wait, 0.5 * 2**attempt)
                 progress.report(f"Trying {public(url)} again in {wait:.2g} s, as {fault}")
                 time.sleep(wait)

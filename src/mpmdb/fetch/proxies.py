@@ -23,6 +23,8 @@ _SCHEMES = ("http", "https", "socks5", "socks5h")
 
 @contextmanager
 def _environment(changes: dict[str, str | None]) -> Iterator[None]:
+    """Change environment variables for a while. None removes one."""
+
     def assign(values: dict[str, str | None]) -> None:
         for name in values:  # all first, since Windows has one variable for both spellings
             os.environ.pop(name, None)
@@ -37,18 +39,23 @@ def _environment(changes: dict[str, str | None]) -> Iterator[None]:
 
 
 def _settings() -> dict[str, str]:
-    """A proxy for each scheme, and the exceptions under "no"."""
-    if saved := os.environ.get(_SAVED):
+    """Return the proxy for each scheme, and the exceptions under "no"."""
+    saved = os.environ.get(_SAVED)
+    if saved:
         return dict(json.loads(saved))
-    given = urllib.request.getproxies_environment()
-    if given.keys() - {"no"}:
-        return given
-    with _environment(dict.fromkeys(_NO_PROXY if given else ())):
-        return urllib.request.getproxies() | given | {_FROM_SYSTEM: "yes"}
+    from_environment = urllib.request.getproxies_environment()
+    if from_environment.keys() - {"no"}:
+        return from_environment
+    hidden = _NO_PROXY if from_environment else ()  # or Python would not ask the system
+    with _environment(dict.fromkeys(hidden)):
+        return urllib.request.getproxies() | from_environment | {_FROM_SYSTEM: "yes"}
 
 
 def _covers(entry: str, host: str, port: int) -> bool:
-    """An entry is *, a domain, an address or a range of them, perhaps with a scheme or a port."""
+    """Whether an entry of NO_PROXY covers a host.
+
+    An entry is *, a domain, an address or a range of them, perhaps with a scheme or a port.
+    """
     name = entry.rpartition("://")[2].rstrip("/").removesuffix(f":{port}").strip("[]")
     with suppress(ValueError):
         return ipaddress.ip_address(host) in ipaddress.ip_network(name, strict=False)
@@ -56,24 +63,38 @@ def _covers(entry: str, host: str, port: int) -> bool:
 
 
 def _system_exempts(host: str) -> bool:
+    """Whether the settings of Windows or macOS say to reach this host directly."""
     names = ("proxy_bypass_registry", "proxy_bypass_macosx_sysconf")
     return any(getattr(urllib.request, name, lambda _: False)(host) for name in names)
 
 
+def _is_an_address(place: str) -> bool:
+    """Whether text is a host, with a valid port if it has one."""
+    try:
+        parts = urlsplit(f"//{place}")
+        return bool(parts.hostname) and parts.port != 0
+    except ValueError:
+        return False
+
+
 def proxy_for(url: str) -> str | None:
-    parts, settings = urlsplit(url), _settings()
-    host, port = parts.hostname or "", parts.port or (443 if parts.scheme == "https" else 80)
-    key = next((key for key in (parts.scheme, "all") if settings.get(key)), None)
+    """Return the address of the proxy that leads to a URL, or None to connect directly."""
+    parts = urlsplit(url)
+    settings = _settings()
+    host = parts.hostname or ""
+    port = parts.port or (443 if parts.scheme == "https" else 80)
+    key = parts.scheme if settings.get(parts.scheme) else "all"
     exceptions = settings.get("no", "").lower().replace(",", " ").split()
-    if key is None or any(_covers(entry, host, port) for entry in exceptions):
+    if not settings.get(key) or any(_covers(entry, host, port) for entry in exceptions):
         return None
     if _FROM_SYSTEM in settings and _system_exempts(host):
         return None
     scheme, _, place = settings[key].strip().rpartition("://")
-    scheme = {"": "http", "socks": "socks5"}.get(scheme.lower(), scheme.lower())
-    with suppress(ValueError):
-        if scheme in _SCHEMES and (at := urlsplit(f"//{place}")).hostname and at.port != 0:
-            return f"{scheme}://{place}"
+    scheme = scheme.lower() or "http"
+    if scheme == "socks":
+        scheme = "socks5"
+    if scheme in _SCHEMES and _is_an_address(place):
+        return f"{scheme}://{place}"
     where = "The system's proxy" if _FROM_SYSTEM in settings else f"{key.upper()}_PROXY"
     raise MpmdbError(
         f"{where} is {scheme}://{place.rpartition('@')[2]}, which mpmdb cannot use. Set "
@@ -84,7 +105,9 @@ def proxy_for(url: str) -> str | None:
 @contextmanager
 def others_use(proxy: str | None) -> Iterator[None]:
     """Make libraries that read the environment, as Prefect does, use this one proxy or none.
-    Downloads keep to the user's settings."""
+
+    Downloads keep to the user's settings.
+    """
     changes: dict[str, str | None] = {_SAVED: json.dumps(_settings())}
     changes |= dict.fromkeys(_NO_PROXY, None if proxy else "*")
     if proxy:

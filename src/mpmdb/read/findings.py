@@ -15,7 +15,8 @@ class Fault(Exception):
 
     def __init__(self, reason: str, message: str) -> None:
         super().__init__(reason, message)
-        self.reason, self.message = reason, message
+        self.reason = reason  # a code, such as "not_square"
+        self.message = message
 
 
 class NoMatrixError(MpmdbError):
@@ -63,6 +64,8 @@ class Clues:
 
 @dataclass(slots=True)
 class Record:
+    """One matrix as it was found, or the fault that kept it from being read."""
+
     place: str  # where it is, for messages
     parts: dict[str, np.ndarray] = field(default_factory=dict)  # "A", "U", "F", "C" as given
     metadata: dict[str, Any] = field(default_factory=dict)  # under the source's own headings
@@ -80,6 +83,7 @@ class Record:
         return "F" in self.parts and bool(np.isnan(self.parts["F"][:1]).all())
 
     def leave_births_unknown(self) -> None:
+        """Give it an F whose first row is missing, as COMPADRE does where there is no fecundity."""
         self.parts["F"] = np.zeros(self.parts["U"].shape)
         self.parts["F"][0] = np.nan
         self.metadata = self.metadata | {"MatrixFec": "No"}

@@ -27,7 +27,10 @@ from mpmdb.read.records.handles import Handles
 
 @contextmanager
 def _without_collection() -> Iterator[None]:
-    """Readers make millions of objects and no cycles: collecting would double their time."""
+    """Pause the garbage collector.
+
+    Readers make millions of objects and no cycles: collecting would double their time.
+    """
     collecting = gc.isenabled()
     gc.disable()
     try:
@@ -40,18 +43,19 @@ def _without_collection() -> Iterator[None]:
 def _candidates(
     target: Any, place: str, options: Options, findings: Findings
 ) -> tuple[list[Record], folder.Members]:
-    """The candidates, and the files of a folder or zip."""
+    """Return all that may be a model, and the files of a folder or zip."""
     if isinstance(target, bytes):
         return read_bytes(target, place, options, findings), {}
     if not isinstance(target, Path):
         return read_nested(nodes.from_python(target), place, options, findings), {}
+    members: folder.Members | None
     if target.is_dir():
-        members: folder.Members | None = folder.folder_members(target, options)
+        members = folder.folder_members(target, options)
     else:
         data = read_file(target)
         members = zip_members(data, place)
-    if members is None:
-        return read_bytes(data, place, options, findings), {}
+        if members is None:
+            return read_bytes(data, place, options, findings), {}
     return folder.read_members(members, place, options, findings), members
 
 
@@ -69,7 +73,8 @@ def _chosen(
         if id(record) in skipped:
             findings.leave(record.place, "you said --skip", numbers=True)
     records = [record for record in records if id(record) not in skipped]
-    for notes in dict.fromkeys(tuple(record.clues.notes) for record in records if record.clues):
+    distinct_notes = dict.fromkeys(tuple(record.clues.notes) for record in records if record.clues)
+    for notes in distinct_notes:
         for note in notes:
             findings.note(note)
     return records
@@ -78,42 +83,79 @@ def _chosen(
 def _attach_side_tables(
     records: list[Record], members: folder.Members, place: str, options: Options, findings: Findings
 ) -> None:
+    """Add the table that --metadata names, or else the folder's own tables of metadata."""
     if options.metadata:
-        side = Path(options.metadata)
-        side_table.attach(records, read_file(side), side.name, options, findings)
-    for name in () if options.metadata else folder.side_tables(members):
-        side_table.attach(records, members[name](), f"{place}/{name}", options, findings)
+        path = Path(options.metadata)
+        side_table.attach(records, read_file(path), path.name, options, findings)
+    else:
+        for name in folder.side_tables(members):
+            side_table.attach(records, members[name](), f"{place}/{name}", options, findings)
+
+
+def _set_metadata(records: list[Record], options: Options, findings: Findings) -> None:
+    """Give every record the values of --set."""
+    if not options.set:
+        return
+    for record in records:
+        metadata.overlay(record, options.set)
+    for name in options.set:
+        if metadata.column_named(name) is None:
+            findings.note(f"{name!r} is not a column of `matrices`, so its value went to `extra`.")
+
+
+def _note_unused_options(records: list[Record], options: Options, findings: Findings) -> None:
+    if options.breaks and not any(SAMPLE_SIZES in r.metadata or r.fault for r in records):
+        findings.note("--breaks had no effect, since no sizes of individuals were read.")
+    if options.parents and not any(r.clues and r.clues.from_census for r in records):
+        findings.note("--parents had no effect, since no census was read.")
+
+
+def _is_placeholder(part: np.ndarray, in_database: bool) -> bool:
+    """Whether a part is all missing. In a database, zeros count as missing too."""
+    if in_database:
+        return not np.nansum(np.abs(part))
+    return bool(np.isnan(part).all())
 
 
 def _drop_empty_parts(records: list[Record]) -> None:
-    """Rcompadre fills U, F and C with NA where it is given A alone, and that A is to be split."""
+    """Keep only A where the other parts are placeholders, so that A will be split.
+
+    Rcompadre fills U, F and C with NA where it is given A alone.
+    """
     for record in records:
-        parts = record.parts
         # A table that has the column MatrixSplit comes from a release or an export, and says so.
-        if len(parts) > 1 and "A" in parts and "MatrixSplit" not in record.metadata:
-            others = [M for name, M in parts.items() if name != "A"]
-            in_database = record.clues is None
-            empty = (not np.nansum(np.abs(M)) if in_database else np.isnan(M).all() for M in others)
-            if all(M.shape == parts["A"].shape for M in others) and all(empty):
-                record.parts = {"A": parts["A"]}
+        if len(record.parts) < 2 or "A" not in record.parts or "MatrixSplit" in record.metadata:
+            continue
+        A = record.parts["A"]
+        others = [part for name, part in record.parts.items() if name != "A"]
+        same_shape = all(part.shape == A.shape for part in others)
+        in_database = record.clues is None
+        if same_shape and all(_is_placeholder(part, in_database) for part in others):
+            record.parts = {"A": A}
 
 
 def _note_derived_parts(records: list[Record], findings: Findings) -> None:
-    for given in {frozenset(record.parts) for record in records}:
-        if "A" in given and len(given & {"U", "F"}) == 1:
-            lacking, rest = "F" if "U" in given else "U", sorted(given - {"A"}, reverse=True)
-            findings.note(f"Where {lacking} is not given, it is A − {' − '.join(rest)}.")
+    """Tell the user where U or F will be worked out as the rest of A."""
+    for parts in {frozenset(record.parts) for record in records}:
+        if "A" in parts and len(parts & {"U", "F"}) == 1:
+            lacking = "F" if "U" in parts else "U"
+            subtracted = sorted(parts - {"A"}, reverse=True)  # in the order U, F, C
+            findings.note(f"Where {lacking} is not given, it is A − {' − '.join(subtracted)}.")
 
 
 def _provenance(place: str, findings: Findings) -> dict[str, str | None]:
-    """Columns of `sources`. Where there are several releases, each column lists them all."""
+    """Return columns of `sources`. Where there are several releases, each column lists them all."""
     releases = findings.releases
-    named = re.search(r"ADRE_v\.([\d.]+\d)", place, re.I)
-    if named and len(releases) == 1 and releases[0]["version"] != named[1]:
+    version_in_name = re.search(r"ADRE_v\.([\d.]+\d)", place, re.I)  # COMPADRE_v.6.23.5.0.RData
+    if version_in_name and len(releases) == 1 and releases[0]["version"] != version_in_name[1]:
         findings.note(f"{place} says inside that it is version {releases[0]['version']}.")
-    columns = dict.fromkeys(column for release in releases for column in release)
-    known = {c: "; ".join(filter(None, (release.get(c) for release in releases))) for c in columns}
-    return {c: LICENCE if c == "licence" else text or None for c, text in known.items()}
+    provenance: dict[str, str | None] = {}
+    for column in dict.fromkeys(column for release in releases for column in release):
+        values = filter(None, (release.get(column) for release in releases))
+        provenance[column] = "; ".join(values) or None
+    if "licence" in provenance:
+        provenance["licence"] = LICENCE
+    return provenance
 
 
 def models_in(
@@ -122,8 +164,9 @@ def models_in(
     """Return the models of a source, and the files of a folder or zip."""
     with _without_collection():
         candidates, members = _candidates(target, place, options, findings)
-        for record in candidates if options.transpose else ():
-            record.parts = {name: matrix.T for name, matrix in record.parts.items()}
+        if options.transpose:
+            for record in candidates:
+                record.parts = {name: matrix.T for name, matrix in record.parts.items()}
         settle_deaths(candidates, options.transpose, findings)
         records = _chosen(candidates, place, options, findings)
     if not records:
@@ -133,26 +176,28 @@ def models_in(
 
 
 def read(target: Any, place: str, options: Options) -> Source:
-    """`target` is a path, a file's bytes, or data. `place` is how messages name it."""
+    """Read a path, a file's bytes, or data in memory. `place` is how messages name it.
+
+        species,matA
+        Rana aurora,[0 2 0.5 0]
+        Rana muscosa,[0 3 0.4 0]
+
+    gives a Source of the kind "user", with a count of 2 and one chunk that makes their batch.
+    """
     findings = Findings()
     records, members = models_in(target, place, options, findings)
     left_out = describe_left_out(findings.left_out)
     _attach_side_tables(records, members, place, options, findings)
-    for record in records if options.set else ():
-        metadata.overlay(record, options.set)
-    for name in options.set:
-        if metadata.column_named(name) is None:
-            findings.note(f"{name!r} is not a column of `matrices`, so its value went to `extra`.")
-    if options.breaks and not any(SAMPLE_SIZES in r.metadata or r.fault for r in records):
-        findings.note("--breaks had no effect, since no sizes of individuals were read.")
-    if options.parents and not any(r.clues and r.clues.from_census for r in records):
-        findings.note("--parents had no effect, since no census was read.")
-    known = _provenance(place, findings)
-    if not known:
+    _set_metadata(records, options, findings)
+    _note_unused_options(records, options, findings)
+    provenance = _provenance(place, findings)
+    if not provenance:
         _drop_empty_parts(records)
     _note_derived_parts(records, findings)
-    published = bool(known) and not (len(members) > 1 and any(record.clues for record in records))
-    made = chunks(records, findings)
+    has_users_files = len(members) > 1 and any(record.clues for record in records)
+    kind: Literal["published", "user"] = "user"
+    if provenance and not has_users_files:
+        kind = "published"
+    source_chunks = chunks(records, findings)  # this may add a note
     notes = findings.notes + left_out
-    kind: Literal["published", "user"] = "published" if published else "user"
-    return Source(kind, len(records), made, notes, dict(known), findings.left_out)
+    return Source(kind, len(records), source_chunks, notes, provenance, findings.left_out)

@@ -18,15 +18,21 @@ _PIECE_BYTES = 1 << 16  # zipfile holds a member to its declared size only betwe
 
 
 def _check_listing(names: list[str], data: bytes) -> None:
-    """One wrong length in the list of files swallows the entries after it, and zipfile goes on."""
+    """Refuse a zip whose list of files is corrupt.
+
+    One wrong length in the list swallows the entries after it, and zipfile does not notice.
+    """
     end = data.rfind(_END_RECORD)
-    declared = int.from_bytes(data[end + 10 : end + 12], "little")
-    lost = declared not in (len(names) % 0x10000, 0xFFFF)
-    if lost or any(re.search(r"[\x00-\x08]", name) for name in names):
+    declared_count = int.from_bytes(data[end + 10 : end + 12], "little")
+    # The count has two bytes. In a larger archive it wraps round, or stays at its highest value.
+    entries_lost = declared_count not in (len(names) % 0x10000, 0xFFFF)
+    if entries_lost or any(re.search(r"[\x00-\x08]", name) for name in names):
         raise ValueError("its list of files is corrupt")
 
 
 class Archive:
+    """An open zip. `names` lists its files, without the folders."""
+
     def __init__(self, data: bytes, place: str) -> None:
         self.place = place
         with blaming(place, "zip or workbook", "It may be cut off. Download or save it again."):
@@ -58,10 +64,15 @@ class Archive:
 
 
 def zip_members(data: bytes, place: str) -> dict[str, Callable[[], bytes]] | None:
-    """A way to read each visible file of a zip. None for other data, a workbook or an npz."""
-    if not data.startswith(ZIP_MAGIC) or (archive := Archive(data, place)).is_workbook:
+    """Return a function that reads each visible file of a zip.
+
+    A zip of wet.csv and .DS_Store gives {"wet.csv": a function that returns its bytes}. The result
+    is None for a workbook, an npz, or data that is no zip.
+    """
+    if not data.startswith(ZIP_MAGIC):
         return None
-    if archive.is_npz:
+    archive = Archive(data, place)
+    if archive.is_workbook or archive.is_npz:
         return None
     visible = (name for name in archive.names if not any(map(is_hidden, name.split("/"))))
     return {name: partial(archive.read, name) for name in visible}

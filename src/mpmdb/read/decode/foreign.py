@@ -8,6 +8,7 @@ from mpmdb.read.findings import NoMatrixError
 _SEARCHED_BYTES = 200_000
 _COPY = "Copy the table into a spreadsheet or a CSV file"
 _EXPORT = "Export the data as CSV"
+# The signature of each format, what to call it, and what its owner can do.
 _FORMATS = (
     (rb"\A%PDF", "a PDF", _COPY),
     (rb"\A\{\\rtf", "an RTF document", _COPY),
@@ -37,6 +38,10 @@ def _refusal(place: str, kind: str, remedy: str) -> NoMatrixError:
 
 
 def refuse_foreign(data: bytes, place: str) -> None:
+    """Raise NoMatrixError if the data has the signature of one of these formats.
+
+    A file that starts with %PDF gets "… is a PDF, a format that mpmdb does not read."
+    """
     start = data[:_SEARCHED_BYTES].removeprefix(b"\xef\xbb\xbf")
     for signature, kind, remedy in _FORMATS:
         if re.search(signature, start, re.M):
@@ -44,6 +49,6 @@ def refuse_foreign(data: bytes, place: str) -> None:
 
 
 def refuse_document(members: Collection[str], place: str) -> None:
-    """Word's and PowerPoint's files are zips."""
+    """Raise NoMatrixError if these are the members of a Word or PowerPoint file, which is a zip."""
     if not _DOCUMENT_PARTS.isdisjoint(members):
         raise _refusal(place, "a Word or PowerPoint document", _COPY)

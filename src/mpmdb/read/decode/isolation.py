@@ -33,10 +33,11 @@ def _quiet_crashes() -> None:
 def _answer(
     parse: Callable[..., Any], arguments: tuple[Any, ...], kind: str, remedy: str, seconds: float
 ) -> bytes:
-    """An error and a result, one of them None."""
+    """Run the parser in the child. Return a pickled (error, result), one of them None."""
+    place = arguments[1]
     faulthandler.dump_traceback_later(seconds, exit=True)  # it stops native code too
     try:
-        with blaming(arguments[1], kind, remedy):
+        with blaming(place, kind, remedy):
             return pickle.dumps((None, parse(*arguments)))
     except Exception as error:
         return pickle.dumps((error, None))
@@ -45,6 +46,7 @@ def _answer(
 
 
 def serve() -> None:
+    """Answer calls until the parent goes. The child process starts here."""
     _quiet_crashes()
     answer_calls(_answer)
 
@@ -52,7 +54,10 @@ def serve() -> None:
 def parse_isolated(
     parse: Callable[..., T], data: bytes, place: str, *more: Any, kind: str, remedy: str = AGAIN
 ) -> T:
-    """`parse(data, place, *more)`, where any failure becomes a message about that kind of file."""
+    """Return `parse(data, place, *more)`. Any failure becomes a message about that kind of file.
+
+    If no child can be started, the parser runs in this process.
+    """
     arguments = (data, place, *more)
     with _child.lock:
         try:

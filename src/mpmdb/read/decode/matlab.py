@@ -1,4 +1,8 @@
-"""MATLAB's level 5 files (versions 5 to 7). SciPy believes every size in them, so check first."""
+"""MATLAB's level 5 files (versions 5 to 7). SciPy believes every size in them, so check first.
+
+After its header, a file is a series of elements. Each has a tag, which gives its type and size, and
+then its content. A variable is one element, an array, whose content is further elements.
+"""
 
 import io
 import math
@@ -11,10 +15,20 @@ from typing import Any, NamedTuple, cast
 from mpmdb.core import limits
 from mpmdb.read.decode.refusals import too_large
 
-_FILE_HEADER_BYTES, _TAG_BYTES, _DOUBLE_BYTES = 128, 8, 8
-_ARRAY, _COMPRESSED = 14, 15  # types of element
-_PLAIN_TYPES = frozenset({1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18})
-_SPARSE, _OPAQUE, _NUMERIC = 5, 17, range(6, 16)  # classes of array
+_FILE_HEADER_BYTES = 128
+_TAG_BYTES = 8
+_DOUBLE_BYTES = 8
+
+# Types of element.
+_ARRAY = 14
+_COMPRESSED = 15
+_PLAIN_TYPES = frozenset({1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18})  # numbers and text
+
+# Classes of array.
+_SPARSE = 5
+_NUMERIC = range(6, 16)
+_OPAQUE = 17
+
 _HEAD_BYTES = 1024  # holds an array's class, dimensions and name
 _SLACK_BYTES = 1024  # some writers are a little out in the sizes that they declare
 _UNSTORED_VALUES = 1 << 20  # blank text and structs without fields take no room
@@ -33,21 +47,28 @@ class _Element(NamedTuple):
 
 
 class _Head(NamedTuple):
+    """The flags and dimensions that an array starts with. Its name follows, at `end`."""
+
     array_class: int
     shape: tuple[int, ...]
     end: int
 
 
 class _Elements:
+    """Reads the elements in some bytes. `order` is the byte order, as `struct` writes it."""
+
     def __init__(self, data: bytes, order: str) -> None:
-        self.data, self.order = data, order
+        self.data = data
+        self.order = order
 
     def at(self, offset: int) -> _Element:
-        first, size = struct.unpack_from(f"{self.order}II", self.data, offset)
-        if first >> 16:  # a small element lies inside its tag
-            return _Element(first & 0xFFFF, offset + 4, first >> 16, offset + _TAG_BYTES)
+        type_word, size = struct.unpack_from(f"{self.order}II", self.data, offset)
+        small_size = type_word >> 16
+        if small_size:  # a small element lies inside its tag
+            return _Element(type_word & 0xFFFF, offset + 4, small_size, offset + _TAG_BYTES)
         start = offset + _TAG_BYTES
-        return _Element(first, start, size, start + size + -size % 8)
+        padding = -size % 8
+        return _Element(type_word, start, size, start + size + padding)
 
     def head(self, array: _Element) -> _Head:
         flags = self.at(array.start)
@@ -70,9 +91,11 @@ class _Elements:
             offset = element.end
             if element.type == _ARRAY and element.size:
                 head = self.head(element)
-                offset, values = head.end, math.prod(filter(None, head.shape))
+                offset = head.end  # step into the array, which may hold others
+                values = math.prod(filter(None, head.shape))
                 if head.array_class == _SPARSE:
-                    values *= max(head.shape) <= limits.MAX_STAGES  # larger ones stay sparse
+                    if max(head.shape) > limits.MAX_STAGES:  # it will stay sparse
+                        values = 0
                 elif values > max(len(self.data) - offset, _UNSTORED_VALUES):
                     raise ValueError(f"an array declares {values:,} values that are not there")
                 count += values
@@ -84,17 +107,19 @@ class _Elements:
 
 
 class _Variable:
-    """Only its head is unpacked until the rest is asked for."""
+    """One variable of a file. Only its head is unpacked until its values are counted."""
 
     def __init__(self, stored: bytes, order: str) -> None:
-        self.stored, self.order = stored, order
+        self.stored = stored
+        self.order = order
         self.compressed = _Elements(stored, order).at(0).type == _COMPRESSED
         top = _Elements(self._unpack(_HEAD_BYTES), order)
         array = top.at(0)
         if array.type != _ARRAY:
             raise ValueError("a variable is no array")
         head = top.head(array)
-        self.size, self.shape = array.size, head.shape
+        self.size = array.size
+        self.shape = head.shape
         is_matrix = head.array_class in (_SPARSE, *_NUMERIC) and len(head.shape) == 2
         self.oversized = is_matrix and min(head.shape) > limits.MAX_STAGES
         self.name = top.name(head)
@@ -115,7 +140,8 @@ def _variables(data: bytes) -> Iterator[_Variable]:
     if len(data) < _FILE_HEADER_BYTES:
         raise ValueError("it ends too early")
     order = "<" if data[_FILE_HEADER_BYTES - 2 : _FILE_HEADER_BYTES] == b"IM" else ">"
-    elements, offset = _Elements(data, order), _FILE_HEADER_BYTES
+    elements = _Elements(data, order)
+    offset = _FILE_HEADER_BYTES
     while offset < len(data):
         element = elements.at(offset)
         end = element.start + element.size  # a compressed variable has no padding
@@ -126,12 +152,15 @@ def _variables(data: bytes) -> Iterator[_Variable]:
 
 
 def _is_part(name: str, value: Any) -> bool:
-    """Such a field is a matrix even where it is 1 × 1."""
+    """Whether a struct's field is matA, matU, matF or matC, and so a matrix even if it is 1 × 1."""
     return bool(re.fullmatch("mat[AUFC]", name)) and hasattr(value, "flat") and value.dtype != "O"
 
 
 def _unbox(value: Any) -> Any:
-    """MATLAB keeps even a scalar or a struct in a 1 × 1 array."""
+    """Turn what SciPy loaded into dicts, lists, scalars, vectors and matrices.
+
+    MATLAB keeps even a scalar or a struct in a 1 × 1 array.
+    """
     from scipy.io.matlab import mat_struct
     from scipy.sparse import issparse
 
@@ -150,10 +179,17 @@ def _unbox(value: Any) -> Any:
         return items[0] if is_struct else items
     if value.size <= 1:
         return value.item() if value.size else None
-    return value.ravel() if value.size in value.shape else value
+    is_vector = value.size in value.shape
+    return value.ravel() if is_vector else value
 
 
 def read_variables(data: bytes, place: str) -> Variables:
+    """Return the variables of a .mat file. A matrix with too many stages gives only its shape.
+
+        A = [0 2; 0.5 0]; n = 3; site.name = 'bog';
+
+    saved in MATLAB gives the values {"A": a 2 × 2 array, "n": 3, "site": {"name": "bog"}}.
+    """
     from scipy.io import loadmat
 
     try:
@@ -167,8 +203,8 @@ def read_variables(data: bytes, place: str) -> Variables:
     except struct.error:
         raise ValueError("it ends too early") from None
     file: Any = io.BytesIO(b"".join([data[:_FILE_HEADER_BYTES], *(v.stored for v in wanted)]))
-    found = loadmat(file, squeeze_me=False, struct_as_record=False)
+    loaded = loadmat(file, squeeze_me=False, struct_as_record=False)
     return Variables(
-        {name: _unbox(value) for name, value in found.items() if not name.startswith("__")},
+        {name: _unbox(value) for name, value in loaded.items() if not name.startswith("__")},
         {variable.name: variable.shape for variable in variables if variable.oversized},
     )

@@ -18,18 +18,23 @@ class PickleError(MpmdbError):
 
 
 def read_array(data: bytes, place: str) -> Any:
-    """Return an array, or a data frame if its columns have names."""
+    """Return an array, or a data frame if its columns have names.
+
+    numpy.save(file, numpy.eye(2))                                a 2 × 2 array
+    numpy.save(file, numpy.zeros(3, dtype=[("age", float)]))      a frame with the column age
+    """
     with blaming(place, "NumPy file"):
-        file, formats = io.BytesIO(data), np.lib.format
-        old = formats.read_magic(file) == (1, 0)
-        header = formats.read_array_header_1_0 if old else formats.read_array_header_2_0
-        shape, _, kind = header(file)
-        if kind.hasobject:
+        file = io.BytesIO(data)
+        if np.lib.format.read_magic(file) == (1, 0):
+            shape, _, dtype = np.lib.format.read_array_header_1_0(file)
+        else:
+            shape, _, dtype = np.lib.format.read_array_header_2_0(file)
+        if dtype.hasobject:
             raise PickleError(
                 f"{place} holds pickled Python objects, which are never loaded. Save arrays of "
                 "numbers, as numpy.savez(file, wet=A1, dry=A2) does."
             )
-        if math.prod(shape) * max(kind.itemsize, 1) > len(data):
+        if math.prod(shape) * max(dtype.itemsize, 1) > len(data):
             raise ValueError("it is shorter than its header says")
         array = np.load(io.BytesIO(data), allow_pickle=False)
-        return pd.DataFrame(array) if kind.names else array
+        return pd.DataFrame(array) if dtype.names else array

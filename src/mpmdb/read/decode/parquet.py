@@ -7,22 +7,27 @@ from mpmdb.read.decode.refusals import too_large
 
 
 def read_table(data: bytes, place: str) -> Any:
-    """An Arrow table that has been checked throughout."""
+    """Return the file as an Arrow table that has been checked throughout.
+
+    Its size is taken from the footer, so a table that is too large is never unpacked.
+    """
     import pyarrow as pa
     import pyarrow.parquet as pq
 
     footer = pq.read_metadata(pa.BufferReader(data))
     groups = [footer.row_group(i) for i in range(footer.num_row_groups)]
     chunks = [group.column(i) for group in groups for i in range(group.num_columns)]
-    values = max(footer.num_rows * footer.num_columns, sum(chunk.num_values for chunk in chunks))
+    value_count = max(
+        footer.num_rows * footer.num_columns, sum(chunk.num_values for chunk in chunks)
+    )
     size = sum(chunk.total_uncompressed_size for chunk in chunks)
-    if values > limits.MAX_TABLE_VALUES or size > limits.MAX_UNPACKED_BYTES:
+    if value_count > limits.MAX_TABLE_VALUES or size > limits.MAX_UNPACKED_BYTES:
         raise too_large(place)
     # Kept as a dictionary, a text that is repeated a million times is held once.
-    texts = {chunk.path_in_schema for chunk in chunks if chunk.physical_type == "BYTE_ARRAY"}
+    text_columns = {chunk.path_in_schema for chunk in chunks if chunk.physical_type == "BYTE_ARRAY"}
     file = pq.ParquetFile(
         pa.BufferReader(data),
-        read_dictionary=sorted(texts & set(footer.schema.to_arrow_schema().names)),
+        read_dictionary=sorted(text_columns & set(footer.schema.to_arrow_schema().names)),
         page_checksum_verification=True,
     )
     table = file.read()

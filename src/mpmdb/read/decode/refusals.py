@@ -12,11 +12,14 @@ _CAUSE_LENGTH = 160
 
 
 def damaged(place: str, kind: str, cause: object, remedy: str = AGAIN) -> MpmdbError:
-    """A library's own words may quote the file's bytes, so they are cut to one printable line."""
-    text = re.sub(r"\bb['\"].*", "…", str(cause)[:_CAUSE_LENGTH])
+    """Return the error for a file that cannot be parsed.
+
+    A library's own words may quote the file's bytes, so they are cut to one printable line.
+    """
+    text = re.sub(r"\bb['\"].*", "…", str(cause)[:_CAUSE_LENGTH])  # from a b'…' onwards
     words = "".join(c if c.isprintable() else " " for c in text).split()
-    said = " ".join(words) or type(cause).__name__
-    return MpmdbError(f"{place} is not a readable {kind} ({said}). {remedy}")
+    explanation = " ".join(words) or type(cause).__name__
+    return MpmdbError(f"{place} is not a readable {kind} ({explanation}). {remedy}")
 
 
 def too_large(place: str) -> MpmdbError:
@@ -32,7 +35,7 @@ def too_deep(place: str) -> MpmdbError:
 
 @contextmanager
 def blaming(place: str, kind: str, remedy: str = AGAIN) -> Iterator[None]:
-    """For calls into another library's parser, which may raise anything on damaged bytes."""
+    """Blame the file for whatever another library's parser raises on its bytes."""
     try:
         yield
     except (MpmdbError, ImportError, KeyboardInterrupt, SystemExit):

@@ -19,6 +19,7 @@ from mpmdb.read.values.numbers import (
     to_number,
 )
 
+# A unit in brackets, such as (years) or [cm]. A matrix or a list of stages in brackets is not one.
 _UNIT = re.compile(r"\(\D*\)|\[(?!NA)[^\W\d][^\d|]*\]")
 _TOTAL = re.compile(r"(grand )?totals?:?|sum", re.I)
 
@@ -34,25 +35,30 @@ def is_blank(cell: object) -> bool:
 
 
 def label(cell: object) -> str:
-    """A cell as text. A spreadsheet's 3.0 is 3."""
+    """Return a cell as text. A spreadsheet's 3.0 is "3"."""
     if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15:
         return str(int(cell))
     return "" if cell is None else one_form(str(cell)).strip()
 
 
 def is_units_row(row: list[Any]) -> bool:
-    """A line under a header such as (years), (per female)."""
+    """Whether a row holds only units, as (years), (per female) under a header does."""
     units = (isinstance(cell, str) and _UNIT.fullmatch(cell) for cell in row if not is_blank(cell))
     return all(units)
 
 
 def column_letters(index: int) -> str:
-    return (column_letters(index // 26 - 1) if index >= 26 else "") + chr(65 + index % 26)
+    """Return a spreadsheet's name for a column: A for 0, Z for 25, AA for 26."""
+    earlier = column_letters(index // 26 - 1) if index >= 26 else ""
+    return earlier + chr(ord("A") + index % 26)
 
 
 @dataclass
 class Sheet:
-    """Rows may differ in length. Text is stripped, and a blank cell is "" or None."""
+    """The cells of one sheet, text file or data frame.
+
+    Rows may differ in length. Text is stripped, and a blank cell is "" or None.
+    """
 
     place: str
     rows: list[list[Any]]
@@ -65,6 +71,7 @@ class Sheet:
 
     @cached_property
     def decimal(self) -> str | None:
+        """The decimal mark that the user gave, or else the one that the sheet's numbers use."""
         texts = (cell for row in self.rows for cell in row if isinstance(cell, str))
         return self.given_decimal or decimal_mark(texts)
 
@@ -77,11 +84,12 @@ class Sheet:
         return row + self.origin[0], column + self.origin[1]
 
     def address(self, row: int, column: int) -> str:
-        """As --range takes it, such as C4."""
+        """Return a cell's address as --range takes it, such as C4."""
         row, column = self.position(row, column)
         return f"{column_letters(column)}{row + 1}"
 
     def where(self, row: int, column: int | None = None) -> str:
+        """Return the place of a row or a cell for a message, such as "a.csv, line 3"."""
         if self.frame:
             return f"{self.place}, row {row}" if column is None else self.place
         if self.lines:
@@ -91,18 +99,13 @@ class Sheet:
         return f"{self.place}, cell {self.address(row, column)}"
 
     def number(self, row: int, column: int) -> float | None:
-        """As `to_number`, but a number that could be read two ways stops the whole file."""
+        """Read a cell as `to_number` does. One that could be read two ways stops the whole file."""
         cell = self.cell(row, column)
         try:
             value = to_number(cell, self.decimal)
-            commas = self.decimal == "," and not self.given_decimal
-            if (
-                commas
-                and isinstance(cell, str)
-                and "." in cell
-                and is_number(cell)
-                and value != to_number(cell, ".")
-            ):
+            commas_inferred = self.decimal == "," and not self.given_decimal
+            has_point = commas_inferred and isinstance(cell, str) and "." in cell
+            if has_point and is_number(cell) and value != to_number(cell, "."):
                 raise AmbiguousNumberError(
                     f"{cell!r} has a point, in a table with decimal commas. If the point "
                     "groups thousands, say --decimal ,"
@@ -116,33 +119,53 @@ class Sheet:
         return [r for r in rows if not all(map(is_blank, self.rows[r]))]
 
 
+def _distinct_headings(top: list[str], width: int) -> list[str]:
+    """Give each column a heading of its own: n, n and a blank become n, n_2 and column_3."""
+    headings: list[str] = []
+    for c in range(width):
+        typed = top[c] if c < len(top) else ""
+        heading = typed or f"column_{c + 1}"
+        headings.append(f"{heading}_{c + 1}" if heading in headings else heading)
+    return headings
+
+
 class Table:
-    """The part of a sheet from a header row down."""
+    """The part of a sheet from a header row down, without comments, units and totals.
+
+        age,lx,
+        (years),,
+        0,1,seen
+        1,0.5,
+        Total,1.5,
+
+    With `header` 0, `top` is ["age", "lx", ""], `headings` is ["age", "lx", "column_3"], and
+    `rows`, which index the sheet's, are [2, 3].
+    """
 
     def __init__(self, sheet: Sheet, header: int | None, end: int | None = None) -> None:
-        self.sheet, self.header = sheet, header
+        self.sheet = sheet
+        self.header = header
         self._filled_down: dict[tuple[int, int], Any] = {}
         top = [] if header is None else [label(cell) for cell in sheet.rows[header]]
         filled = sheet.filled_rows(0 if header is None else header + 1, end)
         self._last = max(filled, default=0)
         self.rows = [r for r in filled if not self._is_aside(sheet.rows[r], top)]
         lengths = [len(sheet.rows[r]) for r in self.rows]
-        shifted = top and min(lengths, default=0) == len(top) + 1
-        if shifted and any(not is_blank(sheet.rows[r][-1]) for r in self.rows):
+        one_heading_short = top and min(lengths, default=0) == len(top) + 1
+        if one_heading_short and any(not is_blank(sheet.rows[r][-1]) for r in self.rows):
             top.insert(0, "")  # R writes no heading for row names
-        self.top, self.headed = top, len(top)  # the headings as they were typed
-        self.headings: list[str] = []
-        for c in range(max([len(top), *lengths])):
-            heading = (top[c] if c < len(top) else "") or f"column_{c + 1}"
-            self.headings.append(f"{heading}_{c + 1}" if heading in self.headings else heading)
+        self.top = top  # the headings as they were typed
+        self.headed = len(top)  # how many columns the header reaches over
+        self.headings = _distinct_headings(top, max([len(top), *lengths]))
 
     def _is_aside(self, row: list[Any], top: list[str]) -> bool:
-        """A comment, units, totals, or the header again."""
+        """Whether a row is a rule of dashes, units, totals, a comment, or the header again."""
         first = label(row[0])
-        summed = _TOTAL.fullmatch(first) and not any("[" in label(cell) for cell in row)
-        ruled = len(row) > 1 and {label(cell) for cell in row} <= {"", *DASHES}
-        if ruled or is_units_row(row) or (summed and row is self.sheet.rows[self._last]):
+        is_total = _TOTAL.fullmatch(first) and not any("[" in label(cell) for cell in row)
+        is_rule = len(row) > 1 and {label(cell) for cell in row} <= {"", *DASHES}
+        if is_rule or is_units_row(row) or (is_total and row is self.sheet.rows[self._last]):
             return True
+        # A comment's commas may spread it over a few cells, but "#12" may name a row of data.
         if first.startswith("#") and all(map(is_blank, row[len(top) // 2 + 1 :])):
             return first.startswith("# ") or all(map(is_blank, row[1:]))
         return bool(top) and first == top[0] and [label(cell) for cell in row] == top
@@ -165,10 +188,11 @@ class Table:
         return [self.cell(r, index) for r in self.rows]
 
     def number(self, row: int, column: int) -> float:
-        """NaN if it is missing. Text is a fault."""
+        """Return a cell's number, or NaN if it is missing. Text is a fault."""
         value = self.sheet.number(row, column)
         if value is None:
-            text, place = label(self.cell(row, column))[:40], self.sheet.where(row)
+            text = label(self.cell(row, column))[:40]
+            place = self.sheet.where(row)
             message = f"{self.headings[column]} is {text!r} at {place}. Correct it, or write NA."
             raise Fault("not_a_number", message)
         return value
@@ -190,7 +214,8 @@ class Table:
         rows = self.rows if rows is None else rows
         for c in columns:
             blanks = [is_blank(self.sheet.cell(r, c)) for r in rows]
-            if not any(blanks) or blanks[0] or (not sure and 2 * sum(blanks) < len(rows)):
+            half_blank = 2 * sum(blanks) >= len(rows)
+            if not any(blanks) or blanks[0] or not (sure or half_blank):
                 continue
             for r, blank in zip(rows, blanks, strict=True):
                 if not blank:
@@ -200,14 +225,14 @@ class Table:
 
     def shared(self, rows: list[int], columns: list[int], findings: Findings) -> dict[str, Any]:
         """The cells that these rows have in common, by heading."""
-        found = {}
+        common = {}
         for c in columns:
             cells = (self.cell(r, c) for r in rows)
             texts = [" ".join(label(cell).split()) for cell in cells if not is_missing(cell)]
             if len(set(map(as_typed, texts))) == 1:
-                found[self.headings[c]] = texts[0]
+                common[self.headings[c]] = texts[0]
             elif texts:
                 findings.note(
                     f"The column {self.headings[c]!r} varies within a model and was left out."
                 )
-        return found
+        return common

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from itertools import islice
+from typing import NamedTuple
 
 from mpmdb.core.errors import MpmdbError
 from mpmdb.core.options import Options
@@ -14,14 +15,26 @@ from mpmdb.read.values.numbers import is_number, to_number
 from mpmdb.read.values.strings import looks_like_matrix
 
 _DELIMITERS = "\t;,| "  # in order of preference; the space stands for any white space
+# A cell between spaces: quoted text, or else a matrix in brackets or a bare word.
 _WORD = re.compile(r'"((?:[^"]|"")*)"|(\[[^\]]*\]+|\S+)')
+# A number or a matrix beside a delimiter, which suggests that the line was cut at the wrong one.
 _RUN_TOGETHER = re.compile(r"[\d\]][,;|\s]+[-.\d\[]|[,;|\t]\s*[\d\[]|[\d\]][,;|\t]")
+# A whole quoted cell, in which a quote is written as "" or as \".
 _DOUBLED = re.compile(r'(?<![^\s,;|])"(?:[^"]|"")*+"(?![^\s,;|])')
 _ESCAPED = re.compile(r'(?<![^\s,;|])"((?:\\"|[^"])*+)"(?![^\s,;|])')
+_BRACKETED = re.compile(r"\[[^\[\]\r\n]*\]")
+_LOOSE_DIGIT = re.compile(r"(?<![A-Za-z_])\d")  # not one that ends a name, as in site2
+_EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*(?:\r\n|\r|\n)', re.I)  # a first line such as sep=;
 _INVISIBLE = " \t\r\n\u00a0\u200b\ufeff"
 _SAMPLE_ROWS = 60
+_SAMPLE_CHARACTERS = 1_000_000
 # A control character, a PDF, or no ASCII at all, as when other bytes happen to be valid UTF-16.
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19]|\A%PDF|\A[^\t-~]+\Z")
+
+
+class _Row(NamedTuple):
+    line: int  # on which it starts, from 1
+    cells: list[str]
 
 
 def plain_text(data: bytes, place: str, options: Options, findings: Findings) -> str:
@@ -39,7 +52,10 @@ def plain_text(data: bytes, place: str, options: Options, findings: Findings) ->
 
 
 def _rejoin(cells: list[str], delimiter: str) -> list[str]:
-    """Mend matrices that hold the delimiter and were not quoted."""
+    """Mend matrices that hold the delimiter and were not quoted.
+
+    The cells "a", "[0", "2]" become "a", "[0,2]".
+    """
     mended: list[str] = []
     pieces: list[str] = []
     depth = 0
@@ -51,17 +67,19 @@ def _rejoin(cells: list[str], delimiter: str) -> list[str]:
         pieces.append(cell)
         if depth <= 0:
             mended.append(delimiter.join(pieces))
-            pieces, depth = [], 0
+            pieces = []
+            depth = 0
     return mended + pieces
 
 
-def _split(text: str, delimiter: str, limit: int | None = None) -> list[tuple[int, list[str]]]:
-    """Each row's line number and cells."""
+def _split(text: str, delimiter: str, limit: int | None = None) -> list[_Row]:
+    """Cut text into rows of cells, and stop after `limit` rows."""
     file = io.StringIO(text, newline=None)
     rows = []
     if delimiter == " ":
         for number, line in enumerate(islice(file, limit), 1):
-            rows.append((number, [q.replace('""', '"') or w for q, w in _WORD.findall(line)]))
+            words = [quoted.replace('""', '"') or bare for quoted, bare in _WORD.findall(line)]
+            rows.append(_Row(number, words))
         return rows
     csv.field_size_limit(2**31 - 1)
     reader = csv.reader(file, delimiter=delimiter, skipinitialspace=True)
@@ -69,68 +87,84 @@ def _split(text: str, delimiter: str, limit: int | None = None) -> list[tuple[in
     for cells in islice(reader, limit):
         if any("[" in cell and not cell.endswith("]") for cell in cells):
             cells = _rejoin(cells, delimiter)
-        rows.append((number, [cell.strip(_INVISIBLE) for cell in cells]))
+        rows.append(_Row(number, [cell.strip(_INVISIBLE) for cell in cells]))
         number = reader.line_num + 1
     return rows
 
 
+def _sample(text: str, delimiter: str) -> list[list[str]]:
+    return [row.cells for row in _split(text, delimiter, _SAMPLE_ROWS)]
+
+
 def _fit(text: str, delimiter: str) -> float:
-    """How many cells come out as values, less how many look like several run together."""
+    """Score a delimiter: the cells that come out as values, less those that look run together."""
     score = 0.0
-    for _, cells in _split(text, delimiter, _SAMPLE_ROWS):
+    for cells in _sample(text, delimiter):
         for cell in filter(None, cells[:200]):
-            one_list = cell[0] + cell[-1] == "[]" and (cell[1] == "[" or cell.count("[") == 1)
-            if one_list or (len(cell) < 40 and to_number(cell, ".") is not None):
+            in_brackets = cell.startswith("[") and cell.endswith("]")
+            is_one_list = in_brackets and (cell[1] == "[" or cell.count("[") == 1)
+            if is_one_list or (len(cell) < 40 and to_number(cell, ".") is not None):
                 score += 1
             elif _RUN_TOGETHER.search(cell[:200]):
                 score -= 1
     return score
 
 
+def _gives_a_headed_table(text: str, delimiter: str) -> bool:
+    """Whether a delimiter gives a header of words, over rows of just its width."""
+    rows = [cells for cells in _sample(text, delimiter) if cells]
+    if len(rows) < 2:
+        return False
+    header, *body = rows
+    is_worded = len(header) > 1 and not any(map(_LOOSE_DIGIT.search, header))
+    return is_worded and all(len(cells) == len(header) for cells in body)
+
+
 def _delimiter(text: str) -> str:
-    text = re.sub(r"\[[^\[\]\r\n]*\]", "[0]", text)  # what is inside brackets says nothing
-    present = [d for d in _DELIMITERS if d in text or d == " "]
-    for delimiter in present[:-1]:  # a header of words, over rows of just its width, settles it
-        header, *body = [cells for _, cells in _split(text, delimiter, _SAMPLE_ROWS) if cells] or [
-            []
-        ]
-        worded = len(header) > 1 and not any(
-            re.search(r"(?<![A-Za-z_])\d", cell) for cell in header
-        )
-        if worded and body and all(len(cells) == len(header) for cells in body):
-            return delimiter
-    fits = {d: _fit(text, d) for d in present}
-    marked = max(present[:-1], key=fits.__getitem__, default=" ")
-    widths = [len(cells) for _, cells in _split(text, marked, _SAMPLE_ROWS) if any(cells)]
+    """Guess the delimiter from the first rows."""
+    text = _BRACKETED.sub("[0]", text)  # what is inside brackets says nothing
+    marks = [mark for mark in _DELIMITERS if mark != " " and mark in text]
+    for mark in marks:
+        if _gives_a_headed_table(text, mark):
+            return mark
+    fits = {delimiter: _fit(text, delimiter) for delimiter in [*marks, " "]}
+    best_mark = max(marks, key=fits.__getitem__, default=" ")
+    widths = [len(cells) for cells in _sample(text, best_mark) if any(cells)]
+    cuts_half_the_rows = 2 * sum(width > 1 for width in widths) >= len(widths)
     # Words and numbers in titles and remarks flatter the space, so it must win clearly.
-    tabular = 2 * sum(width > 1 for width in widths) >= len(widths)
-    if tabular and fits[marked] > max(fits[" "] / 3, 0):
-        return marked
-    return max(present, key=fits.__getitem__)
+    if cuts_half_the_rows and fits[best_mark] > max(fits[" "] / 3, 0):
+        return best_mark
+    return max(fits, key=fits.__getitem__)
 
 
 def _with_doubled_quotes(text: str) -> str:
-    """R's write.table writes a quote inside quotes as \\", where everyone else doubles it."""
-    if '\\"' not in text or '"' not in _DOUBLED.sub("", text) or '"' in _ESCAPED.sub("", text):
+    r"""Write a quote inside quotes as "", where R's write.table has written \"."""
+    if '\\"' not in text:
+        return text
+    if '"' not in _DOUBLED.sub("", text):  # every quote makes sense as it is
+        return text
+    if '"' in _ESCAPED.sub("", text):  # R's way does not explain them either
         return text
     return _ESCAPED.sub(lambda cell: '"' + cell[1].replace('\\"', '""') + '"', text)
 
 
-def _check_quotes(rows: list[tuple[int, list[str]]], delimiter: str, place: str) -> None:
-    """A stray quote opens a cell that swallows the rows after it, up to the next quote."""
-    width = max((len(cells) for _, cells in rows[:_SAMPLE_ROWS]), default=0)
+def _swallows_rows(cell: str, delimiter: str, width: int) -> bool:
+    """Whether a cell of several lines holds whole rows of data, and not one matrix or remark."""
+    is_one_matrix = looks_like_matrix(cell) and cell.find("]") == len(cell) - 1
+    is_nested_list = cell.startswith("[[") and cell.endswith("]]")
+    has_whole_rows = cell.count(delimiter) >= cell.count("\n") * max(1, width - 1)
+    if is_one_matrix or is_nested_list or not has_whole_rows:
+        return False
+    pieces = [piece.strip() for piece in cell.replace("\n", delimiter).split(delimiter)]
+    return any(looks_like_matrix(piece) or is_number(piece) for piece in pieces)
+
+
+def _check_quotes(rows: list[_Row], delimiter: str, place: str) -> None:
+    """Refuse a stray quote, which opens a cell that swallows the rows up to the next quote."""
+    width = max((len(row.cells) for row in rows[:_SAMPLE_ROWS]), default=0)
     for line, cells in rows:
         for cell in cells:
-            if "\n" not in cell or (looks_like_matrix(cell) and cell.find("]") == len(cell) - 1):
-                continue
-            pieces = [piece.strip() for piece in cell.replace("\n", delimiter).split(delimiter)]
-            whole_rows = cell.count(delimiter) >= cell.count("\n") * max(1, width - 1)
-            nested = cell.startswith("[[") and cell.endswith("]]")
-            if (
-                whole_rows
-                and not nested
-                and any(looks_like_matrix(p) or is_number(p) for p in pieces)
-            ):
+            if "\n" in cell and _swallows_rows(cell, delimiter, width):
                 raise MpmdbError(
                     f'{place}, line {line}: a quote (") opens a cell that runs on over the rows '
                     "below it. Remove the quote, or close it."
@@ -138,13 +172,24 @@ def _check_quotes(rows: list[tuple[int, list[str]]], delimiter: str, place: str)
 
 
 def read_text(text: str, place: str, options: Options) -> Sheet:
-    delimiter, skipped = options.delimiter, 0
-    if declared := re.match(r'"?sep=(.)"?[,;\t]*(?:\r\n|\r|\n)', text, re.I):  # Excel's hint
-        delimiter, text, skipped = delimiter or declared[1], text[declared.end() :], 1
+    """Cut delimited text into a sheet. Its cells stay text.
+
+        site;matA
+        bog;[0 2; 0.5 0]
+
+    gives the rows ["site", "matA"] and ["bog", "[0 2; 0.5 0]"].
+    """
+    delimiter = options.delimiter
+    skipped_lines = 0
+    hint = _EXCEL_HINT.match(text)
+    if hint:
+        delimiter = delimiter or hint[1]
+        text = text[hint.end() :]
+        skipped_lines = 1
     text = _with_doubled_quotes(text)
-    delimiter = delimiter or _delimiter(text[:1_000_000])
+    delimiter = delimiter or _delimiter(text[:_SAMPLE_CHARACTERS])
     rows = _split(text, delimiter)
     if '"' in text:
         _check_quotes(rows, delimiter, place)
-    lines = [number + skipped for number, _ in rows]
-    return Sheet(place, [cells for _, cells in rows], given_decimal=options.decimal, lines=lines)
+    lines = [row.line + skipped_lines for row in rows]
+    return Sheet(place, [row.cells for row in rows], given_decimal=options.decimal, lines=lines)

@@ -9,6 +9,7 @@ from mpmdb.read.decode.spreadsheet import Filled, filled_cells, is_wanted
 
 
 def _value(kind: int, value: Any, date_mode: int) -> Any:
+    """Return a cell's value. xlrd gives errors, dates and truth values as numbers."""
     import xlrd
 
     if kind == xlrd.XL_CELL_ERROR:
@@ -23,12 +24,14 @@ def _value(kind: int, value: Any, date_mode: int) -> Any:
 
 
 def _check_chains(data: bytes) -> None:
-    """A small workbook is a chain of short sectors, and xlrd would follow a loop for ever."""
+    """Refuse a file whose chain of short sectors has a loop, which xlrd would follow for ever."""
     from xlrd.compdoc import CompDoc
 
     file = CompDoc(data, logfile=io.StringIO())
     for stream in file.dirlist[1:]:
-        sector = stream.first_SID if 0 < stream.tot_size < file.min_size_std_stream else -1
+        if not 0 < stream.tot_size < file.min_size_std_stream:  # it is not in short sectors
+            continue
+        sector = stream.first_SID
         seen = set()
         while 0 <= sector < len(file.SSAT):
             if sector in seen:
@@ -38,16 +41,18 @@ def _check_chains(data: bytes) -> None:
 
 
 def read_sheets(data: bytes, place: str, asked: str | None) -> dict[str, Filled]:
+    """Return the filled cells of each sheet, by its name.
+
+    A sheet "wet" with 0.5 in B1 and an error in A2 gives {"wet": {0: {1: 0.5}, 1: {0: "#DIV/0!"}}}.
+    """
     import xlrd
 
     _check_chains(data)
     book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), ragged_rows=True)
-    return {
-        sheet.name: filled_cells(
-            [_value(cell.ctype, cell.value, book.datemode) for cell in row]
-            for row in sheet.get_rows()
+    sheets = {}
+    for sheet in book.sheets():
+        rows = sheet.get_rows() if is_wanted(sheet.name, asked) else []
+        sheets[sheet.name] = filled_cells(
+            [_value(cell.ctype, cell.value, book.datemode) for cell in row] for row in rows
         )
-        if is_wanted(sheet.name, asked)
-        else {}
-        for sheet in book.sheets()
-    }
+    return sheets

@@ -15,6 +15,8 @@ from mpmdb.read.values.names import part_named, plain, words_of
 
 @dataclass(frozen=True)
 class _Byproduct:
+    """A kind of matrix that people keep beside their models."""
+
     words: str  # a pattern for whole words of the name
     meaning: str
     # A sheet called "Elasticity" may hold the model too, so the numbers must not say otherwise.
@@ -59,24 +61,29 @@ _BYPRODUCTS = (
     _Byproduct(r"eigenvectors?|constraints?", "something other than a projection matrix"),
 )
 _ANY_BYPRODUCT = re.compile(rf"\b({'|'.join(kind.words for kind in _BYPRODUCTS)})\b")
+# The word sd, se, cv or var, or the end of a name such as matSD. A plant's "var. alba" is not one.
 _SHORT_SPREAD = re.compile(
     r"(?<![A-Za-z])(?i:sd|se|cv|var(?!\.[ _]?[a-z]| [a-z]))(?![a-z])|(?<=[a-z])S[DE](?![A-Za-z])"
 )
-_CODE = re.compile(r"(?<![A-Z])[A-Z]{2,3}(?![A-Za-z])")
+_CODE = re.compile(r"(?<![A-Z])[A-Z]{2,3}(?![A-Za-z])")  # two or three capitals, such as NW
 _MODEL = re.compile(r"\b(a|amat|mata|mpm|matrix|projection|transition|leslie|lefkovitch)\b")
 
+# The heading of a variable in a table.
 _MEASUREMENT = re.compile(
-    r"years?|yr|date|t|time|site|plot|id|species|ages?|x|[lmpqdbsfne]x|surv|survival\w*|survivorship|fec|fecund\w*|fert|fertility"
+    r"years?|yr|date|t|time|site|plot|id|species|ages?|x|[lmpqdbsfne]x"
+    r"|surv|survival\w*|survivorship|fec|fecund\w*|fert|fertility"
     r"|mortality|growth|stasis|duration|mean|median|var|variance|min|max|lower|upper|cv"
     r"|estimate|value|intercept|slope|lambda|r0|count|abundance|density|length|mass|weight|height"
     r"|width|temp\w*|rain\w*|precip\w*|lat|lon|latitude|longitude|elevation|area|stderror|pvalue"
 )
 _FEW_ZEROS = 0.2  # as a share of the cells; most life cycles lack more transitions
+# A label such as v1, stage2 or iv, or none; but not site1. The first group is the prefix.
 _NUMBERING = re.compile(r"(?!site|plot|pop|sample|rep|sp)(\D{0,8}?)(\d+\D{0,6}|[ivx]+)|")
+# A decimal with its error or a star, as 0.3 (0.1), 0.3 ± 0.1 or 0.3*, or a piece of an interval.
 _NUMBER_WITH_MORE = re.compile(
     r"^\d*\.\d+\s*(\(\s*[\d.]|±|\+/?-|\*)|[(\[]\s*-?\d*\.\d+$|^\d*\.\d+\s*[)\]]"
 )
-_YEAR = re.compile(r"x?(19|20)\d\d(\d\d|(19|20)\d\d)?")
+_YEAR = re.compile(r"x?(19|20)\d\d(\d\d|(19|20)\d\d)?")  # X1998, 1998-99 or 1998-1999, as a key
 
 
 def named_as_a_model(candidate: Candidate) -> bool:
@@ -84,20 +91,22 @@ def named_as_a_model(candidate: Candidate) -> bool:
 
 
 def labelled_as_a_model(candidate: Candidate) -> bool:
-    """Its rows and its columns name the same stages."""
-    clues, rows = candidate.clues, _keys(candidate.clues.row_labels)
+    """Whether its rows and its columns name the same stages."""
+    clues = candidate.clues
     if clues.footing:
         return clues.footing.labelled
+    rows = _keys(clues.row_labels)
     return bool(rows) and rows == _keys(clues.column_labels)
 
 
 @sign(Weight.OTHER)
 def named_as_a_byproduct(candidate: Candidate) -> str | None:
     words = " ".join(words_of(candidate.clues.label))
-    for kind in _BYPRODUCTS if _ANY_BYPRODUCT.search(words) else ():
-        if re.search(rf"\b({kind.words})\b", words) and (
-            candidate.A is None or kind.fits(candidate.A)
-        ):
+    if not _ANY_BYPRODUCT.search(words):  # one search settles it for most names
+        return None
+    for kind in _BYPRODUCTS:
+        is_named = re.search(rf"\b({kind.words})\b", words)
+        if is_named and (candidate.A is None or kind.fits(candidate.A)):
             return f"its name says that it holds {kind.meaning}"
     return None
 
@@ -106,23 +115,30 @@ def named_as_a_byproduct(candidate: Candidate) -> str | None:
 def named_as_a_spread(candidates: list[Candidate]) -> dict[Candidate, str]:
     """SE is a standard error, unless it is one of a set of codes such as NW and SE."""
     suspects = [c for c in candidates if _SHORT_SPREAD.search(c.clues.label)]
-    others = {c.clues.label for c in candidates} - {c.clues.label for c in suspects}
-    coded = {_CODE.sub("*", label) for label in others if _CODE.search(label)} if suspects else ()
+    other_labels = {c.clues.label for c in candidates} - {c.clues.label for c in suspects}
+    if not suspects or not other_labels:
+        return {}
+    coded_labels = {_CODE.sub("*", label) for label in other_labels if _CODE.search(label)}
     return {
-        c: "its name says that it holds a spread, such as standard deviations"
-        for c in suspects
-        if others and _CODE.sub("*", c.clues.label) not in coded
+        suspect: "its name says that it holds a spread, such as standard deviations"
+        for suspect in suspects
+        if _CODE.sub("*", suspect.clues.label) not in coded_labels
     }
 
 
 @sign(Weight.OTHER, unsound=True)
 def part_without_the_rest(candidate: Candidate) -> str | None:
-    if candidate.clues.stated or not candidate.record.name or candidate.record.name.isdecimal():
+    """A lone U or F is no whole model."""
+    name = candidate.record.name
+    if candidate.clues.stated or not name or name.isdecimal():
         return None
-    parts = {part_named(word) for word in words_of(candidate.record.name) if word not in "tr"}
-    if not parts & {"U", "F"} or (A := candidate.A) is None:
+    words = words_of(name)
+    # Within a longer name, t and r are too common to stand for U and F.
+    parts = {part_named(word) for word in words if word not in ("t", "r")}
+    if not parts & {"U", "F"} or candidate.A is None:
         return None
-    named_plainly = bool({"u", "umat", "matu"} & set(words_of(candidate.record.name)))
+    A = candidate.A
+    named_plainly = bool({"u", "umat", "matu"} & set(words))
     acyclic = numbers.no_cycle(A[None])
     if "U" in parts and numbers.could_be_survival(A[None]) and (acyclic or named_plainly):
         return "by its name and numbers it is survival alone, and no F goes with it"
@@ -132,13 +148,14 @@ def part_without_the_rest(candidate: Candidate) -> str | None:
 
 
 def _keys(labels: Sequence[Any]) -> list[str]:
+    """Return labels in a form to compare, without any gloss: "Adult (>5 cm)" is "adult"."""
     return [plain(re.sub(r"(?<=\w)\s*[(\[].*", "", str(label))) for label in labels]
 
 
 def _are_numbered(labels: list[str]) -> bool:
-    """Labels such as V1, V2 or I, II say nothing of what they label."""
-    found = [_NUMBERING.fullmatch(label) for label in labels]
-    return all(found) and len({match[1] for match in found if match}) <= 1
+    """Whether the labels only count, as V1, V2 or I, II do, and so say nothing."""
+    matches = [_NUMBERING.fullmatch(label) for label in labels]
+    return all(matches) and len({match[1] for match in matches if match}) <= 1
 
 
 def _are_related(rows: list[str], columns: list[str]) -> bool:

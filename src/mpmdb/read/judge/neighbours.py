@@ -20,7 +20,8 @@ _PRINTED = 0.0051  # how far a figure may move when it is printed to two decimal
 _SAME = 1e-9
 _LONG_SERIES = 7
 _POWER = "a power of"
-_BOUNDS = {"lower", "lwr", "min"}, {"upper", "upr", "max"}
+_LOWER_WORDS = {"lower", "lwr", "min"}
+_UPPER_WORDS = {"upper", "upr", "max"}
 _POWERS = (2, 3, 4, 5, 10)
 
 
@@ -33,142 +34,176 @@ class _Peers:
     lengths: Counter[Hashable]  # of each series
 
     def are_fellows(self, one: Candidate, other: Candidate) -> bool:
-        """Among the many years of a study, one may be a part or a power of another by chance."""
+        """Whether both are in one long series, where one may match another by chance."""
         return one.series == other.series and self.lengths[one.series] >= _LONG_SERIES
 
 
 def _peers(candidates: list[Candidate]) -> Iterator[_Peers]:
+    """Yield the candidates of each size that are to be compared with one another."""
     if all(candidate.clues.stated for candidate in candidates):
         return
     lengths = Counter(candidate.series for candidate in candidates)
-    by_size: dict[int, list[tuple[Candidate, np.ndarray]]] = defaultdict(list)
+    by_size: dict[int, list[Candidate]] = defaultdict(list)
     for candidate in sorted(candidates, key=lambda candidate: lengths[candidate.series]):
-        if (A := candidate.A) is not None and len(A) > 1 and len(by_size[len(A)]) < _MOST_COMPARED:
-            by_size[len(A)].append((candidate, A))
-    for n, found in by_size.items():
-        chosen = found[: _MOST_CELLS // n**2]
-        if len(chosen) > 1:
-            yield _Peers(
-                [member for member, _ in chosen], np.array([A for _, A in chosen]), lengths
-            )
+        if candidate.A is not None and len(candidate.A) > 1:
+            by_size[len(candidate.A)].append(candidate)
+    for n, same_size in by_size.items():
+        members = same_size[: min(_MOST_COMPARED, _MOST_CELLS // n**2)]
+        if len(members) > 1:
+            yield _Peers(members, np.array([member.A for member in members]), lengths)
+
+
+def _unless_stated(reasons: dict[Candidate, str]) -> dict[Candidate, str]:
+    """Drop the doubts about candidates whose headings say that they are models."""
+    return {candidate: why for candidate, why in reasons.items() if not candidate.clues.stated}
 
 
 def _results(A: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
-    """What people commonly work out from a model, and keep beside it."""
+    """Yield what people commonly work out from a model and keep beside it, and words for each."""
     if np.isfinite(A).all():
         with suppress(np.linalg.LinAlgError):
             roots, right = np.linalg.eig(A)
-            first = roots.real.argmax()
-            sensitivity = np.outer(np.linalg.inv(right)[first], right[:, first]).real
+            dominant = roots.real.argmax()
+            sensitivity = np.outer(np.linalg.inv(right)[dominant], right[:, dominant]).real
             yield "the sensitivities of", sensitivity
             yield "the sensitivities of", sensitivity * (A > 0)
-            yield "the elasticities of", sensitivity * A / roots[first].real
-            yield "the elasticities of", 100 * sensitivity * A / roots[first].real
+            yield "the elasticities of", sensitivity * A / roots[dominant].real
+            yield "the elasticities of", 100 * sensitivity * A / roots[dominant].real
         with suppress(np.linalg.LinAlgError):
-            survival = np.vstack([np.zeros(len(A)), A[1:]])
-            for U in (A, survival) if numbers.could_be_survival(A[None]) else (survival,):
-                yield "the fundamental matrix of", np.linalg.inv(np.eye(len(A)) - U)
+            if numbers.could_be_survival(A[None]):
+                yield "the fundamental matrix of", np.linalg.inv(np.eye(len(A)) - A)
+            U = np.vstack([np.zeros(len(A)), A[1:]])  # if the first row is all the births
+            yield "the fundamental matrix of", np.linalg.inv(np.eye(len(A)) - U)
     for power in _POWERS:
         yield _POWER, np.linalg.matrix_power(A, power)
     if np.triu(A, 1).sum() > np.tril(A, -1).sum():  # births lead back, so A is the right way round
         yield "the transpose of", A.T
 
 
+def _matching(result: np.ndarray, A: np.ndarray, stack: np.ndarray) -> list[int]:
+    """Return the positions in a stack that hold a result of A, perhaps rounded."""
+    # Figures that are all small would match anything at two decimals.
+    slack = min(_PRINTED, np.abs(result).max() / 50)
+    if np.abs(result - A).max() <= 10 * slack:  # it is too like A to be told from it
+        return []
+    return list(np.flatnonzero(np.abs(stack - result).max(axis=(1, 2)) <= slack))
+
+
 @comparison(Weight.OTHER, unsound=True)
 def worked_out_from_a_neighbour(candidates: list[Candidate]) -> dict[Candidate, str]:
-    found: dict[Candidate, str] = {}
+    reasons: dict[Candidate, str] = {}
     for peers in _peers(candidates):
         for model, A in zip(peers.members, peers.A, strict=True):
-            if model.kinds - {"extreme_growth"}:
+            if model.kinds - {"extreme_growth"}:  # it is too doubtful to be the original
                 continue
             for relation, result in _results(A):
-                # Figures that are all small would match anything at two decimals.
-                slack = min(_PRINTED, np.abs(result).max() / 50)
-                if np.abs(result - A).max() <= 10 * slack:
-                    continue
-                for i in np.flatnonzero(np.abs(peers.A - result).max(axis=(1, 2)) <= slack):
-                    in_a_sheet = model.clues.footing and relation != _POWER
-                    if in_a_sheet or not peers.are_fellows(model, peers.members[i]):
-                        found[peers.members[i]] = f"it is {relation} {model.called}"
-    return {candidate: why for candidate, why in found.items() if not candidate.clues.stated}
+                counts_among_fellows = model.clues.footing and relation != _POWER
+                for i in _matching(result, A, peers.A):
+                    if counts_among_fellows or not peers.are_fellows(model, peers.members[i]):
+                        reasons[peers.members[i]] = f"it is {relation} {model.called}"
+    return _unless_stated(reasons)
 
 
 @comparison(Weight.OTHER, unsound=True)
 def part_of_a_neighbour(candidates: list[Candidate]) -> dict[Candidate, str]:
-    """Survival or births alone. In a list that may be a barren year, unless the rest is there."""
-    found: dict[Candidate, str] = {}
+    """A matrix may be only the survival, or only the births, of another.
+
+    In a list it could as well be a barren year, so there the rest must lie beside it too.
+    """
+    reasons: dict[Candidate, str] = {}
     for peers in _peers(candidates):
         one_sided = numbers.no_cycle(peers.A) | numbers.could_be_survival(peers.A)
         usable = peers.A.any(axis=(1, 2)) & (peers.A >= 0).all(axis=(1, 2))
         for i in np.flatnonzero(one_sided & usable):
-            part, rests = peers.members[i], peers.A - peers.A[i]
-            for j in np.flatnonzero((rests > -_SAME).all(axis=(1, 2)) & rests.any(axis=(1, 2))):
+            part = peers.members[i]
+            rests = peers.A - peers.A[i]
+            holds_it_and_more = (rests > -_SAME).all(axis=(1, 2)) & rests.any(axis=(1, 2))
+            for j in np.flatnonzero(holds_it_and_more):
                 whole = peers.members[j]
-                if peers.are_fellows(part, whole) or np.allclose(rests[j], peers.A[i]):
+                rest = rests[j]
+                if peers.are_fellows(part, whole) or np.allclose(rest, peers.A[i]):
                     continue
-                others = np.flatnonzero(np.abs(peers.A - rests[j]).max(axis=(1, 2)) < _SAME)
-                cut_out = not rests[j][peers.A[i] != 0].any() and not one_sided[j]
-                if len(others) or (cut_out and part.clues.loose):
-                    pieces = part, *(peers.members[other] for other in others)
-                    found |= dict.fromkeys(pieces, f"it is a part of {whole.called}")
-    return {candidate: why for candidate, why in found.items() if not candidate.clues.stated}
+                is_the_rest = np.abs(peers.A - rest).max(axis=(1, 2)) < _SAME
+                other_parts = [peers.members[k] for k in np.flatnonzero(is_the_rest)]
+                # Each of its entries is the whole's, as after F[-1, ] <- 0 on a copy of A.
+                is_cut_out = not rest[peers.A[i] != 0].any() and not one_sided[j]
+                if other_parts or (is_cut_out and part.clues.loose):
+                    for piece in part, *other_parts:
+                        reasons[piece] = f"it is a part of {whole.called}"
+    return _unless_stated(reasons)
 
 
 @comparison(Weight.OTHER)
 def bounds_of_a_neighbour(candidates: list[Candidate]) -> dict[Candidate, str]:
     """Lower and upper may be sites, but then no third matrix lies between them in every cell."""
-    found: dict[Candidate, str] = {}
+    reasons: dict[Candidate, str] = {}
     for peers in _peers(candidates):
-        words = [set(words_of(member.clues.label)) for member in peers.members]
-        lows, highs = ([i for i, own in enumerate(words) if own & side] for side in _BOUNDS)
+        names = [set(words_of(member.clues.label)) for member in peers.members]
+        lows = [i for i, words in enumerate(names) if words & _LOWER_WORDS]
+        highs = [i for i, words in enumerate(names) if words & _UPPER_WORDS]
         for low, high in product(lows, highs):
             between = ((peers.A[low] <= peers.A) & (peers.A[high] >= peers.A)).all(axis=(1, 2))
             for i in set(np.flatnonzero(between).tolist()) - {*lows, *highs}:
                 why = f"it is a bound on {peers.members[i].called}"
-                found |= {peers.members[low]: why, peers.members[high]: why}
-    return found
+                reasons |= {peers.members[low]: why, peers.members[high]: why}
+    return reasons
 
 
-@comparison(Weight.OTHER)
-def copy_of_a_neighbour(candidates: list[Candidate]) -> dict[Candidate, str]:
-    """A second name for a matrix, or a second list of the same ones. Members of one list, and y1
-    beside y2, may be equal and count."""
-
-    def unnumbered(candidate: Candidate) -> str:
-        return re.sub(r"\d+", "0", candidate.called)
+def _originals(candidates: list[Candidate]) -> dict[Candidate, Candidate]:
+    """For each candidate, return the likeliest model among all that have the same numbers."""
 
     def likeliest_first(candidate: Candidate) -> tuple[bool, ...]:
         misnamed = part_named(candidate.called) in ("U", "F")
         return bool(candidate.doubts), candidate.clues.loose, not candidate.clues.stated, misnamed
 
-    if len({c.series for c in candidates}) < 2 and not any(c.clues.loose for c in candidates):
-        return {}
-    firsts: dict[bytes, Candidate] = {}
-    original = {
-        c: firsts.setdefault(c.A.round(12).tobytes(), c)
-        for c in sorted(candidates, key=likeliest_first)
-        if c.A is not None
-    }
-    novel = {c.series for c, first in original.items() if first.series == c.series}
-    return {
-        c: f"it is a copy of {first.called}"
-        for c, first in original.items()
-        if (unnumbered(first) != unnumbered(c) if c.clues.loose else c.series not in novel)
-        and not _said_to_differ(c, first)
-    }
+    by_numbers: dict[bytes, Candidate] = {}
+    originals = {}
+    for candidate in sorted(candidates, key=likeliest_first):
+        if candidate.A is not None:
+            originals[candidate] = by_numbers.setdefault(candidate.A.round(12).tobytes(), candidate)
+    return originals
+
+
+def _unnumbered(candidate: Candidate) -> str:
+    return re.sub(r"\d+", "0", candidate.called)
 
 
 def _said_to_differ(one: Candidate, other: Candidate) -> bool:
-    """Equal numbers are no copy if they are given other sites or species, or in a list, stages."""
-    theirs, stages = other.record.metadata, (one.record.stage_names, other.record.stage_names)
-    if not one.clues.loose and all(stages) and stages[0] != stages[1]:
+    """Whether two are given other metadata, such as sites, or in a list, other stages."""
+    stages = one.record.stage_names
+    other_stages = other.record.stage_names
+    if not one.clues.loose and stages and other_stages and stages != other_stages:
         return True
-    return any(str(theirs.get(key, own)) != str(own) for key, own in one.record.metadata.items())
+    return any(
+        str(other.record.metadata.get(heading, value)) != str(value)
+        for heading, value in one.record.metadata.items()
+    )
+
+
+@comparison(Weight.OTHER)
+def copy_of_a_neighbour(candidates: list[Candidate]) -> dict[Candidate, str]:
+    """A second name for a matrix is a copy, and so is a second list of the same ones.
+
+    Members of one list may be equal and still count, and so may y1 beside y2.
+    """
+    if len({c.series for c in candidates}) < 2 and not any(c.clues.loose for c in candidates):
+        return {}
+    originals = _originals(candidates)
+    original_series = {c.series for c, original in originals.items() if original.series == c.series}
+    reasons = {}
+    for candidate, original in originals.items():
+        if candidate.clues.loose:
+            is_copy = _unnumbered(original) != _unnumbered(candidate)
+        else:
+            is_copy = candidate.series not in original_series
+        if is_copy and not _said_to_differ(candidate, original):
+            reasons[candidate] = f"it is a copy of {original.called}"
+    return reasons
 
 
 @comparison(Weight.OTHER)
 def field_data_beside_models(candidates: list[Candidate]) -> dict[Candidate, str]:
-    """A census, or fates with no offspring, kept with the matrices that its owner completed."""
+    """A census, or fates with no offspring, gives way to the matrices that its owner completed."""
     if all(c.clues.from_rates or c.doubts or c.A is None for c in candidates):
         return {}
     return {
@@ -178,19 +213,26 @@ def field_data_beside_models(candidates: list[Candidate]) -> dict[Candidate, str
     }
 
 
+def _has_the_survival_of(A: np.ndarray, from_table: np.ndarray) -> bool:
+    """Whether A's subdiagonal is that of the matrix from a life table, perhaps rounded."""
+    rates = np.diag(from_table, -1)
+    survival = np.trim_zeros(np.diag(A, -1), "b")
+    if len(survival) < 2:
+        return False
+    for start in 0, 1:  # a census before breeding starts one age later
+        run = rates[start : start + len(survival)]
+        if len(run) == len(survival) and np.abs(run - survival).max() <= _PRINTED:
+            return True
+    return False
+
+
 @comparison(Weight.OTHER)
 def rates_behind_a_neighbour(candidates: list[Candidate]) -> dict[Candidate, str]:
-    """A life table beside the matrix that its author made of it. The author knows the census."""
-    found: dict[Candidate, str] = {}
+    """A life table gives way to the matrix that was made of it, whose author knew the census."""
+    reasons: dict[Candidate, str] = {}
     tables = [c for c in candidates if c.clues.from_rates][:_MOST_COMPARED]
-    typed = [c for c in candidates if not c.clues.stated and not c.doubts][:_MOST_COMPARED]
-    for table in tables:
-        for model in typed:
-            if table.A is None or model.A is None:
-                continue
-            rates, used = np.diag(table.A, -1), np.trim_zeros(np.diag(model.A, -1), "b")
-            runs = (rates[start : start + len(used)] for start in (0, 1))  # 1: before breeding
-            same = (len(run) == len(used) and np.abs(run - used).max() <= _PRINTED for run in runs)
-            if len(used) > 1 and any(same):
-                found[table] = f"it gives the rates behind {model.called}, which is read instead"
-    return found
+    models = [c for c in candidates if not c.clues.stated and not c.doubts][:_MOST_COMPARED]
+    for table, model in product(tables, models):
+        if table.A is not None and model.A is not None and _has_the_survival_of(model.A, table.A):
+            reasons[table] = f"it gives the rates behind {model.called}, which is read instead"
+    return reasons

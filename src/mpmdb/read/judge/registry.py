@@ -12,6 +12,8 @@ from mpmdb.read.findings import Clues, Record
 
 
 class Weight(IntEnum):
+    """How strongly a doubt speaks against a candidate."""
+
     UNPROVEN = 1  # its numbers make no plausible life cycle, so it needs other evidence
     OTHER = 2  # it is a matrix of another kind
     NO_MATRIX = 3  # it is square by chance, or part of something else
@@ -19,7 +21,7 @@ class Weight(IntEnum):
 
 @dataclass(frozen=True)
 class Doubt:
-    kind: str
+    kind: str  # the name of the function that raised it
     weight: Weight
     reason: str  # a clause, such as "it is a copy of A"
     unsound: bool = False  # read as it stands, it would make a poor model
@@ -27,6 +29,8 @@ class Doubt:
 
 @dataclass(eq=False)
 class Candidate:
+    """A record that may be a model, with the doubts about it so far."""
+
     record: Record
     clues: Clues
     doubts: list[Doubt] = field(default_factory=list)
@@ -34,8 +38,8 @@ class Candidate:
     @cached_property
     def A(self) -> np.ndarray | None:
         """Its whole matrix with zero for what is missing, if it has a usable one."""
-        given = self.record.parts
-        parts = [given["A"]] if "A" in given else list(given.values())
+        by_name = self.record.parts
+        parts = [by_name["A"]] if "A" in by_name else list(by_name.values())
         shapes = {part.shape for part in parts}
         if self.record.fault or len(shapes) != 1:
             return None
@@ -47,6 +51,7 @@ class Candidate:
 
     @property
     def series(self) -> Hashable:
+        """The key that it shares with its fellows in a list, a sheet or a folder."""
         return id(self) if self.clues.series is None else self.clues.series
 
     @property
@@ -54,7 +59,12 @@ class Candidate:
         return {doubt.kind for doubt in self.doubts}
 
     @property
+    def is_unsound(self) -> bool:
+        return any(doubt.unsound for doubt in self.doubts)
+
+    @property
     def called(self) -> str:
+        """How a message names it: by its name, or else by its place within the file."""
         return self.record.name or self.record.place.partition(", ")[2] or self.record.place
 
 
@@ -71,6 +81,7 @@ class Pattern:
 
 
 PATTERNS: list[Pattern] = []
+# These two hold a doubt's weight, whether it is unsound, and the function that raises it.
 SIGNS: list[tuple[Weight, bool, OfOne]] = []
 COMPARISONS: list[tuple[Weight, bool, OfAll]] = []
 
@@ -79,7 +90,8 @@ def pattern(weight: Weight, reason: str, sure_from: int = 1) -> Callable[[OfNumb
     """Declare evidence in the numbers. The function says which matrices of a stack show it."""
 
     def register(test: OfNumbers) -> OfNumbers:
-        PATTERNS.append(Pattern(test, Doubt(test.__name__, weight, reason, True), sure_from))
+        doubt = Doubt(test.__name__, weight, reason, unsound=True)
+        PATTERNS.append(Pattern(test, doubt, sure_from))
         return test
 
     return register

@@ -6,6 +6,7 @@ from mpmdb.read.findings import Fault, Reading, Record
 
 
 def _are_rivals(one: Reading, other: Reading) -> bool:
+    """Whether two layouts have read some of the same cells."""
     same_rows = max(one.rows.start, other.rows.start) < min(one.rows.stop, other.rows.stop)
     return one.layout != other.layout and same_rows and bool(one.explained & other.explained)
 
@@ -15,13 +16,16 @@ def _gives_a_model(reading: Reading) -> bool:
 
 
 def _beats(one: Reading, other: Reading) -> bool:
-    if one.explained > other.explained or one.explained < other.explained:
-        return one.explained > other.explained
+    """Whether one explains all the other's columns and more, or else is the only one that works."""
+    if one.explained > other.explained:
+        return True
+    if one.explained < other.explained:
+        return False
     return _gives_a_model(one) and not _gives_a_model(other)
 
 
 def choose_readings(readings: list[Reading], place: str) -> list[Reading]:
-    """The one that explains all that the other does wins, or else the only one that works."""
+    """Return the readings that no rival beats. A tie becomes a fault, which asks for --layout."""
     pairs = [(one, other) for one, other in permutations(readings, 2) if _are_rivals(one, other)]
     beaten = {id(other) for one, other in pairs if _beats(one, other)}
     for one, other in pairs:

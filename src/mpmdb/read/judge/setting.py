@@ -56,27 +56,30 @@ def lost_in_its_sheet(candidate: Candidate) -> str | None:
 
 @comparison(Weight.NO_MATRIX)
 def unlike_the_models_of_its_sheet(candidates: list[Candidate]) -> dict[Candidate, str]:
-    """A full square of shares, beside life cycles that are labelled or have another size."""
+    """A full square of shares is suspect beside life cycles with labels, or of another size."""
     grids = [(c, c.clues.footing, c.A) for c in candidates if c.clues.footing and c.A is not None]
-    sizes: dict[str, set[int | None]] = defaultdict(set)
+    # The sizes of each sheet's life cycles. A labelled one gives None, which no size matches.
+    model_sizes: dict[str, set[int | None]] = defaultdict(set)
     for model, footing, A in grids:
         if not model.doubts and not A.all():
-            sizes[footing.sheet].add(None if footing.labelled else len(A))
-    return {
-        c: "it is a full square of shares, unlike the life cycles beside it"
-        for c, footing, A in grids
-        if not (footing.labelled or named_as_a_model(c))
-        and A.all()
-        and A.max() <= MAX_SURVIVAL
-        and sizes[footing.sheet]
-        and len(A) not in sizes[footing.sheet]
-    }
+            model_sizes[footing.sheet].add(None if footing.labelled else len(A))
+    reasons = {}
+    for candidate, footing, A in grids:
+        if footing.labelled or named_as_a_model(candidate):
+            continue
+        is_full_of_shares = A.all() and A.max() <= MAX_SURVIVAL
+        sizes = model_sizes[footing.sheet]
+        if is_full_of_shares and sizes and len(A) not in sizes:
+            reasons[candidate] = "it is a full square of shares, unlike the life cycles beside it"
+    return reasons
 
 
 @sign(Weight.NO_MATRIX)
 def tally(candidate: Candidate) -> str | None:
     footing = candidate.clues.footing
-    if footing and footing.tallied and (A := candidate.A) is not None and numbers.counts(A[None]):
+    if footing is None or not footing.tallied or candidate.A is None:
+        return None
+    if numbers.counts(candidate.A[None]):
         return "it counts individuals by their fates. Give those as columns stage, fate and n"
     return None
 
@@ -84,11 +87,14 @@ def tally(candidate: Candidate) -> str | None:
 @sign(Weight.NO_MATRIX, unsound=True)
 def line_of_times(candidate: Candidate) -> str | None:
     """A table has years along one edge, or the steps 0, 1, 2 beside numbers of individuals."""
-    if candidate.clues.footing is None or (A := candidate.A) is None or len(A) < 2:
+    if candidate.clues.footing is None:
+        return None
+    A = candidate.A
+    if A is None or len(A) < 2:
         return None
     for axis, line in ("column", A[:, 0]), ("row", A[0]):
-        steps = len(A) > 2 and line[0] in (0, 1) and (np.diff(line) == 1).all()
-        if are_years(line).all() or (steps and numbers.gains_onward(A[None])):
+        counts_steps = len(A) > 2 and line[0] in (0, 1) and (np.diff(line) == 1).all()
+        if are_years(line).all() or (counts_steps and numbers.gains_onward(A[None])):
             return f"its first {axis} holds years or steps"
     return None
 
@@ -96,10 +102,13 @@ def line_of_times(candidate: Candidate) -> str | None:
 @sign(Weight.UNPROVEN, unsound=True)
 def unreadable(candidate: Candidate) -> str | None:
     """Text in a workspace, or a table that is nearly square, has no numbers to speak for it."""
-    fault, clues = candidate.record.fault, candidate.clues
+    fault = candidate.record.fault
+    clues = candidate.clues
     if fault is None or clues.stated:
         return None
-    in_company = clues.footing and clues.series == clues.footing.sheet
-    if in_company and fault.reason == "not_square":
+    shares_its_sheet = clues.footing and clues.series == clues.footing.sheet
+    if shares_its_sheet and fault.reason == "not_square":
         return "it is no square grid"
-    return "it holds text" if clues.loose and fault.reason == "not_a_number" else None
+    if clues.loose and fault.reason == "not_a_number":
+        return "it holds text"
+    return None

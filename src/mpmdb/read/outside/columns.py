@@ -16,17 +16,19 @@ _CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -99
 _DOUBTFUL = (999, 9999, 99999, 999999)  # these may be real, so they are only reported
 _NAMES_SOMETHING = re.compile(r"0\d+|\d{16,}")  # as 007 does, or more digits than a double holds
 _TRUTHS = {"true": True, "false": False}
-_FEW_CODES = 2
+_FEW_CODES = 2  # distinct words, such as "unknown", that a column of numbers may hold
 
 
 class Typed(NamedTuple):
+    """A column that is ready for SQL."""
+
     name: str
     type: SqlType
     values: list[Any]
 
 
 def _text(cell: Any) -> str | None:
-    """In a column of text, "none" and "-" may mean something."""
+    """Return a cell as text, or None. "none" and "-" are kept, since they may mean something."""
     text = "" if isinstance(cell, float) and math.isnan(cell) else label(cell)
     return None if text in ("", "NA", "#N/A") else text
 
@@ -34,88 +36,130 @@ def _text(cell: Any) -> str | None:
 def _stands_apart(code: float, values: Collection[float]) -> bool:
     """Whether a value lies beyond all the others, as only a code would."""
     others = [value for value in values if value not in (*_CODES, *_DOUBTFUL)]
-    if code < 0:  # -99 may be a longitude, but nothing has its lowest value at just -999
-        return min(others, default=0) >= (0 if code > -100 else code)
-    return bool(others) and max(others) < code / 3
+    if code >= 0:
+        return bool(others) and max(others) < code / 3
+    # -99 may be a longitude, but nothing has its lowest value at just -999.
+    lowest_allowed = 0 if code > -100 else code
+    return min(others, default=0) >= lowest_allowed
 
 
 def _numbers(cells: list[Any]) -> list[float | None]:
-    """2/3 may be two or three young. 30% is 0.3, unless it stands among plain numbers."""
+    """Return each cell's number, NaN if it is missing, or None if it is no clear number.
+
+    2/3 is not clear: it may be two or three young. 30% is 0.3, unless it is among plain numbers.
+    """
     numbers = [math.nan if cell is None else to_number(cell, ".") for cell in cells]
     texts = [cell if isinstance(cell, str) else "" for cell in cells]
     known = [number is not None and not math.isnan(number) for number in numbers]
-    plain = any("%" not in text for text in compress(texts, known))
+    has_plain_numbers = any("%" not in text for text in compress(texts, known))
+    for i, text in enumerate(texts):
+        if known[i] and ("/" in text or (has_plain_numbers and "%" in text)):
+            numbers[i] = None
+    return numbers
+
+
+def _is_numeric(cells: list[Any], numbers: list[float | None], texts: list[str | None]) -> bool:
+    """Whether a column is mostly numbers, or numbers with a word or two for "unknown"."""
+    strings = [
+        (text or "") if isinstance(cell, str) else ""
+        for cell, text in zip(cells, texts, strict=True)
+    ]
+    if any(map(_NAMES_SOMETHING.fullmatch, strings)):
+        return False
+    known = [number for number in numbers if number is not None and not math.isnan(number)]
+    words = [text for number, text in zip(numbers, strings, strict=True) if number is None]
+    few_words = len(set(words)) <= _FEW_CODES < len(set(known))
+    words_are_codes = few_words and not re.search(r"\d", "".join(words))
+    return len(known) > len(words) or words_are_codes
+
+
+def _note_on_lost(name: str, lost: list[str], text_is_kept: bool, codes_were_guessed: bool) -> str:
+    note = (
+        f"{name} has {counted(len(lost), 'value', 'values')} that cannot be a measurement, "
+        f"and so NULL: {some(map(repr, lost))}."
+    )
+    if text_is_kept:
+        note += f" {name}_text has them as they were written."
+    if codes_were_guessed:
+        note += " If they are real, list the true codes as missing = […]."
+    return note
+
+
+def _notes_on_doubtful_codes(name: str, counts: Counter[float]) -> list[str]:
     return [
-        None if is_known and ("/" in text or (plain and "%" in text)) else number
-        for number, text, is_known in zip(numbers, texts, known, strict=True)
+        f"{name} is {code} in {counts[code]:,} rows, far above the rest. It was kept: if "
+        f"it is a code, say missing = [{code}]."
+        for code in _DOUBTFUL
+        if counts[code] > 1 and _stands_apart(code, counts)
     ]
 
 
-def _is_numeric(numbers: list[float | None], texts: list[str | None]) -> bool:
-    found = [number for number in numbers if number is not None and not math.isnan(number)]
-    words = [text or "" for number, text in zip(numbers, texts, strict=True) if number is None]
-    coded = len(set(words)) <= _FEW_CODES < len(set(found)) and not re.search(r"\d", "".join(words))
-    return (len(found) > len(words) or coded) and not any(
-        _NAMES_SOMETHING.fullmatch(text or "") for text in texts
-    )
+def _numeric_column(
+    name: str,
+    numbers: list[float | None],
+    texts: list[str | None],
+    missing: Collection[str] | None,
+    notes: list[str],
+) -> Iterator[Typed]:
+    """Yield a column of numbers, and its text too if a cell such as "3-5" had to become NULL."""
+    counts = Counter(number for number in numbers if number is not None and math.isfinite(number))
+    users_codes = {to_number(code) for code in missing or ()}
+    guessed_codes = []
+    if missing is None:
+        guessed_codes = [code for code in _CODES if counts[code] and _stands_apart(code, counts)]
+
+    values: list[float | None] = []
+    lost = []  # the text of each cell that cannot be a measurement
+    keep_text = False
+    for number, text in zip(numbers, texts, strict=True):
+        if text and (number is None or math.isinf(number) or number in guessed_codes):
+            values.append(None)
+            lost.append(text)
+            if number is None and re.search(r"\d", text):
+                keep_text = True
+        elif number is None or math.isnan(number) or number in users_codes:
+            values.append(None)
+        else:
+            values.append(number)
+    whole = all(value is None or (value.is_integer() and abs(value) < 2**31) for value in values)
+    yield Typed(name, "INTEGER" if whole else "DOUBLE", values)
+    if keep_text:
+        yield Typed(f"{name}_text", "VARCHAR", texts)
+
+    if lost:
+        notes.append(_note_on_lost(name, lost, keep_text, bool(guessed_codes)))
+    kept_texts = (text for text, value in zip(texts, values, strict=True) if value is not None)
+    if any(text and "%" in text for text in kept_texts):
+        notes.append(f"{name} is in percentages, which became shares: 30% is 0.3.")
+    if missing is None:
+        notes += _notes_on_doubtful_codes(name, counts)
 
 
 def typed(
     table: Table, column: int, name: str, missing: Collection[str] | None, notes: list[str]
 ) -> Iterator[Typed]:
-    """Yield the column, and then its text if numbers alone would lose something.
+    """Yield a column with its type, and then its text if numbers alone would lose something.
+
+        true, FALSE, NA     BOOLEAN   True, False, None
+        12, -999, 30        INTEGER   12, None, 30
+        1.5, 3-5, 2         DOUBLE    1.5, None, 2, and a column NAME_text
+        007, 012, 113       VARCHAR   as they were written
 
     `missing` are the user's own codes for a missing value. Without them, the usual ones are found.
     """
-    coded = {to_number(code) for code in missing or ()} - {None}
-    cells = [None if label(c) in (missing or ()) else c for c in table.column(column)]
+    users_codes = missing or ()
+    cells = [None if label(cell) in users_codes else cell for cell in table.column(column)]
     texts = list(map(_text, cells))
-    known = {text.casefold() for text in texts if text and not is_missing(text)}
-    if known and known <= _TRUTHS.keys():
+    words = {text.casefold() for text in texts if text and not is_missing(text)}
+    if words and words <= _TRUTHS.keys():
         yield Typed(name, "BOOLEAN", [_TRUTHS.get((text or "").casefold()) for text in texts])
         return
     numbers = _numbers(cells)
-    if not _is_numeric(
-        numbers, [t if isinstance(c, str) else None for c, t in zip(cells, texts, strict=True)]
-    ):
+    if not _is_numeric(cells, numbers, texts):
         yield Typed(name, "VARCHAR", texts)
         return
-    numbers = [
-        table.sheet.number(row, column) if isinstance(cell, str) and number is not None else number
-        for row, cell, number in zip(table.rows, cells, numbers, strict=True)
-    ]
-    unread = [number is None for number in numbers]
-    counts = Counter(number for number in numbers if number is not None and math.isfinite(number))
-    found = (
-        [] if missing is not None else [c for c in _CODES if counts[c] and _stands_apart(c, counts)]
-    )
-    lost = [
-        text if number is None or math.isinf(number) or number in found else None
-        for number, text in zip(numbers, texts, strict=True)
-    ]
-    values = [
-        None if text or number is None or math.isnan(number) or number in coded else number
-        for number, text in zip(numbers, lost, strict=True)
-    ]
-    whole = all(value is None or (value.is_integer() and abs(value) < 2**31) for value in values)
-    yield Typed(name, "INTEGER" if whole else "DOUBLE", values)
-
-    if spoilt := [text for text in lost if text]:
-        said = (
-            f"{name} has {counted(len(spoilt), 'value', 'values')} that cannot be a measurement, "
-        )
-        said += f"and so NULL: {some(map(repr, spoilt))}."
-        if any(re.search(r"\d", text or "") for text in compress(lost, unread)):
-            said += f" {name}_text has them as they were written."
-            yield Typed(f"{name}_text", "VARCHAR", texts)
-        notes.append(
-            said + " If they are real, list the true codes as missing = […]." * bool(found)
-        )
-    if any("%" in (text or "") for text, v in zip(texts, values, strict=True) if v is not None):
-        notes.append(f"{name} is in percentages, which became shares: 30% is 0.3.")
-    for code in _DOUBTFUL if missing is None else ():
-        if counts[code] > 1 and _stands_apart(code, counts):
-            notes.append(
-                f"{name} is {code} in {counts[code]:,} rows, far above the rest. It was kept: if "
-                f"it is a code, say missing = [{code}]."
-            )
+    # Only now is it safe to read text by the sheet's decimal mark, which may refuse the file.
+    for i, row in enumerate(table.rows):
+        if isinstance(cells[i], str) and numbers[i] is not None:
+            numbers[i] = table.sheet.number(row, column)
+    yield from _numeric_column(name, numbers, texts, missing, notes)

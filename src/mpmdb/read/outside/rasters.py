@@ -11,7 +11,9 @@ import numpy as np
 from mpmdb.core.errors import MpmdbError
 
 # Marks for no data that files forget to declare, beside any value that is absurdly large.
-_MARKS, _ABSURD = (-9999, -32768, -(2**31), 2**32 - 1), 1e30
+_MARKS = (-9999, -32768, -(2**31), 2**32 - 1)
+_UINT16_MARK = 2**16 - 1  # in a wider type, this may be a real value
+_ABSURD = 1e30
 
 
 @contextmanager
@@ -47,24 +49,32 @@ def opened(path: Path) -> Iterator[Any]:
 
 
 def _scaling(raster: Any) -> str:
-    scale, offset = raster.scales[0], raster.offsets[0]
+    scale = raster.scales[0]
+    offset = raster.offsets[0]
     if (scale, offset) == (1, 0):
         return "as stored, since no scale or offset is declared"
     return f"× {scale:g} {offset:+g}, as declared"
 
 
+def _note_on_cells(raster: Any) -> str:
+    width = abs(raster.res[0])
+    unit = raster.crs.units_factor[0]
+    mark = "none" if raster.nodata is None else f"{raster.nodata:g}"
+    return f"Cells are {width:.4g} {unit}s wide. The mark for no data is {mark}."
+
+
 def described(paths: Sequence[Path]) -> list[str]:
     """Check that each file opens, and say how its values will be taken."""
-    scalings, notes = dict[str, str](), list[str]()
+    first_file: dict[str, str] = {}  # with each way of scaling
+    cells = ""
     for path in paths:
         with opened(path) as raster:
-            scalings.setdefault(_scaling(raster), path.name)
-            if not notes:
-                width, unit = abs(raster.res[0]), raster.crs.units_factor[0]
-                mark = "none" if raster.nodata is None else f"{raster.nodata:g}"
-                notes.append(f"Cells are {width:.4g} {unit}s wide. The mark for no data is {mark}.")
-    told = [f"{how} ({name})" if len(scalings) > 1 else how for how, name in scalings.items()]
-    return [f"{notes[0]} Values are {'; or '.join(told)}. Check their unit with the provider."]
+            first_file.setdefault(_scaling(raster), path.name)
+            cells = cells or _note_on_cells(raster)
+    scalings = list(first_file)
+    if len(scalings) > 1:
+        scalings = [f"{scaling} ({name})" for scaling, name in first_file.items()]
+    return [f"{cells} Values are {'; or '.join(scalings)}. Check their unit with the provider."]
 
 
 def _projected(crs: Any, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
@@ -72,36 +82,52 @@ def _projected(crs: Any, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
     from rasterio.warp import transform
 
     try:
-        found = np.array(transform("EPSG:4326", crs, lon.tolist(), lat.tolist()))
+        points = np.array(transform("EPSG:4326", crs, lon.tolist(), lat.tolist()))
     except Exception:  # GDAL's own errors have no public class, and one site fails them all
         if len(lat) == 1:
             return np.full((2, 1), np.nan)
         halves = zip(np.array_split(lat, 2), np.array_split(lon, 2), strict=True)
         return np.hstack([_projected(crs, *half) for half in halves])
-    return np.where(np.isfinite(found), found, np.nan)
+    return np.where(np.isfinite(points), points, np.nan)
+
+
+def _read_cells(raster: Any, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Read the smallest window that holds these cells, and return their values, or NaN."""
+    top = int(rows.min())
+    left = int(columns.min())
+    window = (top, int(rows.max()) + 1), (left, int(columns.max()) + 1)
+    cells = raster.read(1, window=window, masked=True)
+    return np.asarray(cells[rows - top, columns - left].astype(float).filled(np.nan))
+
+
+def _is_no_data(raster: Any, values: np.ndarray) -> np.ndarray:
+    marks = list(_MARKS)
+    if raster.dtypes[0] == "uint16":
+        marks.append(_UINT16_MARK)
+    return np.asarray(np.isin(values, marks) | ~(np.abs(values) < _ABSURD))
 
 
 class Sites:
     """Points to look up in a series of rasters, which mostly share one grid."""
 
     def __init__(self, lat: np.ndarray, lon: np.ndarray) -> None:
-        self._lat, self._lon = lat, lon
-        self._cells: dict[Any, np.ndarray] = {}
+        self._lat = lat
+        self._lon = lon
+        self._cells: dict[Any, np.ndarray] = {}  # for each grid
 
     def _cells_in(self, raster: Any) -> np.ndarray:
-        if (grid := (raster.crs.to_wkt(), raster.transform)) not in self._cells:
+        """Return the row and the column of each site. They may lie outside the raster."""
+        grid = (raster.crs.to_wkt(), raster.transform)
+        if grid not in self._cells:
             x, y = _projected(raster.crs, self._lat, self._lon)
             if raster.crs.is_geographic:  # its longitudes may run from 0 to 360
                 west = min(raster.bounds.left, raster.bounds.right)
                 x = np.where((x < west) | (x >= west + 360), (x - west) % 360 + west, x)
             inverse = ~raster.transform
-            rows, columns = (
-                inverse.d * x + inverse.e * y + inverse.f,
-                inverse.a * x + inverse.b * y + inverse.c,
-            )
-            self._cells[grid] = (
-                np.nan_to_num(np.floor([rows, columns]), nan=-1).clip(-1, 2**31).astype(int)
-            )
+            rows = inverse.d * x + inverse.e * y + inverse.f
+            columns = inverse.a * x + inverse.b * y + inverse.c
+            cells = np.nan_to_num(np.floor([rows, columns]), nan=-1)
+            self._cells[grid] = cells.clip(-1, 2**31).astype(int)
         return self._cells[grid]
 
     def values_in(self, path: Path) -> tuple[np.ndarray, np.ndarray]:
@@ -109,19 +135,12 @@ class Sites:
         values = np.full(len(self._lat), np.nan)
         with opened(path) as raster:
             rows, columns = self._cells_in(raster)
-            inside = (
-                (rows >= 0) & (rows < raster.height) & (columns >= 0) & (columns < raster.width)
-            )
-            height, width = raster.block_shapes[0]
-            blocks = rows // height * raster.width + columns // width
+            inside = (rows >= 0) & (rows < raster.height)
+            inside &= (columns >= 0) & (columns < raster.width)
+            block_height, block_width = raster.block_shapes[0]
+            blocks = rows // block_height * raster.width + columns // block_width  # an id for each
             for block in np.unique(blocks[inside]):
-                at = np.flatnonzero(inside & (blocks == block))
-                window = [
-                    (int(line.min()), int(line.max()) + 1) for line in (rows[at], columns[at])
-                ]
-                cells = raster.read(1, window=tuple(window), masked=True)
-                found = cells[rows[at] - window[0][0], columns[at] - window[1][0]]
-                values[at] = found.astype(float).filled(np.nan)
-            marks = [*_MARKS, *[2**16 - 1] * (raster.dtypes[0] == "uint16")]
-            values[np.isin(values, marks) | ~(np.abs(values) < _ABSURD)] = np.nan
+                sites = np.flatnonzero(inside & (blocks == block))
+                values[sites] = _read_cells(raster, rows[sites], columns[sites])
+            values[_is_no_data(raster, values)] = np.nan
             return values * raster.scales[0] + raster.offsets[0], inside

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,14 +27,27 @@ from mpmdb.read.values.strings import too_large
 
 _STAGE_TYPES = {"prop": "prop", "active": "active", "dorm": "dorm"}
 _STAGE_TYPES |= {"propagule": "prop", "dormant": "dorm"}
-_RESIDUE = 1e-8
+_RESIDUE = 1e-8  # as a share of A: a smaller remainder is rounding error
+
+_Labels = tuple[str | None, ...]  # one for each stage
+
+
+class _Accepted(NamedTuple):
+    """A record that is fit to be stacked."""
+
+    record: Record
+    row: int  # in its source, from 1
+    parts: dict[str, np.ndarray]
+    stage_names: _Labels
+    stage_types: _Labels
 
 
 def _check_shapes(parts: dict[str, np.ndarray]) -> None:
+    """Raise a Fault unless the parts are squares of one size, within the limit."""
     if not parts:
         raise Fault("empty", "there is no matrix. Fill it in, or remove the entry.")
-    (rows, columns), *others = {matrix.shape for matrix in parts.values()}
-    if not others and 0 < rows == columns <= limits.MAX_STAGES:
+    (rows, columns), *other_shapes = {matrix.shape for matrix in parts.values()}
+    if not other_shapes and 0 < rows == columns <= limits.MAX_STAGES:
         return
     for name, matrix in parts.items():
         rows, columns = matrix.shape
@@ -49,10 +62,14 @@ def _check_shapes(parts: dict[str, np.ndarray]) -> None:
 
 
 def _remainder(parts: dict[str, np.ndarray], name: str) -> np.ndarray:
-    A, others = parts["A"], [part for part in "UFC" if part in parts]
+    """Return the part called `name`, as what is left of A without the others."""
+    A = parts["A"]
+    others = [part for part in "UFC" if part in parts]
     rest = A - sum(clonal_or_zero(parts[part]) if part == "C" else parts[part] for part in others)
     scale = np.maximum(1, A)
-    for i, j in np.argwhere((rest < -MATCH_TOLERANCE * scale) & (A >= 0)):
+    negative_cells = np.argwhere((rest < -MATCH_TOLERANCE * scale) & (A >= 0))
+    if len(negative_cells):
+        i, j = negative_cells[0]
         raise Fault(
             "negative_entry",
             f"{' + '.join(others)} exceeds A in cell [{i + 1},{j + 1}], which would make "
@@ -62,7 +79,7 @@ def _remainder(parts: dict[str, np.ndarray], name: str) -> np.ndarray:
 
 
 def complete(parts: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """A alone, or all four parts: a missing A is the sum, and a missing U or F the remainder."""
+    """Return A alone, or all four parts. A missing A is the sum, and a missing U or F the rest."""
     _check_shapes(parts)
     if len(parts) == 4 or parts.keys() == {"A"}:
         return parts
@@ -76,110 +93,162 @@ def complete(parts: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
             lacking = "F" if "U" in parts else "U"
             whole = {lacking: _remainder(parts, lacking), "C": np.zeros(parts["A"].shape)} | whole
         else:
-            given = " and ".join(parts)
-            raise Fault("incomplete", f"it has only {given}. Give A, or U and F, or A and either.")
+            present = " and ".join(parts)
+            raise Fault(
+                "incomplete", f"it has only {present}. Give A, or U and F, or A and either."
+            )
     return whole
 
 
 @lru_cache(maxsize=4096)
-def _stage_labels(given: tuple[Any, ...], types: bool) -> tuple[str | None, ...]:
-    texts = map(metadata.as_text, given)
-    return tuple(_STAGE_TYPES.get(plain(text)) for text in texts) if types else tuple(texts)
+def _stage_labels(items: tuple[Any, ...], what: str) -> _Labels:
+    texts = map(metadata.as_text, items)
+    if what == "types":
+        return tuple(_STAGE_TYPES.get(plain(text)) for text in texts)
+    return tuple(texts)
 
 
-def _stages(record: Record, n: int, types: bool) -> tuple[str | None, ...]:
-    given = record.stage_types if types else record.stage_names
-    if given is None:
+def _has_unknown_type(items: list[Any], types: _Labels) -> bool:
+    """Whether an item has text that names no stage type."""
+    if None not in types:
+        return False
+    return any(metadata.as_text(item) for item, kind in zip(items, types, strict=True) if not kind)
+
+
+def _stages(record: Record, items: list[Any] | None, n: int, what: str) -> _Labels:
+    """Return the stages' "names" or "types". Items that do not fit are kept as metadata."""
+    if items is None:
         return (None,) * n
     try:
-        labels = _stage_labels(tuple(given), types)
+        labels = _stage_labels(tuple(items), what)
     except TypeError:  # an item is itself a list
-        labels = _stage_labels(tuple(map(str, given)), types)
-    unknown = (
-        types
-        and None in labels
-        and any(
-            metadata.as_text(item) for item, found in zip(given, labels, strict=True) if not found
-        )
-    )
-    if unknown or len(labels) != n:  # the text is kept, as for any value that does not fit
-        record.metadata = record.metadata | {f"unread_stage_{'types' if types else 'names'}": given}
+        labels = _stage_labels(tuple(map(str, items)), what)
+    if (what == "types" and _has_unknown_type(items, labels)) or len(labels) != n:
+        record.metadata = record.metadata | {f"unread_stage_{what}": items}
     return labels if len(labels) == n else (None,) * n
 
 
+def _accept(record: Record, row: int) -> _Accepted:
+    """Complete a record's parts and read its stages, or raise its Fault."""
+    if record.fault:
+        raise record.fault
+    parts = complete(record.parts)
+    n = len(parts["A"])
+    names = _stages(record, record.stage_names, n, "names")
+    types = _stages(record, record.stage_types, n, "types")
+    if record.metadata.get("StageTypesAssumed") == "Yes":  # an export's stand-ins, for R
+        types = tuple(None if kind == "active" else kind for kind in types)
+        record.metadata = record.metadata | {"StageTypesAssumed": None}
+    return _Accepted(record, row, parts, names, types)
+
+
 def _rejection(record: Record, row: int, fault: Fault) -> Rejection:
-    read = record.raw if isinstance(record.raw, dict) else {"cells": record.raw}
-    named = {"name": record.name, "stage_names": record.stage_names}
-    whole = record.metadata | named | ({} if fault.reason == "too_large" else record.parts | read)
+    """Return the row of `rejected` for a record, with all that was read of it."""
+    content = record.metadata | {"name": record.name, "stage_names": record.stage_names}
+    if fault.reason != "too_large":
+        content |= record.parts
+        content |= record.raw if isinstance(record.raw, dict) else {"cells": record.raw}
+    content = {key: value for key, value in content.items() if value is not None}
+    # The message for an unreadable file names the place already.
     message = fault.message if fault.reason == "unreadable" else f"{record.place}: {fault.message}"
-    return Rejection(
-        row, fault.reason, message, to_json({k: v for k, v in whole.items() if v is not None})
+    return Rejection(row, fault.reason, message, to_json(content))
+
+
+def _stack(models: list[_Accepted], n: int) -> Stack:
+    """Stack models that all have n stages. A part that is absent is zero."""
+    zero = np.zeros((n, n))
+    A, U, F, C = (
+        np.array([model.parts.get(part, zero) for model in models], dtype=float) for part in PARTS
     )
+    for array in A, U, F, C:
+        array[np.isnan(array)] = np.nan  # R's NA is a NaN that makes arithmetic warn
+    rows = np.array([model.row for model in models])
+    names = np.array([model.stage_names for model in models], dtype=object)
+    types = np.array([model.stage_types for model in models], dtype=object)
+    return Stack(rows, A, U, F, C, names, types)
+
+
+def _split_columns(models: list[_Accepted], has_split: np.ndarray) -> dict[str, np.ndarray]:
+    """Return split_method and split_confidence. Both are None where A is still to be split."""
+    methods = np.where(has_split, "published", "none").astype(object)
+    confidences = np.full(len(models), None, dtype=object)
+    for i, model in enumerate(models):
+        record = model.record
+        if len(model.parts) == 1:
+            methods[i] = None
+        if "SplitConfidence" in record.metadata:  # an export marks the splits that we inferred
+            confidence = metadata.as_text(record.metadata["SplitConfidence"])  # MATLAB pads it
+            if methods[i] and confidence in CONFIDENCES:
+                methods[i] = "inferred"
+                confidences[i] = confidence
+                record.metadata = record.metadata | {"SplitConfidence": None}
+    return {"split_method": methods, "split_confidence": confidences}
+
+
+def _notes_on_unread_stages(records: list[Record]) -> list[str]:
+    notes = []
+    for what in "names", "types":
+        places = [record.place for record in records if f"unread_stage_{what}" in record.metadata]
+        if places:
+            notes.append(
+                f"The stage {what} of {counted(len(places))} do not fit, and went to `extra`; "
+                f"the first is {places[0]}."
+            )
+    return notes
 
 
 def assemble(records: Sequence[Record], keys: Sequence[str], first_row: int) -> Batch:
-    kept, rows, matrices, names, types, rejected = [], [], [], [], [], []
+    """Make one batch: a stack for each size, a frame of metadata, and the rejected records."""
+    models = []
+    rejected = []
     for row, record in enumerate(records, first_row):
         try:
-            if record.fault:
-                raise record.fault
-            parts = complete(record.parts)
+            models.append(_accept(record, row))
         except Fault as fault:
             rejected.append(_rejection(record, row, fault))
-            continue
-        names.append(_stages(record, len(parts["A"]), types=False))
-        types.append(_stages(record, len(parts["A"]), types=True))
-        if record.metadata.get("StageTypesAssumed") == "Yes":  # an export's stand-ins, for R
-            types[-1] = tuple(None if kind == "active" else kind for kind in types[-1])
-            record.metadata = record.metadata | {"StageTypesAssumed": None}
-        kept.append(record)
-        rows.append(row)
-        matrices.append(parts)
 
     stacks = []
-    methods = np.full(len(kept), None, dtype=object)
-    for n, at in by_size(np.array([len(parts["A"]) for parts in matrices], dtype=int)):
-        zero = np.zeros((n, n))
-        arrays = [np.array([matrices[i].get(p, zero) for i in at], dtype=float) for p in PARTS]
-        for array in arrays:
-            array[np.isnan(array)] = np.nan  # R's NA is a NaN that makes arithmetic warn
-        labels = (np.array([each[i] for i in at], dtype=object) for each in (names, types))
-        stacks.append(Stack(np.array([rows[i] for i in at]), *arrays, *labels))
-        methods[at] = np.where(stacks[-1].has_split, "published", "none")
-    confidences = np.full(len(kept), None, dtype=object)
-    for i, record in enumerate(kept):
-        if len(matrices[i]) == 1:
-            methods[i] = None
-        if "SplitConfidence" in record.metadata:  # an export marks the splits that we inferred
-            given = metadata.as_text(record.metadata["SplitConfidence"])  # MATLAB pads its text
-            if methods[i] and given in CONFIDENCES:
-                methods[i], confidences[i] = "inferred", given
-                record.metadata = record.metadata | {"SplitConfidence": None}
+    has_split = np.zeros(len(models), dtype=bool)
+    for n, positions in by_size(np.array([len(model.parts["A"]) for model in models], dtype=int)):
+        stack = _stack([models[i] for i in positions], n)
+        stacks.append(stack)
+        has_split[positions] = stack.has_split
+    split_columns = _split_columns(models, has_split)  # first, as it takes values out of metadata
 
+    kept = [model.record for model in models]
+    rows = [model.row for model in models]
     notes: list[str] = []
     columns: dict[str, Any] = metadata.normalise(kept, notes)
-    for what in "names", "types":
-        if unread := [r.place for r in kept if f"unread_stage_{what}" in r.metadata]:
-            told = f"The stage {what} of {counted(len(unread))} do not fit, and went to `extra`"
-            notes.append(f"{told}; the first is {unread[0]}.")
+    notes += _notes_on_unread_stages(kept)
     columns["key"] = [keys[row - first_row] for row in rows]
     columns["place"] = [record.place for record in kept]
-    columns |= {"split_method": methods, "split_confidence": confidences}
+    columns |= split_columns
     return Batch(metadata.frame(columns, rows), stacks, rejected, notes=notes)
 
 
-def _keys(records: Sequence[Record], findings: Findings) -> list[str]:
-    """What follows the colon in each matrix_id: the source's own id, else the row."""
+def _stated_ids(records: Sequence[Record]) -> list[str | None]:
+    """Return the id that the source gives each record, if any."""
     layouts = {tuple(record.metadata) for record in records}
-    headings = {h for layout in layouts for h in layout if plain(h) in ("matrixid", "originalid")}
-    own = [
-        next(filter(None, (metadata.as_text(r.metadata.get(h)) for h in sorted(headings))), None)
-        for r in records
-    ]
-    taken, seen, keys, repeats = set(own), set(), [], 0
-    for row, key in enumerate(own, 1):
+    headings = {heading for layout in layouts for heading in layout}
+    id_headings = sorted(h for h in headings if plain(h) in ("matrixid", "originalid"))
+    ids = []
+    for record in records:
+        texts = (metadata.as_text(record.metadata.get(heading)) for heading in id_headings)
+        ids.append(next(filter(None, texts), None))
+    return ids
+
+
+def _keys(records: Sequence[Record], findings: Findings) -> list[str]:
+    """Return what follows the colon in each matrix_id: the source's own id, or else the row."""
+    ids = _stated_ids(records)
+    taken = set(ids)
+    seen = set()
+    keys = []
+    repeats = 0
+    for row, key in enumerate(ids, 1):
+        if key in seen:
+            repeats += 1
         if key is None or key in seen:
-            repeats += key is not None
             key = str(row)
             while key in taken:
                 key = f"row{key}"
@@ -191,6 +260,10 @@ def _keys(records: Sequence[Record], findings: Findings) -> list[str]:
 
 
 def chunks(records: Sequence[Record], findings: Findings) -> list[Callable[[], Batch]]:
+    """Divide the records into runs, and return a function that makes the batch of each."""
     keys = _keys(records, findings)
     cells = [max((matrix.size for matrix in r.parts.values()), default=0) for r in records]
-    return [partial(assemble, records[a:b], keys[a:b], a + 1) for a, b in chunk_bounds(cells)]
+    return [
+        partial(assemble, records[start:stop], keys[start:stop], start + 1)
+        for start, stop in chunk_bounds(cells)
+    ]

@@ -21,6 +21,8 @@ def place_within(source: str, place: str) -> str:
 
 @dataclass
 class Handles:
+    """The names by which the user can pick out each record of one source."""
+
     records: Sequence[Record]
     place: str  # of the source
 
@@ -32,24 +34,33 @@ class Handles:
         return place_within(self.place, record.place)
 
     def of(self, record: Record) -> str:
-        """Return its own name if no other has it, and otherwise its place."""
+        """Return a record's name if no other has it, and otherwise its place."""
         if record.name and self._uses[record.name] == 1:
             return record.name
         return self._within(record) or EVERYTHING
 
     def _spellings(self, record: Record) -> list[str]:
-        stated = (v for h, v in record.metadata.items() if column_key(h) in _NAMING_COLUMNS)
-        return list(filter(None, (record.name, self._within(record), *map(as_text, stated))))
+        """Return all that a record may be called: its name, its place, its species or its id."""
+        from_metadata = [
+            as_text(value)
+            for heading, value in record.metadata.items()
+            if column_key(heading) in _NAMING_COLUMNS
+        ]
+        return list(filter(None, (record.name, self._within(record), *from_metadata)))
 
     def named(self, names: Sequence[str], flag: str) -> set[int]:
         """Return the ids of the records with these names. A list's name stands for its members."""
+        if not names:
+            return set()
         chosen: set[int] = set()
-        spelt = {id(record): self._spellings(record) for record in self.records} if names else {}
+        spellings = {id(record): self._spellings(record) for record in self.records}
         for name in names:
-            whole = {key for key, own in spelt.items() if name in own}
-            start = re.compile(rf"{re.escape(name)}($|[ ,/\[])", re.I)
-            found = whole or {key for key, own in spelt.items() if any(map(start.match, own))}
-            if not found:
+            matches = {key for key, texts in spellings.items() if name in texts}
+            if not matches:  # try it as the first words of a name, in any case
+                start = re.compile(rf"{re.escape(name)}($|[ ,/\[])", re.I)
+                matches = {key for key, texts in spellings.items() if any(map(start.match, texts))}
+            if not matches:  # it is "all", or else `choose` refuses it
                 choose(f"name for {flag}", name, [EVERYTHING, *map(self.of, self.records)])
-            chosen |= found or spelt.keys()
+                matches = set(spellings)
+            chosen |= matches
         return chosen

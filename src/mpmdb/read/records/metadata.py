@@ -1,12 +1,10 @@
 """Bring any source's metadata to the typed columns. What will not parse is kept in `extra`."""
 
 import json
-import math
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from functools import lru_cache
 from statistics import mode
 from typing import Any
 
@@ -20,24 +18,18 @@ from mpmdb.core.schema.dtypes import PANDAS_TYPES, TEXT
 from mpmdb.core.schema.metadata import METADATA
 from mpmdb.read.decode.sheet import label
 from mpmdb.read.findings import Record
+from mpmdb.read.records.quantities import UNPARSED, coordinate, parse_quantity
 from mpmdb.read.values.names import plain
-from mpmdb.read.values.numbers import AmbiguousNumberError, is_missing, to_number
 
-_STEP, _BRIEF = "projection_interval", 2  # columns that a short note names
-_BY_NAME = {plain(name): c for c in METADATA for name in (c.name, *c.aliases)}
-_STEPS_PER_YEAR = "annualperiodicity"
+_Columns = dict[str, list[Any]]  # each has a value for every record
+_Extras = dict[int, dict[str, str | None]]  # what goes to `extra`, by the record's position
+
+_STEP = "projection_interval"
+_BRIEF = 2  # columns that a short note names
+_BY_NAME = {plain(name): column for column in METADATA for name in (column.name, *column.aliases)}
+_STEPS_PER_YEAR = "annualperiodicity"  # an old heading for the step, which holds its inverse
 _BY_NAME[_STEPS_PER_YEAR] = _BY_NAME["projectioninterval"]
-_YEARS_IN = {"y": 1, "m": 1 / 12, "w": 7 / 365, "d": 1 / 365}
-_DURATION = re.compile(r"(\S+?)\s*(y|yrs?|years?|months?|weeks?|days?)", re.I)
-_PERIODS: dict[str, float] = {"annual": 1, "annually": 1, "yearly": 1, "year": 1, "biennial": 2}
-_PERIODS |= {"monthly": _YEARS_IN["m"], "weekly": _YEARS_IN["w"], "daily": _YEARS_IN["d"]}
-_ANGLE = re.compile(
-    r"(?P<side>[NSEW])?\s*(?P<degrees>-?\d+(?:[.,]\d+)?)\s*[°º]?\s*"
-    r"(?:(?<=[°º ])(?P<minutes>\d+(?:[.,]\d+)?)\s*['′’]\s*"
-    r"(?:(?P<seconds>\d+(?:[.,]\d+)?)\s*(?:[\"″”]|'')\s*)?)?(?(side)|(?P<after>[NSEW])?)"
-)
-_SIDES = {"degrees north": {"N": 1, "S": -1}, "degrees east": {"E": 1, "W": -1}}
-_UNPARSED = object()
+_BINOMIAL = re.compile(r"[A-Z]\S+ \S")
 _NO_TEXT = frozenset({"", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "-", "–", "—"})
 
 
@@ -46,7 +38,7 @@ def column_named(heading: str) -> Column | None:
 
 
 def column_key(heading: str) -> str:
-    """What the headings of one column have in common."""
+    """Return one key for all the headings that stand for the same column."""
     column = column_named(heading)
     return column.name if column else plain(heading)
 
@@ -54,56 +46,24 @@ def column_key(heading: str) -> str:
 def overlay(record: Record, values: Mapping[str, Any]) -> None:
     """Set metadata, in place of what the record has for the same columns under any heading."""
     taken = set(map(column_key, values))
-    kept = {h: v for h, v in record.metadata.items() if column_key(h) not in taken}
+    kept = {
+        heading: value
+        for heading, value in record.metadata.items()
+        if column_key(heading) not in taken
+    }
     record.metadata = kept | dict(values)
 
 
 def as_text(value: Any) -> str | None:
+    """Return a value as text, or None if it is missing. A list is written as JSON."""
     if isinstance(value, list | np.ndarray):
         return label(to_json(value))
     text = label(value)
     return None if text in _NO_TEXT else text
 
 
-def _angle(text: str, sides: dict[str, int]) -> float | None:
-    """A latitude or longitude such as 45°N or 12° 30' W."""
-    found = _ANGLE.fullmatch(text)
-    side = found and (found["side"] or found["after"])
-    if not found or (side and (side not in sides or "-" in text)) or not (side or "°" in text):
-        return None
-    parts = (found[part] or "0" for part in ("degrees", "minutes", "seconds"))
-    degrees, minutes, seconds = (abs(float(part.replace(",", "."))) for part in parts)
-    sign = sides[side] if side else -1 if "-" in text else 1
-    return sign * (degrees + minutes / 60 + seconds / 3600) if max(minutes, seconds) < 60 else None
-
-
-@lru_cache(maxsize=1 << 14, typed=True)
-def _parse_number(value: Any, decimal: str | None, unit: str, whole: bool) -> Any:
-    if is_missing(value):
-        return None
-    if unit in _SIDES and (angle := _angle(str(value), _SIDES[unit])) is not None:
-        return angle
-    if unit in ("years", "per year") and str(value).casefold() in _PERIODS:
-        return float(_PERIODS[str(value).casefold()])
-    scale = 1.0
-    if unit == "years" and (duration := _DURATION.fullmatch(str(value).strip())):
-        value, scale = duration[1], _YEARS_IN[duration[2][0].lower()]
-    elif isinstance(value, str) and "/" in value and not unit.endswith(("years", "year")):
-        return _UNPARSED  # 5/6 is May or June
-    try:
-        number = to_number(value, decimal if whole or "," in str(value) else ".")
-    except AmbiguousNumberError:
-        return _UNPARSED
-    if number is None or not math.isfinite(number):
-        return _UNPARSED
-    if unit == "per year":
-        return 1 / number if number > 1e-9 else _UNPARSED
-    if whole:
-        return int(number) if number.is_integer() and abs(number) < 2**31 else _UNPARSED
-    return number * scale
-
-
 def _texts(values: Sequence[Any]) -> list[str | None]:
+    """Apply `as_text` to a column, once for each distinct value."""
     try:
         texts = {value: as_text(value) for value in set(values)}
     except TypeError:  # lists and arrays
@@ -112,52 +72,56 @@ def _texts(values: Sequence[Any]) -> list[str | None]:
 
 
 def _parsed(heading: str, column: Column, values: list[Any], marks: list[str | None]) -> list[Any]:
+    """Return values in the column's type, or UNPARSED. `marks` has each record's decimal mark."""
     texts = _texts(values)
     if column.name == "species_accepted":
         return [text and " ".join(text.replace("_", " ").split()) for text in texts]
     if column.type == "VARCHAR":
         return texts
     unit = "per year" if plain(heading) == _STEPS_PER_YEAR else column.unit
+    whole = column.type == "INTEGER"
     pairs = list(zip(texts, marks, strict=True))
-    numbers = {pair: _parse_number(*pair, unit, column.type == "INTEGER") for pair in set(pairs)}
+    numbers = {(text, mark): parse_quantity(text, mark, unit, whole) for text, mark in set(pairs)}
     return list(map(numbers.get, pairs))
 
 
-def _from_degrees(given: dict[str, list[Any]], axis: str, side: str) -> list[Any] | None:
-    """The oldest releases give places in degrees, minutes, seconds and a hemisphere."""
-    headings = {plain(heading): heading for heading in given}
+def _first_known(preferred: list[Any], fallback: list[Any]) -> list[Any]:
+    return [other if one is None else one for one, other in zip(preferred, fallback, strict=True)]
+
+
+def _join_degrees(raw: _Columns, axis: str, hemisphere_suffix: str) -> None:
+    """Fill in "lat" or "lon" from columns such as LatDeg, LatMin, LatSec and LatNS.
+
+    The oldest releases have these. Values that were used are cleared, to keep them out of `extra`.
+    """
+    headings = {plain(heading): heading for heading in raw}
     if f"{axis}deg" not in headings:
-        return None
-    blank = [None] * len(given[headings[f"{axis}deg"]])
-    keys = [headings.get(axis + part, "") for part in ("deg", "min", "sec", side)]
-    places: list[Any] = []
-    for i, (*parts, half) in enumerate(
-        zip(*(_texts(given.get(k, blank)) for k in keys), strict=True)
-    ):
-        numbers = [_parse_number(part, ".", "", False) for part in parts]
-        sign = {"n": 1, "e": 1, "s": -1, "w": -1}.get((half or "").casefold())
-        if sign is None or numbers[0] is None or _UNPARSED in numbers:
-            places.append(None)
-            continue
-        degrees, minutes, seconds = (number or 0 for number in numbers)
-        sound = 0 <= minutes <= 60 and 0 <= seconds <= 60 and (degrees >= 0 or sign < 0)
-        places.append(sign * (abs(degrees) + minutes / 60 + seconds / 3600) if sound else None)
-        for key in keys if sound else ():
-            given.get(key, blank)[i] = None
-    return places
+        return
+    blank = [None] * len(raw[headings[f"{axis}deg"]])
+    suffixes = ("deg", "min", "sec", hemisphere_suffix)
+    columns = [raw.get(headings.get(axis + suffix, ""), blank) for suffix in suffixes]
+    coordinates = []
+    for i, (*parts, hemisphere) in enumerate(zip(*map(_texts, columns), strict=True)):
+        angle = coordinate(parts, hemisphere)
+        coordinates.append(angle)
+        if angle is not None:
+            for column in columns:
+                column[i] = None
+    raw[axis] = _first_known(raw.get(axis, coordinates), coordinates)
 
 
-def _by_heading(records: Sequence[Record]) -> dict[str, list[Any]]:
+def _by_heading(records: Sequence[Record]) -> _Columns:
+    """Turn the records' metadata into columns, under the source's own headings."""
     layouts = dict.fromkeys(tuple(record.metadata) for record in records)
-    if len(layouts) == 1:
-        rows = zip(*(record.metadata.values() for record in records), strict=True)
-        return dict(zip(records[0].metadata, map(list, rows), strict=True))
+    if len(layouts) == 1:  # as in a release, where this is much quicker
+        columns = zip(*(record.metadata.values() for record in records), strict=True)
+        return dict(zip(records[0].metadata, map(list, columns), strict=True))
     headings = dict.fromkeys(heading for layout in layouts for heading in layout)
-    return {h: [record.metadata.get(h) for record in records] for h in headings}
+    return {heading: [record.metadata.get(heading) for record in records] for heading in headings}
 
 
 def _entries(heading: str, text: str) -> dict[str, str]:
-    """What a value adds to `extra`. Our own `extra`, read back, is unpacked."""
+    """Return what a value adds to `extra`. Our own `extra`, read back, is unpacked."""
     if heading == "extra" and text.startswith("{"):
         with suppress(ValueError, RecursionError):
             return {label(key): label(str(value)) for key, value in json.loads(text).items()}
@@ -165,102 +129,124 @@ def _entries(heading: str, text: str) -> dict[str, str]:
 
 
 def frame(columns: Mapping[str, Any], rows: Sequence[int] | np.ndarray) -> pd.DataFrame:
-    """A batch's metadata from typed columns. Those that are not given are missing throughout."""
+    """Return a batch's metadata from typed columns. Any that is not given is missing throughout."""
     index = pd.Index(np.asarray(rows, dtype=np.int64), name="source_row")
-    types = {column.name: PANDAS_TYPES[column.type] for column in METADATA}
-    types |= dict.fromkeys(("key", "place", "extra", "split_method", "split_confidence"), TEXT)
-    empty = {kind: pd.Series(None, index=index, dtype=kind) for kind in set(types.values())}
-    return pd.DataFrame(
-        {
-            name: pd.Series(columns[name], index=index, dtype=kind)
-            if name in columns
-            else empty[kind]
-            for name, kind in types.items()
-        }
-    )
+    dtypes = {column.name: PANDAS_TYPES[column.type] for column in METADATA}
+    dtypes |= dict.fromkeys(("key", "place", "extra", "split_method", "split_confidence"), TEXT)
+    empty = {dtype: pd.Series(None, index=index, dtype=dtype) for dtype in set(dtypes.values())}
+    series = {}
+    for name, dtype in dtypes.items():
+        if name in columns:
+            series[name] = pd.Series(columns[name], index=index, dtype=dtype)
+        else:
+            series[name] = empty[dtype]
+    return pd.DataFrame(series)
 
 
 def _unparsed_note(unparsed: Mapping[str, list[Any]]) -> str:
-    """The step comes first, since every figure in years rests on it. Then the commonest."""
+    """Say which columns had values that went to `extra`.
+
+    The step comes first, since every figure in years rests on it. Then come those with the most.
+    """
     headings = sorted(unparsed, key=lambda h: (column_key(h) != _STEP, -len(unparsed[h])))
-    told = [
-        f"{len(unparsed[h]):,} of {h}, such as {str(mode(unparsed[h]))[:40]!r}" for h in headings
-    ]
+    clauses = []
+    for heading in headings:
+        texts = unparsed[heading]
+        clauses.append(f"{len(texts):,} of {heading}, such as {str(mode(texts))[:40]!r}")
     start = (
         "Metadata values that would not parse, or that another column contradicts, went to `extra`"
     )
-    rest = f"; and some in {len(told) - _BRIEF} more columns" * (len(told) > _BRIEF + 1)
-    return detail(
-        f"{start}: {'; '.join(told)}.", rest and f"{start}: {'; '.join(told[:_BRIEF])}{rest}."
-    )
+    in_full = f"{start}: {'; '.join(clauses)}."
+    more = len(clauses) - _BRIEF
+    if more <= 1:
+        return detail(in_full)
+    in_brief = f"{start}: {'; '.join(clauses[:_BRIEF])}; and some in {more} more columns."
+    return detail(in_full, in_brief)
 
 
-def normalise(records: Sequence[Record], notes: list[str] | None = None) -> dict[str, list[Any]]:
-    """The typed columns that the records have values for, and `extra`.
+def _is_current(heading: str) -> bool:
+    """Whether a heading is our name for a column or COMPADRE's present one, and no other alias."""
+    column = column_named(heading)
+    if column is None:
+        return False
+    return plain(heading) in (plain(column.name), plain(column.aliases[0]))
 
-    `notes` is told of the values that would not parse.
+
+def _typed_columns(
+    raw: _Columns, marks: list[str | None], notes: list[str] | None
+) -> tuple[_Columns, _Extras]:
+    """Parse each column that has a known heading. Return them, and all that is left over.
+
+    Where two headings stand for one column, the current one wins and the other fills its gaps.
     """
-    given = _by_heading(records)
-    marks = [record.decimal for record in records]
-    for axis, side in ("lat", "ns"), ("lon", "we"):
-        if places := _from_degrees(given, axis, side):
-            given[axis] = [
-                p if own is None else own
-                for p, own in zip(places, given.get(axis, places), strict=True)
-            ]
-    typed: dict[str, list[Any]] = {}
+    typed: _Columns = {}
+    extras: _Extras = defaultdict(dict)
     unparsed: dict[str, list[str | None]] = defaultdict(list)
-    extra: dict[int, dict[str, str | None]] = defaultdict(dict)
-
-    def todays_first(heading: str) -> bool:
+    for heading in sorted(raw, key=lambda heading: not _is_current(heading)):
+        values = raw[heading]
         column = column_named(heading)
-        return column is None or plain(heading) not in (
-            plain(column.name),
-            plain(column.aliases[0]),
-        )
-
-    for heading in sorted(given, key=todays_first):
-        values, column = given[heading], column_named(heading)
         if column is None:
             for i, text in enumerate(_texts(values)):
                 if text is not None:
-                    extra[i] |= _entries(heading, text)
+                    extras[i] |= _entries(heading, text)
             continue
         parsed = _parsed(heading, column, values, marks)
-        if column.name not in typed and _UNPARSED not in parsed:
+        if column.name not in typed and UNPARSED not in parsed:
             typed[column.name] = parsed
             continue
-        kept = typed.setdefault(column.name, [None] * len(records))
+        kept = typed.setdefault(column.name, [None] * len(values))
         for i, value in enumerate(parsed):
-            if kept[i] is None and value is not _UNPARSED:
+            if kept[i] is None and value is not UNPARSED:
                 kept[i] = value
             elif value is not None and value != kept[i]:
-                extra[i][heading] = as_text(values[i])
-                unparsed[heading].append(extra[i][heading])
+                text = as_text(values[i])
+                extras[i][heading] = text
+                unparsed[heading].append(text)
     if unparsed and notes is not None:
         notes.append(_unparsed_note(unparsed))
+    return typed, extras
 
-    def fill(name: str, fallback: list[Any]) -> None:
-        own = typed.get(name, fallback)
-        typed[name] = [b if a is None else a for a, b in zip(own, fallback, strict=True)]
 
-    fill("matrix_name", _texts([record.name for record in records]))
-    if "species" in typed and "species_accepted" not in typed:  # binomials, or epithets
-        genera = typed.get("genus", [None] * len(records))
-        names = [
-            f"{genus} {name}"
-            if genus and name and name.islower()
-            else (name or "").replace("_", " ")
-            for genus, name in zip(genera, typed["species"], strict=True)
-        ]
-        fill(
-            "species_accepted", [name if re.match(r"[A-Z]\S+ \S", name) else None for name in names]
-        )
+def _species_name(genus: str | None, species: str | None) -> str | None:
+    """Return a binomial from the column `species`, which may hold one or only the epithet."""
+    if not species:
+        return None
+    name = f"{genus} {species}" if genus and species.islower() else species.replace("_", " ")
+    return name if _BINOMIAL.match(name) else None
+
+
+def _extra_column(extras: _Extras, count: int) -> list[str | None]:
+    """Write each record's leftovers as JSON. Many records have the same, which is written once."""
     written: dict[tuple[Any, ...], str | None] = {(): None}
-    typed["extra"] = []
-    for i in range(len(records)):
-        items = tuple(extra[i].items())
+    column = []
+    for i in range(count):
+        items = tuple(extras[i].items())
         if items not in written:
-            written[items] = json.dumps(extra[i], ensure_ascii=False, sort_keys=True)
-        typed["extra"].append(written[items])
+            written[items] = json.dumps(extras[i], ensure_ascii=False, sort_keys=True)
+        column.append(written[items])
+    return column
+
+
+def normalise(records: Sequence[Record], notes: list[str] | None = None) -> dict[str, list[Any]]:
+    """Return the typed columns that the records have values for, and `extra`.
+
+    A record named wet, with {"Lat": "45°N", "StudyStart": "spring", "soil": "peat"}, gives
+
+        lat           [45.0]
+        study_start   [None]
+        matrix_name   ["wet"]
+        extra         ['{"StudyStart": "spring", "soil": "peat"}']
+
+    `notes` is told of the values that would not parse.
+    """
+    raw = _by_heading(records)
+    _join_degrees(raw, "lat", "ns")
+    _join_degrees(raw, "lon", "we")
+    typed, extras = _typed_columns(raw, [record.decimal for record in records], notes)
+    names = _texts([record.name for record in records])
+    typed["matrix_name"] = _first_known(typed.get("matrix_name", names), names)
+    if "species" in typed and "species_accepted" not in typed:
+        genera = typed.get("genus", [None] * len(records))
+        typed["species_accepted"] = list(map(_species_name, genera, typed["species"]))
+    typed["extra"] = _extra_column(extras, len(records))
     return typed

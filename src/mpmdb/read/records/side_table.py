@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from mpmdb.core.errors import MpmdbError, counted
 from mpmdb.core.options import Options
@@ -13,20 +13,31 @@ from mpmdb.read.findings import Findings, Record
 from mpmdb.read.records.metadata import overlay
 from mpmdb.read.values.names import plain
 
+# The headings of a column that names each matrix.
 _NAMING = ("file", "filename", "sheet", "matrix", "matrixname", "model", "name", "id", "matrixid")
+_SEARCHED_ROWS = 20  # for the header
+
+
+class _Match(NamedTuple):
+    rows: list[int | None]  # of the sheet, one for each record
+    how: str  # for the user, such as "by site and year"
 
 
 def sheet_of(columns: dict[str, list[Any]], place: str, name: str | None = None) -> Sheet:
+    """Return a data frame's columns as a sheet, with their names as its first row."""
     rows = [list(row) for row in zip(*columns.values(), strict=False)]
     return Sheet(place, [list(columns), *rows], name, frame=True)
 
 
 def below_header(sheet: Sheet) -> Table | None:
     """Return a sheet's table, without any titles above it; None if it has under two rows."""
-    if len(filled := sheet.filled_rows()[:20]) < 2:
+    filled = sheet.filled_rows()[:_SEARCHED_ROWS]
+    if len(filled) < 2:
         return None
     widths = {r: sum(not is_blank(cell) for cell in sheet.rows[r]) for r in filled}
-    return Table(sheet, next(r for r in filled if 2 * widths[r] > max(widths.values())))
+    # The header is the first row that is more than half as full as the fullest.
+    header = next(r for r in filled if 2 * widths[r] > max(widths.values()))
+    return Table(sheet, header)
 
 
 def read_table(data: bytes, place: str, options: Options, findings: Findings) -> Table:
@@ -34,49 +45,79 @@ def read_table(data: bytes, place: str, options: Options, findings: Findings) ->
     sheets, node = load(data, place, Options(encoding=options.encoding), findings)
     if isinstance(node, Frame):
         sheets = [sheet_of(node.columns, place)]
-    if not sheets or (table := below_header(sheets[0])) is None:
+    table = below_header(sheets[0]) if sheets else None
+    if table is None:
         raise MpmdbError(f"{place} is no table of metadata. Give it a header and a row per matrix.")
     return table
 
 
-def _as_name(text: object) -> str:
-    """A model's name, whether it is given as x, x.csv or x_U.csv."""
-    stem = re.sub(r"\.[A-Za-z]\w{1,6}$", "", label(text))
+def _lower_case(cell: object) -> str:
+    return label(cell).casefold()
+
+
+def _exact_name(cell: object) -> str:
+    """Return a name in lower case, without a file's ending: Wet_U.csv is wet_u."""
+    return re.sub(r"\.[a-z]\w{1,6}$", "", _lower_case(cell))
+
+
+def _loose_name(cell: object) -> str:
+    """Return a name without a file's ending, a part's letter or punctuation: Wet_U.csv is wet."""
+    stem = re.sub(r"\.[A-Za-z]\w{1,6}$", "", label(cell))
     return plain(re.sub(r"[\W_](?:mat)?[AUFC]$|^(?:mat)?[AUFC](?=[\W_\d])", "", stem))
 
 
-def _exact_name(text: object) -> str:
-    return re.sub(r"\.[a-z]\w{1,6}$", "", label(text).casefold())
+def _look_up(
+    table: Table, columns: list[int], keys: list[tuple[str, ...]], tidy: Callable[[object], str]
+) -> _Match | None:
+    """Find the row that has each key in these columns. None if rows repeat, or no key is found."""
+    row_of = {tuple(tidy(table.sheet.cell(r, c)) for c in columns): r for r in table.rows}
+    rows = [row_of.get(key) if any(key) else None for key in keys]
+    if len(row_of) < len(table.rows) or all(row is None for row in rows):
+        return None
+    return _Match(rows, "by " + " and ".join(table.headings[c] for c in columns))
 
 
-def _matches(table: Table, records: list[Record]) -> tuple[list[int | None], str]:
-    """The row for each record, by the first way of matching that is unambiguous."""
-    own = [{plain(k): label(v).casefold() for k, v in r.metadata.items()} for r in records]
-    keys = [plain(heading) for heading in table.headings]
-
-    def by(
-        columns: list[int], wanted: list[tuple[str, ...]], tidy: Callable[[object], str]
-    ) -> list[int | None]:
-        rows = {tuple(tidy(table.sheet.cell(r, c)) for c in columns): r for r in table.rows}
-        found = [rows.get(key) if any(key) else None for key in wanted]
-        return found if len(rows) == len(table.rows) and any(r is not None for r in found) else []
-
-    shared = [c for c, key in enumerate(keys) if any(key in known for known in own)]
-    for columns in [[c] for c in shared if keys[c] in _NAMING] + [shared]:
-        wanted = [tuple(known.get(keys[c], "") for c in columns) for known in own]
-        if columns and (found := by(columns, wanted, lambda cell: label(cell).casefold())):
-            return found, "by " + " and ".join(table.headings[c] for c in columns)
-    by_name = [
-        (found, f"by {table.headings[c]}")
-        for tidy in (_exact_name, _as_name)
-        for c in dict.fromkeys([*(c for c, key in enumerate(keys) if key in _NAMING), 0])
-        if (found := by([c], [(tidy(record.name),) for record in records], tidy))
+def _match_by_metadata(table: Table, records: list[Record], shared: list[int]) -> _Match | None:
+    """Match on the columns that the records have too: a naming one, or else all together."""
+    if not shared:
+        return None
+    headings = [plain(heading) for heading in table.headings]
+    metadata = [
+        {plain(heading): _lower_case(value) for heading, value in record.metadata.items()}
+        for record in records
     ]
-    if by_name:
-        return min(by_name, key=lambda match: match[0].count(None))
-    named = any(record.name for record in records) and len(records) > 1
-    if len(table.rows) == len(records) and not shared and not (named and set(keys) & set(_NAMING)):
-        return list(table.rows), "in order"
+    single_columns = [[c] for c in shared if headings[c] in _NAMING]
+    for columns in [*single_columns, shared]:
+        keys = [tuple(values.get(headings[c], "") for c in columns) for values in metadata]
+        match = _look_up(table, columns, keys, _lower_case)
+        if match:
+            return match
+    return None
+
+
+def _match_by_name(table: Table, records: list[Record], naming: list[int]) -> _Match | None:
+    """Match the records' names to a naming column or the first one, whichever finds the most."""
+    matches = []
+    for tidy in _exact_name, _loose_name:
+        names: list[tuple[str, ...]] = [(tidy(record.name),) for record in records]
+        for column in dict.fromkeys([*naming, 0]):
+            matches.append(_look_up(table, [column], names, tidy))
+    return min(filter(None, matches), key=lambda match: match.rows.count(None), default=None)
+
+
+def _match(table: Table, records: list[Record]) -> _Match:
+    """Find the row for each record: by shared columns, or else by name, or else in order."""
+    headings = [plain(heading) for heading in table.headings]
+    record_headings = {plain(heading) for record in records for heading in record.metadata}
+    shared = [c for c, heading in enumerate(headings) if heading in record_headings]
+    naming = [c for c, heading in enumerate(headings) if heading in _NAMING]
+    match = _match_by_metadata(table, records, shared) or _match_by_name(table, records, naming)
+    if match:
+        return match
+    # If both sides have names or share a column, and still do not match, the order is no guide.
+    both_have_names = naming and len(records) > 1 and any(record.name for record in records)
+    if len(table.rows) == len(records) and not shared and not both_have_names:
+        return _Match(list(table.rows), "in order")
     example = next((f", such as {record.name!r}" for record in records if record.name), "")
     raise MpmdbError(
         f"{table.sheet.place} cannot be matched to the matrices. Give it a column 'matrix' with "
@@ -87,13 +128,20 @@ def _matches(table: Table, records: list[Record]) -> tuple[list[int | None], str
 def attach(
     records: list[Record], data: bytes, place: str, options: Options, findings: Findings
 ) -> None:
+    """Add each row of a table of metadata to the record that it describes.
+
+        file,site
+        wet.csv,bog
+        dry.csv,dune
+
+    gives the record named wet the metadata {"file": "wet.csv", "site": "bog"}.
+    """
     table = read_table(data, place, options, findings)
-    rows, how = _matches(table, records)
+    rows, how = _match(table, records)
     for record, r in zip(records, rows, strict=True):
         if r is not None:
             cells = {heading: table.sheet.cell(r, c) for c, heading in enumerate(table.headings)}
-            overlay(
-                record, {heading: cell for heading, cell in cells.items() if not is_blank(cell)}
-            )
+            filled = {heading: cell for heading, cell in cells.items() if not is_blank(cell)}
+            overlay(record, filled)
     lacking = f" It has no row for {counted(rows.count(None))}." if None in rows else ""
     findings.note(f"{place} was matched to the matrices {how}.{lacking}")

@@ -20,12 +20,14 @@ _WORDS = {
 _PART_WORDS = {word: part for part, words in _WORDS.items() for word in words.split()}
 _SPACES = re.compile(r"[\u00a0\u2000-\u200a\u202f\u205f\u3000]")
 _INVISIBLE = re.compile(r"[\u200b\u2060\ufeff]")
+# A run of capitals, a word with at most one capital, or a number.
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+|\d+")
+# The group is what is left of a name without a prefix or suffix such as mat.
 _AFFIXED = re.compile(r"(?:matrix|mat)?(\w+?)(?:matrix|matrices|mats|mat|mx|list)?")
 
 
 def one_form(text: str) -> str:
-    """Text that looks the same is the same: accents composed, and one kind of space."""
+    """Make text that looks the same be the same: accents composed, and one kind of space."""
     if text.isascii():
         return text
     text = text.encode("utf-8", "replace").decode()  # half a surrogate pair cannot be stored
@@ -34,18 +36,19 @@ def one_form(text: str) -> str:
 
 @lru_cache(maxsize=4096)
 def as_typed(name: str) -> str:
-    """What a name has in common with itself typed again, in another case or with a stop."""
+    """Return a name without what varies when it is typed again: "Old  Field." is "old field"."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
 
 
 @lru_cache(maxsize=4096)
 def plain(name: object) -> str:
+    """Return only a name's letters and digits, in lower case: "Matrix_ID" is "matrixid"."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", str(name)).casefold())
 
 
 @lru_cache(maxsize=4096)
 def words_of(name: str) -> tuple[str, ...]:
-    """The words and numbers of a name such as matU_site2, in lower case."""
+    """Return the words and numbers of a name: "matU_site2" is ("mat", "u", "site", "2")."""
     return tuple(word.casefold() for word in _WORD.findall(name))
 
 
@@ -53,6 +56,6 @@ def words_of(name: str) -> tuple[str, ...]:
 def part_named(name: str) -> str | None:
     """The part that a name such as matU, Amat, F_list or Tmx stands for."""
     text = plain(name)
-    found = _AFFIXED.fullmatch(text)
-    core = found[1] if found else ""
+    match = _AFFIXED.fullmatch(text)
+    core = match[1] if match else ""
     return _PART_WORDS.get(text) or _LETTERS.get(core) or _PART_WORDS.get(core)

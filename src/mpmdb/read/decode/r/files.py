@@ -16,8 +16,9 @@ from mpmdb.read.decode.r.xdr import Parser
 
 _PIECE_BYTES = 1 << 22
 _WORKSPACES = (b"RDX2\n", b"RDX3\n")
-_XDR = b"X\n\x00\x00\x00"
-_OTHER_FORMS = (b"RDA2\n", b"RDA3\n", b"RDB2\n", b"RDB3\n", b"A\n2\n", b"A\n3\n")
+_XDR_LINE = b"X\n"
+_XDR = _XDR_LINE + b"\x00\x00\x00"  # with the start of the version number
+_OTHER_FORMS = (b"RDA2\n", b"RDA3\n", b"RDB2\n", b"RDB3\n", b"A\n2\n", b"A\n3\n")  # ASCII or native
 
 
 def _open_zstd(file: io.BytesIO) -> Any:
@@ -39,6 +40,7 @@ def is_packed(data: bytes) -> bool:
 
 
 def _pieces(data: bytes) -> Iterator[bytes]:
+    """Yield the unpacked data a piece at a time, and stop at the limit on its size."""
     opener = next(way for magic, way in _OPENERS.items() if re.match(magic, data))
     size = 0
     try:
@@ -53,14 +55,16 @@ def _pieces(data: bytes) -> Iterator[bytes]:
 
 
 def unpack(data: bytes) -> bytes:
-    """The content of gzip, bzip2, xz or zstd data. These need not declare its size, so much of it
-    is kept only after a first pass has measured it."""
+    """Return the content of gzip, bzip2, xz or zstd data.
+
+    These need not declare its size, so a large content is kept only after a pass has measured it.
+    """
     unpacked = io.BytesIO()
     pieces = _pieces(data)
     for piece in pieces:
         unpacked.write(piece)
         if unpacked.tell() > limits.MAX_UNMEASURED_BYTES:
-            deque(pieces, maxlen=0)
+            deque(pieces, maxlen=0)  # run through the rest, keeping none of it
             unpacked.seek(0)
             unpacked.writelines(_pieces(data))
     return unpacked.getvalue()
@@ -71,12 +75,16 @@ def is_r_data(data: bytes) -> bool:
 
 
 def parse(data: bytes) -> dict[str, RObject]:
-    """The named objects of an unpacked workspace. The one object of an .rds has the name ""."""
-    workspace = data.startswith(_WORKSPACES)
-    start = 5 if workspace else 0
+    """Return the objects of an unpacked file, by name.
+
+    save(A, B, file = …)   {"A": an RObject, "B": an RObject}
+    saveRDS(A, …)          {"": an RObject}
+    """
+    is_workspace = data.startswith(_WORKSPACES)
+    start = len(_WORKSPACES[0]) if is_workspace else 0
     if not data.startswith(_XDR, start):
         raise RAsciiError("it is not in R's default binary form (was it saved as ASCII?)")
-    root = Parser(data, start + 2).document()
-    if not workspace:
+    root = Parser(data, start + len(_XDR_LINE)).document()
+    if not is_workspace:
         return {"": root}
     return dict(root.value) if root.kind == "pairlist" else {}

@@ -11,6 +11,7 @@ from mpmdb.read.decode.refusals import AGAIN
 
 NA_INTEGER = -(2**31)
 NUMERIC_KINDS = ("logical", "integer", "double")
+_MOST_DIMENSIONS = 32
 
 
 class RFormatError(MpmdbError):
@@ -45,8 +46,8 @@ class RObject:
 
     def texts(self, attribute: str) -> list[str | None]:
         """A character attribute such as "names", or [] if there is none."""
-        found = self.attributes.get(attribute)
-        return found.value if found is not None and found.kind == "character" else []
+        vector = self.attributes.get(attribute)
+        return vector.value if vector is not None and vector.kind == "character" else []
 
     def fields(self) -> dict[str, "RObject"]:
         """The named items of a list, or the slots of an S4 object."""
@@ -54,7 +55,9 @@ class RObject:
             return self.attributes
         if self.kind != "list":
             return {}
-        return {n: item for n, item in zip(self.texts("names"), self.value, strict=False) if n}
+        return {
+            name: item for name, item in zip(self.texts("names"), self.value, strict=False) if name
+        }
 
     def shape(self) -> tuple[int, ...]:
         """The `dim` of a numeric, character or list vector, else its length."""
@@ -63,10 +66,11 @@ class RObject:
         dim = self.attributes.get("dim")
         if dim is None:
             return (len(self.value),)
-        if dim.kind != "integer" or not 0 < len(dim.value) <= 32:
+        if dim.kind != "integer" or not 0 < len(dim.value) <= _MOST_DIMENSIONS:
             raise RFormatError("an array has a damaged dim attribute")
         shape: tuple[int, ...] = tuple(dim.value.tolist())
-        if math.prod(shape) != len(self.value) or min(shape) < (len(shape) > 2):
+        shortest_axis = 1 if len(shape) > 2 else 0  # a matrix may be empty, but not a stack of them
+        if math.prod(shape) != len(self.value) or min(shape) < shortest_axis:
             raise RFormatError("an array's dim does not match its length")
         return shape
 
@@ -84,13 +88,12 @@ class RObject:
             texts: list[Any] = self.value
             return texts
         if self.kind == "list":
-            items: list[list[Any]] = [x.column() if x.kind != "list" else [] for x in self.value]
-            return [v[0] if len(v) == 1 else "; ".join(map(str, v)) or None for v in items]
+            return [_as_one_value(item) for item in self.value]
         if self.kind not in NUMERIC_KINDS:
             return []
         values = self.value.tolist()
         if self.kind == "double":
-            return [None if v != v else v for v in values]
+            return [None if v != v else v for v in values]  # only NaN differs from itself
         if "levels" in self.attributes:
             levels = self.texts("levels")
             if any(v != NA_INTEGER and not 0 < v <= len(levels) for v in values):
@@ -98,6 +101,14 @@ class RObject:
             return [None if v == NA_INTEGER else levels[v - 1] for v in values]
         cast = bool if self.kind == "logical" else int
         return [None if v == NA_INTEGER else cast(v) for v in values]
+
+
+def _as_one_value(item: RObject) -> Any:
+    """Return an item of a list as one cell: c(1, 2) is "1.0; 2.0", and a list is None."""
+    values = [] if item.kind == "list" else item.column()
+    if len(values) == 1:
+        return values[0]
+    return "; ".join(map(str, values)) or None
 
 
 NULL = RObject("NULL", None, {})

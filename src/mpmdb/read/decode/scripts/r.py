@@ -5,20 +5,34 @@ import re
 from mpmdb.read.decode.scripts.statement import EVERY_NAME, Scope, Statement
 from mpmdb.read.decode.scripts.tokens import CLOSING, NAME, NUMBER, OPENING, Code, split
 
+# A comment; text or a name in quotes; an operator such as %*%; a name; a number; another operator;
+# white space; or any other character.
 _TOKEN = re.compile(
     r"""(?P<comment>#.*)|'(?:[^'\\]|\\[\s\S])*+'|"(?:[^"\\]|\\[\s\S])*+"|`[^`\n]*`|%[^%\n]{0,20}%"""
     rf"|{NAME}|{NUMBER}|<<?-|->>?|[=!<>]=|\|>|[ \t]+|[\s\S]"
 )
 _OPERATOR = re.compile(r"<<?-|->>?|[-+*/^=~&|$<>:]|[=!<>]=|\|>|%.*%|else|repeat")
-_HEADERS = ("if", "for", "while", "function", "\\")
+_HEADERS = ("if", "for", "while", "function", "\\")  # a body follows their brackets
 _LABELS = ("colnames", "rownames", "dimnames")
+# These may change any variable.
 _OPAQUE = ("source", "sys.source", "load", "eval", "evalq", "list2env", "attach", "assign")
-_NAMING_ITS_TARGET = ("for", "data", "fix")
+_NAMING_ITS_TARGET = ("for", "data", "fix")  # these change the first name in their brackets
 _GLOBALS = (".GlobalEnv", "globalenv")
 
 
 def _goes_on(last: str, opener: str) -> bool:
+    """Whether a statement runs on past a line's end, as it does after + or after if (…)."""
     return bool(_OPERATOR.fullmatch(last)) or opener in _HEADERS
+
+
+def _end_of_body(code: Code, body: int) -> int:
+    """Return the position just after a function's body, which starts at `body`."""
+    end = body
+    while code.word(end) not in ("", ",", ";", *CLOSING):
+        if end != body and code.starts_line(end):
+            break
+        end = code.partner.get(end, end) + 1  # over one word, or a whole bracket
+    return end
 
 
 def _in_functions(code: Code) -> set[int]:
@@ -26,12 +40,8 @@ def _in_functions(code: Code) -> set[int]:
     inside: set[int] = set()
     for i, word in enumerate(code.words):
         if word in ("function", "\\") and i not in inside and i + 1 in code.partner:
-            end = body = code.partner[i + 1] + 1
-            while code.word(end) not in ("", ",", ";", *CLOSING) and (
-                end == body or not code.starts_line(end)
-            ):
-                end = code.partner.get(end, end) + 1
-            inside.update(range(i, end))
+            body = code.partner[i + 1] + 1
+            inside.update(range(i, _end_of_body(code, body)))
     return inside
 
 
@@ -58,7 +68,7 @@ def _is_assignment(code: Code, i: int) -> bool:
 
 def _changed_at(code: Code, i: int) -> str | None:
     """Return the variable that the word at i may change."""
-    word, first = code.words[i], code.word(i + 2)
+    word = code.words[i]
     if _is_assignment(code, i):
         return _root(code, code.target_before(i), i)
     if word in ("->", "->>"):
@@ -67,15 +77,14 @@ def _changed_at(code: Code, i: int) -> str | None:
         return EVERY_NAME
     if code.word(i + 1) != "(":
         return None
-    if word in _NAMING_ITS_TARGET or (word == "assign" and first.startswith(("'", '"'))):
-        return first.strip("\"'")
+    first_argument = code.word(i + 2)
+    if word in _NAMING_ITS_TARGET or (word == "assign" and first_argument.startswith(("'", '"'))):
+        return first_argument.strip("\"'")
     return EVERY_NAME if word in _OPAQUE else None
 
 
-def _statement(code: Code) -> Statement:
-    statement, start, stop = Statement(code.line), 0, len(code.words)
-    if code.word(0) == "(" and code.partner.get(0) == stop - 1:  # the way to assign and print
-        start, stop = 1, stop - 1
+def _read_targets(code: Code, start: int, statement: Statement) -> int:
+    """Note each `A <-` and `colnames(A) <-` from `start` on. Return where the expression starts."""
     while True:
         if code.is_name(start) and code.word(start + 1) in ("<-", "<<-", "="):
             statement.assigned.append(code.words[start])
@@ -84,12 +93,24 @@ def _statement(code: Code) -> Statement:
             statement.labelled.append(code.words[start + 2])
             start += 5
         else:
-            break
-    statement.expression, local = code.text(start, stop), _in_functions(code)
-    if start in local:  # it may hide a function of the same name, such as t
+            return start
+
+
+def _statement(code: Code) -> Statement:
+    statement = Statement(code.line)
+    start = 0
+    stop = len(code.words)
+    if code.word(0) == "(" and code.partner.get(0) == stop - 1:  # the way to assign and print
+        start += 1
+        stop -= 1
+    start = _read_targets(code, start, statement)
+    statement.expression = code.text(start, stop)
+    local = _in_functions(code)
+    if start in local:  # it defines a function, which may hide one of the same name, such as t
         statement.touched = {f"{name}()" for name in statement.assigned}
     for i in range(start, stop):
-        if not (name := _changed_at(code, i)):
+        name = _changed_at(code, i)
+        if not name:
             continue
         if i not in local:
             statement.touched.add(name)
@@ -99,4 +120,10 @@ def _statement(code: Code) -> Statement:
 
 
 def scopes(text: str) -> list[Scope]:
+    """Return the script's statements, as one scope.
+
+    A <- matrix(0, 2, 2)          assigns A that expression
+    colnames(A) <- stages         labels A
+    for (i in 1:2) A[i, i] <- 1   touches i and A
+    """
     return [[_statement(code) for code in split(text, _TOKEN, ("\n", ";"), _goes_on)]]

@@ -14,26 +14,28 @@ from mpmdb.read.decode.nodes import Grid, Group, Unread
 from mpmdb.read.decode.scripts.constants import Value, evaluate, identifier, labels
 from mpmdb.read.decode.scripts.statement import EVERY_NAME, IN_PLACE, Scope, Statement
 
+# An expression that seems to make a matrix, so that the user is told if it cannot be read.
 _TYPED_MATRIX = re.compile(r"\b(matrix|array|[rc]bind)\s*\(|^\[\s*\[")
 _OBJECT_COST = 50  # in values
 
 
 @dataclass
 class Workspace:
-    """What the scopes of one script add up to."""
+    """The matrices and lists that were found in all the scopes of one script."""
 
     place: str
     objects: list[tuple[str | None, Any]] = field(default_factory=list)
     names: set[str] = field(default_factory=set)
-    spent: int = 0
+    spent: int = 0  # values so far, against the limit
 
     def add(self, name: str, line: int, node: Any) -> int:
+        """Add an object and return its position. A name that is used again gets its line added."""
         self.objects.append((f"{name} (line {line})" if name in self.names else name, node))
         self.names.add(name)
         return len(self.objects) - 1
 
     def node_of(self, value: Value, line: int, depth: int = 0) -> Any:
-        """Return the value as nested data. A few lines can double a list again and again."""
+        """Return the value as nested data, within a limit: a few lines can double a list often."""
         array = value.values if isinstance(value, Grid) else value
         self.spent += _OBJECT_COST + (array.size if isinstance(array, np.ndarray) else 0)
         if self.spent > limits.MAX_SCRIPT_VALUES or depth > limits.MAX_NESTING:
@@ -48,24 +50,29 @@ class Workspace:
 
 
 class Variables:
-    """Those of one scope."""
+    """The variables of one scope, as they stand after the statements that were followed so far."""
 
     def __init__(self, workspace: Workspace, language: str, scope: Scope) -> None:
-        self.workspace, self.language = workspace, language
+        self.workspace = workspace
+        self.language = language
         self.known: dict[str, Value | None] = {}
         self.trusted: set[str] = set()  # the names in `known` that have a value
         self.latest: dict[str, int] = {}  # each name's position among the objects
         self.fields: dict[str, set[str]] = defaultdict(set)  # p.s is a field of p, except in R
-        self.sharing: dict[str, set[str]] = {}
-        self.exposed = {name: each.line for each in scope for name in each.exposed}
+        self.sharing: dict[str, set[str]] = {}  # for each name, all that may have the same array
+        # The names that a function may change at any time, each with that function's line.
+        self.exposed = {name: statement.line for statement in scope for name in statement.exposed}
 
     def _doubt(self, name: str, line: int) -> None:
-        if (at := self.latest.pop(name, None)) is not None:
-            called, node = self.workspace.objects[at]
+        """Forget a variable's value, and mark its object as changed at this line."""
+        position = self.latest.pop(name, None)
+        if position is not None:
+            object_name, node = self.workspace.objects[position]
             if isinstance(node, Group):
                 node = Unread(f"line {line} leaves its value uncertain, and scripts are never run")
-            node = replace(node, changed_at=line) if isinstance(node, Grid) else node
-            self.workspace.objects[at] = called, node
+            elif isinstance(node, Grid):
+                node = replace(node, changed_at=line)
+            self.workspace.objects[position] = object_name, node
         self.known[identifier(name)] = None
         self.trusted.discard(name)
 
@@ -74,9 +81,13 @@ class Variables:
         if name == EVERY_NAME:
             return list(self.trusted)
         if name.endswith(IN_PLACE):
-            values = ((n, self.known.get(identifier(n))) for n in self._sharers(name[:-2]))
-            return [n for n, v in values if not (isinstance(v, np.ndarray) and v.size == 1)]
+            sharers = self._sharers(name.removesuffix(IN_PLACE))
+            return [sharer for sharer in sharers if not self._is_scalar(sharer)]
         return [name, *self.fields.pop(name, ())]
+
+    def _is_scalar(self, name: str) -> bool:
+        value = self.known.get(identifier(name))
+        return isinstance(value, np.ndarray) and value.size == 1
 
     def _sharers(self, name: str) -> set[str]:
         return self.sharing.get(name, {name})
@@ -87,16 +98,19 @@ class Variables:
                 self._doubt(reached, line)
 
     def _share(self, names: set[str]) -> None:
-        *others, joined = sorted(map(self._sharers, names), key=len)
-        for name in set[str]().union(*(other for other in others if other is not joined)):
-            joined.add(name)
-            self.sharing[name] = joined
-        self.sharing |= dict.fromkeys(names, joined)
+        """Record that these names may have one array, by merging their groups into the largest."""
+        *smaller, largest = sorted(map(self._sharers, names), key=len)
+        for group in smaller:
+            if group is not largest:
+                largest.update(group)
+                self.sharing |= dict.fromkeys(group, largest)
+        self.sharing |= dict.fromkeys(names, largest)
 
     def _assign(self, name: str, value: Value | None, statement: Statement) -> None:
-        line, words = statement.line, re.findall(r"[\w.]+", statement.expression)
+        line = statement.line
+        is_reworked = name in re.findall(r"[\w.]+", statement.expression)
         # A matrix typed afresh leaves the earlier one standing. One that is reworked does not.
-        if not isinstance(value, Grid | Group) or name in words or statement.guarded:
+        if not isinstance(value, Grid | Group) or is_reworked or statement.guarded:
             self._touch([name], line)
         self.latest.pop(name, None)
         self.known[identifier(name)] = value
@@ -114,13 +128,19 @@ class Variables:
             self._touch([risk], self.exposed[risk])
 
     def _label(self, name: str, value: Value | None) -> None:
-        names = value.items[-1][1] if isinstance(value, Group) and value.items else value
-        if isinstance(grid := self.known.get(identifier(name)), Grid) and labels(names):
-            named = self.known[identifier(name)] = replace(grid, column_names=labels(names))
-            objects, at = self.workspace.objects, self.latest[name]
-            objects[at] = objects[at][0], named
+        """Name a matrix's stages, from a vector or from the last item of a list of dimnames."""
+        if isinstance(value, Group) and value.items:
+            _, value = value.items[-1]
+        grid = self.known.get(identifier(name))
+        if isinstance(grid, Grid) and labels(value):
+            labelled = replace(grid, column_names=labels(value))
+            self.known[identifier(name)] = labelled
+            position = self.latest[name]
+            object_name, _ = self.workspace.objects[position]
+            self.workspace.objects[position] = object_name, labelled
 
     def follow(self, statement: Statement) -> None:
+        """Bring the variables and the workspace up to date with one statement."""
         if statement.shares:
             self._share(statement.shares)
         self._touch(statement.touched, statement.line)
@@ -134,5 +154,5 @@ class Variables:
             self._assign(name, value, statement)
         if value is None and _TYPED_MATRIX.search(statement.expression):
             reason = Unread(f"line {statement.line} works it out, and scripts are never run")
-            name = next(iter(statement.assigned), f"line {statement.line}")
+            name = statement.assigned[0] if statement.assigned else f"line {statement.line}"
             self.workspace.add(name, statement.line, reason)
