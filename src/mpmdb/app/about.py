@@ -27,14 +27,14 @@ def species_link(name: str) -> Tag:
 
 
 def doubt_mark(row: Row) -> Tag | None:
-    return (
-        tags.b("!", title=f"Serious concern: {row['doubt']}", class_="doubt")
-        if row["doubt"]
-        else None
-    )
+    """Return an exclamation mark for a matrix with a serious concern, which it gives on hover."""
+    if not row["doubt"]:
+        return None
+    return tags.b("!", title=f"Serious concern: {row['doubt']}", class_="doubt")
 
 
 def first_author(study: Row) -> str:
+    """Return a study's authors as they are cited: "Alpha", "Alpha & Beta" or "Alpha et al."."""
     names = authors_of(study)
     return f"{names[0]} et al." if len(names) > 2 else " & ".join(names)
 
@@ -44,8 +44,9 @@ def short_study(study: Row) -> str:
 
 
 def citation(study: Row) -> list[TagChild]:
-    """The study's line, with its DOI as a link. Nothing is fetched unless that is clicked."""
-    text, doi = study_text(study), doi_of(study)
+    """Return a study's reference, with its DOI as a link. Nothing is fetched without a click."""
+    text = study_text(study)
+    doi = doi_of(study)
     if doi is None:
         return [text]
     before, address, after = text.partition(f"https://doi.org/{doi}")
@@ -54,16 +55,22 @@ def citation(study: Row) -> list[TagChild]:
 
 
 def country_names(value: str | None) -> str:
-    found = named(value)
-    return ", ".join(c.name for c in found if c) if all(found) else value or ""
+    """Turn "ESP; FRA" into "Spain, France". A value with an unknown country is left as it is."""
+    countries = named(value)
+    if not all(countries):
+        return value or ""
+    return ", ".join(country.name for country in countries if country)
 
 
 def years(first: int | None, last: int | None) -> str:
-    return "–".join(map(str, dict.fromkeys(year for year in (first, last) if year)))
+    """Return a period as "2001–2003", or as one year if that is all there is."""
+    if first and last and first != last:
+        return f"{first}–{last}"
+    return str(first or last or "")
 
 
 def concerns_of(folder: Path, matrix_ids: Sequence[str]) -> list[Row] | None:
-    """The serious ones first. None for a warehouse that has not been audited."""
+    """Return the matrices' concerns, the serious first; or None if there has been no audit."""
     if not holds(folder, "concerns"):
         return None
     query = (
@@ -74,7 +81,7 @@ def concerns_of(folder: Path, matrix_ids: Sequence[str]) -> list[Row] | None:
 
 
 def corrections(folder: Path, matrix_id: str) -> list[Tag]:
-    """Where the user's table of corrections has changed what was published."""
+    """Return a remark for each published value that the user's table of corrections changed."""
     if not holds(folder, "corrections"):
         return []
     query = "FROM corrections WHERE matrix_id = ? ORDER BY column_name"
@@ -93,33 +100,45 @@ def remark(label: str, *content: TagChild, serious: bool = False) -> Tag:
 
 
 def _concern(alike: list[Row], linked: bool) -> Tag:
-    """The first matrix's message stands for the rest, and says so."""
-    first, count = alike[0], len({row["matrix_id"] for row in alike})
-    serious, known = first["severity"] == "serious", CONCERNS.get(first["concern"])
-    meaning = f"{first['concern']}: {known.meaning}" if known else first["concern"]
+    """Return one remark for concerns of one kind. The first one's message stands for the rest."""
+    first = alike[0]
+    code = first["concern"]
+    meaning = f"{code}: {CONCERNS[code].meaning}" if code in CONCERNS else code
     text = tags.span(first["message"], title=meaning, class_="term")
+    serious = first["severity"] == "serious"
     label = "Serious concern" if serious else "Note"
     if not linked:
         return remark(f"{label}.", text, serious=serious)
-    which = f"about {counted(count)}, such as " if count > 1 else "about "
+    n_matrices = len({row["matrix_id"] for row in alike})
+    which = f"about {counted(n_matrices)}, such as " if n_matrices > 1 else "about "
     return remark(label, which, model_link(first["matrix_id"]), ": ", text, serious=serious)
 
 
+def _folded(lines: list[Tag], n_important: int) -> list[TagChild]:
+    """List the first few remarks and all the important ones, which lead. Fold the rest away."""
+    if not lines:
+        return []
+    n_open = max(_OPEN_CONCERNS, n_important)
+    if len(lines) <= n_open + 1:  # folding one line would save nothing
+        return [tags.ul(*lines, class_="remarks")]
+    rest = lines[n_open:]
+    summary = tags.summary(counted(len(rest), "more note", "more notes"))
+    return [
+        tags.ul(*lines[:n_open], class_="remarks"),
+        tags.details(summary, tags.ul(*rest, class_="remarks"), class_="more"),
+    ]
+
+
 def remarks(concerns: list[Row] | None, *others: Tag, linked: bool = False) -> list[TagChild]:
-    """Concerns in words, one line for each kind, after any other remarks."""
+    """List the `others`, then a line for each kind of concern. If `linked`, it names a matrix."""
     kinds: dict[tuple[str, str], list[Row]] = {}
     for row in concerns or ():
         kinds.setdefault((row["severity"], row["concern"]), []).append(row)
     lines = [*others, *(_concern(alike, linked) for alike in kinds.values())]
-    grave = len(others) + sum(severity == "serious" for severity, _ in kinds)
-    shown = max(_OPEN_CONCERNS, grave)
-    shown += len(lines) == shown + 1  # folding one line would save nothing
-    found: list[TagChild] = [tags.ul(*lines[:shown], class_="remarks")] if lines else []
-    if rest := lines[shown:]:
-        more = tags.summary(counted(len(rest), "more note", "more notes"))
-        found.append(tags.details(more, tags.ul(*rest, class_="remarks"), class_="more"))
+    n_serious = sum(severity == "serious" for severity, _ in kinds)
+    content = _folded(lines, n_important=len(others) + n_serious)
     if concerns is None:
-        found.append(
+        content.append(
             note("Not audited yet: run ", tags.code("mpmdb recompute"), " to see its concerns.")
         )
-    return found
+    return content

@@ -17,9 +17,10 @@ from mpmdb.store import user_sql
 from mpmdb.store.arrow import without_decimals
 from mpmdb.store.database import Connection, reading, seal
 
-SECONDS, MOST_ROWS = 20, 200_000
+SECONDS = 20
+MOST_ROWS = 200_000
 _MEMORY = "2GB"
-_REPEAT = 0.05  # seconds; an interrupt that falls between two statements is lost
+_REPEAT = 0.05  # seconds between interrupts, since one that falls between statements is lost
 
 
 @dataclass(frozen=True)
@@ -30,17 +31,19 @@ class Answer:
 
 @contextmanager
 def _confined(folder: Path, seconds: float) -> Iterator[Connection]:
-    done, overdue = threading.Event(), threading.Event()
+    """Open a connection that sees no files, and whose query is stopped after `seconds`."""
+    done = threading.Event()
+    overdue = threading.Event()
     with reading(folder) as con:
         con.execute(f"SET memory_limit = '{_MEMORY}'; SET temp_directory = ''")
         seal(con)
 
-        def stop() -> None:
+        def interrupt_when_overdue() -> None:
             while not done.wait(_REPEAT if overdue.is_set() else seconds):
                 overdue.set()
                 con.interrupt()
 
-        watcher = threading.Thread(target=stop, daemon=True)
+        watcher = threading.Thread(target=interrupt_when_overdue, daemon=True)
         watcher.start()
         try:
             yield con
@@ -58,9 +61,13 @@ def _confined(folder: Path, seconds: float) -> Iterator[Connection]:
 
 def _parameters(query: str) -> dict[str, str] | None:
     """Return the values of a recipe's `-- $name = value` lines that the query still uses."""
-    code = re.sub(r"(?m)^\s*--.*$", "", query)
-    stated = Recipe("", query).defaults
-    return {name: text for name, text in stated.items() if re.search(rf"\${name}\b", code)} or None
+    without_comments = re.sub(r"(?m)^\s*--.*$", "", query)
+    used = {
+        name: value
+        for name, value in Recipe("", query).defaults.items()
+        if re.search(rf"\${name}\b", without_comments)
+    }
+    return used or None
 
 
 def ask(folder: Path, query: str, seconds: float = SECONDS) -> Answer:

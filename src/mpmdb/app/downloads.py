@@ -22,6 +22,7 @@ MODEL_FORMATS = {
     "rds": "R object",
     "mat": "MATLAB",
 }
+CITATION_FORMATS = {"txt": "text", "bib": "bibtex"}  # by the file's ending
 _LONGEST_NAME = 80
 
 
@@ -38,11 +39,13 @@ Maker = Callable[[str], File]  # from the name of the button that asked
 
 
 def file_name(stem: str, ending: str) -> str:
+    """Return a name that is safe for a file: "examples:frog" and "csv" give examples-frog.csv."""
     safe = re.sub(r"[^\w]+", "-", stem).strip("-")[:_LONGEST_NAME]
     return f"{safe or 'mpmdb'}.{ending}"
 
 
 def buttons(choices: Mapping[str, str]) -> list[Tag]:
+    """Return a button for each choice. A click hands its key to the page's Maker."""
     return [tags.button(words, data_download=name) for name, words in choices.items()]
 
 
@@ -55,6 +58,14 @@ def model_buttons(title: str) -> list[Tag]:
     return [heading(title), *buttons(choices)]
 
 
+def citation_buttons(title: str) -> list[Tag]:
+    return [heading(title), *buttons({"txt": "Citations (.txt)", "bib": "BibTeX (.bib)"})]
+
+
+def citation_file(ending: str, text: str) -> File:
+    return File(f"mpmdb-citations.{ending}", f"{text}\n".encode())
+
+
 def csv_file(stem: str, names: Sequence[str], rows: Iterable[Sequence[Any]]) -> File:
     text = io.StringIO()
     write_csv(text, names, rows)
@@ -62,13 +73,15 @@ def csv_file(stem: str, names: Sequence[str], rows: Iterable[Sequence[Any]]) -> 
 
 
 def table_file(stem: str, ending: str, table: pa.Table) -> File:
-    names, rows = table.column_names, rows_of(table)
+    names = table.column_names
+    rows = rows_of(table)
     if ending == "csv":
         return csv_file(stem, names, rows)
     return written(stem, "xlsx", lambda path: write_xlsx(path, "result", names, rows))
 
 
 def written(stem: str, ending: str, write: Callable[[Path], object]) -> File:
+    """Return the file that `write` makes when it is given a path."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, file_name(stem, ending))
         write(path)

@@ -28,7 +28,8 @@ from mpmdb.query.warehouse import Warehouse
 from mpmdb.read.values.numbers import DASHES, AmbiguousNumberError, to_number
 
 ORIGINS = ("id", "matrix", "generated", "blank")
-BLANK_STAGES, MOST_BLANK_STAGES = 3, 60
+BLANK_STAGES = 3
+MOST_BLANK_STAGES = 60
 START = 10.0  # individuals in each stage
 WHOLE_RATES = {
     "F": "All of F (reproduction)",
@@ -36,8 +37,9 @@ WHOLE_RATES = {
     "C": "All of C (clones)",
     "A": "Every rate",
 }
-_SETTLED, _LARGEST = "was.", 1e100
-_CELL = re.compile(r"([AUFC]|scale)\.(\d{1,4})\.(\d{1,4})")
+_SETTLED = "was."
+_LARGEST = 1e100
+_CELL = re.compile(r"(?:[AUFC]|scale)\.(\d{1,4})\.(\d{1,4})")  # U.3.2 or scale.3.2
 
 
 @dataclass
@@ -60,11 +62,19 @@ def is_settled(key: str) -> bool:
 
 
 def settled(query: Query) -> Query:
-    """The address at which the edited model is the baseline."""
-    return {_SETTLED * (is_edit(key) or is_settled(key)) + key: text for key, text in query.items()}
+    """Return the address at which the edited model is the baseline.
+
+    Each edit gains the prefix "was.". One that had it gains another, so its prefixes count its age.
+    """
+    renamed = {}
+    for key, text in query.items():
+        prefix = _SETTLED if is_edit(key) or is_settled(key) else ""
+        renamed[prefix + key] = text
+    return renamed
 
 
 def origin(db: Warehouse, query: Query) -> Model:
+    """Return the model that an address names, before any edit. By default it is a blank matrix."""
     if query.get("id", "").strip():
         return db.model(query["id"].strip())
     if query.get("matrix", "").strip():
@@ -76,13 +86,18 @@ def origin(db: Warehouse, query: Query) -> Model:
 
 
 def whole(text: str, default: int, what: str, most: int) -> int:
-    given = int(text) if re.fullmatch(r"\d{1,9}", text) else text or default
-    return whole_number(given, what, 1, most)
+    """Read a whole number from 1 to `most`. An empty box gives the default."""
+    if re.fullmatch(r"\d{1,9}", text):
+        return whole_number(int(text), what, 1, most)
+    return whole_number(text or default, what, 1, most)  # which refuses any text
 
 
 def amount(text: str) -> float:
+    """Read a typed rate or count. An empty box or a dash is zero."""
+    if not text.strip() or text.strip() in DASHES:
+        return 0.0
     try:
-        value = 0.0 if not text.strip() or text.strip() in DASHES else to_number(text, None)
+        value = to_number(text, None)
     except AmbiguousNumberError:
         raise MpmdbError("The comma could mean two things: use a point, or none") from None
     if value is None or not math.isfinite(value):
@@ -95,7 +110,8 @@ def amount(text: str) -> float:
 
 
 @contextmanager
-def _excused(problems: dict[str, str], *keys: str) -> Iterator[None]:
+def _noting_problem(problems: dict[str, str], *keys: str) -> Iterator[None]:
+    """Catch a user's error, and record it as the problem of each of these keys."""
     try:
         yield
     except MpmdbError as error:
@@ -103,57 +119,67 @@ def _excused(problems: dict[str, str], *keys: str) -> Iterator[None]:
 
 
 def _cell(key: str, model: Model) -> tuple[int, int]:
-    found = _CELL.fullmatch(key)
-    if not found or not all(1 <= int(stage) <= len(model.A) for stage in found.group(2, 3)):
+    """Return the row and column, from 0, of a key such as U.3.2."""
+    match = _CELL.fullmatch(key)
+    if not match or not all(1 <= int(stage) <= len(model.A) for stage in match.groups()):
         raise MpmdbError("The model has no such rate")
-    return int(found[2]) - 1, int(found[3]) - 1
+    row, column = match.groups()
+    return int(row) - 1, int(column) - 1
 
 
-def _typed(result: Edited, part: str, edits: Query) -> None:
-    """Cells of one part go in together, so that a blank matrix is split as a whole."""
-    cells, done = {}, {}
+def _set_cells(result: Edited, part: str, edits: Query) -> None:
+    """Put typed cells into one part. They go in together, so a blank matrix is split as a whole."""
+    cells = {}
+    done = {}
     for key, text in edits.items():
-        with _excused(result.problems, key):
+        with _noting_problem(result.problems, key):
             i, j = _cell(key, result.model)
             cells[i, j] = amount(text)
             done[key] = f"{part}, {j + 1} → {i + 1} = {cells[i, j]:g}"
     if cells:
-        with _excused(result.problems, *done):
+        with _noting_problem(result.problems, *done):
             result.model = with_entries(result.model, cells, part)
             result.done |= done
 
 
-def _scaled(result: Edited, key: str, text: str) -> None:
-    percent, rate = amount(text or "100"), key.removeprefix("scale.")
+def _scale_rate(result: Edited, key: str, text: str) -> None:
+    """Scale a whole part, or one cell, to a percentage of what it is."""
+    percent = amount(text or "100")
+    rate = key.removeprefix("scale.")
     if rate in WHOLE_RATES:
-        action, words = scale(percent / 100, part=rate), WHOLE_RATES[rate]
+        action = scale(percent / 100, part=rate)
+        words = WHOLE_RATES[rate]
     else:
         i, j = _cell(key, result.model)
-        action, words = scale(percent / 100, cells=[(i + 1, j + 1)]), f"{j + 1} → {i + 1}"
+        action = scale(percent / 100, cells=[(i + 1, j + 1)])
+        words = f"{j + 1} → {i + 1}"
     model = action(result.model)
     if (model.A > _LARGEST).any():
         raise MpmdbError("Too large")
-    result.model, result.done[key] = model, f"{words} × {percent:g}%"
+    result.model = model
+    result.done[key] = f"{words} × {percent:g}%"
 
 
 def apply(baseline: Model, edits: Query) -> Edited:
-    """An edit that cannot be used gets a problem, and changes nothing."""
+    """Make the edits in order. One that cannot be used gets a problem, and changes nothing."""
     result = Edited(baseline)
-    for kind, run in groupby(edits.items(), lambda edit: edit[0].partition(".")[0]):
+    for kind, neighbours in groupby(edits.items(), lambda edit: edit[0].partition(".")[0]):
         if kind in PARTS:
-            _typed(result, kind, dict(run))
+            _set_cells(result, kind, dict(neighbours))
             continue
-        for key, text in run:
-            with _excused(result.problems, key):
-                _scaled(result, key, text)
+        for key, text in neighbours:
+            with _noting_problem(result.problems, key):
+                _scale_rate(result, key, text)
     return result
 
 
 def baseline(model: Model, earlier: Query) -> Model:
-    """The model after the edits that were made its baseline, the oldest first."""
+    """Return the model after the edits that were made its baseline, the oldest first."""
     rounds: dict[int, Query] = {}
     for key, text in earlier.items():
-        rounds.setdefault(key.count(_SETTLED), {})[key.replace(_SETTLED, "")] = text
+        age = key.count(_SETTLED)
+        edits = rounds.setdefault(age, {})
+        edits[key.replace(_SETTLED, "")] = text
     for age in sorted(rounds, reverse=True):
         model = apply(model, rounds[age]).model
     return model
@@ -166,9 +192,12 @@ class Start:
 
 
 def start(typed: Query, stages: int) -> Start:
-    found = Start([START] * stages, {})
+    """Return the starting population. A stage with no usable number gets START."""
+    counts = [START] * stages
+    problems: dict[str, str] = {}
     for i in range(stages):
-        if (key := f"start.{i + 1}") in typed:
-            with _excused(found.problems, key):
-                found.counts[i] = amount(typed[key])
-    return found
+        key = f"start.{i + 1}"
+        if key in typed:
+            with _noting_problem(problems, key):
+                counts[i] = amount(typed[key])
+    return Start(counts, problems)

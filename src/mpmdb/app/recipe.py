@@ -106,19 +106,22 @@ class Made:
 
 
 def _parameters(role: str, query: Query) -> dict[str, Any]:
+    """Return the chosen curve of mortality or fecundity, with the value of each of its sliders."""
     model = one_of(query.get(role), CURVES[role])
-    found: dict[str, Any] = {"model": model}
+    parameters: dict[str, Any] = {"model": model}
     for name, slider in CURVES[role][model].sliders.items():
         text = query.get(f"{model}.{name}")
         try:
-            found[name] = float(text or slider.start)
+            parameters[name] = float(text or slider.start)
         except ValueError:
             raise MpmdbError(f"{name} is {text!r}. Give a number.") from None
-    return found
+    return parameters
 
 
 def made(query: Query) -> Made:
-    mortality, fecundity = (_parameters(role, query) for role in CURVES)
+    """Return the life table and Leslie model that an address of the Generate page describes."""
+    mortality = _parameters("mortality", query)
+    fecundity = _parameters("fecundity", query)
     integration = "exact" if query.get("exact") == "yes" else "trapezoid"
     ages = generate.life_table(mortality, fecundity, integration=integration)
     if len(ages) > _MOST_AGES:

@@ -44,6 +44,7 @@ QUALITIES = {
     "flagged": Quality("Flagged", FLAGGED_SQL),
     "doubted": Quality("With a serious concern", "doubt IS NOT NULL", needs_audit=True),
 }
+# A matrix's standing: whether it is analysis-ready, and what the audit seriously doubts about it.
 STANDING = ["failed_step", "ready", "doubt", "misplaced"]
 _STANDING = """
 SELECT matrix_id, failed_step, failed_step IS NULL AS ready, doubt,
@@ -74,31 +75,43 @@ class Catalogue:
 @lru_cache(maxsize=1)
 def _catalogue(folder: Path, version: object) -> Catalogue:
     species = fetch(folder, "FROM species_summary")
-    lists = (f"list(DISTINCT {c} ORDER BY {c}) FILTER ({c} <> '') AS {c}" for c in FILTERS)
-    (values,) = fetch(folder, f"SELECT {', '.join(lists)} FROM matrices").to_pylist()
-    of_matrices = fetch(folder, "FROM metrics LIMIT 0").column_names
+    lists = ", ".join(
+        f"list(DISTINCT {column} ORDER BY {column}) FILTER ({column} <> '') AS {column}"
+        for column in FILTERS
+    )
+    (distinct,) = fetch(folder, f"SELECT {lists} FROM matrices").to_pylist()
+    metrics = fetch(folder, "FROM metrics LIMIT 0").column_names
     audited = holds(folder, "concerns")
+    numeric = [field.name for field in species.schema if pa.types.is_floating(field.type)]
     return Catalogue(
-        species,
-        audited,
-        fetch(folder, _STANDING.format(_DOUBTS if audited else _NO_DOUBTS)),
-        {column: found or [] for column, found in values.items()},
-        [f.name for f in species.schema if pa.types.is_floating(f.type) and f.name in of_matrices],
+        species=species,
+        audited=audited,
+        standing=fetch(folder, _STANDING.format(_DOUBTS if audited else _NO_DOUBTS)),
+        values={column: values or [] for column, values in distinct.items()},
+        traits=[name for name in numeric if name in metrics],
     )
 
 
-def _version(folder: Path) -> object:
+def _version(folder: Path) -> tuple[int, int] | None:
+    """Return a key for the caches, which changes whenever the database is written or replaced."""
     path = folder / DATABASE_FILE
-    return path.exists() and (path.stat().st_mtime_ns, path.stat().st_ino)
+    if not path.exists():
+        return None
+    status = path.stat()
+    return status.st_mtime_ns, status.st_ino
 
 
 def catalogue(folder: Path) -> Catalogue:
     return _catalogue(folder, _version(folder))
 
 
+class _Broad(NamedTuple):
+    species: pa.Table  # every species' broad traits
+    assumed: pa.Table  # the matrix_id of each matrix behind traits that rest on assumptions
+
+
 @lru_cache(maxsize=1)
-def _broad(folder: Path, version: object) -> tuple[pa.Table, pa.Table]:
-    """Return every species' broad traits, and the matrices of those that rest on assumptions."""
+def _broad(folder: Path, version: object) -> _Broad:
     with reading(folder) as con:
         measured = traits_of(con, Settings.of(level="species", quality="broad"))
     behind = id_table("matrix_id", measured.used)
@@ -110,88 +123,122 @@ def _broad(folder: Path, version: object) -> tuple[pa.Table, pa.Table]:
     assumed = f"""
     SELECT matrix_id FROM matrices SEMI JOIN behind USING (matrix_id)
     SEMI JOIN (FROM broad WHERE {BASIS} <> '{STRICT}') USING (source, species_accepted)"""
-    return fetch(folder, species, None, frames), fetch(folder, assumed, None, frames)
+    return _Broad(fetch(folder, species, None, frames), fetch(folder, assumed, None, frames))
 
 
 def species_frame(folder: Path, broad: bool = False) -> pd.DataFrame:
-    table = _broad(folder, _version(folder))[0] if broad else catalogue(folder).species
+    """Return every species' traits, strict or broad, whatever the filters are."""
+    table = _broad(folder, _version(folder)).species if broad else catalogue(folder).species
     frame: pd.DataFrame = to_frame(table)
     return frame
 
 
 def qualities(folder: Path) -> dict[str, str]:
+    """Return the choices of the Quality filter that this warehouse can offer."""
     audited = catalogue(folder).audited
-    return {key: each.words for key, each in QUALITIES.items() if audited or not each.needs_audit}
+    return {
+        key: quality.words
+        for key, quality in QUALITIES.items()
+        if audited or not quality.needs_audit
+    }
 
 
 def _countries(value: str) -> dict[str, str]:
-    """By code. A value that names no known country stands for itself."""
-    return {c.code: c.name for c in named(value) if c} or {value: value}
+    """Return the names of the countries in a value, by code. If none is known, it stands as is."""
+    known = {country.code: country.name for country in named(value) if country}
+    return known or {value: value}
 
 
 def choices(folder: Path, column: str) -> dict[str, str]:
+    """Return a filter's values with their words. Countries go by name, the unknown ones last."""
     values = catalogue(folder).values[column]
     if column != "country":
         return {value: value for value in values}
-    found = {code: name for value in values for code, name in _countries(value).items()}
-    return dict(sorted(found.items(), key=lambda item: (item[0] == item[1], item[1])))
+    names: dict[str, str] = {}
+    for value in values:
+        names |= _countries(value)
+
+    def order(code: str) -> tuple[bool, str]:
+        is_unknown = names[code] == code
+        return is_unknown, names[code]
+
+    return {code: names[code] for code in sorted(names, key=order)}
 
 
 @dataclass(frozen=True)
 class Tally:
+    """How many matrices match the search, and what the filters make of them."""
+
     matching: int  # the search alone
     shown: int
     failing: dict[str, int]  # matches that each filter hides, by its key
-    only_quality: int  # those that pass every filter but that one
+    only_quality: int  # those that pass every filter but Quality
 
 
 class Selection:
-    """`found` is the search's matrices, or None where there is no search."""
+    """The matrices that match a search and pass the filters of an address.
 
-    def __init__(self, folder: Path, filters: Query, found: pa.Table | None) -> None:
-        self._folder, known = folder, catalogue(folder)
+    `matches` is the result of the search, or None where there is no search.
+    """
+
+    def __init__(self, folder: Path, filters: Query, matches: pa.Table | None) -> None:
+        known = catalogue(folder)
+        self._folder = folder
         self.quality = one_of(filters.get("quality"), qualities(folder))
-        self._frames = {"standing": known.standing, "summaries": known.species}
-        self._conditions = {"quality": QUALITIES[self.quality].condition}
         self.broad = known.audited and filters.get("traits") == "broad"
-        if self.broad:
-            self._frames["summaries"], self._frames["assumed"] = _broad(folder, _version(folder))
-            if self.quality == "ready":  # or it would hide the very species that were filled in
-                self._conditions["quality"] = "(ready OR matrix_id IN (FROM assumed))"
+        # The tables and parameters that the SQL may use, and each filter's condition by its key.
+        self._frames = {"standing": known.standing, "summaries": known.species}
         self._params: dict[str, Any] = {}
-        for column in filter(filters.get, FILTERS):
-            wanted = items(filters[column])
-            if column == "country":
-                wanted = [v for v in known.values[column] if _countries(v).keys() & wanted]
-            self._conditions[column] = f"list_contains(${column}::VARCHAR[], {column})"
-            self._params[column] = wanted
+        self._conditions = {"quality": QUALITIES[self.quality].condition}
+        if self.broad:
+            self._use_broad_traits()
+        for column in FILTERS:
+            if filters.get(column):
+                self._add_filter(column, items(filters[column]), known.values[column])
         self._matching = "summary JOIN standing USING (matrix_id)"
-        if found is not None:
-            self._frames["found"] = found.select(["matrix_id"])
+        if matches is not None:
+            self._frames["found"] = matches.select(["matrix_id"])
             self._matching += " SEMI JOIN found USING (matrix_id)"
 
-    def _all(self, but: str = "") -> str:
-        return " AND ".join(["true", *(c for key, c in self._conditions.items() if key != but)])
+    def _use_broad_traits(self) -> None:
+        broad = _broad(self._folder, _version(self._folder))
+        self._frames["summaries"] = broad.species
+        self._frames["assumed"] = broad.assumed
+        if self.quality == "ready":  # or it would hide the very species that were filled in
+            self._conditions["quality"] = "(ready OR matrix_id IN (FROM assumed))"
+
+    def _add_filter(self, column: str, wanted: list[str], stored: list[str]) -> None:
+        if column == "country":  # a stored value may list several, as "ESP; FRA" does
+            wanted = [value for value in stored if _countries(value).keys() & wanted]
+        self._conditions[column] = f"list_contains(${column}::VARCHAR[], {column})"
+        self._params[column] = wanted
+
+    def _passes(self, but: str = "") -> str:
+        """Return the SQL condition for passing every filter, or every filter but one."""
+        conditions = [condition for key, condition in self._conditions.items() if key != but]
+        return " AND ".join(["true", *conditions])
 
     def query(self, text: str) -> pa.Table:
-        """SQL on `chosen`, the rows of summary that pass, and `summaries`, all species' means."""
+        """Run SQL on `chosen`, the rows of summary that pass, and `summaries`, species' means."""
         tables = (
             f"WITH matching AS NOT MATERIALIZED (FROM {self._matching}), "
-            f"chosen AS NOT MATERIALIZED (FROM matching WHERE {self._all()})"
+            f"chosen AS NOT MATERIALIZED (FROM matching WHERE {self._passes()})"
         )
         return fetch(self._folder, f"{tables} {text}", self._params, self._frames)
 
     def tally(self) -> Tally:
-        conditions = ["true", self._all(), self._all(but="quality")]
-        conditions += [f"({condition}) IS NOT TRUE" for condition in self._conditions.values()]
-        counts = ", ".join(f"count(*) FILTER ({c}) AS n{i}" for i, c in enumerate(conditions))
+        failures = [f"({condition}) IS NOT TRUE" for condition in self._conditions.values()]
+        conditions = ["true", self._passes(), self._passes(but="quality"), *failures]
+        counts = ", ".join(
+            f"count(*) FILTER ({condition}) AS n{i}" for i, condition in enumerate(conditions)
+        )
         (row,) = self.query(f"SELECT {counts} FROM matching").to_pylist()
-        matching, shown, any_quality, *failing = row.values()
-        hiding = {key: n for key, n in zip(self._conditions, failing, strict=True) if n}
-        return Tally(matching, shown, hiding, any_quality - shown)
+        matching, shown, of_any_quality, *n_failing = row.values()
+        failing = {key: n for key, n in zip(self._conditions, n_failing, strict=True) if n}
+        return Tally(matching, shown, failing, only_quality=of_any_quality - shown)
 
     def species(self) -> list[dict[str, Any]]:
-        """Each species once, with its number of chosen matrices."""
+        """Return each species once, with its number of chosen matrices."""
         query = f"""
         SELECT species_accepted, mode(common_name ORDER BY common_name) AS common_name,
                count(*) AS n_matrices
@@ -200,6 +247,7 @@ class Selection:
         return list(self.query(query).to_pylist())
 
     def species_points(self) -> pd.DataFrame:
+        """Return the summary of each species that has a chosen matrix."""
         key = "source, species_accepted"
         query = f"""
         FROM summaries SEMI JOIN chosen USING ({key})
@@ -208,6 +256,7 @@ class Selection:
         return frame
 
     def matrix_points(self, columns: list[str]) -> pd.DataFrame:
+        """Return some columns of the chosen matrices, up to MOST_POINTS of them."""
         query = f"""
         SELECT {", ".join(dict.fromkeys(columns))} FROM chosen WHERE {self.examples.condition}
         ORDER BY source, source_row LIMIT {MOST_POINTS}"""

@@ -37,7 +37,7 @@ _USUAL_PORT = 8642  # tried first, so that a saved address works the next time t
 
 
 def _plotly() -> Path:
-    """The script that comes in the Python package, which itself is never imported."""
+    """Return the folder of plotly.js. It comes in the Python package, which is never imported."""
     spec = find_spec("plotly")
     if spec is None or spec.origin is None:
         raise MpmdbError('The explorer needs plotly. In the clone, run: pip install ".[app]"')
@@ -45,6 +45,7 @@ def _plotly() -> Path:
 
 
 def _section(name: str, db: Warehouse) -> Tag:
+    """Return a page's layout, hidden until the address names the page."""
     try:
         content: TagChild = _PAGES[name].layout(db)
     except MpmdbError as error:
@@ -53,6 +54,8 @@ def _section(name: str, db: Warehouse) -> Tag:
 
 
 def make_app(db: Warehouse, remark: str = "") -> App:
+    """Return the explorer of a warehouse. `remark` is shown above every page."""
+
     def page(request: Request) -> Tag:
         pages = (
             tags.a(_TITLES.get(name, name.title()), href=link(name), data_page=name)
@@ -73,7 +76,7 @@ def make_app(db: Warehouse, remark: str = "") -> App:
 
     def server(input: Inputs, output: Outputs, session: Session) -> None:
         addresses = {name: Address() for name in _PAGES}
-        makers = {name: _PAGES[name].server(addresses[name], db) for name in _PAGES}
+        downloaders = {name: _PAGES[name].server(addresses[name], db) for name in _PAGES}
 
         @reactive.effect(priority=1)
         def follow_address() -> None:
@@ -83,7 +86,7 @@ def make_app(db: Warehouse, remark: str = "") -> App:
         @reactive.event(input.download)
         async def download() -> None:
             try:
-                answer = makers[input.address()["page"]](input.download()).as_message()
+                answer = downloaders[input.address()["page"]](input.download()).as_message()
             except MpmdbError as error:
                 answer = {"problem": str(error)}
             await session.send_custom_message("download", answer)
@@ -93,32 +96,37 @@ def make_app(db: Warehouse, remark: str = "") -> App:
 
 
 def _only_for_this_machine(app: ASGIApp) -> ASGIApp:
-    """A page from elsewhere, open in the user's browser, could otherwise read the warehouse.
-    And the browser is told to fetch nothing from elsewhere, whatever a script may ask for."""
+    """Wrap the app so that it answers only its own page, on this machine.
+
+    A page from elsewhere, open in the user's browser, could otherwise read the warehouse. The
+    browser is also told to fetch nothing from elsewhere, whatever a script may ask for.
+    """
 
     async def guarded(scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "lifespan":
             return await app(scope, receive, send)
         headers = Headers(scope=scope)
         host = headers.get("host", "")
-        foreign = urlsplit(headers.get("origin", f"//{host}")).netloc != host
-        if foreign or host.partition(":")[0] not in ("127.0.0.1", "localhost"):
+        same_origin = urlsplit(headers.get("origin", f"//{host}")).netloc == host
+        local_host = host.partition(":")[0] in ("127.0.0.1", "localhost")
+        if not (same_origin and local_host):
             refusal = PlainTextResponse("The explorer answers only its own page.", 403)
             return await refusal(scope, receive, send)
 
-        async def confined(sent: Message) -> None:
-            if sent["type"] == "http.response.start":
+        async def send_with_policy(event: Message) -> None:
+            if event["type"] == "http.response.start":
                 policy = f"default-src 'self' 'unsafe-inline' data: blob: ws://{host}"
                 rules = {"Content-Security-Policy": policy, "Cache-Control": "no-cache"}
-                MutableHeaders(scope=sent).update(rules)
-            await send(sent)
+                MutableHeaders(scope=event).update(rules)
+            await send(event)
 
-        await app(scope, receive, confined)
+        await app(scope, receive, send_with_policy)
 
     return guarded
 
 
 def _listener(port: int) -> socket.socket:
+    """Listen on this port. For 0, take the usual port, or if that is busy any free one."""
     if not port:
         with suppress(OSError):
             return socket.create_server(("127.0.0.1", _USUAL_PORT))
@@ -133,7 +141,9 @@ def _listener(port: int) -> socket.socket:
 def serve(
     db: Warehouse, port: int, browse: bool, announce: Callable[[str], None], remark: str = ""
 ) -> None:
-    app, listener = _only_for_this_machine(make_app(db, remark)), _listener(port)
+    """Run the explorer until it is stopped. `announce` is given its URL, and `browse` opens it."""
+    app = _only_for_this_machine(make_app(db, remark))
+    listener = _listener(port)
     url = f"http://127.0.0.1:{listener.getsockname()[1]}"
     announce(url)
     if browse:

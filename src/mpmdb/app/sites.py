@@ -24,6 +24,7 @@ COLUMNS = [
 
 
 def rows_of(data: pd.DataFrame) -> list[dict[Any, Any]]:
+    """Return a frame's rows as dicts, with None for every missing value."""
     return data.astype(object).where(data.notna(), None).to_dict("records")
 
 
@@ -33,6 +34,7 @@ def _name(row: Row) -> str:
 
 
 def of_species(data: pd.DataFrame) -> pd.DataFrame:
+    """Add to each species the columns that a chart needs: `hollow`, `hover` and `link`."""
     rows = rows_of(data[["species_accepted", "common_name"]])
     return data.assign(
         hollow=False,
@@ -42,10 +44,12 @@ def of_species(data: pd.DataFrame) -> pd.DataFrame:
 
 
 def of_matrices(data: pd.DataFrame) -> pd.DataFrame:
+    """Add to each matrix the columns that a chart needs: `hollow`, `hover` and `link`."""
+
     def text(row: Row) -> str:
         when = about.years(row["matrix_start_year"], row["matrix_end_year"])
         where = ", ".join(filter(None, [row["matrix_population"], when]))
-        doubt = row["doubt"] and f"Serious concern: {row['doubt']}"
+        doubt = f"Serious concern: {row['doubt']}" if row["doubt"] else None
         return hover(_name(row), about.short_study(row), where, row["matrix_id"], doubt)
 
     rows = rows_of(data[COLUMNS])
@@ -56,33 +60,44 @@ def of_matrices(data: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def _sites(matrices: pd.DataFrame, to_species: bool) -> pd.DataFrame:
+    """Return a point for each species at each site, from the first of its matrices there."""
+    key = ["species_accepted", "lat", "lon"]
+    sizes = matrices.groupby(key, dropna=False)["matrix_id"].transform("size")
+    sites = matrices.assign(size=sizes).drop_duplicates(key)
+    texts = []
+    links = []
+    for row in rows_of(sites[[*COLUMNS, "size"]]):
+        country = about.country_names(row["country"])
+        lines = row["common_name"], row["matrix_population"], country, counted(row["size"])
+        texts.append(hover(_name(row), *lines))
+        if to_species and row["species_accepted"]:
+            links.append(link("species", name=row["species_accepted"]))
+        else:
+            links.append(link("model", id=row["matrix_id"]))
+    return sites.assign(hollow=False, hover=texts, link=links)
+
+
 def site_map(data: pd.DataFrame, height: int, *, to_species: bool, legend: bool) -> list[TagChild]:
-    """A point for each species at each site. It opens the species, or the site's first matrix."""
+    """Return a map of the matrices, and a note of those that are not on it.
+
+    A point opens its species if `to_species`, and otherwise its site's first matrix.
+    """
     placed = data.dropna(subset=["lat", "lon"])
     trusted = placed[~placed["misplaced"]]
     absent = {
         "no coordinates": len(data) - len(placed),
         "coordinates that the audit doubts": len(placed) - len(trusted),
     }
-    left = ", ".join(f"{counted(n)} with {why}" for why, n in absent.items() if n)
+    left_out = ", ".join(f"{counted(n)} with {why}" for why, n in absent.items() if n)
     if trusted.empty:
-        return [note(f"No map: {left}.")]
-    key = ["species_accepted", "lat", "lon"]
-    sizes = trusted.groupby(key, dropna=False)["matrix_id"].transform("size")
-    sites = trusted.assign(size=sizes).drop_duplicates(key)
-    texts, links = [], []
-    for row in rows_of(sites[[*COLUMNS, "size"]]):
-        species = row["species_accepted"] if to_species else None
-        country = about.country_names(row["country"])
-        lines = row["common_name"], row["matrix_population"], country, counted(row["size"])
-        texts.append(hover(_name(row), *lines))
-        links.append(
-            link("species", name=species) if species else link("model", id=row["matrix_id"])
-        )
-    if to_species and (lost := data[key[0]].nunique() - trusted[key[0]].nunique()):
-        left += f", which leaves out {counted(lost, 'species', 'species')}"
-    figure = world.sites(sites.assign(hollow=False, hover=texts, link=links), height, legend)
+        return [note(f"No map: {left_out}.")]
+    n_lost_species = data["species_accepted"].nunique() - trusted["species_accepted"].nunique()
+    if to_species and n_lost_species:
+        left_out += f", which leaves out {counted(n_lost_species, 'species', 'species')}"
+    sites = _sites(trusted, to_species)
+    not_shown = f" Not shown: {left_out}." if left_out else ""
     return [
-        figure,
-        note(f"{counted(len(sites), 'site', 'sites')}.", left and f" Not shown: {left}."),
+        world.sites(sites, height, legend),
+        note(f"{counted(len(sites), 'site', 'sites')}.", not_shown),
     ]

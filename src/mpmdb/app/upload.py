@@ -28,6 +28,8 @@ TOO_LARGE = (
     f"The explorer takes files of up to {MOST_BYTES // 10**6} MB. "
     "Read a larger one with `mpmdb inspect` and `mpmdb build`."
 )
+_NOT_IN_A_NAME = re.compile(r"[/\\:\x00-\x1f]")  # the separators of paths, and control characters
+# Keys of the address: for the columns that they set, how to read the file, and what to keep of it.
 METADATA = {"species": "species_accepted", "step": "projection_interval"}
 READING = ("layout", "split", "fecundity_cells", "transpose")
 CHOOSING = ("take", "skip")
@@ -48,12 +50,12 @@ class Upload:
             raise MpmdbError(f"{name} did not arrive whole. Choose it again.") from None
         if "content" not in sent or len(content) > MOST_BYTES:
             raise MpmdbError(f"{name} is too large. {TOO_LARGE}")
-        if not name.strip(". ") or re.search(r"[/\\:\x00-\x1f]", name):
+        if not name.strip(". ") or _NOT_IN_A_NAME.search(name):
             raise MpmdbError(f"{name!r} cannot name a file here. Rename it, and choose it again.")
         return cls(name, content)
 
     def read(self, options: Options, quality: str | None = None) -> Preview:
-        """With a quality, strict or broad, the preview has traits too."""
+        """Read the file as `inspect` does. With a quality, strict or broad, get its traits too."""
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, self.name)
             try:
@@ -67,32 +69,41 @@ class Upload:
             return preview(located, settings)
 
     def entry(self, options: Options) -> str:
-        return source_entry(replace(request_for(Path(self.name), None, options), target=self.name))
+        """Return the entry for mpmdb.toml that would read the file with these options."""
+        request = request_for(Path(self.name), None, options)
+        return source_entry(replace(request, target=self.name))
 
     def within(self, place: str) -> str:
+        """Return a place in the file, such as a sheet, without the file's own name."""
         return place_within(self.name, place)
 
-    def handles(self, found: Preview) -> list[str]:
-        """Return the name by which --skip knows each model."""
-        places = Counter(model.place for model in found.models)
-        return [
-            (places[model.place] == 1 and self.within(model.place))
-            or model.name
-            or self.within(model.place)
-            or EVERYTHING
-            for model in found.models
-        ]
+    def handles(self, contents: Preview) -> list[str]:
+        """Return the name by which --skip knows each model: its place, if no other shares that."""
+        models_at = Counter(model.place for model in contents.models)
+        handles = []
+        for model in contents.models:
+            place = self.within(model.place)
+            if place and models_at[model.place] == 1:
+                handles.append(place)
+            else:
+                handles.append(model.name or place or EVERYTHING)
+        return handles
 
 
 def taken_as(item: LeftOut) -> str | None:
     """Return the name by which --take reads something that was left out, if it can."""
-    words = shlex.split(item.option) if item.option and item.option.startswith("--take ") else []
+    if not item.option or not item.option.startswith("--take "):
+        return None
+    words = shlex.split(item.option)
     return words[1] if len(words) == 2 else None
 
 
 def options_of(query: Query) -> Options:
-    given: dict[str, Any] = {key: query.get(key, "").strip() or None for key in READING}
-    given["transpose"] = query.get("transpose") == "yes"
-    given |= {key: items(query.get(key, "")) for key in CHOOSING}
-    stated = {column: query.get(key, "").strip() for key, column in METADATA.items()}
-    return Options.of(given | {"set": {column: text for column, text in stated.items() if text}})
+    """Return the options for reading a file that an address of the page Your file holds."""
+    options: dict[str, Any] = {key: query.get(key, "").strip() or None for key in READING}
+    options["transpose"] = query.get("transpose") == "yes"
+    for key in CHOOSING:
+        options[key] = items(query.get(key, ""))
+    metadata = {column: query.get(key, "").strip() for key, column in METADATA.items()}
+    options["set"] = {column: text for column, text in metadata.items() if text}
+    return Options.of(options)

@@ -33,7 +33,8 @@ __all__ = [
     "tree",
 ]
 
-_NEED_SCIPY = {"biplot": "phylogeny", "tree": "phylogeny", "fit": "regression"}  # slow to import
+# These plots need SciPy, which is slow to import, so their modules are loaded on first use.
+_NEED_SCIPY = {"biplot": "phylogeny", "tree": "phylogeny", "fit": "regression"}
 
 
 def __getattr__(name: str) -> Any:

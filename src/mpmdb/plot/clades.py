@@ -14,7 +14,7 @@ from mpmdb.plot import style
 
 RANKS = ("kingdom", "phylum", "taxon_class", "taxon_order", "family")
 _LARGEST_SHARE = 0.3  # of the tips; a larger group is named only if none of its parts is
-_A_NAME = re.compile(r"[^\W\d_]{3,}")  # not a support value, nor such as Node12
+_A_NAME = re.compile(r"[^\W\d_]{3,}")  # letters alone: not a support value, nor Node12
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,9 @@ class Clade:
     @property
     def size(self) -> int:
         return self.last - self.first + 1
+
+    def overlaps(self, other: "Clade") -> bool:
+        return self.first <= other.last and other.first <= self.last
 
 
 def of_taxonomy(taxa: pd.DataFrame) -> Iterator[Clade]:
@@ -49,20 +52,19 @@ def chosen(clades: Sequence[Clade], n_tips: int, fewest: int) -> list[Clade]:
     """Return clades of at least `fewest` tips that do not overlap, from the top down."""
 
     def preference(clade: Clade) -> tuple[bool, int]:
-        large = clade.size > _LARGEST_SHARE * n_tips
-        return large, clade.size if large else -clade.size
+        """Sort the largest first, but those that are too large last, the smallest of them first."""
+        too_large = clade.size > _LARGEST_SHARE * n_tips
+        return too_large, clade.size if too_large else -clade.size
 
     taken: list[Clade] = []
     for clade in sorted(clades, key=preference):
-        if clade.size >= fewest and all(
-            c.last < clade.first or clade.last < c.first for c in taken
-        ):
+        if clade.size >= fewest and not any(clade.overlaps(other) for other in taken):
             taken.append(clade)
     return sorted(taken, key=lambda clade: clade.first)
 
 
 def draw(ax: Axes, clades: Sequence[Clade]) -> None:
-    """Put a bar and a name for each at the right of the axes."""
+    """Put a bar and a name for each clade at the right of the axes."""
     ax.yaxis.tick_right()
     middles = [(clade.first + clade.last) / 2 for clade in clades]
     ax.set_yticks(middles, [style.text(clade.name) for clade in clades], size=8)
@@ -71,7 +73,7 @@ def draw(ax: Axes, clades: Sequence[Clade]) -> None:
         ax.plot(
             [1.02, 1.02],
             [clade.first - 0.3, clade.last + 0.3],
-            color=(style.INK, style.GREY)[i % 2],
+            color=style.GREY if i % 2 else style.INK,
             linewidth=2.5,
             solid_capstyle="butt",
             transform=ax.get_yaxis_transform(),

@@ -11,25 +11,38 @@ _FUNCTIONS = {
     "log1p": "ln(1 + {})",
     "sqrt": "√ {}",
 }
-_A_FACTOR = re.compile(r"\w+(\(\w+\)|\[.*\])?")  # of an interaction
+_INTERACTION_SIGN = re.compile(r":(?![^[]*\])")  # a colon that is not inside square brackets
+_FACTOR = re.compile(r"\w+(\(\w+\)|\[.*\])?")  # r0, log(r0) or kingdom[Plantae]
+_LEVEL = re.compile(r"(\w+)\[(.*)\]")  # kingdom[Plantae]
+_CALL = re.compile(rf"({'|'.join(_FUNCTIONS)})\((\w+)\)")  # log(r0)
 _UNITS = "mg|g|kg|mm|cm|m|km|days|months"  # with which users end their own columns' names
 
 
 def _label(column: str) -> str:
+    """Return a column in words. A user's own column gets its unit in brackets, as "Mass (g)"."""
     meaning = meaning_of(column)
-    return meaning.label if meaning.meaning else re.sub(f" ({_UNITS})$", r" (\1)", meaning.label)
+    if meaning.meaning:
+        return meaning.label
+    return re.sub(f" ({_UNITS})$", r" (\1)", meaning.label)
+
+
+def _mid_sentence(label: str) -> str:
+    """Drop a label's capital, unless it starts with a name, as "Keyfitz's entropy" does."""
+    first_word = label.partition(" ")[0]
+    return label if first_word.endswith("'s") else label[0].lower() + label[1:]
 
 
 def worded(term: str) -> str:
     """Turn "log(generation_time_years)" into "ln generation time (years)"."""
-    if len(factors := re.split(r":(?![^[]*\])", term)) > 1 and all(
-        map(_A_FACTOR.fullmatch, factors)
-    ):
-        return " × ".join(map(worded, factors))
-    if found := re.fullmatch(r"(\w+)\[(.*)\]", term):
-        return f"{_label(found[1])}: {found[2]}"
-    if found := re.fullmatch(rf"({'|'.join(_FUNCTIONS)})\((\w+)\)", term):
-        label = _label(found[2])
-        named = label.partition(" ")[0].endswith("'s")  # as Keyfitz's entropy is
-        return _FUNCTIONS[found[1]].format(label if named else label[0].lower() + label[1:])
+    factors = _INTERACTION_SIGN.split(term)
+    if len(factors) > 1 and all(_FACTOR.fullmatch(factor) for factor in factors):
+        return " × ".join(worded(factor) for factor in factors)
+    level = _LEVEL.fullmatch(term)
+    if level:
+        column, value = level.groups()
+        return f"{_label(column)}: {value}"
+    call = _CALL.fullmatch(term)
+    if call:
+        function, column = call.groups()
+        return _FUNCTIONS[function].format(_mid_sentence(_label(column)))
     return _label(term) if term.isidentifier() else term.replace("_", " ")

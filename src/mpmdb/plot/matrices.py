@@ -22,9 +22,14 @@ from mpmdb.plot.inputs import Modelled, model_of
 
 _LOG_ABOVE = 100  # the ratio of the largest entry to the smallest
 _DARKEST = 1e-8  # of the largest entry: where a log scale of colours ends
-_MISSING = "#e8a598"
+_DARK_BELOW = 0.55  # the part of the scale of colours that needs white text
+_ZERO_COLOUR = "#f2f2f2"
+_MISSING_COLOUR = "#e8a598"
+_ROUNDING_ERROR = 1e-12
+_MOST_DIGITS = 8  # that are spent on telling two numbers apart
 _DIGIT_WIDTH = 0.64  # of the font's size
-_LARGEST_FONT, _SMALLEST_FONT = 10, 4.5
+_LARGEST_FONT = 10
+_SMALLEST_FONT = 4.5
 _NAMES_ACROSS = 48  # characters that fit under the columns
 
 
@@ -44,37 +49,52 @@ class _CellText(Text):
 
 
 def entry_text(value: float, digits: int = 3) -> str:
-    """Short, and never rounded to 0, nor to 1."""
+    """Write a matrix entry briefly, but never round it to 0 or to 1.
+
+    So 0.12345 is "0.123", 1234.5 is "1234", 0.0000003 is "3e-7", and 0.99996 stays "0.99996".
+    """
     if np.isnan(value):
         return "NA"
-    if value <= 0:
-        return f"-{entry_text(-value, digits)}" if value else "0"
-    if not (1e-4 if digits > 2 else 1e-3) <= value < 1e5:
-        mantissa, power = f"{value:.{max(digits - 2, 1)}e}".split("e")
+    if value == 0:
+        return "0"
+    if value < 0:
+        return f"-{entry_text(-value, digits)}"
+    smallest_plain = 1e-4 if digits > 2 else 1e-3
+    if not smallest_plain <= value < 1e5:
+        decimals = max(digits - 2, 1)
+        mantissa, power = f"{value:.{decimals}e}".split("e")
         return f"{float(mantissa):g}e{int(power)}"
     if value >= 10**digits:
         return f"{value:.0f}"
-    short = f"{value:.{max(digits - 1, 2) if value < 0.01 else digits}g}"
-    while short == "1" and abs(value - 1) > 1e-12:  # closer than that is rounding error
+    significant = max(digits - 1, 2) if value < 0.01 else digits  # leading zeros take room
+    text = f"{value:.{significant}g}"
+    while text == "1" and abs(value - 1) > _ROUNDING_ERROR:
         digits += 1
-        short = f"{value:.{max(digits, 4)}g}"
-    return f"{value:.0f}" if "e" in short else short
+        text = f"{value:.{max(digits, 4)}g}"
+    if "e" in text:  # it was rounded up to a power of ten, as 999.6 is to 1e+03
+        return f"{value:.0f}"
+    return text
 
 
 def pair_text(one: float, other: float, digits: int = 3) -> tuple[str, str]:
     """Write two numbers with enough digits to tell them apart."""
-    pairs = ((entry_text(one, d), entry_text(other, d)) for d in range(digits, 9))
-    alike = entry_text(one, digits), entry_text(other, digits)
-    return next((pair for pair in pairs if pair[0] != pair[1]), alike)
+    for precision in range(digits, _MOST_DIGITS + 1):
+        one_text = entry_text(one, precision)
+        other_text = entry_text(other, precision)
+        if one_text != other_text:
+            return one_text, other_text
+    return entry_text(one, digits), entry_text(other, digits)
 
 
 def _share_text(value: float, digits: int) -> str:
+    """Write an elasticity to three decimals, however many digits there is room for."""
     return f"{value:.3f}" if value >= 0.0005 else "<.001"
 
 
 def _stage_axes(ax: Axes, stages: list[str]) -> None:
-    """Rows have the names. Columns have them too if they fit, and otherwise the rows' numbers."""
-    n, short = len(stages), names.short_names(stages)
+    """Name the stages on the rows, and on the columns if they fit there; else number both."""
+    n = len(stages)
+    short = names.short_names(stages)
     names.number_ticks(ax.xaxis, n)
     names.number_ticks(ax.yaxis, n)
     ax.set(xlabel="From stage", ylabel="To stage")
@@ -84,48 +104,85 @@ def _stage_axes(ax: Axes, stages: list[str]) -> None:
     if n * (max(map(len, labels)) + 1) <= _NAMES_ACROSS:
         ax.set_xticks(range(n), labels)
     else:
-        numbers = [f" ({i})" for i in range(1, n + 1)]
-        labels = [a.removesuffix(b) + b for a, b in zip(labels, numbers, strict=True)]
+        # A label may end with its number already, to tell it from another.
+        labels = [label.removesuffix(f" ({i})") + f" ({i})" for i, label in enumerate(labels, 1)]
     ax.set_yticks(range(n), labels, size=9)
     ax.set_ylabel(short.caption("To stage"))
+
+
+def _colour_cells(
+    figure: Figure, ax: Axes, values: np.ndarray, title: str, allow_log: bool
+) -> Normalize:
+    """Colour the cells, add a colour bar with this title, and return the scale of the colours."""
+    positive = values[values > 0]
+    low, high = (positive.min(), positive.max()) if positive.size else (1, 1)
+    log = allow_log and high > _LOG_ABOVE * low
+    norm = LogNorm(max(low, high * _DARKEST), high, clip=True) if log else Normalize(0, high)
+    colours = colormaps[style.SCALE].with_extremes(bad=_ZERO_COLOUR)
+    image = ax.imshow(
+        np.ma.masked_where(~(values > 0), values), colours, norm, interpolation="none"
+    )
+    extend = "min" if log and low < high * _DARKEST else "neither"
+    bar = figure.colorbar(image, cax=ax.inset_axes((1.04, 0, 0.04, 1)), label=title, extend=extend)
+    if log:
+        style.log_ticks(bar.ax.yaxis)
+    missing = np.isnan(values)
+    if missing.any():
+        only_missing = np.ma.masked_where(~missing, missing)
+        ax.imshow(only_missing, ListedColormap([_MISSING_COLOUR]), interpolation="none")
+    return norm
+
+
+def _digits_in_cell(n: int) -> int:
+    if n < 5:
+        return 4
+    if n < 8:
+        return 3
+    return 2
+
+
+def _write_cells(
+    ax: Axes, values: np.ndarray, norm: Normalize, cell_text: Callable[[float, int], str]
+) -> None:
+    """Write each entry that is not zero. In a large matrix, mark only the missing ones."""
+    n = len(values)
+    labelled = values != 0 if n <= names.MOST_NAMED else np.isnan(values)
+    cells = np.argwhere(labelled).tolist()
+    digits = _digits_in_cell(n)
+    labels = [cell_text(values[i, j], digits) for i, j in cells]
+    longest = max(map(len, labels), default=0)
+    for (i, j), label in zip(cells, labels, strict=True):
+        dark = values[i, j] > 0 and norm(values[i, j]) < _DARK_BELOW
+        ax.add_artist(_CellText(j, i, label, longest, color="white" if dark else "black"))
 
 
 def _heat_map(
     model: Model,
     values: np.ndarray,
-    what: str,
+    title: str,
     ax: Axes | None,
-    written: Callable[[float, int], str] = entry_text,
-    grey: str = "Grey cells are zero.",
+    *,
+    are_shares: bool = False,
+    zero_note: str = "Grey cells are zero.",
 ) -> Figure:
-    n, positive = len(values), values[values > 0]
+    """Draw a value for each pair of a model's stages. Shares never get a log scale."""
+    n = len(values)
+    named = n <= names.MOST_NAMED
     side = float(np.clip(0.5 * n, 3.4, 5))
-    margin = 0.07 * min(max(map(len, model.stage_names)), 30) * (n <= names.MOST_NAMED)
-    figure, ax = style.canvas(ax, side + margin + 2, side + 0.9)
-    low, high = (positive.min(), positive.max()) if positive.size else (1, 1)
-    wide = high > _LOG_ABOVE * low and written is entry_text
-    norm = LogNorm(max(low, high * _DARKEST), high, clip=True) if wide else Normalize(0, high)
-    colours = colormaps[style.SCALE].with_extremes(bad="#f2f2f2")
-    shown = np.ma.masked_where(~(values > 0), values)
-    image = ax.imshow(shown, colours, norm, interpolation="none")
-    beyond = "min" if wide and low < high * _DARKEST else "neither"
-    bar = figure.colorbar(image, cax=ax.inset_axes((1.04, 0, 0.04, 1)), label=what, extend=beyond)
-    if wide:
-        style.log_ticks(bar.ax.yaxis)
-    if (missing := np.isnan(values)).any():
-        unknown = np.ma.masked_where(~missing, missing)
-        ax.imshow(unknown, ListedColormap([_MISSING]), interpolation="none")
-    cells = np.argwhere(values != 0 if n <= names.MOST_NAMED else missing).tolist()
-    labels = [written(values[i, j], 4 if n < 5 else 3 if n < 8 else 2) for i, j in cells]
-    longest = max(map(len, labels), default=0)
-    for (i, j), label in zip(cells, labels, strict=True):
-        dark = values[i, j] > 0 and norm(values[i, j]) < 0.55
-        ax.add_artist(_CellText(j, i, label, longest, color="white" if dark else "black"))
+    longest_name = max(map(len, model.stage_names))
+    room_for_names = 0.07 * min(longest_name, 30) if named else 0
+    figure, ax = style.canvas(ax, side + room_for_names + 2, side + 0.9)
+    norm = _colour_cells(figure, ax, values, title, allow_log=not are_shares)
+    _write_cells(ax, values, norm, _share_text if are_shares else entry_text)
     _stage_axes(ax, model.stage_names)
     ax.spines[:].set_visible(False)
-    ax.tick_params(length=0 if n <= names.MOST_NAMED else 3)
+    ax.tick_params(length=0 if named else 3)
     ax.set_title(**style.heading(model))
-    notes = [grey] * bool((values == 0).any()) + ["Pink cells are missing."] * bool(missing.any())
+    notes = []
+    if (values == 0).any():
+        notes.append(zero_note)
+    if np.isnan(values).any():
+        notes.append("Pink cells are missing.")
     if notes:
         style.footnote(ax, " ".join(notes))
     return figure
@@ -142,7 +199,8 @@ def matrix(model: Modelled, part: str = "A", *, ax: Axes | None = None) -> Figur
     Examples:
         >>> figure = plot.matrix(db.model("examples:teasel"), "U")
     """
-    model, part = model_of(model, "matrix"), choose("part", part, PARTS)
+    model = model_of(model, "matrix")
+    part = choose("part", part, PARTS)
     if part != "A" and model.split_method == "none":
         raise MpmdbError(f"There is no {part} to draw: A is not divided into U, F and C. Draw A.")
     return _heat_map(model, getattr(model, part), f"Entry of {part} (per step)", ax)
@@ -161,8 +219,8 @@ def sensitivity(model: Modelled, *, ax: Axes | None = None) -> Figure:
     model = model_of(model, "sensitivity")
     single_of(model).require(needs.VECTORS, "sensitivities")
     values = np.asarray(model.sensitivity) * (model.A > 0)
-    grey = "Grey: A is zero there, or the sensitivity is."
-    return _heat_map(model, values, "Sensitivity of λ", ax, grey=grey)
+    zero_note = "Grey: A is zero there, or the sensitivity is."
+    return _heat_map(model, values, "Sensitivity of λ", ax, zero_note=zero_note)
 
 
 def elasticity(model: Modelled, *, ax: Axes | None = None) -> Figure:
@@ -177,7 +235,7 @@ def elasticity(model: Modelled, *, ax: Axes | None = None) -> Figure:
     """
     model = model_of(model, "elasticity")
     single_of(model).require(needs.VECTORS, "elasticities")
-    return _heat_map(model, np.asarray(model.elasticity), "Elasticity of λ", ax, _share_text)
+    return _heat_map(model, np.asarray(model.elasticity), "Elasticity of λ", ax, are_shares=True)
 
 
 def eigenvalues(model: Modelled, *, ax: Axes | None = None) -> Figure:
@@ -193,7 +251,8 @@ def eigenvalues(model: Modelled, *, ax: Axes | None = None) -> Figure:
     model = model_of(model, "eigenvalues")
     single_of(model).require(needs.A_KNOWN, "eigenvalues")
     figure, ax = style.canvas(ax, 5, 5.2)
-    roots, growth = np.linalg.eigvals(model.A), model.lambda1 or 0
+    roots = np.linalg.eigvals(model.A)
+    growth = model.lambda1 or 0
     ax.add_patch(Circle((0, 0), 1, fill=False, color=style.GREY))
     ax.plot([], [], color=style.GREY, linewidth=1, label="unit circle")
     ax.axhline(0, color=style.FAINT, linewidth=0.8, zorder=0)

@@ -22,54 +22,68 @@ from mpmdb.plot.labels import worded
 from mpmdb.query.meanings import meaning_of
 
 _MAX_NAMED_TIPS = 120
-_INCHES_PER_TIP, _TALLEST = 0.15, 10
+_INCHES_PER_TIP = 0.15
+_TALLEST = 10  # inches
 _LABEL_GAP = 0.055  # of the axes' height, between two labels on one side of a biplot
 
 
 def _rows_of_nodes(nodes: Nodes) -> np.ndarray:
-    """Tips take the rows from 0, and a fork lies midway between its first and last branch."""
-    row, low, high = (np.full(len(nodes.parent), x) for x in (0.0, np.inf, -np.inf))
-    low[nodes.tips] = high[nodes.tips] = range(len(nodes.tips))
-    for node in reversed(range(len(row))):
-        row[node] = (low[node] + high[node]) / 2
+    """Return each node's row. Tips count from 0, and a fork is midway between its children."""
+    n = len(nodes.parent)
+    row = np.zeros(n)
+    # The first and last rows of each node's children. A tip stands for itself.
+    first = np.full(n, np.inf)
+    last = np.full(n, -np.inf)
+    first[nodes.tips] = last[nodes.tips] = range(len(nodes.tips))
+    for node in reversed(range(n)):  # children before their parents, and the root, 0, last
+        row[node] = (first[node] + last[node]) / 2
         if node:
             parent = nodes.parent[node]
-            low[parent], high[parent] = min(low[parent], row[node]), max(high[parent], row[node])
+            first[parent] = min(first[parent], row[node])
+            last[parent] = max(last[parent], row[node])
     return row
 
 
-def _branches(ax: Axes, nodes: Nodes, width: float) -> None:
-    x, y, parent = nodes.depth, _rows_of_nodes(nodes), nodes.parent[1:]
+def _draw_branches(ax: Axes, nodes: Nodes, width: float) -> None:
+    """Draw each branch as an elbow: from the parent to the node's row, then across to the node."""
+    x = nodes.depth
+    y = _rows_of_nodes(nodes)
+    parent = nodes.parent[1:]
     corners = np.array([[x[parent], y[parent]], [x[parent], y[1:]], [x[1:], y[1:]]])
-    ax.add_collection(LineCollection(list(corners.transpose(2, 0, 1)), color=style.INK, lw=width))
+    elbows = list(corners.transpose(2, 0, 1))  # for each branch, the x and y of its three corners
+    ax.add_collection(LineCollection(elbows, color=style.INK, lw=width))
     ax.set(xlim=(-0.02 * x.max(), 1.02 * x.max()), xlabel="Distance from the root")
 
 
-def _beside(ax: Axes, trait: Variable, rows: np.ndarray, size: float) -> None:
+def _draw_trait(ax: Axes, trait: Variable, rows: np.ndarray, size: float) -> None:
+    """Draw a point in each tip's row: at its value, or in the column of its category."""
     known = np.isfinite(trait.values)
-    values, rows = trait.values[known], rows[known]
+    values = trait.values[known]
+    rows = rows[known]
     if trait.levels is None:
         ax.scatter(values, rows, size, style.BLUE, linewidths=0)
         if known.any():
             ax.axvline(float(np.median(values)), color=style.FAINT, zorder=0)
     else:
-        found = groups.largest(pd.Series([trait.levels[int(code)] for code in values]))
-        for i, group in enumerate(found):
+        categories = groups.largest(pd.Series([trait.levels[int(code)] for code in values]))
+        for i, group in enumerate(categories):
             x = np.full(group.rows.sum(), i)
             ax.scatter(x, rows[group.rows], size, style.group_colour(group.name), linewidths=0)
-        ax.set_xticks(range(len(found)), [style.text(g.name) for g in found], rotation=90, size=8)
-        ax.set_xlim(-0.7, len(found) - 0.3)
+        labels = [style.text(group.name) for group in categories]
+        ax.set_xticks(range(len(labels)), labels, rotation=90, size=8)
+        ax.set_xlim(-0.7, len(labels) - 0.3)
     ax.set_title(style.text(worded(trait.name), 18, 4), size=9)
 
 
 def _with_gaps(traits: list[Variable]) -> list[Variable]:
-    """A species is drawn if it has any of the traits."""
-    empty = set.intersection(*(set(trait.faults) for trait in traits))
+    """Turn unusable values into NaN, so that a species is dropped only if it lacks every trait."""
+    empty_rows = set.intersection(*(set(trait.faults) for trait in traits))
     gapped = []
     for trait in traits:
         values = trait.values.copy()
         values[list(trait.faults)] = np.nan
-        gapped.append(replace(trait, values=values, faults={i: trait.faults[i] for i in empty}))
+        faults = {row: trait.faults[row] for row in empty_rows}
+        gapped.append(replace(trait, values=values, faults=faults))
     return gapped
 
 
@@ -84,20 +98,32 @@ def _clades(drawn: Sample, data: pd.DataFrame, species: str, height: float) -> l
     """Return the groups to name: the tree's own, and those of the data's taxonomy."""
     tips = [drawn.species[i] for i in drawn.placed.position.argsort()]
     taxa = {rank: _by_species(data, species, rank, tips) for rank in clades.RANKS if rank in data}
-    found = [*clades.of_labels(drawn.placed.nodes), *clades.of_taxonomy(pd.DataFrame(taxa))]
+    candidates = [*clades.of_labels(drawn.placed.nodes), *clades.of_taxonomy(pd.DataFrame(taxa))]
     fewest = max(2, math.ceil(len(tips) * _INCHES_PER_TIP / height))  # room for a name
-    return clades.chosen(found, len(tips), fewest)
+    return clades.chosen(candidates, len(tips), fewest)
 
 
 def _left_out(dropped: pd.DataFrame, drawn: Iterable[str]) -> str:
     """Count the species of which no row is drawn, and the rows that name no species."""
-    lost, unnamed = (
-        len(set(dropped["species"].dropna()) - set(drawn)),
-        dropped["species"].isna().sum(),
-    )
-    parts = [f"{lost:,} species with a value missing or no tip of their own"] * bool(lost)
-    parts += [f"{counted(int(unnamed), 'row', 'rows')} with no species"] * bool(unnamed)
+    n_species = len(set(dropped["species"].dropna()) - set(drawn))
+    n_unnamed = int(dropped["species"].isna().sum())
+    parts = []
+    if n_species:
+        parts.append(f"{n_species:,} species with a value missing or no tip of their own")
+    if n_unnamed:
+        parts.append(f"{counted(n_unnamed, 'row', 'rows')} with no species")
     return f"Left out: {', and '.join(parts)}." if parts else ""
+
+
+def _tree_width(n_traits: int, names_tips: bool, names_clades: bool) -> float:
+    """Return the width in inches of a tree with its panels."""
+    width = 3.4
+    if names_tips:
+        width += 1.8
+    width += 1.5 * n_traits
+    if names_clades:
+        width += 1.1
+    return width
 
 
 def tree(
@@ -123,31 +149,35 @@ def tree(
         raise MpmdbError("Name at least one column to draw beside the tree.")
     traits = _with_gaps([variable(check_frame(data), text) for text in texts])
     drawn = sample(inside(tree), data, species, traits, 2)
-    n, rows = len(drawn.species), drawn.placed.position
+    n = len(drawn.species)
+    rows = drawn.placed.position
     named = n <= _MAX_NAMED_TIPS
     height = 1.8 + _INCHES_PER_TIP * n if named else _TALLEST
     taxa = _clades(drawn, data, species, height)
-    width = 3.4 + 1.8 * named + 1.5 * len(traits) + 1.1 * bool(taxa)
+    width = _tree_width(len(traits), names_tips=named, names_clades=bool(taxa))
     figure = style.Picture((width, height), layout="constrained")
     left, *panels = figure.subplots(1, 1 + len(traits), width_ratios=[2] + [1] * len(traits))
-    _branches(left, drawn.placed.nodes, 1 if named else 0.4)
+    _draw_branches(left, drawn.placed.nodes, 1 if named else 0.4)
     for ax, trait in zip(panels, drawn.variables, strict=True):
-        _beside(ax, trait, rows, 18 if named else 5)
+        _draw_trait(ax, trait, rows, 18 if named else 5)
     for ax in left, *panels:
         ax.spines[["top", "right", "left"]].set_visible(False)
         ax.set(ylim=(n - 0.4 + n / 200, -0.6 - n / 200), yticks=[])
     if named:
         left.yaxis.tick_right()
-        left.set_yticks(rows, [style.text(x, 36) for x in drawn.species], size=8, style="italic")
+        labels = [style.text(name, 36) for name in drawn.species]
+        left.set_yticks(rows, labels, size=8, style="italic")
         left.tick_params(axis="y", length=0)
     clades.draw(panels[-1] if named else left, taxa)
     left.set_title(f"{n:,} species, on\n{style.text(inside(tree).name, 28)}", size=9)
-    if note := _left_out(drawn.dropped, drawn.species):
+    note = _left_out(drawn.dropped, drawn.species)
+    if note:
         figure.supxlabel(note, size=8, color=style.INK)
     return figure
 
 
 def _groups_of(result: PCA, data: pd.DataFrame | None, by: str | None) -> pd.Series | None:
+    """Return the group of each species in a PCA, or None if they are not to be grouped."""
     if by is None:
         return None
     if data is None:
@@ -157,21 +187,25 @@ def _groups_of(result: PCA, data: pd.DataFrame | None, by: str | None) -> pd.Ser
 
 
 def _spread(heights: np.ndarray, gap: float) -> np.ndarray:
-    """The heights, moved apart until neighbours are a gap from each other."""
-    order, steps = heights.argsort(), gap * np.arange(len(heights))
-    floor = heights[order] - steps
-    up, down = np.maximum.accumulate(floor), np.minimum.accumulate(floor[::-1])[::-1]
-    spread: np.ndarray = ((up + down) / 2 + steps)[order.argsort()]
-    return spread
+    """Move heights apart until neighbours are at least `gap` from each other."""
+    order = heights.argsort()
+    gaps_below = gap * np.arange(len(heights))
+    # With the gaps taken out, heights are far enough apart wherever they do not decrease.
+    squeezed = heights[order] - gaps_below
+    pushed_up = np.maximum.accumulate(squeezed)
+    pushed_down = np.minimum.accumulate(squeezed[::-1])[::-1]
+    spread = (pushed_up + pushed_down) / 2 + gaps_below
+    return np.asarray(spread[order.argsort()])
 
 
 def _without_unit(term: str) -> str:
-    """Loadings are correlations, so a trait's unit is of no account."""
+    """Return a term in words, less its unit: loadings are correlations, which have none."""
     column = term.rpartition("(")[2].rstrip(")")
     return worded(term).replace(f" ({meaning_of(column).unit})", "")
 
 
-def _arrows(ax: Axes, loadings: pd.DataFrame, reach: float) -> None:
+def _draw_loadings(ax: Axes, loadings: pd.DataFrame, reach: float) -> None:
+    """Draw a named arrow for each trait. A loading of 1 would be `reach` long."""
     x, y = loadings.to_numpy().T * reach
     ax.update_datalim([(-1.9 * reach, -1.15 * reach), (1.9 * reach, 1.15 * reach)])
     ax.autoscale_view()
@@ -179,10 +213,11 @@ def _arrows(ax: Axes, loadings: pd.DataFrame, reach: float) -> None:
     for side in x < 0, x >= 0:
         heights[side] = _spread(heights[side], _LABEL_GAP * np.ptp(ax.get_ylim()))
     box = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}
-    for name, x0, y0, height in zip(loadings.index, x, y, heights, strict=True):
-        ax.annotate("", (x0, y0), (0, 0), arrowprops={"arrowstyle": "-|>", "color": "black"})
-        label, side = style.text(_without_unit(name), 48), "right" if x0 < 0 else "left"
-        ax.text(x0 * 1.03, height, label, ha=side, va="center", size=8, bbox=box)
+    for term, tip_x, tip_y, height in zip(loadings.index, x, y, heights, strict=True):
+        ax.annotate("", (tip_x, tip_y), (0, 0), arrowprops={"arrowstyle": "-|>", "color": "black"})
+        label = style.text(_without_unit(term), 48)
+        alignment = "right" if tip_x < 0 else "left"
+        ax.text(tip_x * 1.03, height, label, ha=alignment, va="center", size=8, bbox=box)
 
 
 def biplot(
@@ -213,13 +248,17 @@ def biplot(
         raise MpmdbError("A biplot draws the result of phylo.pca(tree, data, columns).")
     components = list(result.scores.columns)
     chosen = [choose("component", name, components) for name in (x, y)]
-    scores, coloured = result.scores[chosen].to_numpy(), _groups_of(result, data, by)
+    scores = result.scores[chosen].to_numpy()
+    group_names = _groups_of(result, data, by)
     figure, ax = style.canvas(ax, 9.5 if by else 7.5, 5.6)
     ax.axhline(0, color=style.FAINT, zorder=0)
     ax.axvline(0, color=style.FAINT, zorder=0)
-    groups.scatter(ax, scores[:, 0], scores[:, 1], coloured, by and worded(by))
-    _arrows(ax, result.loadings[chosen], float(np.quantile(np.hypot(*scores.T), 0.9)))
-    xlabel, ylabel = (f"{c} ({result.variance_share[components.index(c)]:.0%})" for c in chosen)
+    groups.scatter(ax, scores[:, 0], scores[:, 1], group_names, by and worded(by))
+    distances = np.hypot(scores[:, 0], scores[:, 1])
+    _draw_loadings(ax, result.loadings[chosen], reach=float(np.quantile(distances, 0.9)))
+    xlabel, ylabel = (
+        f"{name} ({result.variance_share[components.index(name)]:.0%})" for name in chosen
+    )
     ax.set(xlabel=xlabel, ylabel=ylabel, aspect=1, adjustable="datalim")
     ax.set_title(f"{result.n:,} species, Pagel's λ = {result.pagel_lambda:.2f}", size=10)
     left_out = _left_out(result.dropped, result.scores.index)

@@ -25,28 +25,32 @@ from mpmdb.core.errors import printable
 from mpmdb.model import Model
 
 # Okabe and Ito's palette for colour-blind readers, less its yellow, which is faint on white.
-BLUE, ORANGE, GREEN, RED, SKY, PINK = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#56B4E9",
-    "#CC79A7",
-)
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+RED = "#D55E00"
+SKY = "#56B4E9"
+PINK = "#CC79A7"
 COLOURS = (BLUE, ORANGE, GREEN, RED, SKY, PINK, "#000000")
 MARKERS = "os^DvPX"
-GREY, INK, FAINT = "#999999", "#444444", "#dddddd"
+GREY = "#999999"
+INK = "#444444"
+FAINT = "#dddddd"
 SCALE = "viridis"
-_PRINT_DPI, _SCREEN_DPI = 300, 100
-_PLAIN_FROM, _PLAIN_TO = 1e-4, 1e7  # numbers beyond these are written as powers of ten
+_PRINT_DPI = 300
+_SCREEN_DPI = 100
+# Numbers outside this range are written as powers of ten.
+_PLAIN_FROM = 1e-4
+_PLAIN_TO = 1e7
+_ABOUT_A_WEEK = 0.02  # years
+_DAYS_IN_YEAR = 365.25
 
-# Those, then seven of Paul Tol's muted colours. A group's colour depends on its name alone.
-_GROUP_COLOURS = (
-    *COLOURS,
-    *("#332288", "#882255", "#999933", "#44AA99", "#AA4499", "#DDCC77", "#117733"),
-)
+# Seven of Paul Tol's muted colours.
+_MUTED_COLOURS = ("#332288", "#882255", "#999933", "#44AA99", "#AA4499", "#DDCC77", "#117733")
+_GROUP_COLOURS = COLOURS + _MUTED_COLOURS
 _GROUP_MARKERS = MARKERS + "voXPs^D"  # colours that are alike get shapes that are not
-# Groups that are drawn together, in the order of the colours, so that no two of a line share one.
+# Each entry lists groups that are often drawn together. They take the colours in this order, so
+# that no two of them share one.
 _USUAL_GROUPS = (
     "Mammalia, Tree, Herbaceous perennial, Aves, Actinopterygii, Shrub, Annual, Succulent, "
     "Palm, Epiphyte, Bivalvia, Reptilia, Insecta, Amphibia",
@@ -61,23 +65,30 @@ _USUAL_GROUPS = (
     "all",
 )
 _PLACES = {name: i for line in _USUAL_GROUPS for i, name in enumerate(line.split(", "))}
-OTHER, UNKNOWN = "other", "unknown"
+OTHER = "other"
+UNKNOWN = "unknown"
 
 
 def _place(name: str) -> int:
+    """Return a group's position in the cycle of colours, which depends on its name alone."""
     return _PLACES.get(name, zlib.crc32(name.encode()))
 
 
 def group_colour(name: str) -> str:
-    """The same in every plot, whichever other groups are drawn."""
-    return GREY if name in (OTHER, UNKNOWN) else _GROUP_COLOURS[_place(name) % len(_GROUP_COLOURS)]
+    """Return a group's colour. It is the same in every plot, whichever other groups are drawn."""
+    if name in (OTHER, UNKNOWN):
+        return GREY
+    return _GROUP_COLOURS[_place(name) % len(_GROUP_COLOURS)]
 
 
 def group_marker(name: str) -> str:
-    """One of MARKERS, as steady as the colour."""
+    """Return a group's marker, one of MARKERS. It too is the same in every plot."""
+    if name == OTHER:
+        return "o"
     place = _place(name)
-    turn = place + place // len(_GROUP_MARKERS)
-    return "o" if name == OTHER else _GROUP_MARKERS[turn % len(_GROUP_MARKERS)]
+    # Each round of the colours shifts the markers by one, so groups of one colour seldom share one.
+    rounds = place // len(_GROUP_MARKERS)
+    return _GROUP_MARKERS[(place + rounds) % len(_GROUP_MARKERS)]
 
 
 class Picture(Figure):
@@ -95,50 +106,58 @@ class Picture(Figure):
 
 
 def bare(ax: Axes) -> Axes:
+    """Hide the top and right of the frame, and return the axes."""
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
 
 def canvas(ax: Axes | None, width: float = 7, height: float = 4.4) -> tuple[Figure, Axes]:
+    """Return the given axes with their figure, or a new figure of this size in inches."""
     if ax is None:
         ax = bare(Picture((width, height), layout="constrained").add_subplot())
     return cast(Figure, ax.get_figure(root=True)), ax
 
 
 def text(value: object, width: int = 24, lines: int = 1) -> str:
-    """Users' text, shortened, and never taken for TeX."""
-    whole = printable(" ".join(str(value).split()))
-    short = whole if len(whole) <= width * lines else whole[: width * lines - 1] + "…"
-    return (textwrap.fill(short, width) if lines > 1 else short).replace("$", r"\$")
+    """Return users' text cut to fit some lines, and escaped so that it is never taken for TeX."""
+    label = printable(" ".join(str(value).split()))
+    room = width * lines
+    if len(label) > room:
+        label = label[: room - 1] + "…"
+    if lines > 1:
+        label = textwrap.fill(label, width)
+    return label.replace("$", r"\$")
 
 
 def heading(model: Model) -> dict[str, Any]:
-    """The arguments of `set_title` that say whose plot it is. The axes say what it shows."""
+    """Return the arguments of `set_title` that name a model. The axes say what the plot shows."""
     species = model.metadata.get("species_accepted")
-    who = species or model.metadata.get("common_name") or model.matrix_id or ""
-    return {"label": text(who, 50), "style": "italic" if species else "normal"}
+    name = species or model.metadata.get("common_name") or model.matrix_id or ""
+    return {"label": text(name, 50), "style": "italic" if species else "normal"}
 
 
 def time_unit(model: Model | None) -> str:
+    """Return the unit of a model's time axis, such as "years" or "steps of 7 days"."""
     interval = model.metadata.get("projection_interval") if model else None
     if not interval:
         return "steps"
-    if interval < 0.02:  # about a week
-        days = interval * 365.25
-        count, unit = (days, "day") if days > 0.9 else (24 * days, "hour")
-        return f"{unit}s" if f"{count:.2g}" == "1" else f"steps of {count:.2g} {unit}s"
+    if interval < _ABOUT_A_WEEK:
+        days = interval * _DAYS_IN_YEAR
+        count, unit = (days, "days") if days > 0.9 else (24 * days, "hours")
+        rounded = f"{count:.2g}"
+        return unit if rounded == "1" else f"steps of {rounded} {unit}"
     return "years" if interval == 1 else f"steps of {interval:.3g} years"
 
 
 def footnote(ax: Axes, note: str) -> None:
-    """Small print under the axes and their label, for whatever a plot leaves out."""
+    """Write small print under the axes and their label, for whatever a plot leaves out."""
     below = ax.xaxis.label if ax.axison and ax.get_xlabel() else ax
     place: dict[str, Any] = {"xycoords": (ax, below), "textcoords": "offset points"}
     ax.annotate(note, (0.5, 0), (0, -5), ha="center", va="top", size=8, color=INK, **place)
 
 
 def plain_number(value: float, position: object = None) -> str:
-    """For an axis: 0.01 or 10,000, and a power of ten beyond those."""
+    """Write a tick in full, as 0.01 or 10,000, or as a power of ten if it is far beyond those."""
     if value == 0 or _PLAIN_FROM <= abs(value) < _PLAIN_TO:
         return f"{value:,.7g}"
     digits, power = f"{value:.2e}".split("e")
@@ -165,14 +184,28 @@ def log_y(ax: Axes, values: np.ndarray) -> None:
     log_ticks(ax.yaxis)
 
 
+def _ticks_in_decade(decades: float) -> tuple[int, ...]:
+    """Return the multiples of a power of ten that get a tick, on an axis of so many decades."""
+    if decades > 3:
+        return (1,)
+    if decades > 2.2:
+        return (1, 3)
+    return (1, 2, 5)
+
+
 def log_ticks(axis: Axis) -> None:
-    """Round, plain numbers on a log axis, however few decades it spans."""
+    """Put round, plain numbers on a log axis, however few decades it spans."""
     low, high = sorted(axis.get_view_interval())
     decades = math.log10(high) - math.log10(low)
-    within = (1,) if decades > 3 else (1, 3) if decades > 2.2 else (1, 2, 5)
-    axis.set_major_locator(LogLocator(subs=within) if decades > 1 else AutoLocator())
-    powers = decades > 3 and not _PLAIN_FROM / 10 < low < high < _PLAIN_TO / 10
-    axis.set_major_formatter(LogFormatterMathtext() if powers else FuncFormatter(plain_number))
+    if decades > 1:
+        axis.set_major_locator(LogLocator(subs=_ticks_in_decade(decades)))
+    else:
+        axis.set_major_locator(AutoLocator())
+    in_plain_range = _PLAIN_FROM / 10 < low < high < _PLAIN_TO / 10
+    if decades > 3 and not in_plain_range:
+        axis.set_major_formatter(LogFormatterMathtext())
+    else:
+        plain_ticks(axis)
     axis.set_minor_formatter(NullFormatter())
     if not 1 < decades < 5:
         axis.set_minor_locator(NullLocator())

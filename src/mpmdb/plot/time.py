@@ -21,7 +21,8 @@ from mpmdb.plot import names, style
 from mpmdb.plot.inputs import Modelled, model_of, projection_of
 from mpmdb.plot.matrices import entry_text
 
-_MOST_FRAMES, _MOST_LABELLED_BARS = 100, 12
+_MOST_FRAMES = 100
+_MOST_LABELLED_BARS = 12
 _NAMES_ACROSS = 72  # characters that fit under the bars without turning
 _LEGEND: dict[str, Any] = {
     "loc": "upper left",
@@ -33,28 +34,36 @@ _LEGEND: dict[str, Any] = {
 }
 
 
-def _by_stage(figure: Figure, ax: Axes, projection: pd.DataFrame) -> None:
-    stages, time = projection.drop(columns="total"), projection.index.to_numpy()
+def _stage_scale(n: int) -> ScalarMappable:
+    """Return a scale of colours for the stages 1 to n. It stops short of yellow, which is faint."""
+    colours = ListedColormap(colormaps[style.SCALE](np.linspace(0, 0.88, 256)))
+    return ScalarMappable(Normalize(1, n), colours)
+
+
+def _draw_stages(figure: Figure, ax: Axes, projection: pd.DataFrame) -> None:
+    """Draw the total and a line for each stage, with a legend, or for many stages a colour bar."""
+    stages = projection.drop(columns="total")
+    time = projection.index.to_numpy()
     ax.plot(time, projection["total"], ":", color="black", linewidth=2, label=" total", zorder=3)
     n = stages.shape[1]
-    short_of_yellow = ListedColormap(colormaps[style.SCALE](np.linspace(0, 0.88, 256)))
-    scale = ScalarMappable(Normalize(1, n), short_of_yellow)
-    graded = scale.to_rgba(np.arange(1, n + 1)).tolist()
+    scale = _stage_scale(n)
+    graded_colours = scale.to_rgba(np.arange(1, n + 1)).tolist()
     if n > names.MOST_NAMED:
         lines = [np.column_stack([time, counts]) for counts in stages.to_numpy().T]
-        ax.add_collection(LineCollection(lines, colors=graded, linewidths=0.8))
+        ax.add_collection(LineCollection(lines, colors=graded_colours, linewidths=0.8))
         figure.colorbar(scale, ax=ax, label="Stage", ticks=names.round_numbers(n, 6))
         ax.legend(frameon=False, fontsize=9)
         return
-    given, few = list(map(str, stages.columns)), n < len(style.COLOURS)
-    short = names.short_names(given)
+    stage_names = list(map(str, stages.columns))
+    short = names.short_names(stage_names)
+    fits_palette = n < len(style.COLOURS)
     for i, label in enumerate(names.literal(short.labels)):
         ax.plot(
             time,
             stages.iloc[:, i],
-            "-" if few or i % 2 == 0 else "--",  # neighbours on the scale look alike
-            color=style.COLOURS[i] if few else graded[i],
-            label=f" stage {label}" if names.are_numbers(given) else f" {label}",
+            "-" if fits_palette or i % 2 == 0 else "--",  # neighbours on the scale look alike
+            color=style.COLOURS[i] if fits_palette else graded_colours[i],
+            label=f" stage {label}" if names.are_numbers(stage_names) else f" {label}",
         )
     ax.legend(title=style.text(short.shared, 28, 2) or None, **_LEGEND)
 
@@ -82,7 +91,7 @@ def trajectory(
         ax.legend(frameon=False, fontsize=9)
         values = np.concatenate([low, high])
     else:
-        _by_stage(figure, ax, projected.abundance)
+        _draw_stages(figure, ax, projected.abundance)
         values = projected.abundance.to_numpy().ravel()
     if log and (values > 0).any():
         style.log_y(ax, values)
@@ -100,14 +109,17 @@ def trajectory(
 
 
 def _bars(ax: Axes, stages: list[str], heights: np.ndarray) -> BarContainer:
-    n, short = len(stages), names.short_names(stages)
+    """Draw a bar for each stage, over its name or, if there are many, its number."""
+    n = len(stages)
+    short = names.short_names(stages)
     if n > names.MOST_NAMED:
         names.number_ticks(ax.xaxis, n)
         ax.set_xlabel("Stage")
     else:
-        turned: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
-        crowded = n * (max(map(len, short.labels)) + 1) > _NAMES_ACROSS
-        ax.set_xticks(range(n), names.literal(short.labels), size=9, **turned if crowded else {})
+        slant: dict[str, Any] = {}
+        if n * (max(map(len, short.labels)) + 1) > _NAMES_ACROSS:
+            slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
+        ax.set_xticks(range(n), names.literal(short.labels), size=9, **slant)
         ax.set_xlabel(short.caption("Stage"))
     ax.set_xlim(-0.7, n - 0.3)
     return ax.bar(range(n), heights, color=style.BLUE)
@@ -130,7 +142,7 @@ def stage_distribution(model: Modelled, *, log: bool = False, ax: Axes | None = 
     figure, ax = style.canvas(ax)
     bars = _bars(ax, model.stage_names, stable)
     if len(bars) <= _MOST_LABELLED_BARS:
-        ax.bar_label(bars, [entry_text(w) for w in stable], size=8, padding=2 + 3 * log)
+        ax.bar_label(bars, [entry_text(w) for w in stable], size=8, padding=5 if log else 2)
     ax.margins(y=0.08)
     if log:
         for bar in bars:  # a bar's length would depend on where the axis starts
@@ -138,8 +150,9 @@ def stage_distribution(model: Modelled, *, log: bool = False, ax: Axes | None = 
         ax.plot(stable, "o", color=style.BLUE, markersize=5)
         ax.grid(axis="x", color=style.FAINT)
         style.log_y(ax, stable)
-        if empty := int((stable <= 0).sum()):
-            stages = counted(empty, "stage", "stages")
+        n_empty = int((stable <= 0).sum())
+        if n_empty:
+            stages = counted(n_empty, "stage", "stages")
             style.footnote(ax, f"Not shown on a log axis: {stages} with a share of zero.")
     ax.set_ylabel("Share of the stable population")
     ax.set_title(**style.heading(model))
@@ -164,14 +177,17 @@ def animation(
 
     abundance = projection_of(projection, "animation").abundance
     figure, ax = style.canvas(None, 7, 4.2)
-    parts = shares(abundance).fillna(0)
-    bars = _bars(ax, list(map(str, parts.columns)), np.zeros(parts.shape[1]))
-    ax.set(ylim=(0, 1.05 * (parts.to_numpy().max() or 1)), ylabel="Share of the population")
+    stage_shares = shares(abundance).fillna(0)
+    heights = stage_shares.to_numpy()
+    bars = _bars(ax, list(map(str, stage_shares.columns)), np.zeros(heights.shape[1]))
+    ax.set(ylim=(0, 1.05 * (heights.max() or 1)), ylabel="Share of the population")
+    evenly_spaced = np.linspace(0, len(heights) - 1, _MOST_FRAMES).round().astype(int)
     writer = PillowWriter(fps=fps)  # type: ignore[arg-type]
     with writer.saving(figure, os.fspath(path), dpi=90):
-        for row in np.unique(np.linspace(0, len(parts) - 1, _MOST_FRAMES).round().astype(int)):
-            for bar, share in zip(bars, parts.to_numpy()[row], strict=True):
+        for row in np.unique(evenly_spaced):
+            for bar, share in zip(bars, heights[row], strict=True):
                 bar.set_height(share)
-            ax.set_title(f"Time {parts.index[row]}: {abundance['total'].iloc[row]:,.6g} in all")
+            total = abundance["total"].iloc[row]
+            ax.set_title(f"Time {stage_shares.index[row]}: {total:,.6g} in all")
             writer.grab_frame()
             figure.set_layout_engine("none")  # so that the axes hold still

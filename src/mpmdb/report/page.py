@@ -27,12 +27,12 @@ from mpmdb.store.database import Connection, has_table, reading, records, seal
 from mpmdb.store.faults import NEEDS_UPGRADE
 
 _MOST_CORRECTIONS = 100  # that are shown; the download has them all
-# `studied` holds the matrices behind the study's tables, and `selected` their sources' own.
 _FUNNEL = """
 SELECT criterion, sum(matrices_removed)::INTEGER, sum(matrices_left)::INTEGER,
        sum(species_left)::INTEGER
 FROM selection_funnel WHERE source = ? GROUP BY step, criterion ORDER BY step
 """
+# `studied` holds the matrices behind the study's tables. This keeps every row of their sources.
 _OF_STUDY = "source IN (SELECT source FROM matrices SEMI JOIN studied USING (matrix_id))"
 _CONCERNS = f"""
 SELECT concern, count(*) FILTER (severity = 'serious'), count(*) FILTER (severity = 'note'),
@@ -52,77 +52,134 @@ USING (matrix_id)
 """
 
 
+def _date_of(source: dict[str, Any]) -> str | None:
+    if source["downloaded_at"]:
+        return f"downloaded {source['downloaded_at']:%Y-%m-%d}"
+    if source["modified_at"]:
+        return f"dated {source['modified_at']:%Y-%m-%d}"
+    return None
+
+
 def _sources(con: Connection) -> Iterator[dict[str, Any]]:
-    lines = trees.described(con) | outside.described(con)
+    """Yield each row of `sources`, with what the report says of it."""
+    descriptions = trees.described(con) | outside.described(con)
     for row in records(con, "FROM sources ORDER BY n_read = 0, source"):
         counts = f"{row['n_stored']:,} matrices stored, {row['n_rejected']:,} rejected"
-        dated = row["downloaded_at"] or row["modified_at"]
         yield row | {
-            "holds": lines.get(row["source"], counts),
+            "holds": descriptions.get(row["source"], counts),
             "file": citations.cited_place(row),
-            "date": dated
-            and f"{'downloaded' if row['downloaded_at'] else 'dated'} {dated:%Y-%m-%d}",
+            "date": _date_of(row),
             "notes": [] if row["kind"] == "published" else json.loads(row["notes"] or "[]"),
         }
 
 
 def _analyses(con: Connection) -> Iterator[dict[str, Any]]:
+    """Yield each saved analysis, with its methods and sizes, or else its error."""
     for name, row in analysis_tables.saved(con).items():
-        found = {"name": name, "settings": str(Settings.from_json(row["settings"]))}
+        analysis = {"name": name, "settings": str(Settings.from_json(row["settings"]))}
         try:
             text = methods.paragraphs(con, name)[0]
         except MpmdbError as error:
-            yield found | {"error": str(error)}
+            yield analysis | {"error": str(error)}
         else:
             sizes = con.execute(_SIZES, [name]).fetchall()[0]
-            yield found | {"methods": text, "sizes": (row["n_rows"], *sizes)}
+            yield analysis | {"methods": text, "sizes": (row["n_rows"], *sizes)}
+
+
+def _first_column(con: Connection, query: str) -> list[str]:
+    return [row[0] for row in con.execute(query).fetchall()]
 
 
 def _studied(con: Connection, written: list[fits.Written]) -> pa.Table:
     """Return the matrices behind the analyses and the fits' rows; else behind species_summary."""
-    ids = {name for (name,) in con.execute("SELECT matrix_id FROM analysed_matrices").fetchall()}
-    tables = [each.rows for each in written if each.rows is not None]
-    for table in tables or [con.sql("FROM species_summary").to_arrow_table()] * (not ids):
-        used = table.filter(pc.is_null(table["dropped"])) if tables else table
-        if behind := citations.matrices_behind(con, used):
-            ids |= {name for (name,) in con.execute(f"SELECT matrix_id {behind}").fetchall()}
+    ids = set(_first_column(con, "SELECT matrix_id FROM analysed_matrices"))
+    fit_data = [section.rows for section in written if section.rows is not None]
+    tables = [rows.filter(pc.is_null(rows["dropped"])) for rows in fit_data]
+    if not tables and not ids:
+        tables = [con.sql("FROM species_summary").to_arrow_table()]
+    for table in tables:
+        from_clause = citations.matrices_behind(con, table)
+        if from_clause:
+            ids.update(_first_column(con, f"SELECT matrix_id {from_clause}"))
     return id_table("matrix_id", sorted(ids))
 
 
 def _references(con: Connection, written: list[fits.Written], form: str) -> str:
-    """Those of the analyses and the fits. A study with no matrices has none."""
-    names = {each.fit.tree.casefold() for each in written}
-    also = [name for name in tree_sources(con) if name.casefold() in names]
-    also += [name for each in written for name in citations.outside_sources(con, each.fit.data)]
+    """Cite the study's matrices, and its fits' trees and tables. With no matrices, cite nothing."""
+    used_trees = {section.fit.tree.casefold() for section in written}
+    other_sources = [name for name in tree_sources(con) if name.casefold() in used_trees]
+    for section in written:
+        other_sources += citations.outside_sources(con, section.fit.data)
     try:
-        return citations.cite(con, "FROM studied", None, form, also)
+        return citations.cite(con, "FROM studied", None, form, other_sources)
     except MpmdbError:
         return ""
 
 
-def _downloads(con: Connection, written: list[fits.Written]) -> Iterator[Download]:
-    def of(name: str, about: str, query: str) -> Iterator[Download]:
-        if len(table := con.sql(query).to_arrow_table()):
+def _reference_lists(con: Connection, written: list[fits.Written]) -> list[list[str]]:
+    """Return each list of references as its lines, of which the first is its heading."""
+    text = _references(con, written, "text")
+    return [block.split("\n") for block in text.split("\n\n") if block]
+
+
+def _table_downloads(con: Connection, written: list[fits.Written]) -> Iterator[Download]:
+    def unless_empty(name: str, about: str, query: str) -> Iterator[Download]:
+        table = con.sql(query).to_arrow_table()
+        if len(table):
             yield table_file(name, about, table)
 
-    for each in written:
-        if each.rows is not None:
-            about = f"The data of the fit {each.name}. Its last column says why a row was not used"
-            yield table_file("data_" + re.sub(r"\W+", "_", each.name), about, each.rows)
-    yield from of("fit_coefficients", "Each term, under each variant", "FROM fit_coefficients")
-    yield from of("fit_statistics", "Each fit's sizes and variances", "FROM fit_statistics")
-    saved = analysis_tables.saved(con)
+    for section in written:
+        if section.rows is not None:
+            about = f"The data of the fit {section.name}. "
+            about += "Its last column says why a row was not used"
+            yield table_file("data_" + re.sub(r"\W+", "_", section.name), about, section.rows)
+    yield from unless_empty(
+        "fit_coefficients", "Each term, under each variant", "FROM fit_coefficients"
+    )
+    yield from unless_empty(
+        "fit_statistics", "Each fit's sizes and variances", "FROM fit_statistics"
+    )
+    analyses = analysis_tables.saved(con)
     for table in analysis_tables.saved_tables(con):
-        if not saved[table.removeprefix(analysis_tables.PREFIX)]["error"]:
-            yield from of(table, "A saved analysis", f"FROM {table}")
-    if not saved:
-        yield from of("species_summary", "Each species' audited traits", "FROM species_summary")
+        analysis = analyses[table.removeprefix(analysis_tables.PREFIX)]
+        if not analysis["error"]:
+            yield from unless_empty(table, "A saved analysis", f"FROM {table}")
+    if not analyses:
+        yield from unless_empty(
+            "species_summary", "Each species' audited traits", "FROM species_summary"
+        )
     concerns = f"FROM concerns WHERE {_OF_STUDY} ORDER BY ALL"
-    yield from of("concerns", "The audit's concerns, with their evidence", concerns)
-    yield from of("corrections", "Each correction", _CORRECTIONS)
+    yield from unless_empty("concerns", "The audit's concerns, with their evidence", concerns)
+    yield from unless_empty("corrections", "Each correction", _CORRECTIONS)
+
+
+def _downloads(con: Connection, written: list[fits.Written], config: str | None) -> list[Download]:
+    downloads = list(_table_downloads(con, written))
+    bibtex = _references(con, written, "bibtex")
+    if bibtex:
+        downloads.append(text_file("references.bib", "The references, as BibTeX", bibtex))
+    if config:
+        downloads.append(text_file("mpmdb.toml", "The config", config))
+    return downloads
+
+
+def _funnels(con: Connection) -> dict[str, Grid]:
+    """Return, for each source of the study, how many matrices each criterion removes."""
+    headings = ("Must be", "Removed", "Matrices left", "Species left")
+    sources = _first_column(con, f"SELECT source FROM sources WHERE {_OF_STUDY} ORDER BY 1")
+    return {source: Grid(headings, con.execute(_FUNNEL, [source]).fetchall()) for source in sources}
+
+
+def _concerns(con: Connection) -> Grid:
+    rows = []
+    for code, *counts in con.execute(_CONCERNS).fetchall():
+        meaning = CONCERNS[code].meaning.replace("`", "") if code in CONCERNS else ""
+        rows.append((code, meaning, *counts))
+    return Grid(("Concern", "Meaning", "Serious", "Notes", "In this study"), rows)
 
 
 def _gathered(con: Connection) -> dict[str, Any]:
+    """Return all that the template needs from the warehouse, by its name there."""
     if not has_table(con, fit_tables.FITS.name):
         raise MpmdbError(NEEDS_UPGRADE)
     written = []
@@ -132,37 +189,21 @@ def _gathered(con: Connection) -> dict[str, Any]:
     con.register("studied", _studied(con, written))
     runs = records(con, "FROM runs WHERE outcome IN ('succeeded', 'partial') ORDER BY run_id DESC")
     config = next((run["config"] for run in runs if run["config"]), None)
-    downloads = list(_downloads(con, written))
-    if bibtex := _references(con, written, "bibtex"):
-        downloads.append(text_file("references.bib", "The references, as BibTeX", bibtex))
-    if config:
-        downloads.append(text_file("mpmdb.toml", "The config", config))
-    used = con.execute(f"SELECT source FROM sources WHERE {_OF_STUDY} ORDER BY 1").fetchall()
-    concerns = [
-        (code, CONCERNS[code].meaning.replace("`", "") if code in CONCERNS else "", *counts)
-        for code, *counts in con.execute(_CONCERNS).fetchall()
-    ]
+    downloads = _downloads(con, written, config)
+    concerns = _concerns(con)
     corrections = con.execute(_CORRECTIONS).fetchall()
     return {
         "fits": written,
         "sources": list(_sources(con)),
         "analyses": list(_analyses(con)),
-        "funnels": {
-            name: Grid(
-                ("Must be", "Removed", "Matrices left", "Species left"),
-                con.execute(_FUNNEL, [name]).fetchall(),
-            )
-            for (name,) in used
-        },
-        "concerns": Grid(("Concern", "Meaning", "Serious", "Notes", "In this study"), concerns),
+        "funnels": _funnels(con),
+        "concerns": concerns,
         "corrections": Grid(
             ("Matrix", "Species", "Column", "Published", "Corrected", "Reason"),
             corrections[:_MOST_CORRECTIONS],
         ),
         "more_corrections": max(len(corrections) - _MOST_CORRECTIONS, 0),
-        "references": [
-            part.split("\n") for part in _references(con, written, "text").split("\n\n") if part
-        ],
+        "references": _reference_lists(con, written),
         "definitions": list(methods.definitions()),
         "config": config,
         "last_run": runs[0] | {"versions": json.loads(runs[0]["versions"])} if runs else None,
@@ -174,7 +215,7 @@ def page(folder: Path, title: str) -> str:
     """Return the report. The template escapes whatever it is given."""
     with reading(folder) as con:
         seal(con)
-        found = _gathered(con)
+        study = _gathered(con)
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("mpmdb.report", "."),
         autoescape=True,
@@ -183,4 +224,4 @@ def page(folder: Path, title: str) -> str:
     )
     templates.filters["shown"] = shown
     about = {"title": title, "written": datetime.now(UTC), "version": version("mpmdb")}
-    return printable(templates.get_template("report.html").render(found | about, Grid=Grid))
+    return printable(templates.get_template("report.html").render(study | about, Grid=Grid))

@@ -15,6 +15,7 @@ from mpmdb.app.charts.figure import (
     Spec,
     axis,
     chart,
+    drawable,
     plain,
     points,
     rule_at,
@@ -39,6 +40,7 @@ SCALES = {"auto": "Log for times and rates", "log": "Log", "linear": "Linear"}
 LOGS = {"log": True, "linear": False}
 _CORNERS = {"a": "Growth", "b": "Fecundity", "c": "Survival"}
 _FEW_POINTS = 60
+# plotly.js's names for matplotlib's markers.
 _SYMBOLS = {
     "o": "circle",
     "s": "square",
@@ -52,6 +54,8 @@ _SYMBOLS = {
 
 @dataclass(frozen=True)
 class Drawn:
+    """A chart, with what its caption needs to say."""
+
     chart: Tag
     rows: int  # of the data, that it shows
     remark: str = ""
@@ -62,8 +66,8 @@ def _groups(data: pd.DataFrame) -> pd.Series:
     return data["group" if "group" in data else "organism_type"]
 
 
-def _sizes(found: list[groups.Group]) -> dict[str, int]:
-    return {group.name: int(group.rows.sum()) for group in found}
+def _sizes(grouped: list[groups.Group]) -> dict[str, int]:
+    return {group.name: int(group.rows.sum()) for group in grouped}
 
 
 def numbers(data: pd.DataFrame, column: str) -> np.ndarray:
@@ -71,6 +75,7 @@ def numbers(data: pd.DataFrame, column: str) -> np.ndarray:
 
 
 def _usable(data: pd.DataFrame, rows: np.ndarray, what: str) -> pd.DataFrame:
+    """Return the rows of a mask, or if there are none say `what` they lack."""
     if not rows.any():
         raise MpmdbError(f"None of these has {what} to draw.")
     return data[rows]
@@ -81,46 +86,49 @@ def _label(group: groups.Group) -> str:
 
 
 def symbols(data: pd.DataFrame, shapes: str | np.ndarray) -> list[str]:
-    found: list[str] = np.char.add(shapes, np.where(data["hollow"], "-open", "")).tolist()
-    return found
+    """Return each row's symbol: its shape, left open where the row is `hollow`."""
+    names: list[str] = np.char.add(shapes, np.where(data["hollow"], "-open", "")).tolist()
+    return names
 
 
 def by_group(data: pd.DataFrame, places: Mapping[str, np.ndarray], **more: object) -> list[Spec]:
-    """A trace for each group, in the colour and marker that it has in every plot."""
+    """Return a trace for each group, in the colour and marker that it has in every plot.
+
+    `places` has the rows' coordinates, by the letter of their axis.
+    """
     traces = []
-    for group in groups.largest(_groups(data)):
+    for rank, group in enumerate(groups.largest(_groups(data))):
+        rows = data[group.rows]
         marker = {
             "color": style.group_colour(group.name),
-            "symbol": symbols(data[group.rows], _SYMBOLS[style.group_marker(group.name)]),
+            "symbol": symbols(rows, _SYMBOLS[style.group_marker(group.name)]),
             "size": 11 if len(data) < _FEW_POINTS else 6,
             "opacity": 0.8,
         }
-        at = {letter: values(place[group.rows]) for letter, place in places.items()}
-        rows = data[group.rows]
-        traces.append(
-            points(rows["hover"], rows["link"], name=_label(group), marker=marker, **at, **more)
-            | {"meta": {"group": group.name}}
+        coordinates = {letter: values(place[group.rows]) for letter, place in places.items()}
+        trace = points(
+            rows["hover"], rows["link"], name=_label(group), marker=marker, **coordinates, **more
         )
-    ranked = [trace | {"legendrank": rank} for rank, trace in enumerate(traces)]
-    return sorted(ranked, key=lambda trace: trace["marker"]["color"] != style.GREY)  # grey beneath
+        traces.append(trace | {"meta": {"group": group.name}, "legendrank": rank})
+    return sorted(traces, key=lambda trace: trace["marker"]["color"] != style.GREY)  # grey beneath
 
 
-def _with_values(data: pd.DataFrame, shown: Mapping[str, np.ndarray]) -> pd.DataFrame:
+def _with_values(data: pd.DataFrame, columns: Mapping[str, np.ndarray]) -> pd.DataFrame:
+    """Add a line to each row's text on hover for each of these labelled columns."""
     texts = data["hover"].tolist()
-    for words, column in shown.items():
-        texts = [
-            f"{t}<br>{words}: {number(x, 3)}" for t, x in zip(texts, column.tolist(), strict=True)
-        ]
+    for label, column in columns.items():
+        for i, value in enumerate(column.tolist()):
+            texts[i] += f"<br>{label}: {number(value, 3)}"
     return data.assign(hover=texts)
 
 
 def triangle(data: pd.DataFrame) -> Drawn:
+    """Draw the triangle of the elasticities of λ."""
     data = _usable(data, np.isfinite(triangle_shares(data)).all(axis=1), "elasticities")
-    found = dict(zip(TRIANGLE, triangle_shares(data).T, strict=True))
-    words = {letter: TRIANGLE_WORDS[name].capitalize() for letter, name in _CORNERS.items()}
-    places = {letter: found[name] for letter, name in _CORNERS.items()}
-    shares = {words[letter]: place for letter, place in places.items()}
-    traces = by_group(_with_values(data, shares), places, type="scatterternary", cliponaxis=False)
+    shares = dict(zip(TRIANGLE, triangle_shares(data).T, strict=True))
+    places = {letter: shares[name] for letter, name in _CORNERS.items()}
+    labelled = {TRIANGLE_WORDS[name].capitalize(): shares[name] for name in _CORNERS.values()}
+    traces = by_group(_with_values(data, labelled), places, type="scatterternary", cliponaxis=False)
     sides = {
         f"{letter}axis": {
             "title": {"text": f"Elasticity to<br>{TRIANGLE_WORDS[name]}"},
@@ -136,87 +144,135 @@ def triangle(data: pd.DataFrame) -> Drawn:
     return Drawn(figure, len(data), remark, _sizes(groups.largest(_groups(data))))
 
 
-def trait_by_group(
-    data: pd.DataFrame, trait: str, log: bool | None, hidden: Collection[str]
-) -> Drawn:
-    """λ's log axis is bounded, and a point beyond it is an arrowhead on its edge."""
-    meaning, is_lambda = meaning_of(trait), trait == "lambda_annual"
-    log = meaning.logarithmic if log is None else log
-    data = _usable(data, numbers(data, trait) > (0 if log else -np.inf), "this trait")
-    value = numbers(data, trait)
-    data = _with_values(data, {meaning.label: value})
-    low, high = (LAMBDA_TICKS[0], LAMBDA_TICKS[-1]) if is_lambda and log else (-np.inf, np.inf)
-    shapes = np.select([value < low, value > high], ["triangle-left", "triangle-right"], "circle")
-    jitter = np.random.default_rng(0).uniform(-0.25, 0.25, len(value))
-    every, traces = groups.largest(_groups(data), MOST_BOXES), []
-    found = [group for group in every if group.name not in hidden]
-    for i, group in enumerate(found):
-        rows, boxed = group.rows, group.rows.sum() >= FEWEST_IN_BOX
+def _box(row: int, quartiles: np.ndarray) -> Spec:
+    lower, median, upper = quartiles.tolist()
+    return {
+        "type": "box",
+        "orientation": "h",
+        "y": [row],
+        "width": 0.7,
+        "hoverinfo": "skip",
+        "q1": [lower],
+        "median": [median],
+        "q3": [upper],
+        "line": {"color": INK, "width": 1},
+        "fillcolor": "rgba(0,0,0,0)",
+        "zorder": 1,
+    }
+
+
+def _strips(
+    data: pd.DataFrame, x: np.ndarray, shown: list[groups.Group], low: float, high: float
+) -> list[Spec]:
+    """Return a row of points for each group, with a box if they are enough.
+
+    A point outside `low` to `high` is an arrowhead on that edge.
+    """
+    shapes = np.select([x < low, x > high], ["triangle-left", "triangle-right"], "circle")
+    jitter = np.random.default_rng(0).uniform(-0.25, 0.25, len(x))
+    traces = []
+    for i, group in enumerate(shown):
+        rows = group.rows
+        boxed = rows.sum() >= FEWEST_IN_BOX
         if boxed:
-            ends = np.clip(np.quantile(value[rows], [0.25, 0.5, 0.75]), low, high).tolist()
-            box = {"type": "box", "orientation": "h", "y": [i], "width": 0.7, "hoverinfo": "skip"}
-            box |= {key: [x] for key, x in zip(("q1", "median", "q3"), ends, strict=True)}
-            looks = {"line": {"color": INK, "width": 1}, "fillcolor": "rgba(0,0,0,0)"}
-            traces.append(box | looks | {"zorder": 1})
+            quartiles = np.quantile(x[rows], [0.25, 0.5, 0.75])
+            traces.append(_box(i, np.clip(quartiles, low, high)))
         marker = {
             "color": style.group_colour(group.name),
             "symbol": symbols(data[rows], shapes[rows]),
+            "size": 6 if boxed else 10,
+            "opacity": 0.7,
         }
         traces.append(
             points(
                 data["hover"][rows],
                 data["link"][rows],
-                x=values(np.clip(value[rows], low, high)),
-                y=values(i + jitter[rows] * boxed),
-                marker=marker | {"size": 6 if boxed else 10, "opacity": 0.7},
+                x=values(np.clip(x[rows], low, high)),
+                y=values(i + jitter[rows] if boxed else np.full(rows.sum(), i)),
+                marker=marker,
                 cliponaxis=False,
             )
         )
-    scale = scaled_axis(meaning.label, value, log)
+    return traces
+
+
+def trait_by_group(
+    data: pd.DataFrame, trait: str, log: bool | None, hidden: Collection[str]
+) -> Drawn:
+    """Draw a trait in each group that is not hidden. The log axis of λ has fixed bounds."""
+    meaning = meaning_of(trait)
+    is_lambda = trait == "lambda_annual"
+    if log is None:
+        log = meaning.logarithmic
+    data = _usable(data, drawable(numbers(data, trait), log), "this trait")
+    x = numbers(data, trait)
+    data = _with_values(data, {meaning.label: x})
     if is_lambda and log:
-        wide = {"tickvals": LAMBDA_TICKS} if value.max() > 3 * value.min() else {}
-        scale = axis(meaning.label, type="log", **wide)
-    names: Spec = {"tickvals": list(range(len(found))), "ticktext": list(map(_label, found))}
+        low = float(LAMBDA_TICKS[0])
+        high = float(LAMBDA_TICKS[-1])
+        x_axis = axis(meaning.label, type="log")
+        if x.max() > 3 * x.min():
+            x_axis["tickvals"] = LAMBDA_TICKS
+    else:
+        low = -np.inf
+        high = np.inf
+        x_axis = scaled_axis(meaning.label, x, log)
+    all_groups = groups.largest(_groups(data), MOST_BOXES)
+    shown = [group for group in all_groups if group.name not in hidden]
     figure = chart(
-        f"{'lambda' if is_lambda else trait}-by-group",
-        traces,
+        "lambda-by-group" if is_lambda else f"{trait}-by-group",
+        _strips(data, x, shown, low, high),
         HEIGHT,
-        xaxis=scale,
-        yaxis=axis(range=[len(found) - 0.4, -0.6], showgrid=False, **names),
-        shapes=[rule_at("x", 1)] * is_lambda,
+        xaxis=x_axis,
+        yaxis=axis(
+            range=[len(shown) - 0.4, -0.6],
+            showgrid=False,
+            tickvals=list(range(len(shown))),
+            ticktext=[_label(group) for group in shown],
+        ),
+        shapes=[rule_at("x", 1)] if is_lambda else [],
         showlegend=False,
     )
-    beyond = sum(int((shapes[group.rows] != "circle").sum()) for group in found)
-    remark = f"Arrowheads: {beyond:,} beyond the axis. " * (beyond > 0)
-    return Drawn(figure, len(data), remark, _sizes(every))
+    beyond = (x < low) | (x > high)
+    n_beyond = sum(int(beyond[group.rows].sum()) for group in shown)
+    remark = f"Arrowheads: {n_beyond:,} beyond the axis. " if n_beyond else ""
+    return Drawn(figure, len(data), remark, _sizes(all_groups))
+
+
+def _background(others: pd.DataFrame, x: str, y: str) -> Spec:
+    """Return faint points that ignore the pointer, so that the chosen ones are easy to hit."""
+    return {
+        "name": f"not chosen ({len(others):,})",
+        "marker": {"color": style.FAINT, "size": 5},
+        "mode": "markers",
+        "hoverinfo": "skip",
+        "x": values(numbers(others, x)),
+        "y": values(numbers(others, y)),
+    }
 
 
 def traits(data: pd.DataFrame, x: str, y: str, log: bool | None, others: pd.DataFrame) -> Drawn:
-    """With `log` None, times and rates get a log axis. `others` are drawn faintly, for scale."""
-    columns = {"x": x, "y": y}
-    logs = {c: meaning_of(c).logarithmic if log is None else log for c in (x, y)}
+    """Draw one trait against another, with `others` drawn faintly for scale.
 
-    def fit(rows: pd.DataFrame) -> np.ndarray:
-        across, up = (numbers(rows, c) > (0 if logs[c] else -np.inf) for c in (x, y))
-        return np.asarray(across & up)
+    With `log` None, times and rates get a log axis.
+    """
+    logs = {trait: meaning_of(trait).logarithmic if log is None else log for trait in (x, y)}
 
-    data, others = _usable(data, fit(data), "both traits"), others[fit(others)]
-    places = {letter: numbers(data, column) for letter, column in columns.items()}
-    behind = {letter: numbers(others, column) for letter, column in columns.items()}
-    traces = by_group(
-        _with_values(data, {meaning_of(c).label: numbers(data, c) for c in logs}), places
-    )
+    def has_both(rows: pd.DataFrame) -> np.ndarray:
+        return np.asarray(drawable(numbers(rows, x), logs[x]) & drawable(numbers(rows, y), logs[y]))
+
+    data = _usable(data, has_both(data), "both traits")
+    others = others[has_both(others)]
+
+    def axis_of(trait: str) -> Spec:
+        drawn = [*numbers(data, trait), *numbers(others, trait)]
+        return scaled_axis(meaning_of(trait).label, drawn, logs[trait])
+
+    labelled = {meaning_of(trait).label: numbers(data, trait) for trait in (x, y)}
+    traces = by_group(_with_values(data, labelled), {"x": numbers(data, x), "y": numbers(data, y)})
     if len(others):
-        marker = {"color": style.FAINT, "size": 5}
-        at = {letter: values(place) for letter, place in behind.items()}
-        name = f"not chosen ({len(others):,})"
-        quiet = {"mode": "markers", "hoverinfo": "skip"}  # so that the chosen are easy to hit
-        traces.insert(0, {"name": name, "marker": marker} | quiet | at)
-    axes = {
-        f"{letter}axis": scaled_axis(
-            meaning_of(c).label, [*places[letter], *behind[letter]], logs[c]
-        )
-        for letter, c in columns.items()
-    }
-    figure = chart(f"{y}-by-{x}", traces, HEIGHT, showlegend=True, **axes)
+        traces.insert(0, _background(others, x, y))
+    figure = chart(
+        f"{y}-by-{x}", traces, HEIGHT, showlegend=True, xaxis=axis_of(x), yaxis=axis_of(y)
+    )
     return Drawn(figure, len(data), sizes=_sizes(groups.largest(_groups(data))))

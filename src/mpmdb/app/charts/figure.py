@@ -13,13 +13,19 @@ from mpmdb.app.widgets import widget
 
 Spec = dict[str, Any]
 
-INK, RULE = "#222222", "#e8e8e8"
+INK = "#222222"
+RULE = "#e8e8e8"
 _HOVER_WIDTH = 60
-_FEW_DECADES, _MANY_DECADES, _MOST_TICKS = 0.8, 2.5, 8
-_PLAIN = 1e-5, 1e8  # beyond these, a log axis is labelled in powers of ten
+_FEW_DECADES = 0.8
+_MANY_DECADES = 2.5
+_MOST_TICKS = 8
+# A log axis that goes outside this range is labelled in powers of ten.
+_PLAIN_FROM = 1e-5
+_PLAIN_TO = 1e8
 
 
 def plain(text: object) -> str:
+    """Return text on one line, escaped so that it is not read as markup."""
     return escape(" ".join(str(text).split()), quote=False)
 
 
@@ -28,7 +34,7 @@ def italic(text: object) -> str:
 
 
 def hover(title: str, *lines: object) -> str:
-    """`title` is markup already."""
+    """Return a point's text on hover. `title` is markup already, and empty lines are left out."""
     rest = (
         plain(textwrap.shorten(str(line), _HOVER_WIDTH, placeholder="…")) for line in lines if line
     )
@@ -36,9 +42,14 @@ def hover(title: str, *lines: object) -> str:
 
 
 def values(numbers: Any) -> Any:
-    """Lists for JSON, with None where a number is missing or infinite."""
+    """Return numbers as lists for JSON, with None where one is missing or infinite."""
     array = np.asarray(numbers, dtype=float)
     return np.where(np.isfinite(array), array.astype(object), None).tolist()  # type: ignore[call-overload]
+
+
+def drawable(numbers: np.ndarray, log: bool) -> np.ndarray:
+    """Return a mask of the numbers that are not missing and, for a log axis, are positive."""
+    return numbers > (0 if log else -np.inf)
 
 
 def axis(title: str = "", **more: Any) -> Spec:
@@ -47,32 +58,32 @@ def axis(title: str = "", **more: Any) -> Spec:
 
 
 def _log_ticks(decades: float) -> Any:
-    """plotly.js's `dtick`: 1, 2 and 5 of each decade, or whole decades, or its own choice."""
+    """Return plotly.js's `dtick`: whole decades, "D2" for 1, 2 and 5 of each, or its own choice."""
     if decades > _MANY_DECADES:
         return math.ceil(decades / _MOST_TICKS)
     return "D2" if decades == 0 or decades > _FEW_DECADES else None  # a lone point gets two
 
 
 def scaled_axis(title: str, drawn: Iterable[float], log: bool, **more: Any) -> Spec:
-    """An axis for these numbers, with ticks that can be read on a log scale too."""
+    """Return an axis for these numbers, with ticks that can be read on a log scale too."""
     positive = [value for value in drawn if 0 < value < math.inf]
     if not (log and positive):
         return axis(title, **more)
     decades = math.log10(max(positive)) - math.log10(min(positive))
     ticks = {"type": "log", "dtick": _log_ticks(decades), "minorloglabels": "complete"}
-    if _PLAIN[0] <= min(positive) and max(positive) <= _PLAIN[1]:
+    if min(positive) >= _PLAIN_FROM and max(positive) <= _PLAIN_TO:
         ticks["tickformat"] = ",~r"
     return axis(title, **ticks | more)
 
 
 def points(texts: Iterable[str], links: Iterable[str], **more: Any) -> Spec:
-    """Markers that name themselves on hover, and open an address when clicked."""
+    """Return a trace of markers that name themselves on hover, and open an address when clicked."""
     marks = {"type": "scatter", "mode": "markers", "hoverinfo": "text"}
     return marks | {"hovertext": list(texts), "customdata": list(links)} | more
 
 
 def rule_at(letter: str, value: float) -> Spec:
-    """A dashed line across the plot, at this value of x or y."""
+    """Return a dashed line across the plot, at this value of "x" or "y"."""
     other = "y" if letter == "x" else "x"
     ends = {f"{letter}0": value, f"{letter}1": value, f"{other}0": 0, f"{other}1": 1}
     line = {"color": "#888888", "dash": "dash", "width": 1}
@@ -80,7 +91,7 @@ def rule_at(letter: str, value: float) -> Spec:
 
 
 def chart(name: str, traces: list[Spec], height: int, **layout: Any) -> Tag:
-    """`name` is that of the file that it is saved as."""
+    """Return a chart for the page to draw. `name` is that of the file that it is saved as."""
     usual = {
         "height": height,
         "margin": {"l": 10, "r": 10, "t": 26, "b": 10},

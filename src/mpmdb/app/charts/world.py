@@ -11,11 +11,14 @@ from mpmdb.app.charts.figure import Spec, chart
 from mpmdb.core.countries import countries
 
 _MARGIN = 12  # degrees around the sites
-_WORLDWIDE, _INHABITED = 150, (-45, 70)  # degrees: sites this far apart get all those latitudes
+# Sites that span so many degrees of longitude get a map of all the inhabited latitudes.
+_WORLDWIDE = 150
+_INHABITED = (-45, 70)
 
 
 @cache
 def _land() -> Spec:
+    """Return one trace of all the countries' outlines, in which None lifts the pen."""
     x: list[float | None] = []
     y: list[float | None] = []
     for country in countries().values():
@@ -27,12 +30,14 @@ def _land() -> Spec:
 
 
 def _reach(degrees: np.ndarray, limit: float) -> list[float]:
+    """Return the range of an axis that holds these degrees with a margin, within ±`limit`."""
     ends = [degrees.min() - _MARGIN, degrees.max() + _MARGIN]
     return [float(end) for end in np.clip(ends, -limit, limit)]
 
 
 def sites(data: pd.DataFrame, height: int, legend: bool) -> Tag:
-    lon, lat = numbers(data, "lon"), numbers(data, "lat")
+    lon = numbers(data, "lon")
+    lat = numbers(data, "lat")
     framed = np.append(lat, _INHABITED) if np.ptp(lon) > _WORLDWIDE else lat
     return chart(
         "map",

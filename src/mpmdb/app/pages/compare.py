@@ -34,7 +34,6 @@ from mpmdb.app.widgets import (
 from mpmdb.core.errors import MpmdbError, choose, counted
 from mpmdb.core.examples import without_examples
 from mpmdb.core.studies import Row
-from mpmdb.export.tables import rows_of
 from mpmdb.query import repeatability
 from mpmdb.query.meanings import meaning_of, table_meaning
 from mpmdb.query.search import find_matrices
@@ -57,9 +56,11 @@ _GROUPINGS = (
     "source",
 )
 _AXES = {"x": "generation_time_years", "y": "life_expectancy_years", "trait": "lambda_annual"}
-_PICKED = {"traits": {"x": "Across", "y": "Up"}, "growth": {"trait": "Trait"}}  # by plot
+# For each plot that has traits to pick: their keys in the address, and the labels of their lists.
+_PICKED = {"traits": {"x": "Across", "y": "Up"}, "growth": {"trait": "Trait"}}
 _TABLES = {"table": "A row for each matrix", "species": "A row for each species"}
-_LISTED_SPECIES, _MOST_EXPORTED = 2000, 20_000
+_LISTED_SPECIES = 2000
+_MOST_EXPORTED = 20_000
 
 
 def layout(db: Warehouse) -> TagChild:
@@ -79,8 +80,7 @@ def layout(db: Warehouse) -> TagChild:
         downloads.heading("Tables, as CSV"),
         *downloads.buttons(_TABLES),
         *downloads.model_buttons("The matrices themselves"),
-        downloads.heading("Their studies"),
-        *downloads.buttons({"txt": "Citations (.txt)", "bib": "BibTeX (.bib)"}),
+        *downloads.citation_buttons("Their studies"),
     )
     unit = tags.div("Points:", tabs("unit", _UNITS, kind="switch"), class_="unit")
     return [
@@ -104,33 +104,54 @@ def layout(db: Warehouse) -> TagChild:
     ]
 
 
-def _species_list(species: Sequence[Row]) -> Tag:
-    """As text, since there may be thousands. Tab stops at one, and the arrow keys move on."""
-    items = "".join(
-        f'<a href="{escape(link("species", name=row["species_accepted"]))}" '
-        f'tabindex="{-1 if i else 0}">'
-        f"<i>{escape(row['species_accepted'])}</i><small>{escape(row['common_name'] or '')}</small>"
+def _species_link(row: Row, is_first: bool) -> str:
+    """Return a species' link as HTML. Tab stops at the first, and the arrow keys move on."""
+    name = row["species_accepted"]
+    return (
+        f'<a href="{escape(link("species", name=name))}" tabindex="{0 if is_first else -1}">'
+        f"<i>{escape(name)}</i><small>{escape(row['common_name'] or '')}</small>"
         f"<span>{row['n_matrices']:,}</span></a>"
-        for i, row in enumerate(species[:_LISTED_SPECIES])
     )
-    cut = (
-        note(f"The first {_LISTED_SPECIES:,} are listed.")
-        if len(species) > _LISTED_SPECIES
-        else None
-    )
-    return tags.div(HTML(items), cut, class_="scroll")
 
 
-def _files(what: str, chosen: Selection, db: Warehouse) -> File:
-    if what in _TABLES:
+def _species_list(species: Sequence[Row]) -> Tag:
+    """List the species. There may be thousands, so they are written as text and not as tags."""
+    links = "".join(
+        _species_link(row, is_first=i == 0) for i, row in enumerate(species[:_LISTED_SPECIES])
+    )
+    is_cut = len(species) > _LISTED_SPECIES
+    remark = note(f"The first {_LISTED_SPECIES:,} are listed.") if is_cut else None
+    return tags.div(HTML(links), remark, class_="scroll")
+
+
+def _caption(
+    figure: across.Drawn, total: int, hidden: list[str], by_species: bool, has_hollow: bool
+) -> Tag:
+    """Say how many of the `total` points a figure shows, and what its points stand for."""
+    n_hidden = sum(figure.sizes.get(group, 0) for group in hidden)
+    unit = "species" if by_species else "matrices"
+    words = f"{figure.rows - n_hidden:,} of {total:,} {unit} drawn"
+    if n_hidden:
+        words += f"; {n_hidden:,} in hidden groups"
+    if figure.rows < total:
+        words += f"; {total - figure.rows:,} with no value to draw"
+    if by_species:
+        words += ". Each sums up all of a species' analysis-ready data"
+    if has_hollow:
+        meaning = "filled in by assumption, from any data" if by_species else "a serious concern"
+        words += f". Hollow: {meaning}"
+    return note(f"{words}. {figure.remark}Click to open. ")
+
+
+def _file(what: str, chosen: Selection, db: Warehouse) -> File:
+    """Return a download of the chosen matrices: a table, their citations, or the models."""
+    if what == "species":
+        table = pa.Table.from_pandas(chosen.species_points(), preserve_index=False)
+        return downloads.table_file("mpmdb-species", "csv", table)
+    if what == "table":
         added = ", ".join(selection.STANDING)
-        of_matrices = f"SELECT * EXCLUDE ({added}) FROM chosen ORDER BY source, source_row"
-        if what == "species":
-            found = pa.Table.from_pandas(chosen.species_points(), preserve_index=False)
-        else:
-            found = chosen.query(of_matrices)
-        name = "mpmdb-species" if what == "species" else "mpmdb-matrices"
-        return downloads.csv_file(name, found.column_names, rows_of(found))
+        table = chosen.query(f"SELECT * EXCLUDE ({added}) FROM chosen ORDER BY source, source_row")
+        return downloads.table_file("mpmdb-matrices", "csv", table)
     ids = chosen.ids()
     if not 0 < len(ids) <= _MOST_EXPORTED:
         raise MpmdbError(
@@ -138,9 +159,10 @@ def _files(what: str, chosen: Selection, db: Warehouse) -> File:
             "`mpmdb export`."
         )
     where = "matrix_id IN (SELECT unnest(?::VARCHAR[]))"
-    if form := {"txt": "text", "bib": "bibtex"}.get(what):
-        text = db.cite(f"SELECT matrix_id FROM matrices WHERE {where}", [ids], format=form)
-        return File(f"mpmdb-citations.{what}", f"{text}\n".encode())
+    if what in downloads.CITATION_FORMATS:
+        query = f"SELECT matrix_id FROM matrices WHERE {where}"
+        text = db.cite(query, [ids], format=downloads.CITATION_FORMATS[what])
+        return downloads.citation_file(what, text)
     ending = choose("format", what, downloads.MODEL_FORMATS)
     return downloads.written("mpmdb-models", ending, lambda path: db.export(path, where, [ids]))
 
@@ -149,12 +171,12 @@ def server(address: Address, db: Warehouse) -> Maker:
     filters = address.part(lambda key: key in FILTERS or key in ("quality", "traits"))
 
     @reactive.calc
-    def found() -> pa.Table | None:
+    def matches() -> pa.Table | None:
         return find_matrices(db.path, address["q"]) if address["q"].strip() else None
 
     @reactive.calc
     def chosen() -> Selection:
-        return Selection(db.path, filters(), found())
+        return Selection(db.path, filters(), matches())
 
     @reactive.calc
     def tally() -> Tally:
@@ -170,8 +192,8 @@ def server(address: Address, db: Warehouse) -> Maker:
         if not chosen().broad:
             return points
         assumed = points[BASIS] != STRICT
-        said = points["hover"] + ("<br>Assumed: " + points[BASIS]).where(assumed, "")
-        return points.assign(hollow=assumed, hover=said)
+        hover = points["hover"] + ("<br>Assumed: " + points[BASIS]).where(assumed, "")
+        return points.assign(hollow=assumed, hover=hover)
 
     @reactive.calc
     def every_species() -> pd.DataFrame:
@@ -188,17 +210,24 @@ def server(address: Address, db: Warehouse) -> Maker:
     def matrix_points() -> pd.DataFrame:
         return sites.of_matrices(matrices())
 
+    def by_species() -> bool:
+        return address["unit"] != "matrices"
+
     def traits() -> Mapping[str, str]:
+        """Return the label of each trait that the points have."""
         known = selection.catalogue(db.path)
-        names = known.traits if address["unit"] == "matrices" else known.species_traits
+        names = known.species_traits if by_species() else known.traits
         return {name: meaning_of(name).label for name in names}
 
-    def trait(letter: str) -> str:
-        return address[letter] if address[letter] in traits() else _AXES[letter]
+    def trait(key: str) -> str:
+        """Return the trait that a key of the address picks, or else its default."""
+        return address[key] if address[key] in traits() else _AXES[key]
 
     @panel
     def count() -> TagChild:
-        line = count_line(address["q"].strip(), found(), tally(), len(species()), chosen().quality)
+        line = count_line(
+            address["q"].strip(), matches(), tally(), len(species()), chosen().quality
+        )
         words = "With broad traits, the matrices behind them count too, ready or not. "
         widened = chosen().broad and chosen().quality == "ready"
         return [line, note(words, setter("Be strict", {"traits": None})) if widened else None]
@@ -217,11 +246,11 @@ def server(address: Address, db: Warehouse) -> Maker:
             field(words, select(key, choices, _AXES[key], title=explanation(trait(key))))
             for key, words in _PICKED.get(kind, {}).items()
         ]
-        controls += [field("Scales", select("scales", across.SCALES))] * (kind in _PICKED)
-        controls.append(field("Group", select("by", {c: meaning_of(c).words for c in _GROUPINGS})))
-        if selection.catalogue(db.path).audited and (
-            address["unit"] != "matrices" or chosen().broad
-        ):
+        if kind in _PICKED:
+            controls.append(field("Scales", select("scales", across.SCALES)))
+        groupings = {column: meaning_of(column).words for column in _GROUPINGS}
+        controls.append(field("Group", select("by", groupings)))
+        if selection.catalogue(db.path).audited and (by_species() or chosen().broad):
             meaning = "Broad fills in species that have no generation time, by stated assumptions."
             controls.append(field("Traits", select("traits", BASES, title=meaning)))
         return [*controls]
@@ -230,51 +259,56 @@ def server(address: Address, db: Warehouse) -> Maker:
         points = points.assign(group=points[one_of(address["by"], _GROUPINGS)])
         log = across.LOGS.get(address["scales"])
         if kind == "traits":
-            others = points[:0] if address["unit"] == "matrices" else every_species()
+            others = every_species() if by_species() else points[:0]
             others = others[~others["species_accepted"].isin(points["species_accepted"])]
             return across.traits(points, trait("x"), trait("y"), log, others)
         if kind == "triangle":
             return across.triangle(points)
         return across.trait_by_group(points, trait("trait"), log, items(address["hide"]))
 
+    def left_out_notes(kind: str) -> list[Tag]:
+        """Say what a plot does not show: the examples, hidden groups, or too many matrices."""
+        notes = [note(f"{remark}. ") for remark in chosen().examples.notes]
+        hidden = items(address["hide"])
+        if hidden:
+            show = setter("Show them", {"hide": None})
+            notes.append(note(f"Hidden: {', '.join(hidden)}. ", show, ". "))
+        if tally().shown > MOST_POINTS and (kind == "map" or not by_species()):
+            notes.append(note(f"Only the first {MOST_POINTS:,} matrices are drawn."))
+        return notes
+
+    def cautions(kind: str) -> list[Tag]:
+        """Warn of each trait in a plot that is poorly repeatable within a species."""
+        picked = dict.fromkeys(trait(key) for key in _PICKED.get(kind, ()))
+        return [
+            note(f"{traits()[name]}: {repeatability.in_words(name)}")
+            for name in picked
+            if repeatability.caution(name)
+        ]
+
     @panel
     def plot() -> TagChild:
         req(tally().shown)
-        kind, by_species = one_of(address["plot"], _PLOTS), address["unit"] != "matrices"
-        notes = [note(f"{remark}. ") for remark in chosen().examples.notes]
-        if hidden := items(address["hide"]):
-            again = setter("Show them", {"hide": None})
-            notes.append(note(f"Hidden: {', '.join(hidden)}. ", again, ". "))
-        if tally().shown > MOST_POINTS and (kind == "map" or not by_species):
-            notes.append(note(f"Only the first {MOST_POINTS:,} matrices are drawn."))
+        kind = one_of(address["plot"], _PLOTS)
+        of_species = by_species()
+        notes = left_out_notes(kind)
         if kind == "map":
-            height = across.HEIGHT
-            return [
-                sites.site_map(matrices(), height, to_species=by_species, legend=True),
-                notes,
-            ]
-        points = species_points() if by_species else matrix_points()
+            site_map = sites.site_map(matrices(), across.HEIGHT, to_species=of_species, legend=True)
+            return [site_map, notes]
+        points = species_points() if of_species else matrix_points()
         if points.empty:
             words = "A species' point needs an analysis-ready matrix, and these have none. "
             return note(words, setter("Draw the matrices", {"unit": "matrices"}))
         figure = drawn(kind, points)
-        total = max(len(species()), len(points)) if by_species else len(points)
-        concealed = sum(figure.sizes.get(name, 0) for name in hidden)
-        unit = "species" if by_species else "matrices"
-        words = f"{figure.rows - concealed:,} of {total:,} {unit} drawn"
-        words += f"; {concealed:,} in hidden groups" * (concealed > 0)
-        words += f"; {total - figure.rows:,} with no value to draw" * (figure.rows < total)
-        words += ". Each sums up all of a species' analysis-ready data" * by_species
-        hollow = "filled in by assumption, from any data" if by_species else "a serious concern"
-        words += f". Hollow: {hollow}" * bool(points["hollow"].any())
-        if by_species:
-            for name in dict.fromkeys(map(trait, _PICKED.get(kind, ()))):
-                if repeatability.caution(name):
-                    notes.append(note(f"{traits()[name]}: {repeatability.in_words(name)}"))
-        return [figure.chart, note(f"{words}. {figure.remark}Click to open. "), notes]
+        total = max(len(species()), len(points)) if of_species else len(points)
+        has_hollow = bool(points["hollow"].any())
+        caption = _caption(figure, total, items(address["hide"]), of_species, has_hollow)
+        if of_species:
+            notes += cautions(kind)
+        return [figure.chart, caption, notes]
 
     @panel
     def rows() -> TagChild:
         return listing(chosen(), req(tally().shown), address["sort"], address["page"])
 
-    return lambda what: _files(what, chosen(), db)
+    return lambda what: _file(what, chosen(), db)

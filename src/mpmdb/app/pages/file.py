@@ -26,7 +26,7 @@ _FILES = {
 }
 
 
-def _typed(key: str, label: str, example: str) -> Tag:
+def _text_box(key: str, label: str, example: str) -> Tag:
     return field(
         label, tags.input(name=key, type="search", placeholder=example, autocomplete="off")
     )
@@ -36,10 +36,10 @@ def layout(db: Warehouse) -> TagChild:
     chooser = tags.input(type="file", id="chooser", data_most=upload.MOST_BYTES)
     splits = {rule: _SPLITS.get(rule, rule) for rule in SPLITS}
     settings = (
-        _typed("species", "Species", "As the file says"),
-        _typed("step", "Step, in years", "As the file says"),
+        _text_box("species", "Species", "As the file says"),
+        _text_box("step", "Step, in years", "As the file says"),
         field("Split of A", select("split", splits, title=OPTIONS["split"].help)),
-        _typed("fecundity_cells", "Or the cells of F", "As 1,3;2,3"),
+        _text_box("fecundity_cells", "Or the cells of F", "As 1,3;2,3"),
         field("Layout", select("layout", {name: name for name in LAYOUTS})),
         field("Traits", select("traits", BASES)),
         checkbox("transpose", "Rows are the stage now", False),
@@ -67,23 +67,26 @@ def layout(db: Warehouse) -> TagChild:
 
 def server(address: Address, db: Warehouse) -> Maker:
     sent = require_active_session(None).input.upload
-    reading = address.part(lambda key: key in upload.READING)
-    every = address.part(lambda key: key in (*upload.READING, *upload.METADATA, *upload.CHOOSING))
+    reading_keys = address.part(lambda key: key in upload.READING)
+    option_keys = address.part(
+        lambda key: key in (*upload.READING, *upload.METADATA, *upload.CHOOSING)
+    )
 
     @reactive.calc
     def file() -> Upload | None:
-        """Choices that were made for one file are never applied to another."""
-        here = sent.is_set() and sent().get("name") == address["file"]
-        return Upload.of(sent()) if here else None
+        """Return the dropped file if the address names it, so its choices reach no other file."""
+        is_named = sent.is_set() and sent().get("name") == address["file"]
+        return Upload.of(sent()) if is_named else None
 
     def held() -> Upload:
+        """Return the file. If there is none, the panel that asks goes blank."""
         try:
-            found = file()
+            dropped = file()
         except MpmdbError:  # the panel `received` says why
-            found = None
-        req(found)
-        assert found is not None
-        return found
+            dropped = None
+        req(dropped)
+        assert dropped is not None
+        return dropped
 
     def attempt(query: Query, quality: str | None = None) -> Preview | MpmdbError:
         try:
@@ -93,40 +96,45 @@ def server(address: Address, db: Warehouse) -> Maker:
 
     @reactive.calc
     def unchosen() -> Preview | MpmdbError:
-        return attempt(reading())
+        """Read the file before anything is taken or skipped."""
+        return attempt(reading_keys())
 
     @reactive.calc
     def outcome() -> Preview | MpmdbError:
-        return attempt(every(), one_of(address["traits"], BASES))
+        """Read the file with every choice, and work out its traits."""
+        return attempt(option_keys(), one_of(address["traits"], BASES))
 
     def chosen() -> Preview:
-        found = outcome()
-        req(isinstance(found, Preview) and found.models)
-        assert isinstance(found, Preview)
-        return found
+        """Return the outcome. If it has no models, the panel that asks goes blank."""
+        preview = outcome()
+        req(isinstance(preview, Preview) and preview.models)
+        assert isinstance(preview, Preview)
+        return preview
 
     @panel
     def received() -> TagChild:
-        if found := file():
-            return tags.h1(found.name)
+        dropped = file()
+        if dropped:
+            return tags.h1(dropped.name)
         name = address["file"]
-        return (
-            message(f"Choose {name} again: the address keeps only your choices.") if name else None
-        )
+        if name:
+            return message(f"Choose {name} again: the address keeps only your choices.")
+        return None
 
     @panel
     def candidates() -> TagChild:
-        found = unchosen()
-        if isinstance(found, MpmdbError):
-            return [message(found), file_findings.take_everything()]
-        return file_findings.candidates(held(), found)
+        preview = unchosen()
+        if isinstance(preview, MpmdbError):
+            return [message(preview), file_findings.take_everything()]
+        return file_findings.candidates(held(), preview)
 
     @panel
     def findings() -> TagChild:
-        found = outcome()
-        if isinstance(found, MpmdbError):
-            return None if str(found) == str(unchosen()) else message(found)  # it is said once
-        return file_findings.findings(held(), found)
+        preview = outcome()
+        if isinstance(preview, MpmdbError):
+            shown_above = str(preview) == str(unchosen())  # by the panel `candidates`
+            return None if shown_above else message(preview)
+        return file_findings.findings(held(), preview)
 
     @panel
     def measured() -> TagChild:
@@ -138,23 +146,25 @@ def server(address: Address, db: Warehouse) -> Maker:
 
     @panel
     def entry() -> TagChild:
-        chosen()
+        chosen()  # there is nothing to store without a model
         return [
             tags.h2("To store it"),
             note("Put this in mpmdb.toml, beside the file, and run ", tags.code("mpmdb refresh")),
-            tags.pre(held().entry(upload.options_of(every()))),
+            tags.pre(held().entry(upload.options_of(option_keys()))),
         ]
 
     def download(what: str) -> File:
-        if (given := file()) is None:
+        dropped = file()
+        if dropped is None:
             raise MpmdbError("Choose a file first.")
-        if isinstance(found := outcome(), MpmdbError):
-            raise found
+        preview = outcome()
+        if isinstance(preview, MpmdbError):
+            raise preview
         kind, ending = choose("download", what, _FILES).split(".")
-        stem = f"{found.name}-{kind}"
+        stem = f"{preview.name}-{kind}"
         if kind == "entry":
-            text = given.entry(upload.options_of(every()))
+            text = dropped.entry(upload.options_of(option_keys()))
             return File(downloads.file_name(stem, ending), f"{text}\n".encode())
-        return downloads.table_file(stem, ending, found.tables[kind])
+        return downloads.table_file(stem, ending, preview.tables[kind])
 
     return download

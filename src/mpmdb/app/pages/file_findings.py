@@ -7,6 +7,7 @@ from htmltools import Tag, TagChild, tags
 from mpmdb.app import about
 from mpmdb.app.upload import Upload, taken_as
 from mpmdb.app.widgets import member, note, scrolling, table
+from mpmdb.core.batch import LeftOut
 from mpmdb.core.errors import counted, some
 from mpmdb.read.records.handles import EVERYTHING
 from mpmdb.run.preview import Preview
@@ -14,7 +15,8 @@ from mpmdb.run.preview import Preview
 _LISTED = 200
 
 
-def _cut(rows: Sequence[object]) -> Tag | None:
+def _cut_note(rows: Sequence[object]) -> Tag | None:
+    """Return a note that a list is cut short, if it is."""
     words = f"The first {_LISTED} of {len(rows):,} are listed. `mpmdb inspect` lists them all."
     return note(words) if len(rows) > _LISTED else None
 
@@ -23,50 +25,72 @@ def take_everything() -> Tag:
     return member("take", EVERYTHING, "Read whatever was doubted")
 
 
-def candidates(file: Upload, found: Preview) -> list[TagChild]:
-    """`found` is from before anything is taken or skipped, so the list stays as it is."""
+def _left_out_row(file: Upload, item: LeftOut) -> list[TagChild]:
+    """Return the row of something that was not read, with a box to take it if that can be done."""
+    place = file.within(item.place) or file.name
+    why = f"Left out: {item.reason or 'it holds no matrix'}."
+    handle = taken_as(item)
+    if handle:
+        return [member("take", handle, place), why]
+    if item.option:
+        why += f" To read it, give `mpmdb inspect` {item.option}."
+    return [place, why]
+
+
+def candidates(file: Upload, preview: Preview) -> list[TagChild]:
+    """List what the file may hold, each with a box to keep it.
+
+    The preview is from before anything is taken or skipped, so the list stays as it is.
+    """
     rows: list[list[TagChild]] = []
-    for model, handle in zip(found.models, file.handles(found), strict=True):
-        words = ", ".join(dict.fromkeys(filter(None, [model.name, file.within(model.place)])))
-        box = member("skip", handle, words or file.name, inverse=True)
+    for model, handle in zip(preview.models, file.handles(preview), strict=True):
+        names = filter(None, [model.name, file.within(model.place)])
+        label = ", ".join(dict.fromkeys(names)) or file.name
+        box = member("skip", handle, label, inverse=True)
         rows.append([box, f"A model of {counted(len(model.stages), 'stage', 'stages')}."])
-    for item in found.left_out:
-        where, name = file.within(item.place) or file.name, taken_as(item)
-        remedy = f" To read it, give `mpmdb inspect` {item.option}." * bool(
-            item.option and not name
-        )
-        why = f"Left out: {item.reason or 'it holds no matrix'}.{remedy}"
-        rows.append([member("take", name, where) if name else where, why])
+    rows += [_left_out_row(file, item) for item in preview.left_out]
     listed = table(["Keep", "What it seems to be"], rows[:_LISTED])
-    return [tags.h2("Candidates"), scrolling("The candidates", listed), _cut(rows)]
+    return [tags.h2("Candidates"), scrolling("The candidates", listed), _cut_note(rows)]
 
 
-def findings(file: Upload, found: Preview) -> list[TagChild]:
-    rows = (
-        [
-            m.matrix_id,
-            m.name,
-            m.lambda1,
-            f"{len(m.stages)}: {some([s or '?' for s in m.stages])}"
-            if any(m.stages)
-            else len(m.stages),
-            m.split,
-            file.within(m.place),
-        ]
-        for m in found.models[:_LISTED]
-    )
-    lines = [about.remark("Rejected.", text, serious=True) for text in found.rejections]
-    for concern, ids in found.by_concern().items():
+def _stages_text(stages: Sequence[str | None]) -> str:
+    """Return the number of stages, and the first few names if any has one."""
+    if not any(stages):
+        return str(len(stages))
+    return f"{len(stages)}: {some(name or '?' for name in stages)}"
+
+
+def _remarks(preview: Preview) -> list[Tag]:
+    lines = [about.remark("Rejected.", text, serious=True) for text in preview.rejections]
+    for concern, ids in preview.by_concern().items():
         serious = concern.severity == "serious"
         label = f"{'Serious concern' if serious else 'Note'} about {some(ids)}."
         lines.append(about.remark(label, concern.message, serious=serious))
-    lines += (about.remark("Note.", text) for text in found.notes)
-    lines += [about.remark("Cite.", found.citation)] if found.citation else []
+    lines += [about.remark("Note.", text) for text in preview.notes]
+    if preview.citation:
+        lines.append(about.remark("Cite.", preview.citation))
+    return lines
+
+
+def findings(file: Upload, preview: Preview) -> list[TagChild]:
+    """List the models that were read, then the rejections, concerns and notes."""
     headings = ["Matrix", "Name", "λ per step", "Stages", "Split", "Place"]
+    rows = (
+        [
+            model.matrix_id,
+            model.name,
+            model.lambda1,
+            _stages_text(model.stages),
+            model.split,
+            file.within(model.place),
+        ]
+        for model in preview.models[:_LISTED]
+    )
+    lines = _remarks(preview)
     return [
-        tags.h2(f"{counted(len(found.models), 'model', 'models')} read"),
-        scrolling("The models", table(headings, rows)) if found.models else None,
-        _cut(found.models),
+        tags.h2(f"{counted(len(preview.models), 'model', 'models')} read"),
+        scrolling("The models", table(headings, rows)) if preview.models else None,
+        _cut_note(preview.models),
         tags.ul(*lines[:_LISTED], class_="remarks"),
-        _cut(lines),
+        _cut_note(lines),
     ]

@@ -27,8 +27,11 @@ from mpmdb.app.widgets import (
 from mpmdb.core.errors import MpmdbError
 from mpmdb.query.warehouse import Warehouse
 
-_CURVE_HEIGHT, _MATRIX_HEIGHT = 235, 330
-_REMEDY = 'Set integration = "exact"', "Tick “Exact integration”"  # in a spec, and here
+_CURVE_HEIGHT = 235
+_MATRIX_HEIGHT = 330
+# The library's errors give a remedy for a spec file, which this page puts in its own terms.
+_REMEDY_IN_SPEC = 'Set integration = "exact"'
+_REMEDY_HERE = "Tick “Exact integration”"
 _FORMULAS = {"mortality": "Hazard at age x: ", "fecundity": "From maturity, at age x: "}
 _COLUMNS = {
     "x": "Age",
@@ -41,13 +44,10 @@ _COLUMNS = {
 
 
 def layout(db: Warehouse) -> TagChild:
-    controls = (
-        [
-            field(role.title(), select(role, {name: c.words for name, c in curves.items()})),
-            place(f"{role}_sliders"),
-        ]
-        for role, curves in recipe.CURVES.items()
-    )
+    controls = []
+    for role, curves in recipe.CURVES.items():
+        choices = {name: curve.words for name, curve in curves.items()}
+        controls += [field(role.title(), select(role, choices)), place(f"{role}_sliders")]
     exact = checkbox("exact", "Exact integration of the hazard", False)
     files = menu(
         "Download",
@@ -68,17 +68,20 @@ def layout(db: Warehouse) -> TagChild:
     )
 
 
+def _parameter(model: str, name: str, spec: recipe.Slider) -> Tag:
+    label = f"{spec.words}, {name}"
+    return tags.div(
+        tags.span(spec.words, " ", tags.code(name)),
+        slider(f"{model}.{name}", spec.start, spec.low, spec.high, spec.step, label),
+        class_="parameter",
+    )
+
+
 def _sliders(role: str, chosen: str) -> list[Tag]:
+    """Return the formula of the chosen curve, and a slider for each of its parameters."""
     model = one_of(chosen, recipe.CURVES[role])
     curve = recipe.CURVES[role][model]
-    sliders = (
-        tags.div(
-            tags.span(s.words, " ", tags.code(name)),
-            slider(f"{model}.{name}", s.start, s.low, s.high, s.step, f"{s.words}, {name}"),
-            class_="parameter",
-        )
-        for name, s in curve.sliders.items()
-    )
+    sliders = (_parameter(model, name, spec) for name, spec in curve.sliders.items())
     return [note(_FORMULAS[role], tags.code(curve.formula)), *sliders]
 
 
@@ -90,15 +93,15 @@ def server(address: Address, db: Warehouse) -> Maker:
         try:
             return recipe.made(query())
         except MpmdbError as error:
-            return MpmdbError(str(error).replace(*_REMEDY))
+            return MpmdbError(str(error).replace(_REMEDY_IN_SPEC, _REMEDY_HERE))
 
     def made(explained: bool = False) -> recipe.Made:
-        """Only one panel says what is wrong with the parameters. The rest go blank."""
-        found = attempt()
-        if isinstance(found, MpmdbError):
+        """Return the model. If there is none, one panel explains why, and the rest go blank."""
+        outcome = attempt()
+        if isinstance(outcome, MpmdbError):
             req(explained)
-            raise found
-        return found
+            raise outcome
+        return outcome
 
     @panel
     def mortality_sliders() -> TagChild:
@@ -114,7 +117,7 @@ def server(address: Address, db: Warehouse) -> Maker:
 
     @panel
     def adopt() -> TagChild:
-        made()
+        made()  # there is no button without a model
         href = link("model", generated=urlencode(query()))
         return tags.a("Open on the Model page", href=href, class_="button")
 
@@ -138,10 +141,10 @@ def server(address: Address, db: Warehouse) -> Maker:
         return charts.heat_maps("Leslie matrix", sides, model.stage_names, True, _MATRIX_HEIGHT)
 
     def download(what: str) -> File:
-        found = made(explained=True)
+        outcome = made(explained=True)
         if what == "ages":
-            rows = found.life_table.itertuples(index=False)
-            return downloads.csv_file("life-table", list(found.life_table.columns), rows)
-        return model_files.model_file("generated", what, db, found.model, found.model)
+            rows = outcome.life_table.itertuples(index=False)
+            return downloads.csv_file("life-table", list(outcome.life_table.columns), rows)
+        return model_files.model_file("generated", what, db, outcome.model, outcome.model)
 
     return download

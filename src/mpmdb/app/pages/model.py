@@ -35,8 +35,11 @@ from mpmdb.model.editing import is_divided
 from mpmdb.plot.names import short_names
 from mpmdb.query.warehouse import Warehouse
 
-_STEPS, _MOST_STEPS = 30, 2000
-_LISTED_RATES, _LISTED_EDITS, _NAME_WIDTH = 300, 8, 18
+_STEPS = 30
+_MOST_STEPS = 2000
+_LISTED_RATES = 300
+_LISTED_EDITS = 8
+_NAME_WIDTH = 18
 _FIGURE_DELAY = 0.02  # seconds
 _PARTS = dict(zip(PARTS, ("A", "U survival", "F sexual", "C clonal"), strict=True))
 _VIEWS = {
@@ -85,63 +88,75 @@ def layout(db: Warehouse) -> TagChild:
 
 
 def _rates(model: Model) -> dict[str, str]:
-    """What the slider can scale: a part, or a cell as "row.column"."""
-    divided = not single_of(model).reason(needs.R_KNOWN)
+    """Return what the slider can scale, in words: each part, and each cell as "row.column"."""
+    has_reproduction = not single_of(model).reason(needs.R_KNOWN)
     parts = {
         part: words
         for part, words in edits.WHOLE_RATES.items()
-        if part == "A" or (divided and grid.part_of(model, part).any())
+        if part == "A" or (has_reproduction and grid.part_of(model, part).any())
     }
     names = short_names(model.stage_names, _NAME_WIDTH).labels
-    cells = np.argwhere(model.A.T > 0)[:_LISTED_RATES]
+    cells = np.argwhere(model.A.T > 0)[:_LISTED_RATES]  # column by column
     return parts | {f"{i + 1}.{j + 1}": f"{names[j]} → {names[i]}" for j, i in cells}
 
 
-def _changes(edited: edits.Edited, query: Query) -> list[TagChild]:
-    """The edits in force, each with its undo, and what to beware of in their result."""
-    chips: list[TagChild] = [
-        setter(f"{words} ✕", {key: None}, class_="chip", title="Undo this edit")
-        for key, words in list(edited.done.items())[-_LISTED_EDITS:]
-    ]
-    if (earlier := len(edited.done) - _LISTED_EDITS) > 0:
-        chips.insert(0, tags.span(counted(earlier, "earlier edit", "earlier edits")))
+def _chips(edited: edits.Edited, query: Query) -> list[TagChild]:
+    """Return an undo button for each of the latest edits, then the actions on all of them."""
+    chips: list[TagChild] = []
+    n_earlier = len(edited.done) - _LISTED_EDITS
+    if n_earlier > 0:
+        chips.append(tags.span(counted(n_earlier, "earlier edit", "earlier edits")))
+    for key, words in list(edited.done.items())[-_LISTED_EDITS:]:
+        chips.append(setter(f"{words} ✕", {key: None}, class_="chip", title="Undo this edit"))
     if edited.done:
         chips.append(tags.a("Make this the baseline", href=link("model", edits.settled(query))))
-    if undone := [key for key in query if edits.is_edit(key) or edits.is_start(key)]:
-        chips.append(setter("Undo all edits", dict.fromkeys(undone)))
-    found: list[TagChild] = [tags.div(*chips, class_="chips")] if chips else []
-    if settled := [key for key in query if edits.is_settled(key)]:
+    undoable = [key for key in query if edits.is_edit(key) or edits.is_start(key)]
+    if undoable:
+        chips.append(setter("Undo all edits", dict.fromkeys(undoable)))
+    return chips
+
+
+def _changes(edited: edits.Edited, query: Query) -> list[TagChild]:
+    """Return the edits in force, those that were refused, and warnings about the edited model."""
+    content: list[TagChild] = []
+    chips = _chips(edited, query)
+    if chips:
+        content.append(tags.div(*chips, class_="chips"))
+    settled = [key for key in query if edits.is_settled(key)]
+    if settled:
         words = f"The baseline holds {counted(len(settled), 'edit', 'edits')} of yours. "
-        found.append(note(words, setter("Take them out", dict.fromkeys(settled))))
-    found += (
-        tags.p(
-            f"{why}: {key} = {query[key]} is not in use. ",
-            setter("Drop it", {key: None}),
-            class_="problem",
-        )
-        for key, why in edited.problems.items()
-    )
-    return found + [message(text) for text in stage_flags.sentences(edited.model)]
+        content.append(note(words, setter("Take them out", dict.fromkeys(settled))))
+    for key, why in edited.problems.items():
+        words = f"{why}: {key} = {query[key]} is not in use. "
+        content.append(tags.p(words, setter("Drop it", {key: None}), class_="problem"))
+    return content + [message(text) for text in stage_flags.sentences(edited.model)]
+
+
+def _has_a_rate(pair: Pair) -> bool:
+    return any(model.A.any() for model in pair.values())
 
 
 def server(address: Address, db: Warehouse) -> Maker:
-    whence = address.part(lambda key: key in edits.ORIGINS)
-    earlier, typed, starts = map(address.part, (edits.is_settled, edits.is_edit, edits.is_start))
+    origin_keys = address.part(lambda key: key in edits.ORIGINS)
+    earlier = address.part(edits.is_settled)
+    typed = address.part(edits.is_edit)
+    starts = address.part(edits.is_start)
     unscaled = address.part(lambda key: edits.is_edit(key) and not key.startswith("scale."))
-    whole = address.part(lambda key: True)
+    whole_query = address.part(lambda key: True)
 
     @reactive.calc
     def opened() -> Model | MpmdbError:
         try:
-            return edits.origin(db, whence())
+            return edits.origin(db, origin_keys())
         except MpmdbError as error:
             return error
 
     def origin() -> Model:
-        found = opened()
-        req(isinstance(found, Model))
-        assert isinstance(found, Model)
-        return found
+        """Return the model as it was opened. If there is none, the panel that asks goes blank."""
+        model = opened()
+        req(isinstance(model, Model))
+        assert isinstance(model, Model)
+        return model
 
     @reactive.calc
     def baseline() -> Model:
@@ -169,25 +184,26 @@ def server(address: Address, db: Warehouse) -> Maker:
         steps = edits.whole(address["steps"], _STEPS, "Steps", _MOST_STEPS)
         return model.project(edits.start(starts(), len(model.A)).counts, steps)
 
-    drawn = reactive.value[Pair]({})
-    waiting: list[Pair] = []
+    drawn = reactive.value[Pair]({})  # the models that the figures show
+    waiting: Pair | None = None  # those that they will show, if no edit comes during the delay
 
     @reactive.effect
     def follow_edits() -> None:
-        """Figures take a moment to draw, so they get each edit just after the numbers do."""
+        """Pass each edit to the figures just after the numbers, since figures are slow to draw."""
+        nonlocal waiting
         current = pair() if isinstance(opened(), Model) else {}
-        if waiting == [current]:
+        if waiting == current:
             drawn.set(current)
         else:
-            waiting[:] = [current]
+            waiting = current
             reactive.invalidate_later(_FIGURE_DELAY)
 
     @panel
     def heading() -> TagChild:
-        found = opened()
-        if isinstance(found, MpmdbError):
-            return model_heading.refusal(db, found, whence())
-        return model_heading.heading(db, found if found.matrix_id else baseline(), whence())
+        model = opened()
+        if isinstance(model, MpmdbError):
+            return model_heading.refusal(db, model, origin_keys())
+        return model_heading.heading(db, model if model.matrix_id else baseline(), origin_keys())
 
     @panel
     def parts() -> TagChild:
@@ -201,6 +217,7 @@ def server(address: Address, db: Warehouse) -> Maker:
 
     @panel
     def scaling() -> TagChild:
+        # A rate stays on the list when it is scaled to zero, so the scalings are left out here.
         rates = _rates(baseline()) | _rates(edits.apply(baseline(), unscaled()).model)
         rate = one_of(address["rate"], rates)
         percent = slider(f"scale.{rate}", 100, 0, 200, 1, "Per cent of the rate")
@@ -208,11 +225,11 @@ def server(address: Address, db: Warehouse) -> Maker:
 
     @panel
     def changes() -> TagChild:
-        return _changes(edited(), whole())
+        return _changes(edited(), whole_query())
 
     @panel
     def traits() -> TagChild:
-        if not any(model.A.any() for model in pair().values()):
+        if not _has_a_rate(pair()):
             return note("λ and the figures appear here once the matrix has a rate.")
         return headline(edited().model, baseline() if EDITED in pair() else None)
 
@@ -227,12 +244,12 @@ def server(address: Address, db: Warehouse) -> Maker:
     @panel
     def view() -> TagChild:
         shown = drawn()
-        req(any(model.A.any() for model in shown.values()) or address["view"] == "metadata")
+        req(_has_a_rate(shown) or address["view"] == "metadata")
         match one_of(address["view"], _VIEWS):
             case "projection":
-                return views.projection(
-                    shown, run, address["log"] != "no", address["stages"] != "no"
-                )
+                log = address["log"] != "no"
+                each_stage = address["stages"] != "no"
+                return views.projection(shown, run, log, each_stage)
             case "matrix":
                 return views.matrix(shown, part())
             case "metadata":
@@ -241,8 +258,9 @@ def server(address: Address, db: Warehouse) -> Maker:
                 return views.OF_A_PAIR[other](shown)
 
     def download(what: str) -> File:
-        if isinstance(found := opened(), MpmdbError):
-            raise found
-        return model_files.make(what, db, found, pair(), part(), run)
+        model = opened()
+        if isinstance(model, MpmdbError):
+            raise model
+        return model_files.make(what, db, model, pair(), part(), run)
 
     return download

@@ -39,16 +39,47 @@ def choices() -> Tag:
     )
 
 
-def _edits(origin: Model, shown: Model) -> Iterator[list[Any]]:
+def _edit_rows(origin: Model, shown: Model) -> Iterator[list[Any]]:
     names = origin.stage_names
     for part in PARTS:
-        before, after = part_of(origin, part), part_of(shown, part)
+        before = part_of(origin, part)
+        after = part_of(shown, part)
         for i, j in changed_cells(before, after):
             yield [part, j + 1, i + 1, names[j], names[i], float(before[i, j]), float(after[i, j])]
 
 
+def _metric_rows(pair: Pair) -> Iterator[list[Any]]:
+    for side, model in pair.items():
+        reasons = model.undefined()
+        for metric, value in model.metrics().items():
+            yield [side.lower(), metric, value, reasons.get(metric)]
+
+
+def _grid_file(stem: str, model: Model, part: str) -> File:
+    labels = distinct_labels(model.stage_names)
+    entries = part_of(model, part).tolist()
+    rows = ([label, *row] for label, row in zip(labels, entries, strict=True))
+    return csv_file(f"{stem}-{part}", ["", *labels], rows)
+
+
+def _projection_file(stem: str, pair: Pair, run: Callable[[Model], pd.DataFrame]) -> File:
+    runs = pd.concat({side.lower(): run(model) for side, model in pair.items()})
+    rows = (
+        [side, time, *counts]
+        for (side, time), counts in zip(runs.index, runs.to_numpy().tolist(), strict=True)
+    )
+    return csv_file(f"{stem}-projection", ["model", "time", *runs.columns], rows)
+
+
+def _life_cycle_file(name: str, origin: Model, pair: Pair, side: str, ending: str) -> File:
+    figure = plot.life_cycle(pair[choose("model", side, pair)])
+    stem = name if pair[side] is origin else f"{name}-edited"
+    ending = choose("format", ending, FIGURE_FORMATS)
+    return written(f"{stem}-life-cycle", ending, lambda path: figure.savefig(path, dpi=300))
+
+
 def _labelled(origin: Model, shown: Model) -> Model:
-    """An edited model must not pass for the published one, nor for part of its release."""
+    """Return the model to export. An edited one must not pass for part of a published release."""
     if shown is origin and origin.matrix_id:
         return origin
     row = shown.metadata | {"source": ""}
@@ -59,6 +90,7 @@ def _labelled(origin: Model, shown: Model) -> Model:
 
 
 def model_file(stem: str, ending: str, db: Warehouse, origin: Model, shown: Model) -> File:
+    """Export the model that is shown, in the format of this ending."""
     with reading(db.path) as con:
         sources = records(con, "FROM sources ORDER BY source")
     ending = choose("format", ending, downloads.MODEL_FORMATS)
@@ -75,37 +107,24 @@ def make(
     part: str,
     run: Callable[[Model], pd.DataFrame],
 ) -> File:
-    shown = list(pair.values())[-1]
+    """Return the file that a button asks for.
+
+    `what` is one of _TABLES, a side's life cycle such as "Edited.svg", or a format for the model.
+    """
+    shown = list(pair.values())[-1]  # the edited model, if there is one
     name = origin.matrix_id or "model"
-    stem = name + "-edited" * (shown is not origin and bool(origin.matrix_id))
+    stem = f"{name}-edited" if origin.matrix_id and shown is not origin else name
     if what == "grid":
-        labels = distinct_labels(shown.stage_names)
-        rows = (
-            [label, *row] for label, row in zip(labels, part_of(shown, part).tolist(), strict=True)
-        )
-        return csv_file(f"{stem}-{part}", ["", *labels], rows)
+        return _grid_file(stem, shown, part)
     if what == "edits":
         headings = ["part", "from_stage", "to_stage", "from", "to", "original", "edited"]
-        return csv_file(f"{name}-edits", headings, _edits(origin, shown))
+        return csv_file(f"{name}-edits", headings, _edit_rows(origin, shown))
     if what == "projection":
-        runs = pd.concat({side.lower(): run(model) for side, model in pair.items()})
-        lines = (
-            [*key, *counts]
-            for key, counts in zip(runs.index, runs.to_numpy().tolist(), strict=True)
-        )
-        return csv_file(f"{stem}-projection", ["model", "time", *runs.columns], lines)
+        return _projection_file(stem, pair, run)
     if what == "metrics":
-        measured = (
-            [side.lower(), metric, value, why.get(metric)]
-            for side, model in pair.items()
-            for why in [model.undefined()]
-            for metric, value in model.metrics().items()
-        )
-        return csv_file(f"{stem}-metrics", ["model", "metric", "value", "reason"], measured)
+        headings = ["model", "metric", "value", "reason"]
+        return csv_file(f"{stem}-metrics", headings, _metric_rows(pair))
     side, _, ending = what.rpartition(".")
     if side:
-        figure = plot.life_cycle(pair[choose("model", side, pair)])
-        stem = f"{name}{'-edited' * (pair[side] is not origin)}-life-cycle"
-        ending = choose("format", ending, FIGURE_FORMATS)
-        return written(stem, ending, lambda path: figure.savefig(path, dpi=300))
+        return _life_cycle_file(name, origin, pair, side, ending)
     return model_file(stem, what, db, origin, shown)

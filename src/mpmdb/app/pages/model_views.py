@@ -29,24 +29,30 @@ View = list[TagChild]
 FIGURE_FORMATS = ("svg", "png", "pdf")
 
 
-def _each(pair: Pair, find: Callable[[Model], T], draw: Callable[[dict[str, T]], View]) -> View:
-    """Draw the sides that have something to draw, and say why any other has not."""
-    found: dict[str, T] = {}
-    complaints: View = []
+def _draw_sides(
+    pair: Pair, find: Callable[[Model], T], draw: Callable[[dict[str, T]], View]
+) -> View:
+    """Draw what `find` gives for each side's model, and say why any side gives nothing."""
+    results: dict[str, T] = {}
+    view: View = []
     for side, model in pair.items():
         try:
-            found[side] = find(model)
+            results[side] = find(model)
         except MpmdbError as error:
-            complaints.append(message(f"{side}: {error}" if EDITED in pair else error))
-    return [*complaints, *(draw(found) if found else ())]
+            view.append(message(f"{side}: {error}" if EDITED in pair else error))
+    if results:
+        view += draw(results)
+    return view
 
 
 def _needing(conditions: Needs, what: str, find: Callable[[Model], Any]) -> Callable[[Model], Any]:
-    def found(model: Model) -> Any:
+    """Wrap `find` so that a model that fails the conditions raises an error about `what`."""
+
+    def checked(model: Model) -> Any:
         single_of(model).require(conditions, what)
         return find(model)
 
-    return found
+    return checked
 
 
 def _names(pair: Pair) -> list[str]:
@@ -58,31 +64,35 @@ def _tiles(content: list[Tag], kind: str = "") -> Tag:
 
 
 def projection(pair: Pair, run: Callable[[Model], pd.DataFrame], log: bool, stages: bool) -> View:
-    return _each(pair, run, lambda runs: [charts.projection(runs, pair[ORIGINAL], log, stages)])
+    return _draw_sides(
+        pair, run, lambda runs: [charts.projection(runs, pair[ORIGINAL], log, stages)]
+    )
 
 
 def stage_vectors(pair: Pair) -> View:
+    """Show the stable stage distribution and the reproductive values, as bars and in a table."""
+    titles = {"stable_stage": "Stable stage share", "reproductive_value": "Reproductive value"}
+
     def draw(models: Mapping[str, Model]) -> View:
-        titles = {"stable_stage": "Stable stage share", "reproductive_value": "Reproductive value"}
-        bars = [
-            charts.stage_bars(
-                name, title, {side: getattr(m, name) for side, m in models.items()}, _names(pair)
-            )
-            for name, title in titles.items()
-        ]
-        both = [(side, name) for name in titles for side in models]
-        headings = [
-            term(name, titles[name] + f", {side.lower()}" * (EDITED in pair)) for side, name in both
-        ]
-        columns = [getattr(models[side], name).tolist() for side, name in both]
+        bars = []
+        headings = []
+        columns = []
+        for name, title in titles.items():
+            vectors = {side: getattr(model, name) for side, model in models.items()}
+            bars.append(charts.stage_bars(name, title, vectors, _names(pair)))
+            for side, vector in vectors.items():
+                headings.append(term(name, f"{title}, {side.lower()}" if EDITED in pair else title))
+                columns.append(vector.tolist())
         rows = zip(_names(pair), *columns, strict=True)
         return [_tiles(bars), table(["Stage", *headings], rows, "numbers")]
 
-    return _each(pair, _needing(needs.VECTORS, "stable stages", lambda model: model), draw)
+    return _draw_sides(pair, _needing(needs.VECTORS, "stable stages", lambda model: model), draw)
 
 
 def _heat_maps(pair: Pair, what: str, find: Callable[[Model], Any], log: bool) -> View:
-    return _each(pair, find, lambda M: [_tiles(charts.heat_maps(what, M, _names(pair), log))])
+    return _draw_sides(
+        pair, find, lambda sides: [_tiles(charts.heat_maps(what, sides, _names(pair), log))]
+    )
 
 
 def sensitivity(pair: Pair) -> View:
@@ -103,19 +113,20 @@ def matrix(pair: Pair, part: str) -> View:
 
 def eigenvalues(pair: Pair) -> View:
     roots = _needing(needs.A_KNOWN, "eigenvalues", lambda model: np.linalg.eigvals(model.A))
-    return _each(pair, roots, lambda found: [charts.eigenvalues(found)])
+    return _draw_sides(pair, roots, lambda sides: [charts.eigenvalues(sides)])
 
 
 def curves(pair: Pair) -> View:
     height = charts.HEIGHT * 2 // 3
-    return _each(
+    return _draw_sides(
         pair,
         life_to_draw,
-        lambda found: [_tiles(charts.curves(found, pair[ORIGINAL], height), "small")],
+        lambda tables: [_tiles(charts.curves(tables, pair[ORIGINAL], height), "small")],
     )
 
 
 def _diagram(model: Model) -> str:
+    """Return a model's life cycle as the address of an image."""
     data = io.BytesIO()
     plot.life_cycle(model).savefig(data, format="png", dpi=130, pil_kwargs={"compress_level": 1})
     return "data:image/png;base64," + base64.b64encode(data.getvalue()).decode()
@@ -136,25 +147,35 @@ def life_cycle(pair: Pair) -> View:
         ]
         return [_tiles(figures)]
 
-    return _each(pair, _diagram, draw)
+    return _draw_sides(pair, _diagram, draw)
 
 
 def measures(model: Model) -> dict[str, Any]:
-    """Its metrics and flags, with the reason in words in place of each NULL."""
-    why, values = model.undefined(), model.metrics() | model.flags()
-    return {name: f"NULL: {REASONS[why[name]]}" if name in why else v for name, v in values.items()}
+    """Return a model's metrics and flags, with the reason in words in place of each NULL."""
+    reasons = model.undefined()
+    values = model.metrics() | model.flags()
+    return {
+        name: f"NULL: {REASONS[reasons[name]]}" if name in reasons else value
+        for name, value in values.items()
+    }
 
 
 def metrics(pair: Pair) -> View:
     sides = [measures(model) for model in pair.values()]
+    original = sides[0]
 
     def cell(side: dict[str, Any], name: str) -> Tag:
         text = number(side[name])
-        kinds = ["edited"] * (text != number(sides[0][name])) + ["why"] * text.startswith("NULL")
-        return tags.td(text, class_=" ".join(kinds) or None)
+        classes = []
+        if text != number(original[name]):
+            classes.append("edited")
+        if text.startswith("NULL"):
+            classes.append("why")
+        return tags.td(text, class_=" ".join(classes) or None)
 
-    rows = ([term(name), *(cell(side, name) for side in sides)] for name in sides[0])
-    return [table(["", *(pair if EDITED in pair else ["Value"])], rows, "numbers")]
+    headings = list(pair) if EDITED in pair else ["Value"]
+    rows = ([term(name), *(cell(side, name) for side in sides)] for name in original)
+    return [table(["", *headings], rows, "numbers")]
 
 
 def metadata(model: Model) -> View:

@@ -19,7 +19,7 @@ TRAITS = [
     "lambda_annual",
     "r0",
 ]
-_ENOUGH = 8
+_ENOUGH = 8  # relatives: the default is the narrowest taxon that has so many
 
 
 def commonest(rows: Sequence[Row], column: str) -> str | None:
@@ -28,6 +28,7 @@ def commonest(rows: Sequence[Row], column: str) -> str | None:
 
 
 def taxa_of(rows: Sequence[Row]) -> dict[str, str]:
+    """Return the commonest taxon at each rank that the rows give, from the genus up."""
     return {rank: taxon for rank in RANKS if (taxon := commonest(rows, rank))}
 
 
@@ -37,7 +38,8 @@ def circle(
     """Return the list of taxa to choose from, and the species of the chosen one."""
     circles = {rank: others[others[rank] == taxa[rank]] for rank in RANKS if rank in taxa}
     words = {rank: f"{meaning_of(rank).words} {taxon}" for rank, taxon in taxa.items()}
-    circles["all"], words["all"] = others, "All species"
+    circles["all"] = others
+    words["all"] = "All species"
     choices = {rank: f"{words[rank]} ({len(kin):,})" for rank, kin in circles.items() if len(kin)}
     usual = next((rank for rank in choices if len(circles[rank]) >= _ENOUGH), "all")
     picker = select("among", choices, usual, aria_label="Relatives") if choices else ""
@@ -46,8 +48,8 @@ def circle(
 
 def lacking(kin: pd.DataFrame) -> str:
     """Say how many of the relatives each strip leaves out."""
-    absent = {trait: int((~(numbers(kin, trait) > 0)).sum()) for trait in TRAITS}
-    if not any(absent.values()):
+    n_absent = [len(kin) - int((numbers(kin, trait) > 0).sum()) for trait in TRAITS]
+    if not any(n_absent):
         return ""
-    listed = ", ".join(f"{n:,}" for n in absent.values())
+    listed = ", ".join(f"{n:,}" for n in n_absent)
     return f"Relatives left out for want of a positive value, from the top: {listed}."

@@ -21,7 +21,8 @@ from mpmdb.core.studies import Row
 from mpmdb.query.meanings import UNREADY, meaning_of, table_meaning
 from mpmdb.query.warehouse import Warehouse
 
-_SUGGESTED, _LISTED_COUNTRIES = 8, 5
+_SUGGESTED = 8
+_LISTED_COUNTRIES = 5
 _MOST_MATRICES = 3000
 _COLUMNS = dict.fromkeys(
     [
@@ -48,13 +49,13 @@ def layout(db: Warehouse) -> TagChild:
 
 
 def _matrices(db: Warehouse, name: str) -> pd.DataFrame:
-    """Its matrices, the oldest study first, with `why` for those that are not analysis-ready."""
+    """Return a species' matrices, the oldest study first. `why` says why one is not ready."""
     query = f"""
     SELECT {", ".join(_COLUMNS)} FROM summary JOIN standing USING (matrix_id)
     WHERE species_accepted = ?
     ORDER BY year_publication, study_id, source, source_row LIMIT {_MOST_MATRICES}"""
-    found = db.sql(query, [name], standing=selection.catalogue(db.path).standing)
-    return found.assign(why=found["failed_step"].map(UNREADY))
+    matrices = db.sql(query, [name], standing=selection.catalogue(db.path).standing)
+    return matrices.assign(why=matrices["failed_step"].map(UNREADY))
 
 
 def _not_found(db: Warehouse, name: str) -> list[TagChild]:
@@ -62,9 +63,8 @@ def _not_found(db: Warehouse, name: str) -> list[TagChild]:
     if not name:
         return [tags.h1("No species yet"), tags.p("Choose one on the ", search, ".")]
     near = db.find(name)["species_accepted"].dropna().unique()[:_SUGGESTED]
-    meant = (
-        ["Did you mean ", *joined(map(about.species_link, near), ", "), "? "] if len(near) else []
-    )
+    links = joined(map(about.species_link, near), ", ")
+    meant = ["Did you mean ", *links, "? "] if links else []
     return [
         tags.h1("No such species"),
         message(f"No matrix has the accepted name {name!r}."),
@@ -73,7 +73,7 @@ def _not_found(db: Warehouse, name: str) -> list[TagChild]:
 
 
 def _other_names(db: Warehouse, name: str) -> list[TagChild]:
-    """Its subspecies, say, which have pages of their own."""
+    """Return links to other names with the same binomial, such as subspecies."""
     if not selection.catalogue(db.path).audited:
         return []
     query = """
@@ -83,69 +83,96 @@ def _other_names(db: Warehouse, name: str) -> list[TagChild]:
     return [" · See also ", *joined(map(about.species_link, others), ", ")] if others else []
 
 
-def _heading(db: Warehouse, name: str, rows: Sequence[Row], examples: Examples) -> list[TagChild]:
-    taxa = (
+def _lineage(rows: Sequence[Row]) -> list[TagChild]:
+    """Return the species' taxa from its kingdom down, each as a link that searches for it."""
+    links = [
         tags.a(taxon, href=link("compare", q=taxon), title=meaning_of(rank).words)
-        for rank in reversed(RANKS)
-        if (taxon := commonest(rows, rank))
-    )
-    places = sorted(
-        {name for row in rows for name in about.country_names(row["country"]).split(", ")} - {""}
-    )
-    ready, cut = sum(row["ready"] for row in rows), len(rows) == _MOST_MATRICES
+        for rank, taxon in reversed(taxa_of(rows).items())
+    ]
+    return joined(links, " › ")
+
+
+def _countries(rows: Sequence[Row]) -> str:
+    """Name the countries of the matrices, or count them if they are many."""
+    names: set[str] = set()
+    for row in rows:
+        names.update(about.country_names(row["country"]).split(", "))
+    names.discard("")
+    if len(names) > _LISTED_COUNTRIES:
+        return f"{len(names)} countries"
+    return ", ".join(sorted(names))
+
+
+def _facts(rows: Sequence[Row]) -> list[TagChild]:
+    n_ready = sum(row["ready"] for row in rows)
+    matrices = counted(len(rows))
+    if len(rows) == _MOST_MATRICES:
+        matrices = f"the first {matrices}"
     facts = [
         counted(len({row["study_id"] for row in rows}), "study", "studies"),
         counted(len({row["population_id"] for row in rows}), "population", "populations"),
-        f"{'the first ' * cut}{counted(len(rows))}, {ready:,} analysis-ready",
+        f"{matrices}, {n_ready:,} analysis-ready",
         span(rows),
-        ", ".join(places) if len(places) <= _LISTED_COUNTRIES else f"{len(places)} countries",
+        _countries(rows),
     ]
-    whys = Counter(row["why"] for row in rows if not row["ready"]).most_common()
-    text = "; ".join(f"{counted(n)} because {why}" for why, n in whys)
-    unready = [about.remark("Not analysis-ready:", f"{text}.")] if whys else []
+    return joined(facts)
+
+
+def _heading(db: Warehouse, name: str, rows: Sequence[Row], examples: Examples) -> list[TagChild]:
+    reasons = Counter(row["why"] for row in rows if not row["ready"]).most_common()
+    text = "; ".join(f"{counted(n)} because {why}" for why, n in reasons)
+    unready = [about.remark("Not analysis-ready:", f"{text}.")] if reasons else []
     concerns = about.concerns_of(db.path, [row["matrix_id"] for row in rows])
     return [
         tags.h1(tags.i(name), tags.small(commonest(rows, "common_name"))),
-        note(*joined(taxa, " › "), *_other_names(db, name)),
-        tags.p(*joined(facts)),
+        note(*_lineage(rows), *_other_names(db, name)),
+        tags.p(*_facts(rows)),
         *(note(f"{remark}.") for remark in examples.notes),
         *about.remarks(concerns, *unready, linked=True),
     ]
 
 
-def _relatives(db: Warehouse, name: str, rows: Sequence[Row], wanted: str) -> list[TagChild]:
+def _relatives(db: Warehouse, name: str, rows: Sequence[Row], rank: str) -> list[TagChild]:
+    """Return the card of the species' traits among those of its relatives at a rank."""
     summaries = selection.species_frame(db.path)
-    own, _ = without_examples(summaries[summaries["species_accepted"] == name])
+    focal, _ = without_examples(summaries[summaries["species_accepted"] == name])
     others, _ = without_examples(summaries)
     others = others[others["species_accepted"] != name]
-    picker, kin = circle(others, taxa_of(rows), wanted)
+    picker, kin = circle(others, taxa_of(rows), rank)
     title = tags.h2("Among", picker)
-    if own.empty and kin.empty:
+    if focal.empty and kin.empty:
         return [note("No species here has an analysis-ready matrix, so there are no traits.")]
-    figure = charts.among_relatives(sites.of_species(own), sites.of_species(kin), TRAITS)
-    if own.empty:
+    figure = charts.among_relatives(sites.of_species(focal), sites.of_species(kin), TRAITS)
+    if focal.empty:
         return [title, figure, note("It has no matrix that is fit for comparison, so no traits.")]
-    codes = ", ".join(own["concerns"].dropna()) if "concerns" in own else ""
-    key = f"In red: this species{', once for each source' * (len(own) > 1)}. "
-    doubts = codes and tags.span("Some data are in doubt or left out.", title=codes, class_="term")
-    legend = tags.span(key, title=table_meaning("species_summary"))
+    key = "In red: this species"
+    if len(focal) > 1:
+        key += ", once for each source"
+    legend = tags.span(f"{key}. ", title=table_meaning("species_summary"))
+    codes = ", ".join(focal["concerns"].dropna()) if "concerns" in focal else ""
+    doubts: TagChild = ""
+    if codes:
+        doubts = tags.span("Some data are in doubt or left out.", title=codes, class_="term")
     return [title, figure, note(legend, doubts, " ", lacking(kin))]
 
 
 def _years(matrices: pd.DataFrame) -> list[TagChild]:
+    """Return the chart of λ over the years, per year if any matrix allows that, and its note."""
     growth = "lambda_annual" if matrices["lambda_annual"].notna().any() else "lambda1"
     known = matrices.dropna(subset=growth)
     if known.empty:
         return [note("None of its matrices has a λ.")]
-    known = sites.of_matrices(known).assign(
-        study=list(map(about.short_study, sites.rows_of(known)))
+    points = sites.of_matrices(known)
+    points = points.assign(
+        study=[about.short_study(row) for row in sites.rows_of(known)],
+        hollow=points["hollow"] | ~points["ready"],
     )
-    known = known.assign(hollow=known["hollow"] | ~known["ready"])
     words = "Click a point to open its model."
-    words += " Hollow: in doubt, or not analysis-ready." * bool(known["hollow"].any())
-    if lost := len(matrices) - len(known):
-        words += f" Not shown: {counted(lost)} with no such λ."
-    return [charts.over_the_years(known, growth), note(words)]
+    if points["hollow"].any():
+        words += " Hollow: in doubt, or not analysis-ready."
+    if len(known) < len(matrices):
+        words += f" Not shown: {counted(len(matrices) - len(known))} with no such λ."
+    return [charts.over_the_years(points, growth), note(words)]
 
 
 def server(address: Address, db: Warehouse) -> Maker:
@@ -181,8 +208,8 @@ def server(address: Address, db: Warehouse) -> Maker:
 
     @panel
     def places() -> TagChild:
-        found = sites.site_map(compared(), charts.HEIGHT, to_species=False, legend=False)
-        return [tags.h2("Sites"), *found]
+        site_map = sites.site_map(compared(), charts.HEIGHT, to_species=False, legend=False)
+        return [tags.h2("Sites"), *site_map]
 
     @panel
     def varying() -> TagChild:

@@ -26,13 +26,14 @@ def _grouped(rows: Sequence[Row], key: Callable[[Row], Hashable]) -> list[list[R
 
 
 def span(rows: Sequence[Row]) -> str:
-    ends = [
-        row[end] for row in rows for end in ("matrix_start_year", "matrix_end_year") if row[end]
-    ]
-    return about.years(min(ends), max(ends)) if ends else ""
+    """Return the years that some matrices cover, as "2001–2003"."""
+    years = [row[column] for row in rows for column in ("matrix_start_year", "matrix_end_year")]
+    known = [year for year in years if year]
+    return about.years(min(known), max(known)) if known else ""
 
 
 def _chip(row: Row) -> Tag:
+    """Return a small link to a matrix, with its kind, years and λ."""
     kind = row["matrix_composite"] if row["matrix_composite"] != "Individual" else None
     words = " ".join(filter(None, [kind, span([row])])) or row["matrix_id"]
     why = "" if row["ready"] else f". Not analysis-ready: {row['why']}"
@@ -42,6 +43,7 @@ def _chip(row: Row) -> Tag:
 
 
 def _population(rows: list[Row]) -> list[object]:
+    """Return a population's row of the table, from the rows of its matrices."""
     first = rows[0]
     return [
         first["matrix_population"],
@@ -54,16 +56,16 @@ def _population(rows: list[Row]) -> list[object]:
 
 
 def studies(rows: Sequence[Row]) -> list[TagChild]:
-    found: list[TagChild] = []
+    cards: list[TagChild] = []
     headings = [term(column, words) for column, words in _HEADINGS.items()]
     for study in _grouped(rows, lambda row: (row["source"], row["study_id"])):
         title = about.citation(study[0]) if study_text(study[0]) else ["No study is named"]
         populations = _grouped(study, lambda row: row["population_id"])
-        found.append(
+        cards.append(
             tags.div(
                 tags.h2(*title, tags.small(study[0]["source"])),
                 table(headings, map(_population, populations), "populations"),
                 class_="card",
             )
         )
-    return found
+    return cards

@@ -3,6 +3,7 @@
 from htmltools import TagChild, tags
 
 from mpmdb.app import about, sites
+from mpmdb.app.address import one_of
 from mpmdb.app.charts import species as charts
 from mpmdb.app.widgets import note, number, select
 from mpmdb.core.schema.members import MIN_YEARS
@@ -35,14 +36,14 @@ ORDER BY greatest(elasticity, abs(share)) DESC, from_stage, to_stage
 """
 
 
-def _called(row: Row) -> str:
+def _population_label(row: Row) -> str:
     treatment = row["matrix_treatment"] if not row["sound"] else None
     facts = about.short_study(row), row["matrix_population"], treatment
     words = ", ".join(style.text(fact, 40) for fact in facts if fact)
     return f"{words} ({row['n_averaged']} matrices)"
 
 
-def _totals(row: Row) -> str:
+def _caption(row: Row) -> str:
     words = (
         f"The mean matrix has λ = {number(row['lambda1'], 3)} per step, and its matrices' own λ "
         f"have a standard deviation of {number(row['lambda_variance'] ** 0.5, 2)}."
@@ -50,20 +51,23 @@ def _totals(row: Row) -> str:
     if row["lambda_s_simulated"]:
         words += f" In random order they grow at {number(row['lambda_s_simulated'], 3)}."
     words += " In a buffered population, the rates that matter most cause little of the variation."
-    return words + " This one is in doubt, or not analysis-ready." * (not row["sound"])
+    if not row["sound"]:
+        words += " This one is in doubt, or not analysis-ready."
+    return words
 
 
 def variation(db: Warehouse, species: str, wanted: str) -> list[TagChild]:
     """Return the panel for the population `wanted`, else for the best studied; or nothing."""
     if "population_elements" not in table_names(db.path):
         return []
-    rows = {row["population_id"]: row for row in sites.rows_of(db.sql(_POPULATIONS, [species]))}
+    populations = sites.rows_of(db.sql(_POPULATIONS, [species]))
+    rows = {row["population_id"]: row for row in populations}
     if not rows:
         return []
-    chosen = wanted if wanted in rows else next(iter(rows))
-    choices = {name: _called(row) for name, row in rows.items()}
+    chosen = one_of(wanted, rows)
+    choices = {name: _population_label(row) for name, row in rows.items()}
     title = tags.h2(
         "Variation between years", select("population", choices, aria_label="Population")
     )
     figure = charts.shares_of_variation(db.sql(_CELLS, {"id": chosen}))
-    return [tags.div(title, figure, note(_totals(rows[chosen])), class_="card")]
+    return [tags.div(title, figure, note(_caption(rows[chosen])), class_="card")]

@@ -33,9 +33,9 @@ from mpmdb.query.recipes import recipes_for
 from mpmdb.query.warehouse import Warehouse
 from mpmdb.store.arrow import to_frame
 
-_SHOWN_ROWS, _CELL_WIDTH = 100, 200
+_SHOWN_ROWS = 100
+_CELL_WIDTH = 200
 _USUAL_TABLE = "species_summary"
-_CITATIONS = {"txt": "text", "bib": "bibtex"}
 _GROUPS = ("organism_type", "kingdom", "source")
 
 
@@ -55,8 +55,7 @@ def layout(db: Warehouse) -> TagChild:
         "Download",
         downloads.heading("The result"),
         *downloads.buttons({"csv": "CSV", "xlsx": "Excel"}),
-        downloads.heading("Its studies"),
-        *downloads.buttons({"txt": "Citations (.txt)", "bib": "BibTeX (.bib)"}),
+        *downloads.citation_buttons("Its studies"),
     )
     limits = note(f"Or Ctrl+Enter. It only reads, and stops after {asking.SECONDS} seconds.")
     return [
@@ -83,7 +82,9 @@ def _cell(column: str, value: object) -> object:
         return value
     if column == "matrix_id":
         return about.model_link(value, tabindex=-1)
-    return tags.td(value[:_CELL_WIDTH] + "…" * (len(value) > _CELL_WIDTH))
+    if len(value) > _CELL_WIDTH:
+        value = value[:_CELL_WIDTH] + "…"
+    return tags.td(value)
 
 
 def _listing(answer: Answer) -> Tag:
@@ -92,14 +93,31 @@ def _listing(answer: Answer) -> Tag:
     return scrolling("The result", table([term(name, name) for name in names], rows, "result"))
 
 
+def _dictionary(listed: Listed) -> Tag:
+    """Return a table's meaning, and that of each of its columns."""
+    rows = []
+    for name, column in listed.columns.items():
+        unit = f" Unit: {column.unit}." if column.unit else ""
+        rows.append([tags.code(name, title=listed.types[name]), column.meaning + unit])
+    return scrolling("The columns", note(listed.meaning), table(["Column", "Meaning"], rows))
+
+
 def _usual_axes(data: pd.DataFrame) -> dict[str, str]:
-    """Measurements come before counts, and a lone number goes against a label."""
+    """Choose the columns to draw until the user does: `x`, `y`, and `by` for the colour.
+
+    Measurements come before counts, and a lone number goes against the most varied label.
+    """
     numeric = [name for name in data.columns if result.is_number(data[name])]
     measures = [name for name in numeric if data[name].dtype.kind == "f"] or numeric
-    others = [name for name in data.columns if name not in numeric]
-    labels = sorted(others, key=lambda name: -data[name].astype(str).nunique())
+    labels = [name for name in data.columns if name not in numeric]
+    if len(measures) > 1:
+        y = measures[1]
+    elif labels:
+        y = max(labels, key=lambda name: data[name].astype(str).nunique())
+    else:
+        y = numeric[-1]
     by = next((name for name in _GROUPS if name in data), "")
-    return {"x": measures[0], "y": [*measures[1:], *labels, *numeric[::-1]][0], "by": by}
+    return {"x": measures[0], "y": y, "by": by}
 
 
 def server(address: Address, db: Warehouse) -> Maker:
@@ -115,10 +133,11 @@ def server(address: Address, db: Warehouse) -> Maker:
             last.set(error)
 
     def answered() -> Answer:
-        found = last()
-        req(isinstance(found, Answer))
-        assert isinstance(found, Answer)
-        return found
+        """Return the last query's answer. If there is none, the panel that asks goes blank."""
+        latest = last()
+        req(isinstance(latest, Answer))
+        assert isinstance(latest, Answer)
+        return latest
 
     @reactive.calc
     def frame() -> pd.DataFrame:
@@ -133,37 +152,33 @@ def server(address: Address, db: Warehouse) -> Maker:
 
     @reactive.calc
     def listed() -> dict[str, Listed]:
-        return {name: each for name, each in catalogue(db.path, LAYOUT).items() if not each.absent}
+        return {
+            name: entry for name, entry in catalogue(db.path, LAYOUT).items() if not entry.absent
+        }
 
     @panel
     def tables() -> TagChild:
         address["table"]  # nothing is looked up until the page is opened
-        return field("Columns of", select("table", {n: n for n in listed()}, _USUAL_TABLE))
+        return field("Columns of", select("table", {name: name for name in listed()}, _USUAL_TABLE))
 
     @panel
     def columns() -> TagChild:
-        each = listed()[one_of(address["table"], [_USUAL_TABLE, *listed()])]
-        rows = (
-            [
-                tags.code(name, title=each.types[name]),
-                column.meaning + f" Unit: {column.unit}." * bool(column.unit),
-            ]
-            for name, column in each.columns.items()
-        )
-        return scrolling("The columns", note(each.meaning), table(["Column", "Meaning"], rows))
+        entries = listed()
+        return _dictionary(entries[one_of(address["table"], [_USUAL_TABLE, *entries])])
 
     @panel
     def outcome() -> TagChild:
-        found = last()
-        if isinstance(found, MpmdbError):
-            return tags.pre(str(found), class_="problem", role="alert")
-        if found is None:
+        latest = last()
+        if isinstance(latest, MpmdbError):
+            return tags.pre(str(latest), class_="problem", role="alert")
+        if latest is None:
             return note("Read the query, then press Run.") if address["sql"] else None
-        size = len(found.table)
+        size = len(latest.table)
         words = counted(size, "row", "rows") + "."
-        words += f" The table shows the first {_SHOWN_ROWS}." * (size > _SHOWN_ROWS)
+        if size > _SHOWN_ROWS:
+            words += f" The table shows the first {_SHOWN_ROWS}."
         changed = "These answer an earlier query. Press Run for the one in the box."
-        stale = found.query != address["sql"]
+        stale = latest.query != address["sql"]
         return tags.p(tags.b(words), " ", tags.span(changed, class_="hint") if stale else None)
 
     @panel
@@ -181,9 +196,13 @@ def server(address: Address, db: Warehouse) -> Maker:
     @panel
     def drawing() -> TagChild:
         data = frame()
-        given = {k: name for k, name in picked().items() if name in data or (k, name) == ("by", "")}
-        x, y, by = (usual() | given).values()
-        figure = result.columns(data, x, y, by, LOGS.get(address["scales"]))
+        wanted = {
+            key: column
+            for key, column in picked().items()
+            if column in data or (key == "by" and not column)  # an empty `by` asks for no colours
+        }
+        axes = usual() | wanted
+        figure = result.columns(data, axes["x"], axes["y"], axes["by"], LOGS.get(address["scales"]))
         return [figure.chart, note(f"{figure.rows:,} of {len(data):,} rows drawn. {figure.remark}")]
 
     @panel
@@ -191,13 +210,13 @@ def server(address: Address, db: Warehouse) -> Maker:
         return _listing(answered())
 
     def download(what: str) -> File:
-        if not isinstance(found := last(), Answer):
+        latest = last()
+        if not isinstance(latest, Answer):
             raise MpmdbError("Run a query first.")
-        if what in _CITATIONS:
-            text = asking.cite(db.path, found, _CITATIONS[what])
-            return File(f"mpmdb-citations.{what}", f"{text}\n".encode())
-        return downloads.table_file(
-            "mpmdb-result", choose("format", what, ("csv", "xlsx")), found.table
-        )
+        if what in downloads.CITATION_FORMATS:
+            text = asking.cite(db.path, latest, downloads.CITATION_FORMATS[what])
+            return downloads.citation_file(what, text)
+        ending = choose("format", what, ("csv", "xlsx"))
+        return downloads.table_file("mpmdb-result", ending, latest.table)
 
     return download
