@@ -1,7 +1,6 @@
 """Read a file, a folder, a zip or data in memory as one source."""
 
 import gc
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,6 +17,7 @@ from mpmdb.read.decode import nodes
 from mpmdb.read.decode.archive import zip_members
 from mpmdb.read.findings import Findings, NoMatrixError, Record
 from mpmdb.read.layouts.contents import read_bytes
+from mpmdb.read.layouts.databases import version_in_name
 from mpmdb.read.layouts.deaths import settle_deaths
 from mpmdb.read.layouts.nested import read_nested
 from mpmdb.read.records import metadata, side_table
@@ -146,8 +146,8 @@ def _note_derived_parts(records: list[Record], findings: Findings) -> None:
 def _provenance(place: str, findings: Findings) -> dict[str, str | None]:
     """Return columns of `sources`. Where there are several releases, each column lists them all."""
     releases = findings.releases
-    version_in_name = re.search(r"ADRE_v\.([\d.]+\d)", place, re.I)  # COMPADRE_v.6.23.5.0.RData
-    if version_in_name and len(releases) == 1 and releases[0]["version"] != version_in_name[1]:
+    in_name = version_in_name(place)
+    if in_name and len(releases) == 1 and releases[0]["version"] != in_name:
         findings.note(f"{place} says inside that it is version {releases[0]['version']}.")
     provenance: dict[str, str | None] = {}
     for column in dict.fromkeys(column for release in releases for column in release):

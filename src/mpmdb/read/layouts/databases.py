@@ -25,7 +25,7 @@ from mpmdb.read.values.numbers import is_missing, to_matrix
 STAGE_KEYS = (*names.STAGE_NAME_KEYS, *names.STAGE_TYPE_KEYS, names.STAGE_NUMBER_KEY, "matrixclass")
 LEFKO_FIELDS = ("A", "U", "F", "labels", "ahstages", "hstages", "agestages")
 
-_VERSION_IN_NAME = re.compile(r"ADRE_v\.([\d.]+\d)", re.I)  # as in COMPADRE_v.6.25.8.0.RData
+_VERSION_IN_NAME = re.compile(r"ADRE_v\.([\d.]+\d)", re.I)
 
 # lefko3's tables of stages, and the columns that name a stage in each. The most detailed is first.
 _LEFKO_STAGES = {
@@ -119,6 +119,12 @@ def model_from(fields: dict[str, Any], place: str) -> Record:
     return record
 
 
+def version_in_name(place: str) -> str | None:
+    """Return the version in a file's name: "6.25.8.0" for COMPADRE_v.6.25.8.0.RData."""
+    match = _VERSION_IN_NAME.search(place)
+    return match[1] if match else None
+
+
 def _listed_releases(version: dict[str, str]) -> list[tuple[str, str]] | None:
     """Return the name and the number of each release, where an export lists several."""
     if "Releases" in version:
@@ -136,9 +142,9 @@ def _releases(version: dict[str, str], place: str, from_team: bool) -> list[dict
 
     `from_team` says that it has the columns that the COMPADRE team gives its databases.
     """
-    in_name = _VERSION_IN_NAME.search(place)
+    in_name = version_in_name(place)
     if in_name:
-        version = {"Version": in_name[1]} | version
+        version = {"Version": in_name} | version
     listed = _listed_releases(version)
     if listed is not None:
         versions = [{"Database": name, "Version": number} for name, number in listed]

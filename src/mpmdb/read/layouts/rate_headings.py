@@ -1,10 +1,12 @@
 """What the headings of life tables and stage tables mean, with whatever gloss they carry.
 
-l(x)                  lx
-Annual survival       px
-Survival              either (px or lx, as its values will show)
-Daughters per female  mx
-lx * mx               nothing, since it is derived from other columns
+    l(x)                  lx
+    Annual survival       px
+    Survival              either (px or lx, as its values will show)
+    Daughters per female  mx
+    lx * mx               nothing, since it is derived from other columns
+
+The user's --column overrules them.
 """
 
 import re
