@@ -11,16 +11,20 @@ from mpmdb.phylo.nodes import Nodes
 from mpmdb.phylo.parse import Parsed
 
 # No unit of time or of change gives lengths outside these. Such numbers come from a damaged file.
-_VANISHING, _VAST = 1e-100, 1e100
+_VANISHING = 1e-100
+_VAST = 1e100
 _ROUNDING = 1e-12  # of the longest branch
 
 
 def _refuse(nodes: Nodes, wrong: np.ndarray, what: str, place: str) -> None:
+    """Raise an error if any branch is `wrong`, and say where the first one is."""
     if not wrong.any():
         return
     node = int(wrong.argmax())
-    tip = int(nodes.tips[np.searchsorted(nodes.tips, node)])
-    where = ("" if tip == node else "a clade that holds ") + (nodes.labels[tip] or "an unnamed tip")
+    first_tip = int(nodes.tips[np.searchsorted(nodes.tips, node)])
+    where = nodes.labels[first_tip] or "an unnamed tip"
+    if first_tip != node:
+        where = f"a clade that holds {where}"
     value = "" if np.isnan(nodes.length[node]) else f", {nodes.length[node]:.3g},"
     raise MpmdbError(
         f"{place}: {counted(int(wrong.sum()), 'branch has', 'branches have')} {what}. The first"
@@ -30,7 +34,9 @@ def _refuse(nodes: Nodes, wrong: np.ndarray, what: str, place: str) -> None:
 
 
 def _with_lengths(nodes: Nodes, place: str, grafen: bool) -> Parsed:
-    length, size = nodes.length, np.abs(nodes.length)
+    """Return the tree with a usable length on every branch, and a note on any change."""
+    length = nodes.length
+    size = np.abs(length)
     if grafen or not np.nan_to_num(length).any():
         why = "As asked," if grafen else "The tree has no branch lengths, so"
         note = f"{why} Grafen's lengths are used, which count species and not time."
@@ -39,18 +45,22 @@ def _with_lengths(nodes: Nodes, place: str, grafen: bool) -> Parsed:
     _refuse(nodes, size > _VAST, "an impossibly large length", place)
     _refuse(nodes, (size > 0) & (size < _VANISHING), "a vanishing length", place)
     _refuse(nodes, length < -_ROUNDING * size.max(), "a negative length", place)
-    if rounded := int((length < 0).sum()):
-        told = counted(rounded, "length is", "lengths are")
-        note = f"{told} below zero by no more than rounding, and taken as zero."
+    n_negative = int((length < 0).sum())
+    if n_negative:
+        subject = counted(n_negative, "length is", "lengths are")
+        note = f"{subject} below zero by no more than rounding, and taken as zero."
         return Parsed(replace(nodes, length=np.maximum(length, 0)), [note])
     return Parsed(nodes, [])
 
 
 def _oddities(nodes: Nodes) -> Iterable[str]:
+    """Yield a note on each thing that is allowed in a tree, but may surprise its user."""
     labels = Counter(nodes.labels[tip] for tip in nodes.tips.tolist())
-    if unnamed := labels.pop("", 0):
+    unnamed = labels.pop("", 0)
+    if unnamed:
         yield f"{counted(unnamed, 'tip has', 'tips have')} no name, and can match no species."
-    if repeated := [label for label, times in labels.items() if times > 1]:
+    repeated = [label for label, times in labels.items() if times > 1]
+    if repeated:
         yield (
             f"{counted(len(repeated), 'name is', 'names are')} on several tips: {some(repeated)}. "
             "Such a name matches only if its tips form a clade."
@@ -65,6 +75,6 @@ def _oddities(nodes: Nodes) -> Iterable[str]:
 
 
 def checked(parsed: Parsed, place: str, grafen: bool) -> Parsed:
-    """The tree with a usable length on every branch, and all that there is to say about it."""
-    measured = _with_lengths(parsed.nodes, place, grafen)
-    return Parsed(measured.nodes, [*parsed.notes, *measured.notes, *_oddities(measured.nodes)])
+    """Return the tree with a usable length on every branch, and all the notes about it."""
+    mended = _with_lengths(parsed.nodes, place, grafen)
+    return Parsed(mended.nodes, [*parsed.notes, *mended.notes, *_oddities(mended.nodes)])

@@ -16,6 +16,7 @@ _DELIMITERS = "\t;,"
 
 
 def read_text(path: Path, place: str, wanted: str, encoding: str | None = None) -> str:
+    """Return a file's text. In an error, `place` names the file and `wanted` its proper format."""
     try:
         return plain_text(read_file(path), place, Options(encoding=encoding), Findings())
     except NoMatrixError:
@@ -23,7 +24,9 @@ def read_text(path: Path, place: str, wanted: str, encoding: str | None = None) 
 
 
 def _delimiter(text: str) -> str:
-    return max(_DELIMITERS, key=text.partition("\n")[0].count)
+    """Return the delimiter that is commonest in the first line."""
+    first_line = text.partition("\n")[0]
+    return max(_DELIMITERS, key=first_line.count)
 
 
 def _no_table(path: Path, error: Exception) -> MpmdbError:
@@ -31,6 +34,11 @@ def _no_table(path: Path, error: Exception) -> MpmdbError:
 
 
 def read_cells(path: Path) -> list[list[str]]:
+    """Return a table's rows as text, with any heading as the first row.
+
+    species;tip                  [["species", "tip"],
+    Poa annua;Poa_infirma    →    ["Poa annua", "Poa_infirma"]]
+    """
     text = read_text(path, str(path), "CSV").strip()
     try:
         return list(csv.reader(io.StringIO(text, newline=None), delimiter=_delimiter(text)))
@@ -39,11 +47,16 @@ def read_cells(path: Path) -> list[list[str]]:
 
 
 def read_rows(path: Path) -> pd.DataFrame:
+    """Return a table whose first line is its heading.
+
+    species;height
+    Poa annua;0,25    →    one row, whose height is the number 0.25
+    """
     text = read_text(path, str(path), "CSV")
-    mark = _delimiter(text)
+    delimiter = _delimiter(text)
     # As R's write.csv2, and spreadsheets in much of Europe, write it.
-    decimal = "," if mark == ";" and text.count(",") > text.count(".") else "."
+    decimal = "," if delimiter == ";" and text.count(",") > text.count(".") else "."
     try:
-        return pd.read_csv(io.StringIO(text), sep=mark, decimal=decimal, low_memory=False)
+        return pd.read_csv(io.StringIO(text), sep=delimiter, decimal=decimal, low_memory=False)
     except (pd.errors.ParserError, pd.errors.EmptyDataError) as error:
         raise _no_table(path, error) from None

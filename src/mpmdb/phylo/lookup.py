@@ -10,13 +10,15 @@ from mpmdb.phylo.nodes import Nodes
 
 # difflib's ratios. The first allows about two letters in a binomial, and the second keeps them
 # from making up much of one word, as in Cervus and Cornus canadensis.
-_NEAR, _NEAR_WORD = 0.88, 0.76
+_NEAR = 0.88
+_NEAR_WORD = 0.76
 _INITIALS = 3
 
-Tips = dict[str, list[int]]
+Tips = dict[str, list[int]]  # the numbers of the nodes that have each name
 
 
 def _grouped(pairs: Iterable[tuple[str, int]]) -> Tips:
+    """Gather the numbers that have each key. An empty key is left out."""
     groups = defaultdict(list)
     for key, tip in pairs:
         if key:
@@ -25,7 +27,7 @@ def _grouped(pairs: Iterable[tuple[str, int]]) -> Tips:
 
 
 class Lookup:
-    """Each index is made when it is first needed."""
+    """A tree's tips, indexed by each form of their names. An index is made when first needed."""
 
     def __init__(self, nodes: Nodes) -> None:
         self.nodes = nodes
@@ -36,10 +38,14 @@ class Lookup:
 
     @cached_property
     def by_label(self) -> Tips:
-        labels = ((self.nodes.labels[tip], tip) for tip in self.nodes.tips.tolist())
-        return _grouped(
-            (key, tip) for label, tip in labels for key in {label, label.replace("_", " ")}
-        )
+        """By the label as it is written, and with spaces for its underscores."""
+        pairs = []
+        for tip in self.nodes.tips.tolist():
+            label = self.nodes.labels[tip]
+            pairs.append((label, tip))
+            if "_" in label:
+                pairs.append((label.replace("_", " "), tip))
+        return _grouped(pairs)
 
     @cached_property
     def by_name(self) -> Tips:
@@ -84,15 +90,18 @@ class Spellings:
 
     def near(self, name: Name) -> int | None:
         """Return the number of the one that is spelt most like a name, if any comes close."""
-        numbers = (i for key in _parts(name) for i in self._by_part.get(key, ()))
-        spellings = {self._names[i].species: i for i in sorted(numbers, reverse=True)}
-        for close in get_close_matches(name.species, spellings, cutoff=_NEAR):
+        candidates: list[int] = []
+        for part in _parts(name):
+            candidates += self._by_part.get(part, ())
+        # In falling order, so that of names that are spelt alike the first one is kept.
+        number_of = {self._names[i].species: i for i in sorted(candidates, reverse=True)}
+        for close in get_close_matches(name.species, number_of, cutoff=_NEAR):
             words = zip(name.species.split(), close.split(), strict=False)
             if all(SequenceMatcher(None, *pair).ratio() >= _NEAR_WORD for pair in words):
-                return spellings[close]
+                return number_of[close]
         return None
 
 
 def _parts(name: Name) -> tuple[str, str]:
-    """A misspelling nearly always leaves one of these whole."""
+    """Return a name's first letters and its epithet. A misspelling nearly always spares one."""
     return name.full[:_INITIALS], name.epithet

@@ -29,6 +29,8 @@ class Rules:
 
 @dataclass(frozen=True)
 class Match:
+    """The tip that was found for one name. With no tip, `how` is None and `note` says why."""
+
     species: str | None
     node: int | None = None  # its tip, or the node at which it is attached
     tip: str | None = None
@@ -38,42 +40,54 @@ class Match:
 
     @property
     def place(self) -> tuple[int | None, str | None]:
-        """The same for two matches only if they share a tip."""
+        """A key that two matches have in common only if they share a tip."""
         return self.node, self.tip
 
     @property
     def rank(self) -> int:
+        """The lower it is, the closer the match."""
         return HOWS.index(self.how) if self.how else len(HOWS)
 
     @property
     def why_not(self) -> str:
-        return f"{self.note}" + (f"; is it {self.suggestion}?" if self.suggestion else "")
+        if self.suggestion:
+            return f"{self.note}; is it {self.suggestion}?"
+        return str(self.note)
 
 
 class Matcher:
+    """Matches names to the tips of one tree, under one set of rules."""
+
     def __init__(self, lookup: Lookup, rules: Rules) -> None:
-        self.lookup, self.nodes, self.rules = lookup, lookup.nodes, rules
+        self.lookup = lookup
+        self.nodes = lookup.nodes
+        self.rules = rules
         self.genera = Genera(lookup, rules.kingdoms)
-        self.synonyms: dict[str, list[str]] = {}
-        for pair in rules.synonyms:
-            for one, other in pair, pair[::-1]:
-                self.synonyms.setdefault(clean(one).full, []).append(other)
+        self.synonyms: dict[str, list[str]] = {}  # by cleaned name, in both directions
+        for one, other in rules.synonyms:
+            self.synonyms.setdefault(clean(one).full, []).append(other)
+            self.synonyms.setdefault(clean(other).full, []).append(one)
 
     def _by_synonym(self, key: str) -> list[int]:
+        """Return the tips that bear a synonym of a cleaned name, else those of its species."""
         others = self.synonyms.get(key, ())
         named = [tip for other in others for tip in self.lookup.named(other)]
         return named or [tip for other in others for tip in self.lookup.of_species(clean(other))]
 
     def _by_author(self, species: str) -> Iterator[int]:
+        """Yield the tips that bear the name which a study's authors used for the species."""
         stem = clean(species).epithet[:-_ENDING]
-        for author in map(clean, self.rules.authors.get(species, ())):
-            if tips := self.lookup.by_name.get(author.full):
+        for published in map(clean, self.rules.authors.get(species, ())):
+            tips = self.lookup.by_name.get(published.full)
+            if tips:
                 yield from tips
-            elif stem and author.epithet.startswith(stem):
-                # Else a variety since raised to a species would land on its former parent.
-                yield from self.lookup.of_species(author)
+            elif stem and published.epithet.startswith(stem):
+                # The epithets must agree, or a variety that has since been raised to a species
+                # would land on its former parent.
+                yield from self.lookup.of_species(published)
 
     def _candidates(self, species: str) -> Iterator[tuple[How, list[int]]]:
+        """Yield each way of matching with the tips that it finds, in the order to try them."""
         yield "exact", self.lookup.by_label.get(species, [])
         name = clean(species)
         yield "cleaned", self.lookup.by_name.get(name.full, [])
@@ -83,6 +97,7 @@ class Matcher:
         yield "author", list(self._by_author(species))
 
     def _one_of(self, species: str, how: How, tips: list[int]) -> Match:
+        """Choose among the tips that fit a name. Several will do only if they form a clade."""
         labels = [self.nodes.labels[tip] for tip in tips]
         if len(tips) == 1:
             return Match(species, tips[0], labels[0], how)
@@ -92,16 +107,19 @@ class Matcher:
         return Match(species, note=f"fits tips that lie apart: {some(labels)}")
 
     def _missing(self, species: str) -> Match:
-        name, note = clean(species), "not in the tree"
+        """Attach a species that has no tip to its genus, if the rules allow. Else say why not."""
+        name = clean(species)
         suggestion = self.lookup.near(name)
+        note = "not in the tree"
         if self.rules.attach_to_genus:
-            found = self.genera.attachment(species)
-            if found.node is not None:
+            attachment = self.genera.attachment(species)
+            if attachment.node is not None:
                 tip = name.species.capitalize().replace(" ", "_")
-                return Match(species, found.node, tip, "genus", found.note, suggestion)
-            note = found.note
-        if others := self.synonyms.get(name.full):
-            note += f", nor is its synonym {some(others)} there"
+                return Match(species, attachment.node, tip, "genus", attachment.note, suggestion)
+            note = attachment.note
+        synonyms = self.synonyms.get(name.full)
+        if synonyms:
+            note += f", nor is its synonym {some(synonyms)} there"
         return Match(species, note=note, suggestion=suggestion)
 
     def match(self, species: str | None) -> Match:
@@ -115,19 +133,25 @@ class Matcher:
 
 def match_all(lookup: Lookup, rules: Rules, names: Sequence[str | None]) -> list[Match]:
     matcher = Matcher(lookup, rules)
-    found = {name: matcher.match(name) for name in dict.fromkeys(names)}
-    return [found[name] for name in names]
+    match_of = {name: matcher.match(name) for name in dict.fromkeys(names)}
+    return [match_of[name] for name in names]
 
 
 def sharing(matches: Sequence[Match], among: Iterable[int] | None = None) -> list[list[int]]:
-    """The positions of the matches on each tip, the closest match first."""
+    """Group the positions of the matches by tip, with the closest match first in each group.
+
+    `among` has the positions to consider: by default, all. A match with no tip is in no group.
+    """
+    if among is None:
+        among = range(len(matches))
     groups: dict[object, list[int]] = {}
-    for i in range(len(matches)) if among is None else among:
+    for i in among:
         if matches[i].how:
             groups.setdefault(matches[i].place, []).append(i)
     return [sorted(group, key=lambda i: matches[i].rank) for group in groups.values()]
 
 
 def tally(matches: Iterable[Match]) -> str:
+    """Count the matches of each kind, as "12 exact, 3 synonym"."""
     counts = Counter(match.how for match in matches)
     return ", ".join(f"{counts[how]:,} {how}" for how in HOWS if counts[how])

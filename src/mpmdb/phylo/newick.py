@@ -6,7 +6,7 @@ within quotes. So no label is quoted, and whatever would need it becomes an unde
 
 import re
 
-from mpmdb.phylo.nodes import Nodes
+from mpmdb.phylo.nodes import ROOT, Nodes
 
 _QUOTES = re.compile("['\"]")
 _PUNCTUATION = re.compile(r"[\s\x00-\x1f()\[\]{},;:=\\]+")
@@ -14,37 +14,50 @@ _FORMULA_START = "_+-@"  # the table beside the tree would have to guard these f
 
 
 def _bare(label: str) -> str:
+    """Return a label that needs no quotes: "Poa annua (L.)" becomes "Poa_annua_L."."""
     parts = _PUNCTUATION.split(_QUOTES.sub("", label))
     return "_".join(filter(None, parts)).lstrip(_FORMULA_START)
 
 
 def written_labels(nodes: Nodes) -> list[str]:
-    """Each node's label in the file. No two tips have the same one."""
+    """Return each node's label in the file. A tip that would repeat a label gets _2, _3, …"""
     labels = [_bare(label) for label in nodes.labels]
-    taken, seen = set(labels), set[str]()
+    original = set(labels)
+    written: set[str] = set()
     copies: dict[str, int] = {}
     for tip in nodes.tips.tolist():
-        stem = label = labels[tip] or "unnamed"
-        while label in seen or (label != labels[tip] and label in taken):
+        stem = labels[tip] or "unnamed"
+        label = stem
+        # A label that is made up here must not be one that another node came with.
+        while label in written or (label != labels[tip] and label in original):
             copies[stem] = copies.get(stem, 1) + 1
             label = f"{stem}_{copies[stem]}"
         labels[tip] = label
-        seen.add(label)
+        written.add(label)
     return labels
 
 
 def newick(nodes: Nodes) -> str:
-    labels, parent = written_labels(nodes), nodes.parent.tolist()
-    length, end = nodes.length.tolist(), nodes.end.tolist()
-    text = []
+    """Return a tree as text, such as "((A:1.0,B:1.0):1.0,C:2.0);"."""
+    labels = written_labels(nodes)
+    parent = nodes.parent.tolist()
+    length = nodes.length.tolist()
+    end = nodes.end.tolist()
+    pieces = []
     for node in range(len(parent)):
-        if node and parent[node] != node - 1:
-            text.append(",")
-        if end[node] > node + 1:
-            text.append("(")
+        is_first_child = parent[node] == node - 1
+        if node != ROOT and not is_first_child:
+            pieces.append(",")
+        has_children = end[node] > node + 1
+        if has_children:
+            pieces.append("(")
             continue
-        closed = node
-        while closed and end[closed] == node + 1:
-            text.append(f"{')' * (closed != node)}{labels[closed]}:{length[closed]!r}")
-            closed = parent[closed]
-    return "".join(text) + f"){labels[0]};\n"
+        # Write the tip, and then close each clade of which it is the last node.
+        closing = node
+        while closing != ROOT and end[closing] == node + 1:
+            if closing != node:
+                pieces.append(")")
+            pieces.append(f"{labels[closing]}:{length[closing]!r}")
+            closing = parent[closing]
+    pieces.append(f"){labels[ROOT]};\n")
+    return "".join(pieces)

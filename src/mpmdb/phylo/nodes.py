@@ -8,6 +8,7 @@ import numpy as np
 
 from mpmdb.core.errors import MpmdbError
 
+ROOT = 0
 NO_PARENT = -1
 MAX_COVARIANCE_TIPS = 8000  # half a gigabyte
 _LEVEL_TIPS = 1e-4  # of the height: files round their branch lengths
@@ -15,6 +16,13 @@ _LEVEL_TIPS = 1e-4  # of the height: files round their branch lengths
 
 @dataclass(frozen=True, eq=False)
 class Nodes:
+    """A tree, with one entry in each array for each node.
+
+    ((A:1,B:1):2,C:3);    →    parent  [-1,  0,   1,   1,   0]
+                               length  [ 0,  2,   1,   1,   3]
+                               labels  ["", "", "A", "B", "C"]
+    """
+
     parent: np.ndarray  # the root is node 0, and each node comes straight before its descendants
     length: np.ndarray  # of the branch above; 0 at the root
     labels: Sequence[str]  # empty where there is none
@@ -30,7 +38,8 @@ class Nodes:
     @cached_property
     def end(self) -> np.ndarray:
         """The clade of node i is the nodes from i up to, and without, end[i]."""
-        parent, end = self.parent.tolist(), list(range(1, len(self.parent) + 1))
+        parent = self.parent.tolist()
+        end = list(range(1, len(parent) + 1))
         for node in range(len(parent) - 1, 0, -1):
             end[parent[node]] = max(end[parent[node]], end[node])
         return np.array(end)
@@ -41,6 +50,7 @@ class Nodes:
 
     @cached_property
     def n_tips(self) -> np.ndarray:
+        """How many tips each clade holds."""
         return self.count(self.tips)
 
     @property
@@ -57,27 +67,34 @@ class Nodes:
         return counts
 
     def ancestor(self, nodes: Sequence[int]) -> int:
-        """The most recent common one."""
-        node, last = min(nodes), max(nodes)
+        """Return the most recent common ancestor of some nodes."""
+        node = min(nodes)
+        last = max(nodes)
         while self.end[node] <= last:
             node = int(self.parent[node])
         return node
 
     def pruned(self, tips: Sequence[int]) -> "Nodes":
         """The tree of these tips, in their old order, rooted at their common ancestor."""
-        alive = np.flatnonzero(self.count(tips))
-        children = np.bincount(self.parent[alive[1:]], minlength=len(self.parent))
+        on_paths = np.flatnonzero(self.count(tips))  # from the root to those tips
+        n_children = np.bincount(self.parent[on_paths[1:]], minlength=len(self.parent))
         parents: list[int] = []
         lengths: list[float] = []
         labels = []
-        kept_above, carried = {NO_PARENT: NO_PARENT}, {NO_PARENT: 0.0}
-        for node, parent in zip(alive.tolist(), self.parent[alive].tolist(), strict=True):
-            length = carried[parent] + self.length[node]
-            if children[node] == 1:
-                kept_above[node], carried[node] = kept_above[parent], length
+        # For each old node: the new number of the nearest kept node at or above it, and the
+        # distance from there.
+        kept_above = {NO_PARENT: NO_PARENT}
+        distance = {NO_PARENT: 0.0}
+        for node, parent in zip(on_paths.tolist(), self.parent[on_paths].tolist(), strict=True):
+            length = distance[parent] + self.length[node]
+            if n_children[node] == 1:  # it is no longer a fork, so its branch joins its child's
+                kept_above[node] = kept_above[parent]
+                distance[node] = length
                 continue
-            kept_above[node], carried[node] = len(parents), 0.0
-            lengths.append(length if parents else 0.0)
+            kept_above[node] = len(parents)
+            distance[node] = 0.0
+            is_new_root = not parents
+            lengths.append(0.0 if is_new_root else length)
             parents.append(kept_above[parent])
             labels.append(self.labels[node])
         return Nodes(np.array(parents), np.array(lengths), labels)
@@ -98,11 +115,14 @@ class Nodes:
                 f"A covariance of {n:,} species is beyond the limit of {MAX_COVARIANCE_TIPS:,}. "
                 "Choose fewer species."
             )
-        # Two tips part at the shallowest of the forks between the neighbours that lie between them.
+        # forks[i] is the depth at which tip i parts from tip i + 1. Any two tips part at the
+        # shallowest of the forks between them.
         forks = self.depth[self.parent[self.tips[:-1] + 1]]
         shared = np.diag(self.depth[self.tips])
         for i in range(n - 1):
-            shared[i, i + 1 :] = shared[i + 1 :, i] = np.minimum.accumulate(forks[i:])
+            with_later_tips = np.minimum.accumulate(forks[i:])
+            shared[i, i + 1 :] = with_later_tips
+            shared[i + 1 :, i] = with_later_tips
         return shared
 
 
@@ -115,26 +135,38 @@ class Growing:
         self.labels = list(start.labels) if start else [""]
 
     def add(self, parent: int, length: float, label: str = "") -> int:
+        """Add a node, and return its number."""
         self.parent.append(parent)
         self.length.append(length)
         self.labels.append(label)
         return len(self.parent) - 1
 
     def halve(self, node: int) -> int:
-        """Put a node halfway along the branch above this one."""
+        """Put a new node halfway along the branch above this one, and return its number."""
         self.length[node] /= 2
         self.parent[node] = self.add(self.parent[node], self.length[node])
         return self.parent[node]
 
-    def finished(self) -> tuple[Nodes, np.ndarray]:
-        """The tree, and the number that each node has in it."""
+    def _preorder(self) -> list[int]:
         children: list[list[int]] = [[] for _ in self.parent]
         for node, parent in enumerate(self.parent[1:], 1):
             children[parent].append(node)
-        order, waiting = [], [0]
+        order = []
+        waiting = [ROOT]
         while waiting:
-            order.append(waiting.pop())
-            waiting += reversed(children[order[-1]])
-        number = np.argsort(order)
-        parents = np.r_[NO_PARENT, number[np.array(self.parent)[order[1:]]]]
-        return Nodes(parents, np.array(self.length)[order], [self.labels[i] for i in order]), number
+            node = waiting.pop()
+            order.append(node)
+            waiting += reversed(children[node])
+        return order
+
+    def finished(self) -> tuple[Nodes, np.ndarray]:
+        """Return the tree in preorder, and the number that each added node has there."""
+        order = self._preorder()
+        new_number = np.argsort(order)
+        old_parents = np.array(self.parent)[order[1:]]
+        nodes = Nodes(
+            parent=np.r_[NO_PARENT, new_number[old_parents]],
+            length=np.array(self.length)[order],
+            labels=[self.labels[node] for node in order],
+        )
+        return nodes, new_number

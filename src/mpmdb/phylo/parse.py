@@ -16,15 +16,16 @@ import numpy as np
 from mpmdb.core.errors import MpmdbError, counted, some
 from mpmdb.phylo.nodes import NO_PARENT, Nodes
 
-_COMMENT = r"\[(?:[^\[\]]++|\[[^\[\]]*+\])*+\]"
-_QUOTED = r"(?<![\w.])'(?:[^']++|'')*+'"
+# Punctuation does not count within a comment or quotes. `++` and `*+` never backtrack.
+_COMMENT = r"\[(?:[^\[\]]++|\[[^\[\]]*+\])*+\]"  # [a comment, [perhaps with one inside]]
+_QUOTED = r"(?<![\w.])'(?:[^']++|'')*+'"  # 'Bewick''s swan'
 _BLANK = rf"(?:\s++|{_COMMENT})*+"
-_STATEMENT = re.compile(rf"(?:[^;'\[]++|{_QUOTED}|{_COMMENT}|['\[])++;?")
-_ENTRY = re.compile(rf"(?:[^,'\[]++|{_QUOTED}|{_COMMENT}|['\[])++")
+_STATEMENT = re.compile(rf"(?:[^;'\[]++|{_QUOTED}|{_COMMENT}|['\[])++;?")  # up to a semicolon
+_ENTRY = re.compile(rf"(?:[^,'\[]++|{_QUOTED}|{_COMMENT}|['\[])++")  # up to a comma
 _WORD = re.compile(rf"{_QUOTED}|{_COMMENT}|[^\s\[]++")
 _FIRST_WORD = re.compile(rf"{_BLANK}(\w*)")
-_TREE_NAME = re.compile(rf"(?:[^='\[]++|{_QUOTED}|{_COMMENT})*+=")
-_OPENING = re.compile(rf"(?:[^(\[]++|{_COMMENT})*+\(")
+_TREE_NAME = re.compile(rf"(?:[^='\[]++|{_QUOTED}|{_COMMENT})*+=")  # up to an equals sign
+_OPENING = re.compile(rf"(?:[^(\[]++|{_COMMENT})*+\(")  # up to a tree's first bracket
 _LEADING_NAME = re.compile(r"^[\w\s.=-]*+(?=[(\[])")  # as ape writes a list of trees
 _UNROOTED = re.compile(r"\[&U\]", re.I)
 _NEXUS = re.compile(r"\s*#NEXUS", re.I)
@@ -32,6 +33,8 @@ _NEXUS = re.compile(r"\s*#NEXUS", re.I)
 
 @dataclass(frozen=True)
 class Statement:
+    """The text of one tree in a file."""
+
     newick: str
     names: dict[str, str]  # what Nexus's numbers stand for
 
@@ -49,13 +52,25 @@ def _words(text: str) -> list[str]:
     return [token for token in tokens if token not in (",", ";")]
 
 
+def _unquoted(word: str) -> str:
+    if re.fullmatch(_QUOTED, word):
+        return word[1:-1].replace("''", "'")
+    return word
+
+
 def _translation(text: str, place: str) -> dict[str, str]:
-    """Commas end the entries, so a name may hold spaces without quotes, as ape writes it."""
+    """Return the name that each number of a TRANSLATE table stands for.
+
+        1 Poa_annua, 2 'Poa alpina', 3 Poa nemoralis;
+        →  {"1": "Poa_annua", "2": "Poa alpina", "3": "Poa nemoralis"}
+
+    Commas end the entries, so a name may hold spaces without quotes, as ape writes it.
+    """
     pairs = []
     for entry in _ENTRY.findall(text.removesuffix(";")):
-        words = [word for word in _WORD.findall(entry) if word[0] != "["]
-        words = [w[1:-1].replace("''", "'") if re.fullmatch(_QUOTED, w) else w for w in words]
-        if len(words) % 2 == 0 and all(map(str.isdecimal, words[::2])):  # commas may be left out
+        words = [_unquoted(word) for word in _WORD.findall(entry) if not word.startswith("[")]
+        # The commas may be left out, and then numbers and names take turns.
+        if len(words) % 2 == 0 and all(map(str.isdecimal, words[::2])):
             pairs += list(zip(words[::2], words[1::2], strict=True))
         else:
             pairs.append((words[0], " ".join(words[1:])))
@@ -68,25 +83,47 @@ def _translation(text: str, place: str) -> dict[str, str]:
     return names
 
 
+def _command(statement: str) -> tuple[str, str]:
+    """Return a Nexus statement's first word in lower case, and the rest of it."""
+    first = _FIRST_WORD.match(statement)
+    if not first:
+        return "", ""
+    return first[1].lower(), statement[first.end() :]
+
+
 def _nexus_trees(text: str, place: str) -> Iterator[Statement]:
-    block, taxa, names = "", dict[str, str](), dict[str, str]()
+    """Yield the trees of a Nexus file, each with the names that its numbers stand for.
+
+    BEGIN TREES;
+      TRANSLATE 1 A, 2 B;
+      TREE one = (1:5,2:5);    →    Statement(" (1:5,2:5);", {"1": "A", "2": "B"})
+    END;
+    """
+    block = ""
+    taxa: dict[str, str] = {}  # numbered in the order of TAXLABELS
+    names: dict[str, str] = {}
     for statement in _STATEMENT.findall(text):
-        first = _FIRST_WORD.match(statement)
-        command, rest = (first[1].lower(), statement[first.end() :]) if first else ("", "")
+        command, rest = _command(statement)
         if command == "begin":
             block = "".join(_words(rest)).lower()
         elif command == "taxlabels":
-            names = taxa = {str(number): name for number, name in enumerate(_words(rest), 1)}
+            taxa = {str(number): name for number, name in enumerate(_words(rest), 1)}
+            names = taxa
         elif block == "trees" and command == "translate":
-            given = _translation(rest, place)
-            used = set(given.values())
-            names = {key: name for key, name in taxa.items() if name not in used} | given
-        elif block == "trees" and command in ("tree", "utree") and (name := _TREE_NAME.match(rest)):
-            yield Statement(rest[name.end() :], names)
+            translation = _translation(rest, place)
+            translated = set(translation.values())
+            others = {number: name for number, name in taxa.items() if name not in translated}
+            names = others | translation
+        elif block == "trees" and command in ("tree", "utree"):
+            tree_name = _TREE_NAME.match(rest)
+            if tree_name:
+                yield Statement(rest[tree_name.end() :], names)
 
 
 def _statements(text: str, place: str) -> list[Statement]:
-    if nexus := _NEXUS.match(text):
+    """Return every tree of a Newick or Nexus file, still as text."""
+    nexus = _NEXUS.match(text)
+    if nexus:
         return list(_nexus_trees(text[nexus.end() :], place))
     trees = filter(_OPENING.match, _STATEMENT.findall(text))
     return [Statement(_LEADING_NAME.sub("", tree), {}) for tree in trees]
@@ -110,17 +147,17 @@ def _parse_newick(newick: str) -> Any:
 
 
 def _nodes(statement: Statement) -> Nodes:
-    found = list(_parse_newick(statement.newick).preorder_node_iter())
-    number = {id(node): i for i, node in enumerate(found)}
-    labels = [(node.label or "").strip() for node in found]
-    for i, node in enumerate(found):
-        if node.is_leaf():  # a number on an inner node is its support
-            labels[i] = statement.names.get(labels[i], labels[i])
-    return Nodes(
-        np.array([number.get(id(node.parent_node), NO_PARENT) for node in found]),
-        np.array([0.0, *(node.edge.length for node in found[1:])], float),
-        labels,
-    )
+    preorder = list(_parse_newick(statement.newick).preorder_node_iter())
+    number = {id(node): i for i, node in enumerate(preorder)}
+    labels = []
+    for node in preorder:
+        label = (node.label or "").strip()
+        if node.is_leaf():  # a number on an inner node is its support, and stands for no name
+            label = statement.names.get(label, label)
+        labels.append(label)
+    parents = [number.get(id(node.parent_node), NO_PARENT) for node in preorder]
+    lengths = [0.0, *(node.edge.length for node in preorder[1:])]
+    return Nodes(np.array(parents), np.array(lengths, float), labels)
 
 
 def _chosen(statements: list[Statement], place: str, number: int | None) -> Statement:
@@ -139,7 +176,10 @@ def _chosen(statements: list[Statement], place: str, number: int | None) -> Stat
 
 
 def parse(text: str, place: str, number: int | None = None) -> Parsed:
-    """The tree of that number, from 1; else the first."""
+    """Return the file's tree of that number, counting from 1. By default, return the first.
+
+    `Nodes` shows what a line of Newick becomes. `place` names the file in messages.
+    """
     from dendropy.utility.error import DataParseError
 
     try:
@@ -157,8 +197,9 @@ def parse(text: str, place: str, number: int | None = None) -> Parsed:
     if len(statements) > 1:
         how = "" if number else " Choose another with --tree-number (in Python, tree_number=)."
         notes.append(f"{place} holds {len(statements):,} trees; this is tree {number or 1}.{how}")
-    tips = (nodes.labels[tip] for tip in nodes.tips)
-    if statement.names and (bare := [tip for tip in tips if tip.isdecimal()]):
+    labels = (nodes.labels[tip] for tip in nodes.tips)
+    bare = [label for label in labels if label.isdecimal()]
+    if statement.names and bare:
         notes.append(f"{place} gives no name for the tips {some(bare)}, which keep their numbers.")
     if _UNROOTED.search(statement.newick):
         notes.append(

@@ -20,6 +20,7 @@ def check_frame(data: pd.DataFrame) -> pd.DataFrame:
 
 
 def column(data: pd.DataFrame, name: str) -> pd.Series:
+    """Return the column that a user named, in any letter case."""
     headings = [str(heading) for heading in data.columns]
     chosen = choose("column", name, headings)
     if headings.count(chosen) > 1:
@@ -28,6 +29,7 @@ def column(data: pd.DataFrame, name: str) -> pd.Series:
 
 
 def _texts(values: Iterable[Any]) -> list[str | None]:
+    """Return each value as text, or None where it is missing or blank."""
     given = pd.Series(list(values), dtype=object)
     return [
         None if missing or not str(value).strip() else str(value)
@@ -36,7 +38,7 @@ def _texts(values: Iterable[Any]) -> list[str | None]:
 
 
 def species_names(names: Names, species: str = SPECIES) -> list[str | None]:
-    """None stands for a missing name."""
+    """Return the names in a list, or in a table's column or index. A missing name is None."""
     if not isinstance(names, pd.DataFrame):
         return _texts([names] if isinstance(names, str) else names)
     if species not in names.columns and species in names.index.names:
@@ -49,23 +51,26 @@ def species_names(names: Names, species: str = SPECIES) -> list[str | None]:
     return _texts(column(names, species))
 
 
-def _beside(data: pd.DataFrame, species: str, heading: str) -> dict[str, list[str]]:
-    """The values that each species has in another column, if there is such a column."""
-    found: dict[str, list[str]] = {}
-    if heading in data.columns:
-        pairs = zip(species_names(data, species), _texts(column(data, heading)), strict=True)
-        for name, value in dict.fromkeys(pairs):
-            if name and value:
-                found.setdefault(name, []).append(value)
-    return found
+def _values_by_species(data: pd.DataFrame, species: str, heading: str) -> dict[str, list[str]]:
+    """Return the distinct values that each species has in a column, if the table has it."""
+    if heading not in data.columns:
+        return {}
+    pairs = zip(species_names(data, species), _texts(column(data, heading)), strict=True)
+    values: dict[str, list[str]] = {}
+    for name, value in dict.fromkeys(pairs):
+        if name and value:
+            values.setdefault(name, []).append(value)
+    return values
 
 
 def informed(rules: Rules, names: Names, species: str = SPECIES) -> Rules:
     """The rules, with what a table's columns `species_author` and `kingdom` add."""
     if not isinstance(names, pd.DataFrame):
         return rules
-    kingdoms = {name: values[0] for name, values in _beside(names, species, "kingdom").items()}
+    kingdoms = dict(rules.kingdoms)
+    for name, values in _values_by_species(names, species, "kingdom").items():
+        kingdoms[name] = values[0]
     authors = dict(rules.authors)
-    for name, values in _beside(names, species, "species_author").items():
+    for name, values in _values_by_species(names, species, "species_author").items():
         authors[name] = [*authors.get(name, ()), *values]
-    return replace(rules, authors=authors, kingdoms={**rules.kingdoms, **kingdoms})
+    return replace(rules, authors=authors, kingdoms=kingdoms)

@@ -15,11 +15,13 @@ _HEADINGS = ("species", "tip")  # as in the match report, which can be filled in
 
 
 def _pairs(rows: Sequence[Sequence[Any]], place: str) -> Iterable[Sequence[Any]]:
+    """Return the cells of each row that hold the species and its name in the tree."""
     heading = [str(cell).strip().casefold() for cell in rows[0]] if rows else []
     if set(_HEADINGS) <= set(heading):
-        columns, rows = [heading.index(name) for name in _HEADINGS], rows[1:]
+        columns = [heading.index(name) for name in _HEADINGS]
+        rows = rows[1:]
     elif len(heading) == len(_HEADINGS):
-        columns = [0, 1]  # a heading, if it is one, is a pair that matches nothing
+        columns = [0, 1]  # the first row stays: if it is a heading, it just matches nothing
     else:
         raise MpmdbError(
             f"{place} must have two columns, a species and its name in the tree. If it has more, "
@@ -28,8 +30,17 @@ def _pairs(rows: Sequence[Sequence[Any]], place: str) -> Iterable[Sequence[Any]]
     return ([row[c] for c in columns] for row in rows if len(row) > max(columns))
 
 
+def _name(cell: Any) -> str:
+    return cell.strip() if isinstance(cell, str) else ""
+
+
 def synonym_pairs(given: Synonyms) -> list[tuple[str, str]]:
-    """Rows that lack either name are passed over."""
+    """Return each species with its name in the tree. Rows that lack either are passed over.
+
+    species,tip,note
+    Poa annua,Poa_infirma,checked    →    [("Poa annua", "Poa_infirma")]
+    Poa alpina,,
+    """
     pairs: Iterable[Sequence[Any]]
     if isinstance(given, pd.DataFrame):
         pairs = _pairs([list(given.columns), *given.to_numpy().tolist()], "The table of synonyms")
@@ -40,5 +51,5 @@ def synonym_pairs(given: Synonyms) -> list[tuple[str, str]]:
         pairs = _pairs(read_cells(path), str(path))
     else:
         raise MpmdbError("Give synonyms as a dict, a DataFrame or the path of a CSV file.")
-    texts = ([cell.strip() if isinstance(cell, str) else "" for cell in pair] for pair in pairs)
-    return [(one, other) for one, other in texts if one and other]
+    names = [(_name(species), _name(tip)) for species, tip in pairs]
+    return [(species, tip) for species, tip in names if species and tip]

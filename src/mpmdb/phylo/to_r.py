@@ -1,14 +1,16 @@
 """A pruned tree and its table, under the same names, for ape, brms and MCMCglmm."""
 
 import os
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from mpmdb.core.errors import MpmdbError, counted, some
 from mpmdb.export.tables import output_file, write_csv
-from mpmdb.phylo.matching import sharing, tally
+from mpmdb.phylo.matching import Match, sharing, tally
 from mpmdb.phylo.newick import written_labels
 from mpmdb.phylo.placing import place
 from mpmdb.phylo.rows import SPECIES, check_frame
@@ -29,8 +31,35 @@ class Exported:
     notes: list[str]
 
     def __repr__(self) -> str:
-        wrote = f"Wrote a tree of {self.n:,} tips to {self.tree_file}, and its table to "
-        return "\n".join([f"{wrote}{self.table_file}", *(f"Note: {x}" for x in self.notes)])
+        summary = (
+            f"Wrote a tree of {self.n:,} tips to {self.tree_file}, and its table to "
+            f"{self.table_file}"
+        )
+        return "\n".join([summary, *(f"Note: {note}" for note in self.notes)])
+
+
+def _table_rows(
+    data: pd.DataFrame, matches: Sequence[Match], rows_by_label: dict[str, list[int]]
+) -> Iterator[list[Any]]:
+    """Yield the data's rows tip by tip, each with the columns _ADDED in front."""
+    values = data.astype(object).where(data.notna(), None).to_numpy().tolist()
+    for label, rows in rows_by_label.items():
+        for row in rows:
+            match = matches[row]
+            tip_in_source = None if match.how == "genus" else match.tip
+            yield [label, match.how, tip_in_source, *values[row]]
+
+
+def _notes(matches: Sequence[Match], groups: list[list[int]], n_dropped: int) -> Iterator[str]:
+    yield f"Names matched: {tally(matches)}."
+    if n_dropped:
+        yield f"Dropped {n_dropped:,} of {len(matches):,} rows, which have no tip."
+    shared = [matches[group[0]].species for group in groups if len(group) > 1]
+    if shared:
+        yield (
+            f"{counted(len(shared), 'tip has', 'tips have')} several rows: {some(shared)}. A mixed "
+            "model takes them as repeated measures; for gls or phytools, keep one row for each."
+        )
 
 
 def export(
@@ -50,15 +79,18 @@ def export(
     Examples:
         >>> written = phylo.export(db.tree("taxonomy"), db.traits(), "study.tre")
     """
-    phylogeny, tree_file = inside(tree), Path(path)
+    phylogeny = inside(tree)
+    tree_file = Path(path)
     if not tree_file.name or tree_file.suffix.lower() == ".csv":
         raise MpmdbError(
             f"{path} is to name the tree, as pruned.tre does. The table goes beside it."
         )
-    if taken := [name for name in _ADDED if name in check_frame(data).columns]:
-        raise MpmdbError(
-            f"The export adds the column {taken[0]}, and the data have one. Rename it."
-        )
+    check_frame(data)
+    for name in _ADDED:
+        if name in data.columns:
+            raise MpmdbError(
+                f"The export adds the column {name}, and the data have one. Rename it."
+            )
     matches = phylogeny.matches(data, species)
     groups = sharing(matches)
     if len(groups) < 2:
@@ -66,34 +98,27 @@ def export(
             f"The rows match {counted(len(groups), 'tip', 'tips')} of {phylogeny.name}, and a tree "
             "needs two. See why with `mpmdb phylo match` (in Python, tree.match)."
         )
-    best = [matches[group[0]] for group in groups]
-    placed = place(phylogeny.nodes, best)
-    nodes = placed.labelled([str(match.species) for match in best])  # MCMCglmm wants no others
+
+    closest = [matches[group[0]] for group in groups]
+    placed = place(phylogeny.nodes, closest)
+    # MCMCglmm wants no labels but those of the tips.
+    nodes = placed.labelled([str(match.species) for match in closest])
     labels = written_labels(nodes)
-    values = data.astype(object).where(data.notna(), None).to_numpy().tolist()
-    rows = [
-        [
-            labels[tip],
-            matches[i].how,
-            None if matches[i].how == "genus" else matches[i].tip,
-            *values[i],
-        ]
-        for tip, group in zip(nodes.tips, placed.position.argsort(), strict=True)
-        for i in groups[group]
-    ]
+    in_tree_order = zip(nodes.tips, placed.position.argsort(), strict=True)
+    rows_by_label = {labels[tip]: groups[i] for tip, i in in_tree_order}
+    rows = list(_table_rows(data, matches, rows_by_label))
+
     table_file = tree_file.with_suffix(".csv")
     with output_file(table_file) as partial:
         with partial.open("w", encoding="utf-8", newline="") as file:
             write_csv(file, [*_ADDED, *map(str, data.columns)], rows, missing="NA")
         write_newick(nodes, tree_file)
+
     reasons = {i: match.why_not for i, match in enumerate(matches) if not match.how}
-    notes = [f"Names matched: {tally(matches)}."]
-    if reasons:
-        notes.append(f"Dropped {len(reasons):,} of {len(matches):,} rows, which have no tip.")
-    if shared := [matches[group[0]].species for group in groups if len(group) > 1]:
-        notes.append(
-            f"{counted(len(shared), 'tip has', 'tips have')} several rows: {some(shared)}. A mixed "
-            "model takes them as repeated measures; for gls or phytools, keep one row for each."
-        )
-    dropped = dropped_rows(data, matches, reasons)
-    return Exported(len(groups), tree_file, table_file, dropped, [*notes, *phylogeny.notes])
+    return Exported(
+        n=len(groups),
+        tree_file=tree_file,
+        table_file=table_file,
+        dropped=dropped_rows(data, matches, reasons),
+        notes=[*_notes(matches, groups, len(reasons)), *phylogeny.notes],
+    )

@@ -44,10 +44,13 @@ class Phylogeny:
 
 
 def match_table(matches: Sequence[Match]) -> pd.DataFrame:
+    """Return a row for each match, as `Tree.match` shows them."""
     notes = [match.note for match in matches]
     for group in sharing(matches):
+        if len(group) == 1:
+            continue
         names = list(dict.fromkeys(matches[i].species for i in group))
-        for i in group if len(group) > 1 else ():
+        for i in group:
             others = some(name for name in names if name != matches[i].species)
             shared = f"shares its tip with {others or 'another row of this name'}"
             notes[i] = f"{notes[i]}; {shared}" if notes[i] else shared
@@ -120,9 +123,12 @@ class Tree:
             ['exact']
         """
         table = match_table(self._inner.matches(names, species))
-        return table.set_axis(names.index) if isinstance(names, pd.DataFrame | pd.Series) else table
+        if isinstance(names, pd.DataFrame | pd.Series):
+            return table.set_axis(names.index)
+        return table
 
     def _one_per_tip(self, names: Names, species: str) -> list[Match]:
+        """Return the closest match on each tip, and warn of the names that this leaves out."""
         matches = list(dict.fromkeys(self._inner.matches(names, species)))
         kept = {group[0] for group in sharing(matches)}
         if len(kept) < 2:
@@ -130,11 +136,18 @@ class Tree:
                 f"The names match {counted(len(kept), 'tip', 'tips')} of {self._inner.name}, and "
                 "a tree needs two. See why with tree.match(names)."
             )
-        left = [match for i, match in enumerate(matches) if i not in kept]
-        for why, matched in ("no tip", False), ("the tip of another name", True):
-            if lost := [match.species for match in left if bool(match.how) == matched]:
-                told = f"Left out {counted(len(lost), 'name', 'names')} with {why}: {some(lost)}."
-                warnings.warn(f"{told} See tree.match(names).", stacklevel=3)
+        left_out = [match for i, match in enumerate(matches) if i not in kept]
+        by_cause = {
+            "no tip": [match.species for match in left_out if not match.how],
+            "the tip of another name": [match.species for match in left_out if match.how],
+        }
+        for cause, lost in by_cause.items():
+            if lost:
+                warnings.warn(
+                    f"Left out {counted(len(lost), 'name', 'names')} with {cause}: {some(lost)}. "
+                    "See tree.match(names).",
+                    stacklevel=3,
+                )
         return [matches[i] for i in sorted(kept)]
 
     def prune(self, names: Names, *, species: str = SPECIES) -> "Tree":
@@ -148,8 +161,10 @@ class Tree:
         Examples:
             >>> pair = db.tree("taxonomy").prune(["Orcinus orca", "Homo sapiens"])
         """
-        matches, notes = self._one_per_tip(names, species), self.notes
-        if attached := [match.species for match in matches if match.how == "genus"]:
+        matches = self._one_per_tip(names, species)
+        notes = self.notes
+        attached = [match.species for match in matches if match.how == "genus"]
+        if attached:
             notes.append(f"{len(attached):,} of its tips were attached by genus: {some(attached)}.")
         lookup = Lookup(place(self._inner.nodes, matches).nodes)
         rules = informed(self._inner.rules, names, species)
@@ -192,6 +207,7 @@ class Tree:
 
 
 def inside(tree: Tree) -> Phylogeny:
+    """Return what a user's tree holds, or an error if they passed something else."""
     if not isinstance(tree, Tree):
         raise MpmdbError(
             f"The tree is a {type(tree).__name__}. Get one from phylo.read(path) or db.tree(name)."
@@ -207,7 +223,9 @@ def write_newick(nodes: Nodes, path: Path) -> None:
 def load(
     path: Path, name: str, number: int | None, grafen: bool, encoding: str | None = None
 ) -> Phylogeny:
-    number = None if number is None else whole_number(number, "tree_number", 1, _MAX_TREES)
+    """Read and check one tree of a file. `name` is what results and messages call it."""
+    if number is not None:
+        number = whole_number(number, "tree_number", 1, _MAX_TREES)
     text = read_text(path, name, "Newick or Nexus", encoding)
     parsed = checked(parse(text, name, number), name, grafen)
     return Phylogeny(name, Lookup(parsed.nodes), parsed.notes)
