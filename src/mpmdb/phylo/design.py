@@ -18,7 +18,7 @@ _CONSTANT = 1e-12  # a range this small, beside the values, is rounding
 _COLLINEAR = 1e-7  # as R's lm
 _THIN_LEVEL = 3  # species
 
-Columns = dict[str, np.ndarray]
+Columns = dict[str, np.ndarray]  # of the design matrix, by the name of the coefficient
 
 
 def check_varies(name: str, values: np.ndarray) -> None:
@@ -30,47 +30,56 @@ def check_varies(name: str, values: np.ndarray) -> None:
 
 
 def first_dependent(columns: Columns) -> str | None:
-    """The first column that a constant and those before it determine."""
+    """Return the name of the first column that a constant and the columns before it determine."""
     values = np.column_stack(list(columns.values()))
     centred = values - values.mean(axis=0)
     centred /= np.where(centred.any(axis=0), np.abs(centred).max(axis=0), 1)
-    new = np.abs(np.diagonal(np.linalg.qr(centred, mode="r")))
-    dependent = new <= _COLLINEAR * np.linalg.norm(centred, axis=0)
-    return list(columns)[int(dependent.argmax())] if dependent.any() else None
+    # The diagonal of R is the length of what each column adds to those before it.
+    unexplained = np.abs(np.diagonal(np.linalg.qr(centred, mode="r")))
+    dependent = unexplained <= _COLLINEAR * np.linalg.norm(centred, axis=0)
+    if not dependent.any():
+        return None
+    return list(columns)[int(dependent.argmax())]
 
 
-def _coded(each: Variable) -> Columns:
-    check_varies(each.name, each.values)
-    if each.levels is None:
-        return {each.name: each.values}
+def _coded(predictor: Variable) -> Columns:
+    """Return one column for a number, or a 0/1 column for each level but the first."""
+    check_varies(predictor.name, predictor.values)
+    if predictor.levels is None:
+        return {predictor.name: predictor.values}
     return {
-        f"{each.name}[{each.levels[int(code)]}]": (each.values == code).astype(float)
-        for code in np.unique(each.values)[1:]
+        f"{predictor.name}[{predictor.levels[int(code)]}]": (predictor.values == code).astype(float)
+        for code in np.unique(predictor.values)[1:]
     }
 
 
-def _about_levels(variables: Mapping[str, Variable]) -> Iterator[str]:
-    for each in variables.values():
-        if each.levels:
-            codes, sizes = np.unique(each.values, return_counts=True)
-            levels = np.array(each.levels)[codes.astype(int)]
-            yield f"Each level of {each.name} is compared with {levels[0]}."
-            if thin := some(levels[sizes < _THIN_LEVEL]):
-                yield f"Fewer than {_THIN_LEVEL} species stand for {each.name} {thin}."
+def _notes_on_levels(predictors: Mapping[str, Variable]) -> Iterator[str]:
+    """Yield each category's baseline, and its levels that have very few species."""
+    for predictor in predictors.values():
+        if not predictor.levels:
+            continue
+        codes, sizes = np.unique(predictor.values, return_counts=True)
+        levels = np.array(predictor.levels)[codes.astype(int)]
+        yield f"Each level of {predictor.name} is compared with {levels[0]}."
+        thin = some(levels[sizes < _THIN_LEVEL])
+        if thin:
+            yield f"Fewer than {_THIN_LEVEL} species stand for {predictor.name} {thin}."
 
 
-def _columns(formula: Formula, variables: Mapping[str, Variable]) -> Columns:
-    """The columns after the intercept."""
-    present = {frozenset(), *map(frozenset, formula.terms)}
+def _columns(formula: Formula, predictors: Mapping[str, Variable]) -> Columns:
+    """Return the design matrix's columns, apart from the intercept."""
+    present = {frozenset(term) for term in formula.terms}
+    present.add(frozenset())  # the intercept
     columns: Columns = {}
     for term in formula.terms:
         for name in term:
-            if variables[name].levels and frozenset(term) - {name} not in present:
-                names = [variables[part].name for part in term]
+            # A category's first level has no column, so the term without it must stand in.
+            if predictors[name].levels and frozenset(term) - {name} not in present:
+                names = [predictors[part].name for part in term]
                 raise MpmdbError(
                     f"{':'.join(names)} needs its main effects too. Write {' * '.join(names)}."
                 )
-        coded = [_coded(variables[name]).items() for name in term]
+        coded = [_coded(predictors[name]).items() for name in term]
         if len(columns) + prod(map(len, coded)) > MOST_TERMS:
             raise MpmdbError(
                 f"The formula has more than {MOST_TERMS:,} coefficients. Use fewer terms or levels."
@@ -82,14 +91,17 @@ def _columns(formula: Formula, variables: Mapping[str, Variable]) -> Columns:
 
 
 def _check_design(columns: Columns, response: Variable, unit: str) -> None:
-    n, p = len(response.values), len(columns) + 1
-    if n < p + SPARE:
+    """Refuse a regression whose coefficients or error cannot be estimated."""
+    n_rows = len(response.values)
+    n_coefficients = len(columns) + 1
+    if n_rows < n_coefficients + SPARE:
         raise MpmdbError(
-            f"Too few {unit}: {n} for {p} coefficients, which need at least "
-            f"{p + SPARE}. Use fewer terms or levels, or more rows."
+            f"Too few {unit}: {n_rows} for {n_coefficients} coefficients, which need at least "
+            f"{n_coefficients + SPARE}. Use fewer terms or levels, or more rows."
         )
     check_varies(response.name, response.values)
-    if columns and (term := first_dependent(columns)):
+    term = first_dependent(columns) if columns else None
+    if term:
         raise MpmdbError(
             f"The terms are collinear: those before {term} determine it, in the species that are "
             "left. Leave it or one of them out."
@@ -109,8 +121,8 @@ class Terms:
     y: pd.Series
     notes: list[str]
     estimate: np.ndarray = field(default_factory=lambda: np.zeros(0))
-    covariance: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
-    freedom: int = 0
+    covariance: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))  # of the estimates
+    freedom: int = 0  # the degrees of freedom of the t tests
 
     def coefficients(self) -> pd.DataFrame:
         se = np.sqrt(self.covariance.diagonal())
@@ -130,13 +142,16 @@ def variables(data: pd.DataFrame, formula: Formula) -> list[Variable]:
 
 
 def terms(formula: Formula, given: Sequence[Variable], species: list[str], unit: str) -> Terms:
-    """`given` are those of `variables`, for the rows that are used. `unit` says what a row is."""
-    response, *rest = given
-    predictors = dict(zip(formula.predictors, rest, strict=True))
+    """Return a regression's X and y, checked and ready to fit.
+
+    `given` is what `variables` returned, cut down to the rows that are used. `unit` is what the
+    messages call those rows.
+    """
+    response = given[0]
+    predictors = dict(zip(formula.predictors, given[1:], strict=True))
     columns = _columns(formula, predictors)
     _check_design(columns, response, unit)
     index = pd.Index(species, name="species")
     X = pd.DataFrame({INTERCEPT: np.ones(len(index)), **columns}, index)
-    return Terms(
-        X, pd.Series(response.values, index, name=response.name), list(_about_levels(predictors))
-    )
+    y = pd.Series(response.values, index, name=response.name)
+    return Terms(X, y, list(_notes_on_levels(predictors)))

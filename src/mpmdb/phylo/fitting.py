@@ -19,6 +19,8 @@ _FEW_SPECIES = 20
 
 @dataclass(frozen=True)
 class Fitted:
+    """A regression at its λ, with the notes that a reader of it needs."""
+
     pagel_lambda: float  # NaN if the tree cannot tell
     fit: Fit
     regression: Regression
@@ -27,10 +29,15 @@ class Fitted:
 
 
 def _twins(covariance: np.ndarray, species: list[str]) -> list[str]:
-    """The pairs of species that the tree all but fails to separate."""
+    """Name the pairs of species that have almost no branch length between them."""
     spread = np.sqrt(covariance.diagonal())
     close = np.triu(covariance > (1 - _TWINS) * np.outer(spread, spread), 1)
     return [f"{species[i]} with {species[j]}" for i, j in np.argwhere(close)]
+
+
+def _is_singular(regression: Regression, pagel_lambda: float) -> bool:
+    eigenvalues = regression.weights(pagel_lambda)
+    return bool(eigenvalues[0] <= _SINGULAR * eigenvalues[-1])
 
 
 def _singular(why: str) -> MpmdbError:
@@ -40,13 +47,19 @@ def _singular(why: str) -> MpmdbError:
     )
 
 
-def _doubts(found: list[Peak]) -> Iterator[str]:
-    best = found[0]
+def _singular_from_twins(twins: list[str]) -> MpmdbError:
+    return _singular(f"branches of zero length, or nearly, join {some(twins) or 'some species'}")
+
+
+def _doubts(maxima: list[Peak]) -> Iterator[str]:
+    """Yield a note if the best peak, which is the first, is at a bound or has a rival."""
+    best = maxima[0]
     if best.at in (0, 1):
         like = "independent species" if best.at == 0 else "Brownian motion"
         yield f"λ is at its bound of {best.at:g}: the fit is that of {like}."
-    for peak in found[1:]:
-        if (gap := best.log_likelihood - peak.log_likelihood) < RIVAL:
+    for peak in maxima[1:]:
+        gap = best.log_likelihood - peak.log_likelihood
+        if gap < RIVAL:
             yield (
                 f"The likelihood has another peak at λ = {peak.at:.3f}, only {gap:.2f} lower, so "
                 "λ is poorly determined."
@@ -59,48 +72,46 @@ def check_lambda(given: object) -> None:
 
 
 def covariance_of(sample: Sample) -> np.ndarray:
+    """Return the covariance of a sample's tips. A tip with no variance is an error."""
     covariance = sample.placed.covariance()
-    if at_root := [sample.tips[i] for i in np.flatnonzero(covariance.diagonal() <= 0)]:
+    at_root = [sample.tips[i] for i in np.flatnonzero(covariance.diagonal() <= 0)]
+    if at_root:
         raise _singular(f"no branch length lies between the root and {some(at_root)}")
     return covariance
 
 
 def fitted(sample: Sample, X: np.ndarray, Y: np.ndarray, fixed: float | None = None) -> Fitted:
-    covariance, species = covariance_of(sample), sample.species
-    regression, twins = Regression(covariance, X, Y), _twins(covariance, species)
-    joined = _singular(f"branches of zero length, or nearly, join {some(twins) or 'some species'}")
-
-    def is_singular(pagel_lambda: float) -> bool:
-        weights = regression.weights(pagel_lambda)
-        return bool(weights[0] <= _SINGULAR * weights[-1])
-
-    if fixed is not None and is_singular(fixed):
-        raise joined
-    top = _BELOW_ONE if is_singular(1) else 1
+    """Regress Y on X at the `fixed` λ, or else at the λ with the highest likelihood."""
+    covariance = covariance_of(sample)
+    regression = Regression(covariance, X, Y)
+    twins = _twins(covariance, sample.species)
+    top = _BELOW_ONE if _is_singular(regression, 1) else 1
     notes = []
     if twins:
         notes.append(
             f"Almost no branch length separates {some(twins)}. Any difference within such a pair "
             "pulls λ below 1, and K towards 0."
         )
+
     if fixed is not None:
-        return Fitted(
-            float(fixed),
-            regression.fit(fixed),
-            regression,
-            ["λ is fixed, not estimated.", *notes],
-            top,
-        )
+        if _is_singular(regression, fixed):
+            raise _singular_from_twins(twins)
+        notes.insert(0, "λ is fixed, not estimated.")
+        return Fitted(float(fixed), regression.fit(fixed), regression, notes, top)
+
     if np.abs(regression.eigenvalues - 1).max() < _STAR:
         notes.append("These species share no branch, so λ is undefined and changes nothing.")
         return Fitted(np.nan, regression.fit(0), regression, notes, top)
-    found = peaks(regression.log_likelihood, top)
-    if top < 1 and any(peak.at == top for peak in found):
-        # Joined species with equal values make the likelihood rise without limit towards 1.
+
+    maxima = peaks(regression.log_likelihood, top)
+    if top < 1 and any(peak.at == top for peak in maxima):
+        # Twins with equal values make the likelihood rise without limit towards 1.
         notes.append("The likelihood is unbounded at λ = 1, so the best peak below that is taken.")
-        if not (found := [peak for peak in found if peak.at < top]):
-            raise joined
-    notes += _doubts(found)
-    if len(species) < _FEW_SPECIES:
+        maxima = [peak for peak in maxima if peak.at < top]
+        if not maxima:
+            raise _singular_from_twins(twins)
+    notes += _doubts(maxima)
+    if len(sample.species) < _FEW_SPECIES:
         notes.append(f"With fewer than {_FEW_SPECIES} species, λ is a rough estimate.")
-    return Fitted(found[0].at, regression.fit(found[0].at), regression, notes, top)
+    best_lambda = maxima[0].at
+    return Fitted(best_lambda, regression.fit(best_lambda), regression, notes, top)

@@ -3,8 +3,9 @@
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import chain, combinations
 from numbers import Number
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,8 +22,9 @@ _TRANSFORMS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 }
 MOST_TERMS = 1000
 _AS_CATEGORY = ("factor", "as.factor", "C")
-_NAME = r"`[^`]+`|[^\W\d][\w.]*"
-_VARIABLE = re.compile(rf"([\w.]+)\s*\(\s*({_NAME})\s*\)|({_NAME})")
+_NUMERIC_KINDS = ("floating", "integer", "mixed-integer-float", "decimal")  # as pandas infers them
+_NAME = r"`[^`]+`|[^\W\d][\w.]*"  # anything in backticks, or one word
+_VARIABLE = re.compile(rf"(?P<function>[\w.]+)\s*\(\s*(?P<argument>{_NAME})\s*\)|(?P<bare>{_NAME})")
 _SYNTAX = (
     "Write it as y ~ x + log(z) + group + x:group, with `backticks` round a name that has spaces. "
     f"The functions are {', '.join(_TRANSFORMS)} and factor; compute anything else as a column."
@@ -35,8 +37,8 @@ class Variable:
 
     name: str
     values: np.ndarray  # for a category, the number of each row's level
-    faults: dict[int, str]  # why a row cannot be used
-    levels: list[str] | None = None
+    faults: dict[int, str]  # why a row cannot be used, by its position
+    levels: list[str] | None = None  # None for a number
 
 
 @dataclass(frozen=True)
@@ -49,23 +51,43 @@ class Formula:
         return list(dict.fromkeys(name for term in self.terms for name in term))
 
 
+class _Reference(NamedTuple):
+    """How a formula refers to a column."""
+
+    function: str | None
+    column: str
+
+
+def _reference(text: str) -> _Reference | None:
+    """Read "log(`body mass`)" as the function log of the column body mass. None if unreadable."""
+    match = _VARIABLE.fullmatch(text)
+    if not match:
+        return None
+    name = match["argument"] or match["bare"]
+    return _Reference(match["function"], name.strip("`"))
+
+
+def _levels(given: pd.Series) -> list[Any]:
+    """Return a category's levels, the baseline first: in a Categorical's own order, else sorted."""
+    if isinstance(given.dtype, pd.CategoricalDtype):
+        return given.cat.categories.tolist()
+    levels = [level for level in given.dropna().unique().tolist() if str(level).strip()]
+    if all(isinstance(level, Number) for level in levels):
+        return sorted(levels)
+    return sorted(levels, key=lambda level: (str(level).casefold(), str(level)))
+
+
 def _category(name: str, given: pd.Series) -> Variable:
-    """The first level is the baseline: a Categorical's own, else the first in order."""
-    if not isinstance(given.dtype, pd.CategoricalDtype):
-        found = [x for x in given.dropna().unique().tolist() if str(x).strip()]
-        numeric = all(isinstance(x, Number) for x in found)
-        levels = sorted(found, key=lambda x: x if numeric else (str(x).casefold(), str(x)))
-    else:
-        levels = given.cat.categories.tolist()
+    levels = _levels(given)
     codes = pd.Index(levels, dtype=object).get_indexer(pd.Index(given.astype(object)))
-    faults = {int(i): f"{name} is missing" for i in np.flatnonzero(codes < 0)}
+    faults = {int(row): f"{name} is missing" for row in np.flatnonzero(codes < 0)}
     return Variable(name, codes.astype(float), faults, [str(level) for level in levels])
 
 
 def _numbers(name: str, given: pd.Series) -> np.ndarray | None:
-    """None for a column of categories."""
+    """Return a column as floats, or None if it holds categories."""
     kind = pd.api.types.infer_dtype(given.dropna())
-    if kind in ("floating", "integer", "mixed-integer-float", "decimal") or given.isna().all():
+    if kind in _NUMERIC_KINDS or given.isna().all():
         return np.array(given.astype(object).where(given.notna(), np.nan), float)
     if kind in ("boolean", "categorical"):
         return None
@@ -80,10 +102,20 @@ def _numbers(name: str, given: pd.Series) -> np.ndarray | None:
     return None
 
 
+def _why_unusable(raw: float, function: str | None) -> str:
+    """Say why a value, or the function of it, is not a finite number."""
+    if np.isnan(raw):
+        return "missing"
+    if np.isinf(raw):
+        return "infinite"
+    return f"{raw:g}, which has no {function}"
+
+
 def variable(data: pd.DataFrame, text: str) -> Variable:
-    """`text` is a column's name, or a function of one."""
-    found = None if text in data.columns else _VARIABLE.fullmatch(str(text).strip())
-    function, name = (found[1], (found[2] or found[3]).strip("`")) if found else (None, str(text))
+    """Return the variable that a text names: a column, or a function of one, as "log(mass)"."""
+    # A column may itself be headed "log(mass)", and then it is taken as it is.
+    reference = None if text in data.columns else _reference(str(text).strip())
+    function, name = reference or _Reference(None, str(text))
     given = column(data, name)
     if function in _AS_CATEGORY:
         return _category(name, given)
@@ -96,33 +128,32 @@ def variable(data: pd.DataFrame, text: str) -> Variable:
         return _category(name, given)
     with np.errstate(all="ignore"):
         values = _TRANSFORMS[function](raw) if function else raw
-    faults = {}
-    for i in np.flatnonzero(~np.isfinite(values)).tolist():
-        state = "missing" if np.isnan(raw[i]) else "infinite"
-        outside = f"{raw[i]:g}, which has no {function}"
-        faults[i] = f"{name} is {outside if np.isfinite(raw[i]) else state}"
+    unusable = np.flatnonzero(~np.isfinite(values)).tolist()
+    faults = {row: f"{name} is {_why_unusable(raw[row], function)}" for row in unusable}
     return Variable(f"{function}({name})" if function else name, values, faults)
 
 
 def trait(data: pd.DataFrame, text: str) -> Variable:
-    found = variable(data, text)
-    if found.levels is not None:
-        raise MpmdbError(f"{found.name} holds categories, and a trait must be a number.")
-    return found
+    """Return the variable that a text names, which must be a number."""
+    named = variable(data, text)
+    if named.levels is not None:
+        raise MpmdbError(f"{named.name} holds categories, and a trait must be a number.")
+    return named
 
 
 def _split(text: str, mark: str) -> list[str]:
-    """At each mark that is not between backticks."""
-    return [
-        part.strip() for part in re.split(rf"{re.escape(mark)}(?=[^`]*(?:`[^`]*`[^`]*)*$)", text)
-    ]
+    """Split a text at each mark that is not between backticks."""
+    even_backticks_ahead = r"(?=[^`]*(?:`[^`]*`[^`]*)*$)"
+    return [part.strip() for part in re.split(re.escape(mark) + even_backticks_ahead, text)]
 
 
 def _canonical(text: str, formula: str) -> str:
-    if not (found := _VARIABLE.fullmatch(text)):
+    """Spell a variable in one way, so that "log( x )" and "log(`x`)" count as the same."""
+    reference = _reference(text)
+    if reference is None:
         raise MpmdbError(f"Cannot read {text!r} in the formula {formula!r}. {_SYNTAX}")
-    name = f"`{(found[2] or found[3]).strip('`')}`"
-    return f"{found[1]}({name})" if found[1] else name
+    quoted = f"`{reference.column}`"
+    return f"{reference.function}({quoted})" if reference.function else quoted
 
 
 def _check_size(terms: int) -> None:
@@ -134,20 +165,31 @@ def _check_size(terms: int) -> None:
 
 
 def _terms(text: str, formula: str) -> Iterator[tuple[str, ...]]:
-    crossed = [[_canonical(x, formula) for x in _split(part, ":")] for part in _split(text, "*")]
+    """Yield the terms that one summand stands for: "a * b:c" gives a, b:c and a:b:c."""
+    crossed = []
+    for interaction in _split(text, "*"):
+        crossed.append([_canonical(name, formula) for name in _split(interaction, ":")])
     _check_size(2 ** len(crossed) - 1)
     for size in range(1, len(crossed) + 1):
         for chosen in combinations(crossed, size):
-            yield tuple(dict.fromkeys(name for part in chosen for name in part))
+            yield tuple(dict.fromkeys(chain.from_iterable(chosen)))
 
 
 def parse_formula(formula: str) -> Formula:
+    """Return a formula's response and terms, with main effects before interactions.
+
+    log(y) ~ a * b    →    response "log(`y`)"
+                           terms    [("`a`",), ("`b`",), ("`a`", "`b`")]
+    """
     sides = _split(str(formula), "~")
     if len(sides) != 2:
         raise MpmdbError(f"The formula {formula!r} needs one ~. {_SYNTAX}")
-    terms: dict[frozenset[str], tuple[str, ...]] = {}
-    for part in _split(sides[1], "+"):
-        for term in _terms(part, formula) if part != "1" else ():
+    response, summands = sides
+    terms: dict[frozenset[str], tuple[str, ...]] = {}  # keyed so that a:b and b:a are one term
+    for summand in _split(summands, "+"):
+        if summand == "1":  # the intercept is always there
+            continue
+        for term in _terms(summand, formula):
             terms.setdefault(frozenset(term), term)
         _check_size(len(terms))
-    return Formula(_canonical(sides[0], formula), sorted(terms.values(), key=len))
+    return Formula(_canonical(response, formula), sorted(terms.values(), key=len))

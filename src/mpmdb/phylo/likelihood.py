@@ -21,7 +21,7 @@ RIVAL = 1.9207  # half of χ² at 5%: a likelihood within this of the best canno
 
 @dataclass(frozen=True)
 class Fit:
-    """Of m traits on p columns."""
+    """A regression of m traits on p columns, at one λ."""
 
     log_likelihood: float
     estimate: np.ndarray  # (p, m)
@@ -32,11 +32,11 @@ class Fit:
 @dataclass(frozen=True)
 class Peak:
     log_likelihood: float
-    at: float
+    at: float  # λ
 
 
 class Regression:
-    """The traits Y on the columns X, with errors that covary as C."""
+    """A regression of the traits Y on the columns X, with errors that covary as C."""
 
     def __init__(self, covariance: np.ndarray, X: np.ndarray, Y: np.ndarray) -> None:
         spread = np.sqrt(covariance.diagonal())
@@ -55,49 +55,68 @@ class Regression:
         return np.asarray(self._rotation @ values / np.sqrt(self.weights(pagel_lambda))[:, None])
 
     def _triangle(self, pagel_lambda: float) -> np.ndarray:
+        """Return R of the whitened [X Y] = QR. Its block below and right of X is the residual's."""
         whitened = self._rotated / np.sqrt(self.weights(pagel_lambda))[:, None]
         return np.asarray(np.linalg.qr(whitened, mode="r"))
 
     def log_likelihood(self, pagel_lambda: float) -> float:
         """The full likelihood, not the restricted one, at the best coefficients and rates."""
-        left = np.abs(self._triangle(pagel_lambda).diagonal()[self._p :])
-        n, m = len(self._rotated), len(left)
-        log_rates = 2 * np.log(left).sum() - m * np.log(n)
+        residual_norms = np.abs(self._triangle(pagel_lambda).diagonal()[self._p :])
+        n = len(self._rotated)
+        m = len(residual_norms)
+        # The logarithms of two determinants: of the traits' rates, and of the tree's covariance.
+        log_rates = 2 * np.log(residual_norms).sum() - m * np.log(n)
         log_tree = np.log(self.weights(pagel_lambda)).sum() + self._log_variances
         return float(-(n * m * (np.log(2 * np.pi) + 1) + n * log_rates + m * log_tree) / 2)
 
     def fit(self, pagel_lambda: float) -> Fit:
-        triangle, p = self._triangle(pagel_lambda), self._p
-        inverse, left = np.linalg.inv(triangle[:p, :p]), triangle[p:, p:]
-        estimate = inverse @ triangle[:p, p:]
-        return Fit(self.log_likelihood(pagel_lambda), estimate, inverse @ inverse.T, left.T @ left)
+        triangle = self._triangle(pagel_lambda)
+        p = self._p
+        inverse = np.linalg.inv(triangle[:p, :p])
+        residual_block = triangle[p:, p:]
+        return Fit(
+            log_likelihood=self.log_likelihood(pagel_lambda),
+            estimate=inverse @ triangle[:p, p:],
+            unscaled=inverse @ inverse.T,
+            residual=residual_block.T @ residual_block,
+        )
 
 
 def _climb(height: Callable[[float], float], low: float, high: float, start: Peak) -> Peak:
+    """Return the peak between two values of λ, or `start` if that is as high."""
+
     def depth(share: float) -> float:
         return -height(low + share * (high - low))
 
-    found = minimize_scalar(depth, bounds=(0, 1), method="bounded", options={"xatol": _PRECISION})
-    peak = Peak(float(-found.fun), float(low + found.x * (high - low)))
+    lowest = minimize_scalar(depth, bounds=(0, 1), method="bounded", options={"xatol": _PRECISION})
+    peak = Peak(float(-lowest.fun), float(low + lowest.x * (high - low)))
     return peak if peak.log_likelihood > start.log_likelihood + _NO_GAIN else start
 
 
 def peaks(log_likelihood: Callable[[float], float], top: float = 1) -> list[Peak]:
-    """Every local maximum for λ from 0 to `top`, the highest first."""
+    """Return every local maximum for λ from 0 to `top`, the highest first."""
     grid = np.append(_GRID[top > _GRID], top)
+    last = len(grid) - 1
     heights = np.array([log_likelihood(at) for at in grid])
-    # Steps that are lost in rounding count as level, and a level stretch is one candidate.
-    moves = np.flatnonzero(np.abs(np.diff(heights)) > _NO_GAIN)
-    starts, ends = np.r_[0, moves + 1], np.r_[moves, len(grid) - 1]
-    rising = np.r_[True, np.diff(heights)[moves] > 0, False]
-    found = []
-    for i in np.flatnonzero(rising[:-1] & ~rising[1:]):
-        best = ends[i] if i == len(moves) and i else starts[i]
-        low, high = grid[max(starts[i] - 1, 0)], grid[min(ends[i] + 1, len(grid) - 1)]
-        found.append(
-            _climb(log_likelihood, low, high, Peak(float(heights[best]), float(grid[best])))
-        )
-    return sorted(found, key=lambda peak: -peak.log_likelihood)
+
+    # Cut the grid into level stretches. A step that is lost in rounding counts as level.
+    steps = np.diff(heights)
+    moves = np.flatnonzero(np.abs(steps) > _NO_GAIN)
+    starts = np.r_[0, moves + 1]
+    ends = np.r_[moves, last]
+    rises_into = np.r_[True, steps[moves] > 0]
+    rises_after = np.r_[steps[moves] > 0, False]
+
+    maxima = []
+    for stretch in np.flatnonzero(rises_into & ~rises_after):
+        # A rise that levels off at the end of the grid has its peak at that bound.
+        rises_to_top = stretch > 0 and stretch == len(moves)
+        best = ends[stretch] if rises_to_top else starts[stretch]
+        on_grid = Peak(float(heights[best]), float(grid[best]))
+        low = grid[max(starts[stretch] - 1, 0)]
+        high = grid[min(ends[stretch] + 1, last)]
+        maxima.append(_climb(log_likelihood, low, high, on_grid))
+    return sorted(maxima, key=lambda peak: -peak.log_likelihood)
 
 
 def interval(
@@ -109,7 +128,9 @@ def interval(
         return log_likelihood(at) - best.log_likelihood + RIVAL
 
     grid = np.unique(np.r_[_GRID[top > _GRID], top, best.at])
-    first, last = np.flatnonzero([margin(at) > 0 for at in grid])[[0, -1]]
-    low = brentq(margin, grid[first - 1], grid[first]) if first else 0
+    accepted = np.flatnonzero([margin(at) > 0 for at in grid])
+    first = accepted[0]
+    last = accepted[-1]
+    low = brentq(margin, grid[first - 1], grid[first]) if first > 0 else 0
     high = brentq(margin, grid[last], grid[last + 1]) if last + 1 < len(grid) else top
     return float(low), float(high)

@@ -5,6 +5,7 @@ each component that column has, and γ is the components' variances over the res
 work is on cross-products of W, so its cost does not grow with the number of rows.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,11 +14,16 @@ from scipy.linalg import cholesky, solve_triangular
 
 _SHIFT = 0.01  # the search is on log(γ + _SHIFT), which can reach γ = 0
 LARGEST_RATIO = 1e6  # beyond this the residual variance is nothing
-_LONGEST_STEP, _MOST_STEPS, _NO_GAIN = 2.5, 100, 1e-9
-_ALIASED = 1e-9
+_LONGEST_STEP = 2.5  # on that log scale
+_MOST_STEPS = 100
+_NO_GAIN = 1e-9  # in log-likelihood
+_ALIASED = 1e-9  # a component with this share of new information, or less, adds nothing
+_RESIDUAL = -1  # its position among the components
 
 
 class Point(NamedTuple):
+    """The fit at one value of γ, with the log-likelihood's derivatives there."""
+
     ratios: np.ndarray  # γ
     log_likelihood: float
     residual: float  # σ²
@@ -32,85 +38,124 @@ class Point(NamedTuple):
 class Components:
     products: np.ndarray  # T′T, where T is [W X y]
     loadings: np.ndarray  # B
-    n: int
+    n: int  # rows
 
     def at(self, ratios: np.ndarray) -> Point:
-        B, q = self.loadings, len(self.loadings)
+        """Return the fit at γ.
+
+        V is the rows' covariance over σ², and P is V⁻¹ with the columns X projected out.
+        """
+        B = self.loadings
+        q = len(B)
+        # Where W, X and y are among the columns of T.
+        W = slice(0, q)
+        X = slice(q, -1)
+        y = -1
+
+        # Woodbury's identity gives T′V⁻¹T from the factor of a q × q matrix.
         spread = np.sqrt(B @ ratios)[:, None]
-        scaled = spread * self.products[:q]
-        root = cholesky(np.eye(q) + scaled[:, :q] * spread.T, lower=True, check_finite=False)
+        scaled = spread * self.products[W]
+        root = cholesky(np.eye(q) + scaled[:, W] * spread.T, lower=True, check_finite=False)
         half = solve_triangular(root, scaled, lower=True, check_finite=False)
         weighted = self.products - half.T @ half  # T′V⁻¹T
-        unscaled = np.linalg.inv(weighted[q:-1, q:-1])
-        left = weighted - weighted[:, q:-1] @ (unscaled @ weighted[q:-1])  # T′PT
-        freedom, squares, u, inner = (
-            self.n - len(unscaled),
-            left[-1, -1],
-            left[:q, -1],
-            left[:q, :q],
-        )
-        determinants = 2 * np.log(root.diagonal()).sum() - np.linalg.slogdet(unscaled)[1]
-        determinants -= np.linalg.slogdet(self.products[q:-1, q:-1])[1]
-        deviance = freedom * (np.log(2 * np.pi * squares / freedom) + 1) + determinants
+        unscaled = np.linalg.inv(weighted[X, X])
+        projected = weighted - weighted[:, X] @ (unscaled @ weighted[X])  # T′PT
+        yPy = projected[y, y]
+        WPy = projected[W, y]
+        WPW = projected[W, W]
 
-        traces, pairs = inner.diagonal() @ B, B.T @ inner**2 @ B  # tr PVₖ and tr PVₖPVₗ
-        explained, pulled = u**2 @ B / squares, B * u[:, None]
-        curvature = 2 * pulled.T @ inner @ pulled / squares - np.outer(explained, explained)
-        with_residual = traces - pairs @ ratios  # since PVP = P
-        of_residual = freedom - (traces + with_residual) @ ratios
+        freedom = self.n - len(unscaled)
+        log_determinants = 2 * np.log(root.diagonal()).sum() - np.linalg.slogdet(unscaled)[1]
+        log_determinants -= np.linalg.slogdet(self.products[X, X])[1]
+        deviance = freedom * (np.log(2 * np.pi * yPy / freedom) + 1) + log_determinants
+
+        # The derivatives. Vₖ is that of V with respect to γₖ.
+        traces = WPW.diagonal() @ B  # tr PVₖ
+        pair_traces = B.T @ WPW**2 @ B  # tr PVₖPVₗ
+        explained = WPy**2 @ B / yPy  # y′PVₖPy / y′Py
+        by_component = B * WPy[:, None]
+        curvature = 2 * by_component.T @ WPW @ by_component / yPy - np.outer(explained, explained)
+        with_residual = traces - pair_traces @ ratios  # tr PVₖP, since PVP = P
+        of_residual = freedom - (traces + with_residual) @ ratios  # tr PP
+        information = [[pair_traces, with_residual[:, None]], [with_residual, of_residual]]
         return Point(
-            ratios,
-            float(-deviance / 2),
-            float(squares / freedom),
-            unscaled @ weighted[q:-1, -1],
-            unscaled,
-            (freedom * explained - traces) / 2,
-            (pairs - freedom * curvature) / 2,
-            np.block([[pairs, with_residual[:, None]], [with_residual, of_residual]]),
+            ratios=ratios,
+            log_likelihood=float(-deviance / 2),
+            residual=float(yPy / freedom),
+            estimate=unscaled @ weighted[X, y],
+            unscaled=unscaled,
+            gradient=(freedom * explained - traces) / 2,
+            hessian=(pair_traces - freedom * curvature) / 2,
+            information=np.block(information),
         )
 
     def aliases(self) -> dict[int, list[int]]:
-        """Return each component that adds nothing to those before it, with those that it equals
-        a mix of. The residual, whose position is −1, counts as the first."""
+        """Return the components that the data cannot tell from a mix of earlier ones.
+
+        Each comes with the components of that mix, or with none if the columns X absorb it. The
+        residual, whose position is −1, counts as the earliest.
+        """
         information = self.at(np.zeros(self.loadings.shape[1])).information
-        kept, found = [-1], dict[int, list[int]]()
+        distinct = [_RESIDUAL]
+        aliases: dict[int, list[int]] = {}
         for k in range(len(information) - 1):
-            mix = np.linalg.solve(information[np.ix_(kept, kept)], information[kept, k])
+            shared = information[distinct, k]
+            mix = np.linalg.solve(information[np.ix_(distinct, distinct)], shared)
             own = information[k, k]
             if own <= _ALIASED * self.n:
-                found[k] = []
-            elif own - mix @ information[kept, k] <= _ALIASED * own:
-                found[k] = [
-                    other for other, share in zip(kept, mix, strict=True) if abs(share) > 1e-6
-                ]
+                aliases[k] = []
+            elif own - mix @ shared <= _ALIASED * own:
+                shares = zip(distinct, mix, strict=True)
+                aliases[k] = [other for other, share in shares if abs(share) > 1e-6]
             else:
-                kept.append(k)
-        return found
+                distinct.append(k)
+        return aliases
 
     def climb(self, start: np.ndarray) -> Point:
-        """Newton's method within the bounds. A component that starts at 0 stays there."""
-        low, high = np.log(_SHIFT), np.log(LARGEST_RATIO + _SHIFT)
-        here, place = self.at(start), np.log(start + _SHIFT)
+        """Return the peak that Newton's method reaches within the bounds, from some ratios.
+
+        A component that starts at 0 stays there.
+        """
+        low = np.log(_SHIFT)
+        high = np.log(LARGEST_RATIO + _SHIFT)
+        here = self.at(start)
+        position = np.log(start + _SHIFT)
         for _ in range(_MOST_STEPS):
-            scale = np.exp(place)
+            # The chain rule takes the derivatives to the log scale.
+            scale = np.exp(position)
             slope = here.gradient * scale
-            bend = here.hessian * np.outer(scale, scale) + np.diag(slope)
-            free = (start > 0) & ((place > low) | (slope > 0)) & ((place < high) | (slope < 0))
-            roots, axes = np.linalg.eigh(-bend[np.ix_(free, free)])
-            step = np.zeros(len(start))
-            step[free] = axes @ (axes.T @ slope[free] / np.maximum(np.abs(roots), 1e-8))
+            curvature = here.hessian * np.outer(scale, scale) + np.diag(slope)
+            # A component at a bound may move only away from it.
+            free = (
+                (start > 0) & ((position > low) | (slope > 0)) & ((position < high) | (slope < 0))
+            )
+            step = _newton_step(slope, curvature, free)
             if step @ slope < _NO_GAIN:
                 break
             step *= min(1, _LONGEST_STEP / np.abs(step).max())
-            for move in (
-                *(step / 3**k for k in range(5)),
-                *(slope * free / 10**k for k in range(5)),
-            ):
-                to = np.clip(place + move, low, high)
-                there = self.at(np.where(to > low, np.exp(to) - _SHIFT, 0))
+            for move in _moves_to_try(step, slope * free):
+                target = np.clip(position + move, low, high)
+                there = self.at(np.where(target > low, np.exp(target) - _SHIFT, 0))
                 if there.log_likelihood > here.log_likelihood:
-                    here, place = there, to
+                    here = there
+                    position = target
                     break
             else:
                 break  # rounding hides whatever gain is left
         return here
+
+
+def _newton_step(slope: np.ndarray, curvature: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """Return Newton's step in the free components. Absolute eigenvalues keep it uphill."""
+    eigenvalues, axes = np.linalg.eigh(-curvature[np.ix_(free, free)])
+    step = np.zeros(len(slope))
+    step[free] = axes @ (axes.T @ slope[free] / np.maximum(np.abs(eigenvalues), 1e-8))
+    return step
+
+
+def _moves_to_try(step: np.ndarray, slope: np.ndarray) -> Iterator[np.ndarray]:
+    """Yield ever shorter parts of Newton's step, and then of a step straight up the slope."""
+    for k in range(5):
+        yield step / 3**k
+    for k in range(5):
+        yield slope / 10**k

@@ -18,7 +18,10 @@ def _number(value: float) -> str:
 
 
 def _p(value: float) -> str:
-    return f"<{_SMALLEST_P:g}" if value < _SMALLEST_P else _number(float(f"{value:.3g}"))
+    """Write a p value to three significant figures."""
+    if value < _SMALLEST_P:
+        return f"<{_SMALLEST_P:g}"
+    return _number(float(f"{value:.3g}"))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -41,9 +44,11 @@ class Result:
         return None
 
     def __repr__(self) -> str:
-        figures, table = self._figures(), self._table()
+        figures = self._figures()
         width = max(map(len, figures))
-        parts = [self._title, "\n".join(f"{k:<{width}}  {v}" for k, v in figures.items())]
+        lines = [f"{label:<{width}}  {figure}" for label, figure in figures.items()]
+        parts = [self._title, "\n".join(lines)]
+        table = self._table()
         if table is not None:
             parts.append(table.to_string(index_names=False, col_space=9))
         if self.notes:
@@ -51,12 +56,14 @@ class Result:
         return "\n\n".join(parts)
 
     def _repr_html_(self) -> str:
-        figures, table = pd.Series(self._figures()).to_frame(), self._table()
-        return (
-            f"<p><b>{escape(self._title)}</b></p>{figures.to_html(header=False, border=0)}"
-            + ("" if table is None else table.to_html(index_names=False, border=0))
-            + f"<ul>{''.join(f'<li>{escape(note)}</li>' for note in self.notes)}</ul>"
-        )
+        figures = pd.Series(self._figures()).to_frame()
+        parts = [f"<p><b>{escape(self._title)}</b></p>", figures.to_html(header=False, border=0)]
+        table = self._table()
+        if table is not None:
+            parts.append(table.to_html(index_names=False, border=0))
+        items = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
+        parts.append(f"<ul>{items}</ul>")
+        return "".join(parts)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -68,8 +75,12 @@ class Signal(Result):
     blomberg_p: float  # the share of shuffles among the tips that give a K as high
 
     def _figures(self) -> Mapping[str, str]:
-        more = {"p, against λ = 0": _p(self.p), "Blomberg's K": _number(self.blomberg_k)}
-        return {**super()._figures(), **more, "p, against no signal": _p(self.blomberg_p)}
+        return {
+            **super()._figures(),
+            "p, against λ = 0": _p(self.p),
+            "Blomberg's K": _number(self.blomberg_k),
+            "p, against no signal": _p(self.blomberg_p),
+        }
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -88,8 +99,8 @@ def terms_of(result: Regressed) -> Terms:
 def interval_of(result: Regressed) -> tuple[pd.Series, pd.Series]:
     """Return the ends of each coefficient's 95% interval."""
     table = result.coefficients
-    reach = float(stdtrit(terms_of(result).freedom, 0.975)) * table["se"]
-    return table["estimate"] - reach, table["estimate"] + reach
+    half_width = float(stdtrit(terms_of(result).freedom, 0.975)) * table["se"]
+    return table["estimate"] - half_width, table["estimate"] + half_width
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -106,7 +117,8 @@ class PGLS(Regressed):
     residuals: pd.Series
 
     def _figures(self) -> Mapping[str, str]:
-        figures, (low, high) = dict(super()._figures()), self.pagel_lambda_interval
+        figures = dict(super()._figures())
+        low, high = self.pagel_lambda_interval
         if not np.isnan(low):
             figures["Pagel's λ"] += f" (95% interval {low:.4g} to {high:.4g})"
         return figures | {"R²": f"{self.r_squared:.3f}", "Residual df": f"{self._terms.freedom:,}"}

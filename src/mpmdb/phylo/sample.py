@@ -20,11 +20,14 @@ MIN_SPECIES = 4  # one more than a mean, a rate and λ
 
 @dataclass(frozen=True)
 class Sample:
-    """Its rows are its tips, unless it was taken with repeats."""
+    """The rows of a table that an analysis uses, and the tree of their species.
+
+    It has one row for each tip, unless it was taken with repeats.
+    """
 
     species: list[str]  # of each row
     variables: list[Variable]  # with one value for each row
-    tips: list[str]  # a species on each
+    tips: list[str]  # the species of each tip
     tip_of: np.ndarray  # the position of each row's tip
     placed: Placed
     dropped: pd.DataFrame
@@ -32,22 +35,32 @@ class Sample:
 
 
 def _known(values: np.ndarray) -> list[float]:
-    """A plot keeps rows that lack some values."""
+    """Return the values that are not NaN. Only a plot keeps rows that lack some values."""
     return [value for value in values.tolist() if not math.isnan(value)]
 
 
 def _mean(values: np.ndarray) -> float:
-    return fmean(known) if (known := _known(values)) else math.nan
+    known = _known(values)
+    return fmean(known) if known else math.nan
 
 
-def _settle(
+def _averaged(variable: Variable, groups: list[list[int]]) -> Variable:
+    """Return a variable with one value for each group of rows: their mean."""
+    means = [_mean(variable.values[group]) for group in groups]
+    return replace(variable, values=np.array(means), faults={})
+
+
+def _rows_to_average(
     group: list[int],
     matches: Sequence[Match],
     variables: Sequence[Variable],
     reasons: dict[int, str],
 ) -> list[int]:
-    """Of the rows on one tip, those that give its value: the closest matches, if they agree in
-    every category. The reasons gain an entry for each row but the one that stands for the tip."""
+    """Return the rows whose mean is a tip's value, out of the `group` that matches the tip.
+
+    They are the closest matches, or none if those differ in a category. Each row of the group gets
+    an entry in `reasons`, apart from the first that is returned, which stands for the tip.
+    """
     best = matches[group[0]]
     closest = [i for i in group if matches[i].rank == best.rank]
     for i in group[len(closest) :]:
@@ -65,26 +78,33 @@ def _settle(
 def dropped_rows(
     data: pd.DataFrame, matches: Sequence[Match], reasons: dict[int, str]
 ) -> pd.DataFrame:
+    """Return the species and the reason of each dropped row, under the data's own index."""
     rows = sorted(reasons)
     columns = {"species": [matches[i].species for i in rows], "reason": [reasons[i] for i in rows]}
     return pd.DataFrame(columns, data.index[rows], dtype=object)
 
 
 def _notes(
-    matches: Sequence[Match], groups: list[list[int]], unmatched: int, incomplete: int, rows: int
+    matches: Sequence[Match], groups: list[list[int]], n_unmatched: int, n_incomplete: int
 ) -> list[str]:
+    """Say how the names matched, which rows were averaged, and how many were dropped."""
+    notes = []
     used = [matches[group[0]] for group in groups]
-    notes = [f"Names matched: {tally(used)}."] if any(m.how != "exact" for m in used) else []
-    if averaged := [matches[group[0]].species for group in groups if len(group) > 1]:
+    if any(match.how != "exact" for match in used):
+        notes.append(f"Names matched: {tally(used)}.")
+    averaged = [matches[group[0]].species for group in groups if len(group) > 1]
+    if averaged:
         tips = counted(len(averaged), "tip has", "tips have")
         notes.append(f"{tips} the mean of several rows: {some(averaged)}.")
+    n_dropped = len(matches) - len(groups)
     counts = {
-        "with no tip": unmatched,
-        "with a missing or unusable value": incomplete,
-        "on the tip of another row": rows - unmatched - incomplete - len(groups),
+        "with no tip": n_unmatched,
+        "with a missing or unusable value": n_incomplete,
+        "on the tip of another row": n_dropped - n_unmatched - n_incomplete,
     }
-    if told := ", ".join(f"{count:,} {why}" for why, count in counts.items() if count):
-        notes.append(f"Dropped {rows - len(groups):,} of {rows:,} rows: {told}.")
+    causes = ", ".join(f"{count:,} {why}" for why, count in counts.items() if count)
+    if causes:
+        notes.append(f"Dropped {n_dropped:,} of {len(matches):,} rows: {causes}.")
     return notes
 
 
@@ -96,45 +116,50 @@ def sample(
     least: int,
     repeats: bool = False,
 ) -> Sample:
-    """With `repeats`, the rows that share a tip all stay, as a mixed model wants them."""
+    """Match a table's rows to a tree, and return those that can be used, on `least` tips or more.
+
+    Rows that share a tip are averaged. With `repeats` they all stay, as a mixed model wants them.
+    """
     matches = tree.matches(data, species)
     reasons = {i: match.why_not for i, match in enumerate(matches) if not match.how}
-    unmatched = len(reasons)
+    n_unmatched = len(reasons)
     for variable in variables:
-        reasons = variable.faults | reasons
-    incomplete = len(reasons) - unmatched
-    shared = sharing(matches, [i for i in range(len(matches)) if i not in reasons])
+        reasons = variable.faults | reasons  # a row keeps its first reason
+    n_incomplete = len(reasons) - n_unmatched
+    usable = [i for i in range(len(matches)) if i not in reasons]
+    rows_by_tip = sharing(matches, usable)
+
+    # Each group of the table's rows becomes one row of the sample.
     if repeats:
-        groups, tip_of = (
-            [[i] for rows in shared for i in rows],
-            np.repeat(range(len(shared)), list(map(len, shared))),
-        )
+        groups = [[row] for rows in rows_by_tip for row in rows]
+        tip_of = np.repeat(range(len(rows_by_tip)), [len(rows) for rows in rows_by_tip])
     else:
-        shared = groups = [
-            rows for group in shared if (rows := _settle(group, matches, variables, reasons))
-        ]
+        chosen = [_rows_to_average(rows, matches, variables, reasons) for rows in rows_by_tip]
+        rows_by_tip = [rows for rows in chosen if rows]
+        groups = rows_by_tip
         tip_of = np.arange(len(groups))
-    notes = _notes(matches, groups, unmatched, incomplete, len(matches))
-    if len(shared) < least:
-        raise MpmdbError(
-            f"Too few species: {len(shared)} can be used on {tree.name}, and this needs at least "
-            f"{least}. {' '.join([*notes, 'Choose'])} more rows, or see how the names match with "
-            "`mpmdb phylo match` (in Python, tree.match)."
+
+    notes = _notes(matches, groups, n_unmatched, n_incomplete)
+    if len(rows_by_tip) < least:
+        shortage = (
+            f"Too few species: {len(rows_by_tip)} can be used on {tree.name}, and this needs at "
+            f"least {least}."
         )
+        advice = (
+            "Choose more rows, or see how the names match with `mpmdb phylo match` (in Python, "
+            "tree.match)."
+        )
+        raise MpmdbError(" ".join([shortage, *notes, advice]))
     if "source" in data.columns:
         sources = data["source"].iloc[[row for group in groups for row in group]]
         notes += [f"{note}." for note in notes_on_use(sources.astype(str))]
-    tips = [matches[rows[0]] for rows in shared]
-    means = [
-        replace(v, values=np.array([_mean(v.values[group]) for group in groups]), faults={})
-        for v in variables
-    ]
+    tips = [matches[rows[0]] for rows in rows_by_tip]
     return Sample(
-        [str(matches[group[0]].species) for group in groups],
-        means,
-        [str(match.species) for match in tips],
-        tip_of,
-        place(tree.nodes, tips),
-        dropped_rows(data, matches, reasons),
-        [*notes, *tree.notes],
+        species=[str(matches[group[0]].species) for group in groups],
+        variables=[_averaged(variable, groups) for variable in variables],
+        tips=[str(match.species) for match in tips],
+        tip_of=tip_of,
+        placed=place(tree.nodes, tips),
+        dropped=dropped_rows(data, matches, reasons),
+        notes=[*notes, *tree.notes],
     )

@@ -24,16 +24,34 @@ def _blomberg(rows: Sample, best: Fitted, y: np.ndarray) -> tuple[float, float]:
     """Return K, and the share of seeded shuffles among the tips that give one as high."""
     if best.top < 1:
         return np.nan, np.nan
-    n, nodes = len(y), rows.placed.nodes
-    shuffled = np.random.default_rng(0).permuted(np.tile(np.sort(y), (_SHUFFLES, 1)), axis=1)
-    traits = np.column_stack([y, shuffled.T[rows.placed.position]])
-    ones, white = np.split(
-        best.regression.whitened(np.column_stack([np.ones(n), traits]), 1), [1], 1
-    )
-    roots = ones.T @ white / (weight := (ones**2).sum())
-    observed = ((traits - roots) ** 2).sum(axis=0) / ((white - ones * roots) ** 2).sum(axis=0)
+    n = len(y)
+    # Sorted values are shuffled in the tree's order, so that the order of the rows changes nothing.
+    copies = np.tile(np.sort(y), (_SHUFFLES, 1))
+    shuffled = np.random.default_rng(0).permuted(copies, axis=1)
+    traits = np.column_stack([y, shuffled.T[rows.placed.position]])  # the real trait is first
+
+    whitened = best.regression.whitened(np.column_stack([np.ones(n), traits]), 1)
+    white_ones = whitened[:, :1]
+    white_traits = whitened[:, 1:]
+    weight = (white_ones**2).sum()  # 1′C⁻¹1
+    at_root = white_ones.T @ white_traits / weight  # each trait's phylogenetic mean
+
+    # K is the ratio of two sums of squares, over what Brownian motion would make it.
+    plain_squares = ((traits - at_root) ** 2).sum(axis=0)
+    tree_squares = ((white_traits - white_ones * at_root) ** 2).sum(axis=0)
+    observed = plain_squares / tree_squares
+    nodes = rows.placed.nodes
     expected = (nodes.depth[nodes.tips].sum() - n / weight) / (n - 1)
-    return float(observed[0] / expected), float((observed >= observed[0] * (1 - 1e-9)).mean())
+    as_high = observed >= observed[0] * (1 - 1e-9)
+    return float(observed[0] / expected), float(as_high.mean())
+
+
+def _p_against_zero(best: Fitted) -> float:
+    """Return the p value of the likelihood-ratio test against λ = 0."""
+    if np.isnan(best.pagel_lambda):
+        return np.nan
+    statistic = 2 * (best.fit.log_likelihood - best.regression.log_likelihood(0))
+    return float(chdtrc(1, max(statistic, 0)))
 
 
 def signal(tree: Tree, data: pd.DataFrame, trait: str, *, species: str = SPECIES) -> Signal:
@@ -52,25 +70,35 @@ def signal(tree: Tree, data: pd.DataFrame, trait: str, *, species: str = SPECIES
         >>> found = phylo.signal(db.tree("taxonomy"), db.traits(), "log(generation_time_years)")
     """
     phylogeny = inside(tree)
-    rows = sample(phylogeny, data, species, [formulas.trait(check_frame(data), trait)], MIN_SPECIES)
-    name, y = rows.variables[0].name, rows.variables[0].values
-    design.check_varies(name, y)
-    n, y = len(y), y - y.mean()
-    best = fitted(rows, np.ones((n, 1)), y[:, None])
-    ratio = 2 * (best.fit.log_likelihood - best.regression.log_likelihood(0))
-    k, p_of_k = _blomberg(rows, best, y)
-    no_k = ["K is undefined, since it assumes λ = 1, where the covariance is singular."]
+    given = formulas.trait(check_frame(data), trait)
+    rows = sample(phylogeny, data, species, [given], MIN_SPECIES)
+    values = rows.variables[0].values
+    design.check_varies(given.name, values)
+    y = values - values.mean()
+    best = fitted(rows, np.ones((len(y), 1)), y[:, None])
+    blomberg_k, blomberg_p = _blomberg(rows, best, y)
+    notes = list(best.notes)
+    if best.top < 1:
+        notes.append("K is undefined, since it assumes λ = 1, where the covariance is singular.")
     return Signal(
-        f"Phylogenetic signal of {name}, on {phylogeny.name}",
-        n,
-        best.pagel_lambda,
-        best.fit.log_likelihood,
-        rows.dropped,
-        best.notes + no_k * (best.top < 1) + rows.notes,
-        p=np.nan if np.isnan(best.pagel_lambda) else float(chdtrc(1, max(ratio, 0))),
-        blomberg_k=k,
-        blomberg_p=p_of_k,
+        _title=f"Phylogenetic signal of {given.name}, on {phylogeny.name}",
+        n=len(y),
+        pagel_lambda=best.pagel_lambda,
+        log_likelihood=best.fit.log_likelihood,
+        dropped=rows.dropped,
+        notes=notes + rows.notes,
+        p=_p_against_zero(best),
+        blomberg_k=blomberg_k,
+        blomberg_p=blomberg_p,
     )
+
+
+def _r_squared(best: Fitted, intercept: np.ndarray, y: np.ndarray) -> float:
+    """Return the share of the variation about the mean that a fit explains, at its own λ."""
+    pagel_lambda = float(np.nan_to_num(best.pagel_lambda))  # where it is undefined, any will do
+    whitened = best.regression.whitened(np.column_stack([intercept, y - y.mean()]), pagel_lambda)
+    squares_about_mean = np.asarray(np.linalg.qr(whitened, mode="r"))[1, 1] ** 2
+    return float(max(1 - best.fit.residual.item() / squares_about_mean, 0))
 
 
 def pgls(
@@ -99,37 +127,58 @@ def pgls(
         >>> formula = "log(generation_time_years) ~ log(maturity_age_years)"
         >>> table = phylo.pgls(db.tree("taxonomy"), db.traits(), formula).coefficients
     """
-    phylogeny, model = inside(tree), formulas.parse_formula(formula)
+    phylogeny = inside(tree)
+    model = formulas.parse_formula(formula)
     check_lambda(pagel_lambda)
     given = design.variables(check_frame(data), model)
     rows = sample(phylogeny, data, species, given, MIN_SPECIES)
     terms = design.terms(model, rows.variables, rows.species, "species")
-    X, y = terms.X.to_numpy(), terms.y.to_numpy()
+    X = terms.X.to_numpy()
+    y = terms.y.to_numpy()
+
     best = fitted(rows, X, y[:, None], pagel_lambda)
-    freedom, squares = len(X) - X.shape[1], best.fit.residual.item()
-    covariance = best.fit.unscaled * squares / freedom
+    freedom = len(X) - X.shape[1]
+    covariance = best.fit.unscaled * best.fit.residual.item() / freedom
     terms = replace(terms, estimate=best.fit.estimate[:, 0], covariance=covariance, freedom=freedom)
-    at = float(np.nan_to_num(best.pagel_lambda))
-    white = best.regression.whitened(np.column_stack([X[:, 0], y - y.mean()]), at)
-    about_mean = np.asarray(np.linalg.qr(white, mode="r"))[1, 1] ** 2
-    bounds = np.nan, np.nan
+    lambda_interval = (np.nan, np.nan)
     if pagel_lambda is None and not np.isnan(best.pagel_lambda):
-        bounds = interval(
-            best.regression.log_likelihood, Peak(best.fit.log_likelihood, at), best.top
-        )
+        peak = Peak(best.fit.log_likelihood, best.pagel_lambda)
+        lambda_interval = interval(best.regression.log_likelihood, peak, best.top)
     return PGLS(
-        f"Phylogenetic regression {formula.strip()}, on {phylogeny.name}",
-        len(X),
-        best.pagel_lambda,
-        best.fit.log_likelihood,
-        rows.dropped,
-        [*terms.notes, *best.notes, *rows.notes],
-        terms.coefficients(),
-        terms,
-        float(max(1 - squares / about_mean, 0)),
-        bounds,
-        (terms.y - X @ terms.estimate).rename("residual").rename_axis(species),
+        _title=f"Phylogenetic regression {formula.strip()}, on {phylogeny.name}",
+        n=len(X),
+        pagel_lambda=best.pagel_lambda,
+        log_likelihood=best.fit.log_likelihood,
+        dropped=rows.dropped,
+        notes=[*terms.notes, *best.notes, *rows.notes],
+        coefficients=terms.coefficients(),
+        _terms=terms,
+        r_squared=_r_squared(best, X[:, 0], y),
+        pagel_lambda_interval=lambda_interval,
+        residuals=(terms.y - X @ terms.estimate).rename("residual").rename_axis(species),
     )
+
+
+def _check_traits(traits: design.Columns) -> None:
+    """Refuse traits for a PCA if one is constant, or if the others determine it."""
+    for name, values in traits.items():
+        design.check_varies(name, values)
+    dependent = design.first_dependent(traits)
+    if dependent:
+        raise MpmdbError(
+            f"The traits are collinear: those before {dependent} determine it, as when shares sum "
+            "to 1. Leave it or one of them out."
+        )
+
+
+def _principal_axes(correlation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the variances, the largest first, and their axes as columns."""
+    eigenvalues, vectors = np.linalg.eigh(correlation)
+    variances = np.maximum(eigenvalues[::-1], 0)
+    axes = vectors[:, ::-1]
+    # An axis's sign is arbitrary, so make its largest entry positive.
+    largest = axes[np.abs(axes).argmax(axis=0), range(len(axes))]
+    return variances, axes * np.sign(largest)
 
 
 def pca(
@@ -157,37 +206,32 @@ def pca(
         >>> phylo.pca(db.tree("taxonomy"), db.traits(), traits).loadings.shape
         (2, 2)
     """
-    phylogeny, texts = inside(tree), [columns] if isinstance(columns, str) else list(columns)
+    phylogeny = inside(tree)
+    texts = [columns] if isinstance(columns, str) else list(columns)
     check_lambda(pagel_lambda)
     given = [formulas.trait(check_frame(data), text) for text in texts]
     if len(given) < 2 or len({variable.name for variable in given}) < len(given):
         raise MpmdbError("A PCA takes two or more traits, each named once.")
     rows = sample(phylogeny, data, species, given, len(given) + design.SPARE)
     traits = {variable.name: variable.values for variable in rows.variables}
-    for name, values in traits.items():
-        design.check_varies(name, values)
-    if dependent := design.first_dependent(traits):
-        raise MpmdbError(
-            f"The traits are collinear: those before {dependent} determine it, as when shares sum "
-            "to 1. Leave it or one of them out."
-        )
+    _check_traits(traits)
+
     Y = np.column_stack(list(traits.values()))
     best = fitted(rows, np.ones((len(Y), 1)), Y, pagel_lambda)
-    rates = best.fit.residual / (len(Y) - 1)
+    rates = best.fit.residual / (len(Y) - 1)  # the traits' evolutionary covariance
     spread = np.sqrt(rates.diagonal())
-    variances, axes = np.linalg.eigh(rates / np.outer(spread, spread))
-    variances, axes = np.maximum(variances[::-1], 0), axes[:, ::-1]
-    axes = axes * np.sign(axes[np.abs(axes).argmax(axis=0), range(len(traits))])
-    components = [f"PC{i + 1}" for i in range(len(traits))]
+    variances, axes = _principal_axes(rates / np.outer(spread, spread))
+    loadings = axes * np.sqrt(variances)
     scores = (Y - best.fit.estimate) / spread @ axes
+    components = [f"PC{i + 1}" for i in range(len(traits))]
     return PCA(
-        f"Phylogenetic PCA of {len(traits)} traits, on {phylogeny.name}",
-        len(Y),
-        best.pagel_lambda,
-        best.fit.log_likelihood,
-        rows.dropped,
-        best.notes + rows.notes,
-        variances / variances.sum(),
-        pd.DataFrame(axes * np.sqrt(variances), pd.Index(traits, name="trait"), components),
-        pd.DataFrame(scores, pd.Index(rows.species, name=species), components),
+        _title=f"Phylogenetic PCA of {len(traits)} traits, on {phylogeny.name}",
+        n=len(Y),
+        pagel_lambda=best.pagel_lambda,
+        log_likelihood=best.fit.log_likelihood,
+        dropped=rows.dropped,
+        notes=best.notes + rows.notes,
+        variance_share=variances / variances.sum(),
+        loadings=pd.DataFrame(loadings, pd.Index(traits, name="trait"), components),
+        scores=pd.DataFrame(scores, pd.Index(rows.species, name=species), components),
     )
