@@ -37,13 +37,13 @@ def gaps_filled(stack: Stack, starts: np.ndarray) -> Stack:
     if not gaps.any():
         return stack
     counts = np.diff(starts, append=len(stack.rows))
-    fillable = np.repeat(np.logical_or.reduceat(~gaps & stack.has_split, starts), counts) & gaps
+    has_complete_year = np.logical_or.reduceat(~gaps & stack.has_split, starts)
+    fillable = np.repeat(has_complete_year, counts) & gaps
 
     def filled(M: np.ndarray) -> np.ndarray:
         missing = np.isnan(M)
-        mean = np.add.reduceat(np.nan_to_num(M), starts) / np.add.reduceat(
-            ~missing, starts, dtype=int
-        )
+        n_known = np.add.reduceat(~missing, starts, dtype=int)
+        mean = np.add.reduceat(np.nan_to_num(M), starts) / n_known
         return np.where(missing & fillable[:, None, None], np.repeat(mean, counts, axis=0), M)
 
     A, U, F, C = map(filled, (stack.A, stack.U, stack.F, clonal_or_zero(stack.C)))
@@ -57,8 +57,9 @@ def same_stages(stack: Stack, starts: np.ndarray, by_type: bool) -> np.ndarray:
     """
     codes, names = pd.factorize(stack.stage_names.ravel())
     plain = ["".join(unicodedata.normalize("NFKC", name).casefold().split()) for name in names]
-    meant = np.append(pd.factorize(np.array(plain, dtype=object))[0], np.nan)
-    labels = meant[codes].reshape(stack.stage_names.shape)  # the code of None is −1
+    plain_codes, _ = pd.factorize(np.array(plain, dtype=object))
+    # The code of None is −1, which picks the NaN at the end. fmin and fmax pass over a NaN.
+    labels = np.append(plain_codes, np.nan)[codes].reshape(stack.stage_names.shape)
     if by_type:
         labels = np.column_stack([labels, first_active(stack.stage_types)])
     differs = np.fmin.reduceat(labels, starts) < np.fmax.reduceat(labels, starts)
@@ -67,11 +68,19 @@ def same_stages(stack: Stack, starts: np.ndarray, by_type: bool) -> np.ndarray:
 
 def mean_model(members: Sequence[Single], fill_gaps: bool = False) -> Single:
     """The mean, with the metadata that all its members share."""
-    stack, starts = stack_of(members), np.array([0])
-    mean = mean_matrices(gaps_filled(stack, starts) if fill_gaps else stack, starts)
-    shared = dict(set.intersection(*(set(m.metadata.items()) for m in members)))
-    inferred = any(m.metadata["split_method"] == "inferred" for m in members)
-    method = "none" if not mean.has_split[0] else "inferred" if inferred else "published"
+    stack = stack_of(members)
+    starts = np.array([0])
+    if fill_gaps:
+        stack = gaps_filled(stack, starts)
+    mean = mean_matrices(stack, starts)
+    shared = dict(set.intersection(*(set(member.metadata.items()) for member in members)))
+    inferred = any(member.metadata["split_method"] == "inferred" for member in members)
+    if not mean.has_split[0]:
+        method = "none"
+    elif inferred:
+        method = "inferred"
+    else:
+        method = "published"
     return Single(mean, shared | {"split_method": method, "matrix_composite": "Mean"})
 
 
@@ -87,15 +96,28 @@ def _merge(M: np.ndarray, members: np.ndarray, w: np.ndarray) -> np.ndarray:
     return np.asarray(members @ M @ weights.transpose(0, 2, 1))
 
 
+def _merged_type(types: set[str | None]) -> str | None:
+    """Return a merged stage's type: active if any part is, else the one that all parts share."""
+    if "active" in types:
+        return "active"
+    if len(types) == 1:
+        return next(iter(types))
+    return None
+
+
 def collapse(model: Single, groups: Sequence[Any] | Mapping[str, Any]) -> Single:
+    """Return the model with each group of stages merged into one. A dict's keys name them."""
     model.require(needs.VECTORS, "stable structure to collapse by")
-    chosen, n = groups.values() if isinstance(groups, Mapping) else groups, len(model.names)
+    n = len(model.names)
+    chosen = groups.values() if isinstance(groups, Mapping) else groups
     indices = [stage_indices(group, model.names) for group in chosen]
     if sorted(i for group in indices for i in group) != list(range(n)) or [] in indices:
         raise MpmdbError(f"Put each of the {n} stages in exactly one group.")
+    if isinstance(groups, Mapping):
+        names = list(groups)
+    else:
+        names = [" + ".join(model.labels[i] for i in group) for group in indices]
+    types = [_merged_type({model.types[i] for i in group}) for group in indices]
     members = np.array([np.isin(np.arange(n), group) for group in indices], float)
-    names = [" + ".join(model.labels[i] for i in group) for group in indices]
-    kinds = [{model.types[i] for i in group} for group in indices]
-    types = ["active" if "active" in k else k.pop() if len(k) == 1 else None for k in kinds]
     parts = (_merge(M, members, model.usual.spectrum.w)[0] for M in model.stack.parts)
-    return model.derived(parts, list(groups) if isinstance(groups, Mapping) else names, types)
+    return model.derived(parts, names, types)

@@ -28,7 +28,7 @@ def _is(word: str, given: Any) -> bool:
 
 
 def _number(given: Any) -> float:
-    """NaN, which is in no range, for anything else."""
+    """Return a number as a float. Anything else is NaN, which fails every test of a range."""
     return float(given) if isinstance(given, Real) and not isinstance(given, bool) else np.nan
 
 
@@ -47,7 +47,7 @@ def _survival_cap(given: Any) -> float | None:
 
 
 def _start_of_any(given: Any) -> int | str:
-    """A start that means something in matrices of every size."""
+    """Check a start that must suit matrices of every size: a stage's number, or OFFSPRING."""
     if _is(OFFSPRING, given):
         return OFFSPRING
     number = int(given) if isinstance(given, str) and given.isdecimal() else given
@@ -60,6 +60,7 @@ def _start_of_any(given: Any) -> int | str:
 
 
 def _start_among(given: Any, names: Sequence[str | None]) -> int | str | np.ndarray:
+    """Check a start for one model, where it may also be a stage's name or a mix of stages."""
     if _is(OFFSPRING, given) and not any(_is(OFFSPRING, name) for name in names):
         return OFFSPRING
     if isinstance(given, str | Integral):
@@ -106,7 +107,8 @@ class Conventions:
             # Where U has more than A does, the excess is a slip in U that A never shared.
             rest = stack.A - stack.U
             slip = (rest < -MATCH_TOLERANCE * np.maximum(1, stack.A)).any(axis=1, keepdims=True)
-            A = np.where(over & ~slip, np.minimum(np.maximum(rest, 0) + U, stack.A), stack.A)
+            lowered = np.minimum(np.maximum(rest, 0) + U, stack.A)
+            A = np.where(over & ~slip, lowered, stack.A)
             stack = replace(stack, A=A, U=U)
         return Capped(stack, np.asarray(over.any(axis=(1, 2))))
 

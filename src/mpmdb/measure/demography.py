@@ -52,9 +52,20 @@ def _only(M: np.ndarray, known: np.ndarray) -> np.ndarray:
 def _differ(M: np.ndarray, A: np.ndarray, tolerance: float, least: float) -> np.ndarray:
     """Where some entry is further from A's than the tolerance times max(least, a)."""
     differ: np.ndarray = (M != A).any(axis=(1, 2))
-    M, A = M[differ], A[differ]
+    M = M[differ]
+    A = A[differ]
     differ[differ] = ~(np.abs(M - A) <= tolerance * np.maximum(least, A)).all(axis=(1, 2))
     return differ
+
+
+def _renewal(spectrum: Spectrum, R: np.ndarray) -> Renewal:
+    """Return a spectrum's results as copies, which the caller may overwrite."""
+    return Renewal(
+        growth=spectrum.radius.copy(),
+        simple=spectrum.simple.copy(),
+        vectors_known=spectrum.vectors_known.copy(),
+        births=(spectrum.v * times(R, spectrum.w)).sum(axis=1) / spectrum.vw,
+    )
 
 
 class Demography:
@@ -72,10 +83,12 @@ class Demography:
         cutoff: float | str = DEFAULT_CUTOFF,
     ) -> None:
         self.k, self.n, _ = stack.A.shape
-        self.interval, self.clonal = interval, clonal
+        self.interval = interval
+        self.clonal = clonal
         self.ends_at_plateau = cutoff == PLATEAU
         self.cutoff = DEFAULT_CUTOFF if self.ends_at_plateau else float(cutoff)
-        self._start, self._stage_types = start, stack.stage_types
+        self._start = start
+        self._stage_types = stack.stage_types
 
         self.has_split = stack.has_split
         C = clonal_or_zero(stack.C)
@@ -84,11 +97,14 @@ class Demography:
         self.f_known = self.has_split & _complete(stack.F)
         self.c_known = self.has_split & _complete(C)
         self.parts_known = self.u_known & self.f_known & self.c_known
-        self.A, self.U = _only(stack.A, self.a_known), _only(stack.U, self.u_known)
-        self.F, self.C = _only(stack.F, self.f_known), _only(C, self.c_known)
+        self.A = _only(stack.A, self.a_known)
+        self.U = _only(stack.U, self.u_known)
+        self.F = _only(stack.F, self.f_known)
+        self.C = _only(C, self.c_known)
 
     @cached_property
     def matching(self) -> np.ndarray:
+        """Where U + F + C adds up to A."""
         return ~_differ(self.U + self.F + self.C, self.A, MATCH_TOLERANCE + TIE, 1)
 
     @cached_property
@@ -97,6 +113,7 @@ class Demography:
 
     @cached_property
     def R(self) -> np.ndarray:
+        """The reproduction that counts: F + C, or F alone."""
         return _only(self.F + self.C if self.clonal else self.F, self.r_known)
 
     @cached_property
@@ -118,7 +135,8 @@ class Demography:
         births = self.R.sum(axis=2)
         overall = births / births.sum(axis=1, keepdims=True)
         gaps = np.abs(self.R / self.fecundity[:, None, :] - overall[:, :, None])
-        if (varies := (gaps > TIE).any(axis=(1, 2))).any():
+        varies = (gaps > TIE).any(axis=(1, 2))
+        if varies.any():
             births[varies] = times(self.R, self.spectrum.w)[varies]
         return np.asarray(np.nan_to_num(births / births.sum(axis=1, keepdims=True)))
 
@@ -191,7 +209,8 @@ class Demography:
         return leslie.is_ladder(self.U)
 
     def _fundamental(self, U: np.ndarray) -> np.ndarray:
-        U, ladder = _only(U, ~self.immortal), self._ladder
+        U = _only(U, ~self.immortal)
+        ladder = self._ladder
         if not ladder.any():
             return resolvent(U)[0]
         N = leslie.fundamental(U)
@@ -210,13 +229,14 @@ class Demography:
         return np.asarray(self.N.sum(axis=1))
 
     def at_start(self, per_stage: np.ndarray) -> np.ndarray:
+        """Return the mean of a (k, n) value over the stages in which the cohort starts."""
         return np.asarray(np.where(self.start > 0, per_stage * self.start, 0).sum(axis=1))
 
     @cached_property
     def lifespan_variance(self) -> np.ndarray:
-        square = self.at_start(2 * left_times(self.expectancy, self.N) - self.expectancy)
-        variance = square - self.at_start(self.expectancy) ** 2
-        return np.where(np.abs(variance) < TIE * square, 0.0, variance)
+        mean_square = self.at_start(2 * left_times(self.expectancy, self.N) - self.expectancy)
+        variance = mean_square - self.at_start(self.expectancy) ** 2
+        return np.where(np.abs(variance) < TIE * mean_square, 0.0, variance)
 
     def _follow(self, usable: np.ndarray, ends: np.ndarray | None = None) -> Cohort:
         cohorts = walks(self.U, self.start, usable, self._ladder)
@@ -240,27 +260,25 @@ class Demography:
 
     @cached_property
     def renewal(self) -> Renewal:
-        def results(s: Spectrum, R: np.ndarray) -> Renewal:
-            births = (s.v * times(R, s.w)).sum(axis=1) / s.vw
-            return Renewal(s.radius.copy(), s.simple.copy(), s.vectors_known.copy(), births)
-
-        found = results(self.spectrum, self.R)
+        # U + R is usually A, whose spectrum is at hand. The rest get one of their own.
+        renewal = _renewal(self.spectrum, self.R)
         total = self.U + self.R
         differs = _differ(total, self.A, 5e-16, 0) & self.r_known & ~self.immortal
         if differs.any():
-            own = results(Spectrum(total[differs]), self.R[differs])
-            for whole, part in zip(found, own, strict=True):
+            own = _renewal(Spectrum(total[differs]), self.R[differs])
+            for whole, part in zip(renewal, own, strict=True):
                 whole[differs] = part
-        return found
+        return renewal
 
     @cached_property
     def maturity(self) -> Maturity:
         reproduces = self.fecundity > 0
-        before = self._fundamental(self.U * ~reproduces[:, None, :])
-        chance = left_times(reproduces.astype(float), before)
+        # The fundamental matrix of a life that ends on reaching a reproducing stage.
+        N_immature = self._fundamental(self.U * ~reproduces[:, None, :])
+        chance = left_times(reproduces.astype(float), N_immature)  # of maturing, from each stage
         probability = self.at_start(chance)
-        age = self.at_start(left_times(chance, before)) / probability
-        stages = reproduces * times(before, self.start) / probability[:, None]
+        age = self.at_start(left_times(chance, N_immature)) / probability
+        stages = reproduces * times(N_immature, self.start) / probability[:, None]
         return Maturity(probability, age, stages)
 
     @cached_property
@@ -278,9 +296,10 @@ class Demography:
 
     @cached_property
     def offspring_variance(self) -> np.ndarray:
-        f, later = self.fecundity, left_times(self.offspring, self.U)
-        square = self.at_start(left_times(f + f**2 + 2 * f * later, self.N))
-        return np.asarray(square - self.at_start(self.offspring) ** 2)
+        f = self.fecundity
+        later = left_times(self.offspring, self.U)  # the offspring to come after this step
+        mean_square = self.at_start(left_times(f + f**2 + 2 * f * later, self.N))
+        return np.asarray(mean_square - self.at_start(self.offspring) ** 2)
 
     @cached_property
     def plateau(self) -> Plateau:

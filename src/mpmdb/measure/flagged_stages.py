@@ -13,16 +13,17 @@ from mpmdb.measure.single import Single
 def _immortal(U: np.ndarray) -> np.ndarray:
     """Mark each set of stages that lead to one another, and in which some never die."""
     reach = reachable(U[None] > 0)[0]
-    found = np.zeros(len(U), bool)
+    immortal = np.zeros(len(U), bool)
     for members in np.unique(reach & reach.T, axis=0):
         within = U[np.ix_(members, members)]
-        found[members] = not radius_below(within[None], 1 - SURVIVAL_MARGIN + TIE)[0]
-    return found
+        immortal[members] = not radius_below(within[None], 1 - SURVIVAL_MARGIN + TIE)[0]
+    return immortal
 
 
 def flagged_stages(single: Single) -> dict[str, list[int]]:
     """Return the stages, from 0, behind each flag that makes a matrix "flagged"."""
-    d, columns = single.usual, {}
+    d = single.usual
+    columns = {}
     if not d.a_known[0]:
         columns["has_na"] = np.isnan(single.stack.A[0]).any(axis=0)
     elif d.parts_known[0] and not d.matching[0]:

@@ -13,10 +13,12 @@ else:
 
     class cached_property:
         def __init__(self, compute: Callable[[Any], Any]) -> None:
-            self._compute, self.__doc__ = compute, compute.__doc__
+            self._compute = compute
+            self.__doc__ = compute.__doc__
 
         def __get__(self, owner: Any, kind: type | None = None) -> Any:
             if owner is None:
                 return self
-            value = vars(owner)[self._compute.__name__] = self._compute(owner)
+            value = self._compute(owner)
+            vars(owner)[self._compute.__name__] = value  # from now on, this hides the property
             return value

@@ -2,6 +2,8 @@
 
 Each applies matrix by matrix and says where it holds, so that the rest take the general path and
 no result depends on what else is in the stack. The tests compare the two paths.
+
+The survival of such a model is called a ladder here, and its entries are the rungs.
 """
 
 from typing import NamedTuple
@@ -38,11 +40,13 @@ def is_leslie(A: np.ndarray) -> np.ndarray:
 
 def fundamental(U: np.ndarray) -> np.ndarray:
     """(I − U)⁻¹ of ladders whose last rung is below 1."""
-    steps, n = rungs(U), U.shape[1]
+    steps = rungs(U)
+    n = U.shape[1]
     N = np.zeros(U.shape)
     N[:, 0, 0] = 1
     for i in range(1, n):
-        N[:, i, :i], N[:, i, i] = N[:, i - 1, :i] * steps[:, i - 1, None], 1
+        N[:, i, :i] = N[:, i - 1, :i] * steps[:, i - 1, None]
+        N[:, i, i] = 1
     N[:, -1] /= 1 - steps[:, -1:]
     return N
 
@@ -61,22 +65,29 @@ class Leslie(NamedTuple):
         ratios[:, -1] = self.steps[:, -2] / (z - self.steps[:, -1])
         return np.column_stack([np.ones(len(z)), np.cumprod(ratios, axis=1)])
 
+    def _euler_lotka(self, z: np.ndarray) -> np.ndarray:
+        """Return the sum in Euler and Lotka's equation, which falls through 1 at z = λ."""
+        return np.asarray((self.births * self._structure(z)).sum(axis=1) / z)
+
     def brackets(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-        """Where λ is shown to lie between two values, by Euler and Lotka's equation."""
-        left, right = ((self.births * self._structure(z)).sum(axis=1) / z for z in (low, high))
-        return np.asarray((low > self.steps[:, -1]) & (left > 1) & (left < np.inf) & (right < 1))
+        """Where λ is shown to lie between two values."""
+        at_low = self._euler_lotka(low)
+        at_high = self._euler_lotka(high)
+        converges = (low > self.steps[:, -1]) & (at_low < np.inf)
+        return np.asarray(converges & (at_low > 1) & (at_high < 1))
 
     def vectors(self, growth: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """w summing to 1, v starting at 1, and where both are accurate."""
-        w, v = self._structure(growth), np.empty(self.births.shape)
+        w = self._structure(growth)
+        v = np.empty(self.births.shape)
         margin = growth - self.steps[:, -1]
         v[:, -1] = self.births[:, -1] / margin
         for age in range(self.births.shape[1] - 2, 0, -1):
             v[:, age] = (self.births[:, age] + self.steps[:, age] * v[:, age + 1]) / growth
         v[:, 0] = 1
         w /= w.sum(axis=1, keepdims=True)
-        normal = (np.minimum(w, v) > 1e-290).all(axis=1) & np.isfinite(v).all(axis=1)
-        return w, v, normal & (margin > _CLEAR * growth)
+        in_range = (np.minimum(w, v) > 1e-290).all(axis=1) & np.isfinite(v).all(axis=1)
+        return w, v, in_range & (margin > _CLEAR * growth)
 
     def errors(self, roots: np.ndarray) -> np.ndarray:
         """How far each estimate of a root, (k, m), can be from one that the entries determine.
@@ -84,16 +95,23 @@ class Leslie(NamedTuple):
         The characteristic equation is Σ φₓ z⁻ˣ = 1. One step of Newton's method, with the most that
         rounding could add to it, gives the distance.
         """
-        n, last = self.births.shape[1], self.steps[:, -1:]
-        alive = np.column_stack([np.ones(len(roots)), np.cumprod(self.steps[:, :-1], axis=1)])
-        terms, y = self.births * alive, 1 / roots
-        tail = terms[:, -1:] / (1 - last * y)  # the open-ended class sums a geometric series
-        value, slope, size, reach = tail, tail * last / (1 - last * y), np.abs(tail), np.abs(y)
-        size = size * (1 + np.abs(last * y / (1 - last * y)))
+        n = self.births.shape[1]
+        last_survival = self.steps[:, -1:]
+        lx = np.column_stack([np.ones(len(roots)), np.cumprod(self.steps[:, :-1], axis=1)])
+        terms = self.births * lx  # φₓ
+        y = 1 / roots
+        modulus = np.abs(y)
+
+        # Horner's rule in y gives the sum, its slope, and the size of what was summed, which
+        # bounds the rounding. It starts with the open-ended class, a geometric series.
+        remainder = 1 - last_survival * y
+        value = terms[:, -1:] / remainder
+        slope = value * last_survival / remainder
+        size = np.abs(value) * (1 + np.abs(last_survival * y / remainder))
         for age in range(n - 2, -1, -1):
             slope *= y
             slope += value
             value = value * y + terms[:, age, None]
-            size = size * reach + terms[:, age, None]
-        gap = np.abs(value * y - 1) + n * _ROUNDING * size * reach
+            size = size * modulus + terms[:, age, None]
+        gap = np.abs(value * y - 1) + n * _ROUNDING * size * modulus
         return np.asarray(gap / np.abs((slope * y + value) * y * y))

@@ -1,6 +1,7 @@
 """Which cells make the difference in λ between two matrices: a life table response experiment."""
 
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,33 +15,47 @@ METHODS = ("exact", "midpoint")
 _ORDER = 8  # of the Gauss–Legendre rule
 _TOLERANCE = 1e-12  # of λ, for each piece of the line
 _MOST_PIECES = 2000
+_SHORTEST_PIECE = 1e-10  # of the line
+
+
+class _Piece(NamedTuple):
+    """A part of the line that runs from one matrix, at 0, to the other, at 1."""
+
+    low: float
+    high: float
+    effects: np.ndarray  # of each cell on λ, over this part
+    gap: float  # between their sum and the change in λ
 
 
 def _along_line(start: np.ndarray, change: np.ndarray, scale: float) -> np.ndarray:
-    """Integrate each cell's effect on λ, halving any piece of the line on which that is not yet
-    accurate. The sensitivities jump where another class of stages becomes dominant."""
+    """Integrate each cell's effect on λ along the line from `start` to `start + change`.
+
+    The sensitivities jump where another class of stages becomes dominant. So any piece of the
+    line that is not yet accurate is halved.
+    """
     nodes, weights = np.polynomial.legendre.leggauss(_ORDER)
 
-    def integral(low: float, high: float) -> tuple[np.ndarray, float]:
-        """Return it, and how far its sum is from the change in λ."""
+    def integrate(low: float, high: float) -> _Piece:
         places = np.append(low + (high - low) * (nodes + 1) / 2, [low, high])
-        found = Spectrum(start + places[:, None, None] * change)
-        mean = np.tensordot(weights / 2, np.nan_to_num(found.sensitivity[:_ORDER]), 1)
-        effects = mean * change * (high - low)
-        return effects, abs(effects.sum() - (found.radius[-1] - found.radius[-2]))
+        spectrum = Spectrum(start + places[:, None, None] * change)
+        sensitivity = np.tensordot(weights / 2, np.nan_to_num(spectrum.sensitivity[:_ORDER]), 1)
+        effects = sensitivity * change * (high - low)
+        at_low, at_high = spectrum.radius[_ORDER:]
+        return _Piece(low, high, effects, abs(effects.sum() - (at_high - at_low)))
 
-    total, waiting = np.zeros(start.shape), [(0.0, 1.0, integral(0, 1)[0])]
+    total = np.zeros(start.shape)
+    waiting = [integrate(0.0, 1.0)]
     for _ in range(_MOST_PIECES):
-        low, high, whole = waiting.pop()
-        middle = (low + high) / 2
-        (left, left_gap), (right, right_gap) = integral(low, middle), integral(middle, high)
-        if (
-            max(np.abs(left + right - whole).max(), left_gap, right_gap) <= _TOLERANCE * scale
-            or high - low < 1e-10
-        ):
-            total += left + right
+        whole = waiting.pop()
+        middle = (whole.low + whole.high) / 2
+        left = integrate(whole.low, middle)
+        right = integrate(middle, whole.high)
+        effects = left.effects + right.effects
+        error = max(np.abs(effects - whole.effects).max(), left.gap, right.gap)
+        if error <= _TOLERANCE * scale or whole.high - whole.low < _SHORTEST_PIECE:
+            total += effects
         else:
-            waiting += [(low, middle, left), (middle, high, right)]
+            waiting += [left, right]
         if not waiting:
             return total
     raise MpmdbError(
@@ -52,7 +67,8 @@ def _along_line(start: np.ndarray, change: np.ndarray, scale: float) -> np.ndarr
 @np.errstate(all="ignore")
 def contributions(model: Single, reference: Single, method: str) -> np.ndarray:
     """Return each cell's contribution to λ(model) − λ(reference)."""
-    method, both = choose("method", method, METHODS), stack_of([model, reference])
+    method = choose("method", method, METHODS)
+    both = stack_of([model, reference])
     for each in model, reference:
         each.require(needs.VECTORS, "sensitivities")
     if not same_stages(both, np.array([0]), by_type=False)[0]:
@@ -61,12 +77,11 @@ def contributions(model: Single, reference: Single, method: str) -> np.ndarray:
             "check that the stages correspond.",
             stacklevel=4,
         )
-    start, change = both.A[1], both.A[0] - both.A[1]
+    start = both.A[1]
+    change = both.A[0] - start
     if method == "exact":
-        return np.asarray(
-            _along_line(start, change, max(model.usual.lambda1[0], reference.usual.lambda1[0]))
-            + 0.0
-        )
+        scale = max(model.usual.lambda1[0], reference.usual.lambda1[0])
+        return np.asarray(_along_line(start, change, scale) + 0.0)  # + 0.0 turns −0 into 0
     middle = Spectrum((start + change / 2)[None])
     if not middle.vectors_known[0]:
         raise MpmdbError('The mean of the two matrices has no simple λ. Try method="exact".')

@@ -26,19 +26,18 @@ MORTAL = U_KNOWN + need("immortal", lambda d: ~d.immortal)
 REPRODUCES = R_KNOWN + need("no_reproduction", lambda d: d.fecundity.max(axis=1) > 0)
 SETTLES = PRIMITIVE + need("not_settled", lambda d: np.isfinite(d.extremes.largest))
 
-START = need("no_offspring_mix", lambda d: d.has_start | (not d.starts_as_offspring)) + need(
-    "no_start_stage", lambda d: d.has_start
-)
+_OFFSPRING_MIX = need("no_offspring_mix", lambda d: d.has_start | (not d.starts_as_offspring))
+START = _OFFSPRING_MIX + need("no_start_stage", lambda d: d.has_start)
 COHORT = MORTAL + START
 LIFETIME = COHORT + need("too_long_lived", lambda d: d.lifetime.longevity >= 0)
 MATURES = COHORT + REPRODUCES + need("never_matures", lambda d: d.maturity.probability > 0)
-_LEVELS_OFF = need("no_plateau", lambda d: d.plateau.exists) + need(
-    "late_plateau", lambda d: d.plateau.age >= 0
-)
+_HAS_PLATEAU = need("no_plateau", lambda d: d.plateau.exists)
+_LEVELS_OFF = _HAS_PLATEAU + need("late_plateau", lambda d: d.plateau.age >= 0)
 PLATEAU = COHORT + _LEVELS_OFF
 
 
 def _if_cut_at_plateau(met: Function) -> Function:
+    """Return a condition that applies only where life tables end at the plateau."""
     return lambda d: met(d) if d.ends_at_plateau else np.ones(d.k, dtype=bool)
 
 

@@ -17,35 +17,44 @@ def _exceeds(value: np.ndarray, blocks: np.ndarray) -> np.ndarray:
 
 
 def _bisect(blocks: np.ndarray) -> np.ndarray:
+    """Return the spectral radii, which lie between the least and the greatest column sum."""
     sums = blocks.sum(axis=1)
-    low, high = sums.min(axis=1), sums.max(axis=1)
+    low = sums.min(axis=1)
+    high: np.ndarray = sums.max(axis=1)
     for _ in range(64):
         middle = np.sqrt(low) * np.sqrt(high)
         above = _exceeds(middle, blocks)
-        low, high = np.where(above, low, middle), np.where(above, middle, high)
-    root: np.ndarray = high
-    return root
+        low = np.where(above, low, middle)
+        high = np.where(above, middle, high)
+    return high
 
 
 def roots(blocks: np.ndarray) -> np.ndarray:
     """The eigenvalues, the largest modulus first."""
-    found = np.linalg.eigvals(blocks).astype(complex, copy=False)
-    return np.take_along_axis(found, np.argsort(-np.abs(found), axis=1), axis=1)
+    eigenvalues = np.linalg.eigvals(blocks).astype(complex, copy=False)
+    return np.take_along_axis(eigenvalues, np.argsort(-np.abs(eigenvalues), axis=1), axis=1)
 
 
 def perron_root(blocks: np.ndarray, estimate: np.ndarray, leslie: np.ndarray) -> np.ndarray:
-    """The estimate where it is right. LAPACK's can be far off on long, badly scaled cycles."""
-    root, right = estimate.copy(), leslie.copy()
-    low, high = root * (1 - BRACKET), root * (1 + BRACKET)
+    """Return the largest roots: the estimate where a check confirms it, else by bisection.
+
+    LAPACK's estimate can be far off on long, badly scaled cycles. The blocks that `leslie` marks
+    get a quicker check first.
+    """
+    root = estimate.copy()
+    low = root * (1 - BRACKET)
+    high = root * (1 + BRACKET)
+    confirmed = leslie.copy()
     if leslie.any():
-        right[leslie] = Leslie.of(blocks, leslie).brackets(low[leslie], high[leslie])
-    if not right.all():
-        rest = ~right
+        confirmed[leslie] = Leslie.of(blocks, leslie).brackets(low[leslie], high[leslie])
+    if not confirmed.all():
+        rest = ~confirmed
         bounds = np.concatenate([high[rest], low[rest]])
-        upper, lower = _exceeds(bounds, np.concatenate([blocks[rest]] * 2)).reshape(2, -1)
-        right[rest] = upper & ~lower
-    if not right.all():
-        root[~right] = _bisect(blocks[~right])
+        twice = np.concatenate([blocks[rest]] * 2)
+        high_exceeds, low_exceeds = _exceeds(bounds, twice).reshape(2, -1)
+        confirmed[rest] = high_exceeds & ~low_exceeds
+    if not confirmed.all():
+        root[~confirmed] = _bisect(blocks[~confirmed])
     return root
 
 
@@ -67,4 +76,5 @@ def second_modulus(blocks: np.ndarray, seed: int) -> np.ndarray:
     A root that the entries determine comes out the same, and one that is noise does not.
     """
     n = blocks.shape[1]
-    return np.asarray(np.abs(roots(blocks * np.resize(_nudges(n, seed), (n, n)))[:, 1]))
+    nudged = blocks * np.resize(_nudges(n, seed), (n, n))
+    return np.asarray(np.abs(roots(nudged)[:, 1]))

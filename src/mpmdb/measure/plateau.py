@@ -21,16 +21,18 @@ class Plateau(NamedTuple):
 
 
 def _of_ladders(U: np.ndarray, start: np.ndarray) -> Plateau:
-    """The whole cohort reaches an open-ended last class at once."""
-    steps, n = rungs(U), U.shape[1]
+    """Return the plateaus of age-classified cohorts: the age of reaching an open-ended class."""
+    n = U.shape[1]
     first = start.argmax(axis=1)
-    ahead = np.where(np.arange(n) >= first[:, None], steps, 1)
-    exists = np.asarray((ahead > 0).all(axis=1))
-    age = np.where(exists & (n - 1 - first <= MAX_AGE), n - 1 - first, np.nan)
-    return Plateau(exists, age, ahead[:, :-1].prod(axis=1))
+    rungs_ahead = np.where(np.arange(n) >= first[:, None], rungs(U), 1)
+    exists = np.asarray((rungs_ahead > 0).all(axis=1))
+    steps_to_last = n - 1 - first
+    age = np.where(exists & (steps_to_last <= MAX_AGE), steps_to_last, np.nan)
+    return Plateau(exists, age, rungs_ahead[:, :-1].prod(axis=1))
 
 
 def _of_any(U: np.ndarray, start: np.ndarray) -> Plateau:
+    """Return the plateaus of any cohorts, by following each until it is close to its limit."""
     visited = (graph.reachable(U > 0) & (start > 0)[:, None, :]).any(axis=2)
     limit = Spectrum(U * visited[:, None, :])
     exists = limit.vectors_known & ~limit.cyclic
@@ -41,15 +43,20 @@ def _of_any(U: np.ndarray, start: np.ndarray) -> Plateau:
 
     scale = np.maximum(limit.radius, _SMALLEST_SCALE)  # so that the cohort never underflows
     walk = Walk(limit.A / scale[:, None, None], start, np.flatnonzero(exists))
-    found = first_age([walk], start.shape, close)
-    return Plateau(exists, found.age, found.alive * scale**found.age)
+    reached = first_age([walk], start.shape, close)
+    return Plateau(exists, reached.age, reached.alive * scale**reached.age)
 
 
 def plateau(U: np.ndarray, start: np.ndarray, usable: np.ndarray, ladder: np.ndarray) -> Plateau:
-    found = Plateau(np.zeros(len(U), dtype=bool), *np.full((2, len(U)), np.nan))
+    """Return the plateau of each usable cohort. `ladder` is where U is age-classified."""
+    k = len(U)
+    plateaus = Plateau(
+        exists=np.zeros(k, dtype=bool), age=np.full(k, np.nan), survivorship=np.full(k, np.nan)
+    )
     simple = climbing(start, ladder)
-    for which, method in (usable & simple, _of_ladders), (usable & ~simple, _of_any):
+    methods = [(usable & simple, _of_ladders), (usable & ~simple, _of_any)]
+    for which, method in methods:
         if which.any():
-            for whole, part in zip(found, method(U[which], start[which]), strict=True):
+            for whole, part in zip(plateaus, method(U[which], start[which]), strict=True):
                 whole[which] = part
-    return found
+    return plateaus

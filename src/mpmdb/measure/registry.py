@@ -12,7 +12,7 @@ from mpmdb.measure.demography import Demography
 from mpmdb.measure.reasons import REASONS
 
 Function = Callable[[Demography], np.ndarray]
-Needs = tuple[tuple[str, Function], ...]
+Needs = tuple[tuple[str, Function], ...]  # each condition, after the reason to give if it fails
 
 REASON_CODES = ("", *REASONS)  # position 0 means that the value is defined
 _SECTION = re.compile(r"^(Formula|Reference|R|Differs): ", re.MULTILINE)
@@ -30,7 +30,8 @@ def unmet(needs: Needs, d: Demography, seen: dict[Needs, np.ndarray]) -> np.ndar
     if not needs:
         return np.zeros(d.k, dtype=np.int8)
     if needs not in seen:  # most metrics share their first needs
-        (reason, met), reasons = needs[-1], unmet(needs[:-1], d, seen)
+        reasons = unmet(needs[:-1], d, seen)
+        reason, met = needs[-1]
         reasons[(reasons == 0) & ~met(d)] = REASON_CODES.index(reason)
         seen[needs] = reasons
     return seen[needs].copy()
@@ -66,7 +67,8 @@ def _declare(
     high: float | None = None,
 ) -> Callable[[Function], Function]:
     def register(function: Function) -> Function:
-        meaning, *rest = (" ".join(s.split()) for s in _SECTION.split(docstring(function)))
+        # The split gives the opening text, and then each heading followed by its text.
+        meaning, *rest = (" ".join(text.split()) for text in _SECTION.split(docstring(function)))
         column = Column(function.__name__, kind, meaning, unit, low=low, high=high)
         sections = dict(zip(rest[::2], rest[1::2], strict=True))
         registry[column.name] = Metric(column, function, needs, sections)

@@ -13,18 +13,23 @@ _DIRECT = 8  # larger matrices are halved, so that matrix products do the work
 
 @np.errstate(all="ignore")
 def resolvent(M: np.ndarray, shift: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
-    """The inverses, and where the spectral radius is below the shift. Elsewhere they are void."""
+    """Return the inverses, and where the spectral radius is below the shift.
+
+    Where it is not, the inverse means nothing.
+    """
     below = np.ones(len(M), dtype=bool)
     return _invert(M, shift, below), below
 
 
 def _invert(M: np.ndarray, shift: float, below: np.ndarray) -> np.ndarray:
+    """Invert by 2 × 2 blocks, and clear `below` for each matrix whose pivots are not positive."""
     n = M.shape[1]
     if n <= _DIRECT:
         return _eliminate(M, shift, below)
     h = n // 2
     first = _invert(M[:, :h, :h], shift, below)
-    right, down = first @ M[:, :h, h:], M[:, h:, :h] @ first
+    right = first @ M[:, :h, h:]
+    down = M[:, h:, :h] @ first
     second = _invert(M[:, h:, h:] + down @ M[:, :h, h:], shift, below)
     inverse = np.empty(M.shape)
     inverse[:, h:, h:] = second
@@ -35,6 +40,7 @@ def _invert(M: np.ndarray, shift: float, below: np.ndarray) -> np.ndarray:
 
 
 def _eliminate(M: np.ndarray, shift: float, below: np.ndarray) -> np.ndarray:
+    """Do what `_invert` does, by Gauss–Jordan elimination in place."""
     X = M.transpose(1, 2, 0).copy()  # the stack's axis last, so that inner loops are long
     scales = np.empty(X.shape[1:])
     for j, scale in enumerate(scales):
@@ -51,13 +57,14 @@ def _eliminate(M: np.ndarray, shift: float, below: np.ndarray) -> np.ndarray:
 
 @np.errstate(all="ignore")
 def radius_below(M: np.ndarray, shift: float = 1.0) -> np.ndarray:
-    """The test alone, which needs only the pivots."""
+    """Return where the spectral radius is below the shift. This needs only the pivots."""
     below = np.ones(len(M), dtype=bool)
-    while (n := M.shape[1]) > _DIRECT:
-        h = n // 2
-        M = M[:, h:, h:] + M[:, h:, :h] @ _invert(M[:, :h, :h], shift, below) @ M[:, :h, h:]
+    while M.shape[1] > _DIRECT:
+        h = M.shape[1] // 2
+        first = _invert(M[:, :h, :h], shift, below)
+        M = M[:, h:, h:] + M[:, h:, :h] @ first @ M[:, :h, h:]
     X = M.transpose(1, 2, 0).copy()
-    for j in range(n - 1):
+    for j in range(len(X) - 1):
         X[j + 1 :, j + 1 :] += X[j + 1 :, j, None] * (X[j, j + 1 :] / (shift - X[j, j]))
     return np.asarray(below & (np.diagonal(X) < shift).all(axis=1))
 

@@ -14,7 +14,8 @@ Columns = dict[str, np.ndarray]
 @np.errstate(all="ignore")
 def evaluate(d: Demography, metrics: Iterable[Metric]) -> tuple[Columns, Columns]:
     """The values, NaN where undefined, and the position in REASON_CODES of each reason."""
-    values, reasons = {}, {}
+    values = {}
+    reasons = {}
     seen: dict[Needs, np.ndarray] = {}
     for metric in metrics:
         name = metric.column.name
@@ -23,7 +24,7 @@ def evaluate(d: Demography, metrics: Iterable[Metric]) -> tuple[Columns, Columns
 
 
 def in_order_of_owner(parts: list[Columns]) -> Columns:
-    """Join sets of the same columns."""
+    """Join sets of the same columns, and sort their rows by `owner`."""
     order = np.argsort(np.concatenate([part["owner"] for part in parts]), kind="stable")
     return {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
 
@@ -50,13 +51,15 @@ def per_stage(d: Demography) -> Columns:
         "fecundity": _finite(d.F.sum(axis=1), d.f_known[:, None]),
         "clonality": _finite(d.C.sum(axis=1), d.c_known[:, None]),
     }
-    return {"owner": np.repeat(np.arange(d.k), d.n)} | {k: v.ravel() for k, v in columns.items()}
+    flat = {name: values.ravel() for name, values in columns.items()}
+    return {"owner": np.repeat(np.arange(d.k), d.n), **flat}
 
 
 @np.errstate(all="ignore")
 def per_cell(d: Demography, stack: Stack) -> Columns:
     """The cells that are non-zero or missing in any part."""
-    cells = owner, row, column = stack.cells()
+    cells = stack.cells()
+    owner, row, column = cells
     return {
         "owner": owner,
         "from_stage": column + 1,
@@ -69,13 +72,13 @@ def per_cell(d: Demography, stack: Stack) -> Columns:
 
 @np.errstate(all="ignore")
 def per_age(d: Demography) -> Columns:
-    c = d.cohort
-    px = c.next_lx / c.lx
+    cohort = d.cohort
+    px = cohort.next_lx / cohort.lx
     return {
-        "owner": c.owner,
-        "age": c.age,
-        "lx": _finite(c.lx),
-        "mx": _finite(c.mx, d.r_known[c.owner]),
+        "owner": cohort.owner,
+        "age": cohort.age,
+        "lx": _finite(cohort.lx),
+        "mx": _finite(cohort.mx, d.r_known[cohort.owner]),
         "px": _finite(px),
-        "hx": _finite(0 - np.log(px)),
+        "hx": _finite(0 - np.log(px)),  # a bare minus would give −0 where all survive
     }

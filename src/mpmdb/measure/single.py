@@ -68,7 +68,9 @@ class Single:
         return REASON_CODES[int(unmet(conditions, d or self.usual, {})[0])]
 
     def require(self, conditions: Needs, what: str, d: Demography | None = None) -> None:
-        if reason := self.reason(conditions, d):
+        """Raise an error that the model has no `what`, and why, if a condition fails."""
+        reason = self.reason(conditions, d)
+        if reason:
             name = self.metadata.get("matrix_id", "The model")
             raise MpmdbError(f"{name} has no {what}: {REASONS[reason]}.")
 
@@ -102,7 +104,7 @@ def single_of(model: Face) -> Single:
 
 
 def wrap(kind: type[F], single: Single) -> F:
-    """`wrap(Model, single)` is that model."""
+    """Return a Single as the public class, as in `wrap(Model, single)`. `single_of` undoes this."""
     model = kind.__new__(kind)
     model._single = single
     return model
@@ -122,9 +124,11 @@ def stack_of(models: Sequence[Single]) -> Stack:
     """Models with the same stages and step, as one stack."""
     if not models:
         raise MpmdbError("There are no models. Give at least one.")
-    if len(sizes := {len(model.names) for model in models}) > 1:
+    sizes = {len(model.names) for model in models}
+    if len(sizes) > 1:
         raise MpmdbError(f"The models differ in stages ({sorted(sizes)}). Choose ones that agree.")
-    if len(steps := {m.metadata.get("projection_interval") for m in models} - {None}) > 1:
+    steps = {model.metadata.get("projection_interval") for model in models} - {None}
+    if len(steps) > 1:
         raise MpmdbError(f"The models differ in step ({steps} years). Choose ones that agree.")
     fields = (*PARTS, "stage_names", "stage_types")
     joined = (np.concatenate([getattr(m.stack, name) for m in models]) for name in fields)

@@ -1,4 +1,8 @@
-"""λ, w and v of non-negative matrices, found class by class."""
+"""λ, w and v of non-negative matrices, found class by class.
+
+A class is a set of stages that all lead to one another. A matrix's eigenvalues are those of its
+classes, and a class is dominant if its largest is λ.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -24,7 +28,7 @@ class _Classes:
     members: np.ndarray  # (c, m) its stages
     blocks: np.ndarray  # (c, m, m)
     roots: np.ndarray  # (c, m) its eigenvalues, as first estimated
-    leslie: np.ndarray  # (c,)
+    leslie: np.ndarray  # (c,) whether it is a Leslie matrix
 
 
 class _Vectors(NamedTuple):
@@ -45,26 +49,28 @@ class Spectrum:
         self._finite = np.isfinite(A).all(axis=(1, 2))
         self.A = A if self._finite.all() else np.where(self._finite[:, None, None], A, 0)
         self._leslie = is_leslie(self.A)
-        every = self._leslie.all()  # then each stage leads to every other
-        self.reach = np.ones(A.shape, dtype=bool) if every else graph.reachable(self.A > 0)
-        self._same = self.reach & self.reach.transpose(0, 2, 1)
-        self._leader = self._same.argmax(axis=2) == np.arange(A.shape[1])
+        all_leslie = self._leslie.all()  # then each stage leads to every other
+        self.reach = np.ones(A.shape, dtype=bool) if all_leslie else graph.reachable(self.A > 0)
+        self._same_class = self.reach & self.reach.transpose(0, 2, 1)
+        # (k, n) the first stage of each class, which stands for it
+        self._leader = self._same_class.argmax(axis=2) == np.arange(A.shape[1])
 
     @cached_property
     def _classes(self) -> list[_Classes]:
         """The classes of two or more stages."""
-        sizes = np.where(self._leader, self._same.sum(axis=2), 0)
-        found = []
+        sizes = np.where(self._leader, self._same_class.sum(axis=2), 0)
+        by_size = []
         for size in np.unique(sizes[sizes > 1]):
             owner, leader = np.nonzero(sizes == size)
-            members = np.nonzero(self._same[owner, leader])[1].reshape(-1, size)
+            members = np.nonzero(self._same_class[owner, leader])[1].reshape(-1, size)
             if size == self.A.shape[1]:
-                blocks, leslie = self.A[owner], self._leslie[owner]
+                blocks = self.A[owner]
+                leslie = self._leslie[owner]
             else:
                 blocks = self.A[owner[:, None, None], members[:, :, None], members[:, None, :]]
                 leslie = is_leslie(blocks)
-            found.append(_Classes(owner, members, blocks, perron.roots(blocks), leslie))
-        return found
+            by_size.append(_Classes(owner, members, blocks, perron.roots(blocks), leslie))
+        return by_size
 
     @cached_property
     def _radii(self) -> np.ndarray:
@@ -87,6 +93,7 @@ class Spectrum:
 
     @cached_property
     def simple(self) -> np.ndarray:
+        """Whether just one class is dominant, so that λ is a simple root."""
         return np.asarray((self._dominant & self._leader).sum(axis=1) == 1)
 
     @cached_property
@@ -108,18 +115,22 @@ class Spectrum:
 
     @cached_property
     def ergodic(self) -> np.ndarray:
+        """Whether every stage leads to a dominant class."""
         return np.asarray((self.reach & self._dominant[:, :, None]).any(axis=1).all(axis=1))
 
     @cached_property
     def _vectors(self) -> _Vectors:
         w, v = np.full((2, *self.A.shape[:2]), np.nan)
-        known = self._leslie.copy()
-        if known.any():
-            found = Leslie.of(self.A, known).vectors(self.radius[known])
-            w[self._leslie], v[self._leslie], known[self._leslie] = found
-        if (rest := self.simple & ~known).any():
+        known = np.zeros(len(self.A), dtype=bool)
+        leslie = self._leslie
+        if leslie.any():
+            short_cut = Leslie.of(self.A, leslie)
+            w[leslie], v[leslie], known[leslie] = short_cut.vectors(self.radius[leslie])
+        rest = self.simple & ~known
+        if rest.any():
             w[rest], v[rest], known[rest] = self._inverse_iteration(rest)
-        w[~known] = v[~known] = np.nan
+        w[~known] = np.nan
+        v[~known] = np.nan
         return _Vectors(w, v, known)
 
     def _inverse_iteration(self, which: np.ndarray) -> _Vectors:
@@ -132,9 +143,11 @@ class Spectrum:
             projector = projector @ projector
         w = v = self._dominant[which].astype(float)
         for _ in range(4):  # enough for entries down to the smallest double
-            w, v = times(projector, w), left_times(v, projector)
-        first = np.take_along_axis(v, (v > 0).argmax(axis=1)[:, None], axis=1)
-        w, v = w / w.sum(axis=1, keepdims=True), v / first
+            w = times(projector, w)
+            v = left_times(v, projector)
+        first_positive = np.take_along_axis(v, (v > 0).argmax(axis=1)[:, None], axis=1)
+        w = w / w.sum(axis=1, keepdims=True)
+        v = v / first_positive
         known = clear & np.isfinite(w + v).all(axis=1) & ((v * w).sum(axis=1) > 0)
         return _Vectors(w, v, known)
 
@@ -162,43 +175,57 @@ class Spectrum:
 
     @cached_property
     def second(self) -> SecondRoot:
-        others = np.where(self._dominant, 0, self._radii).max(axis=1)
-        shared = ~self.simple | self.cyclic
-        second, sure = np.where(shared, self.radius, others), np.ones(len(self.A), dtype=bool)
+        """The second root: of the dominant class itself, or the largest of another class."""
+        of_others = np.where(self._dominant, 0, self._radii).max(axis=1)
+        tied = ~self.simple | self.cyclic  # then a second root has the modulus λ
+        second = np.where(tied, self.radius, of_others)
+        determined = np.ones(len(self.A), dtype=bool)
         for c in self._classes:
-            mine = self._dominant[c.owner, c.members[:, 0]] & ~shared[c.owner]
-            second[c.owner[mine]] = np.maximum(np.abs(c.roots[mine, 1]), others[c.owner[mine]])
-            if (short := mine & c.leslie).any():
-                errors = Leslie.of(c.blocks, short).errors(c.roots[short, 1:]).max(axis=1)
-                mine[short] = ~(errors <= _PINNED * second[c.owner[short]])
-            if mine.any():
-                owner = c.owner[mine]
-                second[owner], sure[owner] = self._second_within(
-                    c.blocks[mine], second[owner], owner, c.members[mine], others[owner]
-                )
-        return SecondRoot(np.minimum(second, self.radius), sure)
+            dominant = self._dominant[c.owner, c.members[:, 0]] & ~tied[c.owner]
+            owner = c.owner[dominant]
+            second[owner] = np.maximum(np.abs(c.roots[dominant, 1]), of_others[owner])
 
-    def _second_within(
+            # Each estimate is computed again, unless a Leslie matrix's equation vouches for it.
+            to_check = dominant.copy()
+            leslie = dominant & c.leslie
+            if leslie.any():
+                errors = Leslie.of(c.blocks, leslie).errors(c.roots[leslie, 1:]).max(axis=1)
+                to_check[leslie] = ~(errors <= _PINNED * second[c.owner[leslie]])
+            if to_check.any():
+                owner = c.owner[to_check]
+                second[owner], determined[owner] = self._checked_second(
+                    c.blocks[to_check], second[owner], owner, c.members[to_check], of_others[owner]
+                )
+        return SecondRoot(np.minimum(second, self.radius), determined)
+
+    def _checked_second(
         self,
         blocks: np.ndarray,
         second: np.ndarray,
         owner: np.ndarray,
         members: np.ndarray,
         floor: np.ndarray,
-    ) -> tuple[np.ndarray, np.ndarray]:
+    ) -> SecondRoot:
+        """Check estimates of the second modulus by nudging the dominant classes' entries.
+
+        `floor` is the largest root of any other class in the same matrix.
+        """
+
         def agree(one: np.ndarray, other: np.ndarray) -> np.ndarray:
             return np.asarray(np.abs(one - other) <= _AGREEMENT * one)
 
-        sure = agree(second, np.maximum(perron.second_modulus(blocks, seed=1), floor))
-        if not sure.all():
-            # Scaled so that v and w are equal, a life cycle that LAPACK balances badly may do.
-            at = owner[~sure, None], members[~sure]
-            scaled = perron.similar(blocks[~sure], np.sqrt(self.w[at]) / np.sqrt(self.v[at]))
-            one, other = (
-                np.maximum(perron.second_modulus(scaled, s), floor[~sure]) for s in (2, 3)
-            )
-            second[~sure], sure[~sure] = one, agree(one, other)
-        return second, sure
+        determined = agree(second, np.maximum(perron.second_modulus(blocks, seed=1), floor))
+        if not determined.all():
+            # LAPACK balances some life cycles badly. Try again, scaled so that v and w are equal.
+            retry = ~determined
+            stages = (owner[retry, None], members[retry])
+            scale = np.sqrt(self.w[stages]) / np.sqrt(self.v[stages])
+            scaled = perron.similar(blocks[retry], scale)
+            one = np.maximum(perron.second_modulus(scaled, seed=2), floor[retry])
+            other = np.maximum(perron.second_modulus(scaled, seed=3), floor[retry])
+            second[retry] = one
+            determined[retry] = agree(one, other)
+        return SecondRoot(second, determined)
 
 
 def radius_of_product(R: np.ndarray, N: np.ndarray) -> np.ndarray:

@@ -34,8 +34,11 @@ def of_groups(
     conventions: Conventions,
     yearly: np.ndarray | bool = True,
 ) -> Variation:
-    """Measure the mean and the variation of groups, whose `counts` matrices are each a run of the
-    stack. Only those that are `yearly` are taken for series of years."""
+    """Measure the mean matrix of each group, and the variation about it.
+
+    The stack holds the groups one after another, and `counts` are their sizes. Only the groups that
+    are `yearly` are taken for series of years.
+    """
     starts = np.cumsum(counts) - counts
     means = stack if counts.max() == 1 else mean_matrices(gaps_filled(stack, starts), starts)
     capped = conventions.cap(means)
@@ -43,9 +46,10 @@ def of_groups(
     values, reasons = results.evaluate(d, [*FLAGS.values(), *METRICS.values()])
     if capped.applied.any():
         stack = _lowered_alike(stack, counts, means, capped.stack)
-    found = between_years(stack, counts, capped.stack, d, yearly)
-    return found._replace(
-        values=values | found.values | {CAPPED: capped.applied}, reasons=reasons | found.reasons
+    variation = between_years(stack, counts, capped.stack, d, yearly)
+    return variation._replace(
+        values=values | variation.values | {CAPPED: capped.applied},
+        reasons=reasons | variation.reasons,
     )
 
 
@@ -54,8 +58,11 @@ def _lowered_alike(years: Stack, counts: np.ndarray, means: Stack, capped: Stack
     mean = np.repeat(means.U, counts, axis=0)
     share = np.divide(years.U, mean, out=np.zeros_like(mean), where=mean > 0)
     share[np.isnan(share)] = 0
-    A, U = (
-        np.maximum(own - share * np.repeat(np.nan_to_num(lost), counts, axis=0), 0)
-        for own, lost in ((years.A, means.A - capped.A), (years.U, means.U - capped.U))
-    )
+
+    def lowered(yearly: np.ndarray, lost_by_mean: np.ndarray) -> np.ndarray:
+        lost = share * np.repeat(np.nan_to_num(lost_by_mean), counts, axis=0)
+        return np.asarray(np.maximum(yearly - lost, 0))
+
+    A = lowered(years.A, means.A - capped.A)
+    U = lowered(years.U, means.U - capped.U)
     return replace(years, A=A, U=U)

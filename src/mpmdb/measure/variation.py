@@ -85,54 +85,93 @@ class Variation(NamedTuple):
     cell_reasons: Columns
 
 
+class _OfSeries(NamedTuple):
+    """What the complete series of years give. Each column has one entry for each series."""
+
+    totals: Columns
+    matrices: Columns  # of the cells' values
+    reasons: Columns  # for those totals that may be NULL
+
+
 def _variance(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """Of each run. Taken about its first value, so that a constant gives exactly 0."""
-    starts, size = np.cumsum(counts) - counts, counts.reshape(-1, *[1] * (values.ndim - 1))
+    """Return the variance of each run of values, whose lengths are `counts`."""
+    starts = np.cumsum(counts) - counts
+    size = np.expand_dims(counts, tuple(range(1, values.ndim)))
+    # Taken about the run's first value, so that a constant gives exactly 0.
     shifted = values - np.repeat(values[starts], counts, axis=0)
-    deviations = shifted - np.repeat(np.add.reduceat(shifted, starts) / size, counts, axis=0)
+    means = np.add.reduceat(shifted, starts) / size
+    deviations = shifted - np.repeat(means, counts, axis=0)
     return np.asarray(np.add.reduceat(deviations**2, starts) / (size - 1))
 
 
 def _mean_and_error(chains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the mean of (k, chains, steps) values, and its standard error between the chains."""
     means = chains.mean(axis=2)
     return means.mean(axis=1), means.std(axis=1, ddof=1) / np.sqrt(means.shape[1])
 
 
-def _of_complete_series(
-    A: np.ndarray, counts: np.ndarray, means: np.ndarray
-) -> tuple[Columns, Columns, Columns]:
-    """Return the totals, the matrices of the cells' values, and the reasons for any NULL."""
-    starts, owner = np.cumsum(counts) - counts, np.repeat(np.arange(len(counts)), counts)
+def _of_complete_series(A: np.ndarray, counts: np.ndarray, means: np.ndarray) -> _OfSeries:
+    """Measure series that have no missing entry, and whose `means` have a simple λ."""
+    starts = np.cumsum(counts) - counts
+    owner = np.repeat(np.arange(len(counts)), counts)
+    # A constant cell is its own mean, or the rounding of the mean would pass for variation.
     constant = np.logical_and.reduceat(A[starts][owner] == A, starts)
-    mean = Spectrum(np.where(constant, A[starts], means))  # or rounding would pass for variation
+    mean = Spectrum(np.where(constant, A[starts], means))
     effects = stochastic.first_order(A, owner, mean)
     covariance = np.add.reduceat((A - mean.A[owner]) * effects[:, None, None], starts)
     squares = np.add.reduceat(effects**2, starts)
     simulated = stochastic.simulate(A, counts, mean)
-    log_rate, error = _mean_and_error(simulated.log_growth)
-    total, total_error = _mean_and_error(simulated.to_variance)
+    log_rate, log_rate_error = _mean_and_error(simulated.log_growth)
+    elas_variance, elas_variance_error = _mean_and_error(simulated.to_variance)
     totals = {
         # log λs ≈ log λ − τ² / 2λ² (Tuljapurkar 1990)
         "lambda_s_tuljapurkar": np.exp(np.log(mean.radius) - squares / counts / mean.radius**2 / 2),
         "lambda_s_simulated": np.exp(log_rate),
-        "lambda_s_se": np.exp(log_rate) * error,
+        "lambda_s_se": np.exp(log_rate) * log_rate_error,
         "lambda_variance_linear": squares / (counts - 1),
-        "elas_variance": total,
-        "elas_variance_se": total_error,
+        "elas_variance": elas_variance,
+        "elas_variance_se": elas_variance_error,
     }
-    cells = {
+    matrices = {
         "variance_contribution": mean.sensitivity * covariance / (counts - 1)[:, None, None],
         "stochastic_elasticity": simulated.elasticity,
         "elas_variance": simulated.elas_variance,
     }
-    doomed = stochastic.can_die_out(A, counts, mean) | ~np.isfinite(log_rate)
-    codes = [REASON_CODES.index(code) for code in ("dies_out", "not_settled")]
-    of_growth = np.select([doomed, error > SETTLED], codes)
-    of_total = np.select([of_growth > 0, total_error > SETTLED], [of_growth, codes[1]])
-    reasons = dict.fromkeys(("lambda_s_simulated", "lambda_s_se"), of_growth)
-    return totals, cells, reasons | dict.fromkeys(("elas_variance", "elas_variance_se"), of_total)
+
+    code = REASON_CODES.index
+    dies_out = stochastic.can_die_out(A, counts, mean) | ~np.isfinite(log_rate)
+    why_no_rate = np.select(
+        [dies_out, log_rate_error > SETTLED], [code("dies_out"), code("not_settled")]
+    )
+    why_no_elasticity = np.select(
+        [why_no_rate > 0, elas_variance_error > SETTLED], [why_no_rate, code("not_settled")]
+    )
+    reasons = {
+        "lambda_s_simulated": why_no_rate,
+        "lambda_s_se": why_no_rate,
+        "elas_variance": why_no_elasticity,
+        "elas_variance_se": why_no_elasticity,
+    }
+    return _OfSeries(totals, matrices, reasons)
 
 
+def _why_no_series(years: Stack, counts: np.ndarray, yearly: np.ndarray | bool) -> np.ndarray:
+    """Return the reason that each group is no complete series of years, or 0 if it is one."""
+    starts = np.cumsum(counts) - counts
+    has_gaps = np.logical_or.reduceat(np.isnan(years.A).any(axis=(1, 2)), starts)
+    too_few = np.logical_not(yearly) | (counts < MIN_YEARS)
+    reason = np.zeros(len(counts), np.int8)
+    reason[has_gaps] = REASON_CODES.index("missing_entry")
+    reason[too_few] = REASON_CODES.index("too_few_matrices")
+    return reason
+
+
+def _fill(columns: Columns, rows: np.ndarray, given: Columns) -> None:
+    for name, values in given.items():
+        columns[name][rows] = values
+
+
+# The reason to give for a cell that is missing from each part.
 _LACKING = {
     "a": "missing_entry",
     "u": "missing_survival",
@@ -156,51 +195,66 @@ def between_years(
     `means` has their mean matrices, and `d` is its demography. Only groups that are `yearly` get
     more than means and standard deviations.
     """
-    reason = np.zeros(d.k, np.int8)
-    gaps = np.logical_or.reduceat(np.isnan(years.A).any(axis=(1, 2)), np.cumsum(counts) - counts)
-    reason[gaps] = REASON_CODES.index("missing_entry")
-    reason[np.logical_not(yearly) | (counts < MIN_YEARS)] = REASON_CODES.index("too_few_matrices")
+    # The variance of λ needs only a series. The rest need the mean's eigenvectors too.
+    why_no_series = _why_no_series(years, counts, yearly)
+    why_no_rest = np.where(why_no_series, why_no_series, unmet(needs.VECTORS, d, {}))
+    reasons = {name: why_no_rest.copy() for name in NAMES}
+    reasons["lambda_variance"] = why_no_series
     values = {name: np.full(d.k, np.nan) for name in NAMES}
-    unable = np.where(reason, reason, unmet(needs.VECTORS, d, {}))
-    reasons = {name: unable.copy() for name in NAMES} | {"lambda_variance": reason}
     matrices = {name: np.full(d.A.shape, np.nan) for name in _TOTAL_OF}
-    if (whole := reason == 0).any():
-        growth = Spectrum(years.A[np.repeat(whole, counts)]).radius
-        values["lambda_variance"][whole] = _variance(growth, counts[whole])
-    if (able := unable == 0).any():
-        found = _of_complete_series(years.A[np.repeat(able, counts)], counts[able], d.A[able])
-        wholes: tuple[Columns, ...] = values, matrices, reasons
-        for columns, theirs in zip(wholes, found, strict=True):
-            for name, column in theirs.items():
-                columns[name][able] = column
+
+    is_series = why_no_series == 0
+    if is_series.any():
+        growth = Spectrum(years.A[np.repeat(is_series, counts)]).radius
+        values["lambda_variance"][is_series] = _variance(growth, counts[is_series])
+    usable = why_no_rest == 0
+    if usable.any():
+        series = _of_complete_series(
+            years.A[np.repeat(usable, counts)], counts[usable], d.A[usable]
+        )
+        _fill(values, usable, series.totals)
+        _fill(matrices, usable, series.matrices)
+        _fill(reasons, usable, series.reasons)
     for name, why in reasons.items():
         why[(why == 0) & ~np.isfinite(values[name])] = REASON_CODES.index("out_of_range")
-        values[name] = np.where(why == 0, values[name] + 0.0, np.nan)
+        values[name] = np.where(why == 0, values[name] + 0.0, np.nan)  # + 0.0 turns −0 into 0
 
-    return Variation(values, reasons, *_cells(years, counts, means, d, matrices, reasons))
+    cells, cell_reasons = _cells(years, counts, means, d, matrices, reasons)
+    return Variation(values, reasons, cells, cell_reasons)
 
 
 def _cells(
-    years: Stack, counts: np.ndarray, means: Stack, d: Demography, found: Columns, totals: Columns
+    years: Stack,
+    counts: np.ndarray,
+    means: Stack,
+    d: Demography,
+    matrices: Columns,
+    reasons_of_totals: Columns,
 ) -> tuple[Columns, Columns]:
     """Return the values and reasons of each cell that is filled in some year."""
-    cells, at = per_cell(d, means), means.cells()
-    owner, code = at[0], REASON_CODES.index
+    code = REASON_CODES.index
+    filled = means.cells()
+    cells = per_cell(d, means)
+    owner = cells["owner"]
     why = dict.fromkeys(("sensitivity", "elasticity"), unmet(needs.VECTORS, d, {})[owner])
     for name, total in _TOTAL_OF.items():
-        cells[name], why[name] = found[name][at] + 0.0, totals[total][owner]
+        cells[name] = matrices[name][filled] + 0.0
+        why[name] = reasons_of_totals[total][owner]
+
     parts = replace(years, C=clonal_or_zero(years.C)).parts
     for (name, lacking), part in zip(_LACKING.items(), parts, strict=True):
-        spread = cells[f"{name}_sd"] = np.sqrt(_variance(part, counts)[at])
+        sd = np.sqrt(_variance(part, counts)[filled])
+        cells[f"{name}_sd"] = sd
         # An undivided group's parts are zero only as a convention.
-        faults = [~d.has_split[owner] & (name != "a"), np.isnan(cells[name])]
-        why[name] = np.select(faults, [code("no_split"), code(lacking)])
+        undivided = ~d.has_split[owner] & (name != "a")
+        why[name] = np.select([undivided, np.isnan(cells[name])], [code("no_split"), code(lacking)])
         why[f"{name}_sd"] = np.select(
-            [why[name] > 0, counts[owner] < 2, np.isnan(spread)],
+            [why[name] > 0, counts[owner] < 2, np.isnan(sd)],
             [why[name], code("too_few_matrices"), code(lacking)],
         )
+
     for name, reason in why.items():
-        lost = (reason == 0) & ~np.isfinite(cells[name])
-        why[name] = np.where(lost, code("out_of_range"), reason).astype(np.int8)
+        out_of_range = (reason == 0) & ~np.isfinite(cells[name])
+        why[name] = np.where(out_of_range, code("out_of_range"), reason).astype(np.int8)
         cells[name] = np.where(why[name] == 0, cells[name], np.nan)
     return cells, why

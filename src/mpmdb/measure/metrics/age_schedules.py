@@ -77,7 +77,8 @@ def shape_survival(d: Demography) -> np.ndarray:
     Reference: Baudisch 2011; Wrycza and Baudisch 2014
     R: `Rage::shape_surv(trunc = TRUE)`
     """
-    c, alive = d.cohort, d.cohort.lx > 0
+    c = d.cohort
+    alive = c.lx > 0
     heights = c.total(np.log(c.lx[alive]), alive) / _log_last_survivorship(c)
     return np.asarray(0.5 - (heights - 0.5) / (_ages_alive(c) - 1))
 
@@ -93,9 +94,11 @@ def entropy_demetrius(d: Demography) -> np.ndarray:
     """
     c = d.cohort
     rows = np.flatnonzero(c.births > 0)
-    owner, log_births, delay = c.owner[rows], np.log(c.births[rows]), c.age[rows] + 1.0
+    owner = c.owner[rows]
+    log_births = np.log(c.births[rows])
+    delay = c.age[rows] + 1.0
     # Newton's method on ln Σ p, which is convex in ln z, from a start that is below the root.
-    rate = np.full(d.k, -np.inf)
+    rate = np.full(d.k, -np.inf)  # ln z
     np.maximum.at(rate, owner, log_births / delay)
     moving = np.isfinite(rate)
     for _ in range(_NEWTON_STEPS):

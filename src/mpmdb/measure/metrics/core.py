@@ -46,7 +46,7 @@ def lambda_annual(d: Demography) -> np.ndarray:
     R: none; R packages give λ per step.
     """
     annual = d.lambda1 ** (1 / d.interval)
-    return np.where((annual == 0) & (d.lambda1 > 0), np.nan, annual)
+    return np.where((annual == 0) & (d.lambda1 > 0), np.nan, annual)  # it underflowed
 
 
 @metric(

@@ -59,14 +59,17 @@ def reproductive_dispersion(d: Demography) -> np.ndarray:
     R: none
     """
     # The formula subtracts two near numbers. The law of total variance adds only positive ones.
-    offspring, T = d.offspring, generation_time_cohort(d)
-    ages = left_times(offspring, d.N)
-    age, wait = (np.where(offspring > 0, x / offspring, 0) for x in (ages, left_times(ages, d.U)))
-    moves = np.einsum("ki,kij,kij->kj", offspring, d.U, (age[:, :, None] - wait[:, None, :]) ** 2)
-    within = left_times(moves + d.fecundity * wait**2, d.N)
-    spread = np.sqrt(
-        d.at_start(within + offspring * (age - T[:, None]) ** 2) / d.at_start(offspring)
-    )
+    offspring = d.offspring
+    T = generation_time_cohort(d)
+    summed_delay = left_times(offspring, d.N)
+    # From each stage, the mean time to a birth: with the present step, and without it.
+    delay = np.where(offspring > 0, summed_delay / offspring, 0)
+    wait = np.where(offspring > 0, left_times(summed_delay, d.U) / offspring, 0)
+    squared_jumps = (delay[:, :, None] - wait[:, None, :]) ** 2
+    from_moves = np.einsum("ki,kij,kij->kj", offspring, d.U, squared_jumps)
+    within_starts = left_times(from_moves + d.fecundity * wait**2, d.N)
+    between_starts = offspring * (delay - T[:, None]) ** 2
+    spread = np.sqrt(d.at_start(within_starts + between_starts) / d.at_start(offspring))
     return np.where(spread < TIE * T, 0.0, spread)
 
 

@@ -6,17 +6,23 @@ from mpmdb.measure import needs
 from mpmdb.measure.demography import Demography
 from mpmdb.measure.registry import Needs, metric, need
 
+# The directions of a move: the sign of its row less its column.
+_GROWTH = 1
+_STASIS = 0
+_SHRINKAGE = -1
+
 
 def _mean(values: np.ndarray, counted: np.ndarray) -> np.ndarray:
     return np.asarray(np.where(counted, values, 0).sum(axis=1) / counted.sum(axis=1))
 
 
 def _cells(n: int, direction: int) -> np.ndarray:
-    """The cells below (1), on (0) or above (−1) the diagonal."""
+    """The cells of the moves in one direction: below, on or above the diagonal."""
     return np.asarray(np.sign(np.subtract.outer(np.arange(n), np.arange(n))) == direction)
 
 
 def _moving(d: Demography, direction: int) -> np.ndarray:
+    """(k, n) the survival that goes in one direction, from the stages with two or more fates."""
     if not d.branching.any():  # as in any set of Leslie matrices
         return np.zeros((d.k, d.n))
     return np.asarray((d.U * _cells(d.n, direction)).sum(axis=1) * d.branching)
@@ -53,7 +59,7 @@ def vr_survival(d: Demography) -> np.ndarray:
     return _mean(d.survival, d.survival > 0)
 
 
-@metric("share of survivors", _some_move(1), high=1)
+@metric("share of survivors", _some_move(_GROWTH), high=1)
 def vr_growth(d: Demography) -> np.ndarray:
     """Mean share of survivors that move to a later stage.
 
@@ -62,10 +68,10 @@ def vr_growth(d: Demography) -> np.ndarray:
     Reference: Franco and Silvertown 2004
     R: `Rage::vr_growth`
     """
-    return _mean_share(d, 1)
+    return _mean_share(d, _GROWTH)
 
 
-@metric("share of survivors", _some_move(-1), high=1)
+@metric("share of survivors", _some_move(_SHRINKAGE), high=1)
 def vr_shrinkage(d: Demography) -> np.ndarray:
     """Mean share of survivors that move to an earlier stage.
 
@@ -73,10 +79,10 @@ def vr_shrinkage(d: Demography) -> np.ndarray:
     Reference: Franco and Silvertown 2004
     R: `Rage::vr_shrinkage`
     """
-    return _mean_share(d, -1)
+    return _mean_share(d, _SHRINKAGE)
 
 
-@metric("share of survivors", _some_move(0), high=1)
+@metric("share of survivors", _some_move(_STASIS), high=1)
 def vr_stasis(d: Demography) -> np.ndarray:
     """Mean share of survivors that stay in their stage.
 
@@ -84,7 +90,7 @@ def vr_stasis(d: Demography) -> np.ndarray:
     Reference: Franco and Silvertown 2004
     R: `Rage::vr_stasis`
     """
-    return _mean_share(d, 0)
+    return _mean_share(d, _STASIS)
 
 
 @metric("offspring per survivor", needs.REPRODUCES)
@@ -121,7 +127,7 @@ def elas_vr_growth(d: Demography) -> np.ndarray:
     Differs: Where U and reproduction share a cell, `perturb_vr` gives another value: it weights
     the cell by its entry of A, and we by its entry of U, since offspring do not grow or shrink.
     """
-    return _elasticity_of_moving(d, 1)
+    return _elasticity_of_moving(d, _GROWTH)
 
 
 @metric("elasticity", needs.PART_ELASTICITIES, low=None)
@@ -133,4 +139,4 @@ def elas_vr_shrinkage(d: Demography) -> np.ndarray:
     R: `Rage::perturb_vr(type = "elasticity")`
     Differs: From `perturb_vr` where U and reproduction share a cell; see elas_vr_growth.
     """
-    return _elasticity_of_moving(d, -1)
+    return _elasticity_of_moving(d, _SHRINKAGE)
