@@ -11,6 +11,8 @@ Formula = Callable[[np.ndarray, Parameters], np.ndarray]
 
 @dataclass(frozen=True)
 class Curve:
+    """A function of age, with the names of its parameters and their bounds."""
+
     parameters: tuple[str, ...]
     value: Formula
     integral: Formula | None = None  # from age 0; mortality only
@@ -20,8 +22,12 @@ class Curve:
 
     def wrong(self, p: Parameters) -> dict[str, np.ndarray]:
         """For each parameter that has a bound, where it is beyond it."""
-        bounded = (name for name in p if name not in self.signed)
-        return {name: p[name] <= 0 if name in self.positive else p[name] < 0 for name in bounded}
+        wrong = {}
+        for name, values in p.items():
+            if name in self.signed:
+                continue
+            wrong[name] = values <= 0 if name in self.positive else values < 0
+        return wrong
 
 
 def _grown(x: np.ndarray, rate: np.ndarray) -> np.ndarray:
@@ -30,10 +36,12 @@ def _grown(x: np.ndarray, rate: np.ndarray) -> np.ndarray:
 
 
 def _scaled(size: np.ndarray, growth: np.ndarray) -> np.ndarray:
-    return np.where(size == 0, 0, size * growth)  # not 0 × ∞
+    """Return the product, with 0 × ∞ taken as 0."""
+    return np.where(size == 0, 0, size * growth)
 
 
 def _sum_of(*terms: Curve) -> Curve:
+    """Return the hazard that is the sum of some others."""
     integrals = [term.integral for term in terms if term.integral]
     return Curve(
         tuple(name for term in terms for name in term.parameters),
@@ -74,7 +82,9 @@ MORTALITY = {
 
 
 def _hadwiger(x: np.ndarray, p: Parameters) -> np.ndarray:
-    a, b, c = p["a"], p["b"], p["c"]
+    a = p["a"]
+    b = p["b"]
+    c = p["c"]
     return np.where(x > 0, a * b / c * (c / x) ** 1.5 * np.exp(-(b**2) * (c / x + x / c - 2)), 0)
 
 
@@ -86,13 +96,19 @@ def _von_bertalanffy(x: np.ndarray, p: Parameters) -> np.ndarray:
 def _from_maturity(
     parameters: tuple[str, ...],
     value: Formula,
-    extra: tuple[str, ...] = (),
-    **bounds: tuple[str, ...],
+    *,
+    optional: tuple[str, ...] = (),
+    signed: tuple[str, ...] = (),
+    positive: tuple[str, ...] = (),
 ) -> Curve:
+    """Return a fecundity curve that is zero before the age in the optional parameter `maturity`."""
+
     def fecundity(x: np.ndarray, p: Parameters) -> np.ndarray:
         return np.where(x < p.get("maturity", 0), 0.0, value(x, p))
 
-    return Curve(parameters, fecundity, None, ("maturity", *extra), **bounds)
+    return Curve(
+        parameters, fecundity, optional=("maturity", *optional), signed=signed, positive=positive
+    )
 
 
 FECUNDITY = {
@@ -102,7 +118,9 @@ FECUNDITY = {
         lambda x, p: p["a"] / (1 + np.exp(-p["k"] * (x - p["xm"]))),
         signed=("k", "xm"),
     ),
-    "von_bertalanffy": _from_maturity(("a", "k"), _von_bertalanffy, ("x0",), signed=("x0",)),
+    "von_bertalanffy": _from_maturity(
+        ("a", "k"), _von_bertalanffy, optional=("x0",), signed=("x0",)
+    ),
     "normal": _from_maturity(
         ("a", "mu", "sd"),
         lambda x, p: p["a"] * np.exp(-(((x - p["mu"]) / p["sd"]) ** 2) / 2),

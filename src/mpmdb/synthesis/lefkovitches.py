@@ -4,26 +4,39 @@ import numpy as np
 
 from mpmdb.measure.resolvent import resolvent
 from mpmdb.measure.spectrum import Spectrum
-from mpmdb.synthesis.leslies import Columns
+from mpmdb.synthesis.leslies import Attempt, Columns
 from mpmdb.synthesis.spec import Lefkovitch
 
 
+def _allowed_moves(shape: str, n: int) -> np.ndarray:
+    """Return the cells of U that a life cycle of this shape fills."""
+    step = np.subtract.outer(np.arange(n), np.arange(n))  # the stages gained by each move
+    if shape == "stasis_growth":
+        return np.asarray((step == 0) | (step == 1))
+    if shape == "growth_shrinkage":
+        return np.asarray(np.abs(step) <= 1)
+    return np.ones((n, n), dtype=bool)
+
+
 def draw(spec: Lefkovitch, rng: np.random.Generator, count: int) -> Columns:
-    """Each stage's fates, death among them, come from a flat Dirichlet distribution."""
+    """Draw U and each stage's fecundity, for `count` models."""
     n = len(spec.fecundity)
-    step = np.subtract.outer(np.arange(n), np.arange(n))
-    allowed = {"stasis_growth": (step == 0) | (step == 1), "growth_shrinkage": np.abs(step) <= 1}
-    fates = rng.exponential(size=(count, n, n)) * allowed.get(spec.shape, 1)
-    living = fates.sum(axis=1)
-    survival = living / (living + rng.exponential(size=(count, n)))
+    # Each stage's fates, death among them, follow a flat Dirichlet distribution: they are
+    # exponential draws over their sum.
+    moves = rng.exponential(size=(count, n, n)) * _allowed_moves(spec.shape, n)
+    dying = rng.exponential(size=(count, n))
+    living = moves.sum(axis=1)
+    survival = living / (living + dying)
     if spec.shape in ("rising_survival", "growth_shrinkage"):
         survival = np.sort(survival, axis=1)
     drawn = {f"fecundity.{j}": rate.draw(rng, count) for j, rate in enumerate(spec.fecundity, 1)}
     drawn |= {f"survival.{j + 1}": survival[:, j] for j in range(n)}
-    return drawn | {"U": fates * (survival / living)[:, None, :]}
+    drawn["U"] = moves * (survival / living)[:, None, :]
+    return drawn
 
 
 def matrices(drawn: Columns) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return A, U and F of the drawn models."""
     U = drawn["U"]
     F = np.zeros(U.shape)
     F[:, 0] = np.column_stack([drawn[f"fecundity.{j + 1}"] for j in range(U.shape[1])])
@@ -32,8 +45,8 @@ def matrices(drawn: Columns) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 @np.errstate(all="ignore")
-def settle(spec: Lefkovitch, drawn: Columns, target: float | None) -> tuple[Columns, Columns]:
-    """The draws with any scaling, and each kind of impossibility with the draws that have it."""
+def settle(spec: Lefkovitch, drawn: Columns, target: float | None) -> Attempt:
+    """Scale fecundity to the target λ, if there is one, and find the draws that are impossible."""
     A, U, F = matrices(drawn)
     faults = {"fecundity is negative": F.min(axis=(1, 2)) < 0}
     if target is not None:
@@ -44,6 +57,7 @@ def settle(spec: Lefkovitch, drawn: Columns, target: float | None) -> tuple[Colu
         unreachable = "survival alone gives a λ above target_lambda, or nobody reproduces"
         faults[unreachable] = ~(reachable & (scale > 0) & np.isfinite(scale))
     if spec.lambda_bounds is not None:
-        growth, (low, high) = Spectrum(np.abs(A)).radius, spec.lambda_bounds
+        low, high = spec.lambda_bounds
+        growth = Spectrum(np.abs(A)).radius
         faults["λ is outside lambda_bounds"] = (growth < low) | (growth > high)
-    return drawn, faults
+    return Attempt(drawn, faults)

@@ -18,6 +18,7 @@ _SAMPLE = 250  # models whose sizes decide how many go in a chunk
 
 
 def describe(spec: Spec) -> dict[str, Any]:
+    """Return the metadata that all of a spec's models share."""
     family = spec.family
     if isinstance(family, Leslie):
         name = f"{family.mortality.model} mortality, {family.fecundity.model} fecundity"
@@ -28,12 +29,14 @@ def describe(spec: Spec) -> dict[str, Any]:
 
 
 def parameter_frame(drawn: leslies.Columns, rows: np.ndarray) -> pd.DataFrame:
+    """Return a table of each model's drawn parameters. A drawn matrix is left out."""
     scalars = {name: values for name, values in drawn.items() if values.ndim == 1}
     return pd.DataFrame(scalars, pd.Index(rows, name="source_row"))
 
 
 def _batch(spec: Spec, shared: dict[str, Any], start: int, stop: int) -> Batch:
-    drawn, rows = draws.draws(spec, start, stop), np.arange(start + 1, stop + 1)
+    drawn = draws.draws(spec, start, stop)
+    rows = np.arange(start + 1, stop + 1)
     columns = shared | {"key": list(map(str, rows.tolist()))}
     return Batch(
         metadata.frame(columns, rows),
@@ -43,17 +46,33 @@ def _batch(spec: Spec, shared: dict[str, Any], start: int, stop: int) -> Batch:
 
 
 def life_table_frame(family: Leslie, drawn: leslies.Columns) -> pd.DataFrame:
-    s = leslies.schedules(family, drawn)
-    kept = row, age = np.nonzero(s.kept)
-    rates = {"hx": s.hx[kept], "lx": s.lx[kept], "qx": 1 - s.px[kept], "px": s.px[kept]}
-    return pd.DataFrame({"source_row": row + 1, "x": age, **rates, "fecundity": s.fecundity[kept]})
+    """Return the drawn models' life tables, with a row for each model and age."""
+    tables = leslies.schedules(family, drawn)
+    model, age = np.nonzero(tables.kept)
+    px = tables.px[model, age]
+    columns = {
+        "source_row": model + 1,
+        "x": age,
+        "hx": tables.hx[model, age],
+        "lx": tables.lx[model, age],
+        "qx": 1 - px,
+        "px": px,
+        "fecundity": tables.fecundity[model, age],
+    }
+    return pd.DataFrame(columns)
 
 
 def as_source(spec: Spec, options: Options) -> Source:
+    """Return a source whose chunks each draw their own models, when they are called."""
+    shared = describe(spec)
     given = metadata.normalise([Record("", metadata=dict(options.set))])
-    shared = describe(spec) | {k: v[0] for k, v in given.items() if v[0] is not None}
+    for name, values in given.items():
+        if values[0] is not None:
+            shared[name] = values[0]
     sizes = draws.sizes(spec, draws.draws(spec, 0, min(spec.n, _SAMPLE)))
-    step = int(np.clip(limits.BATCH_CELLS / np.mean(sizes**2), 1, limits.BATCH_MATRICES))
-    starts = range(0, spec.n, step)
-    chunks = [partial(_batch, spec, shared, a, min(a + step, spec.n)) for a in starts]
+    chunk_size = int(np.clip(limits.BATCH_CELLS / np.mean(sizes**2), 1, limits.BATCH_MATRICES))
+    chunks = [
+        partial(_batch, spec, shared, start, min(start + chunk_size, spec.n))
+        for start in range(0, spec.n, chunk_size)
+    ]
     return Source("generated", spec.n, chunks)

@@ -15,17 +15,16 @@ from mpmdb.synthesis.curves import FECUNDITY, MORTALITY, Curve
 SHAPES = ("any", "rising_survival", "stasis_growth", "growth_shrinkage")
 MAX_MODELS = 100_000_000
 _COMMON = ("model", "n", "seed", "target_lambda", "projection_interval")
-_KEYS = {
-    "leslie": ("mortality", "fecundity", "cutoff", "integration"),
-    "lefkovitch": ("stages", "fecundity", "shape", "lambda_bounds"),
-}
+# The further keys of each family of models.
+_REQUIRED = {"leslie": ("mortality", "fecundity"), "lefkovitch": ("stages", "fecundity")}
+_OPTIONAL = {"leslie": ("cutoff", "integration"), "lefkovitch": ("shape", "lambda_bounds")}
 
 
 @dataclass(frozen=True)
 class Distribution:
     kind: str  # constant, uniform or normal
-    first: float
-    second: float = 0
+    first: float  # the constant, the minimum or the mean
+    second: float = 0  # the maximum or the standard deviation
 
     @property
     def highest(self) -> float:
@@ -34,16 +33,16 @@ class Distribution:
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         if self.kind == "constant":
             return np.full(count, self.first)
-        return (rng.uniform if self.kind == "uniform" else rng.normal)(
-            self.first, self.second, count
-        )
+        if self.kind == "uniform":
+            return rng.uniform(self.first, self.second, count)
+        return rng.normal(self.first, self.second, count)
 
 
 @dataclass(frozen=True)
 class Choice:
     """A mortality or fecundity model, with a distribution for each parameter."""
 
-    role: str
+    role: str  # mortality or fecundity
     model: str
     parameters: dict[str, Distribution]
 
@@ -56,8 +55,8 @@ class Choice:
 class Leslie:
     mortality: Choice
     fecundity: Choice
-    cutoff: float
-    exact: bool
+    cutoff: float  # the survivorship at which the life table ends
+    exact: bool  # the hazard is integrated exactly, and not by the trapezoid rule
 
 
 @dataclass(frozen=True)
@@ -78,9 +77,11 @@ class Spec:
 
 def _number(value: Any, key: str, above: float = -math.inf, below: float = math.inf) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not above < float(value) < below:
-        bounds = [f" above {above:g}"] * (above > -math.inf) + [f" below {below:g}"] * (
-            below < math.inf
-        )
+        bounds = []
+        if above > -math.inf:
+            bounds.append(f" above {above:g}")
+        if below < math.inf:
+            bounds.append(f" below {below:g}")
         raise MpmdbError(f"{key} is {value!r}. It must be a number{' and'.join(bounds)}.")
     return float(value)
 
@@ -95,6 +96,11 @@ def _pair(value: Any, key: str, form: str) -> tuple[float, float]:
 
 
 def _distribution(value: Any, key: str) -> Distribution:
+    """Read the value of one parameter.
+
+    0.2                         →    Distribution("constant", 0.2)
+    { uniform = [0.1, 0.3] }    →    Distribution("uniform", 0.1, 0.3)
+    """
     if isinstance(value, Real):
         return Distribution("constant", _number(value, key))
     if not isinstance(value, Mapping) or len(value) != 1:
@@ -104,9 +110,8 @@ def _distribution(value: Any, key: str) -> Distribution:
         )
     ((name, numbers),) = value.items()
     kind = choose(f"distribution for {key}:", name, ("uniform", "normal"))
-    first, second = _pair(
-        numbers, f"{key}.{kind}", "[min, max]" if kind == "uniform" else "[mean, sd]"
-    )
+    form = "[min, max]" if kind == "uniform" else "[mean, sd]"
+    first, second = _pair(numbers, f"{key}.{kind}", form)
     if kind == "normal" and second < 0:
         raise MpmdbError(f"{key}.normal has the sd {second:g}. It must be zero or more.")
     return Distribution(kind, first, second)
@@ -115,7 +120,12 @@ def _distribution(value: Any, key: str) -> Distribution:
 def _table(
     value: Any, key: str, allowed: Collection[str], required: Collection[str]
 ) -> dict[str, Any]:
-    given = {choose(f"key in {key}:", k, allowed): v for k, v in value.items() if v is not None}
+    """Return a table's entries, with their keys checked. An entry of None counts as left out."""
+    given = {
+        choose(f"key in {key}:", name, allowed): entry
+        for name, entry in value.items()
+        if entry is not None
+    }
     for name in required:
         if name not in given:
             raise MpmdbError(f"{key}.{name} is missing. {key} needs: {', '.join(required)}.")
@@ -129,39 +139,43 @@ def _model_of(value: Any, key: str, models: Collection[str]) -> str:
 
 
 def choice_of(role: str, value: Any) -> Choice:
+    """Read a mortality or fecundity table, such as { model = "step", a = 2, maturity = 3 }."""
     curves = MORTALITY if role == "mortality" else FECUNDITY
     model = _model_of(value, role, curves)
     curve = curves[model]
     names = (*curve.parameters, *curve.optional)
     given = _table(value, role, ("model", *names), curve.parameters)
-    drawn = {name: _distribution(given[name], f"{role}.{name}") for name in names if name in given}
-    for name, wrong in curve.wrong({n: np.array(d.highest) for n, d in drawn.items()}).items():
+    parameters = {
+        name: _distribution(given[name], f"{role}.{name}") for name in names if name in given
+    }
+    # A draw below its bound is drawn again. So refuse only a parameter whose every draw would be.
+    highest = {name: np.array(parameter.highest) for name, parameter in parameters.items()}
+    for name, wrong in curve.wrong(highest).items():
         if wrong:
             bound = "above zero" if name in curve.positive else "zero or more"
             raise MpmdbError(f"{role}.{name} of the {model} model must be {bound}.")
-    return Choice(role, model, drawn)
+    return Choice(role, model, parameters)
 
 
 def _leslie(given: dict[str, Any]) -> Leslie:
     mortality = choice_of("mortality", given["mortality"])
     method = choose("integration", given.get("integration", "trapezoid"), ("trapezoid", "exact"))
-    if (
-        mortality.model.startswith("weibull")
-        and method != "exact"
-        and mortality.parameters["b0"].first < 1
-    ):
+    exact = method == "exact"
+    is_weibull = mortality.model.startswith("weibull")
+    if is_weibull and not exact and mortality.parameters["b0"].first < 1:
         raise MpmdbError(
             "mortality.b0, the Weibull shape, can be below 1. The hazard at age 0 is then "
             'infinite, which the trapezoid rule cannot sum. Set integration = "exact".'
         )
     cutoff = _number(given.get("cutoff", 0.01), "cutoff", 0, 1)
-    return Leslie(mortality, choice_of("fecundity", given["fecundity"]), cutoff, method == "exact")
+    return Leslie(mortality, choice_of("fecundity", given["fecundity"]), cutoff, exact)
 
 
 def _lefkovitch(given: dict[str, Any]) -> Lefkovitch:
     stages = whole_number(given["stages"], "stages", 1, limits.MAX_STAGES)
     rates = given["fecundity"]
-    rates = list(rates) if isinstance(rates, list | tuple) else [0] * (stages - 1) + [rates]
+    if not isinstance(rates, list | tuple):  # one rate alone is that of the last stage
+        rates = [0] * (stages - 1) + [rates]
     if len(rates) != stages:
         raise MpmdbError(
             f"fecundity has {len(rates)} entries for {stages} stages. Give one for each stage, or "
@@ -178,14 +192,24 @@ def _lefkovitch(given: dict[str, Any]) -> Lefkovitch:
 
 
 def parse(table: Any) -> Spec:
-    """The spec in a [generate] table."""
-    model = _model_of(table, "generate", _KEYS)
-    given = _table(table, "generate", (*_COMMON, *_KEYS[model]), ("n", *_KEYS[model][:2]))
+    """Return the spec in a [generate] table.
+
+    model = "leslie"
+    n = 100
+    mortality = { model = "exponential", c = { uniform = [0.1, 0.3] } }
+    fecundity = { model = "step", a = 2 }
+
+    gives a Spec of 100 models with the seed 0, whose family is a Leslie with those two choices.
+    """
+    model = _model_of(table, "generate", _REQUIRED)
+    allowed = (*_COMMON, *_REQUIRED[model], *_OPTIONAL[model])
+    given = _table(table, "generate", allowed, ("n", *_REQUIRED[model]))
     target = given.get("target_lambda")
+    interval = given.get("projection_interval", 1)
     return Spec(
-        _leslie(given) if model == "leslie" else _lefkovitch(given),
-        whole_number(given["n"], "n", 1, MAX_MODELS),
-        whole_number(given.get("seed", 0), "seed", 0, 2**63 - 1),
-        None if target is None else _number(target, "target_lambda", 0),
-        _number(given.get("projection_interval", 1), "projection_interval", 1e-9),
+        family=_leslie(given) if model == "leslie" else _lefkovitch(given),
+        n=whole_number(given["n"], "n", 1, MAX_MODELS),
+        seed=whole_number(given.get("seed", 0), "seed", 0, 2**63 - 1),
+        target_lambda=None if target is None else _number(target, "target_lambda", above=0),
+        projection_interval=_number(interval, "projection_interval", above=1e-9),
     )
