@@ -31,10 +31,13 @@ class Density:
     def __init__(
         self, response: Callable[[Any], Any], *, cells: Cells | None = None, weights: Any = "total"
     ) -> None:
-        self._response, self._cells, self._given_weights = response, cells, weights
+        self._response = response
+        self._cells = cells
+        self._given_weights = weights
 
 
 def factor_of(density: Density, N: np.ndarray) -> np.ndarray:
+    """Return the response at each of some densities."""
     try:
         return np.broadcast_to(np.asarray(density._response(N), dtype=float), N.shape)
     except (TypeError, ValueError):  # it was written for one number at a time
@@ -60,7 +63,7 @@ def weights_of(density: Density, model: Single) -> np.ndarray:
     return np.asarray(fecundity / (fecundity.max() or 1))
 
 
-def _positive(value: float, name: str) -> None:
+def _check_positive(value: float, name: str) -> None:
     if not 0 < value < np.inf:
         raise MpmdbError(f"{name} is {value}. It must be above zero.")
 
@@ -76,7 +79,7 @@ def logistic(K: float, *, cells: Cells | None = None, weights: Any = "total") ->
         >>> frog = db.model("examples:frog")
         >>> run = frog.project([70, 20, 10], 50, density=dynamics.logistic(10_000))
     """
-    _positive(K, "K")
+    _check_positive(K, "K")
     return Density(lambda N: np.maximum(0, 1 - N / K), cells=cells, weights=weights)
 
 
@@ -91,7 +94,7 @@ def beverton_holt(b: float, *, cells: Cells | None = None, weights: Any = "total
         >>> frog = db.model("examples:frog")
         >>> run = frog.project([70, 20, 10], 50, density=dynamics.beverton_holt(0.001))
     """
-    _positive(b, "b")
+    _check_positive(b, "b")
     return Density(lambda N: 1 / (1 + b * N), cells=cells, weights=weights)
 
 
@@ -106,5 +109,5 @@ def ricker(b: float, *, cells: Cells | None = None, weights: Any = "total") -> D
         >>> frog = db.model("examples:frog")
         >>> run = frog.project([70, 20, 10], 50, density=dynamics.ricker(0.001))
     """
-    _positive(b, "b")
+    _check_positive(b, "b")
     return Density(lambda N: np.exp(-b * N), cells=cells, weights=weights)

@@ -47,9 +47,12 @@ class Equilibrium:
 
     def __repr__(self) -> str:
         what = "Extinction" if self.extinct else f"Equilibrium of {self.abundance.sum():.7g} in all"
-        verdict = (
-            "stable" if self.stable else "unstable" if self.modulus > 1 + _MARGIN else "neutral"
-        )
+        if self.stable:
+            verdict = "stable"
+        elif self.modulus > 1 + _MARGIN:
+            verdict = "unstable"
+        else:
+            verdict = "neutral"
         return f"{what}: {verdict}, largest modulus {self.modulus:.7g}. {self.note}".strip()
 
 
@@ -68,7 +71,7 @@ def _crossings(density: Density, level: float) -> list[float]:
             return np.nan
 
     gaps = np.array([gap(N) for N in _DENSITIES.tolist()])
-    clear = np.flatnonzero(np.abs(gaps) > 1e-13 * level)
+    clear = np.flatnonzero(np.abs(gaps) > 1e-13 * level)  # where the sign is not just rounding
     turns = np.flatnonzero(np.diff(np.sign(gaps[clear])))
     brackets = zip(_DENSITIES[clear[turns]], _DENSITIES[clear[turns + 1]], strict=True)
     roots = [float(brentq(gap, low, high, xtol=1e-300, rtol=1e-15)) for low, high in brackets]
@@ -76,49 +79,74 @@ def _crossings(density: Density, level: float) -> list[float]:
 
 
 def _slope(density: Density, N: float) -> float:
-    """Central differences, at a step small enough to stay clear of a nearby kink."""
-    step, last = 1e-4 * N, np.nan
+    """Return the response's slope by central differences.
+
+    The step shrinks until two estimates agree, so that it stays clear of a nearby kink.
+    """
+    step = 1e-4 * N
+    previous = np.nan
     for _ in range(6):
         slope = (_factor(density, N + step) - _factor(density, N - step)) / (2 * step)
-        if abs(slope - last) <= 1e-7 * abs(slope):
+        if abs(slope - previous) <= 1e-7 * abs(slope):
             break
-        step, last = step / 10, slope
+        previous = slope
+        step /= 10
     return slope
+
+
+def _equilibrium(model: Single, n: np.ndarray, jacobian: np.ndarray, note: str = "") -> Equilibrium:
+    roots = np.linalg.eigvals(jacobian)
+    abundance = pd.Series(n, distinct_labels(model.labels), name="abundance")
+    return Equilibrium(abundance, jacobian, roots[np.argsort(-np.abs(roots))], note)
+
+
+def _above_zero(model: Single, density: Density, B: np.ndarray, M: np.ndarray) -> list[Equilibrium]:
+    """Return the equilibria other than extinction, from the lowest density up."""
+    weights = weights_of(density, model)
+    # B + gM has λ = 1 where 1/g is the spectral radius of M(I − B)⁻¹, if B alone declines.
+    inverse, declines = resolvent(B[None])
+    gain = float(radius_of_product(M[None], inverse)[0]) if declines[0] else 0
+    densities = _crossings(density, 1 / gain) if gain > 0 else []
+    if not densities:
+        return []
+
+    A = B + M / gain
+    spectrum = Spectrum(A[None])
+    if not spectrum.vectors_known[0]:
+        raise MpmdbError(
+            "The equilibrium is not unique: separate parts of the life cycle tie. Link them, "
+            "or model each alone."
+        )
+    w = spectrum.w[0]
+    density_of_w = weights @ w
+    if not density_of_w > 0:
+        return []
+    points = []
+    for N in densities:
+        n = w * N / density_of_w
+        jacobian = A + _slope(density, N) * np.outer(M @ n, weights)
+        points.append(_equilibrium(model, n, jacobian))
+    return points
+
+
+def _why_only_extinction(when_rare: np.ndarray) -> str:
+    if Spectrum(when_rare[None]).radius[0] > 1 + _MARGIN:
+        return "Only extinction exists: density never stops the population growing."
+    return "Only extinction exists: a rare population does not grow."
 
 
 @np.errstate(all="ignore")
 def equilibria(model: Single, density: Density) -> list[Equilibrium]:
+    """Return extinction, and then every other equilibrium."""
     fixed, crowded, births, crowded_births = pieces(model, density)
-    B, M, weights = fixed + births, crowded + crowded_births, weights_of(density, model)
-
-    def at(n: np.ndarray, jacobian: np.ndarray, note: str = "") -> Equilibrium:
-        roots = np.linalg.eigvals(jacobian)
-        abundance = pd.Series(n, distinct_labels(model.labels), name="abundance")
-        return Equilibrium(abundance, jacobian, roots[np.argsort(-np.abs(roots))], note)
-
-    found = []
-    inverse, declines = resolvent(B[None])
-    gain = float(radius_of_product(M[None], inverse)[0]) if declines[0] else 0
-    if gain > 0 and (densities := _crossings(density, 1 / gain)):
-        A = B + M / gain
-        spectrum = Spectrum(A[None])
-        if not spectrum.vectors_known[0]:
-            raise MpmdbError(
-                "The equilibrium is not unique: separate parts of the life cycle tie. Link them, "
-                "or model each alone."
-            )
-        for N in densities if weights @ spectrum.w[0] > 0 else ():
-            n = spectrum.w[0] * N / (weights @ spectrum.w[0])
-            found.append(at(n, A + _slope(density, N) * np.outer(M @ n, weights)))
+    B = fixed + births
+    M = crowded + crowded_births
+    others = _above_zero(model, density, B, M)
 
     if not np.isfinite(_factor(density, 0)):
         raise MpmdbError(
             "The density response is undefined at zero density. Give it a value there."
         )
-    rare = B + _factor(density, 0) * M
-    grows = Spectrum(rare[None]).radius[0] > 1 + _MARGIN
-    why = (
-        "density never stops the population growing" if grows else "a rare population does not grow"
-    )
-    note = "" if found else f"Only extinction exists: {why}."
-    return [at(np.zeros(len(B)), rare, note), *found]
+    when_rare = B + _factor(density, 0) * M
+    note = "" if others else _why_only_extinction(when_rare)
+    return [_equilibrium(model, np.zeros(len(B)), when_rare, note), *others]

@@ -28,6 +28,7 @@ BASELINE = "baseline"
 
 
 def _action(change: Callable[[Single], Single]) -> Action:
+    """Return a change of a Single as an action, which takes and returns a user's model."""
     return lambda model: wrap(type(model), change(single_of(model)))
 
 
@@ -77,7 +78,8 @@ def scale(factor: float, *, cells: Cells | None = None, part: str = "A") -> Acti
         parts = {name: getattr(model.usual, name)[0] for name in PARTS}
         rest = np.maximum(parts["A"] - parts[part], 0)
         parts[part] = parts[part] * factors
-        return model.derived((parts | {"A": rest + parts[part]}).values())
+        parts["A"] = rest + parts[part]
+        return model.derived(parts.values())
 
     return _action(change)
 
@@ -85,19 +87,23 @@ def scale(factor: float, *, cells: Cells | None = None, part: str = "A") -> Acti
 def compare(
     model: Face, scenarios: Mapping[str, Scenario], n0: Any, steps: int, density: Density | None
 ) -> pd.DataFrame:
+    """Return a row for doing nothing and for each scenario, as `Model.scenarios` gives them."""
     if BASELINE in scenarios:
         raise MpmdbError(
             f"{BASELINE!r} is the row for doing nothing. Give the scenario another name."
         )
     rows = {}
     for name, scenario in {BASELINE: (), **scenarios}.items():
+        actions = scenario if isinstance(scenario, Sequence) else [scenario]
         managed = model
-        for action in scenario if isinstance(scenario, Sequence) else [scenario]:
+        for action in actions:
             managed = action(managed)
         single = single_of(managed)
-        run = simulate(single, n0, steps, 1, density, 0, None, 0).trajectory()
+        run = simulate(
+            single, n0, steps, replicates=1, density=density, sigma=0, matrices=None, seed=0
+        )
         growth = scalars(single.usual, {"lambda1": METRICS["lambda1"]})["lambda1"]
-        rows[name] = growth, run["total"].iloc[-1]
+        rows[name] = (growth, run.trajectory()["total"].iloc[-1])
     table = pd.DataFrame.from_dict(rows, "index", columns=["lambda1", "final_population"])
     final = table["final_population"]
     return table.assign(efficacy=final.iloc[0] - final).rename_axis("scenario")

@@ -26,9 +26,8 @@ class Simulation:
     def totals(self) -> pd.DataFrame:
         """The total at each time, with a column for each replicate, from 1."""
         totals = self._abundance.sum(axis=2)
-        return pd.DataFrame(
-            totals, self._time, pd.RangeIndex(1, totals.shape[1] + 1, name="replicate")
-        )
+        replicates = pd.RangeIndex(1, totals.shape[1] + 1, name="replicate")
+        return pd.DataFrame(totals, self._time, replicates)
 
     def trajectory(self, replicate: int = 1) -> pd.DataFrame:
         """One replicate, as `Model.project` gives it.
@@ -41,12 +40,10 @@ class Simulation:
             >>> len(runs.trajectory(2))
             21
         """
-        n = self._abundance[
-            :, whole_number(replicate, "replicate", 1, self._abundance.shape[1]) - 1
-        ]
-        return pd.DataFrame(
-            np.column_stack([n, n.sum(axis=1)]), self._time, [*self._labels, "total"]
-        )
+        replicate = whole_number(replicate, "replicate", 1, self._abundance.shape[1])
+        n = self._abundance[:, replicate - 1]
+        with_total = np.column_stack([n, n.sum(axis=1)])
+        return pd.DataFrame(with_total, self._time, [*self._labels, "total"])
 
     def bands(self, quantiles: Sequence[float] = (0.025, 0.5, 0.975)) -> pd.DataFrame:
         """Quantiles of the total at each time.
@@ -59,8 +56,8 @@ class Simulation:
             >>> runs.bands([0.1, 0.9]).loc[0].tolist()
             [100.0, 100.0]
         """
-        found = np.quantile(self._abundance.sum(axis=2), quantiles, axis=1)
-        return pd.DataFrame(found.T, self._time, list(quantiles))
+        bands = np.quantile(self._abundance.sum(axis=2), quantiles, axis=1)
+        return pd.DataFrame(bands.T, self._time, list(quantiles))
 
     def quasi_extinction(self, threshold: float) -> "pd.Series[float]":
         """At each time, the share of replicates whose total has been at or below the threshold.
@@ -108,17 +105,28 @@ def shares(trajectory: pd.DataFrame) -> pd.DataFrame:
 
 
 def pieces(model: Single, density: Density | None, noisy: bool = False) -> np.ndarray:
-    """A as four matrices that add up to it: the rates that are fixed, those that density scales,
-    those that noise scales, and those that both scale."""
+    """Return four matrices that add up to A, as (4, n, n).
+
+    They hold the rates that are fixed, those that density scales, those that noise scales, and
+    those that both scale. Noise scales F.
+    """
     model.require(needs.A_KNOWN, "complete matrix to project")
-    A, zero = model.parts["A"], np.zeros(model.parts["A"].shape)
-    mask = zero if density is None else cells_of(density, model)
+    A = model.parts["A"]
+    zero = np.zeros(A.shape)
+    crowded = zero if density is None else cells_of(density, model)  # None stands for all of F
     if noisy:
         model.require(needs.F_KNOWN, "F to add noise to")
-    F = np.minimum(model.parts["F"], A) if noisy or mask is None else zero
-    if mask is None:
-        return np.stack([A - F, zero, zero, F])
-    return np.stack([(A - F) * (1 - mask), (A - F) * mask, F * (1 - mask), F * mask])
+    # F is set apart only where something scales it as a whole, since it may be unknown.
+    F = np.minimum(model.parts["F"], A) if noisy or crowded is None else zero
+    rest = A - F
+    if crowded is None:
+        return np.stack([rest, zero, zero, F])
+    return np.stack([rest * (1 - crowded), rest * crowded, F * (1 - crowded), F * crowded])
+
+
+def _side_by_side(four: np.ndarray) -> np.ndarray:
+    """Return the pieces as (n, 4n), so that one product with rows of abundances applies all."""
+    return np.hstack([piece.T for piece in four])
 
 
 @np.errstate(over="ignore", invalid="ignore")
@@ -132,6 +140,7 @@ def simulate(
     matrices: Sequence[Single] | None,
     seed: int | None,
 ) -> Simulation:
+    """Project from n0. With `matrices`, each replicate draws one of them in each step."""
     start = stage_vector(n0, model.names, "n0")
     steps = whole_number(steps, "steps", 0, 10**7)
     replicates = whole_number(replicates, "replicates", 1, 10**7)
@@ -142,19 +151,20 @@ def simulate(
     if not 0 <= sigma < np.inf:
         raise MpmdbError(f"sigma is {sigma}. It must be zero or more.")
     if matrices is not None:
+        # These raise if there are no matrices, or if their stages or steps differ.
         stack_of(list(matrices))
         stack_of([model, *matrices])
-    # Side by side, so that one product with the abundances applies all four.
-    rates = [
-        np.hstack(list(pieces(m, density, sigma > 0).transpose(0, 2, 1)))
-        for m in matrices or [model]
-    ]
+    years = matrices or [model]
+    rates = [_side_by_side(pieces(year, density, noisy=sigma > 0)) for year in years]
     weights = None if density is None else weights_of(density, model)
-    rng = np.random.default_rng(None if seed is None else whole_number(seed, "seed", 0, 2**63 - 1))
+    if seed is not None:
+        seed = whole_number(seed, "seed", 0, 2**63 - 1)
+    rng = np.random.default_rng(seed)
 
     abundance = np.empty((steps + 1, replicates, len(start)))
     abundance[0] = start
-    flows, factor = np.empty((replicates, 4 * len(start))), np.ones((replicates, 1))
+    flows = np.empty((replicates, 4 * len(start)))
+    factor = np.ones((replicates, 1))
     for t in range(1, steps + 1):
         n = abundance[t - 1]
         drawn = rng.integers(len(rates), size=replicates)
@@ -167,8 +177,8 @@ def simulate(
                     f"The density response is negative or NaN in step {t}. Bound it at 0."
                 )
         noise = np.exp(sigma * rng.standard_normal((replicates, 1)))
-        fixed, crowded, random, both = np.split(flows, 4, axis=1)
-        abundance[t] = fixed + factor * crowded + noise * (random + factor * both)
+        fixed, crowded, noisy, both = np.split(flows, 4, axis=1)
+        abundance[t] = fixed + factor * crowded + noise * (noisy + factor * both)
         if not np.isfinite(abundance[t].sum(axis=1)).all():
             raise MpmdbError(f"The population outgrows a double in step {t}. Project fewer steps.")
     return Simulation(abundance, model.labels)

@@ -12,6 +12,7 @@ from mpmdb.split import rules
 
 
 def _named_cells(names: list[str | None], options: Options) -> np.ndarray:
+    """Return the cells that the user called reproduction, directly or by their offspring stages."""
     cells = cell_mask(options.fecundity_cells, names)
     for stage in options.offspring_stages:
         i = stage_index(stage, names)
@@ -28,20 +29,24 @@ def divide(stack: Stack, options: Options) -> tuple[Stack, np.ndarray]:
     else:
         births, confidence = rules.infer(A)
         if options.split == "first-row":
-            simple = rules.first_row(A)
-            confidence[((simple != births) & (A > 0)).any(axis=(1, 2))] = "low"
-            births = simple
-    U, F = np.where(births, 0, A), np.where(births, A, 0)
+            first_row = rules.first_row(A)
+            rules_disagree = ((first_row != births) & (A > 0)).any(axis=(1, 2))
+            confidence[rules_disagree] = "low"
+            births = first_row
+    U = np.where(births, 0, A)
+    F = np.where(births, A, 0)
     return replace(stack, U=U, F=F, C=np.zeros(A.shape)), confidence
 
 
 def _wanted(batch: Batch, stack: Stack, options: Options) -> np.ndarray:
+    """Return which matrices of a stack are to be divided."""
     method = batch.metadata["split_method"].loc[stack.rows]
     wanted = method.isna() | (options.split_undivided & (method == "none"))
     return np.asarray(wanted.to_numpy(dtype=bool) & (options.split != "none"))
 
 
 def _without_the_named_stages(batch: Batch, options: Options) -> list[Rejection]:
+    """Return a rejection for each matrix to be divided that lacks a stage which the user named."""
     rejected = []
     for stack in batch.stacks:
         for i in np.flatnonzero(_wanted(batch, stack, options)):
@@ -57,16 +62,18 @@ def split(batch: Batch, options: Options) -> Batch:
     """Give every matrix of the batch a `split_method`."""
     if options.fecundity_cells or options.offspring_stages:
         batch = batch.without(_without_the_named_stages(batch, options))
-    metadata, stacks = batch.metadata.copy(), []
+    metadata = batch.metadata.copy()
+    stacks = []
     for stack in batch.stacks:
         wanted = _wanted(batch, stack, options)
         if wanted.any():
             divided, confidence = divide(stack.take(wanted), options)
             metadata.loc[divided.rows, "split_method"] = "inferred"
             metadata.loc[divided.rows, "split_confidence"] = confidence
-            U, F, C = stack.U.copy(), stack.F.copy(), stack.C.copy()
-            U[wanted], F[wanted], C[wanted] = divided.U, divided.F, divided.C
-            stack = replace(stack, U=U, F=F, C=C)
+            stack = replace(stack, U=stack.U.copy(), F=stack.F.copy(), C=stack.C.copy())
+            stack.U[wanted] = divided.U
+            stack.F[wanted] = divided.F
+            stack.C[wanted] = divided.C
         stacks.append(stack)
     metadata["split_method"] = metadata["split_method"].fillna("none")
     return replace(batch, metadata=metadata, stacks=stacks)
