@@ -8,13 +8,7 @@ import pyarrow as pa
 
 from mpmdb.core.errors import MpmdbError, choose
 from mpmdb.core.schema.column import Column, Table
-from mpmdb.store.database import (
-    Connection,
-    has_table,
-    literal,
-    quoted,
-    records,
-)
+from mpmdb.store.database import Connection, has_table, literal, quoted, records
 from mpmdb.validate.results import check_rows
 
 PREFIX = "analysis_"
@@ -51,7 +45,7 @@ SHARED = (ANALYSES, ANALYSED)
 
 
 def table_of(name: str) -> str:
-    """An analysis's table. Its name is safe in SQL, and as a folder on every system."""
+    """Return the name of an analysis's table, which must be safe in SQL and as a folder's name."""
     if not _NAME.fullmatch(name):
         raise MpmdbError(
             f"{name!r} cannot name an analysis. Use up to 50 of the letters a to z, digits and _."
@@ -62,21 +56,24 @@ def table_of(name: str) -> str:
 
 
 def saved(con: Connection) -> dict[str, dict[str, Any]]:
-    """The rows of `analyses`, by name. An older warehouse has none."""
+    """Return the rows of `analyses`, by name. An older warehouse has none."""
     if not has_table(con, ANALYSES.name):
         return {}
     return {row["name"]: row for row in records(con, "FROM analyses ORDER BY name")}
 
 
 def named(con: Connection, name: str) -> dict[str, Any]:
-    """The row of the analysis that a user names, as NAME or as analysis_NAME."""
-    if not (rows := saved(con)):
+    """Return the row of the analysis that a user names, as NAME or as analysis_NAME."""
+    rows = saved(con)
+    if not rows:
         raise MpmdbError("No analysis is saved here. Save one with `mpmdb traits --save NAME`.")
-    return rows[choose("analysis", name if name in rows else name.removeprefix(PREFIX), rows)]
+    if name not in rows:
+        name = name.removeprefix(PREFIX)
+    return rows[choose("analysis", name, rows)]
 
 
 def saved_tables(con: Connection) -> dict[str, Any]:
-    """Each analysis_<NAME>, with a value that changes whenever its rows do."""
+    """Return each table analysis_<NAME>, with a state that changes whenever its rows do."""
     return {
         PREFIX + name: (row["run_id"], row["fingerprint"])
         for name, row in saved(con).items()
@@ -104,13 +101,16 @@ def write(con: Connection, name: str, result: pa.Table, declared: Sequence[Colum
 def set_error(con: Connection, name: str, error: str | None) -> None:
     """Say whether the table is current, in `analyses` and in the table's own comment."""
     con.execute("UPDATE analyses SET error = ? WHERE name = ?", [error, name])
-    if (table := PREFIX + name) in saved_tables(con):
+    table = PREFIX + name
+    if table in saved_tables(con):
         about = f"OUT OF DATE: {error}" if error else f"A saved analysis: `mpmdb methods {name}`."
         con.execute(f"COMMENT ON TABLE {table} IS {literal(about)}")
 
 
 def drop(con: Connection, name: str) -> None:
-    if (table := PREFIX + name) in saved_tables(con):
+    """Remove an analysis: its results, its list of matrices and its row of `analyses`."""
+    table = PREFIX + name
+    if table in saved_tables(con):
         con.execute(f"DROP TABLE {table}")
     con.execute("DELETE FROM analysed_matrices WHERE analysis = ?", [name])
     con.execute("DELETE FROM analyses WHERE name = ?", [name])

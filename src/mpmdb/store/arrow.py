@@ -11,20 +11,26 @@ def id_table(key: str, ids: Iterable[str]) -> pa.Table:
     return pa.table({key: pa.array(list(ids), pa.string())})
 
 
+def _as_plain_numbers(decimals: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Return decimals as integers if they have no decimal places and fit, else as floats."""
+    has_places = decimals.type.scale != 0
+    try:
+        return decimals.cast(pa.float64() if has_places else pa.int64())
+    except pa.ArrowInvalid:
+        return decimals.cast(pa.float64())
+
+
 def without_decimals(table: pa.Table) -> pa.Table:
-    """DuckDB gives sums of integers, and literals such as 0.5, as decimals."""
-    for i, field in enumerate(table.schema):
+    """Cast away decimals, which DuckDB gives for sums of integers and for literals such as 0.5."""
+    for position, field in enumerate(table.schema):
         if pa.types.is_decimal(field.type):
-            try:
-                column = table.column(i).cast(pa.float64() if field.type.scale else pa.int64())
-            except pa.ArrowInvalid:
-                column = table.column(i).cast(pa.float64())
-            table = table.set_column(i, field.name, column)
+            numbers = _as_plain_numbers(table.column(position))
+            table = table.set_column(position, field.name, numbers)
     return table
 
 
 def to_frame(table: pa.Table) -> Any:
-    """A DataFrame whose integers and booleans stay so where some are NULL."""
+    """Return a DataFrame whose integers and booleans keep their type even if some are NULL."""
     import pandas as pd
 
     def nullable(kind: pa.DataType) -> Any:

@@ -6,7 +6,10 @@ stored. Another version of DuckDB may give other numbers, so two that differ pro
 
 
 def _checksum(place: str, *values: str) -> str:
-    """Each row is hashed as text, since DuckDB's hash of several numbers collides too easily."""
+    """Return an aggregate over rows that each have a place in the matrix, and some values.
+
+    Each row is hashed as text, since DuckDB's hash of several numbers collides too easily.
+    """
     hashes = ", ".join(f"hash({value})" for value in values)
     return f"bit_xor(hash(concat_ws(' ', {place}, {hashes})))"
 

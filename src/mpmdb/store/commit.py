@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import stat
 import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
@@ -37,14 +38,18 @@ from mpmdb.validate.results import check_rows
 _MEMORY_LIMIT = "1200MB"  # past this, DuckDB spills to the staging folder
 _UNCOMPRESSED = "100MB"  # of new rows, before an INSERT stops for a checkpoint
 _READERS_SECONDS = 0.3  # how long to wait for readers to leave, before working on a copy
+_COPY_BUFFER_BYTES = 4 * 1024**2
 
 
 class Committed(NamedTuple):
+    """The outcome of a commit."""
+
     run_id: int | None  # None if its row must wait for a later run
     warning: str | None  # if the Parquet copy could not follow
 
 
 def writing_connection(space: Workspace) -> Connection:
+    """Return a connection with the settings for writing a warehouse. Nothing is attached yet."""
     return new_connection(
         memory_limit=_MEMORY_LIMIT,
         checkpoint_threshold=_UNCOMPRESSED,
@@ -62,7 +67,7 @@ def put_in_place(space: Workspace, copy: Path) -> Path:
     return beside
 
 
-def _follow(space: Workspace, update: parquet.Update) -> str | None:
+def _update_parquet(space: Workspace, update: parquet.Update) -> str | None:
     """Bring Parquet in step with the database, or return a warning."""
     flush_folder(space.folder)  # or a power cut could leave Parquet ahead of the database
     try:
@@ -75,8 +80,12 @@ def _follow(space: Workspace, update: parquet.Update) -> str | None:
 
 
 def publish(space: Workspace, update: parquet.Update) -> str | None:
-    """Finish a run that the database has. Until Parquet has it too, its note tells a repair so."""
-    if (warning := _follow(space, update)) is None:
+    """Bring Parquet in step with a run that the database has, or return a warning.
+
+    The run's note stays in the journal until that succeeds, to tell a repair that Parquet lags.
+    """
+    warning = _update_parquet(space, update)
+    if warning is None:
         space.journal.clear()
     return warning
 
@@ -96,11 +105,15 @@ def _lock_in_place(con: Connection, space: Workspace) -> bool:
 
 
 def _add_row(con: Connection, space: Workspace, run: Run) -> int | None:
-    """A checkpoint writes to free blocks and then switches to them in the file's header, so a
-    kill or a full disk leaves the old state or the new one."""
+    """Add the run's row to the database itself. Return its id, or None if the file is in use.
+
+    This needs no copy. A checkpoint writes to free blocks and then switches to them in the file's
+    header, so a kill or a full disk leaves the old state or the new one.
+    """
     attach(con, space.folder, "live")  # refuses what we must not write to
     con.execute("DETACH live")
-    (notice := space.staging / database.APPENDING).touch()
+    notice = space.staging / database.APPENDING  # tells readers to wait
+    notice.touch()
     try:
         if not _lock_in_place(con, space):
             return None
@@ -109,7 +122,7 @@ def _add_row(con: Connection, space: Workspace, run: Run) -> int | None:
         try:
             con.execute("CHECKPOINT live")
         except duckdb.Error:
-            with suppress(OSError):  # it says only that this checkpoint began
+            with suppress(OSError):  # the log says only that this checkpoint began
                 (space.folder / LOG_FILE).unlink()
             raise
         con.execute("USE memory; DETACH live")
@@ -122,8 +135,11 @@ class Draft:
     """A copy of the warehouse that a run edits. Unless it is committed, nothing has changed."""
 
     def __init__(self, space: Workspace, run: Run, resources: ExitStack) -> None:
-        self._space, self._run, self._resources = space, run, resources
-        self._edited = self._settled = False
+        self._space = space
+        self._run = run
+        self._resources = resources
+        self._edited = False
+        self._checkpoint_due = False  # some tables have their final rows, not yet compressed
         self._checkpointing: Future[None] | None = None
         for leftover in space.scratch.glob("draft-*"):  # of an earlier try in this run
             with suppress(OSError):
@@ -132,7 +148,7 @@ class Draft:
         self._copy = space.scratch / f"draft-{uuid4().hex}.duckdb"
         self.con = resources.enter_context(writing_connection(space))
         self._spare = self.con.cursor()  # for another thread
-        self._before = database.version_of(space.folder)
+        self._version_before = database.version_of(space.folder)
         self._is_new = not self._live.exists()
         if self._is_new:
             space.background.submit(layout.create, self._copy, space.layout).result()
@@ -143,16 +159,20 @@ class Draft:
         self.run_id = space.journal.record(self.con, run, space.layout)
 
     def _copy_live(self) -> None:
-        """While the original is attached, as `old`, nobody can open it for writing. Closing any
-        handle on it would drop that lock, so ours stays open to the end."""
+        """Copy the database, keeping other writers out until the draft ends.
+
+        While the original is attached, as `old`, nobody can open it for writing. Closing any
+        handle on it would drop that lock, so ours stays open to the end.
+        """
         database.refuse_writer_here(self._space.folder)
         attach(self.con, self._space.folder, "old")
-        if (log := self._space.folder / LOG_FILE).exists() and log.stat().st_size:
+        log = self._space.folder / LOG_FILE
+        if log.exists() and log.stat().st_size:
             raise swap.written_to(self._space.folder)  # since its log was absorbed
         original = self._resources.enter_context(self._live.open("rb"))
         with self._copy.open("wb") as target:
-            shutil.copyfileobj(original, target, 1 << 22)
-        self._copy.chmod(self._live.stat().st_mode | 0o200)
+            shutil.copyfileobj(original, target, _COPY_BUFFER_BYTES)
+        self._copy.chmod(self._live.stat().st_mode | stat.S_IWUSR)
 
     def _attach(self) -> None:
         database.attach_for_writing(self.con, self._copy, "new")
@@ -178,22 +198,35 @@ class Draft:
         self._edited = True
         if not self._is_new:
             layout.ensure(self.con, self._space.layout)
-        names = [source.name for source in staged]
+        self._drop_sources({*removed, *(source.name for source in staged)})
+        if staged:
+            self._store_sources(staged, when)
+
+    def _drop_sources(self, names: set[str]) -> None:
+        """Delete every row of these sources. The warehouse need not have them all."""
         present = {name for (name,) in self.con.execute("SELECT source FROM sources").fetchall()}
-        if going := present & {*removed, *names}:
-            outside_tables.drop(self.con, going)
-            for table in *self._space.layout.per_source, tables.DERIVATIONS, tables.SOURCES:
-                self.con.execute(f"DELETE FROM {table.name} WHERE {of_sources(table.names, going)}")
-            self.con.execute("CHECKPOINT")  # frees the deleted rows' space for the new ones
-        stamp = {"run_id": self.run_id, "built_at": when}
-        database.insert_rows(self.con, tables.SOURCES, [source.row | stamp for source in staged])
-        for done, table in enumerate(tables.OF_SOURCES if staged else ()):
-            progress.report(f"Storing {some(names)}", done, len(tables.OF_SOURCES))
-            for rows in filter(None, (source.reader(table.name) for source in staged)):
-                self._insert(table.name, rows)
+        dropped = present & names
+        if not dropped:
+            return
+        outside_tables.drop(self.con, dropped)
+        for table in *self._space.layout.per_source, tables.DERIVATIONS, tables.SOURCES:
+            self.con.execute(f"DELETE FROM {table.name} WHERE {of_sources(table.names, dropped)}")
+        self.con.execute("CHECKPOINT")  # frees the deleted rows' space for the new ones
+
+    def _store_sources(self, staged: Sequence[Staged], built_at: Any) -> None:
+        build = {"run_id": self.run_id, "built_at": built_at}
+        database.insert_rows(self.con, tables.SOURCES, [source.row | build for source in staged])
+        activity = f"Storing {some(source.name for source in staged)}"
+        for done, table in enumerate(tables.OF_SOURCES):
+            progress.report(activity, done, len(tables.OF_SOURCES))
+            for source in staged:
+                rows = source.reader(table.name)
+                if rows:
+                    self._insert(table.name, rows)
         for source in staged:
-            if own := source.reader(outside_tables.STAGED):
-                outside_tables.create(self.con, source.name, own)
+            outside_rows = source.reader(outside_tables.STAGED)
+            if outside_rows:
+                outside_tables.create(self.con, source.name, outside_rows)
 
     @contextmanager
     def showing(self, names: Sequence[str], sources: Sequence[str]) -> Iterator[Connection]:
@@ -201,11 +234,13 @@ class Draft:
         with database.cursor_of(self.con) as own:
             for name in names:
                 columns = self.con.sql(f"FROM {name}").columns
-                owned = sources and {"source", "matrix_id"} & set(columns)
-                rows = of_sources(columns, sources) if owned else "true"
-                own.execute(f"CREATE TEMP VIEW {name} AS FROM new.{name} WHERE {rows}")
-            if self._settled:  # while the step computes, DuckDB compresses what it has so far
-                self._settled = False
+                is_per_source = "source" in columns or "matrix_id" in columns
+                condition = of_sources(columns, sources) if sources and is_per_source else "true"
+                own.execute(f"CREATE TEMP VIEW {name} AS FROM new.{name} WHERE {condition}")
+            if (
+                self._checkpoint_due
+            ):  # while the step computes, DuckDB compresses what it has so far
+                self._checkpoint_due = False
                 self._checkpointing = self._space.background.submit(self._checkpoint)
             try:
                 yield own
@@ -230,15 +265,19 @@ class Draft:
     def settle(self, names: Sequence[str]) -> None:
         """Say that these tables have their final rows, so that they can be written meanwhile."""
         self._parquet.start(names)
-        self._settled = True
+        self._checkpoint_due = True
 
     def _checkpoint(self) -> None:
         with self._spare.cursor() as own:
             own.execute("CHECKPOINT new")
 
     def _await_checkpoint(self) -> None:
-        """No write may run beside one. If it has not begun, the commit's own will do its work."""
-        running, self._checkpointing = self._checkpointing, None
+        """Wait for the checkpoint in the background, since no write may run beside it.
+
+        One that has not begun is cancelled. The commit's own checkpoint will do its work.
+        """
+        running = self._checkpointing
+        self._checkpointing = None
         if running and not running.cancel():
             running.result()
 
@@ -261,18 +300,21 @@ class Draft:
             self._space.journal.note(self._run | {COMMITTING: listed})
         if os.name == "nt":
             self._resources.close()  # Windows replaces no open file
-        with swap.swapped(self._space.folder, finished, self._before, patient):
+        with swap.swapped(self._space.folder, finished, self._version_before, patient):
             return Committed(self.run_id, publish(self._space, self._parquet))
 
 
 def prepare_first_draft(space: Workspace) -> None:
-    """Have the empty warehouse ready by the time that the sources are. If this fails, the draft
-    meets the same fault, and reports it."""
+    """Make the empty warehouse in the background, while the sources are read.
+
+    If this fails, the draft meets the same fault, and reports it.
+    """
     space.background.submit(layout.create, space.scratch / "blank.duckdb", space.layout)
 
 
 @contextmanager
 def drafting(space: Workspace, run: Run) -> Iterator[Draft]:
+    """Give a draft of the warehouse, and close its connections and files afterwards."""
     swap.absorb_log(space.folder)
     with ExitStack() as resources:
         yield Draft(space, run, resources)
@@ -297,4 +339,7 @@ def record_run(space: Workspace, run: Run) -> Committed:
         con.execute("USE live")
         # Whoever stopped a run does not want to wait for files that lag.
         update.start(["runs"] if run["outcome"] == "interrupted" else None)
-        return Committed(run_id, (publish if run_id else _follow)(space, update))
+        if run_id:
+            return Committed(run_id, publish(space, update))
+        # The row waits in its note, so the journal must not be cleared.
+        return Committed(run_id, _update_parquet(space, update))

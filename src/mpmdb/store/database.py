@@ -30,33 +30,43 @@ _APPENDING_SECONDS = 10
 
 
 def literal(text: object) -> str:
-    """Text as an SQL literal, for the few places that take no parameter."""
+    """Return text as an SQL literal, for the few places that take no parameter."""
     return "'" + str(text).replace("'", "''") + "'"
 
 
 def quoted(name: str) -> str:
-    """A name as an SQL identifier."""
+    """Return a name as an SQL identifier."""
     return '"' + name.replace('"', '""') + '"'
 
 
 def of_sources(columns: Sequence[str], sources: Collection[str]) -> str:
-    """The condition for some sources' rows. A name has no colon, so the prefix is exact."""
+    """Return the SQL condition for some sources' rows, in a table that has these columns.
+
+    Without a column `source`, it goes by matrix_id, which is the source's name, a colon and a key.
+    A source's name has no colon, so that prefix is exact.
+    """
     listed = ", ".join(map(literal, sources))
     if "source" in columns:
         return f"source IN ({listed})"
-    # The range lets DuckDB pass over other sources' rows unread.
-    low, high = min(f"{name}:" for name in sources), max(f"{name};" for name in sources)
-    within = f"matrix_id >= {literal(low)} AND matrix_id < {literal(high)}"
-    exact = f" AND split_part(matrix_id, ':', 1) IN ({listed})"
-    return within + exact * (len(sources) > 1)
+    # A range lets DuckDB pass over other sources' rows unread. ";" is the character after ":".
+    low = min(f"{name}:" for name in sources)
+    high = max(f"{name};" for name in sources)
+    condition = f"matrix_id >= {literal(low)} AND matrix_id < {literal(high)}"
+    if len(sources) > 1:  # other sources may lie between them
+        condition += f" AND split_part(matrix_id, ':', 1) IN ({listed})"
+    return condition
 
 
 def is_writable_path(folder: Path) -> bool:
-    """DuckDB takes a `?` for the start of a URL's query, and so cannot place its log."""
+    """Return whether DuckDB can write a database in this folder.
+
+    It takes a `?` in the path for the start of a URL's query, and then cannot place its log.
+    """
     return "?" not in f"{folder}{os.path.realpath(folder)}"
 
 
 def new_connection(**settings: Any) -> Connection:
+    """Return a DuckDB in memory, with our settings and any others, to attach a warehouse to."""
     config: dict[str, Any] = {
         "autoinstall_known_extensions": False,
         "python_enable_replacements": False,
@@ -66,6 +76,7 @@ def new_connection(**settings: Any) -> Connection:
 
 
 def _prepared(con: Connection) -> Connection:
+    """Let Ctrl-C end the connection's queries, and turn off DuckDB's own progress bar."""
     interrupts.watch(con)
     with suppress(duckdb.InvalidInputException):  # Jupyter without ipywidgets has no bar anyway
         con.execute("SET enable_progress_bar = false")
@@ -73,7 +84,7 @@ def _prepared(con: Connection) -> Connection:
 
 
 def cursor_of(con: Connection) -> Connection:
-    """Another connection to the same DuckDB, with temporary tables and views of its own."""
+    """Return another connection to the same DuckDB, with temporary tables and views of its own."""
     return _prepared(con.cursor())
 
 
@@ -87,9 +98,9 @@ def attach_for_writing(con: Connection, path: Path, alias: str) -> None:
 
 
 def refuse_writer_here(folder: Path) -> None:
-    """Do for an older DuckDB what its ATTACH leaves undone."""
+    """Raise if this process has the database open for writing, which DuckDB 1's ATTACH misses."""
     if not SEES_OWN_PROCESS:
-        with suppress(duckdb.Error):  # `attach` explains any other
+        with suppress(duckdb.Error):  # `attach` explains any other error
             try:
                 duckdb.connect(str(folder / DATABASE_FILE), read_only=True).close()
             except duckdb.ConnectionException as error:
@@ -103,6 +114,7 @@ def has_parquet_copy(folder: Path) -> bool:
 
 
 def _missing(folder: Path) -> MpmdbError:
+    """Return the error for a folder that has no database."""
     if has_parquet_copy(folder):
         return faults.DamagedError(
             f"{folder / DATABASE_FILE} is missing. Run {faults.repair_command(folder)}, which "
@@ -114,22 +126,27 @@ def _missing(folder: Path) -> MpmdbError:
     )
 
 
-def _open(con: Connection, folder: Path, alias: str) -> None:
-    path, deadline = folder / DATABASE_FILE, time.monotonic() + _APPENDING_SECONDS
+def _attach_read_only(con: Connection, folder: Path, alias: str) -> None:
+    """Attach the database, waiting if a run has locked it only to add its row to `runs`."""
+    path = folder / DATABASE_FILE
+    notice = folder / STAGING_FOLDER / APPENDING
+    deadline = time.monotonic() + _APPENDING_SECONDS
     while True:
-        appending = (folder / STAGING_FOLDER / APPENDING).exists()
+        was_appending = notice.exists()
         try:
             con.execute(f"ATTACH {literal(path)} AS {alias} (TYPE duckdb, READ_ONLY)")
             return
         except duckdb.Error as error:
             fault = faults.unopened(folder, error)
-        appending = appending or (folder / STAGING_FOLDER / APPENDING).exists()
-        if not (isinstance(fault, faults.InUseError) and appending) or time.monotonic() > deadline:
+        appending = was_appending or notice.exists()  # it may have begun or ended meanwhile
+        will_pass = isinstance(fault, faults.InUseError) and appending
+        if not will_pass or time.monotonic() > deadline:
             raise fault
         time.sleep(0.01)
 
 
 def check_format(version: int, path: Path) -> None:
+    """Refuse a warehouse that a newer mpmdb wrote."""
     if version > FORMAT_VERSION:
         raise MpmdbError(
             f"{path} has format {version}, from a newer mpmdb; this one knows format "
@@ -142,7 +159,7 @@ def attach(con: Connection, folder: Path, alias: str) -> int:
     path = folder / DATABASE_FILE
     if not os.path.exists(path):  # noqa: PTH110 (it never raises)
         raise _missing(folder)
-    _open(con, folder, alias)
+    _attach_read_only(con, folder, alias)
     try:
         with faults.reading_errors(folder):
             query = f"SELECT max(format_version) FROM {alias}.warehouse_info"
@@ -157,25 +174,27 @@ def attach(con: Connection, folder: Path, alias: str) -> int:
 
 @contextmanager
 def reading(folder: Path) -> Iterator[Connection]:
+    """Give a read-only connection to the warehouse in a folder."""
     with new_connection() as con, faults.reading_errors(folder):
-        if attach(con, folder, "warehouse") == 1:
+        format_version = attach(con, folder, "warehouse")
+        if format_version == 1:  # which lacks the macro
             con.execute(binomial_macro().replace(" MACRO ", " TEMP MACRO "))
         con.execute("USE warehouse")
         yield con
 
 
 def version_of(folder: Path) -> tuple[int, ...]:
-    """Changes if anybody writes to the database. It opens nothing."""
-    found: list[int] = []
+    """Return a value that changes if anybody writes to the database. No file is opened."""
+    version: list[int] = []
     for name in DATABASE_FILE, LOG_FILE:
         with suppress(OSError):
-            file = (folder / name).stat()
-            found += [file.st_ino, file.st_size, file.st_mtime_ns, file.st_ctime_ns]
-    return tuple(found)
+            status = (folder / name).stat()
+            version += [status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns]
+    return tuple(version)
 
 
 def columns_of(con: Connection) -> dict[str, list[tuple[str, str]]]:
-    """The name and type of each column, for each table and view of the current database."""
+    """Return the (name, type) of each column, for each table and view of the current database."""
     query = (
         "SELECT table_name, list((column_name, data_type) ORDER BY column_index) "
         "FROM duckdb_columns() WHERE database_name = current_database() AND schema_name = 'main' "
@@ -185,22 +204,26 @@ def columns_of(con: Connection) -> dict[str, list[tuple[str, str]]]:
 
 
 def records(con: Connection, query: str, parameters: Any = None) -> list[dict[str, Any]]:
+    """Run a query, and return each row as a dict."""
     result = con.execute(query, parameters)
     names = [column[0] for column in result.description]
     return [dict(zip(names, row, strict=True)) for row in result.fetchall()]
 
 
 def insert_rows(con: Connection, table: Table, rows: Sequence[dict[str, Any]]) -> None:
-    """Columns that no row gives are left out, so an older table takes the rows too."""
+    """Insert rows. Columns that no row gives are left out, so an older table takes them too."""
+    if not rows:
+        return
     names = [name for name in table.names if any(name in row for row in rows)]
-    if rows:
-        marks = ", ".join([f"({', '.join('?' * len(names))})"] * len(rows))
-        statement = f"INSERT INTO {table.name} ({', '.join(names)}) VALUES {marks}"
-        con.execute(statement, [row.get(name) for row in rows for name in names])
+    marks_of_row = f"({', '.join('?' for _ in names)})"
+    marks = ", ".join([marks_of_row] * len(rows))
+    values = [row.get(name) for row in rows for name in names]
+    con.execute(f"INSERT INTO {table.name} ({', '.join(names)}) VALUES {marks}", values)
 
 
 def has_table(con: Connection, name: str) -> bool:
-    """Asking for it is ten times as quick as listing the tables."""
+    """Return whether the current database has this table or view."""
+    # Asking for it is ten times as quick as listing the tables.
     try:
         con.execute(f"FROM main.{quoted(name)} LIMIT 0")
     except duckdb.CatalogException:
@@ -209,5 +232,5 @@ def has_table(con: Connection, name: str) -> bool:
 
 
 def seal(con: Connection) -> None:
-    """A user's saved SQL sees the warehouse alone, so that it means the same wherever it runs."""
+    """Cut a connection off from files, so that a user's saved SQL means the same anywhere."""
     con.execute("SET enable_external_access = false")

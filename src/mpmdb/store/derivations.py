@@ -10,7 +10,10 @@ Fingerprints = Mapping[tuple[str, str | None], str]
 
 
 def recorded(con: Connection) -> Fingerprints:
-    """A warehouse before format 3 has none, so all that it derived is made again."""
+    """Return the stored fingerprints.
+
+    A warehouse before format 3 has none, so all that it derived is made again.
+    """
     if not has_table(con, DERIVATIONS.name):
         return {}
     rows = con.execute("SELECT table_name, source, fingerprint FROM derivations").fetchall()
@@ -24,6 +27,7 @@ def forget(con: Connection, table: str, source: str | None) -> None:
 
 
 def record(con: Connection, made: Fingerprints, run_id: int) -> None:
+    """Store the fingerprints of what a run has made, in place of any earlier ones."""
     keys = [f"{table}:{source or ''}" for table, source in made]
     con.execute(
         "DELETE FROM derivations WHERE list_contains(?, concat(table_name, ':', source))", [keys]

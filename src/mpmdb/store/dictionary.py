@@ -16,7 +16,10 @@ class Definition(NamedTuple):
 
 
 def _of_columns(columns: tuple[Column, ...]) -> dict[str, Definition]:
-    """A metric in years gets the meaning of its twin in steps, which says more than its own."""
+    """Return each column's definition.
+
+    A metric in years gets the meaning of its twin in steps, which says more than its own.
+    """
     by_name = {column.name: column for column in columns}
     definitions = {}
     for column in columns:
@@ -26,9 +29,12 @@ def _of_columns(columns: tuple[Column, ...]) -> dict[str, Definition]:
 
 
 def _unit_in_view(column: str, of_populations: dict[str, Definition]) -> str:
-    """A view's note on a column states no unit. That of a trait or its range is known."""
-    trait = RANGES[column][0] if column in RANGES else TRAITS.get(column)
-    if trait is None:
+    """Return the unit of a view's column. It is known only for a trait, or an end of its range."""
+    if column in RANGES:
+        trait, _ = RANGES[column]
+    elif column in TRAITS:
+        trait = TRAITS[column]
+    else:
         return ""
     return trait.per_year.unit if trait.per_year else of_populations[trait.of].unit
 

@@ -17,6 +17,8 @@ _IN_USE = re.compile(
 )
 _CORRUPT = re.compile(r"Corrupt (database|WAL) file|replaying WAL")
 _CUT_SHORT = re.compile(r"Could not read (enough|all) bytes from file[^\n]*\.duckdb")
+_TOO_NEW = re.compile(r"with version number|newer version of DuckDB")
+_UNOPENABLE = re.compile(r"Cannot open file|Is a directory")
 _FULL = re.compile(
     r"No space left|File too large|quota exceeded|not enough space|disk is full", re.I
 )
@@ -62,48 +64,57 @@ def in_use(folder: Path, error: BaseException) -> InUseError:
 
 
 def _says(pattern: re.Pattern[str], error: BaseException, folder: Path) -> bool:
+    """Return whether an error's text has a pattern. The folder's name, being the user's, is cut."""
     return bool(pattern.search(str(error).replace(str(folder), "")))
 
 
 def is_full(error: BaseException) -> bool:
+    """Return whether an error comes from a full disk, a quota or a limit on a file's size."""
     code = getattr(error, "errno", None)
     return code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) or bool(_FULL.search(str(error)))
 
 
 def succeeds(con: duckdb.DuckDBPyConnection, statement: str) -> bool:
-    """Run a statement that may meet damage. A lack of disk or memory is no damage, and raises."""
+    """Run a statement that may meet damage, and return whether it worked.
+
+    A full disk, a lack of memory or an interruption is no damage, and raises.
+    """
     try:
         con.execute(statement).fetchall()
     except duckdb.Error as error:
-        if is_full(error) or isinstance(
-            error, duckdb.OutOfMemoryException | duckdb.InterruptException
-        ):
+        cut_off = isinstance(error, duckdb.OutOfMemoryException | duckdb.InterruptException)
+        if is_full(error) or cut_off:
             raise
         return False
     return True
 
 
 def unopened(folder: Path, error: duckdb.Error) -> MpmdbError:
-    """Why the database could not be attached."""
-    path, said = folder / DATABASE_FILE, f"DuckDB said: {one_line(error)}"
+    """Return the error that tells the user why the database could not be attached."""
+    path = folder / DATABASE_FILE
+    said = f"DuckDB said: {one_line(error)}"
     if _says(_IN_USE, error, folder):
         return in_use(folder, error)
-    if _says(re.compile(r"with version number|newer version of DuckDB"), error, folder):
+    if _says(_TOO_NEW, error, folder):
         return MpmdbError(f"{path} was written by a newer DuckDB. Upgrade mpmdb and DuckDB. {said}")
-    if _says(re.compile(r"Cannot open file|Is a directory"), error, folder):
+    if _says(_UNOPENABLE, error, folder):
         return MpmdbError(f"{path} cannot be opened. Check the path and its permissions. {said}")
     return damaged(folder, error)
 
 
+def _reports_corruption(error: BaseException, folder: Path) -> bool:
+    if isinstance(error, duckdb.SerializationException):
+        return True
+    from_duckdb = isinstance(error, duckdb.Error | OSError)  # Arrow passes it on as OSError
+    if not from_duckdb or isinstance(error, _ABOUT_THE_QUERY):
+        return False
+    return _says(_CORRUPT, error, folder) or _says(_CUT_SHORT, error, folder)
+
+
 def _corruption(error: BaseException | None, folder: Path) -> BaseException | None:
-    """The error about a corrupt block, be it this one or one that this one explains."""
+    """Return the error about a corrupt block, be it this one or one that this one arose from."""
     while error is not None and not isinstance(error, DamagedError):
-        from_duckdb = isinstance(error, duckdb.Error | OSError)  # Arrow passes it on as OSError
-        if isinstance(error, duckdb.SerializationException) or (
-            from_duckdb
-            and not isinstance(error, _ABOUT_THE_QUERY)
-            and (_says(_CORRUPT, error, folder) or _says(_CUT_SHORT, error, folder))
-        ):
+        if _reports_corruption(error, folder):
             return error
         error = error.__context__
     return None
@@ -115,8 +126,9 @@ def reading_errors(folder: Path) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        if found := _corruption(error, folder):
-            raise damaged(folder, found) from None
+        corruption = _corruption(error, folder)
+        if corruption:
+            raise damaged(folder, corruption) from None
         raise
 
 

@@ -65,12 +65,14 @@ def saved(con: Connection) -> dict[str, dict[str, Any]]:
 
 
 def has_results(con: Connection, name: str) -> bool:
-    found = (
-        con.execute(f"FROM {t.name} WHERE fit = ? LIMIT 1", [name]).fetchall() for t in RESULTS
-    )
-    return all(found)
+    """Return whether a fit has rows in every table of results."""
+    for table in RESULTS:
+        if not con.execute(f"FROM {table.name} WHERE fit = ? LIMIT 1", [name]).fetchall():
+            return False
+    return True
 
 
 def clear(con: Connection, name: str) -> None:
+    """Delete a fit's results. Its row of `fits` stays."""
     for table in RESULTS:
         con.execute(f"DELETE FROM {table.name} WHERE fit = ?", [name])

@@ -14,6 +14,7 @@ Frames = dict[str, pd.DataFrame]
 
 
 def _typed(values: Any, column: Column) -> Any:
+    """Return values as the pandas array for a column. In a numpy array, NaN stands for NULL."""
     if isinstance(values, np.ndarray) and column.type in ("INTEGER", "BOOLEAN"):
         missing = np.isnan(values)
         filled = np.where(missing, 0, values)
@@ -28,13 +29,18 @@ def _typed(values: Any, column: Column) -> Any:
 
 
 def table_frame(table: Table, columns: Mapping[str, Any]) -> pd.DataFrame:
-    return pd.DataFrame({c.name: _typed(columns[c.name], c) for c in table.columns}, copy=False)
+    """Return a frame with the table's columns and types, given the values of each column."""
+    typed = {column.name: _typed(columns[column.name], column) for column in table.columns}
+    return pd.DataFrame(typed, copy=False)
 
 
 def undefined_rows(
     reasons: Mapping[str, np.ndarray], names: Sequence[str]
 ) -> tuple[np.ndarray, dict[str, Any]]:
-    """For each NULL, the row that it is in, its metric and its reason."""
+    """List the NULLs of some metrics, given each metric's codes of reasons (0 for a value).
+
+    Return the row that each NULL is in, and the columns `metric` and `reason`.
+    """
     codes = np.column_stack([reasons[name] for name in names])
     row, metric = np.nonzero(codes)
     return row, {

@@ -10,7 +10,7 @@ from pathlib import Path
 from mpmdb.store import stamps
 from mpmdb.store.database import Connection
 
-Inventory = dict[str, bool]  # whether each may have rows
+Inventory = dict[str, bool]  # for each table and view, whether it may have rows
 
 _QUERY = """
 SELECT if(schema_name = 'main', name, schema_name || '.' || name), filled FROM (
@@ -33,7 +33,11 @@ def of_database(con: Connection) -> Inventory:
 def of_copy(sound_files: Iterable[Path], version: int | None) -> Inventory:
     """Return the list in the newest file. `version` is the database's format, if that is known."""
     footers = [stamps.footer(path) for path in sound_files if path.name == stamps.WHOLE]
-    if listing := [footer for footer in footers if stamps.INVENTORY in footer]:
-        return dict(json.loads(max(listing, key=lambda said: said[stamps.RUN])[stamps.INVENTORY]))
-    first = version == 1 if version else not any(stamps.RUN in footer for footer in footers)
-    return dict.fromkeys((_FORMAT_1 if first else _FORMAT_2).split(), True)
+    with_list = [footer for footer in footers if stamps.INVENTORY in footer]
+    if with_list:
+        newest = max(with_list, key=lambda footer: footer[stamps.RUN])
+        return dict(json.loads(newest[stamps.INVENTORY]))
+    if not version:  # the files of format 1 name no run
+        version = 2 if any(stamps.RUN in footer for footer in footers) else 1
+    names = _FORMAT_1 if version == 1 else _FORMAT_2
+    return dict.fromkeys(names.split(), True)

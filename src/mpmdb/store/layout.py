@@ -1,5 +1,6 @@
 """Create the tables and views, or bring those of an older warehouse up to date."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -39,25 +40,43 @@ class Layout:
         return [*(table.name for table in self.per_source), *in_parquet()]
 
 
-def ensure(con: Connection, layout: Layout) -> None:
-    """Add whatever is lacking to the current database. Nothing is dropped."""
-    found = con.execute(
+def column_sql(name: str, kind: str, required: bool) -> str:
+    """Return a column's definition, for CREATE TABLE."""
+    return f"{name} {kind} NOT NULL" if required else f"{name} {kind}"
+
+
+def _stored_comments(con: Connection) -> dict[str, dict[str, str | None]]:
+    """Return the comment on every column of the current database, by table and column."""
+    rows = con.execute(
         "SELECT table_name, column_name, comment FROM duckdb_columns() "
         "WHERE database_name = current_database() AND schema_name = 'main'"
     ).fetchall()
-    comments = {(table, column): comment for table, column, comment in found}
-    present = {table for table, _ in comments}
-    statements = []
+    comments: dict[str, dict[str, str | None]] = {}
+    for table, column, comment in rows:
+        comments.setdefault(table, {})[column] = comment
+    return comments
+
+
+def _table_statements(table: Table, comments: dict[str, str | None]) -> Iterator[str]:
+    """Yield the SQL that creates a table or updates it. `comments` has its stored columns."""
+    exists = bool(comments)
+    if not exists:
+        columns = [column_sql(each.name, each.type, each.required) for each in table.columns]
+        yield f"CREATE TABLE {table.name} ({', '.join(columns)})"
+    yield f"COMMENT ON TABLE {table.name} IS {literal(table.description)}"
+    for column in table.columns:
+        if exists and column.name not in comments:
+            yield f"ALTER TABLE {table.name} ADD COLUMN {column.name} {column.type}"
+        if comments.get(column.name) != column.comment:
+            yield f"COMMENT ON COLUMN {table.name}.{column.name} IS {literal(column.comment)}"
+
+
+def ensure(con: Connection, layout: Layout) -> None:
+    """Add whatever is lacking to the current database. Nothing is dropped."""
+    comments = _stored_comments(con)
+    statements: list[str] = []
     for name, table in layout.tables.items():
-        if name not in present:
-            columns = (f"{c.name} {c.type}{' NOT NULL' * c.required}" for c in table.columns)
-            statements.append(f"CREATE TABLE {name} ({', '.join(columns)})")
-        statements.append(f"COMMENT ON TABLE {name} IS {literal(table.description)}")
-        for c in table.columns:
-            if name in present and (name, c.name) not in comments:
-                statements.append(f"ALTER TABLE {name} ADD COLUMN {c.name} {c.type}")
-            if comments.get((name, c.name)) != c.comment:
-                statements.append(f"COMMENT ON COLUMN {name}.{c.name} IS {literal(c.comment)}")
+        statements += _table_statements(table, comments.get(name, {}))
     statements.append(binomial_macro())
     for name, view in views().items():
         statements += [view.sql, f"COMMENT ON VIEW {name} IS {literal(view.description)}"]
@@ -68,18 +87,21 @@ def ensure(con: Connection, layout: Layout) -> None:
     con.execute(";\n".join(["BEGIN", *statements, "COMMIT"]))
 
 
-_empty: dict[Layout, bytes] = {}
+_empty_databases: dict[Layout, bytes] = {}
 
 
 def create(path: Path, layout: Layout) -> None:
-    """Write a warehouse with no rows. Its hundreds of comments take DuckDB longer than a small
-    build's data do, so it is made once in a process."""
-    if layout in _empty:
-        path.write_bytes(_empty[layout])
+    """Write a warehouse with no rows.
+
+    Its hundreds of comments take DuckDB longer than a small build's data do, so the file is made
+    once in a process, and its bytes are kept.
+    """
+    if layout in _empty_databases:
+        path.write_bytes(_empty_databases[layout])
         return
     with new_connection() as con:
         attach_for_writing(con, path, "blank")
         con.execute("USE blank")
         ensure(con, layout)
         con.execute("CHECKPOINT blank")
-    _empty[layout] = path.read_bytes()
+    _empty_databases[layout] = path.read_bytes()

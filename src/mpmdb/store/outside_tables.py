@@ -8,7 +8,9 @@ from mpmdb.core.schema.column import Column, Table, required
 from mpmdb.store.database import Connection, columns_of, has_table, literal, quoted
 
 PREFIX = "outside_"
-TABLE, RASTERS = KINDS = ("table", "rasters")  # in `sources`
+TABLE = "table"
+RASTERS = "rasters"
+KINDS = (TABLE, RASTERS)  # the values of `sources.kind` that have such a table
 STAGED = "outside"  # the name of a table's rows while they wait to be stored
 COMMENT = "Outside data"  # how the comment on each of these tables starts
 
@@ -25,6 +27,7 @@ RASTER_FILES = Table(
 
 
 def table_of(name: str) -> str:
+    """Return the name of a source's table, which must be safe in SQL and as a folder's name."""
     if not re.fullmatch(r"[A-Za-z0-9_]{1,50}", name):
         raise MpmdbError(
             f"{name!r} cannot name a table. Use up to 50 of the letters a to z, digits and _."
@@ -33,31 +36,36 @@ def table_of(name: str) -> str:
 
 
 def listed(con: Connection) -> dict[str, dict[str, Any]]:
-    """Return the source, kind, origin and state of each table that there should be. The state
-    changes whenever its rows do."""
-    found = con.execute(
+    """Return the source, kind, origin and state of each table that there should be.
+
+    A table's state changes whenever its rows do.
+    """
+    sources = con.execute(
         "SELECT source, kind, origin, run_id, built_at FROM sources "
         "WHERE list_contains(?, kind) ORDER BY 1",
         [list(KINDS)],
     ).fetchall()
-    made = {}
-    if found and has_table(con, "derivations"):
+    fingerprints = {}
+    if sources and has_table(con, "derivations"):
         query = "SELECT table_name, fingerprint FROM derivations WHERE starts_with(table_name, ?)"
-        made = dict(con.execute(query, [PREFIX]).fetchall())
-    return {
-        PREFIX + name: {"source": name, "kind": kind, "origin": origin}
-        | {"state": (*build, made.get(PREFIX + name))}
-        for name, kind, origin, *build in found
-    }
+        fingerprints = dict(con.execute(query, [PREFIX]).fetchall())
+    tables = {}
+    for source, kind, origin, run_id, built_at in sources:
+        table = PREFIX + source
+        state = (run_id, built_at, fingerprints.get(table))
+        tables[table] = {"source": source, "kind": kind, "origin": origin, "state": state}
+    return tables
 
 
 def saved_tables(con: Connection) -> dict[str, Any]:
-    return {name: each["state"] for name, each in listed(con).items() if has_table(con, name)}
+    """Return the state of each outside table that the database has."""
+    return {name: about["state"] for name, about in listed(con).items() if has_table(con, name)}
 
 
 def create(con: Connection, name: str, rows: Any) -> None:
     """Make a source's table from Arrow rows that have been validated."""
-    if (table := table_of(name)).lower() in map(str.lower, columns_of(con)):
+    table = table_of(name)
+    if table.lower() in map(str.lower, columns_of(con)):
         raise MpmdbError(
             f"The warehouse has a table {table} already, case aside, and it is not this source's. "
             "Choose another name, or drop that table."
@@ -69,12 +77,14 @@ def create(con: Connection, name: str, rows: Any) -> None:
 
 
 def describe(con: Connection, table: str, text: str, columns: tuple[Column, ...] = ()) -> None:
+    """Set the comments on an outside table, and on some of its columns."""
     con.execute(f"COMMENT ON TABLE {table} IS {literal(f'{COMMENT}: {text}')}")
     for column in columns:
         con.execute(f"COMMENT ON COLUMN {table}.{quoted(column.name)} IS {literal(column.comment)}")
 
 
 def drop(con: Connection, sources: set[str]) -> None:
-    for table, each in listed(con).items():
-        if each["source"] in sources:
+    """Drop the tables of those of these sources that have one."""
+    for table, about in listed(con).items():
+        if about["source"] in sources:
             con.execute(f"DROP TABLE IF EXISTS {table}")

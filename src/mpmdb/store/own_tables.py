@@ -1,11 +1,11 @@
 """Carry the user's own tables from a damaged database, `old`, into the rebuilt one, `new`."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from graphlib import TopologicalSorter
 from typing import NamedTuple
 
 from mpmdb.store import faults
-from mpmdb.store.checkup import Found
+from mpmdb.store.checkup import TableName
 from mpmdb.store.database import Connection, quoted
 
 _MOST_GENERATIONS = 500  # of rows that refer to earlier rows of their own table
@@ -23,67 +23,90 @@ WHERE database_name = 'old' AND schema_name = ? AND table_name = ? ORDER BY colu
 class _Key(NamedTuple):
     """A foreign key."""
 
-    table: Found
-    parent: Found
+    table: TableName
+    parent: TableName
     columns: list[str]
     parent_columns: list[str]
 
     def is_met_in(self, database: str) -> str:
         """Return the condition that the row `child` has its parent, or needs none."""
         pairs = zip(map(quoted, self.columns), map(quoted, self.parent_columns), strict=True)
-        same = " AND ".join(f"child.{mine} = parent.{theirs}" for mine, theirs in pairs)
-        free = " OR ".join(f"child.{quoted(name)} IS NULL" for name in self.columns)
-        return f"({free} OR EXISTS (FROM {database}.{self.parent.sql} AS parent WHERE {same}))"
+        matches = " AND ".join(f"child.{mine} = parent.{theirs}" for mine, theirs in pairs)
+        needs_none = " OR ".join(f"child.{quoted(name)} IS NULL" for name in self.columns)
+        has_parent = f"EXISTS (FROM {database}.{self.parent.sql} AS parent WHERE {matches})"
+        return f"({needs_none} OR {has_parent})"
 
 
-def _stored_columns(con: Connection, table: Found) -> str:
+def _foreign_keys(con: Connection, tables: Collection[TableName]) -> list[_Key]:
+    """Return the foreign keys that lead from one of these tables to one of them."""
+    by_lower_name = {str(table).lower(): table for table in tables}
+    keys = []
+    for schema, name, parent_name, columns, parent_columns in con.execute(_KEYS).fetchall():
+        table = TableName(schema, name)
+        parent = by_lower_name.get(str(TableName(schema, parent_name)).lower())
+        if table in tables and parent is not None:
+            keys.append(_Key(table, parent, columns, parent_columns))
+    return keys
+
+
+def _stored_columns(con: Connection, table: TableName) -> str:
     """List the columns that are not generated. DuckDB tells them only by refusing the others."""
-    names = [quoted(n) for (n,) in con.execute(_COLUMNS, [table.schema, table.name]).fetchall()]
-    insert = "INSERT INTO new.{0} ({1}) SELECT {1} FROM old.{0} LIMIT 0"
-    return ", ".join(n for n in names if faults.succeeds(con, insert.format(table.sql, n)))
+    stored = []
+    for (name,) in con.execute(_COLUMNS, [table.schema, table.name]).fetchall():
+        column = quoted(name)
+        no_rows = f"SELECT {column} FROM old.{table.sql} LIMIT 0"
+        if faults.succeeds(con, f"INSERT INTO new.{table.sql} ({column}) {no_rows}"):
+            stored.append(column)
+    return ", ".join(stored)
 
 
-def _fill(con: Connection, table: Found, keys: list[_Key]) -> bool:
-    """Copy a table's rows. With a key to itself, parents must go in before their children."""
+def _fill(con: Connection, table: TableName, keys_to_itself: list[_Key]) -> bool:
+    """Copy a table's rows, and return whether they all went in.
+
+    If rows refer to others of the same table, they go in a generation at a time, parents first.
+    """
     columns = _stored_columns(con, table)
     insert = f"INSERT INTO new.{table.sql} ({columns}) SELECT {columns} FROM old.{table.sql} child"
-    if not keys:
+    if not keys_to_itself:
         return faults.succeeds(con, insert)
-    own = keys[0].parent_columns
-    present = _Key(table, table, own, own).is_met_in("new")
-    due = " AND ".join([f"NOT {present}", *(key.is_met_in("new") for key in keys)])
-    lacking = f"SELECT (SELECT count(*) FROM old.{table.sql}) - count(*) FROM new.{table.sql}"
-    before = None
+    identifying = keys_to_itself[0].parent_columns
+    is_copied = _Key(table, table, identifying, identifying).is_met_in("new")
+    has_parents = [key.is_met_in("new") for key in keys_to_itself]
+    is_due = " AND ".join([f"NOT {is_copied}", *has_parents])
+    count_left = f"SELECT (SELECT count(*) FROM old.{table.sql}) - count(*) FROM new.{table.sql}"
+    left_before = None
     for _ in range(_MOST_GENERATIONS):
-        ((left,),) = con.execute(lacking).fetchall()
-        if left in (0, before) or not faults.succeeds(con, f"{insert} WHERE {due}"):
-            return not left
-        before = left
+        ((left,),) = con.execute(count_left).fetchall()
+        if left == 0:
+            return True
+        if left == left_before or not faults.succeeds(con, f"{insert} WHERE {is_due}"):
+            return False
+        left_before = left
     return False
 
 
-def carry_over(con: Connection, tables: Mapping[Found, bool]) -> list[str]:
+def carry_over(con: Connection, is_sound: Mapping[TableName, bool]) -> list[str]:
     """Fill the sound tables and drop the others, as an empty one would pass for the real one.
 
     Return those whose rows came back without their constraints, as when a parent was lost.
     """
-    named = {str(table).lower(): table for table in tables}
-    keys = [
-        _Key(Found(schema, name), named[str(Found(schema, parent)).lower()], *columns)
-        for schema, name, parent, *columns in con.execute(_KEYS).fetchall()
-        if Found(schema, name) in tables and str(Found(schema, parent)).lower() in named
-    ]
-    parents = {t: {key.parent for key in keys if key.table == t} - {t} for t in tables}
-    failed: list[Found] = []
+    keys = _foreign_keys(con, is_sound)
+    parents: dict[TableName, set[TableName]] = {}
+    for table in is_sound:
+        parents[table] = {key.parent for key in keys if key.table == table} - {table}
+
+    failed: list[TableName] = []
     for table in TopologicalSorter(parents).static_order():
-        to_itself = [key for key in keys if key.table == key.parent == table]
-        if not tables[table] or parents[table] & {*failed} or not _fill(con, table, to_itself):
+        keys_to_itself = [key for key in keys if key.table == key.parent == table]
+        can_be_filled = is_sound[table] and parents[table].isdisjoint(failed)
+        if not can_be_filled or not _fill(con, table, keys_to_itself):
             failed.append(table)
-    for table in reversed(failed):
+    for table in reversed(failed):  # children before their parents
         con.execute(f"DROP TABLE IF EXISTS new.{table.sql}")
-    return [
-        str(table)
-        for table in failed
-        if tables[table]
-        and faults.succeeds(con, f"CREATE TABLE new.{table.sql} AS FROM old.{table.sql}")
-    ]
+
+    without_constraints = []
+    for table in failed:
+        copy_rows = f"CREATE TABLE new.{table.sql} AS FROM old.{table.sql}"
+        if is_sound[table] and faults.succeeds(con, copy_rows):
+            without_constraints.append(str(table))
+    return without_constraints

@@ -26,10 +26,12 @@ from mpmdb.store.workspace import Workspace
 def source_stamp(
     table: str, source: dict[str, Any], columns: Columns, made: derivations.Fingerprints
 ) -> str:
-    """The stamp of a table's file for a source, given that source's row of `sources`."""
+    """Return the stamp of a table's file for a source, given that source's row of `sources`."""
     state = [(source["source"], source["run_id"], source["built_at"])]
     fingerprint = made.get((table, source["source"]))
-    return stamps.digest((state, columns, fingerprint) if fingerprint else (state, columns))
+    if fingerprint:
+        return stamps.digest((state, columns, fingerprint))
+    return stamps.digest((state, columns))
 
 
 def last_run(folder: Path) -> dict[str, Any] | None:
@@ -39,25 +41,35 @@ def last_run(folder: Path) -> dict[str, Any] | None:
         return None
     with path.open("rb") as file:
         runs = pq.ParquetFile(file).read(["run_id", "started_at"], use_threads=False)
-    return next(iter(runs.sort_by("run_id").slice(max(len(runs) - 1, 0)).to_pylist()), None)
+    if not len(runs):
+        return None
+    last: dict[str, Any] = runs.sort_by("run_id").slice(len(runs) - 1).to_pylist()[0]
+    return last
 
 
 def unknown_run(con: Connection, folder: Path) -> datetime | None:
-    """Return when the last run of the Parquet copy started, if the database has never heard of
-    it. The database is always written first, so it is then an older one, or another warehouse's."""
-    known: set[datetime] = {at for (at,) in con.execute("SELECT started_at FROM runs").fetchall()}
-    if last := last_run(folder):
+    """Return when the last run of the Parquet copy started, if the database does not have it.
+
+    The database is always written first, so it is then an older one, or another warehouse's.
+    """
+    starts = con.execute("SELECT started_at FROM runs").fetchall()
+    known: set[datetime] = {started for (started,) in starts}
+    last = last_run(folder)
+    if last:
         return None if last["started_at"] in known else last["started_at"]
-    newest = str(max(known, default=""))  # without `runs`, the other files speak for themselves
+    # The copy has lost `runs`, but each of its other files says which run wrote it.
+    newest_known = str(max(known, default=""))
     for path in stamps.our_files(folder / PARQUET_FOLDER):
-        if (written := stamps.footer(path).get(stamps.RUN, "")) > newest and stamps.is_sound(path):
+        written = stamps.footer(path).get(stamps.RUN, "")
+        if written > newest_known and stamps.is_sound(path):
             return datetime.fromisoformat(written)
     return None
 
 
 def check_lineage(con: Connection, folder: Path) -> None:
     """Refuse to overwrite a Parquet copy that knows more than the database does."""
-    if started := unknown_run(con, folder):
+    started = unknown_run(con, folder)
+    if started:
         raise faults.DamagedError(
             f"{folder / DATABASE_FILE} does not know the run of {started:%Y-%m-%d %H:%M} "
             f"UTC that {folder / PARQUET_FOLDER} comes from: it is an older copy, or another "
@@ -67,67 +79,98 @@ def check_lineage(con: Connection, folder: Path) -> None:
 
 
 def shared_states(con: Connection) -> list[Any]:
-    """Return the states, for a shared table's stamp, since the last run that could edit one.
+    """Return each state that a current file of a shared table may be stamped with.
 
-    Files are written with the last state. Any of the others differs by failed runs alone.
+    A state is [(a run's id, the latest start up to that run)]. There is one for the last run that
+    edited the sources, and one for each failed run since. New files get the last of them.
     """
     query = "SELECT run_id, started_at, sources FROM runs WHERE outcome <> 'unchanged' ORDER BY 1"
     states: list[Any] = [[(None, None)]]
-    for run_id, started, edited in con.execute(query).fetchall():
-        state = [(run_id, max(started, states[-1][0][1] or started))]
-        states = [state] if edited else [*states, state]
+    latest_start = datetime.min
+    for run_id, started, edited_sources in con.execute(query).fetchall():
+        latest_start = max(started, latest_start)
+        if edited_sources:
+            states.clear()
+        states.append([(run_id, latest_start)])
     return states
 
 
 def _declaration(con: Connection, name: str) -> str:
-    mine = "database_name = current_database() AND schema_name = 'main' AND table_name = ?"
-    query = f"SELECT column_name, data_type, comment FROM duckdb_columns() WHERE {mine}"
-    columns = con.execute(f"{query} ORDER BY column_index", [name]).fetchall()
-    ((comment,),) = con.execute(
-        f"SELECT comment FROM duckdb_tables() WHERE {mine}", [name]
-    ).fetchall()
+    """Return a table's types and comments as JSON, from which a repair can create it again."""
+    is_table = "database_name = current_database() AND schema_name = 'main' AND table_name = ?"
+    of_columns = f"SELECT column_name, data_type, comment FROM duckdb_columns() WHERE {is_table}"
+    columns = con.execute(f"{of_columns} ORDER BY column_index", [name]).fetchall()
+    of_table = f"SELECT comment FROM duckdb_tables() WHERE {is_table}"
+    ((comment,),) = con.execute(of_table, [name]).fetchall()
     return json.dumps({"comment": comment, "columns": columns})
 
 
-def pieces(con: Connection, layout: Layout, names: Collection[str] | None) -> Iterator[Piece]:
-    """Every file that the copy should have, of these tables or of all."""
-    columns = {n: c for n, c in columns_of(con).items() if names is None or n in names}
+def _pieces_by_source(
+    con: Connection, layout: Layout, columns: dict[str, Columns]
+) -> Iterator[Piece]:
+    """Yield a file for each source of each table that is split so, among those in `columns`."""
     sources = records(con, "SELECT source, run_id, built_at, n_read FROM sources")
-    made = derivations.recorded(con)
-    for name in filter(columns.__contains__, layout.by_source):
+    fingerprints = derivations.recorded(con)
+    for name in layout.by_source:
+        if name not in columns:
+            continue
         for source in sources:
             file = stamps.file_name(source["source"])
-            stamp = source_stamp(name, source, columns[name], made)
+            stamp = source_stamp(name, source, columns[name], fingerprints)
             yield Piece(name, columns[name], file, stamp, source["source"], source["n_read"])
         if not sources:
             yield Piece(name, columns[name], stamps.EMPTY, stamps.digest(([], columns[name])))
+
+
+def _whole_pieces(con: Connection, layout: Layout, columns: dict[str, Columns]) -> Iterator[Piece]:
+    """Yield the one file of each shared table, analysis and outside table in `columns`."""
     saved = analysis_tables.saved_tables(con) | outside_tables.saved_tables(con)
-    if not (whole := [n for n in (*(t.name for t in layout.shared), *saved) if n in columns]):
+    shared = [table.name for table in layout.shared]
+    names = [name for name in (*shared, *saved) if name in columns]
+    if not names:
         return
-    states = {name: [state] for name, state in saved.items()}
-    states["runs"] = con.execute("SELECT max(run_id), max(started_at) FROM runs").fetchall()
-    last_edit, listed = shared_states(con)[-1], json.dumps(inventory.of_database(con))
-    for name in whole:
-        stamp = stamps.digest((states.get(name, last_edit), columns[name]))
-        declared = {stamps.DECLARATION: _declaration(con, name)} if name in saved else {}
-        said = declared | {stamps.INVENTORY: listed}
-        yield Piece(name, columns[name], stamps.WHOLE, stamp, said=said)
+    own_states = {name: [state] for name, state in saved.items()}
+    own_states["runs"] = con.execute("SELECT max(run_id), max(started_at) FROM runs").fetchall()
+    shared_state = shared_states(con)[-1]
+    inventory_json = json.dumps(inventory.of_database(con))
+    for name in names:
+        stamp = stamps.digest((own_states.get(name, shared_state), columns[name]))
+        footer = {}
+        if name in saved:
+            footer[stamps.DECLARATION] = _declaration(con, name)
+        footer[stamps.INVENTORY] = inventory_json
+        yield Piece(name, columns[name], stamps.WHOLE, stamp, extra_footer=footer)
+
+
+def pieces(con: Connection, layout: Layout, names: Collection[str] | None) -> Iterator[Piece]:
+    """Yield every file that the copy should have, of these tables or of all."""
+    columns = columns_of(con)
+    if names is not None:
+        columns = {name: columns[name] for name in columns if name in names}
+    yield from _pieces_by_source(con, layout, columns)
+    yield from _whole_pieces(con, layout, columns)
 
 
 def _superseded(con: Connection, layout: Layout, unwanted: Sequence[Path]) -> list[Path]:
-    """Those files that the database knows it has no more use for. Any other may be the last copy
-    of something."""
+    """Return the unwanted files that are safe to delete, since the database knows their origin.
+
+    Any other may be the last copy of something.
+    """
     if not unwanted:
         return []
-    runs = con.execute("SELECT started_at, sources FROM runs").fetchall()
-    starts = {str(started) for started, _ in runs}
-    outcomes = (item for _, said in runs for item in json.loads(said or "{}").items())
-    removed = {stamps.file_name(name) for name, outcome in outcomes if outcome == "removed"}
+    known_starts = set()
+    of_removed_sources = set()  # names of files
+    for started, outcomes in con.execute("SELECT started_at, sources FROM runs").fetchall():
+        known_starts.add(str(started))
+        for source, outcome in json.loads(outcomes or "{}").items():
+            if outcome == "removed":
+                of_removed_sources.add(stamps.file_name(source))
 
     def is_known(path: Path) -> bool:
-        if written := stamps.footer(path).get(stamps.RUN):
-            return written in starts
-        return path.name in removed and path.parent.name in layout.by_source
+        written = stamps.footer(path).get(stamps.RUN)
+        if written:
+            return written in known_starts
+        return path.name in of_removed_sources and path.parent.name in layout.by_source
 
     return [path for path in unwanted if path.name == stamps.EMPTY or is_known(path)]
 
@@ -136,8 +179,10 @@ class Update:
     """Files that are written under `staging`, beside other work, and then moved into place."""
 
     def __init__(self, con: Connection, space: Workspace) -> None:
-        self._con, self._layout = con, space.layout
-        self._root, self._staging = space.folder / PARQUET_FOLDER, space.staging
+        self._con = con
+        self._layout = space.layout
+        self._root = space.folder / PARQUET_FOLDER
+        self._staging = space.staging
         self._background = space.background
         self._writing: list[tuple[Callable[[], None], Future[None]]] = []
         self._seen: set[Path] = set()
@@ -149,7 +194,9 @@ class Update:
         return self
 
     def __exit__(self, *details: object) -> None:
-        wait([future for _, future in self._writing if not future.cancel()])
+        """Cancel the jobs that have not begun, and wait for the others."""
+        begun = [future for _, future in self._writing if not future.cancel()]
+        wait(begun)
 
     def start(self, names: Collection[str] | None = None, forced: Collection[Path] = ()) -> None:
         """Begin on the stale files of these tables, which must have their final rows, or of all."""
@@ -166,11 +213,15 @@ class Update:
         for of_table in stale.values():
             self._writing += [(job, self._background.submit(job)) for job in writer.jobs(of_table)]
         if names is None:
-            self.unwanted = [p for p in stamps.our_files(self._root) if p not in self._seen]
+            on_disk = stamps.our_files(self._root)
+            self.unwanted = [path for path in on_disk if path not in self._seen]
             self.obsolete = _superseded(self._con, self._layout, self.unwanted)
 
     def finish(self) -> None:
-        """DuckDB writes a small table on one core, so this thread takes a share of the rest."""
+        """Wait until every file is written.
+
+        DuckDB writes a small table on one core, so this thread takes jobs too, from the far end.
+        """
         while self._writing:
             job, future = self._writing[-1]
             if future.cancel():
@@ -180,7 +231,10 @@ class Update:
             self._writing.pop()
 
     def publish(self) -> None:
-        """`runs` goes first, so that it vouches for every file that follows."""
+        """Move the new files into place, and delete the obsolete ones.
+
+        `runs` goes first, so that it vouches for every file that follows.
+        """
         for destination in sorted(self.ready, key=lambda path: path.parent.name != "runs"):
             destination.parent.mkdir(parents=True, exist_ok=True)
             replace_file(self.ready[destination], destination)

@@ -19,9 +19,11 @@ from mpmdb.store.views import in_parquet
 
 Columns = list[tuple[str, str]]  # names and types
 
-_SMALL_SOURCE, _LARGE_SOURCE = 200, 200_000  # matrices
-_ROWS_AT_ONCE, _FLUSHES_AT_ONCE = 200_000, 4
-_FEW_ROWS = {"store_schema": False, "use_dictionary": False, "write_statistics": False}
+_SMALL_SOURCE = 200  # matrices
+_LARGE_SOURCE = 200_000  # matrices
+_ROWS_AT_ONCE = 200_000
+_FLUSHES_AT_ONCE = 4
+_SMALL_FILE_OPTIONS = {"store_schema": False, "use_dictionary": False, "write_statistics": False}
 # Arrow and DuckDB give these the same Parquet types.
 PLAIN_TYPES = {"VARCHAR", "JSON", "INTEGER", "BIGINT", "DOUBLE", "BOOLEAN", "TIMESTAMP"}
 
@@ -36,7 +38,7 @@ class Piece:
     stamp: str
     source: str | None = None
     matrices: int | None = None  # of its source
-    said: Mapping[str, str] = field(default_factory=dict)  # more for its footer
+    extra_footer: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def small(self) -> bool:
@@ -48,19 +50,33 @@ class Piece:
 
     @property
     def condition(self) -> str:
+        """The file's rows, as an SQL condition on its table."""
         if self.source is None:
             return "false" if self.file == stamps.EMPTY else "true"
         return of_sources(self.names, [self.source])
 
     def query(self, condition: str) -> str:
+        """Return the SQL that selects some of the table's rows, as the copy holds them."""
         # pandas reads plain text from every version of Arrow, and Parquet's JSON type from few.
-        texts = [f"{quoted(n)}::VARCHAR AS {quoted(n)}" for n, t in self.columns if t == "JSON"]
-        selected = f"* REPLACE ({', '.join(texts)})" if texts else "*"
+        json_columns = [quoted(name) for name, kind in self.columns if kind == "JSON"]
+        as_text = ", ".join(f"{column}::VARCHAR AS {column}" for column in json_columns)
+        selected = f"* REPLACE ({as_text})" if as_text else "*"
         order = f"ORDER BY {in_parquet()[self.table]}" if self.table in in_parquet() else ""
         return f"SELECT {selected} FROM {quoted(self.table)} WHERE {condition} {order}"
 
     def waiting(self, staging: Path) -> Path:
+        """Return where the file is written, and waits to be moved into place."""
         return staging / f"{self.table}.{self.file}.part"
+
+
+def _sorted_by_source(rows: pa.Table, columns: Sequence[str]) -> tuple[pa.Table, list[str]]:
+    """Return the rows in the order of their sources' names, and the source of each."""
+    if "source" in columns:
+        sources = rows["source"]
+    else:
+        sources = pc.replace_substring_regex(rows["matrix_id"], "(?s):.*", "")
+    order = pc.sort_indices(sources)  # which is stable
+    return rows.take(order), sources.take(order).to_pylist()
 
 
 class Writer:
@@ -69,11 +85,12 @@ class Writer:
     def __init__(self, con: Connection, staging: Path) -> None:
         query = "SELECT current_database(), started_at FROM runs ORDER BY run_id DESC LIMIT 1"
         ((self._database, self._started),) = con.execute(query).fetchall()
-        self._con, self._staging = con.cursor(), staging
+        self._con = con.cursor()
+        self._staging = staging
         self._large = Lock()  # a large view takes every core, and two would not fit in memory
 
     def jobs(self, pieces: Sequence[Piece]) -> Iterator[Callable[[], None]]:
-        """For pieces of one table."""
+        """Yield the jobs that write some pieces of one table. Small sources share a job."""
         plain = {kind for _, kind in pieces[0].columns} <= PLAIN_TYPES
         together = [piece for piece in pieces if piece.small and plain]
         if len(together) > 1:
@@ -82,14 +99,19 @@ class Writer:
         yield from (partial(self._write, piece) for piece in pieces)
 
     def _footer(self, piece: Piece) -> dict[str, str]:
-        said = {stamps.STAMP: piece.stamp, stamps.RUN: str(self._started)}
-        return {**said, **piece.said, stamps.CHECKSUM: stamps.UNSEALED}
+        return {
+            stamps.STAMP: piece.stamp,
+            stamps.RUN: str(self._started),
+            **piece.extra_footer,
+            stamps.CHECKSUM: stamps.UNSEALED,
+        }
 
     def _write(self, piece: Piece) -> None:
         path = piece.waiting(self._staging)
         footer = ", ".join(f"{key}: {literal(text)}" for key, text in self._footer(piece).items())
-        alone = piece.table in in_parquet() and (piece.matrices or 0) >= _LARGE_SOURCE
-        with self._large if alone else nullcontext(), cursor_of(self._con) as own:
+        is_large_view = piece.table in in_parquet() and (piece.matrices or 0) >= _LARGE_SOURCE
+        turn = self._large if is_large_view else nullcontext()
+        with turn, cursor_of(self._con) as own:
             own.execute(
                 f"USE {self._database}; COPY ({piece.query(piece.condition)}) TO {literal(path)} "
                 f"(FORMAT parquet, KV_METADATA {{{footer}}})"
@@ -97,33 +119,33 @@ class Writer:
         stamps.seal(path)
 
     def _write_together(self, pieces: Sequence[Piece]) -> None:
-        """One query serves many small sources, since planning it costs more than running it."""
+        """Write many small sources' files from one query, which costs more to plan than to run."""
         first = pieces[0]
         condition = of_sources(first.names, [piece.source for piece in pieces if piece.source])
         with cursor_of(self._con) as own:
             own.execute(f"USE {self._database}")
             rows = own.sql(f"{first.query(condition)} LIMIT {_ROWS_AT_ONCE}").to_arrow_table()
-        if len(rows) == _ROWS_AT_ONCE:
+        if len(rows) == _ROWS_AT_ONCE:  # there may be more
             for piece in pieces:
                 self._write(piece)
             return
-        if "source" in first.names:
-            owners = rows["source"]
-        else:
-            owners = pc.replace_substring_regex(rows["matrix_id"], "(?s):.*", "")
-        order = pc.sort_indices(owners)  # which is stable
-        rows, owners = rows.take(order), owners.take(order).to_pylist()
+        rows, sources = _sorted_by_source(rows, first.names)
         with ThreadPoolExecutor(_FLUSHES_AT_ONCE) as disk:
             sealing = []
             for piece in pieces:
-                start, end = (
-                    find(owners, piece.source or "") for find in (bisect_left, bisect_right)
-                )
-                written = pa.BufferOutputStream()
-                with pq.ParquetWriter(written, rows.schema, **_FEW_ROWS) as out:
-                    out.write_table(rows.slice(start, end - start))
-                    out.add_key_value_metadata(self._footer(piece))
-                (path := piece.waiting(self._staging)).write_bytes(written.getvalue())
+                start = bisect_left(sources, piece.source or "")
+                end = bisect_right(sources, piece.source or "")
+                path = self._write_unsealed(piece, rows.slice(start, end - start))
                 sealing.append(disk.submit(stamps.seal, path))
-            for done in sealing:
-                done.result()
+            for future in sealing:
+                future.result()
+
+    def _write_unsealed(self, piece: Piece, rows: pa.Table) -> Path:
+        """Write a small file with Arrow. Its checksum is still to be filled in."""
+        buffer = pa.BufferOutputStream()
+        with pq.ParquetWriter(buffer, rows.schema, **_SMALL_FILE_OPTIONS) as writer:
+            writer.write_table(rows)
+            writer.add_key_value_metadata(self._footer(piece))
+        path = piece.waiting(self._staging)
+        path.write_bytes(buffer.getvalue())
+        return path

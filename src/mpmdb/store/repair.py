@@ -12,7 +12,7 @@ from mpmdb.core.errors import counted
 from mpmdb.core.files import DATABASE_FILE, LOG_FILE, PARQUET_FOLDER
 from mpmdb.store import checkup, faults, parquet, stamps, swap
 from mpmdb.store.commit import publish, put_in_place, writing_connection
-from mpmdb.store.database import attach, attach_for_writing, records, version_of
+from mpmdb.store.database import Connection, attach, attach_for_writing, records, version_of
 from mpmdb.store.journal import leave_note
 from mpmdb.store.salvage import Losses, salvage
 from mpmdb.store.workspace import Workspace
@@ -20,6 +20,12 @@ from mpmdb.store.workspace import Workspace
 # Runs on the rebuilt warehouse, in a folder of its own, and drops these sources from it. It
 # returns why any table could not be made again.
 Finish = Callable[[Path, Sequence[str]], dict[str, str]]
+
+# What the report adds if one of these tables is lost.
+_ADVICE = {
+    "analyses": " Save your analyses again, or refresh those of mpmdb.toml.",
+    "runs": " It held the history of runs, and no data.",
+}
 
 
 @dataclass
@@ -43,10 +49,11 @@ class Repair:
         for name, origin in self.losses.sources.items():
             yield f"the source {name}, damaged in both copies. Build it again from {origin}."
         for name in self.losses.tables:
-            yield f"the table {name}, which has no sound copy.{_MEANINGS.get(name, '')}"
-        if behind := self.losses.behind:
+            yield f"the table {name}, which has no sound copy.{_ADVICE.get(name, '')}"
+        if self.losses.behind:
+            behind = ", ".join(self.losses.behind)
             yield (
-                f"whatever the last run changed in {', '.join(behind)}, since Parquet had not "
+                f"whatever the last run changed in {behind}, since Parquet had not "
                 "caught up with it. Repeat that run, to be sure of the data."
             )
         for name in self.losses.constraints:
@@ -54,30 +61,32 @@ class Repair:
         for name, error in self.failed.items():
             yield f"the current rows of {name}, which could not be made again: {error}"
 
-    def __str__(self) -> str:
+    def _outcome(self) -> Iterator[str]:
         if self.found.faults:
-            lines = [f"Found: {'; '.join(self.found.faults)}."]
-            lines.append(f"Rebuilt the database, with {', '.join(self.sources) or 'no sources'}.")
-        else:
-            lines = [f"All {len(self.found.tables)} tables of the database are sound."]
+            yield f"Found: {'; '.join(self.found.faults)}."
+            yield f"Rebuilt the database, with {', '.join(self.sources) or 'no sources'}."
+            return
+        yield f"All {len(self.found.tables)} tables of the database are sound."
+        if self.rewritten:
             files = counted(self.rewritten, "Parquet file", "Parquet files")
-            mended = f"Wrote {files} again, which had been damaged, lost or out of date."
-            lines.append(mended if self.rewritten else "So is the Parquet copy. Nothing to repair.")
+            yield f"Wrote {files} again, which had been damaged, lost or out of date."
+        else:
+            yield "So is the Parquet copy. Nothing to repair."
+
+    def __str__(self) -> str:
+        lines = list(self._outcome())
         lines += [f"Lost: {what}" for what in self._lost()]
         if self.found.faults and not self.found.current:
             lines.append("Note: tables of your own have no Parquet copy. Check any recent ones.")
         lines += [f"Kept: {path}" for path in self.kept]
-        lines += [f"Warning: {self.warning}"] if self.warning else []
-        return "\n".join([*lines, f"Warehouse: {self.folder}"])
-
-
-_MEANINGS = {
-    "analyses": " Save your analyses again, or refresh those of mpmdb.toml.",
-    "runs": " It held the history of runs, and no data.",
-}
+        if self.warning:
+            lines.append(f"Warning: {self.warning}")
+        lines.append(f"Warehouse: {self.folder}")
+        return "\n".join(lines)
 
 
 def _keep(path: Path, kept: Path) -> None:
+    """Give a file a second name, under which it outlasts its replacement."""
     kept.parent.mkdir(parents=True, exist_ok=True)
     try:
         os.link(path, kept)
@@ -91,42 +100,58 @@ def _keeping(folder: Path, files: Collection[Path]) -> Iterator[list[Path]]:
     ending = f".damaged-{datetime.now(UTC):%Y%m%d-%H%M%S}"
     while any(folder.glob(f"*{ending}")):
         ending += "x"
-    live, log = folder / DATABASE_FILE, folder / LOG_FILE
-    database, copy = Path(f"{live}{ending}"), folder / f"{PARQUET_FOLDER}{ending}"
+    live = folder / DATABASE_FILE
+    log = folder / LOG_FILE
+    kept_database = Path(f"{live}{ending}")
+    kept_log = Path(f"{kept_database}.wal")
+    kept_parquet = folder / f"{PARQUET_FOLDER}{ending}"
     try:
         for path in files:
-            _keep(path, copy / path.parent.name / path.name)
+            _keep(path, kept_parquet / path.parent.name / path.name)
         if live.exists():
-            _keep(live, database)
+            _keep(live, kept_database)
         if log.exists():
-            log.replace(f"{database}.wal")
-        yield [path for path in (database, copy) if path.exists()]
+            log.replace(kept_log)
+        yield [path for path in (kept_database, kept_parquet) if path.exists()]
     except BaseException:
         with suppress(OSError):
-            Path(f"{database}.wal").replace(log)
+            kept_log.replace(log)
         with suppress(OSError):
-            database.unlink()
-        shutil.rmtree(copy, ignore_errors=True)
+            kept_database.unlink()
+        shutil.rmtree(kept_parquet, ignore_errors=True)
         raise
 
 
-def _install(space: Workspace, folder: Path, done: Repair, before: tuple[int, ...]) -> None:
+def _install(space: Workspace, folder: Path, report: Repair, before: tuple[int, ...]) -> None:
     """Put the rebuilt database in place, with a whole new Parquet copy."""
     with writing_connection(space) as con, parquet.Update(con, space) as update:
         attach(con, folder, "new")
         con.execute("USE new")
-        done.sources = [row["source"] for row in records(con, "FROM sources ORDER BY source")]
-        update.start(forced=done.found.files)
+        report.sources = [row["source"] for row in records(con, "FROM sources ORDER BY source")]
+        update.start(forced=report.found.files)
         update.finish()
         con.execute("USE memory; DETACH new")
-    rebuilt, update.obsolete = put_in_place(space, folder / DATABASE_FILE), update.unwanted
-    doubtful = update.unwanted if done.ok else done.found.files
+    rebuilt = put_in_place(space, folder / DATABASE_FILE)
+    # Every unwanted file may be deleted, since it is kept first. After a loss, all files are kept.
+    update.obsolete = update.unwanted
+    doubtful = update.unwanted if report.ok else report.found.files
+    to_keep = [path for path in doubtful if path.name != stamps.EMPTY]
     if version_of(space.folder) != before:
         raise swap.written_to(space.folder)
     with ExitStack() as swapping:
-        with _keeping(space.folder, [p for p in doubtful if p.name != stamps.EMPTY]) as done.kept:
+        with _keeping(space.folder, to_keep) as kept:
+            report.kept = kept
             swapping.enter_context(swap.swapped(space.folder, rebuilt, version_of(space.folder)))
-        done.warning = publish(space, update)
+        report.warning = publish(space, update)
+
+
+def _mend_parquet(con: Connection, space: Workspace, bad_files: Collection[Path]) -> int:
+    """Write the damaged, lost and stale files again, and return how many there were."""
+    with parquet.Update(con, space) as update:
+        update.start(forced=bad_files)
+        update.finish()
+        update.publish()
+    return len(update.ready)
 
 
 def repair(space: Workspace, finish: Finish, whole_only: bool = False) -> Repair:
@@ -135,18 +160,14 @@ def repair(space: Workspace, finish: Finish, whole_only: bool = False) -> Repair
     folder.mkdir()
     with writing_connection(space) as con:  # while it has the old database, writers are kept out
         before = version_of(space.folder)
-        done = Repair(space.folder, checkup.check(con, space))
-        if not done.found.faults:
-            with parquet.Update(con, space) as update:
-                update.start(forced=done.found.bad_files)
-                update.finish()
-                update.publish()
-            done.rewritten = len(update.ready)
-            return done
+        report = Repair(space.folder, checkup.check(con, space))
+        if not report.found.faults:
+            report.rewritten = _mend_parquet(con, space, report.found.bad_files)
+            return report
         attach_for_writing(con, folder / DATABASE_FILE, "new")
-        done.losses = salvage(con, space.folder, space.layout, done.found)
+        report.losses = salvage(con, space.folder, space.layout, report.found)
         con.execute("CHECKPOINT new; USE memory; DETACH new")
-        if whole_only and not done.ok:
+        if whole_only and not report.ok:
             raise faults.DamagedError(
                 f"{space.folder / DATABASE_FILE} is missing, and the Parquet copy does not have "
                 f"all that it held. Run {faults.repair_command(space.folder)} to get back what is "
@@ -154,8 +175,8 @@ def repair(space: Workspace, finish: Finish, whole_only: bool = False) -> Repair
             )
         for run in space.journal.runs:
             leave_note(folder, run)
-        done.failed = finish(folder, list(done.losses.sources))
+        report.failed = finish(folder, list(report.losses.sources))
         if os.name == "nt":
             con.close()  # Windows replaces no open file
-        _install(space, folder, done, before)
-    return done
+        _install(space, folder, report, before)
+    return report

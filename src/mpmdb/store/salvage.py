@@ -22,7 +22,7 @@ from mpmdb.store import (
     tables,
     tree_tables,
 )
-from mpmdb.store.checkup import Checkup, Found, computed_analyses
+from mpmdb.store.checkup import Checkup, TableName, computed_analyses
 from mpmdb.store.database import (
     Connection,
     check_format,
@@ -31,15 +31,16 @@ from mpmdb.store.database import (
     quoted,
     records,
 )
-from mpmdb.store.layout import Layout, ensure
+from mpmdb.store.layout import Layout, column_sql, ensure
 from mpmdb.store.parquet_writing import Columns
 
 Source = dict[str, Any]  # a row of `sources`
 
 _MEASURED = {table.name for table in tables.MEASURED}  # from the stored matrices
 _OF_TREES = {table.name for table in tree_tables.OF_TREES}
+# A source has rows in these tables only if it was built with that option.
 _BY_OPTION = {tables.CORRECTIONS.name: "corrections", tree_tables.SYNONYMS.name: "synonyms"}
-_MARKED = """
+_TABLES_WITH_COMMENT = """
 SELECT table_name FROM duckdb_tables() WHERE database_name = 'old' AND schema_name = 'main'
 AND starts_with(table_name, ?) AND regexp_matches(comment, '^' || ?)
 """
@@ -55,141 +56,210 @@ class Losses:
     constraints: list[str] = field(default_factory=list)  # the user's tables that lost theirs
 
     def __bool__(self) -> bool:
-        return any(vars(self).values())
+        return bool(self.sources or self.tables or self.behind or self.constraints)
 
 
 def _has_rows_in(source: Source, name: str) -> bool:
-    """Whether a source may have had rows in a table."""
-    if name == outside_tables.RASTER_FILES.name or source["kind"] in outside_tables.KINDS:
-        return name == outside_tables.RASTER_FILES.name and source["kind"] == outside_tables.RASTERS
-    if (source["kind"] == tree_tables.KIND) != (name in _OF_TREES):
+    """Return whether a source may have had rows in a table."""
+    kind = source["kind"]
+    if name == outside_tables.RASTER_FILES.name:
+        return bool(kind == outside_tables.RASTERS)
+    if kind in outside_tables.KINDS:
+        return False
+    is_tree = kind == tree_tables.KIND
+    is_table_of_trees = name in _OF_TREES
+    if is_tree != is_table_of_trees:
         return False
     if name in _BY_OPTION:
         return _BY_OPTION[name] in json.loads(source["options"] or "{}")
     if name == tables.REJECTED.name:
         return bool(source["n_rejected"])
-    return name != tables.PARAMETERS.name or source["kind"] == "generated"
+    if name == tables.PARAMETERS.name:
+        return bool(kind == "generated")
+    return True
 
 
 class _Salvage:
-    def __init__(self, con: Connection, folder: Path, layout: Layout, found: Checkup) -> None:
-        self.layout = layout
-        self.con, self.root, self.found = con, folder / PARQUET_FOLDER, found
-        self.losses = Losses()
-        self.remade = {tables.WAREHOUSE_INFO.name, tables.DERIVATIONS.name, *layout.derived}
-        self.states: list[Any] = []  # that a current file may have; none if `runs` cannot tell
+    """Restores one table after another, each from the old database or else from Parquet."""
 
-    def columns(self, path: Path) -> Columns:
-        """Those of the table that a file was made from."""
+    def __init__(self, con: Connection, folder: Path, layout: Layout, checkup: Checkup) -> None:
+        self.con = con
+        self.root = folder / PARQUET_FOLDER
+        self.layout = layout
+        self.checkup = checkup
+        self.losses = Losses()
+        # A run makes these tables again, so they are never a loss.
+        self.remade = {tables.WAREHOUSE_INFO.name, tables.DERIVATIONS.name, *layout.derived}
+        # The states that a shared table's current file may have. Empty if `runs` cannot tell.
+        self.states: list[Any] = []
+
+    # Moving rows
+
+    def columns_in(self, path: Path) -> Columns:
+        """Return the columns of the table that a file was made from."""
         table = self.layout.tables.get(path.parent.name)
-        texts = {c.name for c in table.columns if c.type == "JSON"} if table else set()
+        declared = table.columns if table else ()
+        json_names = {column.name for column in declared if column.type == "JSON"}
         with path.open("rb") as file:
-            rows = self.con.from_arrow(pq.read_schema(file).empty_table())
+            no_rows = self.con.from_arrow(pq.read_schema(file).empty_table())
         return [
-            (n, "JSON" if n in texts else str(t))
-            for n, t in zip(rows.columns, rows.types, strict=True)
+            (name, "JSON" if name in json_names else str(kind))  # the file holds JSON as text
+            for name, kind in zip(no_rows.columns, no_rows.types, strict=True)
         ]
 
     def create(self, name: str, columns: Columns) -> None:
-        """The table as it was, so that an older one is then upgraded as in any run."""
-        required = {c.name for c in self.layout.tables[name].columns if c.required}
-        listed = (f"{quoted(n)} {kind}{' NOT NULL' * (n in required)}" for n, kind in columns)
+        """Create one of our tables as it was, so that an older one is upgraded as in any run."""
+        required = {column.name for column in self.layout.tables[name].columns if column.required}
+        listed = [column_sql(quoted(column), kind, column in required) for column, kind in columns]
         self.con.execute(f"CREATE OR REPLACE TABLE {name} ({', '.join(listed)})")
 
-    def load(self, path: Path) -> None:
+    def create_as_declared(self, name: str, declared: dict[str, Any]) -> None:
+        """Create a table with the types and comments that its file's footer gives."""
+        table = quoted(name)
+        listed = ", ".join(f"{quoted(column)} {kind}" for column, kind, _ in declared["columns"])
+        self.con.execute(f"CREATE OR REPLACE TABLE {table} ({listed})")
+        for column, _, comment in declared["columns"]:
+            self.set_comment(f"COLUMN {table}.{quoted(column)}", comment)
+        self.set_comment(f"TABLE {table}", declared["comment"])
+
+    def set_comment(self, target: str, comment: str | None) -> None:
+        if comment is not None:
+            self.con.execute(f"COMMENT ON {target} IS {literal(comment)}")
+
+    def load_file(self, path: Path) -> None:
+        """Add a Parquet file's rows to its table."""
         with stamps.rows_of([path]) as rows:
             self.con.register("copied_rows", rows)
             self.con.execute(f"INSERT INTO {quoted(path.parent.name)} BY NAME FROM copied_rows")
             self.con.unregister("copied_rows")
 
-    def copy(self, name: str, condition: str = "true") -> bool:
-        """Take rows from the old database, unless a corrupt block is in the way."""
-        table = Found("main", name).sql
+    def copy_from_old(self, name: str, condition: str = "true") -> bool:
+        """Take rows from the old database. Return False if a corrupt block is in the way."""
+        table = TableName("main", name).sql
         statement = f"INSERT INTO new.{table} BY NAME FROM old.{table} WHERE {condition}"
         return faults.succeeds(self.con, statement)
 
+    # Judging the two copies
+
     def had_rows(self, name: str) -> bool:
-        """Whether a table may have had rows. One that this warehouse never had is no loss."""
-        found = self.found
-        if name not in found.had:
-            return Found("main", name) in found.tables or (self.root / name).exists()
-        return (
-            found.had[name] or found.unpublished or found.tables.get(Found("main", name)) is False
-        )
+        """Return whether a table may have had rows. One that was never there is no loss."""
+        table = TableName("main", name)
+        if name not in self.checkup.had:
+            return table in self.checkup.tables or (self.root / name).exists()
+        is_unsound = self.checkup.tables.get(table) is False
+        return self.checkup.had[name] or self.checkup.unpublished or is_unsound
+
+    def sources_are_current(self) -> bool:
+        """Return whether the restored `sources` is known to be that of the last run."""
+        return bool(self.states) and "sources" not in self.losses.behind
 
     def is_current(self, path: Path) -> bool:
-        """Whether a shared table's file is known to have the rows of the last run."""
-        said, columns = stamps.footer(path), self.columns(path)
-        if stamps.INVENTORY not in said and path.parent.name == "changes":
+        """Return whether a shared table's file is known to have the rows of the last run."""
+        footer = stamps.footer(path)
+        columns = self.columns_in(path)
+        if stamps.INVENTORY not in footer and path.parent.name == "changes":
             # In formats 1 and 2 its stamp names no run, so go by the file written beside it.
-            return bool(self.states) and "sources" not in self.losses.behind
-        return any(said[stamps.STAMP] == stamps.digest((state, columns)) for state in self.states)
+            return self.sources_are_current()
+        return any(footer[stamps.STAMP] == stamps.digest((state, columns)) for state in self.states)
 
-    def shared(self, name: str) -> bool:
-        """Restore a shared table. Stale rows are taken only if they cannot be made again."""
+    def sources_in_old(self, sources: list[Source]) -> set[str]:
+        """Return the sources of which the old database has the same build."""
+        if self.checkup.reads("sources"):
+            builds = self.con.execute("SELECT source, built_at FROM old.sources").fetchall()
+            return {row["source"] for row in sources if (row["source"], row["built_at"]) in builds}
+        if self.checkup.current and self.sources_are_current():
+            return {row["source"] for row in sources}
+        return set()
+
+    # The tables of the layout
+
+    def restore_shared(self, name: str) -> bool:
+        """Restore a shared table, and return whether that was possible.
+
+        Stale rows are taken only if they cannot be made again.
+        """
         path = self.root / name / stamps.WHOLE
         if name == tables.DERIVATIONS.name and "sources" in self.losses.behind:
             return False
-        if self.found.trusts(name) and self.copy(name):
+        if self.checkup.trusts(name) and self.copy_from_old(name):
             return True
-        if not self.found.files.get(path):
+        if not self.checkup.files.get(path):
             if name not in self.remade and self.had_rows(name):
                 self.losses.tables.append(name)
             return False
         if not self.is_current(path):
             if name in self.remade:
                 return False
-            if self.states or self.found.lagging:
+            if self.states or self.checkup.lagging:
                 self.losses.behind.append(name)
-        self.create(name, self.columns(path))
-        self.load(path)
+        self.create(name, self.columns_in(path))
+        self.load_file(path)
         return True
 
-    def declare(self, name: str, declared: dict[str, Any]) -> None:
-        table, columns = quoted(name), declared["columns"]
-        listed = ", ".join(f"{quoted(column)} {kind}" for column, kind, _ in columns)
-        self.con.execute(f"CREATE OR REPLACE TABLE {table} ({listed})")
-        comments = {f"COLUMN {table}.{quoted(column)}": text for column, _, text in columns}
-        for target, text in (comments | {f"TABLE {table}": declared["comment"]}).items():
-            if text is not None:
-                self.con.execute(f"COMMENT ON {target} IS {literal(text)}")
+    def restore_shared_tables(self) -> list[str]:
+        """Restore the shared tables, and return those that could not be, apart from `runs`."""
+        # `runs` goes first, since it tells which files of the others are current.
+        if self.restore_shared("runs") and not self.checkup.lagging:
+            self.states = parquet.shared_states(self.con)
+        lost = []
+        for table in self.layout.shared:
+            if table.name != "runs" and not self.restore_shared(table.name):
+                lost.append(table.name)
+        return lost
 
-    def in_old(self, sources: list[Source]) -> set[str]:
-        """Return the sources of which the old database has the same build."""
-        if self.found.reads("sources"):
-            builds = self.con.execute("SELECT source, built_at FROM old.sources").fetchall()
-            return {s["source"] for s in sources if (s["source"], s["built_at"]) in builds}
-        in_step = self.found.current and self.states and "sources" not in self.losses.behind
-        return {source["source"] for source in sources if in_step}
-
-    def by_source(self, name: str, sources: list[Source], in_old: set[str]) -> list[Source]:
+    def restore_by_source(self, name: str, sources: list[Source], in_old: set[str]) -> list[Source]:
         """Restore a table that has a file per source, and return the sources that it lacks."""
-        names = self.layout.tables[name].names
-        whole = self.found.trusts(name) and len(in_old) == len(sources)
-        if not sources or (whole and self.copy(name, of_sources(names, in_old))):
+        if not sources:
             return []
-        paths = {s["source"]: self.root / name / stamps.file_name(s["source"]) for s in sources}
-        sound = {path: self.columns(path) for path in paths.values() if self.found.files.get(path)}
-        if sound and not (self.found.current and Found("main", name) in self.found.tables):
+        column_names = self.layout.tables[name].names
+        old_has_all = self.checkup.trusts(name) and len(in_old) == len(sources)
+        if old_has_all and self.copy_from_old(name, of_sources(column_names, in_old)):
+            return []
+
+        paths = [self.root / name / stamps.file_name(source["source"]) for source in sources]
+        sound = {path: self.columns_in(path) for path in paths if self.checkup.files.get(path)}
+        has_current_columns = (
+            self.checkup.current and TableName("main", name) in self.checkup.tables
+        )
+        if sound and not has_current_columns:
             self.create(name, max(sound.values(), key=len))
-        if name in self.found.altered or (
-            name in _MEASURED | self.remade and not self.found.current
-        ):
+        # Computed rows can change while a source's build stays the same.
+        may_be_outdated = name in _MEASURED | self.remade and not self.checkup.current
+        if name in self.checkup.altered or may_be_outdated:
             in_old = set()
-        lacking, made = [], derivations.recorded(self.con)
-        for source in sources:
-            path, owner = paths[source["source"]], source["source"]
+
+        fingerprints = derivations.recorded(self.con)
+        lacking = []
+        for source, path in zip(sources, paths, strict=True):
             stamp = stamps.footer(path).get(stamps.STAMP)
-            if path in sound and stamp == parquet.source_stamp(name, source, sound[path], made):
-                self.load(path)
-            elif not (owner in in_old and self.copy(name, of_sources(names, [owner]))):
+            if path in sound and stamp == parquet.source_stamp(
+                name, source, sound[path], fingerprints
+            ):
+                self.load_file(path)
+                continue
+            its_rows = of_sources(column_names, [source["source"]])
+            if source["source"] not in in_old or not self.copy_from_old(name, its_rows):
                 lacking.append(source)
         return lacking
 
-    def ours(self) -> None:
-        if self.shared("runs") and not self.found.lagging:
-            self.states = parquet.shared_states(self.con)
-        lost = [t.name for t in self.layout.shared if t.name != "runs" and not self.shared(t.name)]
+    def restore_per_source_tables(self, sources: list[Source]) -> list[tuple[str, str]]:
+        """Restore the sources' rows. Return each (table, source) that a run must make again."""
+        to_remake = []
+        in_old = self.sources_in_old(sources)
+        for done, table in enumerate(self.layout.per_source):
+            progress.report("Rebuilding the database", done, len(self.layout.per_source))
+            for source in self.restore_by_source(table.name, sources, in_old):
+                if table.name in self.layout.derived:
+                    to_remake.append((table.name, source["source"]))
+                elif table.name in _MEASURED:
+                    to_remake.append((tables.METRICS_TABLE.name, source["source"]))
+                elif _has_rows_in(source, table.name) and self.had_rows(table.name):
+                    self.losses.sources[source["source"]] = source["origin"]
+        return to_remake
+
+    def restore_layout(self) -> None:
+        """Restore every table of the layout, and mark what the next run must make again."""
+        lost = self.restore_shared_tables()
         if "sources" in lost:
             raise MpmdbError(
                 f"The table `sources` can be read neither from the database nor from {self.root}, "
@@ -197,91 +267,99 @@ class _Salvage:
                 "build the sources again in another folder with --db."
             )
         sources = records(self.con, "FROM sources ORDER BY run_id, rowid")
-        version = max((source.get("format_version") or 1 for source in sources), default=1)
-        if "warehouse_info" not in lost:
+        if "warehouse_info" in lost:
+            version = max((source.get("format_version") or 1 for source in sources), default=1)
+        else:
             version = self.con.execute("SELECT format_version FROM warehouse_info").fetchall()[0][0]
         check_format(version, self.root)
-        stale: list[tuple[str, str | None]] = [(name, None) for name in lost]
-        in_old = self.in_old(sources)
-        for done, name in enumerate(table.name for table in self.layout.per_source):
-            progress.report("Rebuilding the database", done, len(self.layout.per_source))
-            for source in self.by_source(name, sources, in_old):
-                if name in self.layout.derived:
-                    stale.append((name, source["source"]))
-                elif name in _MEASURED:
-                    stale.append((tables.METRICS_TABLE.name, source["source"]))
-                elif _has_rows_in(source, name) and self.had_rows(name):
-                    self.losses.sources[source["source"]] = source["origin"]
+        to_remake = self.restore_per_source_tables(sources)
         ensure(self.con, self.layout)
-        for name, owner in stale:
-            derivations.forget(self.con, name, owner)
+        for name in lost:
+            derivations.forget(self.con, name, None)
+        for name, source_name in to_remake:
+            derivations.forget(self.con, name, source_name)
 
-    def named(self, name: str, state: Any, listed_in: str) -> bool:
+    # The tables outside the layout
+
+    def restore_saved(self, name: str, state: Any, listed_in: str) -> bool:
         """Restore the table of an analysis or an outside source, if a copy has that state."""
         path = self.root / name / stamps.WHOLE
-        if self.found.trusts(name) and self.found.trusts(listed_in) and self.copy(name):
+        trusted = self.checkup.trusts(name) and self.checkup.trusts(listed_in)
+        if trusted and self.copy_from_old(name):
             return True
-        if not self.found.files.get(path):
+        if not self.checkup.files.get(path):
             return False
-        said = stamps.footer(path)
-        declared = json.loads(said[stamps.DECLARATION])
+        footer = stamps.footer(path)
+        declared = json.loads(footer[stamps.DECLARATION])
         columns = [(column, kind) for column, kind, _ in declared["columns"]]
-        if said[stamps.STAMP] != stamps.digest(([state], columns)):
+        if footer[stamps.STAMP] != stamps.digest(([state], columns)):
             return False
-        self.declare(name, declared)
-        self.load(path)
+        self.create_as_declared(name, declared)
+        self.load_file(path)
         return True
 
-    def analyses(self) -> set[str]:
+    def marked_as_ours(self, prefix: str, comment_pattern: str) -> set[str]:
+        """Return the old database's tables whose name and comment both start in our way."""
+        rows = self.con.execute(_TABLES_WITH_COMMENT, [prefix, comment_pattern]).fetchall()
+        return {name for (name,) in rows}
+
+    def restore_analyses(self) -> set[str]:
         """Restore the saved analyses, and return all their tables, of removed ones too."""
-        saved, prefix = analysis_tables.saved(self.con), analysis_tables.PREFIX
+        saved = analysis_tables.saved(self.con)
         computed = computed_analyses(self.con)
         for table in computed:
-            row = saved[name := table.removeprefix(prefix)]
-            if not self.named(table, (row["run_id"], row["fingerprint"]), "analyses"):
+            name = table.removeprefix(analysis_tables.PREFIX)
+            state = (saved[name]["run_id"], saved[name]["fingerprint"])
+            if not self.restore_saved(table, state, "analyses"):
                 self.con.execute(f"DROP TABLE IF EXISTS {quoted(table)}")
                 self.con.execute("UPDATE analyses SET run_id = NULL WHERE name = ?", [name])
         self.con.execute(
-            "DELETE FROM analysed_matrices WHERE NOT list_contains(?, analysis)", [[*saved]]
+            "DELETE FROM analysed_matrices WHERE NOT list_contains(?, analysis)", [list(saved)]
         )
-        marks = [prefix, "(A saved analysis|OUT OF DATE): "]
-        gone = {name for (name,) in self.con.execute(_MARKED, marks).fetchall()} - set(computed)
-        for table in sorted(gone):
+        in_old = self.marked_as_ours(analysis_tables.PREFIX, "(A saved analysis|OUT OF DATE): ")
+        unlisted = in_old - set(computed)
+        for table in sorted(unlisted):
             self.con.execute(f"DROP TABLE {quoted(table)}")
-            if "analyses" in (*self.losses.tables, *self.losses.behind):
+            if "analyses" in self.losses.tables or "analyses" in self.losses.behind:
                 self.losses.tables.append(table)
-        return {*computed, *gone}
+        return {*computed, *unlisted}
 
-    def outside(self) -> set[str]:
-        """Restore the outside tables, and return them all. Rasters can be read again."""
+    def restore_outside_tables(self) -> set[str]:
+        """Restore the outside tables, and return them all, of removed sources too."""
         listed = outside_tables.listed(self.con)
-        for table, each in listed.items():
-            if not self.named(table, each["state"], "sources"):
+        for table, about in listed.items():
+            if not self.restore_saved(table, about["state"], "sources"):
                 self.con.execute(f"DROP TABLE IF EXISTS {table}")
-                if each["kind"] == outside_tables.TABLE:
-                    self.losses.sources[each["source"]] = each["origin"]
-        marks = [outside_tables.PREFIX, f"{outside_tables.COMMENT}: "]
-        gone = {name for (name,) in self.con.execute(_MARKED, marks).fetchall()} - set(listed)
-        for table in gone:
+                if about["kind"] == outside_tables.TABLE:  # rasters can be read again
+                    self.losses.sources[about["source"]] = about["origin"]
+        in_old = self.marked_as_ours(outside_tables.PREFIX, f"{outside_tables.COMMENT}: ")
+        unlisted = in_old - set(listed)
+        for table in unlisted:
             self.con.execute(f"DROP TABLE {quoted(table)}")
-        return {*listed, *gone}
+        return {*listed, *unlisted}
 
-    def others(self) -> None:
-        """Restore the user's own tables, and name whatever else the warehouse had."""
-        ours = {*self.layout.tables, *self.analyses(), *self.outside()}
-        own = {table: sound for table, sound in self.found.tables.items() if str(table) not in ours}
-        self.losses.constraints = own_tables.carry_over(self.con, own)
-        # A database that is current knows best, since the user may have dropped a table since.
-        had = {*map(str, own), *(() if self.found.current else self.found.had)}
-        lost = had - ours - inventory.of_database(self.con).keys()
+    def restore_users_tables(self, ours: set[str]) -> None:
+        """Restore the user's own tables, and count whatever else the warehouse had as lost."""
+        is_sound = {
+            table: sound for table, sound in self.checkup.tables.items() if str(table) not in ours
+        }
+        self.losses.constraints = own_tables.carry_over(self.con, is_sound)
+        expected = {str(table) for table in is_sound}
+        # A current database knows best, since the user may have dropped a table since the last run.
+        if not self.checkup.current:
+            expected.update(self.checkup.had)
+        lost = expected - ours - inventory.of_database(self.con).keys()
         self.losses.tables += sorted(lost)
 
 
-def salvage(con: Connection, folder: Path, layout: Layout, found: Checkup) -> Losses:
-    if found.tables:
+def salvage(con: Connection, folder: Path, layout: Layout, checkup: Checkup) -> Losses:
+    """Fill the database `new`, and return what could not be restored."""
+    if checkup.tables:
         con.execute("COPY FROM DATABASE old TO new (SCHEMA)")
     con.execute("USE new")
-    work = _Salvage(con, folder, layout, found)
-    work.ours()
-    work.others()
+    work = _Salvage(con, folder, layout, checkup)
+    work.restore_layout()
+    analyses = work.restore_analyses()
+    outside = work.restore_outside_tables()
+    work.restore_users_tables(ours={*layout.tables, *analyses, *outside})
     return work.losses

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from mpmdb.core.schema.column import Table
+from mpmdb.core.schema.column import Column, Table
 from mpmdb.store.tables import TABLES
 from mpmdb.validate.results import check_result
 
@@ -40,15 +40,15 @@ class Staged:
         return [path for path in paths if path.exists()]
 
     def reader(self, table: str) -> pa.RecordBatchReader | None:
-        """All the rows of a table, a chunk at a time."""
+        """Return a reader of a table's rows, a chunk at a time, or None if it has no file."""
         files = self.files(table)
         if not files:
             return None
         first = _read(files[0])
         if len(files) == 1:
             return first.to_reader()  # DuckDB then needs no Python to read it
-        tables = chain([first], map(_read, files[1:]))
-        batches = (batch for each in tables for batch in each.to_batches())
+        chunks = chain([first], map(_read, files[1:]))
+        batches = (batch for chunk in chunks for batch in chunk.to_batches())
         return pa.RecordBatchReader.from_batches(first.schema, batches)
 
 
@@ -57,8 +57,9 @@ def _read(path: Path) -> pa.Table:
         return pa.ipc.open_file(file).read_all()
 
 
-def _array(values: Any, table: Table, index: int) -> pa.Array:
-    kind = _ARROW_TYPES[table.columns[index].type]
+def _array(values: Any, column: Column) -> pa.Array:
+    """Return a pandas Series as Arrow, with the column's type."""
+    kind = _ARROW_TYPES[column.type]
     if isinstance(values.dtype, np.dtype):
         return pa.array(values.to_numpy(), kind, from_pandas=True)
     if values.dtype.name == "category":
@@ -69,18 +70,21 @@ def _array(values: Any, table: Table, index: int) -> pa.Array:
 def checked_rows(table: Table, frame: Any) -> pa.Table:
     """Validate a frame, and return it as Arrow. All rows reach the warehouse through here."""
     check_result(table, frame)
-    arrays = [_array(frame[column], table, i) for i, column in enumerate(table.names)]
+    arrays = [_array(frame[column.name], column) for column in table.columns]
     return pa.table(arrays, names=table.names)
 
 
 def write_chunk(frames: Mapping[str | Table, Any], folder: Path, chunk: str, packed: bool) -> None:
-    """A table that has no fixed declaration brings its own, in place of its name."""
+    """Validate one chunk's frames, and write each to a file, compressed if `packed`.
+
+    A frame's key is its table's name or, for a table with no fixed declaration, the Table itself.
+    """
     options = pa.ipc.IpcWriteOptions(compression="lz4" if packed else None, use_threads=False)
     for key, frame in frames.items():
         table = TABLES[key] if isinstance(key, str) else key
-        name, rows = table.name, checked_rows(table, frame)
+        rows = checked_rows(table, frame)
         with (
-            pa.OSFile(str(folder / f"{name}.{chunk}.arrow"), "wb") as file,
+            pa.OSFile(str(folder / f"{table.name}.{chunk}.arrow"), "wb") as file,
             pa.ipc.new_file(file, rows.schema, options=options) as out,
         ):
             out.write_table(rows)

@@ -15,6 +15,7 @@ _EXPLAINED = re.compile(r"explain( analy[sz]e| \( (format|analy[sz]e)[^)]*\))?[(
 # These run SQL that is given as text, or write a log or a profile.
 _UNSEEN_EFFECTS = re.compile(r"query|json_execute\w*|enable_\w+|\w+_external_resource\w*")
 _WORD = re.compile(r"\w+")
+_ODD_SPACE = re.compile(r"[^\S\r\n]|[\u200b-\u200f\u2060\ufeff]")
 
 
 class Token(NamedTuple):
@@ -23,20 +24,26 @@ class Token(NamedTuple):
 
 
 def tokens(query: str) -> list[Token]:
+    """Split a query into tokens, without its comments.
+
+    `FROM "Stages" -- all` becomes Token("from", "keyword") and Token("stages", "identifier").
+    """
     # The parser takes odd spaces for spaces, while the tokenizer would take them for letters.
-    raw = re.sub(r"[^\S\r\n]|[\u200b-\u200f\u2060\ufeff]", " ", query).encode(errors="replace")
-    starts = [(start, kind.name) for start, kind in duckdb.tokenize(raw.decode())]
-    found = []
-    for (start, kind), (end, _) in pairwise([*starts, (len(raw), "")]):
-        text = raw[start:end].decode(errors="replace").lower()
+    encoded = _ODD_SPACE.sub(" ", query).encode(errors="replace")
+    # DuckDB gives only where each token starts, in bytes. It ends where the next one starts.
+    starts = [(start, kind.name) for start, kind in duckdb.tokenize(encoded.decode())]
+    result = []
+    for (start, kind), (end, _) in pairwise([*starts, (len(encoded), "")]):
+        if kind == "comment":
+            continue
+        text = encoded[start:end].decode(errors="replace").lower()
         word = None if kind == "operator" else _WORD.search(text)
-        if kind != "comment":
-            found.append(Token(word[0] if word else text[:1], kind))
-    return found
+        result.append(Token(word[0] if word else text[:1], kind))
+    return result
 
 
 def bare_code(query: str) -> str:
-    """The query's words, without its strings and comments."""
+    """Return the query's words, without its comments and with each string emptied."""
     return " ".join("''" if kind == "string_const" else word for word, kind in tokens(query))
 
 
@@ -47,9 +54,11 @@ def read_by(query: str, tables: Iterable[str]) -> list[str]:
 
 
 def only_reads(con: Connection, query: str) -> bool:
-    """The database is attached read-only, but COPY and ATTACH could still write beside it."""
-    found = tokens(query)
-    keywords = [token.word for token in found if token.kind == "keyword"]
+    """Return whether a query is a single statement that only reads.
+
+    The database is attached read-only, but COPY and ATTACH could still write beside it.
+    """
+    keywords = [token.word for token in tokens(query) if token.kind == "keyword"]
     if "copy" in keywords and "to" in keywords[keywords.index("copy") :]:  # even inside a WITH
         return False
     statements = con.extract_statements(query)
@@ -67,6 +76,7 @@ def only_reads(con: Connection, query: str) -> bool:
 
 
 def has_unseen_effects(query: str) -> bool:
-    """Whether it calls a function that could write, whatever the statement around it."""
-    calls = (name.word for name, after in pairwise(tokens(query)) if after == ("(", "operator"))
-    return any(map(_UNSEEN_EFFECTS.fullmatch, calls))
+    """Return whether a query calls a function that could write, whatever the statement is."""
+    bracket = Token("(", "operator")
+    called = [token.word for token, following in pairwise(tokens(query)) if following == bracket]
+    return any(_UNSEEN_EFFECTS.fullmatch(name) for name in called)

@@ -18,21 +18,27 @@ PATIENCE_SECONDS = 60  # for a reader to let go of the file, on Windows
 _PAUSE_SECONDS = 0.05
 
 # DuckDB's log is a header, and then entries of a size, a checksum and a body that gives its kind.
-_LOG_HEADER, _ENTRY = b"d\0be\0\x02\xff\xff", struct.Struct("<Q8x3s")
+_LOG_HEADER = b"d\0be\0\x02\xff\xff"
+_ENTRY_START = struct.Struct("<Q8x3s")  # the size, the checksum (skipped) and the kind
+_MOST_BODY_BYTES = 1024  # so that a damaged size asks for no huge read
 _CHECKPOINT_AND_FLUSH = (b"d\0c", b"d\0d")
 
 
 def _holds_changes(log: Path) -> bool:
-    """Whether a log says more than that a checkpoint began. One that we cannot read may."""
+    """Return whether a log may say more than that a checkpoint began. An unknown format may."""
     with log.open("rb") as file:
-        if not _LOG_HEADER.startswith(file.read(len(_LOG_HEADER))):
+        header = file.read(len(_LOG_HEADER))
+        if not _LOG_HEADER.startswith(header):
             return True
-        while len(entry := file.read(_ENTRY.size)) == _ENTRY.size:
-            size, kind = _ENTRY.unpack(entry)
+        while True:
+            entry_start = file.read(_ENTRY_START.size)
+            if len(entry_start) < _ENTRY_START.size:
+                return False
+            size, kind = _ENTRY_START.unpack(entry_start)
             if kind not in _CHECKPOINT_AND_FLUSH:
                 return True
-            file.read(max(min(size, 1 << 10) - len(kind), 0))
-    return False
+            rest_of_body = min(size, _MOST_BODY_BYTES) - len(kind)
+            file.read(max(rest_of_body, 0))
 
 
 def absorb_log(folder: Path) -> None:
@@ -40,7 +46,8 @@ def absorb_log(folder: Path) -> None:
 
     Changes that someone committed and did not checkpoint go into the database first.
     """
-    live, log = folder / DATABASE_FILE, folder / LOG_FILE
+    live = folder / DATABASE_FILE
+    log = folder / LOG_FILE
     if not log.exists():
         return
     if not live.exists():
@@ -51,7 +58,8 @@ def absorb_log(folder: Path) -> None:
         database.attach(con, folder, "live")  # which keeps writers out
         with suppress(OSError):
             if not _holds_changes(log):  # as a killed idle run leaves it
-                return log.unlink()
+                log.unlink()
+                return
         try:
             con.execute(f"DETACH live; ATTACH {database.literal(live)} AS live")
         except duckdb.Error as error:
@@ -66,6 +74,7 @@ def absorb_log(folder: Path) -> None:
 
 
 def written_to(folder: Path) -> MpmdbError:
+    """Return the error for a database that another program changed during our run."""
     return MpmdbError(
         f"Another program wrote to {folder / DATABASE_FILE} just now. Its work is safe, and this "
         "run changed nothing. Close it, and run again."
@@ -81,7 +90,8 @@ def swapped(
     Windows replaces no open file, our own included, so nothing keeps a writer out while we wait.
     Hence the version is checked again at each try.
     """
-    live, deadline = folder / DATABASE_FILE, time.monotonic() + PATIENCE_SECONDS * patient
+    live = folder / DATABASE_FILE
+    deadline = time.monotonic() + (PATIENCE_SECONDS if patient else 0)
     while True:
         interrupts.check()
         with interrupts.held():

@@ -28,6 +28,7 @@ def _value(trait: Trait) -> str:
 
 
 def _audited(trait: Trait) -> str:
+    """Return the trait's column, which is NULL where a doubt costs the population this trait."""
     doubts = _commas(f"doubt_{affects}" for affects in ["all", *sorted(trait.lost_to)])
     sound = f"coalesce({doubts}) IS NULL"
     if trait.between_years:
@@ -68,7 +69,7 @@ def _of_populations() -> dict[str, str]:
 
 
 def _species_value(trait: Trait) -> str:
-    """Medians of shares do not sum to 1, so they are scaled until they do."""
+    """Return the trait's column for a species. Medians of shares are scaled to sum to 1."""
     if not trait.share:
         return trait.name
     total = " + ".join(other.name for other in TRAITS.values() if other.share)

@@ -19,43 +19,57 @@ _HINTS = {
     r"\bclass\b": "The taxonomic class is the column taxon_class.",
 }
 _UNKNOWN_COLUMN = re.compile(r'(?:[Cc]olumn "([^"]+)" (?:was )?not found|column named "([^"]+)")')
-_OTHER_NAMES = {"species": "species_accepted", "latitude": "lat", "longitude": "lon"}
-_OTHER_NAMES |= {"lambda": "lambda1", "gen_time": "generation_time", "MatrixDimension": "dimension"}
+_OTHER_NAMES = {
+    "species": "species_accepted",
+    "latitude": "lat",
+    "longitude": "lon",
+    "lambda": "lambda1",
+    "gen_time": "generation_time",
+    "MatrixDimension": "dimension",
+}
 _READ_ONLY = (
     "A query is read-only: give exactly one statement that reads, such as SELECT, DESCRIBE or "
     "SUMMARIZE, with no COPY or query(). To save its result, use -o FILE or the DataFrame."
 )
 
 
-def _renamed(error: str) -> str | None:
-    """Return our name for a column that a query calls as the releases or R do."""
-    if not (unknown := _UNKNOWN_COLUMN.search(error)):
+def _plain(name: str) -> str:
+    """Return a name without its case and punctuation: Matrix_ID becomes matrixid."""
+    return re.sub(r"[\W_]", "", name.casefold())
+
+
+def _renaming_advice(error: str) -> str | None:
+    """Return a message with our name for a column that a query calls as the releases or R do."""
+    unknown = _UNKNOWN_COLUMN.search(error)
+    if not unknown:
         return None
     from mpmdb.core.schema.metadata import release_names
 
-    def plain(name: str) -> str:
-        return re.sub(r"[\W_]", "", name.casefold())
-
-    ours = {plain(theirs): name for theirs, name in (_OTHER_NAMES | release_names()).items()}
+    our_names = {_plain(theirs): ours for theirs, ours in (_OTHER_NAMES | release_names()).items()}
     given = unknown[1] or unknown[2]
-    if (name := ours.get(plain(given), given)) == given.casefold() or name == given:
+    name = our_names.get(_plain(given), given)
+    if name in (given, given.casefold()):
         return None
     return f"There is no column {given}. In mpmdb it is {name}: see `mpmdb describe {name}`."
 
 
 @contextmanager
 def explained(query: str) -> Iterator[None]:
+    """Turn DuckDB's error about a user's query into ours, with hints on the names in it."""
     try:
         yield
     except duckdb.Error as error:
         code = statements.bare_code(query)
-        about_names = isinstance(error, duckdb.ParserException | duckdb.BinderException)
-        hints = [h for word, h in _HINTS.items() if about_names and re.search(word, code, re.I)]
-        said = _renamed(str(error)) or str(error).rstrip()
-        raise MpmdbError("\n".join([said, *(f"Hint: {h}" for h in hints)])) from None
+        lines = [_renaming_advice(str(error)) or str(error).rstrip()]
+        if isinstance(error, duckdb.ParserException | duckdb.BinderException):
+            for pattern, hint in _HINTS.items():
+                if re.search(pattern, code, re.I):
+                    lines.append(f"Hint: {hint}")
+        raise MpmdbError("\n".join(lines)) from None
 
 
 def run(con: Connection, query: str, params: Any = None, limit: int | None = None) -> pa.Table:
+    """Return a query's rows, up to `limit`. Refuse a query that could write anything."""
     with explained(query):
         if not statements.only_reads(con, query):
             raise MpmdbError(_READ_ONLY)
@@ -63,18 +77,21 @@ def run(con: Connection, query: str, params: Any = None, limit: int | None = Non
         if statements.has_unseen_effects(query):  # such a query gets no files at all
             refusals += (duckdb.NotImplementedException,)  # DuckDB 1, on a COPY inside a WITH
             con.execute("SET disabled_filesystems = 'LocalFileSystem'")
-        if not con.execute("SELECT current_setting('lock_configuration')").fetchall()[0][0]:
+        ((is_locked,),) = con.execute("SELECT current_setting('lock_configuration')").fetchall()
+        if not is_locked:
             con.execute("SET lock_configuration = true")
         try:
             with interrupts.ending_query(con):
                 result = con.sql(query, params=params)
-                return (result if limit is None else result.limit(limit)).to_arrow_table()
+                if limit is not None:
+                    result = result.limit(limit)
+                return result.to_arrow_table()
         except refusals:
             raise MpmdbError(_READ_ONLY) from None
 
 
 def matching_ids(con: Connection, where: str | None, params: Any = None) -> list[str]:
-    """The matrices that meet a condition on `summary`, in the order of their sources."""
+    """Return the matrices that meet a condition on `summary`, in the order of their sources."""
     query = (
         f"SELECT matrix_id FROM summary WHERE (\n{where or 'true'}\n) ORDER BY source, source_row"
     )

@@ -31,6 +31,16 @@ class View:
 
 
 def _view(name: str, template: str) -> View:
+    """Read a view's file.
+
+        -- One row per study.
+        -- n: Its matrices.
+        -- @parquet study_id
+        CREATE OR REPLACE VIEW studies AS ...
+
+    This gives the description "One row per study.", the meanings {"n": "Its matrices."}, the
+    parquet_order "study_id", and the SQL from CREATE on.
+    """
     head, create, body = expanded(template).partition("\nCREATE ")
     prose = _PARQUET.sub("", _COLUMN_NOTE.sub("", head))
     sentences = [line.removeprefix("-- ") for line in prose.splitlines() if line]

@@ -22,8 +22,10 @@ _LOCK = ".mpmdb.lock"
 
 @dataclass
 class Workspace:
+    """What a run works with while it holds the lock on a warehouse's folder."""
+
     folder: Path
-    staging: Path
+    staging: Path  # inside `folder`, so that a finished file is moved into place by a rename
     scratch: Path  # where DuckDB may write a database: `staging`, if its path allows
     journal: Journal
     layout: Layout
