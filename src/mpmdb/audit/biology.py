@@ -4,7 +4,8 @@ They are round figures from general knowledge, set so wide that elephants, sea t
 and redwoods pass. They need no relatives in the source, so they serve a single study too.
 """
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from mpmdb.audit.records import Columns, Records
 @dataclass(frozen=True)
 class Limits:
     name: str  # as in "no bird has"
+    _: KW_ONLY
     shortest_generation: float
     longest_generation: float
     longest_life: float
@@ -22,55 +24,122 @@ class Limits:
     impossible_growth: float = 20  # λ per year; seeds and eggs make a high r0 less telling
 
 
-_UNKNOWN = Limits("organism", 0, np.inf, 2000)
-_FISH = Limits("fish", 0.05, 120, 200)
-_HERB = Limits("perennial herb", 0.5, 400, 300)
+class LongestLife(NamedTuple):
+    group: str  # as in "hardly any rodent"
+    years: float
+
+
+_UNKNOWN = Limits("organism", shortest_generation=0, longest_generation=np.inf, longest_life=2000)
+_FISH = Limits("fish", shortest_generation=0.05, longest_generation=120, longest_life=200)
+_SHARK = Limits(
+    "shark or ray",
+    shortest_generation=1,
+    longest_generation=250,
+    longest_life=400,
+    fastest_growth=2,
+)
+_HERB = Limits("perennial herb", shortest_generation=0.5, longest_generation=400, longest_life=300)
+# By growth form or class, in lower case.
 _LIMITS = {
-    "aves": Limits("bird", 0.7, 60, 90, 2, 20, 2),
-    "mammalia": Limits("mammal", 0.1, 70, 130, 2, 20, 2),
-    "reptilia": Limits("reptile", 0.5, 100, 200, 2, 1000, 3),
-    "amphibia": Limits("amphibian", 0.5, 60, 100),
-    **dict.fromkeys(("actinopterygii", "teleostei", "cephalaspidomorphi"), _FISH),
-    **dict.fromkeys(("elasmobranchii", "chondrichthyes"), Limits("shark or ray", 1, 250, 400, 2)),
-    "insecta": Limits("insect", 0, 30, 60, np.inf),
-    "annual": Limits("annual plant", 0.1, 40, 300, 20),
-    **dict.fromkeys(("herbaceous perennial", "fern", "epiphyte"), _HERB),
-    "succulent": Limits("succulent", 1.5, 600, 500),
-    "shrub": Limits("shrub", 1.5, 600, 500),
-    "palm": Limits("palm or cycad", 4, 1000, 1000, 2),
-    "tree": Limits("tree", 3, 1500, 2000, 2),
+    "aves": Limits(
+        "bird",
+        shortest_generation=0.7,
+        longest_generation=60,
+        longest_life=90,
+        fastest_growth=2,
+        most_offspring=20,
+        impossible_growth=2,
+    ),
+    "mammalia": Limits(
+        "mammal",
+        shortest_generation=0.1,
+        longest_generation=70,
+        longest_life=130,
+        fastest_growth=2,
+        most_offspring=20,
+        impossible_growth=2,
+    ),
+    "reptilia": Limits(
+        "reptile",
+        shortest_generation=0.5,
+        longest_generation=100,
+        longest_life=200,
+        fastest_growth=2,
+        impossible_growth=3,
+    ),
+    "amphibia": Limits(
+        "amphibian", shortest_generation=0.5, longest_generation=60, longest_life=100
+    ),
+    "actinopterygii": _FISH,
+    "teleostei": _FISH,
+    "cephalaspidomorphi": _FISH,
+    "elasmobranchii": _SHARK,
+    "chondrichthyes": _SHARK,
+    "insecta": Limits(
+        "insect",
+        shortest_generation=0,
+        longest_generation=30,
+        longest_life=60,
+        fastest_growth=np.inf,
+    ),
+    "annual": Limits(
+        "annual plant",
+        shortest_generation=0.1,
+        longest_generation=40,
+        longest_life=300,
+        fastest_growth=20,
+    ),
+    "herbaceous perennial": _HERB,
+    "fern": _HERB,
+    "epiphyte": _HERB,
+    "succulent": Limits(
+        "succulent", shortest_generation=1.5, longest_generation=600, longest_life=500
+    ),
+    "shrub": Limits("shrub", shortest_generation=1.5, longest_generation=600, longest_life=500),
+    "palm": Limits(
+        "palm or cycad",
+        shortest_generation=4,
+        longest_generation=1000,
+        longest_life=1000,
+        fastest_growth=2,
+    ),
+    "tree": Limits(
+        "tree", shortest_generation=3, longest_generation=1500, longest_life=2000, fastest_growth=2
+    ),
 }
 # Large orders whose lives are far shorter than their class allows.
 _LONGEST_IN_ORDER = {
-    "primates": ("non-human primate", 65.0),
-    "carnivora": ("carnivore", 55.0),
-    "rodentia": ("rodent", 40.0),
-    "passeriformes": ("songbird", 35.0),
+    "primates": LongestLife("non-human primate", 65.0),
+    "carnivora": LongestLife("carnivore", 55.0),
+    "rodentia": LongestLife("rodent", 40.0),
+    "passeriformes": LongestLife("songbird", 35.0),
 }
 
 
+def _limits_for(growth_form: str | None, taxon_class: str | None) -> Limits:
+    by_class = _LIMITS.get(str(taxon_class).lower(), _UNKNOWN)
+    return _LIMITS.get(str(growth_form).lower(), by_class)
+
+
 def limits_of(rows: Columns) -> list[Limits]:
-    """By growth form, else by class."""
+    """Return each row's limits: those of its growth form, else those of its class."""
     pairs = list(zip(rows["organism_type"].tolist(), rows["taxon_class"].tolist(), strict=True))
-    found = {
-        pair: next(
-            (_LIMITS[key] for name in pair if (key := str(name).lower()) in _LIMITS), _UNKNOWN
-        )
-        for pair in set(pairs)
-    }
-    return [found[pair] for pair in pairs]
+    by_pair = {pair: _limits_for(*pair) for pair in set(pairs)}
+    return [by_pair[pair] for pair in pairs]
 
 
-def longest_lives(rows: Columns) -> list[tuple[str, float]]:
-    """Return each row's group and its longest life: by order where that is known, else as above."""
-    orders = [
-        None if str(name).startswith("Homo ") else order
-        for order, name in zip(rows["taxon_order"].tolist(), rows["binomial"].tolist(), strict=True)
-    ]
-    return [
-        _LONGEST_IN_ORDER.get(str(order).lower(), (group.name, group.longest_life))
-        for order, group in zip(orders, limits_of(rows), strict=True)
-    ]
+def longest_lives(rows: Columns) -> list[LongestLife]:
+    """Return the longest life in each row's order, if that is listed, else in its wider group."""
+    orders = rows["taxon_order"].tolist()
+    binomials = rows["binomial"].tolist()
+    lives = []
+    for order, binomial, limits in zip(orders, binomials, limits_of(rows), strict=True):
+        in_order = _LONGEST_IN_ORDER.get(str(order).lower())
+        if in_order and not str(binomial).startswith("Homo "):
+            lives.append(in_order)
+        else:
+            lives.append(LongestLife(limits.name, limits.longest_life))
+    return lives
 
 
 def limits_of_series(records: Records) -> list[Limits]:

@@ -13,28 +13,35 @@ T = TypeVar("T")
 
 
 def grouped(*keys: np.ndarray, among: np.ndarray | None = None) -> dict[Any, np.ndarray]:
-    """The positions that share each value of the keys, in order of first appearance."""
-    at = np.arange(len(keys[0])) if among is None else np.flatnonzero(among)
-    group = np.zeros(len(at), dtype=int)
+    """Return the positions that share each value of the keys, in order of first appearance.
+
+    The key ["b", "a", "b"] gives {"b": [0, 2], "a": [1]}. With several keys, a group is named by
+    a tuple. `among` is a mask of the positions to consider.
+    """
+    positions = np.arange(len(keys[0])) if among is None else np.flatnonzero(among)
+    group = np.zeros(len(positions), dtype=int)
     for key in keys:
-        codes, distinct = pd.factorize(key[at])
-        group = pd.factorize(group * (len(distinct) + 1) + codes + 1)[0]
-    ordered, ends = at[np.argsort(group, kind="stable")], np.bincount(group).cumsum().tolist()
+        codes, distinct = pd.factorize(key[positions])  # a missing value has the code -1
+        group, _ = pd.factorize(group * (len(distinct) + 1) + codes + 1)
+    ordered = positions[np.argsort(group, kind="stable")]
+    ends = np.bincount(group).cumsum().tolist()
     starts = [0, *ends][:-1]
     values = [key[ordered[starts]].tolist() for key in keys]
     names = values[0] if len(keys) == 1 else zip(*values, strict=True)
-    return {name: ordered[a:b] for name, a, b in zip(names, starts, ends, strict=True)}
+    return {name: ordered[start:end] for name, start, end in zip(names, starts, ends, strict=True)}
 
 
 def known(values: np.ndarray) -> np.ndarray:
-    """Where a column of text has a value."""
+    """Return where a column of text has a value."""
     return np.asarray(np.not_equal(values, np.array(None)), dtype=bool)
 
 
 def medians(values: np.ndarray, group: np.ndarray, count: int) -> np.ndarray:
-    """The median of the finite values in each of `count` groups; NaN where there is none."""
+    """Return the median of the finite values in each of `count` groups; NaN where there is none."""
     finite = np.isfinite(values)
-    values, group = values[finite], group[finite]
+    values = values[finite]
+    group = group[finite]
+    # The last item keeps the indices of an empty group in range.
     ordered = np.append(values[np.lexsort((values, group))], np.nan)
     sizes = np.bincount(group, minlength=count)
     starts = np.cumsum(sizes) - sizes
@@ -59,15 +66,20 @@ class Stages:
 
 @dataclass(frozen=True)
 class Series:
-    """The matrices of one study that share a species, a step and their stages."""
+    """A source's matrices, in series.
 
-    matrices: list[np.ndarray]  # the positions of each series
-    of_matrix: np.ndarray
-    first: np.ndarray  # a matrix of each
+    A series is the matrices of one study that share a species, a step and their stages.
+    """
+
+    matrices: list[np.ndarray]  # for each series, the positions of its matrices
+    of_matrix: np.ndarray  # for each matrix, the number of its series
+    first: np.ndarray  # for each series, the position of its first matrix
 
 
 @dataclass
 class Records:
+    """The matrices and populations of one source. A matrix is known by its position in them."""
+
     # `summary`, with `kind`, `seasonal`, `is_member`, `stage_key`, `entry_key` and `n_rates`
     matrices: Columns
     populations: Columns
@@ -75,7 +87,7 @@ class Records:
     _shared: dict[Any, Any] = field(default_factory=dict)
 
     def once(self, compute: Callable[["Records"], T]) -> T:
-        """A result that several concerns need."""
+        """Return `compute(self)`, and keep it for the other concerns that need it."""
         if compute not in self._shared:
             self._shared[compute] = compute(self)
         result: T = self._shared[compute]
@@ -83,16 +95,17 @@ class Records:
 
     @cached_property
     def species(self) -> np.ndarray:
-        """The binomial, else whatever names the organism."""
-        m = self.matrices
-        name = np.where(known(m["species_accepted"]), m["species_accepted"], m["species_author"])
-        return np.where(known(m["binomial"]), m["binomial"], name)
+        """Each matrix's binomial, else whatever names the organism."""
+        binomial = self.matrices["binomial"]
+        accepted = self.matrices["species_accepted"]
+        other_name = np.where(known(accepted), accepted, self.matrices["species_author"])
+        return np.where(known(binomial), binomial, other_name)
 
     @cached_property
     def series(self) -> Series:
-        m = self.matrices
-        step = np.nan_to_num(m["projection_interval"])
-        members = list(grouped(m["study_id"], self.species, step, m["stage_key"]).values())
+        step = np.nan_to_num(self.matrices["projection_interval"])
+        groups = grouped(self.matrices["study_id"], self.species, step, self.matrices["stage_key"])
+        members = list(groups.values())
         of_matrix = np.empty(len(step), dtype=int)
         for i, positions in enumerate(members):
             of_matrix[positions] = i
@@ -107,19 +120,25 @@ class Records:
 
     @cached_property
     def first_member(self) -> np.ndarray:
-        return np.array([at[0] for at in self.members])
+        """The position of each population's first member."""
+        return np.array([positions[0] for positions in self.members])
 
     def typical(self, metric: str) -> np.ndarray:
-        """Each series's median of a metric, over its populations' mean matrices."""
+        """Return each series's median of a metric, over its populations' mean matrices."""
         group = self.series.of_matrix[self.first_member]
         return medians(self.populations[metric], group, len(self.series.first))
 
     @cached_property
     def generation(self) -> np.ndarray:
-        """Each series's generation time in steps: the shorter of two, since decline inflates
-        the age of parents, and a stage that never dies the cohort's."""
-        kinds = "parent_age", "cohort"
-        return np.asarray(np.fmin(*(self.typical(f"generation_time_{kind}") for kind in kinds)))
+        """Each series's generation time, in steps.
+
+        It is the shorter of two measures. A decline inflates the age of parents, and a stage that
+        never dies inflates the cohort's generation time.
+        """
+        parent_age = self.typical("generation_time_parent_age")
+        of_cohort = self.typical("generation_time_cohort")
+        return np.asarray(np.fmin(parent_age, of_cohort))
 
     def of_series(self, column: str) -> np.ndarray:
+        """Return a column's value for each series, as its first matrix has it."""
         return np.asarray(self.matrices[column][self.series.first])

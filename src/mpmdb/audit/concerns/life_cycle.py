@@ -12,9 +12,12 @@ from mpmdb.audit.wording import number, sentence
 
 _COLLAPSE = 0.5  # λ per year
 _EXPLOSION = 1000  # λ per year
-_QUICK, _QUICK_GROWTH = 0.5, 4  # a generation under half a year allows four times the growth
-_FEW, _NEXT_TO_NONE = 0.02, 0.001  # values of r0
-_SOONER, _FAR_SOONER = 0.75, 0.5  # a generation, as a share of the age at maturity
+_QUICK = 0.5  # years; a shorter generation allows faster growth
+_QUICK_GROWTH = 4  # times as fast
+_FEW = 0.02  # r0
+_NEXT_TO_NONE = 0.001  # r0
+_SOONER = 0.75  # a generation, as a share of the age at maturity
+_FAR_SOONER = 0.5
 
 
 @concern("all")
@@ -26,25 +29,34 @@ def implausible_growth(records: Records) -> Iterator[Finding]:
     survival of eggs or seeds is left out. A λ of over 1000 a year is serious by itself. For an
     organism whose generation is under half a year, that limit is a million.
     """
-    p, annual = records.populations, in_years(records, "lambda_annual")
-    limits = [(g.fastest_growth, g.most_offspring, g.impossible_growth) for g in limits_of(p)]
-    fastest, most, impossible = np.array(limits).T
-    quick = p["generation_time_cohort_years"] < _QUICK
-    fast = annual > np.minimum(np.where(quick, _QUICK_GROWTH, 1) * fastest, _EXPLOSION)
-    fecund = p["r0"] > most
-    falls = (annual < _COLLAPSE) & ~(p["r0"] == 0)
-    for i in np.flatnonzero(fast | fecund | falls):
-        said = [f"λ is {number(annual[i])} a year"] * int(fast[i] or falls[i])
-        said += [f"each newborn leaves {number(p['r0'][i])} offspring"] * int(fecund[i])
-        both = fast[i] and fecund[i] and annual[i] > impossible[i]
-        serious = both or annual[i] > _EXPLOSION ** (1 + quick[i])
-        yield Finding(records.members[i], bool(serious), sentence(said))
+    populations = records.populations
+    growth = in_years(records, "lambda_annual")
+    r0 = populations["r0"]
+    limits = limits_of(populations)
+    fastest_growth = np.array([group.fastest_growth for group in limits])
+    most_offspring = np.array([group.most_offspring for group in limits])
+
+    is_quick = populations["generation_time_cohort_years"] < _QUICK
+    allowed_growth = np.where(is_quick, _QUICK_GROWTH, 1) * fastest_growth
+    too_fast = growth > np.minimum(allowed_growth, _EXPLOSION)
+    too_fecund = r0 > most_offspring
+    collapses = (growth < _COLLAPSE) & (r0 != 0)
+    for i in np.flatnonzero(too_fast | too_fecund | collapses):
+        clauses = []
+        if too_fast[i] or collapses[i]:
+            clauses.append(f"λ is {number(growth[i])} a year")
+        if too_fecund[i]:
+            clauses.append(f"each newborn leaves {number(r0[i])} offspring")
+        both_too_high = too_fast[i] and too_fecund[i] and growth[i] > limits[i].impossible_growth
+        explosion = _EXPLOSION**2 if is_quick[i] else _EXPLOSION
+        serious = both_too_high or growth[i] > explosion
+        yield Finding(records.members[i], bool(serious), sentence(clauses))
 
 
-def _broken(p: Columns) -> np.ndarray:
+def _has_broken_cycle(populations: Columns) -> np.ndarray:
     """Return whether reproduction adds nothing to each population's λ."""
-    adds = p["elas_fecundity"] + p["elas_clonality"]
-    return np.asarray((p["r0"] == 0) | (p["lambda1"] == 0) | (adds == 0))
+    elasticity = populations["elas_fecundity"] + populations["elas_clonality"]
+    return np.asarray((populations["r0"] == 0) | (populations["lambda1"] == 0) | (elasticity == 0))
 
 
 @concern("life_history")
@@ -54,16 +66,18 @@ def never_renews(records: Records) -> Iterator[Finding]:
 
     Serious: when reproduction adds nothing to λ, or when a newborn leaves under 0.001 offspring.
     """
-    p = records.populations
-    barren, broken = (p["zero_f"] == 1) & (p["zero_c"] == 1), _broken(p)
-    for i in np.flatnonzero(broken | (p["r0"] < _FEW)):
+    populations = records.populations
+    barren = (populations["zero_f"] == 1) & (populations["zero_c"] == 1)
+    broken = _has_broken_cycle(populations)
+    for i in np.flatnonzero(broken | (populations["r0"] < _FEW)):
         if barren[i]:
             message = "No stage reproduces, so λ is only a rate of dying out."
         elif broken[i]:
             message = "Reproduction adds nothing to λ: no path of births and survival leads back."
         else:
-            message = f"A newborn leaves only {number(p['r0'][i])} offspring in its life."
-        yield Finding(records.members[i], bool(broken[i] or p["r0"][i] < _NEXT_TO_NONE), message)
+            message = f"A newborn leaves only {number(populations['r0'][i])} offspring in its life."
+        serious = broken[i] or populations["r0"][i] < _NEXT_TO_NONE
+        yield Finding(records.members[i], bool(serious), message)
 
 
 @concern("cohort")
@@ -73,9 +87,11 @@ def dead_end_start(records: Records) -> Iterator[Finding]:
 
     Serious: always.
     """
-    p = records.populations
-    for i in np.flatnonzero((p["maturity_probability"] == 0) & ~_broken(p)):
-        message = f"Nobody in the start stage, {p['start_stage'][i]:.0f}, comes to reproduce."
+    populations = records.populations
+    never_matures = populations["maturity_probability"] == 0
+    for i in np.flatnonzero(never_matures & ~_has_broken_cycle(populations)):
+        start = populations["start_stage"][i]
+        message = f"Nobody in the start stage, {start:.0f}, comes to reproduce."
         yield Finding(records.members[i], True, message)
 
 
@@ -86,11 +102,12 @@ def generation_before_maturity(records: Records) -> Iterator[Finding]:
 
     Serious: when the generation time is under half the age at maturity.
     """
-    p = records.populations
-    share = p["generation_time"] / p["maturity_age"]
+    generation = records.populations["generation_time"]
+    maturity = records.populations["maturity_age"]
+    share = generation / maturity
     for i in np.flatnonzero(share < _SOONER):
         message = (
-            f"A generation takes {number(p['generation_time'][i])} steps, but maturity comes in "
-            f"step {number(p['maturity_age'][i])}."
+            f"A generation takes {number(generation[i])} steps, but maturity comes in "
+            f"step {number(maturity[i])}."
         )
         yield Finding(records.members[i], bool(share[i] < _FAR_SOONER), message)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from mpmdb.core.countries import countries, named
 _KM_PER_DEGREE = 111.2
 _NEAR = 60  # km: the outlines are simplified, and coordinates are rounded
 _OFFSHORE = 400  # km: an economic zone, and the islets in it
+_SITES_AT_ONCE = 256  # each is compared with every edge, which takes memory
 # Studies often give the state for a territory that has a code of its own.
 _TERRITORIES = {
     "USA": "PRI VIR GUM ASM MNP",
@@ -23,54 +25,109 @@ _TERRITORIES = {
     "NZL": "COK NIU",
     "CHN": "HKG MAC",
 }
-_MENDS = {
-    "negating the longitude": (0, 1, -1),
-    "negating the latitude": (0, -1, 1),
-    "swapping latitude and longitude": (1, 1, 1),
-    "negating both": (0, -1, -1),
-    "swapping them and negating the new longitude": (1, 1, -1),
-    "swapping them and negating the new latitude": (1, -1, 1),
-    "swapping them and negating both": (1, -1, -1),
-}
+
+
+class _Mend(NamedTuple):
+    """A way to undo a slip in writing down coordinates."""
+
+    description: str
+    swap: bool = False
+    lat_sign: int = 1  # the signs apply after any swap
+    lon_sign: int = 1
+
+    def applied(self, lat: float, lon: float) -> tuple[float, float]:
+        if self.swap:
+            return lon * self.lat_sign, lat * self.lon_sign
+        return lat * self.lat_sign, lon * self.lon_sign
+
+
+# The first that fits is suggested.
+_MENDS = (
+    _Mend("Negating the longitude", lon_sign=-1),
+    _Mend("Negating the latitude", lat_sign=-1),
+    _Mend("Swapping latitude and longitude", swap=True),
+    _Mend("Negating both", lat_sign=-1, lon_sign=-1),
+    _Mend("Swapping them and negating the new longitude", swap=True, lon_sign=-1),
+    _Mend("Swapping them and negating the new latitude", swap=True, lat_sign=-1),
+    _Mend("Swapping them and negating both", swap=True, lat_sign=-1, lon_sign=-1),
+)
 
 
 @cache
 def _edges(code: str) -> np.ndarray:
-    """(2, edges): where each edge of the outlines starts and ends, as lon + i·lat."""
+    """Return the starts and the ends of a country's edges, as two rows of lon + i·lat."""
     rings = [np.array(ring).view(complex) for ring in countries()[code].rings]
     return np.hstack([[ring, np.roll(ring, -1)] for ring in rings])
 
 
-def distance(codes: Sequence[str], lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
-    """Roughly how many km each point lies outside the countries; 0 inside."""
-    a, b = np.hstack([_edges(code) for code in codes])
-    lat, lon = lat[:, None], lon[:, None]
-    rise, run = b.imag - a.imag, b.real - a.real
+def _is_inside(edges: np.ndarray, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
+    """Return whether a line due east from each point crosses an odd number of edges."""
+    start, end = edges
+    rise = end.imag - start.imag
+    run = end.real - start.real
+    spans_latitude = (start.imag > lat) != (end.imag > lat)
+    crossing_lon = np.where(spans_latitude, start.real + (lat - start.imag) * run / rise, np.nan)
     inside = np.zeros(len(lat), dtype=bool)
-    crossing = np.where(
-        (a.imag > lat) != (b.imag > lat), a.real + (lat - a.imag) * run / rise, np.nan
-    )
     for turn in -360, 0, 360:  # an outline may run past the date line
-        inside |= (crossing > lon + turn).sum(axis=1) % 2 == 1
-    found, lat, lon = np.zeros(len(lat)), lat[~inside], lon[~inside]
-    squeeze = np.cos(np.radians((lat + a.imag) / 2))
-    x, y, run = ((lon - a.real + 180) % 360 - 180) * squeeze, lat - a.imag, run * squeeze
-    along = np.clip(np.nan_to_num((x * run + y * rise) / (run**2 + rise**2)), 0, 1)
-    found[~inside] = np.hypot(x - along * run, y - along * rise).min(axis=1) * _KM_PER_DEGREE
-    return found
+        inside |= (crossing_lon > lon + turn).sum(axis=1) % 2 == 1
+    return inside
+
+
+def _degrees_to_nearest(edges: np.ndarray, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
+    """Return how far each point is from the nearest edge, as if the earth were flat there."""
+    start, end = edges
+    squeeze = np.cos(np.radians((lat + start.imag) / 2))  # of a degree of longitude
+    # The point (x, y) and the edge's end (run, rise), as seen from the edge's start.
+    x = ((lon - start.real + 180) % 360 - 180) * squeeze
+    y = lat - start.imag
+    run = (end.real - start.real) * squeeze
+    rise = end.imag - start.imag
+    share_along = np.clip(np.nan_to_num((x * run + y * rise) / (run**2 + rise**2)), 0, 1)
+    return np.asarray(np.hypot(x - share_along * run, y - share_along * rise).min(axis=1))
+
+
+def distance(codes: Sequence[str], lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
+    """Return roughly how many km each point lies outside the countries; 0 inside."""
+    edges = np.hstack([_edges(code) for code in codes])
+    # As columns, the points broadcast against the row of edges.
+    lat = lat[:, None]
+    lon = lon[:, None]
+    outside = ~_is_inside(edges, lat, lon)
+    km = np.zeros(len(lat))
+    km[outside] = _degrees_to_nearest(edges, lat[outside], lon[outside]) * _KM_PER_DEGREE
+    return km
+
+
+def _distances(codes: Sequence[str], sites: list[tuple[float, float]]) -> list[float]:
+    """Return `distance` for any number of (lat, lon)."""
+    km: list[float] = []
+    for start in range(0, len(sites), _SITES_AT_ONCE):
+        lats, lons = np.array(sites[start : start + _SITES_AT_ONCE]).T
+        km += distance(codes, lats, lons).tolist()
+    return km
 
 
 def _mend(codes: Sequence[str], lat: float, lon: float) -> tuple[str, dict[str, float]]:
-    """Return the slip that puts the site in its country, and the coordinates without it."""
-    swap, north, east = np.array(list(_MENDS.values())).T
-    lats, lons = np.where(swap, lon, lat) * north, np.where(swap, lat, lon) * east
-    gaps = np.where(np.abs(lats) <= 90, distance(codes, lats, lons), np.inf)
-    if (fits := np.flatnonzero(gaps <= _NEAR)).size:
-        best = fits[0]
-        how = f"{list(_MENDS)[best].capitalize()} gives {lats[best]:.5g}, {lons[best]:.5g}, in it."
-        pairs = ("lat", lat, float(lats[best])), ("lon", lon, float(lons[best]))
-        return how, {name: mended for name, given, mended in pairs if mended != given}
+    """Return a sentence on the slip that explains a site, and the coordinates that it changed.
+
+    Both are empty if no slip explains it.
+    """
+    candidates = [mend.applied(lat, lon) for mend in _MENDS]
+    distances = _distances(codes, candidates)
+    for mend, (new_lat, new_lon), km in zip(_MENDS, candidates, distances, strict=True):
+        if abs(new_lat) <= 90 and km <= _NEAR:
+            changed = {}
+            if new_lat != lat:
+                changed["lat"] = new_lat
+            if new_lon != lon:
+                changed["lon"] = new_lon
+            return f"{mend.description} gives {new_lat:.5g}, {new_lon:.5g}, in it.", changed
     return "", {}
+
+
+def _with_territories(codes: list[str]) -> list[str]:
+    territories = [each for code in codes for each in _TERRITORIES.get(code, "").split()]
+    return codes + territories
 
 
 @concern("place")
@@ -80,25 +137,20 @@ def outside_country(records: Records) -> Iterator[Finding]:
 
     Serious: when such a slip explains them, or when they are 0, 0.
     """
-    m = records.matrices
-    placed = known(m["country"]) & np.isfinite(m["lat"] + m["lon"])
-    for text, at in grouped(m["country"], among=placed).items():
+    matrices = records.matrices
+    is_placed = known(matrices["country"]) & np.isfinite(matrices["lat"] + matrices["lon"])
+    for text, positions in grouped(matrices["country"], among=is_placed).items():
         listed = named(text)
-        if not listed or not all(country and country.rings for country in listed):
+        outlined = [country for country in listed if country and country.rings]
+        if not listed or len(outlined) < len(listed):
             continue
-        codes, name = zip(*((c.code, c.name) for c in listed if c), strict=True)
-        codes += tuple(" ".join(_TERRITORIES.get(code, "") for code in codes).split())
-        sites = grouped(m["lat"][at], m["lon"][at])
-        lats, lons = np.array(list(sites)).T
-        gaps = np.concatenate(
-            [
-                distance(codes, lats[i : i + 256], lons[i : i + 256])
-                for i in range(0, len(lats), 256)
-            ]
-        )
-        for ((lat, lon), rows), gap in zip(sites.items(), gaps.tolist(), strict=True):
-            mend, mended = _mend(codes, lat, lon) if gap > _NEAR else ("", {})
-            if mend or gap > _OFFSHORE:
-                where = f"{lat:.5g}, {lon:.5g} is about {round(gap, -1):,.0f} km outside"
-                message = f"{where} {' or '.join(name)}. {mend}".strip()
-                yield Finding(at[rows], bool(mend) or lat == lon == 0, message, mended)
+        codes = _with_territories([country.code for country in outlined])
+        names = " or ".join(country.name for country in outlined)
+        sites = grouped(matrices["lat"][positions], matrices["lon"][positions])
+        for (lat, lon), km in zip(sites, _distances(codes, list(sites)), strict=True):
+            advice, suggestion = _mend(codes, lat, lon) if km > _NEAR else ("", {})
+            if advice or km > _OFFSHORE:
+                where = f"{lat:.5g}, {lon:.5g} is about {round(km, -1):,.0f} km outside {names}."
+                message = f"{where} {advice}" if advice else where
+                serious = bool(advice) or lat == lon == 0
+                yield Finding(positions[sites[lat, lon]], serious, message, suggestion)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from mpmdb.core.errors import some
 
 _SEASON = re.compile(r"\b(spring|summer|autumn|fall|winter|(?:wet|dry|rainy)(?= season))\b")
 _SAYS_SO = re.compile(r"\bseasons?\b")
-_LONGEST = 0.75  # years
+_DESCRIBING = ("matrix_name", "matrix_population", "observations")  # columns of free text
+_LONGEST = 0.75  # years; the longest step that may be a season
 _PULSED = 20  # the ratio between the fecundities of a breeding season and another
 
 
@@ -22,38 +24,78 @@ def _seasons_in(text: str | None) -> tuple[str, ...]:
     return tuple(_SEASON.findall((text or "").lower().replace("_", " ")))
 
 
-def _periods(m: Columns, at: np.ndarray) -> str | None:
-    """The periods, if one starts in the part of the year where another ends."""
-    for part in "season", "month":
-        starts, ends = (m[f"matrix_{end}_{part}"][at].tolist() for end in ("start", "end"))
-        pairs = [(a, b) for a, b in zip(starts, ends, strict=True) if a and b and a == a and b == b]
-        if part == "month":  # not censuses a year apart that slipped by a month or two
-            pairs = [(f"month {a:.0f}", f"{b:.0f}") for a, b in pairs if 2 < (b - a) % 12 < 9]
-            linked = {a[6:] for a, _ in pairs} & {b for _, b in pairs}
-        else:
-            pairs = [(a, b) for a, b in pairs if a != b]
-            linked = {a for a, _ in pairs} & {b for _, b in pairs}
-        if len(linked) >= 2 and 2 * len(pairs) > len(at):
-            return f"the matrices run {some(f'{a} to {b}' for a, b in pairs)}"
+def _spans(matrices: Columns, positions: np.ndarray, unit: str) -> list[tuple[Any, Any]]:
+    """Return the start and the end, as a "season" or a "month", of each matrix that has both."""
+    starts = matrices[f"matrix_start_{unit}"][positions].tolist()
+    ends = matrices[f"matrix_end_{unit}"][positions].tolist()
+    return [(start, end) for start, end in zip(starts, ends, strict=True) if start and end]
+
+
+def _form_a_cycle(spans: list[tuple[Any, Any]], n_matrices: int) -> bool:
+    """Return whether most matrices have a span, and two spans start where others end."""
+    joints = {start for start, _ in spans} & {end for _, end in spans}
+    return len(joints) >= 2 and 2 * len(spans) > n_matrices
+
+
+def _successive_periods(matrices: Columns, positions: np.ndarray) -> str | None:
+    """Describe the matrices' periods, if they follow one another within a year."""
+    seasons = [(start, end) for start, end in _spans(matrices, positions, "season") if start != end]
+    if _form_a_cycle(seasons, len(positions)):
+        return f"the matrices run {some(f'{start} to {end}' for start, end in seasons)}"
+    # This leaves out censuses a year apart that slipped by a month or two, and NaN.
+    months = [
+        (start, end)
+        for start, end in _spans(matrices, positions, "month")
+        if 2 < (end - start) % 12 < 9
+    ]
+    if _form_a_cycle(months, len(positions)):
+        periods = [f"month {start:.0f} to {end:.0f}" for start, end in months]
+        return f"the matrices run {some(periods)}"
     return None
 
 
-def _named(m: Columns, at: np.ndarray, short: bool) -> str | None:
-    for column in "matrix_name", "matrix_population", "observations":
-        texts = [text for text in dict.fromkeys(m[column][at].tolist()) if text]
-        named = [text for text in texts if _seasons_in(text)]
-        if len({_seasons_in(text) for text in named}) >= 2 and len(named) == len(texts):
-            return f"they are described as {some(map(repr, named), 2)}"
-        if short and (said := [text for text in texts if _SAYS_SO.search(text.lower())]):
-            return f"they are described as {some(map(repr, said), 2)}"
+def _seasonal_descriptions(matrices: Columns, positions: np.ndarray, is_short: bool) -> str | None:
+    """Quote the matrices' texts, if they name different seasons or call a short step a season."""
+    for column in _DESCRIBING:
+        texts = [text for text in dict.fromkeys(matrices[column][positions].tolist()) if text]
+        seasons = {_seasons_in(text) for text in texts}
+        if len(seasons) >= 2 and all(seasons):
+            return f"they are described as {some(map(repr, texts), 2)}"
+        if is_short:
+            saying_so = [text for text in texts if _SAYS_SO.search(text.lower())]
+            if saying_so:
+                return f"they are described as {some(map(repr, saying_so), 2)}"
     return None
 
 
-def _pulsed(m: Columns, at: np.ndarray) -> str | None:
-    births = m["max_f"][at]
-    if np.fmax.reduce(births) > _PULSED * np.fmin.reduce(births):
-        return "reproduction falls in only some of them"
-    return None
+def _has_breeding_season(matrices: Columns, positions: np.ndarray) -> bool:
+    fecundity = matrices["max_f"][positions]
+    return bool(np.fmax.reduce(fecundity) > _PULSED * np.fmin.reduce(fecundity))
+
+
+def _has_time_of_year(matrices: Columns) -> np.ndarray:
+    """Return whether each matrix has a season or a month, in its dates or in its texts."""
+    has_time = known(matrices["matrix_start_season"]) | np.isfinite(matrices["matrix_start_month"])
+    for column in _DESCRIBING:
+        for text, positions in grouped(matrices[column], among=known(matrices[column])).items():
+            if _seasons_in(text):
+                has_time[positions] = True
+    return np.asarray(has_time)
+
+
+def _signs(matrices: Columns, unmarked: np.ndarray, step: float, others_marked: bool) -> list[str]:
+    """Return a clause for each sign that the unmarked matrices of a series are seasons."""
+    is_short = step <= _LONGEST
+    periods = _successive_periods(matrices, unmarked)
+    descriptions = _seasonal_descriptions(matrices, unmarked, is_short)
+    signs = [sign for sign in (periods, descriptions) if sign]
+    if is_short and others_marked:
+        signs.append("the study's other matrices with this step and these stages are seasons")
+    # Whole years differ in reproduction too, so that sign only ever backs up another.
+    may_be_part_of_year = is_short or periods or np.isnan(step)
+    if signs and may_be_part_of_year and _has_breeding_season(matrices, unmarked):
+        signs.append("reproduction falls in only some of them")
+    return signs
 
 
 @concern("all")
@@ -64,25 +106,19 @@ def unmarked_season(records: Records) -> Iterator[Finding]:
     year. Their names or remarks mention seasons. The study has matrices with the same stages that
     are marked as seasonal. Only some of the matrices have any reproduction.
     """
-    m = records.matrices
-    seasonal, steps = m["seasonal"] == 1, records.of_series("projection_interval")
-    described = known(m["matrix_start_season"]) | np.isfinite(m["matrix_start_month"])
-    for column in "matrix_name", "matrix_population", "observations":
-        for text, at in grouped(m[column], among=known(m[column])).items():
-            described[at] |= bool(_seasons_in(text))
+    is_marked = records.matrices["seasonal"] == 1
+    has_time_of_year = _has_time_of_year(records.matrices)
+    steps = records.of_series("projection_interval")
     for members, step in zip(records.series.matrices, steps.tolist(), strict=True):
-        at, short = members[~seasonal[members]], step <= _LONGEST
-        if not len(at) or not (short or (len(at) > 1 and described[at].all())):
+        unmarked = members[~is_marked[members]]
+        if not len(unmarked):
             continue
-        evidence = [_periods(m, at), _named(m, at, short)]
-        if short and len(at) < len(members):
-            evidence.append(
-                "the study's other matrices with this step and these stages are seasons"
-            )
-        if found := [text for text in evidence if text]:
-            if short or evidence[0] or np.isnan(step):
-                found += filter(None, [_pulsed(m, at)])
-            if short or len(found) >= 2:
-                message = f"This may be one season, or a mean of seasons. {sentence(found)}"
-                serious = len(found) >= 2
-                yield Finding(at, serious, message, {"matrix_seasonal": "Yes"} if serious else None)
+        is_short = step <= _LONGEST
+        if not (is_short or (len(unmarked) > 1 and has_time_of_year[unmarked].all())):
+            continue
+        signs = _signs(records.matrices, unmarked, step, len(unmarked) < len(members))
+        serious = len(signs) >= 2
+        if serious or (signs and is_short):
+            message = f"This may be one season, or a mean of seasons. {sentence(signs)}"
+            suggestion = {"matrix_seasonal": "Yes"} if serious else None
+            yield Finding(unmarked, serious, message, suggestion)

@@ -37,7 +37,9 @@ def wrong_step(records: Records) -> Iterator[Finding]:
 def rounded_step(records: Records) -> Iterator[Finding]:
     """A step of days or weeks is given to two decimals, so every annual figure is rough."""
     steps = records.of_series("projection_interval")
-    for i in np.flatnonzero((steps == steps.round(2)) & (ROUNDING / steps > _ROUGH)):
-        low, high = ((steps[i] + sign * ROUNDING) * 365 for sign in (-1, 1))
+    has_two_decimals = steps == steps.round(2)
+    for i in np.flatnonzero(has_two_decimals & (ROUNDING / steps > _ROUGH)):
+        low = (steps[i] - ROUNDING) * 365
+        high = (steps[i] + ROUNDING) * 365
         message = f"A step of {years(steps[i])} may be anything from {low:.0f} to {high:.0f} days."
         yield Finding(records.series.matrices[i], False, message)

@@ -9,57 +9,73 @@ from mpmdb.core.schema.members import INDIVIDUAL
 
 _TOLERANCE = 1.6  # censuses are seldom exactly one step apart
 _STRETCH = 2.5  # how far rates are ever scaled up from the time observed
-_YEARLY = (0.75, 1.5)  # spans that are meant as one year
+_SHORTEST_YEAR = 0.75  # spans between these two are meant as one year
+_LONGEST_YEAR = 1.5
 _LONG = 4  # years
 
 
-def _census_dates(m: Columns, at: np.ndarray, step: float) -> Evidence | None:
-    """An individual matrix runs from one census to the next."""
-    start, end = m["matrix_start_year"][at], m["matrix_end_year"][at]
-    months = (m["matrix_end_month"][at] - m["matrix_start_month"][at]) / 12
-    spans = end - start + np.nan_to_num(months)
+def _time_between_starts(matrices: Columns, positions: np.ndarray) -> float:
+    """Return the median years from the start of a population's matrix to that of its next."""
+    months = np.nan_to_num(matrices["matrix_start_month"][positions])
+    starts = matrices["matrix_start_year"][positions] + months / 12
+    populations = grouped(matrices["population_id"][positions]).values()
+    gaps = np.concatenate([np.diff(np.unique(starts[members])) for members in populations])
+    return float(np.median(gaps)) if len(gaps) else np.nan
+
+
+def _census_dates(matrices: Columns, positions: np.ndarray, step: float) -> Evidence | None:
+    """Compare a step with the spans of individual matrices, which run from census to census."""
+    whole_years = matrices["matrix_end_year"][positions] - matrices["matrix_start_year"][positions]
+    months = matrices["matrix_end_month"][positions] - matrices["matrix_start_month"][positions]
+    spans = whole_years + np.nan_to_num(months / 12)
     dated = spans >= 0
     if not dated.any():
         return None
-    span, exact = float(np.median(spans[dated])), bool(np.isfinite(months[dated]).all())
-    starts = (start + np.nan_to_num(m["matrix_start_month"][at]) / 12)[dated]
-    runs = grouped(m["population_id"][at][dated]).values()
-    gaps = np.concatenate([np.diff(np.unique(starts[run])) for run in runs])
-    gap = float(np.median(gaps)) if len(gaps) else np.nan
-    meant = 1 if _YEARLY[0] <= span <= _YEARLY[1] else None
-    if span > 0 and within(span, gap, gap, _TOLERANCE):
-        if within(step, span, span, _TOLERANCE):
+    span = float(np.median(spans[dated]))
+    gap = _time_between_starts(matrices, positions[dated])
+    has_months = bool(np.isfinite(months[dated]).all())
+    fits_span = within(step, span, span, _TOLERANCE)
+    meant = 1 if _SHORTEST_YEAR <= span <= _LONGEST_YEAR else None
+
+    follow_one_another = span > 0 and within(span, gap, gap, _TOLERANCE)
+    if follow_one_another:
+        if fits_span:
             return Evidence(Weight.AGREES)
         weight = Weight.CONCLUSIVE if meant else Weight.HINT
         return Evidence(weight, f"its matrices follow one another {years(span)} apart", meant)
-    if step < 1 and (span == 0 or (exact and within(step, span, span, _TOLERANCE))):
-        return Evidence(Weight.AGREES) if exact and span > 0 else None
+    if step < 1 and span == 0:  # dates within one year say nothing of a shorter step
+        return None
+    if step < 1 and has_months and fits_span:
+        return Evidence(Weight.AGREES)
     if step < 1 / _TOLERANCE and span > step * _TOLERANCE:
         weight = Weight.AGAINST if meant else Weight.HINT
         return Evidence(weight, f"a single matrix is dated over {years(span)}", meant)
     return None
 
 
-def _time_observed(m: Columns, at: np.ndarray, step: float) -> Evidence | None:
-    """Nobody sees a transition that takes longer than the study."""
-    spans = m["matrix_end_year"][at] - m["matrix_start_year"][at]
-    observed = np.fmax.reduce(spans) if (spans > 0).any() else np.nan
-    if np.isnan(observed):
-        observed = np.fmax.reduce(m["study_duration"][at])
+def _time_observed(matrices: Columns, positions: np.ndarray, step: float) -> Evidence | None:
+    """Compare a long step with the study's length, as nobody sees a transition that outlasts it."""
+    start_years = matrices["matrix_start_year"][positions]
+    spans = matrices["matrix_end_year"][positions] - start_years
+    if (spans > 0).any():
+        observed = np.fmax.reduce(spans)
+    else:
+        observed = np.fmax.reduce(matrices["study_duration"][positions])
     if not observed > 0 or step < 2:
         return None
     if step > _STRETCH * observed:
         return Evidence(Weight.AGAINST, f"its data cover only {years(observed)}")
-    periods = len(set(np.nan_to_num(m["matrix_start_year"][at]).tolist()))
+    periods = len(set(np.nan_to_num(start_years).tolist()))
     if step >= _LONG and step >= observed / _TOLERANCE and periods <= 2:
         return Evidence(Weight.HINT, f"that is about as long as its data cover, {years(observed)}")
     return None
 
 
-def from_dates(m: Columns, at: np.ndarray, step: float) -> Evidence | None:
-    individual = at[m["kind"][at] == INDIVIDUAL]
+def from_dates(matrices: Columns, positions: np.ndarray, step: float) -> Evidence | None:
+    """Compare a step with the dates of the series whose matrices are at these positions."""
     if step == 1:  # a matrix from longer or shorter censuses is often rescaled to a year
         return None
-    if step < 1 and (m["seasonal"][at] == 1).any():
+    if step < 1 and (matrices["seasonal"][positions] == 1).any():
         return Evidence(Weight.AGREES)
-    return _census_dates(m, individual, step) or _time_observed(m, at, step)
+    individual = positions[matrices["kind"][positions] == INDIVIDUAL]
+    return _census_dates(matrices, individual, step) or _time_observed(matrices, positions, step)

@@ -20,5 +20,5 @@ class Evidence(NamedTuple):
 
 
 def within(step: float, shortest: float, longest: float, factor: float) -> bool:
-    """Whether a step, give or take its rounding, is within a factor of a range."""
+    """Return whether a step, give or take its rounding, is within a factor of a range."""
     return step + ROUNDING >= shortest / factor and step - ROUNDING <= longest * factor

@@ -1,5 +1,10 @@
-"""What other studies, of the species and of its relatives, say of a step."""
+"""What other studies, of the species and of its relatives, say of a step.
 
+A wrong step makes a life look too fast or too slow. So a series's pace, which is the log of its
+times in years, is compared with the pace of others. Throughout, `i` is the number of a series.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +15,6 @@ from mpmdb.audit.records import Records, grouped, known
 from mpmdb.audit.step.evidence import Evidence, Weight
 from mpmdb.audit.wording import number, years
 
-_RANKS = ("taxon_order", "family", "genus")  # within a growth form or class, ever closer
 _FEWEST_RELATIVES = 5  # studies
 _TRUST = 2  # studies that a rank needs, to count as much as the rank above it
 _FAR = np.log(1.7)  # a pace this far from the relatives' is odd
@@ -20,148 +24,223 @@ _BRIEF = 0.5  # years; a group with generations so short holds very unlike lives
 _RARE = 0.45  # the share of relatives' studies below which a step is unusual
 _ALIKE = np.log(1.9)  # steps this close are the same choice
 _ODD_GROWTH = np.log(2)  # per year
+_LARGEST_LOG = 700  # whose exponential a double still holds
 
 
 @dataclass(frozen=True)
 class _Neighbours:
-    """The series of other studies, from the whole group down to the genus."""
+    """The series of other studies that one series is compared with."""
 
-    ranks: list[np.ndarray]
     same_species: np.ndarray
+    # Those of other species: in its growth form or class, and then in its order, family and genus,
+    # as far as those are known.
+    ranks: list[np.ndarray]
+
+    @property
+    def in_group(self) -> np.ndarray:
+        return self.ranks[0]
+
+
+def _median(ordered: np.ndarray) -> float:
+    """Return the median of sorted values. np.median is far slower on so few."""
+    return float((ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2)
+
+
+def _mean(values: np.ndarray) -> float:
+    return float(values.mean())
+
+
+def _generation_in_steps(records: Records) -> np.ndarray:
+    """Return each series's generation time, even where its parents are immortal."""
+    births = records.typical("elas_fecundity") + records.typical("elas_clonality")
+    age_of_parents = np.where(births > 0, 1 / births, np.nan)
+    return np.asarray(np.fmin(records.generation, age_of_parents))
 
 
 class Relatives:
+    """Compares each series of a source with the other studies in that source."""
+
     def __init__(self, records: Records, credible: np.ndarray, borne_out: np.ndarray) -> None:
-        """Only the `credible` series, whose own study does not contradict them, are witnesses.
-        Those that are `borne_out` by it set a precedent for their family."""
-        self._borne_out, self._family = borne_out, records.of_series("family")
-        self.step = records.of_series("projection_interval")
-        self.log_growth = np.log(records.typical("lambda1"))
-        births = records.typical("elas_fecundity") + records.typical("elas_clonality")
-        parents = np.where(births > 0, 1 / births, np.nan)  # their age, even if they are immortal
-        self.generation = np.fmin(records.generation, parents) * self.step
-        others = [records.typical(name) for name in ("maturity_age", "adult_life_expectancy")]
-        lifespan = records.typical("life_expectancy")
-        self.pace = np.log([self.generation, *(np.array([*others, lifespan]) * self.step)]).T
-        self.limits = records.once(limits_of_series)
-        form = records.of_series("organism_type")
-        group = np.where(known(form), form, records.of_series("taxon_class"))
-        self._names = [group, *map(records.of_series, _RANKS)]
-        self._study = pd.factorize(records.of_series("study_id"))[0]
+        """Take two masks of the series, from the evidence in their own studies.
+
+        Only the `credible` series, whose study does not contradict their step, are witnesses.
+        Those whose step is `borne_out` set a precedent for their family.
+        """
+        self._borne_out = borne_out
+        self._limits = records.once(limits_of_series)
+        self._step = records.of_series("projection_interval")
+        self._log_growth = np.log(records.typical("lambda1"))  # per step
+        self._generation = _generation_in_steps(records) * self._step
+
+        # Three measures of pace need reproduction. The fourth serves where there is none.
+        maturity = records.typical("maturity_age") * self._step
+        adult_life = records.typical("adult_life_expectancy") * self._step
+        self._reproductive_paces = np.log([self._generation, maturity, adult_life])
+        self._lifespan_pace = np.log(records.typical("life_expectancy") * self._step)
+
+        growth_form = records.of_series("organism_type")
+        self._group = np.where(known(growth_form), growth_form, records.of_series("taxon_class"))
+        self._order = records.of_series("taxon_order")
+        self._family = records.of_series("family")
+        self._genus = records.of_series("genus")
         self._species = records.species[records.series.first]
-        # One series speaks for each study of a species.
-        voices = grouped(self._study, self._species, among=credible)
-        speaks = np.isin(np.arange(len(group)), [at[0] for at in voices.values()])
-        self._by_group = grouped(group, among=speaks & known(group))
-        self._by_species = grouped(self._species, among=speaks & known(self._species))
+        self._study, _ = pd.factorize(records.of_series("study_id"))
+
+        # One series is the witness for each study of a species.
+        studies = grouped(self._study, self._species, among=credible)
+        witnesses = [series[0] for series in studies.values()]
+        is_witness = np.isin(np.arange(len(self._group)), witnesses)
+        self._by_group = grouped(self._group, among=is_witness & known(self._group))
+        self._by_species = grouped(self._species, among=is_witness & known(self._species))
 
     def _neighbours(self, i: int) -> _Neighbours:
         none = np.array([], dtype=int)
-        at = self._by_group.get(self._names[0][i], none)
-        ranks = [at[(self._study[at] != self._study[i]) & (self._species[at] != self._species[i])]]
-        for names in self._names[1:]:
-            if names[i] is not None:
-                ranks.append(ranks[0][names[ranks[0]] == names[i]])
-        same = self._by_species.get(self._species[i], none)
-        return _Neighbours(ranks, same[self._study[same] != self._study[i]])
+        same_species = self._by_species.get(self._species[i], none)
+        same_species = same_species[self._study[same_species] != self._study[i]]
 
-    def _expected(self, values: np.ndarray, ranks: list[np.ndarray], middle: bool) -> float:
-        """The group's value, drawn towards that of each closer rank by its number of studies."""
+        in_group = self._by_group.get(self._group[i], none)
+        other_study = self._study[in_group] != self._study[i]
+        other_species = self._species[in_group] != self._species[i]
+        in_group = in_group[other_study & other_species]
+        ranks = [in_group]
+        for taxon in self._order, self._family, self._genus:
+            if taxon[i] is not None:
+                ranks.append(in_group[taxon[in_group] == taxon[i]])
+        return _Neighbours(same_species, ranks)
+
+    def _count_studies(self, series: np.ndarray) -> int:
+        return len(set(self._study[series].tolist()))
+
+    def _expected(
+        self, values: np.ndarray, ranks: list[np.ndarray], average: Callable[[np.ndarray], float]
+    ) -> float:
+        """Return the group's average, drawn towards each closer rank's by its number of studies."""
         expected = np.nan
-        for at in ranks:
-            at = at[np.isfinite(values[at])]
-            if studies := len(set(self._study[at].tolist())):
-                ordered = np.sort(values[at])
-                own = (ordered[len(at) // 2] + ordered[~(len(at) // 2)]) / 2
-                own = own if middle else ordered.mean()
-                trust = studies / (studies + _TRUST)
-                expected = own if np.isnan(expected) else trust * own + (1 - trust) * expected
-        return float(expected)
+        for series in ranks:
+            with_value = series[np.isfinite(values[series])]
+            studies = self._count_studies(with_value)
+            if not studies:
+                continue
+            of_rank = average(np.sort(values[with_value]))
+            trust = studies / (studies + _TRUST)
+            expected = of_rank if np.isnan(expected) else trust * of_rank + (1 - trust) * expected
+        return expected
 
     def _gap(self, i: int, ranks: list[np.ndarray]) -> float:
-        """The log of how much slower its life is than theirs."""
-        gaps = np.array(
-            [
-                self.pace[i, k] - self._expected(column, ranks, True)
-                for k, column in enumerate(self.pace.T)
-            ]
-        )
-        gaps = gaps[:-1] if np.isfinite(gaps[:-1]).any() else gaps[-1:]
-        return float(np.nanmean(gaps)) if np.isfinite(gaps).any() else np.nan
+        """Return the log of how much slower a series's life is than that of the others."""
 
-    def _mended(self, i: int, gap: float) -> bool:
-        """Whether the pace is odd, and would be less so with a step of one year."""
-        return bool(abs(gap) > _FAR and abs(gap - np.log(self.step[i])) < abs(gap))
+        def gap_in(pace: np.ndarray) -> float:
+            return float(pace[i] - self._expected(pace, ranks, _median))
 
-    def _may_differ(self, i: int, gap: float, ranks: list[np.ndarray]) -> bool:
-        """Whether something other than its step explains a pace unlike its relatives'."""
+        gaps = np.array([gap_in(pace) for pace in self._reproductive_paces])
+        if np.isfinite(gaps).any():
+            return float(np.nanmean(gaps))
+        gap = gap_in(self._lifespan_pace)
+        return gap if np.isfinite(gap) else np.nan
+
+    def _year_fits_better(self, i: int, gap: float) -> bool:
+        """Return whether the pace is odd, and would be less so with a step of one year."""
+        gap_if_annual = gap - np.log(self._step[i])
+        return bool(abs(gap) > _FAR and abs(gap_if_annual) < abs(gap))
+
+    def _may_differ(self, i: int, gap: float, in_group: np.ndarray) -> bool:
+        """Return whether something other than its step explains a pace unlike its relatives'."""
         if gap > 0:  # with no births, a model may start among the established, who live long
-            return not np.isfinite(self.pace[i, :-1]).any()
-        shortest = self.limits[i].shortest_generation
-        order = self._names[1]
-        alone = order[i] is not None and not (order[ranks[0]] == order[i]).any()
+            return not np.isfinite(self._reproductive_paces[:, i]).any()
+        shortest = self._limits[i].shortest_generation
+        order = self._order[i]
+        alone_in_order = order is not None and not (self._order[in_group] == order).any()
         # Insects and the like may live for weeks, and a whole order of mammals for a year or two.
-        return shortest == 0 or bool(alone and shortest < _BRIEF and self.generation[i] >= 1)
+        if shortest == 0:
+            return True
+        return bool(alone_in_order and shortest < _BRIEF and self._generation[i] >= 1)
 
-    def _paced(self, i: int, gap: float, whose: str) -> str:
-        how = f"{number(np.exp(abs(gap)))} times {'slower' if gap > 0 else 'faster'}"
-        own = self.generation[i]
-        generation = f", with parents aged about {years(own)}" if np.isfinite(own) else ""
-        return f"its life is {how} than {whose}{generation}"
+    def _describe_pace(self, i: int, gap: float, compared_with: str) -> str:
+        direction = "slower" if gap > 0 else "faster"
+        text = f"its life is {number(np.exp(abs(gap)))} times {direction} than {compared_with}"
+        if np.isfinite(self._generation[i]):
+            text += f", with parents aged about {years(self._generation[i])}"
+        return text
 
-    def _from_species(self, i: int, same: np.ndarray) -> Evidence | None:
-        if not len(same):
+    def _from_species(self, i: int, same_species: np.ndarray) -> Evidence | None:
+        """Compare the pace with other studies of the species, unless most have a like step."""
+        if not len(same_species):
             return None
-        if (np.abs(np.log(self.step[same] / self.step[i])) < _ALIKE).mean() > 0.5:
+        has_like_step = np.abs(np.log(self._step[same_species] / self._step[i])) < _ALIKE
+        if has_like_step.mean() > 0.5:
             return None
-        gap = self._gap(i, [same])
-        if self._mended(i, gap):
-            return Evidence(Weight.AGAINST, self._paced(i, gap, "in other studies of the species"))
+        gap = self._gap(i, [same_species])
+        if self._year_fits_better(i, gap):
+            text = self._describe_pace(i, gap, "in other studies of the species")
+            return Evidence(Weight.AGAINST, text)
         return Evidence(Weight.AGREES) if abs(gap) < _FAR / 2 else None
 
     def _from_limits(self, i: int) -> Evidence | None:
-        own, limits = self.generation[i], self.limits[i]
-        if own < limits.shortest_generation or own > limits.longest_generation:
-            far = own < limits.shortest_generation / 2 or own > limits.longest_generation * 2
-            weight = Weight.CONCLUSIVE if far else Weight.AGAINST
-            return Evidence(
-                weight, f"parents would be about {years(own)} old, as in no {limits.name}"
-            )
-        return None
+        """Compare the generation time with the limits of the series's group."""
+        generation = self._generation[i]
+        limits = self._limits[i]
+        shortest = limits.shortest_generation
+        longest = limits.longest_generation
+        if generation < shortest / 2 or generation > longest * 2:
+            weight = Weight.CONCLUSIVE
+        elif generation < shortest or generation > longest:
+            weight = Weight.AGAINST
+        else:
+            return None
+        text = f"parents would be about {years(generation)} old, as in no {limits.name}"
+        return Evidence(weight, text)
 
     def _from_growth(self, i: int) -> Evidence | None:
-        annual = self.log_growth[i] / self.step[i]
-        if np.isfinite(annual) and abs(annual) > _ODD_GROWTH > abs(self.log_growth[i]):
-            return Evidence(Weight.HINT, f"it makes λ {number(np.exp(min(annual, 700)))} a year")
+        """Give a hint if λ is ordinary per step, and extreme per year."""
+        per_step = self._log_growth[i]
+        per_year = per_step / self._step[i]
+        if np.isfinite(per_year) and abs(per_year) > _ODD_GROWTH > abs(per_step):
+            growth = np.exp(min(per_year, _LARGEST_LOG))
+            return Evidence(Weight.HINT, f"it makes λ {number(growth)} a year")
         return None
 
+    def _from_relatives(self, i: int, neighbours: _Neighbours) -> Evidence | None:
+        """Compare the pace with that of other species in the group."""
+        gap = self._gap(i, neighbours.ranks)
+        if not self._year_fits_better(i, gap):
+            return None
+        # Relatives differ too widely to rule out a half-year, or a tree's census of five.
+        near_annual = abs(np.log(self._step[i])) < _VERY_FAR
+        is_moderate = abs(gap) < _VERY_FAR and (gap > 0 or near_annual)
+        is_weak = is_moderate or self._may_differ(i, gap, neighbours.in_group)
+        weight = Weight.HINT if is_weak else Weight.AGAINST
+        return Evidence(weight, self._describe_pace(i, gap, "its relatives'"))
+
+    def _has_unusual_step(self, i: int, neighbours: _Neighbours) -> bool:
+        """Return whether few relatives have such a step, and none of its family bears one out."""
+        has_like_step = np.abs(np.log(self._step / self._step[i])) < _ALIKE
+        both_under_a_year = (self._step < 1) & (self._step[i] < 1)
+        same_choice = (has_like_step | both_under_a_year).astype(float)
+        is_rare = self._expected(same_choice, neighbours.ranks, _mean) < _RARE
+
+        in_family = neighbours.in_group[self._family[neighbours.in_group] == self._family[i]]
+        has_precedent = self._family[i] and (has_like_step & self._borne_out)[in_family].any()
+        return is_rare and not has_precedent
+
     def evidence(self, i: int) -> list[Evidence | None]:
-        """One item for each kind of evidence."""
-        beyond = self._from_limits(i)
-        if self.step[i] < _WEEKS:
-            return [beyond]
-        if self.step[i] == 1:
-            return [beyond and beyond._replace(weight=Weight.HINT)]
-        near = self._neighbours(i)
-        found = [self._from_species(i, near.same_species)]
-        if len(set(self._study[near.ranks[0]].tolist())) < _FEWEST_RELATIVES:
-            return [*found, beyond, self._from_growth(i) if beyond else None]
-        alike = (np.abs(np.log(self.step / self.step[i])) < _ALIKE).astype(float)
-        short = (self.step < 1) & (self.step[i] < 1)
-        custom = self._expected(np.maximum(alike, short), near.ranks, False)
-        gap = self._gap(i, near.ranks)
-        if not beyond and self._mended(i, gap):
-            # Relatives differ too widely to rule out a half-year, or a tree's census of five.
-            near_annual = abs(np.log(self.step[i])) < _VERY_FAR
-            weak = abs(gap) < _VERY_FAR and (gap > 0 or near_annual)
-            weak |= self._may_differ(i, gap, near.ranks)
-            weight = Weight.HINT if weak else Weight.AGAINST
-            beyond = Evidence(weight, self._paced(i, gap, "its relatives'"))
-        family = near.ranks[0][self._family[near.ranks[0]] == self._family[i]]
-        precedent = self._family[i] and (alike * self._borne_out)[family].any()
-        if custom < _RARE and not precedent:
-            found.append(Evidence(Weight.HINT, "few studies of its relatives use such a step"))
-            found.append(self._from_growth(i))
-        elif beyond and beyond.weight == Weight.AGAINST:
-            beyond = beyond._replace(weight=Weight.HINT)
-        return [*found, beyond]
+        """Return an item for each kind of evidence that applies; None where it says nothing."""
+        of_limits = self._from_limits(i)
+        if self._step[i] < _WEEKS:
+            return [of_limits]
+        if self._step[i] == 1:
+            return [of_limits._replace(weight=Weight.HINT) if of_limits else None]
+
+        neighbours = self._neighbours(i)
+        of_species = self._from_species(i, neighbours.same_species)
+        if self._count_studies(neighbours.in_group) < _FEWEST_RELATIVES:
+            of_growth = self._from_growth(i) if of_limits else None
+            return [of_species, of_limits, of_growth]
+
+        # The limits and the relatives both judge the pace, so only one of them counts.
+        of_pace = of_limits or self._from_relatives(i, neighbours)
+        if self._has_unusual_step(i, neighbours):
+            of_custom = Evidence(Weight.HINT, "few studies of its relatives use such a step")
+            return [of_species, of_custom, self._from_growth(i), of_pace]
+        if of_pace and of_pace.weight == Weight.AGAINST:
+            of_pace = of_pace._replace(weight=Weight.HINT)
+        return [of_species, of_pace]

@@ -12,58 +12,83 @@ from mpmdb.audit.step.relatives import Relatives
 
 
 class Verdict(NamedTuple):
+    """What all the evidence says of one series's step."""
+
     serious: bool
-    doubted: bool
-    against: list[Evidence]
-    supported: bool
+    doubted: bool  # enough for a note, at least
+    against: list[Evidence]  # the strongest first
+    supported: bool  # some evidence agrees with the step
 
 
 def _weigh(own: list[Evidence | None], others: list[Evidence | None]) -> Verdict:
-    """`own` is from the study itself. Other studies alone raise no doubt, unless two ways agree."""
+    """Weigh the evidence from a series's own study, and that from other studies.
+
+    Unless it is conclusive, evidence from other studies raises a doubt only if two kinds agree.
+    """
     evidence = [item for item in own + others if item]
-    against = sorted((item for item in evidence if item.weight > 0), reverse=True)
+    against = sorted((item for item in evidence if item.weight != Weight.AGREES), reverse=True)
     supported = len(against) < len(evidence)
-    strongest = against[0].weight if against else 0
+    strongest = against[0].weight if against else None
     corroborated = strongest == Weight.AGAINST and len(against) >= 2
     serious = strongest == Weight.CONCLUSIVE or (corroborated and not supported)
-    direct = any(item and item.weight >= Weight.AGAINST for item in own)
-    return Verdict(
-        serious, serious or ((direct or corroborated) and not supported), against, supported
-    )
+    contradicts_itself = any(item and item.weight >= Weight.AGAINST for item in own)
+    doubted = serious or (contradicts_itself and not supported)
+    return Verdict(serious, doubted, against, supported)
+
+
+def _own_evidence(records: Records, series: int, step: float) -> list[Evidence | None]:
+    """Return what a series's own dates and names of stages say of its step."""
+    positions = records.series.matrices[series]
+    evidence = [from_dates(records.matrices, positions, step)]
+    if mentions_time(records.matrices["stage_key"][positions[0]]):
+        evidence.append(from_names(records.stages(positions[0]), step))
+    return evidence
+
+
+def _spread_within_studies(records: Records, by_series: dict[int, Verdict]) -> None:
+    """Where a step is wrong for half a study's series, doubt it for the others too.
+
+    A study gives all its species their step in the same way.
+    """
+    steps = records.of_series("projection_interval")
+    studies = grouped(records.of_series("study_id"), steps, among=steps > 0)
+    of_study = Evidence(Weight.AGAINST, "the study's other species contradict it")
+    for (_, step), members in studies.items():
+        series = members.tolist()
+        wrong = sum(by_series[i].serious for i in series)
+        if step == 1 or 2 * wrong < len(series):
+            continue
+        for i in series:
+            verdict = by_series[i]
+            if not verdict.serious and not verdict.supported:
+                by_series[i] = _weigh([of_study], [*verdict.against])
 
 
 def verdicts(records: Records) -> dict[int, Verdict]:
-    """By series, for those that have a step."""
-    steps, own = records.of_series("projection_interval"), {}
-    for i in np.flatnonzero(steps > 0).tolist():
-        at, step = records.series.matrices[i], float(steps[i])
-        own[i] = [from_dates(records.matrices, at, step)]
-        if mentions_time(records.matrices["stage_key"][at[0]]):
-            own[i].append(from_names(records.stages(at[0]), step))
-    credible, borne_out = np.zeros((2, len(steps)), dtype=bool)
+    """Return the verdict on each series that has a step, by the series's number."""
+    steps = records.of_series("projection_interval")
+    with_step = np.flatnonzero(steps > 0).tolist()
+    own = {i: _own_evidence(records, i, float(steps[i])) for i in with_step}
+
+    credible = np.zeros(len(steps), dtype=bool)
+    borne_out = np.zeros(len(steps), dtype=bool)
     for i, evidence in own.items():
         alone = _weigh(evidence, [])
-        credible[i], borne_out[i] = not alone.doubted, alone.supported
+        credible[i] = not alone.doubted
+        borne_out[i] = alone.supported
+
     relatives = Relatives(records, credible, borne_out)
-    found = {i: _weigh(evidence, relatives.evidence(i)) for i, evidence in own.items()}
-    # A study gives all its species their step in the same way.
-    for at in grouped(
-        records.of_series("study_id"), relatives.step, among=relatives.step > 0
-    ).values():
-        wrong = sum(found[i].serious for i in at.tolist())
-        for i in at.tolist() if 2 * wrong >= len(at) and relatives.step[at[0]] != 1 else ():
-            if not found[i].serious and not found[i].supported:
-                alike = Evidence(Weight.AGAINST, "the study's other species contradict it")
-                found[i] = _weigh([alike], [*found[i].against])
-    return found
+    by_series = {i: _weigh(evidence, relatives.evidence(i)) for i, evidence in own.items()}
+    _spread_within_studies(records, by_series)
+    return by_series
 
 
 def misjudged(records: Records) -> np.ndarray:
-    """Whether each population's step is seriously in doubt."""
+    """Return whether each population's step is seriously in doubt."""
     wrong = [i for i, verdict in records.once(verdicts).items() if verdict.serious]
     return np.isin(records.series.of_matrix[records.first_member], wrong)
 
 
 def in_years(records: Records, metric: str) -> np.ndarray:
-    """A metric of the populations; NaN where the step is unknown, or is itself in doubt."""
+    """Return a metric of the populations; NaN where the step is unknown, or is itself in doubt."""
     return np.where(records.once(misjudged), np.nan, records.populations[metric])
