@@ -5,7 +5,6 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import takewhile
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -23,7 +22,8 @@ DOUBT = "ReadingDoubt"  # the key in `extra` for why a matrix may be no model
 EULER_LOTKA = "EulerLotkaLambda"  # the key in `extra` for a life table's other growth rate
 MATCH_TOLERANCE = 5e-4  # how far U + F + C may be from a, times max(1, a)
 MAX_SURVIVAL = 1.011  # 1, and what rounding the entries to two decimals can add
-_LINES_LEFT_OUT, _NAMES_LEFT_OUT = 20, 100
+_LINES_LEFT_OUT = 20  # the most that a report gives with their reasons
+_NAMES_LEFT_OUT = 100  # the most that it only names
 
 
 @dataclass(frozen=True)
@@ -47,11 +47,12 @@ class Stack:
         return np.asarray(((self.U > 0) | (self.F > 0) | (self.C > 0)).any(axis=(1, 2)))
 
     def cells(self) -> tuple[np.ndarray, ...]:
-        """The matrix, row and column of each cell that is non-zero or missing in any part."""
+        """Return the matrix, row and column of each cell that any part has non-zero or missing."""
         filled = (self.A != 0) | (self.U != 0) | (self.F != 0) | (self.C != 0)
         return np.unravel_index(np.flatnonzero(filled), filled.shape)
 
     def take(self, which: np.ndarray | slice) -> "Stack":
+        """Return a stack of some of the models."""
         return Stack(*[array[which] for array in vars(self).values()])
 
 
@@ -83,15 +84,15 @@ class Batch:
     def rejection(self, stack: Stack, i: int, reason: str, message: str) -> Rejection:
         """Describe matrix i of one of the stacks for the `rejected` table."""
         row = int(stack.rows[i])
-        known = self.metadata.loc[[row]].iloc[0].dropna().to_dict()
-        place = known.pop("place", f"Matrix {row}")
-        record = {key: value for key, value in known.items() if key != "key"}
+        record = self.metadata.loc[[row]].iloc[0].dropna().to_dict()
+        place = record.pop("place", f"Matrix {row}")
+        record.pop("key", None)
         record |= {name: part[i] for name, part in zip(PARTS, stack.parts, strict=True)}
         record |= {"stage_names": stack.stage_names[i], "stage_types": stack.stage_types[i]}
         return Rejection(row, reason, f"{place}: {message}", to_json(record))
 
     def without(self, rejected: Sequence[Rejection]) -> "Batch":
-        """The batch with these matrices set aside."""
+        """Return the batch with these matrices set aside."""
         if not rejected:
             return self
         rows = [rejection.source_row for rejection in rejected]
@@ -120,23 +121,36 @@ class LeftOut:
 
 
 def shared_start(sequences: Iterable[Sequence[str]]) -> list[str]:
-    """The letters, or the words, that they all start with."""
-    columns = zip(*sequences, strict=False)
-    return [column[0] for column in takewhile(lambda column: len(set(column)) == 1, columns)]
+    """Return the letters, or the words, that all the sequences start with."""
+    shared = []
+    for items in zip(*sequences, strict=False):
+        if len(set(items)) > 1:
+            break
+        shared.append(items[0])
+    return shared
+
+
+def _without_matrices(places: list[str]) -> str:
+    """Name places in one line: "a.xlsx, x" and "a.xlsx, y" become "…, from a.xlsx: x; y."."""
+    parents = [re.split("(, |/)", place)[:-1] for place in places]
+    prefix = "".join(shared_start(parents))
+    names = "; ".join(place.removeprefix(prefix) for place in places[:_NAMES_LEFT_OUT])
+    where = f", from {prefix.rstrip(', /')}" if prefix else ""
+    return f"Left out, with no matrix{where}: {names}."
 
 
 def describe_left_out(left_out: Sequence[LeftOut]) -> list[str]:
-    """Lines for a report: one for each thing that has a reason, and one for the rest."""
-    doubted = sorted((item for item in left_out if item.reason), key=lambda item: not item.option)
+    """Return lines for a report: one for each thing that has a reason, and one for the rest."""
+    doubted = [item for item in left_out if item.reason]
+    doubted.sort(key=lambda item: not item.option)  # first those that an option takes in
     lines = [f"Left out {item}" for item in doubted[:_LINES_LEFT_OUT]]
     places = [item.place for item in left_out if not item.reason]
     if places:
-        within = "".join(shared_start(re.split("(, |/)", place)[:-1] for place in places))
-        names = "; ".join(place.removeprefix(within) for place in places[:_NAMES_LEFT_OUT])
-        where = f", from {within.rstrip(', /')}" if within else ""
-        lines.append(f"Left out, with no matrix{where}: {names}.")
-    more = len(doubted[_LINES_LEFT_OUT:]) + len(places[_NAMES_LEFT_OUT:])
-    return lines + ([f"{more:,} more were left out: `mpmdb inspect` lists them."] if more else [])
+        lines.append(_without_matrices(places))
+    unlisted = len(doubted[_LINES_LEFT_OUT:]) + len(places[_NAMES_LEFT_OUT:])
+    if unlisted:
+        lines.append(f"{unlisted:,} more were left out: `mpmdb inspect` lists them.")
+    return lines
 
 
 @dataclass
@@ -153,18 +167,18 @@ class Source:
 
 
 def clonal_or_zero(C: np.ndarray) -> np.ndarray:
-    """A C that is missing throughout counts as zero. Takes one matrix or a stack."""
+    """Return C, with zeros for a matrix that is missing throughout. Takes one matrix or a stack."""
     absent = np.isnan(C).all(axis=(-2, -1), keepdims=True)
     return np.where(absent, 0.0, C) if absent.any() else C
 
 
 def by_size(sizes: np.ndarray) -> list[tuple[int, np.ndarray]]:
-    """Each distinct size, with the positions that have it."""
+    """Return each distinct size, with the positions that have it."""
     return [(int(size), np.flatnonzero(sizes == size)) for size in np.unique(sizes)]
 
 
 def entry_fault(part: str, row: int, column: int, value: float) -> tuple[str, str]:
-    """The reason and the message for an entry that is negative or infinite."""
+    """Return the reason and the message for an entry that is negative or infinite."""
     kind = "infinite" if math.isinf(value) else "negative"
     return (
         f"{kind}_entry",
@@ -174,15 +188,21 @@ def entry_fault(part: str, row: int, column: int, value: float) -> tuple[str, st
 
 
 def chunk_bounds(cells: Iterable[int]) -> list[tuple[int, int]]:
-    """Cut a run of matrices, given the cells in each, into runs that fit a batch."""
-    bounds, start, stop, held = [], 0, 0, 0
+    """Cut a run of matrices, given the cells in each, into (start, stop) that each fit a batch."""
+    bounds = []
+    start = stop = 0
+    cells_held = 0
     for size in cells:
-        full = held + size > limits.BATCH_CELLS or stop - start >= limits.BATCH_MATRICES
-        if full and stop > start:
+        is_full = cells_held + size > limits.BATCH_CELLS or stop - start >= limits.BATCH_MATRICES
+        if is_full and stop > start:
             bounds.append((start, stop))
-            start, held = stop, 0
-        stop, held = stop + 1, held + size
-    return [*bounds, (start, stop)] if stop > start else bounds
+            start = stop
+            cells_held = 0
+        stop += 1
+        cells_held += size
+    if stop > start:
+        bounds.append((start, stop))
+    return bounds
 
 
 def _plain(value: Any) -> Any:
@@ -198,6 +218,6 @@ def _plain(value: Any) -> Any:
 
 
 def to_json(value: Any) -> str:
-    """Strict JSON: a missing number is null, and an infinite one is text."""
+    """Return strict JSON, in which a missing number is null and an infinite one is text."""
     text = json.dumps(_plain(value), ensure_ascii=False, default=str)
     return text.encode("utf-8", "replace").decode()  # half a surrogate pair cannot be stored

@@ -24,22 +24,28 @@ LOST = (OSError, EOFError, pickle.UnpicklingError)  # what a call raises if the 
 
 
 def answer_calls(answer: Callable[..., bytes]) -> None:
-    """The child's whole life. `answer` gives each call's pickled result."""
+    """Answer calls, in the child, until the parent closes the pipe.
+
+    `answer` takes a call's arguments, and returns its pickled result.
+    """
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a library prints must not get among the answers
     answers.write(b"\n" + _READY)
     while True:
         answers.flush()
         try:
-            answers.write(answer(*pickle.load(sys.stdin.buffer)))
+            arguments = pickle.load(sys.stdin.buffer)
+            answers.write(answer(*arguments))
         except EOFError:
             return
 
 
 class Child:
+    """The parent's handle on a process that runs the function `serve` of a module."""
+
     def __init__(self, module: str) -> None:
-        """The child runs that module's function `serve`."""
-        self._module, self._greeted = module, False
+        self._module = module
+        self._greeted = False  # the child has said that it is ready
         self.lock = threading.Lock()
         self.process: subprocess.Popen[bytes] | None = None
         atexit.register(self.stop)
@@ -47,7 +53,10 @@ class Child:
             os.register_at_fork(after_in_child=self._disown)
 
     def start(self) -> None:
-        """Without waiting. It fails quietly where Python is embedded in another program."""
+        """Start the child unless it is running, and do not wait for it.
+
+        This fails quietly where Python is embedded in another program.
+        """
         if self.process and self.process.poll() is None:
             return
         self.stop()
@@ -63,7 +72,7 @@ class Child:
             self.send([os.path.abspath(folder) for folder in sys.path])  # noqa: PTH100
 
     def ready(self) -> bool:
-        """Start it if need be, and wait until it takes calls."""
+        """Start the child if need be, wait for it, and return whether it takes calls."""
         self.start()
         if self.process and not self._greeted:
             self._greeted = any(line == _READY for line in cast(IO[bytes], self.process.stdout))
@@ -78,11 +87,15 @@ class Child:
         return pickle.load(cast(IO[bytes], self.process and self.process.stdout))
 
     def stop(self) -> None:
-        process, self.process, self._greeted = self.process, None, False
+        process = self.process
+        self.process = None
+        self._greeted = False
         if process:
             with suppress(OSError), process:
                 process.kill()
 
     def _disown(self) -> None:
-        """After a fork, the child and the lock belong to the other process."""
-        self.lock, self.process, self._greeted = threading.Lock(), None, False
+        """Forget the child and the lock, which after a fork belong to the other process."""
+        self.lock = threading.Lock()
+        self.process = None
+        self._greeted = False

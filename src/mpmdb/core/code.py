@@ -21,37 +21,49 @@ def _text(path: Path) -> str:
 
 @cache
 def _files_of(package: Path, module: str) -> list[Path]:
-    """A package that imports its own modules by name stands for all of them."""
+    """Return the file of a module, such as "store.swap", or nothing if there is no such module.
+
+    A package that imports its own modules by name stands for all of its files.
+    """
     path = package.joinpath(*module.split("."))
-    if not (init := path / "__init__.py").exists():
-        return [file] if (file := path.with_suffix(".py")).exists() else []
-    return list(path.rglob("*.py")) if "import_module(" in _text(init) else [init]
+    init = path / "__init__.py"
+    if init.exists():
+        return list(path.rglob("*.py")) if "import_module(" in _text(init) else [init]
+    file = path.with_suffix(".py")
+    return [file] if file.exists() else []
 
 
 @cache
 def _bundled() -> dict[str, Path]:
+    """Return the files of data and SQL that come with the package, by name."""
     folders = (Path(str(resources.files(f"mpmdb.{name}"))) for name in ("data", "sql"))
     return {path.name: path for folder in folders for path in folder.rglob("*.*")}
 
 
 @cache
 def _used_by(path: Path) -> list[Path]:
-    """The modules that a file imports, inside functions too, and the bundled files it names."""
-    text = _text(path) if path.suffix == ".py" else ""
-    found = [_bundled()[name] for name in _BUNDLED.findall(text) if name in _bundled()]
-    for module, names in _IMPORT.findall(text):
-        for name in module, *(f"{module}.{name}" for name in re.findall(r"\b[a-z]\w*", names)):
-            found += _files_of(PACKAGE, name)
-    return found
+    """Return the modules that a file imports, even in functions, and the bundled files it names."""
+    if path.suffix != ".py":
+        return []
+    text = _text(path)
+    used = [_bundled()[name] for name in _BUNDLED.findall(text) if name in _bundled()]
+    for module, imported in _IMPORT.findall(text):
+        used += _files_of(PACKAGE, module)
+        for name in re.findall(r"\b[a-z]\w*", imported):  # each may be a module too
+            used += _files_of(PACKAGE, f"{module}.{name}")
+    return used
 
 
 def files_behind(module: str) -> set[Path]:
-    waiting, found = [*_files_of(PACKAGE, module.removeprefix("mpmdb."))], set()
+    """Return a module's file, and every file of ours that it uses, directly or not."""
+    waiting = list(_files_of(PACKAGE, module.removeprefix("mpmdb.")))
+    reached = set()
     while waiting:
-        if (path := waiting.pop()) not in found:
-            found.add(path)
+        path = waiting.pop()
+        if path not in reached:
+            reached.add(path)
             waiting += _used_by(path)
-    return found
+    return reached
 
 
 @cache

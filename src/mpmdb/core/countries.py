@@ -35,7 +35,7 @@ def _by_name() -> dict[str, Country]:
 
 
 def named(text: str | None) -> list[Country | None]:
-    """The countries in a `country` value, such as "USA; CAN" or "Spain". None for one unknown."""
+    """Return the countries in a value such as "USA; CAN" or "Spain", with None for any unknown."""
     whole = (text or "").strip().casefold()
     parts = [whole] if whole in _by_name() else re.split(r"\s*[;,/&]\s*", whole)
     return [_by_name().get(part) for part in parts if part]

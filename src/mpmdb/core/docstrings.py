@@ -9,7 +9,8 @@ from typing import Any
 
 def docstring(function: Callable[..., Any]) -> str:
     """Return a function's docstring, from its source if `python -OO` has stripped it."""
-    if (text := inspect.getdoc(function)) is None:
+    text = inspect.getdoc(function)
+    if text is None:
         definition = ast.parse(textwrap.dedent(inspect.getsource(function))).body[0]
         text = ast.get_docstring(definition) if isinstance(definition, ast.FunctionDef) else None
     return text or ""

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from mpmdb.core.errors import MpmdbError
 
-_ATTEMPTS, _PAUSE_SECONDS = 150, 0.02
+_ATTEMPTS = 150
+_PAUSE_SECONDS = 0.02
 
 
 def flush(path: Path) -> None:

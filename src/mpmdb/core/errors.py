@@ -6,13 +6,15 @@ from difflib import get_close_matches
 from numbers import Integral
 from typing import Any
 
+_MOST_CHOICES = 80  # that a message lists
+
 
 class MpmdbError(ValueError):
     """A problem the user can mend. Its message names the place and the remedy."""
 
 
 def choose(what: str, given: object, choices: Iterable[str]) -> str:
-    """The choice that was given, in any letter case, or an error that lists them."""
+    """Return the choice that was given, in any letter case, or raise an error that lists them."""
     known = list(choices)
     text = str(given)
     if text in known:
@@ -22,11 +24,14 @@ def choose(what: str, given: object, choices: Iterable[str]) -> str:
             return choice
     close = get_close_matches(text, known, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
-    listed = ", ".join(known[:80]) + (", …" if len(known) > 80 else "")
+    listed = ", ".join(known[:_MOST_CHOICES])
+    if len(known) > _MOST_CHOICES:
+        listed += ", …"
     raise MpmdbError(f"Unknown {what} {text!r}.{hint} The choices are: {listed or '(none)'}.")
 
 
 def whole_number(value: Any, key: str, low: int, high: int) -> int:
+    """Return the value of the setting `key` as an int, if it is whole and within the bounds."""
     whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
     if isinstance(value, bool) or not whole or not low <= int(value) <= high:
         raise MpmdbError(f"{key} is {value!r}. It must be a whole number from {low} to {high:,}.")
@@ -34,6 +39,7 @@ def whole_number(value: Any, key: str, low: int, high: int) -> int:
 
 
 def counted(count: int, one: str = "matrix", many: str = "matrices") -> str:
+    """Return a count with its noun, as "1 matrix" or "1,200 matrices"."""
     return f"{count:,} {one if count == 1 else many}"
 
 

@@ -13,7 +13,9 @@ from mpmdb.core import limits
 from mpmdb.core.errors import MpmdbError
 from mpmdb.core.text import detect
 
-DATABASE_FILE, PARQUET_FOLDER, STAGING_FOLDER = "mpmdb.duckdb", "parquet", ".mpmdb-staging"
+DATABASE_FILE = "mpmdb.duckdb"
+PARQUET_FOLDER = "parquet"
+STAGING_FOLDER = ".mpmdb-staging"
 LOG_FILE = f"{DATABASE_FILE}.wal"  # DuckDB's write-ahead log
 CONFIG_FILE = "mpmdb.toml"
 
@@ -23,27 +25,32 @@ _UNUSABLE = re.compile(r"[\x00\ud800-\udfff]" if os.name == "nt" else r"[\x00\ud
 
 def _listed_folder(config: Path) -> Path | None:
     """Return the folder that an mpmdb.toml names, if there is such a file and it names one."""
-    listed = read_toml(config).get("db") if os.path.isfile(config) else None  # noqa: PTH113
-    if listed is not None and not isinstance(listed, str):
+    if not os.path.isfile(config):  # noqa: PTH113
+        return None
+    listed = read_toml(config).get("db")
+    if listed is None:
+        return None
+    if not isinstance(listed, str):
         raise MpmdbError(f'{config}: db is {listed!r}. Give a folder, as in db = "warehouse".')
-    return None if listed is None else config.parent / home_expanded(listed)
+    return config.parent / home_expanded(listed)
 
 
 def warehouse_folder(given: str | os.PathLike[str] | None, config: Path | None = None) -> Path:
     """Return the folder `given`, else $MPMDB_DB, else the `db` of mpmdb.toml, else ./warehouse."""
-    named = given or os.environ.get("MPMDB_DB")
-    listed = named or _listed_folder((config or Path(CONFIG_FILE)).absolute())
-    folder = home_expanded(listed or "warehouse").absolute()
-    if odd := _UNUSABLE.search(str(folder)) or _UNUSABLE.search(os.path.realpath(folder)):
+    config = config or Path(CONFIG_FILE)
+    named = given or os.environ.get("MPMDB_DB") or _listed_folder(config.absolute())
+    folder = home_expanded(named or "warehouse").absolute()
+    unusable = _UNUSABLE.search(str(folder)) or _UNUSABLE.search(os.path.realpath(folder))
+    if unusable:
         raise MpmdbError(
-            f"DuckDB cannot use the path {odd.string!a}, because of the character {odd[0]!a} in "
-            "it. Rename that folder, or choose another --db."
+            f"DuckDB cannot use the path {unusable.string!a}, because of the character "
+            f"{unusable[0]!a} in it. Rename that folder, or choose another --db."
         )
     return folder
 
 
 def home_expanded(path: str | os.PathLike[str]) -> Path:
-    """Only ~ by itself is the home folder. A name such as ~old or ~backup stays as it is."""
+    """Expand a leading ~ to the home folder. A name such as ~old or ~backup stays as it is."""
     with suppress(RuntimeError):  # this user has no home
         if Path(path).parts[:1] == ("~",):
             return Path(path).expanduser()
@@ -61,35 +68,42 @@ def matching(pattern: str) -> list[str]:
     path = str(home_expanded(pattern))
     if not re.search(r"[*?\[]", path) or os.path.lexists(path):
         return [pattern]
-    for wild in path.replace("[", "[[]"), path:  # brackets are more often part of a name
-        if found := [name for name in glob(wild) if not is_hidden(Path(name).name)]:  # noqa: PTH207
-            return sorted(found)
+    with_plain_brackets = path.replace("[", "[[]")  # they are more often part of a name
+    for attempt in with_plain_brackets, path:
+        files = [name for name in glob(attempt) if not is_hidden(Path(name).name)]  # noqa: PTH207
+        if files:
+            return sorted(files)
     return [pattern]
 
 
 def shell_word(text: str) -> str:
-    """Text for a command that a message suggests."""
+    """Return text as one word of a command that a message suggests, in quotes if need be."""
     return text if all(c.isalnum() or c in "_-.:/\\" for c in text) else f'"{text}"'
 
 
 def is_hidden(name: str) -> bool:
-    """Files that systems and spreadsheets leave about."""
+    """Return whether a file is of the kind that systems and spreadsheets leave about."""
     return name.startswith((".", "~$", "__MACOSX")) or name.lower() in ("thumbs.db", "desktop.ini")
 
 
 def folder_files(folder: Path) -> list[Path]:
-    """The files below a folder, apart from hidden ones and any warehouse."""
-    found = []
-    for root, folders, names in os.walk(folder):
-        if DATABASE_FILE in names or ".mpmdb.lock" in names:
-            folders[:] = [name for name in folders if name != PARQUET_FOLDER]
-        folders[:] = [name for name in folders if not is_hidden(name)]
-        paths = (Path(root, n) for n in names if not (is_hidden(n) or n.startswith(DATABASE_FILE)))
-        found += [path for path in paths if path.is_file()]
-    return sorted(found)
+    """Return the files below a folder, apart from hidden ones and any warehouse."""
+    files = []
+    for root, subfolders, names in os.walk(folder):
+        # os.walk enters only the subfolders that stay in this list.
+        is_warehouse = DATABASE_FILE in names or ".mpmdb.lock" in names
+        if is_warehouse and PARQUET_FOLDER in subfolders:
+            subfolders.remove(PARQUET_FOLDER)
+        subfolders[:] = [name for name in subfolders if not is_hidden(name)]
+        for name in names:
+            path = Path(root, name)
+            if not is_hidden(name) and not name.startswith(DATABASE_FILE) and path.is_file():
+                files.append(path)
+    return sorted(files)
 
 
 def check_file(path: Path) -> None:
+    """Refuse a path that is not a readable, ordinary file within the limit on size."""
     if not path.exists():
         raise MpmdbError(f"{path} does not exist. Check the path.")
     if not path.is_file():
@@ -118,9 +132,8 @@ def file_digest(path: Path) -> str:
 
 def is_web_page(text: str) -> bool:
     start = text[:2000].lstrip()
-    return start.startswith("<") and bool(
-        re.search(r"<(!doctype|\?xml|html|head|body|h1)", start, re.I)
-    )
+    has_tag = re.search(r"<(!doctype|\?xml|html|head|body|h1)", start, re.I) is not None
+    return start.startswith("<") and has_tag
 
 
 def read_text(path: Path) -> str:
@@ -134,5 +147,5 @@ def read_toml(path: Path) -> dict[str, Any]:
     except RecursionError:
         raise MpmdbError(f"{path} nests its brackets too deeply to be read. Correct it.") from None
     except ValueError as error:
-        paths = " Put Windows paths in 'single quotes'." if "\\" in text else ""
-        raise MpmdbError(f"{path} is not valid TOML: {error}. Correct that line.{paths}") from None
+        hint = " Put Windows paths in 'single quotes'." if "\\" in text else ""
+        raise MpmdbError(f"{path} is not valid TOML: {error}. Correct that line.{hint}") from None

@@ -30,20 +30,23 @@ _PATIENCE_SECONDS = 2  # after this, a second Ctrl-C ends the process at once
 
 @dataclass
 class _Listening:
+    """The state of the outermost `listening` block."""
+
     unsafe_at_start: int  # frames; the caller's own script may be in the middle of an import
     handlers: dict[int, Callable[..., Any]] = field(default_factory=dict)  # the usual ones
-    received: int | None = None
-    holding: int = 0
+    received: int | None = None  # the number of the signal that has come
+    holding: int = 0  # how many `held` blocks are open
     connections: tuple[weakref.ref[Any], ...] = ()  # replaced whole, as another thread reads it
 
     def end_queries(self) -> None:
         for reference in self.connections:
-            if connection := reference():
+            connection = reference()
+            if connection:
                 with suppress(Exception):  # it is closed
                     connection.interrupt()
 
 
-_now: _Listening | None = None
+_active: _Listening | None = None
 
 
 def _in_main_thread() -> bool:
@@ -54,13 +57,15 @@ def _unsafe_frames(frame: FrameType | None) -> int:
     """Count the imports and finalizers in progress. A finalizer would swallow the exception."""
     count = 0
     while frame is not None:
-        code, frame = frame.f_code, frame.f_back
-        count += code.co_filename.startswith("<frozen importlib") or code.co_name == "__del__"
+        code = frame.f_code
+        if code.co_filename.startswith("<frozen importlib") or code.co_name == "__del__":
+            count += 1
+        frame = frame.f_back
     return count
 
 
 def _is_stop(error: BaseException | None) -> bool:
-    """Whether this error, or one that it arose from, is an interruption."""
+    """Return whether this error, or one that it arose from, is an interruption."""
     while error is not None:
         in_query = type(error).__name__ == "InterruptException" or (
             type(error) is RuntimeError and str(error) == "Query interrupted"
@@ -72,33 +77,39 @@ def _is_stop(error: BaseException | None) -> bool:
 
 
 def _on_signal(number: int, frame: FrameType | None) -> None:
-    if _now is not None:
-        _now.received = number
-        if _unsafe_frames(frame) <= _now.unsafe_at_start:
+    """Remember a signal, and raise it at once if this is a safe place."""
+    if _active is not None:
+        _active.received = number
+        if _unsafe_frames(frame) <= _active.unsafe_at_start:
             check()
 
 
 def check() -> None:
     """Stop here if a signal has come, unless the work is held or is already stopping."""
-    if _now and _now.received and not (_now.holding or _is_stop(sys.exception())):
-        _now.end_queries()
-        _now.handlers[_now.received](_now.received, None)
+    if not (_active and _active.received):
+        return
+    if _active.holding or _is_stop(sys.exception()):
+        return
+    _active.end_queries()
+    usual_handler = _active.handlers[_active.received]
+    usual_handler(_active.received, None)
 
 
 def pressed() -> bool:
-    return bool(_now and _now.received)
+    """Return whether a signal has come while we listen."""
+    return bool(_active and _active.received)
 
 
 def caused(error: BaseException) -> bool:
-    """Whether an error means that the run was told to stop."""
+    """Return whether an error means that the run was told to stop."""
     return pressed() or _is_stop(error)
 
 
 def watch(connection: Any) -> None:
     """Have Ctrl-C end this DuckDB connection's query. Those that tidy up after it are spared."""
-    if _now and not _now.received and _in_main_thread():
-        alive = (reference for reference in _now.connections if reference() is not None)
-        _now.connections = (*alive, weakref.ref(connection))
+    if _active and not _active.received and _in_main_thread():
+        alive = (reference for reference in _active.connections if reference() is not None)
+        _active.connections = (*alive, weakref.ref(connection))
 
 
 @contextmanager
@@ -139,48 +150,66 @@ def send_to_main_thread(number: int) -> None:
         signal.pthread_kill(threading.main_thread().ident or _thread.get_ident(), number)
 
 
+def _first_signal(state: _Listening, signals: socket.socket) -> int | None:
+    """Wait for a signal that we handle, and return its number, or None if the socket is closed."""
+    while True:
+        numbers = signals.recv(64)
+        if not numbers:
+            return None
+        for number in numbers:
+            if number in state.handlers and signal.getsignal(number) is _on_signal:
+                return number
+
+
 def _insist(state: _Listening, signals: socket.socket) -> None:
-    """Python writes each signal's number to the socket, even while DuckDB has the main thread."""
-    ours: list[int] = []
-    while not ours:
-        if not (numbers := signals.recv(64)):
-            return
-        ours = [n for n in numbers if n in state.handlers and signal.getsignal(n) is _on_signal]
-    state.received, patient_until = ours[0], time.monotonic() + _PATIENCE_SECONDS
+    """Wait for a signal, then repeat it until the socket is closed. This runs in its own thread.
+
+    Python writes each signal's number to the socket, even while DuckDB has the main thread.
+    """
+    number = _first_signal(state, signals)
+    if number is None:
+        return
+    patient_until = time.monotonic() + _PATIENCE_SECONDS
+    state.received = number
     while True:
         if not state.holding:
             state.end_queries()
-        send_to_main_thread(ours[0])
+        send_to_main_thread(number)
         time.sleep(_REPEAT_SECONDS)
-        if not (numbers := signals.recv(64)):
+        numbers = signals.recv(64)
+        if not numbers:
             return
-        if numbers.count(ours[0]) > 1 and time.monotonic() > patient_until:
+        pressed_again = numbers.count(number) > 1  # one of them is our own repeat
+        if pressed_again and time.monotonic() > patient_until:
             os._exit(STATUS)  # a warehouse survives a kill
 
 
 @contextmanager
 def _insisting() -> Iterator[_Listening]:
-    global _now
-    if _now is not None:
-        yield _now
+    """Run the thread that repeats signals, unless an outer block does, and give its state."""
+    global _active
+    if _active is not None:
+        yield _active
         return
-    state, (heard, told) = _Listening(_unsafe_frames(sys._getframe())), socket.socketpair()  # noqa: SLF001
-    told.setblocking(False)
-    thread = threading.Thread(target=_insist, args=(state, heard), daemon=True)
+    state = _Listening(_unsafe_frames(sys._getframe()))  # noqa: SLF001
+    read_end, write_end = socket.socketpair()
+    write_end.setblocking(False)
+    thread = threading.Thread(target=_insist, args=(state, read_end), daemon=True)
     thread.start()
-    _now, usual = state, signal.set_wakeup_fd(told.fileno(), warn_on_full_buffer=False)
+    usual_wakeup = signal.set_wakeup_fd(write_end.fileno(), warn_on_full_buffer=False)
+    _active = state
     try:
         yield state
     finally:
         state.holding += 1
-        signal.set_wakeup_fd(usual)
-        told.close()
+        signal.set_wakeup_fd(usual_wakeup)
+        write_end.close()
         thread.join()
-        heard.close()
+        read_end.close()
         for number, handler in state.handlers.items():
             if signal.getsignal(number) is _on_signal:
                 signal.signal(number, handler)
-        _now = None
+        _active = None
 
 
 @contextmanager
@@ -195,8 +224,8 @@ def listening(cancellation: bool = False) -> Iterator[None]:
     with _insisting() as state:
         usual = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
         for number, handler in usual.items():
-            wanted = cancellation and number == signal.SIGTERM and handler is not _on_signal
-            if callable(handler) and (wanted or handler is signal.default_int_handler):
+            cancels = cancellation and number == signal.SIGTERM and handler is not _on_signal
+            if callable(handler) and (cancels or handler is signal.default_int_handler):
                 state.handlers[number] = handler
                 signal.signal(number, _on_signal)
         yield
@@ -206,7 +235,8 @@ def listening(cancellation: bool = False) -> Iterator[None]:
 @contextmanager
 def held() -> Iterator[None]:
     """Finish a short piece of work before a signal takes effect."""
-    state = _now if _now and _in_main_thread() else _Listening(0)
+    # If nobody listens, or in another thread, the count goes to a state that nothing reads.
+    state = _active if _active and _in_main_thread() else _Listening(0)
     state.holding += 1
     try:
         yield
@@ -218,7 +248,8 @@ def held() -> Iterator[None]:
 def polled() -> Iterator[Callable[[], bool]]:
     """For a server that stops in its own way: give a function that says if Ctrl-C was pressed."""
     presses: list[int] = []
-    if callable(usual := signal.getsignal(signal.SIGINT)):
+    usual = signal.getsignal(signal.SIGINT)
+    if callable(usual):
         signal.signal(signal.SIGINT, lambda number, _: presses.append(number))
     try:
         yield lambda: bool(presses)
@@ -233,8 +264,11 @@ def exit_on_sigterm() -> None:
 
 @contextmanager
 def kept_from_children() -> Iterator[None]:
-    """A terminal sends Ctrl-C to child processes too. Those started here never get it, and so
-    print no traceback: we stop them ourselves. It still reaches us, by way of another thread."""
+    """Keep Ctrl-C from the child processes that start in this block.
+
+    A terminal sends it to them too, and they would print a traceback. We stop them ourselves.
+    It still reaches us, by way of another thread.
+    """
     if sys.platform == "win32":
         yield
     else:

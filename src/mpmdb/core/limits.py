@@ -17,9 +17,10 @@ BATCH_CELLS = 6_000_000
 
 
 def parsing_seconds(size: int) -> float:
-    """A parser that takes longer than this over so many bytes has hung."""
+    """Return how long a parser may take over so many bytes, before it counts as hung."""
     return 60 * (1 + size / 1e6)
 
 
 def size_limit() -> str:
+    """Return the limit on a file's size, in words for a message."""
     return f"the limit of {MAX_UNPACKED_BYTES / 1024**3:g} GiB"

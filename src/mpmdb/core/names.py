@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from importlib import resources
 from string import Template
 
-_SMALL, _LETTER = "a-zß-öø-ÿ", "A-Za-zÀ-ÖØ-öø-ɏ"
+_SMALL = "a-zß-öø-ÿ"
+_LETTER = "A-Za-zÀ-ÖØ-öø-ɏ"
 _RANK = "subsp|ssp|subspecies|var|variety|subvar|f|fo|forma"
 
 # Applied in turn, they leave plain words with one space between them.
@@ -34,6 +35,7 @@ _PATTERNS = {
     "NO_EPITHET": re.compile(f"spp?|spec|species|cf|aff|nr|indet|{_RANK}"),
     "CROSS": re.compile("[^ ]+ [^ ]+ (?:.* )?[xX] .+"),  # of two species
 }
+# Words in small letters that belong to an authority, and are no epithets.
 _OF_AUTHORS = re.compile(
     r"al|and|auct|d[aeiu]|de[lnr]|della|emend|et|ex|fil|hort|in|l[ae]|nom|non|sensu|ter|v[ao]n"
 )
@@ -44,12 +46,13 @@ def _is(kind: str, text: str) -> bool:
 
 
 def _words(name: str) -> list[str]:
+    """Return a name's plain words: "Poa_annua (L.)" gives ["Poa", "annua"]."""
     text = unicodedata.normalize("NFC", name)
     for pattern, replacement in _REWRITES:
         text = pattern.sub(replacement, text)
     words = text.split(" ")
-    doubled = len(words) > 2 and words[0] == words[1] != words[0].lower()
-    return words[1:] if doubled and _is("SMALL_EPITHET", words[2]) else words
+    genus_doubled = len(words) > 2 and words[0] == words[1] and words[0] != words[0].lower()
+    return words[1:] if genus_doubled and _is("SMALL_EPITHET", words[2]) else words
 
 
 def _is_epithet(word: str) -> bool:
@@ -99,23 +102,26 @@ class Name:
 
 
 def _folded(text: str) -> str:
+    """Return text in lower case, without accents or invisible characters."""
     letters = text if text.isascii() else unicodedata.normalize("NFKD", text)
     return "".join(c for c in letters if unicodedata.category(c) not in ("Mn", "Cf")).casefold()
 
 
 def _below_species(words: list[str]) -> list[str]:
-    """The epithets among the words after a binomial: the first word, or those after a rank."""
-    return [
-        word
-        for before, word in zip(["subsp", *words], words, strict=False)
-        if re.fullmatch(_RANK, before.rstrip("."))
-        and word.islower()
-        and _is_epithet(word)
-        and not _OF_AUTHORS.fullmatch(word)
-    ]
+    """Return the epithets among the words after a binomial: the first, and any after a rank.
+
+    ["alpina", "L.", "var.", "minor"] gives ["alpina", "minor"].
+    """
+    epithets = []
+    for position, word in enumerate(words):
+        is_in_place = position == 0 or re.fullmatch(_RANK, words[position - 1].rstrip("."))
+        if is_in_place and word.islower() and _is_epithet(word) and not _OF_AUTHORS.fullmatch(word):
+            epithets.append(word)
+    return epithets
 
 
 def clean(text: str) -> Name:
+    """Return a name for matching: "Poa annua L. var. minor" has the full name "poa annua minor"."""
     words = _words(text)
     genus = _folded(words[0]) if _is("GENUS", words[0]) else ""
     if not _names_a_species(words):
@@ -123,10 +129,11 @@ def clean(text: str) -> Name:
         return Name(" ".join(re.findall(r"[^\s_.,;:()\[\]'\"‘’]+", whole)), genus)
     if not words[1].islower():  # then capitals do not tell an author
         words = [word.lower() for word in words]
-    epithets = [_folded(word).replace("-", "") for word in (words[1], *_below_species(words[2:]))]
+    as_written = [words[1], *_below_species(words[2:])]
+    epithets = [_folded(word).replace("-", "") for word in as_written]
     return Name(" ".join([genus, *epithets]), genus, epithets[0])
 
 
 def is_animal(kingdom: str) -> bool:
-    """Zoologists name apart from botanists, so an animal and a plant may share a name."""
+    """Return whether a kingdom is that of animals, whose names may also be those of plants."""
     return kingdom.strip().casefold() in ("animalia", "metazoa", "animal", "animals")

@@ -8,6 +8,7 @@ class Detail(str):
 
 
 def detail(text: str, brief: str | None = None) -> Detail:
+    """Return a note that a report may replace by `brief`."""
     note = Detail(text)
     note.brief = brief or text
     return note

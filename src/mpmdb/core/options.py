@@ -30,8 +30,9 @@ Stage = int | str
 Parse = Callable[[str, Any], Any]  # given an option's name and what the user wrote
 
 
-def _expect(right: object, key: str, value: Any, wanted: str) -> None:
-    if not right:
+def _expect(is_valid: object, key: str, value: Any, wanted: str) -> None:
+    """Refuse an option's value unless `is_valid` is true. `wanted` says what the option takes."""
+    if not is_valid:
         raise MpmdbError(f"The option {key} takes {wanted}, not {value!r}.")
 
 
@@ -67,16 +68,20 @@ def _roles(key: str, value: Any) -> dict[str, str]:
 
 
 def _items(value: Any, separator: str) -> list[Any]:
+    """Return the items of a text such as "a, b", or of a list. Any other value is one item."""
     if isinstance(value, str):
         return [item.strip() for item in value.split(separator) if item.strip()]
     return list(value) if hasattr(value, "__iter__") else [value]
 
 
 def _stages(key: str, value: Any) -> tuple[Stage, ...]:
-    return tuple(int(text) if text.isdecimal() else text for text in map(str, _items(value, ",")))
+    """Parse numbers and names of stages: "1,adult" gives (1, "adult")."""
+    texts = map(str, _items(value, ","))
+    return tuple(int(text) if text.isdecimal() else text for text in texts)
 
 
 def _cells(key: str, value: Any) -> tuple[tuple[Stage, ...], ...]:
+    """Parse pairs of a row and a column: "1,4;2,4" gives ((1, 4), (2, 4))."""
     cells = tuple(_stages(key, cell) for cell in _items(value, ";"))
     _expect(all(len(cell) == 2 for cell in cells), key, value, "row,column pairs, as '1,4;2,4'")
     return cells
@@ -86,7 +91,7 @@ def _breaks(key: str, value: Any) -> tuple[float, ...]:
     try:
         numbers = tuple(map(float, _items(value, ",")))
     except (TypeError, ValueError):
-        numbers = (math.nan,)
+        numbers = (math.nan,)  # which is refused below
     rising = all(map(math.isfinite, numbers)) and all(a < b for a, b in pairwise(numbers))
     _expect(rising, key, value, "the lower bound of each class, in rising order, as 0,5,10")
     return numbers
@@ -113,13 +118,13 @@ def _encoding(key: str, value: Any) -> str:
 
 @dataclass(frozen=True)
 class Option:
-    """`of` is the kinds of source that it says something about, if not only matrices."""
+    """The declaration of one option."""
 
     metavar: str  # empty for a switch
     help: str
     parse: Parse = _text
     flag: str = ""  # where it is not named as the option is
-    of: tuple[str, ...] = ("matrices",)
+    of: tuple[str, ...] = ("matrices",)  # the kinds of source that it applies to
 
     @property
     def repeats(self) -> bool:
@@ -131,22 +136,32 @@ class Option:
         return self.parse is _path
 
     def typed(self, value: Any) -> list[str]:
-        """The words that would follow its flag, one for each use of the flag."""
+        """Return a value as the words that would follow the flag, one for each use of the flag."""
         if isinstance(value, Mapping):
             return [f"{name}={text}" for name, text in value.items()]
         if self.repeats:
             return list(value)
         if self.parse is _cells:
             return [";".join(f"{row},{column}" for row, column in value)]
-        listed = isinstance(value, list | tuple)
-        return [",".join(map(str, value)) if listed else str(value).replace("\t", "tab")]
+        if isinstance(value, list | tuple):
+            return [",".join(map(str, value))]
+        return [str(value).replace("\t", "tab")]
 
 
 def _flag(help: str, of: tuple[str, ...] = ("matrices",)) -> Option:
     return Option("", help, _switch, of=of)
 
 
-_TREE, _ANY, _TABULAR = ("tree",), ("matrices", "tree", "table"), ("matrices", "table")
+def _first_message(error: ValidationError) -> str:
+    """Return what our own parser said of the first bad option, else a general message."""
+    first = error.errors()[0]
+    fallback = f"The option {first['loc'][0]} cannot be {first['input']!r}."
+    return str(first.get("ctx", {}).get("error", fallback))
+
+
+_TREE = ("tree",)
+_TABULAR = ("matrices", "table")
+_ANY = ("matrices", "tree", "table")
 Text = str | None
 
 
@@ -231,19 +246,21 @@ class Options(BaseModel):
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Options":
         """Check and coerce what a user gave."""
-        values = {choose("option", k, OPTIONS): v for k, v in given.items() if v is not None}
+        values = {
+            choose("option", name, OPTIONS): value
+            for name, value in given.items()
+            if value is not None
+        }
         try:
             options = cls(**values)
         except ValidationError as error:
-            first = error.errors()[0]
-            fallback = f"The option {first['loc'][0]} cannot be {first['input']!r}."
-            raise MpmdbError(str(first.get("ctx", {}).get("error", fallback))) from None
+            raise MpmdbError(_first_message(error)) from None
         if options.split != "auto" and (options.fecundity_cells or options.offspring_stages):
             raise MpmdbError("Give either split or the fecundity cells and stages, not both.")
         return options
 
     def given(self) -> dict[str, Any]:
-        """The options that differ from the defaults."""
+        """Return the options that differ from the defaults."""
         return self.model_dump(exclude_defaults=True)
 
 

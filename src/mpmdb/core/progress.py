@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-Listener = Callable[[str, int, int | None], None]
+Listener = Callable[[str, int, int | None], None]  # takes the arguments of `report`
 
 _listeners: list[Listener] = []
 

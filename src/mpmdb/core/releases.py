@@ -28,23 +28,36 @@ DATABASES = {
 
 
 def release_name(file_name: str) -> str | None:
-    """`compadre` or `comadre`, for a file that is named as the releases are."""
-    found = _RELEASE_FILE.fullmatch(file_name)
-    return found[1].lower() if found else None
+    """Return `compadre` or `comadre`, for a file that is named as the releases are."""
+    match = _RELEASE_FILE.fullmatch(file_name)
+    return match[1].lower() if match else None
+
+
+def _database_name(version: Mapping[str, str], place: str) -> str | None:
+    """Return COMPADRE or COMADRE, if a file is of either."""
+    # Old releases do not say which of the two they are, but R's name for the object does.
+    hints = [version["Database"]] if "Database" in version else [version.get("Object", ""), place]
+    for hint in hints:
+        match = re.search("COMP?ADRE", hint, re.I)
+        if match:
+            return match[0].upper()
+    return None
 
 
 def provenance(version: Mapping[str, str], place: str) -> dict[str, str | None]:
-    """Columns of `sources`, from a file's `version` entry. Empty for any other database."""
-    # Old releases do not say which of the two they are, but R's name for the object does.
-    hints = [version["Database"]] if "Database" in version else [version.get("Object", ""), place]
-    found = next(filter(None, (re.search("COMP?ADRE", hint, re.I) for hint in hints)), None)
-    if not found or "Version" not in version:
+    """Return columns of `sources` from a file's `version` entry, or none for another database."""
+    name = _database_name(version, place)
+    if not name or "Version" not in version:
         return {}
-    name, number = found[0].upper(), version["Version"]
     database = DATABASES[name]
     citation = (
-        f"{database.title}, version {number}. COM(P)ADRE team, {SITE}. "
+        f"{database.title}, version {version['Version']}. COM(P)ADRE team, {SITE}. "
         f"Described in {database.paper}, https://doi.org/{database.doi}"
     )
-    about = {"database_name": name, "version": number, "date_created": version.get("DateCreated")}
-    return about | {"licence": LICENCE, "citation": citation}
+    return {
+        "database_name": name,
+        "version": version["Version"],
+        "date_created": version.get("DateCreated"),
+        "licence": LICENCE,
+        "citation": citation,
+    }

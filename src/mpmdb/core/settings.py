@@ -5,7 +5,10 @@ Its flag and help, its key in mpmdb.toml and its place in a saved analysis follo
 
 from typing import Any, NamedTuple
 
-MEASURE, TRAITS = "measure", "traits"  # the two kinds of analysis
+# The two kinds of analysis.
+MEASURE = "measure"
+TRAITS = "traits"
+
 LEVELS = {"species": "species_summary", "population": "population_traits"}
 QUALITIES = ("strict", "broad")
 
@@ -14,7 +17,7 @@ class Setting(NamedTuple):
     metavar: str
     help: str
     default: Any = None
-    of: tuple[str, ...] = (MEASURE, TRAITS)
+    of: tuple[str, ...] = (MEASURE, TRAITS)  # the kinds of analysis that have it
     flag: str = ""  # where it is not named as the setting is
     repeats: bool = False  # whether the flag is given once for each item
     numeric: bool = False

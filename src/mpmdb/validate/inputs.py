@@ -1,4 +1,7 @@
-"""A bad entry costs its matrix. A doubtful metadata value costs only that value."""
+"""Check a batch as it comes in.
+
+A bad entry sets its matrix aside. A doubtful value of metadata is only moved to `extra`.
+"""
 
 import json
 from dataclasses import replace
@@ -25,7 +28,7 @@ _HEADINGS = {column.name: column.aliases[0] for column in METADATA}
 
 
 def _failures(table: Table, frame: pd.DataFrame) -> list[tuple[int, str]]:
-    """The position and column of each value that fails, in order of position."""
+    """Return the position and column of each value that fails, in order of position."""
     try:
         schema_of(table).validate(frame.reset_index(drop=True), lazy=True, inplace=True)
     except SchemaErrors as error:
@@ -37,32 +40,40 @@ def _failures(table: Table, frame: pd.DataFrame) -> list[tuple[int, str]]:
 
 
 def _bad_entries(batch: Batch) -> list[Rejection]:
+    """Return a rejection for each matrix with a negative or infinite entry, naming the first."""
     if not batch.stacks:
         return []
+    # The cells of all the stacks are checked in one frame, a stack after another.
     cells = [stack.cells() for stack in batch.stacks]
-    entries = {
-        name: np.concatenate([s.parts[p][at] for s, at in zip(batch.stacks, cells, strict=True)])
-        for p, name in enumerate(PARTS)
-    }
-    ends = np.cumsum([len(at[0]) for at in cells])
-    rejected: dict[int, Rejection] = {}
+    entries = {}
+    for number, part in enumerate(PARTS):
+        by_stack = [stack.parts[number][at] for stack, at in zip(batch.stacks, cells, strict=True)]
+        entries[part] = np.concatenate(by_stack)
+    counts = [len(matrices) for matrices, _, _ in cells]
+    ends = np.cumsum(counts)
+    starts = ends - counts
+
+    rejected: dict[int, Rejection] = {}  # by source_row
     for position, part in _failures(_ENTRIES, pd.DataFrame(entries, copy=False)):
-        which = int(np.searchsorted(ends, position, side="right"))
-        stack = batch.stacks[which]
-        i, row, column = (int(axis[position - ends[which]]) for axis in cells[which])
-        if stack.rows[i] not in rejected:
-            fault = entry_fault(part, row, column, entries[part][position])
-            rejected[stack.rows[i]] = batch.rejection(stack, i, *fault)
+        stack_number = int(np.searchsorted(ends, position, side="right"))
+        stack = batch.stacks[stack_number]
+        cell = position - starts[stack_number]
+        matrix, row, column = (int(axis[cell]) for axis in cells[stack_number])
+        if stack.rows[matrix] not in rejected:
+            reason, message = entry_fault(part, row, column, entries[part][position])
+            rejected[stack.rows[matrix]] = batch.rejection(stack, matrix, reason, message)
     return list(rejected.values())
 
 
 def _without_doubtful_values(batch: Batch) -> Batch:
+    """Return the batch with any metadata that are out of range moved to `extra`."""
     failures = _failures(_METADATA, batch.metadata[_METADATA.names])
     if not failures:
         return batch
     metadata = batch.metadata.copy()
     extra = [text if isinstance(text, str) else None for text in metadata["extra"]]
-    for name in {name for _, name in failures}:
+    names = sorted({name for _, name in failures})
+    for name in names:
         positions = [position for position, failed in failures if failed == name]
         for position, value in zip(positions, metadata[name].iloc[positions], strict=True):
             kept = json.loads(extra[position] or "{}") | {_HEADINGS[name]: f"{value:.15g}"}
@@ -71,20 +82,26 @@ def _without_doubtful_values(batch: Batch) -> Batch:
     metadata["extra"] = pd.array(extra, dtype=TEXT)
     note = (
         f"{counted(len(failures), 'metadata value was', 'metadata values were')} out of range "
-        f"({', '.join(sorted({name for _, name in failures}))}) and moved to `extra`."
+        f"({', '.join(names)}) and moved to `extra`."
     )
     return replace(batch, metadata=metadata, notes=[*batch.notes, detail(note)])
 
 
 def _looks_transposed(A: np.ndarray) -> np.ndarray:
-    """Fecundities stand in the first column, or the matrix is a Leslie matrix on its side."""
-    n = A.shape[1]
-    large = (np.tril(A, -1) > MAX_SURVIVAL).any(axis=(1, 2)) & ~(np.triu(A, 1) > 1).any(axis=(1, 2))
-    if n < 3:
-        return np.asarray(large & (A[:, 0, 0] <= 1))
-    grows_upwards = (np.diagonal(A, 1, axis1=1, axis2=2) > 0).all(axis=1)
-    sideways = grows_upwards & ~np.tril(A, -1)[:, :, 1:].any(axis=(1, 2)) & (A[:, -1, 0] > 0)
-    return np.asarray(large | sideways)
+    """Return whether each matrix of a stack seems to have its rows and columns exchanged.
+
+    Either its fecundities stand below the diagonal, or it is a Leslie matrix on its side.
+    """
+    below = np.tril(A, -1)
+    large_below = (below > MAX_SURVIVAL).any(axis=(1, 2))
+    large_above = (np.triu(A, 1) > 1).any(axis=(1, 2))
+    fecundity_below = large_below & ~large_above
+    if A.shape[1] < 3:
+        return np.asarray(fecundity_below & (A[:, 0, 0] <= 1))
+    survives_upwards = (np.diagonal(A, 1, axis1=1, axis2=2) > 0).all(axis=1)
+    only_first_column = ~below[:, :, 1:].any(axis=(1, 2))
+    leslie_on_its_side = survives_upwards & only_first_column & (A[:, -1, 0] > 0)
+    return np.asarray(fecundity_below | leslie_on_its_side)
 
 
 def _transposition_notes(batch: Batch) -> list[str]:
@@ -99,7 +116,9 @@ def _transposition_notes(batch: Batch) -> list[str]:
 
 
 def validate(batch: Batch, from_user: bool = False) -> Batch:
-    batch = _without_doubtful_values(batch.without(_bad_entries(batch)))
+    """Return the batch without what fails the checks. A user's own may get a note on its layout."""
+    batch = batch.without(_bad_entries(batch))
+    batch = _without_doubtful_values(batch)
     if from_user:
         batch = replace(batch, notes=batch.notes + _transposition_notes(batch))
     return batch

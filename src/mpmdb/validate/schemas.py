@@ -15,29 +15,32 @@ Rule = Callable[[pd.Series], np.ndarray]  # which values pass
 
 
 def _numbers(values: pd.Series) -> np.ndarray:
-    plain = values.dtype == np.float64
-    return values.to_numpy() if plain else values.to_numpy(dtype=float, na_value=np.nan)
+    """Return the values as floats, with NaN for NULL."""
+    if values.dtype == np.float64:
+        return values.to_numpy()
+    return values.to_numpy(dtype=float, na_value=np.nan)
 
 
 def _rules(column: Column, slack: float) -> dict[str, Rule]:
+    """Return a column's rules, by name. Each asks that no value is wrong, so that NULL passes."""
     rules: dict[str, Rule] = {}
     if column.type == "DOUBLE":
-        rules["finite"] = lambda s: ~np.isinf(_numbers(s))
+        rules["finite"] = lambda values: ~np.isinf(_numbers(values))
     if column.low is not None:
         low = column.low - slack
-        rules[f"at least {column.low}"] = lambda s: ~(_numbers(s) < low)
+        rules[f"at least {column.low}"] = lambda values: ~(_numbers(values) < low)
     if column.high is not None:
         high = column.high + slack
-        rules[f"at most {column.high}"] = lambda s: ~(_numbers(s) > high)
+        rules[f"at most {column.high}"] = lambda values: ~(_numbers(values) > high)
     if column.choices:
-        rules["one of its choices"] = lambda s: (
-            s.isin(column.choices).to_numpy() | s.isna().to_numpy()
+        rules["one of its choices"] = lambda values: (
+            values.isin(column.choices).to_numpy() | values.isna().to_numpy()
         )
     return rules
 
 
 def _checks(column: Column, slack: float) -> list[pa.Check]:
-    """One check for all of a column's rules, since pandera's cost is by the check."""
+    """Return one check for all of a column's rules, since pandera's cost is by the check."""
     rules = _rules(column, slack)
 
     def passes(values: pd.Series) -> Any:
@@ -48,13 +51,14 @@ def _checks(column: Column, slack: float) -> list[pa.Check]:
 
 
 def _dtype(column: Column) -> Any:
-    """Text may be held as categories, so Arrow checks its type when the table is written."""
+    """Return the type for pandera to check. Text may be held as categories, so Arrow checks it."""
     return None if PANDAS_TYPES[column.type] is TEXT else PANDAS_TYPES[column.type]
 
 
 def _sums_to_one(owner: str, shares: str, slack: float) -> pa.Check:
     def check(frame: pd.DataFrame) -> bool:
-        sums = np.bincount(pd.factorize(frame[owner])[0], frame[shares].to_numpy())
+        owners, _ = pd.factorize(frame[owner])
+        sums = np.bincount(owners, weights=frame[shares].to_numpy())
         return bool(np.allclose(sums[~np.isnan(sums)], 1, rtol=0, atol=slack))
 
     return pa.Check(check, name=f"{shares} sums to 1 for each {owner}")
@@ -62,7 +66,10 @@ def _sums_to_one(owner: str, shares: str, slack: float) -> pa.Check:
 
 @cache
 def schema_of(table: Table, slack: float = 0) -> pa.DataFrameSchema:
-    """`slack` widens the bounds, for values that we computed and so may be off by rounding."""
+    """Return the pandera schema of a table.
+
+    `slack` widens the bounds, for values that we computed and so may be off by rounding.
+    """
     columns = {
         column.name: pa.Column(_dtype(column), _checks(column, slack), nullable=not column.required)
         for column in table.columns

@@ -29,7 +29,7 @@ class Table:
     description: str
     columns: tuple[Column, ...]
     key: tuple[str, ...] = ()  # no two rows agree in these
-    shares: str | None = None  # a column that sums to 1 among the rows with one first column
+    shares: str | None = None  # a column that sums to 1 among rows that agree in the first column
 
     @property
     def names(self) -> list[str]:
@@ -45,4 +45,5 @@ def text(name: str, description: str, **more: Any) -> Column:
 
 
 def rate(name: str, description: str, unit: str, low: float | None = 0, **more: Any) -> Column:
+    """Declare a column of numbers, which cannot be negative unless `low` says otherwise."""
     return Column(name, "DOUBLE", description, unit, low=low, **more)

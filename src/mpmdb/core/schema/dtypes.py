@@ -9,7 +9,7 @@ from mpmdb.core.schema.column import SqlType
 
 
 def _text_type() -> Any:
-    """What pandas 3 calls "str". In pandas 2 that name would turn None into the text "None"."""
+    """Return what pandas 3 calls "str". In pandas 2 that name would turn None into "None"."""
     if pd.__version__.startswith("2.2."):
         return pd.api.types.pandas_dtype("string[pyarrow_numpy]")
     return pd.StringDtype(na_value=np.nan)

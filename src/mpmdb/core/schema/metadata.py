@@ -8,8 +8,12 @@ from mpmdb.core.schema.column import Column, SqlType
 def _column(
     name: str, kind: SqlType, description: str, *aliases: str, called: str = "", **more: Any
 ) -> Column:
-    today = called or name.title().replace("_", "")
-    return Column(name, kind, description, aliases=(today, *aliases), **more)
+    """Declare a column. Today's releases have its name in CamelCase, unless it is `called` another.
+
+    `aliases` are its other names in releases.
+    """
+    current_name = called or name.title().replace("_", "")
+    return Column(name, kind, description, aliases=(current_name, *aliases), **more)
 
 
 def _text(name: str, description: str, *aliases: str, called: str = "") -> Column:

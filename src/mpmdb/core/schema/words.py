@@ -17,7 +17,13 @@ _GLOSS = r"(\s+[-–—=]|\s*[:(]).*"
 _LONG = 9  # letters; such a word may have two slips
 
 
+def _slips_allowed(word: str) -> int:
+    return 2 if len(word) >= _LONG else 1
+
+
 class Vocabulary(NamedTuple):
+    """The meanings that one column of metadata can have, and how each is written."""
+
     column: str
     meanings: dict[str, str]  # a pattern for each, in lower case
     mistyped: tuple[str, ...] = ()  # the meanings that are recognised through a slip
@@ -27,7 +33,7 @@ class Vocabulary(NamedTuple):
     def meaning(self) -> str:
         """Return SQL for the meaning of the column's value."""
         text = f"lower(trim({self.column}))"
-        head = f"regexp_replace({text}, '{_GLOSS}', '')"
+        without_gloss = f"regexp_replace({text}, '{_GLOSS}', '')"
         cases = [f"WHEN {self.column} IS NULL THEN NULL"]
         cases += [
             f"WHEN regexp_full_match({text}, '({pattern})\\.?({_GLOSS})?') THEN '{meaning}'"
@@ -36,8 +42,9 @@ class Vocabulary(NamedTuple):
         cases.append(f"WHEN regexp_full_match({text}, '({_PLACEHOLDER})({_GLOSS})?') THEN NULL")
         # The first letter must agree, or "manipulated" would pass for a slip.
         cases += [
-            f"WHEN starts_with({text}, '{word[0]}') AND damerau_levenshtein(left({head}, 20), "
-            f"'{word}') <= {1 + (len(word) >= _LONG)} THEN '{word}'"
+            f"WHEN starts_with({text}, '{word[0]}') "
+            f"AND damerau_levenshtein(left({without_gloss}, 20), '{word}') "
+            f"<= {_slips_allowed(word)} THEN '{word}'"
             for word in self.mistyped
         ]
         return f"(CASE {' '.join(cases)} ELSE '{self.otherwise}' END)"
