@@ -33,12 +33,12 @@ class Repair:
     """What was found, and what was done about it."""
 
     folder: Path
-    found: checkup.Checkup
+    found: checkup.Checkup  # the state before the repair
     losses: Losses = field(default_factory=Losses)
     failed: dict[str, str] = field(default_factory=dict)  # table → error
     sources: list[str] = field(default_factory=list)  # of the rebuilt database
     rewritten: int = 0  # Parquet files
-    kept: list[Path] = field(default_factory=list)
+    kept: list[Path] = field(default_factory=list)  # the damaged files, under their new names
     warning: str | None = None
 
     @property

@@ -232,11 +232,11 @@ class _Salvage:
         lacking = []
         for source, path in zip(sources, paths, strict=True):
             stamp = stamps.footer(path).get(stamps.STAMP)
-            if path in sound and stamp == parquet.source_stamp(
-                name, source, sound[path], fingerprints
-            ):
-                self.load_file(path)
-                continue
+            if path in sound:
+                current_stamp = parquet.source_stamp(name, source, sound[path], fingerprints)
+                if stamp == current_stamp:
+                    self.load_file(path)
+                    continue
             its_rows = of_sources(column_names, [source["source"]])
             if source["source"] not in in_old or not self.copy_from_old(name, its_rows):
                 lacking.append(source)

@@ -12,7 +12,6 @@ class Criterion(NamedTuple):
     reason: str
 
 
-# In the order of the steps of selection_funnel, from 1. Add new ones at the end.
 GENERATED = Criterion(
     "not generated",
     "source IN (SELECT source FROM sources WHERE kind = 'generated')",
@@ -45,6 +44,7 @@ OF_METADATA = (
     Criterion("fecundity measured", f"{FECUNDITY.meaning} = 'no'", "fecundity was not measured"),
     Criterion("not excluded", "excluded IS NOT NULL", "a table of corrections excludes it"),
 )
+# In the order of the steps of selection_funnel, from 1. Add new ones at the end.
 CRITERIA = (GENERATED, *OF_MATRIX, *OF_METADATA)
 
 # SQL on `populations`. A species has a row in species_summary if any of its populations meets it.
@@ -52,4 +52,5 @@ REACHES_SUMMARY = "analysis_ready OR n_analysis_ready > 0"
 
 
 def any_fails(criteria: tuple[Criterion, ...]) -> str:
+    """Return the SQL condition that a matrix fails at least one of the criteria."""
     return f"coalesce({' OR '.join(f'({criterion.fails})' for criterion in criteria)}, false)"
