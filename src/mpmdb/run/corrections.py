@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mpmdb.core.batch import Batch, Source
+from mpmdb.core.batch import Batch, Source, Stack
 from mpmdb.core.errors import MpmdbError, choose, counted
 from mpmdb.core.files import read_file
 from mpmdb.core.options import Options
+from mpmdb.core.schema.column import Column
 from mpmdb.core.schema.metadata import METADATA
 from mpmdb.read.decode.sheet import Table
 from mpmdb.read.findings import Findings, Record
@@ -27,7 +28,7 @@ _NO = {"false", "no", "n", "0"}
 _HEADINGS = "the columns matrix_id or study_id, column, value and reason"
 
 
-def _entry(place: str, cell: Any, decimal: str | None) -> float:
+def _matrix_entry(place: str, cell: Any, decimal: str | None) -> float:
     """Return the value for a cell of a matrix. NA makes it missing."""
     text = "" if cell is None else str(cell).strip()
     if text.upper() in ("NA", "NAN"):
@@ -41,24 +42,37 @@ def _entry(place: str, cell: Any, decimal: str | None) -> float:
     return value
 
 
-def _value(place: str, heading: str, cell: Any, decimal: str | None) -> tuple[str, Any]:
-    """The column's own name, and the value as that column holds it."""
+def _excludes(place: str, text: str | None) -> bool:
+    """Return the value of a row for `exclude`. An empty one means true."""
+    answer = (text or "").casefold()
+    if answer not in _YES | _NO:
+        raise MpmdbError(f"{place}: exclude takes true or false, not {text!r}.")
+    return answer in _YES
+
+
+def _is_possible(value: Any, column: Column) -> bool:
+    if value is None:
+        return False
+    too_low = column.low is not None and value < column.low
+    too_high = column.high is not None and value > column.high
+    return not (too_low or too_high)
+
+
+def _column_and_value(place: str, heading: str, cell: Any, decimal: str | None) -> tuple[str, Any]:
+    """Return the name of the metadata column that a heading means, and the value in its type."""
     text = metadata.as_text(cell)
     if heading.casefold() in (EXCLUDE, "excluded"):
-        if (text or "").casefold() not in _YES | _NO:
-            raise MpmdbError(f"{place}: exclude takes true or false, not {text!r}.")
-        return EXCLUDE, (text or "").casefold() in _YES
+        return EXCLUDE, _excludes(place, text)
     column = metadata.column_named(heading)
     if column is None or column.name == "original_id":
-        names = [c.name for c in METADATA if c.name != "original_id"]
-        choose(f"column in {place}:", heading, [EXCLUDE, *names])
+        correctable = [known.name for known in METADATA if known.name != "original_id"]
+        choose(f"column in {place}:", heading, [EXCLUDE, *correctable])  # raises, with a hint
     assert column is not None
     if text is None:
         return column.name, None
     typed = metadata.normalise([Record(place, metadata={heading: cell}, decimal=decimal)])
     value = typed[column.name][0]
-    low, high = column.low, column.high
-    if value is None or (low is not None and value < low) or (high is not None and value > high):
+    if not _is_possible(value, column):
         unit = f" in {column.unit}" if column.unit else ""
         raise MpmdbError(f"{place}: {text!r} is no possible {column.name}. Give a number{unit}.")
     return column.name, value
@@ -67,153 +81,223 @@ def _value(place: str, heading: str, cell: Any, decimal: str | None) -> tuple[st
 def _correction(table: Table, row: int) -> Correction:
     place = table.sheet.where(row)
 
-    def cell(*names: str) -> Any:
-        at = table.find(*names)
-        return None if at is None else table.sheet.cell(row, at)
+    def under(heading: str) -> Any:
+        position = table.find(heading)
+        return None if position is None else table.sheet.cell(row, position)
 
-    matrix, study, heading, reason = (
-        metadata.as_text(cell(name)) for name in ("matrix_id", "study_id", "column", "reason")
-    )
-    named = cell_named(place, heading or "")
-    if not (matrix or study) or not heading or not reason:
+    matrix_id = metadata.as_text(under("matrix_id"))
+    study_id = metadata.as_text(under("study_id"))
+    heading = metadata.as_text(under("column"))
+    reason = metadata.as_text(under("reason"))
+    target = matrix_id or study_id
+    cell = cell_named(place, heading or "")
+    if not target or not heading or not reason:
         raise MpmdbError(f"{place} needs a matrix_id or study_id, a column and a reason.")
-    given, decimal = cell("value"), table.sheet.decimal
-    if named:
-        column, value = str(named), _entry(place, given, decimal)
+    if cell:
+        column = str(cell)
+        value = _matrix_entry(place, under("value"), table.sheet.decimal)
     else:
-        column, value = _value(place, heading, given, decimal)
-    return Correction(place, matrix or study or "", not matrix, column, value, reason, named)
+        column, value = _column_and_value(place, heading, under("value"), table.sheet.decimal)
+    return Correction(
+        place, target, of_study=not matrix_id, column=column, value=value, reason=reason, cell=cell
+    )
 
 
 def load(path: Path, options: Options) -> list[Correction]:
+    """Read a table of corrections. Each row becomes a Correction, and a repeated one is dropped.
+
+        matrix_id,column,value,reason
+        mine:frog,ProjectionInterval,0.5,Table 2    ->  projection_interval becomes 0.5
+        mine:frog,"F[1,3]",27.9,A typo              ->  that cell of F becomes 27.9
+        mine:toad,exclude,true,A laboratory stock   ->  it is set aside from comparisons
+
+    Those for whole studies come first, so that a matrix's own row overrules them.
+    """
     table = side_table.read_table(read_file(path), path.name, options, Findings())
     for names in ("matrix_id", "study_id"), ("column",), ("value",), ("reason",):
         if table.find(*names) is None:
             raise MpmdbError(f"{path} has no column {' or '.join(names)}. Give it {_HEADINGS}.")
-    found: dict[tuple[str, str], Correction] = {}
-    for correction in (_correction(table, row) for row in table.rows):
-        first = found.setdefault((correction.target, correction.column), correction)
+    distinct: dict[tuple[str, str], Correction] = {}
+    for row in table.rows:
+        correction = _correction(table, row)
+        first = distinct.setdefault((correction.target, correction.column), correction)
         if _text(first.value) != _text(correction.value):
             raise MpmdbError(
                 f"{first.place} and {correction.place} give {first.target} different values of "
                 f"{first.column}. Keep one."
             )
-    return sorted(found.values(), key=lambda c: not c.of_study)  # a matrix's own row comes last
+    return sorted(distinct.values(), key=lambda correction: not correction.of_study)
 
 
 def _text(value: Any) -> str | None:
-    if pd.isna(value) or isinstance(value, str):
-        return None if pd.isna(value) else value
-    return f"{value:.15g}" if float(f"{value:.15g}") == value else repr(float(value))
+    """Return a value as the table `corrections` holds it. A number loses no digits."""
+    if pd.isna(value):
+        return None
+    if isinstance(value, str):
+        return value
+    short = f"{value:.15g}"
+    return short if float(short) == value else repr(float(value))
 
 
 def _by_matrix(
     batch: Batch, source: str, corrections: Sequence[Correction]
 ) -> dict[int, list[Correction]]:
     """Return the corrections of each source_row. Ids are those of the published metadata."""
-    named: dict[tuple[bool, str], list[Correction]] = {}
-    for c in corrections:
-        named.setdefault((c.of_study, c.target.removeprefix(f"{source}:")), []).append(c)
-    ids = zip(batch.metadata.index, batch.metadata["key"], identify(batch, source)[0], strict=True)
-    found = {
-        row: named.get((True, study.partition(":")[2]), []) + named.get((False, key), [])
-        for row, key, study in ids
-    }
-    return {row: own for row, own in found.items() if own}
+    by_study: dict[str, list[Correction]] = {}
+    by_key: dict[str, list[Correction]] = {}
+    for correction in corrections:
+        by_target = by_study if correction.of_study else by_key
+        by_target.setdefault(correction.target.removeprefix(f"{source}:"), []).append(correction)
+    study_ids, _ = identify(batch, source)
+    by_row = {}
+    for row, key, study_id in zip(
+        batch.metadata.index, batch.metadata["key"], study_ids, strict=True
+    ):
+        study = study_id.partition(":")[2]
+        applying = by_study.get(study, []) + by_key.get(key, [])
+        if applying:
+            by_row[row] = applying
+    return by_row
 
 
-def _with_cells(
-    batch: Batch, source: str, wanted: dict[int, list[Correction]], options: Options
+def _divide_in_place(one: Stack, row: int, frame: pd.DataFrame, options: Options) -> None:
+    """Split a stack of one matrix if it is a bare A, and say how in its row of `frame`."""
+    alone = split(Batch(frame.loc[[row]], [one]), options)
+    for divided in alone.stacks:  # there is none if the split rejects the matrix
+        frame.loc[[row]] = alone.metadata
+        one.U[:] = divided.U
+        one.F[:] = divided.F
+        one.C[:] = divided.C
+
+
+def _with_corrected_cells(
+    batch: Batch, source: str, by_row: dict[int, list[Correction]], options: Options
 ) -> tuple[Batch, dict[int, list[Change]]]:
     """Correct the cells. A bare A is divided first if a correction names one of its parts."""
-    frame, stacks, changes = batch.metadata.copy(), [], {}
+    frame = batch.metadata.copy()
+    stacks = []
+    changes = {}
     for stack in batch.stacks:
-        if at := [i for i, row in enumerate(stack.rows.tolist()) if row in wanted]:
+        positions = [i for i, row in enumerate(stack.rows.tolist()) if row in by_row]
+        if positions:
             stack = stack.take(np.arange(len(stack.rows)))  # a copy
-        for i in at:
-            row, one = int(stack.rows[i]), stack.take(slice(i, i + 1))
-            if any(c.cell and c.cell.part != "A" for c in wanted[row]):
-                alone = split(Batch(frame.loc[[row]], [one]), options)
-                for divided in alone.stacks:
-                    frame.loc[[row]] = alone.metadata
-                    one.U[:], one.F[:], one.C[:] = divided.U, divided.F, divided.C
-            changes[row] = correct_cells(one, wanted[row], f"{source}:{frame.at[row, 'key']!s}")
+        for i in positions:
+            row = int(stack.rows[i])
+            one = stack.take(slice(i, i + 1))  # a view, so correcting it corrects the stack
+            corrections = by_row[row]
+            if any(correction.cell and correction.cell.part != "A" for correction in corrections):
+                _divide_in_place(one, row, frame, options)
+            matrix_id = f"{source}:{frame.at[row, 'key']!s}"
+            changes[row] = correct_cells(one, corrections, matrix_id)
         stacks.append(stack)
     return replace(batch, metadata=frame, stacks=stacks), changes
 
 
-def _changed(
-    batch: Batch, source: str, named: dict[int, list[Correction]], options: Options
+def _applied(
+    published: Batch, source: str, by_row: dict[int, list[Correction]], options: Options
 ) -> tuple[Batch, dict[int, list[Change]]]:
     """Return the corrected batch, and each source_row's changes in the order of their making."""
-    cells = {row: [c for c in own if c.cell] for row, own in named.items()}
-    new, changes = _with_cells(batch, source, {row: c for row, c in cells.items() if c}, options)
-    frame = new.metadata.assign(excluded=pd.Series(None, new.metadata.index, dtype=object))
-    for row, own in named.items():
-        for c in (c for c in own if not c.cell):
-            if c.column == EXCLUDE:
-                frame.at[row, "excluded"] = c.reason if c.value else None
-                change = Change(EXCLUDE, "false", str(c.value).lower(), c)
+    cells_by_row = {}
+    for row, corrections in by_row.items():
+        of_cells = [correction for correction in corrections if correction.cell]
+        if of_cells:
+            cells_by_row[row] = of_cells
+    batch, changes = _with_corrected_cells(published, source, cells_by_row, options)
+
+    frame = batch.metadata.assign(excluded=pd.Series(None, batch.metadata.index, dtype=object))
+    for row, corrections in by_row.items():
+        for correction in corrections:
+            if correction.cell:
+                continue
+            column = correction.column
+            value = correction.value
+            if column == EXCLUDE:
+                frame.at[row, "excluded"] = correction.reason if value else None
+                change = Change(EXCLUDE, "false", str(value).lower(), correction)
             else:
-                frame.at[row, c.column] = c.value
-                change = Change(c.column, batch.metadata.at[row, c.column], c.value, c)
+                frame.at[row, column] = value
+                change = Change(column, published.metadata.at[row, column], value, correction)
             changes.setdefault(row, []).append(change)
-    return replace(new, metadata=frame), changes
+    return replace(batch, metadata=frame), changes
 
 
-def _corrected(
+def _stored_rows(changes: Sequence[Change]) -> list[dict[str, Any]]:
+    """Return one matrix's rows of the table `corrections`: the last change to each column."""
+    last_changes = {change.column: change for change in changes}
+    return [
+        {
+            "column_name": change.column,
+            "published": _text(change.published),
+            "value": _text(change.value),
+            "reason": change.correction.reason,
+            "of_study": change.correction.of_study,
+        }
+        for change in last_changes.values()
+    ]
+
+
+def _corrected_batch(
     make: Callable[[], Batch], source: str, corrections: list[Correction], options: Options
 ) -> Batch:
-    batch = make()
-    named = _by_matrix(batch, source, corrections)
-    batch, changes = _changed(batch, source, named, options)
-
-    def stored(row: int) -> list[dict[str, Any]] | None:
-        return [
-            {"column_name": column, "published": _text(published), "value": _text(value)}
-            | {"reason": c.reason, "of_study": c.of_study}
-            for column, published, value, c in {c.column: c for c in changes.get(row, ())}.values()
-        ] or None
-
+    """Make a batch and correct it. Its metadata gains the columns `excluded` and `corrections`."""
+    published = make()
+    by_row = _by_matrix(published, source, corrections)
+    batch, changes = _applied(published, source, by_row, options)
     index = batch.metadata.index
-    rows = pd.Series([stored(row) for row in index], index, dtype=object)
-    return replace(batch, metadata=batch.metadata.assign(corrections=rows))
+    stored = [_stored_rows(changes.get(row, ())) or None for row in index]
+    frame = batch.metadata.assign(corrections=pd.Series(stored, index, dtype=object))
+    return replace(batch, metadata=frame)
+
+
+def _has_effect(change: Change) -> bool:
+    return change.column == EXCLUDE or _text(change.published) != _text(change.value)
+
+
+def _trial(
+    source: Source, name: str, corrections: list[Correction], options: Options
+) -> tuple[set[str], set[str]]:
+    """Return the places of the corrections that match a matrix, and of those that change one."""
+    matching: set[str] = set()
+    changing: set[str] = set()
+    for make in source.chunks:
+        batch = make()
+        by_row = _by_matrix(batch, name, corrections)
+        for applying in by_row.values():
+            matching.update(correction.place for correction in applying)
+        _, changes_by_row = _applied(batch, name, by_row, options)
+        for changes in changes_by_row.values():
+            changing.update(change.correction.place for change in changes if _has_effect(change))
+    return matching, changing
 
 
 def _notes(
     source: Source, name: str, corrections: list[Correction], options: Options, file: str
 ) -> list[str]:
-    """Say which rows match nothing, or nothing that they would change."""
-    matched, changing = set[str](), set[str]()
-    for batch in (make() for make in source.chunks):
-        named = _by_matrix(batch, name, corrections)
-        matched |= {c.place for own in named.values() for c in own}
-        changing |= {
-            c.place
-            for own in _changed(batch, name, named, options)[1].values()
-            for column, published, value, c in own
-            if column == EXCLUDE or _text(published) != _text(value)
-        }
-    notes, foreign = [f"{file}: {counted(len(changing), 'row', 'rows')} applied."], []
-    for c in corrections:
-        found, changes = c.place in matched, c.place in changing
-        if not found and ":" in c.target and not c.target.startswith(f"{name}:"):
-            foreign.append(c.target)
-        elif not found:
-            notes.append(f"{c.place} no longer matches: the source has no {c.target}.")
-        elif not changes:
-            notes.append(f"{c.place} is no longer needed: {c.target} has that {c.column} already.")
-    if foreign:
-        rows = counted(len(foreign), "row names", "rows name")
-        notes.append(f"{file}: {rows} another source than {name}, such as {foreign[0]}.")
+    """Say how many corrections apply, and which match no matrix or would change nothing."""
+    matching, changing = _trial(source, name, corrections, options)
+    notes = [f"{file}: {counted(len(changing), 'row', 'rows')} applied."]
+    foreign_targets = []
+    for correction in corrections:
+        place = correction.place
+        target = correction.target
+        if place in matching:
+            if place not in changing:
+                notes.append(
+                    f"{place} is no longer needed: {target} has that {correction.column} already."
+                )
+        elif ":" in target and not target.startswith(f"{name}:"):
+            foreign_targets.append(target)
+        else:
+            notes.append(f"{place} no longer matches: the source has no {target}.")
+    if foreign_targets:
+        rows = counted(len(foreign_targets), "row names", "rows name")
+        notes.append(f"{file}: {rows} another source than {name}, such as {foreign_targets[0]}.")
     return notes
 
 
 def corrected(source: Source, name: str, path: Path, options: Options) -> Source:
-    """The source, with the corrections in a file applied to each batch."""
+    """Return the source, with the corrections in a file applied to each batch."""
     corrections = load(path, options)
-    return replace(
-        source,
-        chunks=[partial(_corrected, make, name, corrections, options) for make in source.chunks],
-        notes=source.notes + _notes(source, name, corrections, options, path.name),
-    )
+    chunks = [partial(_corrected_batch, make, name, corrections, options) for make in source.chunks]
+    notes = _notes(source, name, corrections, options, path.name)
+    return replace(source, chunks=chunks, notes=source.notes + notes)
