@@ -1,4 +1,4 @@
-"""build, refresh and recompute, on the direct path."""
+"""build, refresh and recompute, run in this process without Prefect."""
 
 import os
 from collections.abc import Sequence
@@ -37,14 +37,21 @@ def build(
         >>> report.stored
         1
     """
-    given = [item for source in sources for item in (source if _is_paths(source) else [source])]
+    given: list[Any] = []
+    for source in sources:
+        if _is_list_of_paths(source):
+            given.extend(source)
+        else:
+            given.append(source)
     requests = requests_for(given, name, options)
     return runner.execute(requests, warehouse_folder(db), runner.Policy(strict=strict))
 
 
-def _is_paths(source: Any) -> bool:
-    several = isinstance(source, list | tuple) and len(source) > 0
-    return several and all(isinstance(item, str | os.PathLike) for item in source)
+def _is_list_of_paths(source: Any) -> bool:
+    """Tell several sources from one, since a list may also hold a matrix's rows or some models."""
+    if not isinstance(source, list | tuple) or not source:
+        return False
+    return all(isinstance(item, str | os.PathLike) for item in source)
 
 
 def refresh(config: Folder = None, *, db: Folder = None, force: bool = False) -> Report:
@@ -69,10 +76,11 @@ def refresh(config: Folder = None, *, db: Folder = None, force: bool = False) ->
 
 
 def recompute(names: Sequence[str], db: Folder) -> Report:
+    """Measure the named sources again from what is stored, or all of them if none is named."""
     folder = warehouse_folder(db)
     with reading(folder) as con:
-        known = dict(con.execute("SELECT source, kind FROM sources ORDER BY 1").fetchall())
-    chosen = dict.fromkeys(choose("source", name, known) for name in names) or known
-    measured = [name for name in chosen if known[name] not in outside_tables.KINDS]
+        kinds = dict(con.execute("SELECT source, kind FROM sources ORDER BY 1").fetchall())
+    chosen = dict.fromkeys(choose("source", name, kinds) for name in names) or kinds
+    measured = [name for name in chosen if kinds[name] not in outside_tables.KINDS]
     requests = [Request("stored", folder, name, named=True) for name in measured]
     return runner.execute(requests, folder, runner.Policy("recompute"))

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -32,7 +32,7 @@ from mpmdb.store.database import Connection, reading
 
 KEYS = ("db", "sources", "tables", "analyses", "fits")
 SOURCE_KEYS = ("source", "name")  # and the reading options
-TABLE_KEYS = (*SOURCE_KEYS, "species", "missing", *CREDIT)  # and those that are about tables
+TABLE_KEYS = (*SOURCE_KEYS, "species", "missing", *CREDIT)  # and the reading options of tables
 _SAMPLE = '[[sources]]\nsource = "compadre"'
 _PASSWORD = re.compile(r"(?<=://)[^/\s\"']*@")
 
@@ -48,96 +48,150 @@ class Config:
     text: str  # without the passwords of its addresses
 
     def _enter(self, con: Connection, context: Context) -> None:
+        """Save the file's analyses and fits in the warehouse."""
         analyses.enter_listed(self.analyses, con, context)
         fits.enter_listed(self.fits, con, context)
 
+    def _is_edited(self) -> bool:
+        """Return whether the file's analyses or fits differ from those that are saved."""
+        if not (self.folder / DATABASE_FILE).exists():
+            return bool(self.analyses or self.fits)
+        with reading(self.folder) as con:
+            return bool(staleness.differing(con, self.analyses)) or fits.differ(con, self.fits)
+
     def policy(self, force: bool) -> Policy:
-        """Return that of a refresh, which enters any analyses and fits that have been edited."""
-        edited = bool(self.analyses or self.fits)
-        if (self.folder / DATABASE_FILE).exists():
-            with reading(self.folder) as con:
-                edited = bool(staleness.differing(con, self.analyses)) or fits.differ(
-                    con, self.fits
-                )
-        return Policy(
-            "refresh", force=force, amend=self._enter if edited else None, config=self.text
-        )
+        """Return the policy of a refresh, which saves any edited analyses and fits."""
+        amend = self._enter if self._is_edited() else None
+        return Policy("refresh", force=force, amend=amend, config=self.text)
 
 
 def _request(entry: Any, base: Path) -> Request:
+    """Read an entry of [[sources]], which may be just a source's text. Paths start from `base`."""
     given = {"source": entry} if isinstance(entry, str) else entry
     if not isinstance(given, dict) or not isinstance(given.get("source"), str):
         raise MpmdbError('It needs a line such as source = "compadre" or source = "my.csv".')
-    options = {key.replace("-", "_"): v for key, v in given.items() if key not in SOURCE_KEYS}
+    options = {
+        key.replace("-", "_"): value for key, value in given.items() if key not in SOURCE_KEYS
+    }
     for key in PATH_OPTIONS & options.keys():
         options[key] = base / home_expanded(str(options[key]))
     name = str(given["name"]) if "name" in given else None
     return request_for(given["source"], name, Options.of(options), base)
 
 
+def _with_known_keys(entry: dict[str, Any], keys: Sequence[str]) -> dict[str, Any]:
+    """Return an entry with each key spelled as in `keys`. Any other key is refused."""
+    return {choose("key", key.replace("-", "_"), keys): value for key, value in entry.items()}
+
+
+def _texts(value: Any) -> list[str]:
+    """Return one value, or a list of them, as a list of texts."""
+    items = value if isinstance(value, list) else [value]
+    return [str(item) for item in items]
+
+
 def _table(name: str, entry: dict[str, Any], base: Path) -> Request:
-    outside_tables.table_of(name)
-    keys = [*TABLE_KEYS, *(key for key, each in OPTIONS.items() if outside_tables.TABLE in each.of)]
-    given = {choose("key", key.replace("-", "_"), keys): value for key, value in entry.items()}
+    """Read an entry of [[tables]]."""
+    outside_tables.table_of(name)  # refuses a name that no table can have
+    table_options = [key for key, option in OPTIONS.items() if outside_tables.TABLE in option.of]
+    given = _with_known_keys(entry, [*TABLE_KEYS, *table_options])
     if not isinstance(given.get("source"), str):
         raise MpmdbError('It needs a line such as source = "mass.csv" or source = "chelsa/*.tif".')
-    own: dict[str, Any] = {key: given.pop(key) for key in ("species", "missing") if key in given}
-    listed = {k: list(map(str, v if isinstance(v, list) else [v])) for k, v in own.items()}
-    if credit := {key: given.pop(key) for key in CREDIT if key in given}:
-        given["set"] = credit | (given["set"] if isinstance(given.get("set"), dict) else {})
-    return outside_request(_request(given | {"name": name}, base), listed)
+    table_settings: dict[str, Any] = {
+        key: _texts(given.pop(key)) for key in ("species", "missing") if key in given
+    }
+
+    # citation, licence and version are short for the same keys of `set`, which overrule them.
+    credit = {key: given.pop(key) for key in CREDIT if key in given}
+    if credit:
+        already_set = given["set"] if isinstance(given.get("set"), dict) else {}
+        given["set"] = credit | already_set
+    request = _request(given | {"name": name}, base)
+    return outside_request(request, table_settings)
 
 
 def _analysis(name: str, entry: dict[str, Any], base: Path) -> settings.Settings:
-    table_of(name)
+    """Read an entry of [[analyses]]."""
+    table_of(name)  # refuses a name that no table can have
     if "extra" in entry:
         raise MpmdbError("Python functions are not saved. Leave out `extra`.")
-    keys = ("name", *SETTINGS)
-    given = {choose("key", key.replace("-", "_"), keys): value for key, value in entry.items()}
-    found = settings.Settings.of(**given | {"by": grouping(given.get("by"), base)})
-    found.to_json()  # refuses what cannot be saved
-    return found
+    given = _with_known_keys(entry, ("name", *SETTINGS))
+    given["by"] = grouping(given.get("by"), base)
+    analysis = settings.Settings.of(**given)
+    analysis.to_json()  # refuses what cannot be saved
+    return analysis
 
 
-def _named(
-    document: dict[str, Any], key: str, one: str, file: Path, make: Callable[..., T]
+def _fit(name: str, entry: dict[str, Any], base: Path) -> Fit:
+    """Read an entry of [[fits]]."""
+    return Fit.of(entry)
+
+
+def _named_entries(
+    document: dict[str, Any],
+    key: str,
+    noun: str,
+    file: Path,
+    read_entry: Callable[[str, dict[str, Any], Path], T],
 ) -> dict[str, T]:
-    """Return what `make` gives for each of the entries under a key, by its name."""
-    if not isinstance(entries := document.get(key, []), list):
-        raise MpmdbError(f"{file}: start each {one} with [[{key}]], in two pairs of brackets.")
-    found: dict[str, T] = {}
+    """Read each entry of [[key]], and return them by name. Messages call one entry a `noun`."""
+    entries = document.get(key, [])
+    if not isinstance(entries, list):
+        raise MpmdbError(f"{file}: start each {noun} with [[{key}]], in two pairs of brackets.")
+    by_name: dict[str, T] = {}
     for number, entry in enumerate(entries, 1):
         try:
-            if not isinstance(entry, dict) or not isinstance(name := entry.get("name"), str):
-                raise MpmdbError(f'It needs a line such as name = "my_{one}".')
-            if name.lower() in map(str.lower, found):
+            if not isinstance(entry, dict) or not isinstance(entry.get("name"), str):
+                raise MpmdbError(f'It needs a line such as name = "my_{noun}".')
+            other_keys = dict(entry)
+            name = other_keys.pop("name")
+            if name.lower() in map(str.lower, by_name):
                 raise MpmdbError(f"An earlier one is named {name!r}, case aside. Rename one.")
-            found[name] = make(name, {k: v for k, v in entry.items() if k != "name"}, file.parent)
+            by_name[name] = read_entry(name, other_keys, file.parent)
         except MpmdbError as error:
-            raise MpmdbError(f"{file}, {one} {number}: {error}") from None
-    return found
+            raise MpmdbError(f"{file}, {noun} {number}: {error}") from None
+    return by_name
 
 
-def load(path: str | os.PathLike[str] | None, db: str | os.PathLike[str] | None) -> Config:
-    """Paths in the file start from its folder. `db`, then $MPMDB_DB, overrule the file's `db`."""
-    file = home_expanded(path or CONFIG_FILE).absolute()
-    if not file.exists():
-        raise MpmdbError(f"{file} does not exist. Name one with --config, or write:\n\n{_SAMPLE}")
-    document = read_toml(file)
-    for key in document:
-        choose(f"key in {file}:", key, KEYS)
-    tables = _named(document, "tables", "table", file, _table)
-    declared = _named(document, "analyses", "analysis", file, _analysis)
-    fitted = _named(document, "fits", "fit", file, lambda name, entry, base: Fit.of(entry))
-    entries = document.get("sources", [])
-    if not isinstance(entries, list) or not (entries or tables or declared or fitted):
-        raise MpmdbError(f"{file} lists no sources. Add a table for each, like this:\n\n{_SAMPLE}")
+def _source_requests(entries: list[Any], file: Path) -> list[Request]:
     requests = []
     for number, entry in enumerate(entries, 1):
         try:
             requests.append(_request(entry, file.parent))
         except MpmdbError as error:
             raise MpmdbError(f"{file}, source {number}: {error}") from None
-    check_distinct(requests := [*requests, *tables.values()])
+    return requests
+
+
+def load(path: str | os.PathLike[str] | None, db: str | os.PathLike[str] | None) -> Config:
+    """Read an mpmdb.toml.
+
+        [[sources]]
+        source = "compadre"     ->  a request for that release
+
+        [[tables]]
+        name = "mass"
+        source = "mass.csv"     ->  a request for an outside table, after those for the sources
+
+        [[analyses]]
+        name = "sexual"
+        reproduction = "F"      ->  the settings analyses["sexual"]
+
+    Paths in the file start from its folder. `db`, then $MPMDB_DB, overrule the file's `db`.
+    """
+    file = home_expanded(path or CONFIG_FILE).absolute()
+    if not file.exists():
+        raise MpmdbError(f"{file} does not exist. Name one with --config, or write:\n\n{_SAMPLE}")
+    document = read_toml(file)
+    for key in document:
+        choose(f"key in {file}:", key, KEYS)
+    tables = _named_entries(document, "tables", "table", file, _table)
+    listed_analyses = _named_entries(document, "analyses", "analysis", file, _analysis)
+    listed_fits = _named_entries(document, "fits", "fit", file, _fit)
+    sources = document.get("sources", [])
+    if not isinstance(sources, list) or not (sources or tables or listed_analyses or listed_fits):
+        raise MpmdbError(f"{file} lists no sources. Add a table for each, like this:\n\n{_SAMPLE}")
+    requests = [*_source_requests(sources, file), *tables.values()]
+    check_distinct(requests)
     text = _PASSWORD.sub("", read_text(file))
-    return Config(warehouse_folder(db, file), requests, declared, fitted, text)
+    return Config(warehouse_folder(db, file), requests, listed_analyses, listed_fits, text)

@@ -14,29 +14,42 @@ _MISSING = ("", "NA")
 
 
 def _values(texts: Sequence[str]) -> list[Any]:
-    whole = all(_WHOLE.fullmatch(text) for text in texts if text not in _MISSING)
-    return [None if text in _MISSING else int(text) if whole else text for text in texts]
+    """Return a column as whole numbers if all its values are such, and otherwise as text."""
+    all_whole = all(_WHOLE.fullmatch(text) for text in texts if text not in _MISSING)
+    convert = int if all_whole else str
+    return [None if text in _MISSING else convert(text) for text in texts]
 
 
 def _read(path: Path) -> dict[str, list[Any]]:
+    """Read a file of groups.
+
+    matrix_id,plot
+    mine:a,1          ->  {"matrix_id": ["mine:a", "mine:b"], "plot": [1, None]}
+    mine:b,NA
+    """
     from mpmdb.read.decode.sheet import label
     from mpmdb.read.findings import Findings
     from mpmdb.read.records.side_table import read_table
 
     table = read_table(read_file(path), path.name, Options(), Findings())
-    ids = table.find("matrix_id")
-    if ids is None:
+    id_position = table.find("matrix_id")
+    if id_position is None:
         raise MpmdbError(f"{path} has no column matrix_id. Give it one, beside the group columns.")
-    return {
-        "matrix_id" if c == ids else heading: _values([label(cell) for cell in table.column(c)])
-        for c, heading in enumerate(table.headings)
+    columns = {}
+    for position, heading in enumerate(table.headings):
         # R and pandas write row numbers under no heading, which would make each row a group.
-        if heading != f"column_{c + 1}"
-    }
+        if heading == f"column_{position + 1}":
+            continue
+        name = "matrix_id" if position == id_position else heading
+        columns[name] = _values([label(cell) for cell in table.column(position)])
+    return columns
 
 
 def grouping(given: Any, base: Path) -> Any:
-    """The `by` of `Settings.of`. No column of summary has a dot in its name, and a file does."""
+    """Return the `by` of `Settings.of`: a list of column names, or the columns of a file.
+
+    A dot tells them apart, since a file's name has one and no column of summary does.
+    """
     items = [given] if isinstance(given, str) else given
     if not isinstance(items, list) or not all(isinstance(item, str) for item in items):
         return given

@@ -15,12 +15,14 @@ from mpmdb.run.request import RASTER_ENDINGS, RELEASE, Request, data_digest, exa
 
 @dataclass(frozen=True)
 class Located:
+    """A source that has been found, and is ready to be read."""
+
     request: Request
     target: Any  # a Path, or the data itself
     place: str  # how messages name it
-    origin: str
+    origin: str  # its path or address, as `sources` records it
     sha256: str | None
-    times: dict[str, datetime] = field(default_factory=dict)
+    times: dict[str, datetime] = field(default_factory=dict)  # downloaded_at or modified_at
 
     def fingerprint(self, code: str) -> str:
         """Return a digest of its content, its options and the code that would read it."""
@@ -32,9 +34,11 @@ class Located:
 
 
 def _digest(path: Path) -> str:
+    """Return the SHA-256 of a file, or of the names and contents of a folder's files."""
     if not path.is_dir():
         return file_digest(path)
-    listing = [(p.relative_to(path).as_posix(), file_digest(p)) for p in folder_files(path)]
+    files = folder_files(path)
+    listing = [(file.relative_to(path).as_posix(), file_digest(file)) for file in files]
     return hashlib.sha256(json.dumps(listing).encode()).hexdigest()
 
 
@@ -50,15 +54,28 @@ def _download(request: Request) -> Located:
 
 
 def _rasters(request: Request) -> Located:
-    """A series is too large to read through, so its files' sizes and times stand for it."""
+    """Find a series of rasters. It is too large to hash, so its sizes and times stand for it."""
     pattern = Path(request.target)
-    found = folder_files(pattern) if pattern.is_dir() else map(Path, matching(request.target))
-    paths = [path for path in found if path.suffix.lower() in RASTER_ENDINGS and path.is_file()]
+    files = folder_files(pattern) if pattern.is_dir() else map(Path, matching(request.target))
+    paths = [path for path in files if path.suffix.lower() in RASTER_ENDINGS and path.is_file()]
     if not paths:
         raise MpmdbError(f"No GeoTIFF matches {pattern}. Check the path, and unpack any archive.")
     stats = [(str(path.resolve()), path.stat().st_size, path.stat().st_mtime_ns) for path in paths]
     digest = hashlib.sha256(json.dumps(stats).encode()).hexdigest()
     return Located(request, paths, pattern.name, str(pattern), digest)
+
+
+def _local_path(request: Request) -> Located:
+    path = Path(request.target)
+    digest = _digest(path)
+    pinned = request.options.sha256
+    if pinned not in (None, digest):
+        raise MpmdbError(
+            f"{path} has the SHA-256 {digest}, not {pinned}. Check the file or the pin."
+        )
+    modified = datetime.fromtimestamp(path.stat().st_mtime, UTC).replace(tzinfo=None)
+    place = file_name("path", request.target)
+    return Located(request, path, place, str(path.resolve()), digest, {"modified_at": modified})
 
 
 def locate(request: Request) -> Located:
@@ -75,12 +92,4 @@ def locate(request: Request) -> Located:
     if request.kind == "example":
         path = example_file(request.target)
         return Located(request, path, path.name, f"bundled:{request.target}", _digest(path))
-    path = Path(request.target)
-    digest, pinned = _digest(path), request.options.sha256
-    if pinned not in (None, digest):
-        raise MpmdbError(
-            f"{path} has the SHA-256 {digest}, not {pinned}. Check the file or the pin."
-        )
-    modified = datetime.fromtimestamp(path.stat().st_mtime, UTC).replace(tzinfo=None)
-    place = file_name("path", request.target)
-    return Located(request, path, place, str(path.resolve()), digest, {"modified_at": modified})
+    return _local_path(request)

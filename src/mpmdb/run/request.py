@@ -34,7 +34,7 @@ class Request:
 
     @property
     def is_release(self) -> bool:
-        """Whether it is a whole release, which replaces any earlier one of its database."""
+        """Whether it is a whole release, which replaces any earlier release of its database."""
         if self.kind in ("path", "url"):
             return release_name(file_name(self.kind, self.target)) is not None
         return self.kind == "release"
@@ -55,7 +55,7 @@ def example_file(name: str) -> Path:
 
 
 def _examples(options: Options) -> list[Request]:
-    """The options are for reading matrices, so the generated examples take none."""
+    """Return requests for the bundled examples. The generated ones take no reading options."""
     return [
         Request("example", file, name, options=options if name == EXAMPLES else Options())
         for name, file in bundled_sources().items()
@@ -71,32 +71,50 @@ def _checked(name: str) -> str:
     return name
 
 
+def _name_from_file(kind: Kind, target: Any) -> str:
+    """Return the usual name of a source at a path or URL: "data/frogs.csv.gz" gives "frogs"."""
+    file = file_name(kind, target)
+    uncompressed = re.sub(r"\.(gz|bz2|xz)$", "", file)
+    is_folder = kind == "path" and Path(target).is_dir()
+    stem = uncompressed if is_folder else Path(uncompressed).stem
+    return release_name(file) or re.sub(r"[:\x00-\x1f]", "_", stem)
+
+
 def request_for(
     source: Any, name: str | None, options: Options, base: Path | None = None
 ) -> Request:
-    """`base` is the folder that a relative path starts from."""
+    """Return the request for one source. A relative path starts from the folder `base`.
+
+    source                           kind      name, unless one is given
+    "compadre@6.25.8.0"              release   compadre
+    "https://example.org/toads.csv"  url       toads
+    "data/frogs.csv"                 path      frogs
+    a DataFrame, array or Model      data      data
+    """
+    release = RELEASE.fullmatch(source) if isinstance(source, str) else None
     kind: Kind
     if not isinstance(source, str | os.PathLike):
-        kind, default = "data", "data"
-    elif isinstance(source, str) and (release := RELEASE.fullmatch(source)):
-        kind, default = "release", release[1].lower()
-        if release[2] is not None and not re.fullmatch(r"v?\.?\d+(\.\d+)*", release[2]):
+        kind = "data"
+        usual_name = "data"
+    elif release:
+        database, version = release.groups()
+        if version is not None and not re.fullmatch(r"v?\.?\d+(\.\d+)*", version):
             raise MpmdbError(f"{source!r} names no version. Write it as compadre@6.25.8.0.")
+        kind = "release"
+        usual_name = database.lower()
+    elif re.match(r"https?://", str(source), re.I):
+        kind = "url"
+        usual_name = _name_from_file(kind, source)
     else:
-        kind = "url" if re.match(r"https?://", str(source), re.I) else "path"
-        if kind == "path":
-            source = str((base or Path()) / home_expanded(source))
-        file = file_name(kind, source)
-        plain = re.sub(r"\.(gz|bz2|xz)$", "", file)
-        stem = plain if kind == "path" and Path(source).is_dir() else Path(plain).stem
-        default = release_name(file) or re.sub(r"[:\x00-\x1f]", "_", stem)
-    return Request(
-        kind, source, _checked(default if name is None else name), name is not None, options
-    )
+        kind = "path"
+        source = str((base or Path()) / home_expanded(source))
+        usual_name = _name_from_file(kind, source)
+    final_name = _checked(usual_name if name is None else name)
+    return Request(kind, source, final_name, named=name is not None, options=options)
 
 
 def outside_request(request: Request, settings: dict[str, Any]) -> Request:
-    """Make a request one for an outside table or, by its path, a series of rasters."""
+    """Turn a request into one for an outside table, or for rasters if its path suggests them."""
     if request.kind == "release":
         raise MpmdbError(f"{request.target} holds matrices. List it under [[sources]].")
     path = Path(request.target)
@@ -109,23 +127,27 @@ def outside_request(request: Request, settings: dict[str, Any]) -> Request:
 def requests_for(
     sources: Sequence[Any], name: str | None, given: Mapping[str, Any]
 ) -> list[Request]:
+    """Return a request for each source or file that a pattern matches, or else the examples'."""
     options = Options.of(given)
-    sources = [one for s in sources for one in (matching(s) if isinstance(s, str) else [s])]
-    if name is not None and len(sources) != 1:
+    expanded: list[Any] = []
+    for source in sources:
+        expanded += matching(source) if isinstance(source, str) else [source]
+    if name is not None and len(expanded) != 1:
         raise MpmdbError("--name names one source. Give exactly one, or build them one at a time.")
-    requests = [request_for(source, name, options) for source in sources] or _examples(options)
+    requests = [request_for(source, name, options) for source in expanded] or _examples(options)
     check_distinct(requests)
     return requests
 
 
 def check_distinct(requests: Sequence[Request]) -> None:
-    seen: dict[str, Request] = {}
+    """Refuse two requests with the same name."""
+    by_name: dict[str, Request] = {}
     for request in requests:
-        if (first := seen.setdefault(request.name, request)) is not request:
-            which = (
-                "Two sources" if first.kind == "data" else f"{first.target} and {request.target}"
-            )
-            raise MpmdbError(
-                f"{which} would both be named {request.name!r}. Give each its own name: build "
-                "them one at a time with --name, or set `name` in mpmdb.toml."
-            )
+        first = by_name.setdefault(request.name, request)
+        if first is request:
+            continue
+        both = "Two sources" if first.kind == "data" else f"{first.target} and {request.target}"
+        raise MpmdbError(
+            f"{both} would both be named {request.name!r}. Give each its own name: build "
+            "them one at a time with --name, or set `name` in mpmdb.toml."
+        )
