@@ -14,20 +14,24 @@ from mpmdb.store.workspace import Workspace
 
 
 def _record(space: Workspace, run: Run, error: BaseException) -> None:
-    """Whatever stopped the run, such as a full disk, may stop this too. Its error comes first,
-    and a later run finds the note."""
-    exists = (space.folder / DATABASE_FILE).exists()
+    """Record a run that failed or was stopped, as far as that is possible.
+
+    Whatever stopped the run, such as a full disk, may stop this too. The run's own error is then
+    the one to raise, and a later run finds the note in the journal.
+    """
+    has_database = (space.folder / DATABASE_FILE).exists()
     with interrupts.held(), suppress(MpmdbError), writing_errors(space.folder):
-        if not exists and run["outcome"] == "failed":
-            return space.journal.forget(run)  # a first build that fails starts no warehouse
+        if not has_database and run["outcome"] == "failed":
+            space.journal.forget(run)  # a first build that fails starts no warehouse
+            return
         space.journal.note(run)
-        if exists and not isinstance(error, DamagedError):
+        if has_database and not isinstance(error, DamagedError):
             record_run(space, run)
 
 
 @contextmanager
 def attempt(space: Workspace, command: str, engine: str) -> Iterator[Run]:
-    """Give the run's row so far. The caller commits it, unless the run fails or is stopped."""
+    """Yield a new run's row. The caller commits it, unless the run fails or is stopped."""
     run = history.started(command, engine)
     try:
         with writing_errors(space.folder):
@@ -35,7 +39,8 @@ def attempt(space: Workspace, command: str, engine: str) -> Iterator[Run]:
             yield run
     except BaseException as error:
         stopped = interrupts.caused(error)
-        _record(space, history.interrupted(run) if stopped else history.failed(run, error), error)
+        ended = history.interrupted(run) if stopped else history.failed(run, error)
+        _record(space, ended, error)
         if stopped and isinstance(error, Exception):
             raise KeyboardInterrupt from None
         raise

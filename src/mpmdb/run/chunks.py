@@ -18,6 +18,8 @@ MOST_REJECTIONS = 5  # messages in a report
 
 @dataclass(frozen=True)
 class Tally:
+    """What one chunk adds to its source's report."""
+
     stored: int = 0
     rejected: int = 0
     flagged: int = 0
@@ -29,8 +31,11 @@ class Tally:
 
 @dataclass(frozen=True)
 class Chunk:
-    """It can be sent to a worker. Its `content` is in turn a function that makes a batch, that
-    batch, frames by table, and the name of the staged files."""
+    """A piece of a source, with all that a worker needs to process it.
+
+    Each step replaces `content`. It starts as a function that makes a batch. It is that batch
+    after `validate`, frames by table after `measure`, and the staged files' name after `stage`.
+    """
 
     content: Any
     source: str
@@ -45,7 +50,8 @@ def validate(chunk: Chunk) -> Chunk:
     """Check the entries and the metadata with pandera, and set invalid matrices aside."""
     from mpmdb.validate.inputs import validate as validated
 
-    return replace(chunk, content=validated(chunk.content(), from_user=chunk.kind == "user"))
+    batch = chunk.content()
+    return replace(chunk, content=validated(batch, from_user=chunk.kind == "user"))
 
 
 def split(chunk: Chunk) -> Chunk:
@@ -57,14 +63,15 @@ def measure(chunk: Chunk) -> Chunk:
     """Compute the flags and metrics of each matrix."""
     batch: Batch = chunk.content
     frames = tabulate(batch, chunk.source, generated=chunk.kind == "generated")
+    confidences = batch.metadata["split_confidence"].value_counts()
     tally = Tally(
-        len(batch.metadata),
-        len(batch.rejected),
-        count_flagged(frames),
-        batch.notes,
-        [rejection.message for rejection in batch.rejected[:MOST_REJECTIONS]],
-        0 if batch.parameters is None else int(batch.parameters["redraws"].sum()),
-        {str(k): int(n) for k, n in batch.metadata["split_confidence"].value_counts().items()},
+        stored=len(batch.metadata),
+        rejected=len(batch.rejected),
+        flagged=count_flagged(frames),
+        notes=batch.notes,
+        rejections=[rejection.message for rejection in batch.rejected[:MOST_REJECTIONS]],
+        redraws=0 if batch.parameters is None else int(batch.parameters["redraws"].sum()),
+        inferred={str(level): int(count) for level, count in confidences.items()},
     )
     return replace(chunk, content=frames, tally=tally)
 
@@ -76,7 +83,8 @@ def stage(chunk: Chunk) -> Chunk:
             f"This worker cannot see {chunk.folder}. Every worker needs the warehouse's folder "
             "under the same path, on a shared file system."
         )
-    write_chunk(chunk.content, chunk.folder, name := uuid.uuid4().hex, packed=not chunk.alone)
+    name = uuid.uuid4().hex
+    write_chunk(chunk.content, chunk.folder, name, packed=not chunk.alone)
     return replace(chunk, content=name)
 
 

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import duckdb
 
@@ -26,45 +27,64 @@ _FATAL = (
 )
 
 
+class _Done(NamedTuple):
+    """A step that has run, and the part of a table that it was for."""
+
+    table: Derived
+    part: Part
+    step: Step
+
+
 class Derivation:
+    """One pass through the graph, which makes each derived table that is due."""
+
     def __init__(self, draft: Draft, context: Context, engine: Engine, stored: Step) -> None:
         """`stored` is the step that put the sources into the draft."""
-        self._draft, self._context, self._engine, self._stored = draft, context, engine, stored
-        self._done: list[tuple[Derived, Part, Step]] = []
+        self._draft = draft
+        self._context = context
+        self._engine = engine
+        self._stored = stored
+        self._done: list[_Done] = []
 
     def _inputs(self, table: Derived, part: Part) -> Iterator[str]:
-        """The labels of the steps that made what it needs, directly or by way of a view."""
+        """Yield the labels of the steps that made what a part needs, directly or through a view."""
         for needed in upstream(table):
-            for made, theirs, step in self._done:
-                apart = made.per == table.per == "source" and not set(part) & set(theirs)
-                if made is needed and not apart:
-                    yield step.label
+            for done in self._done:
+                both_by_source = done.table.per == table.per == "source"
+                of_other_sources = both_by_source and set(part).isdisjoint(done.part)
+                if done.table is needed and not of_other_sources:
+                    yield done.step.label
             if needed.is_view:
                 yield from self._inputs(needed, part)
 
     def _make(self, table: Derived, part: Part) -> None:
         make = partial(table.make, self._draft, part, self._context)
         if table.is_view:
-            return make()  # a view, which takes no work
-        make.__doc__ = table.description
-        step = Step(table.name, some(part), make, [self._stored.label, *self._inputs(table, part)])
+            make()  # a view takes no work, so it needs no step
+            return
+        make.__doc__ = table.description  # Prefect shows this as the task's description
+        inputs = [self._stored.label, *self._inputs(table, part)]
+        step = Step(table.name, some(part), make, after=inputs)
         progress.report(f"Deriving {step.label}")
         try:
             self._engine.run(step)
         except Exception as error:
             if interrupts.caused(error) or isinstance(error, _FATAL):
                 raise
-            if len(part) > 1:  # find out whose fault it is
+            if len(part) > 1:  # try each source alone, to learn which is at fault
                 for source in part:
                     self._make(table, (source,))
                 return
             table.fail(self._draft, part, self._context, error)
             if not isinstance(error, MpmdbError):  # a bug: show it
                 logging.getLogger("mpmdb").exception("The step %s failed", step.label)
-        self._done.append((table, part, step))
+        self._done.append(_Done(table, part, step))
 
     def _settle(self, names: Sequence[str]) -> None:
-        """Let Parquet have finished tables meanwhile. Its stamps say what they were made from."""
+        """Record what has been made, and in a large run start writing these tables to Parquet.
+
+        The record comes first, because a Parquet file's stamp says what its table was made from.
+        """
         derivations.record(self._draft.con, self._context.made, self._draft.run_id)
         if self._context.is_large:
             self._draft.settle(names)
@@ -81,4 +101,4 @@ class Derivation:
                 interrupts.check()
             finished += [name for name in table.names if name in LAYOUT.by_source]
         self._settle(finished)
-        return [self._stored.label, *(step.label for _, _, step in self._done)]
+        return [self._stored.label, *(done.step.label for done in self._done)]

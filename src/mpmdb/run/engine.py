@@ -1,4 +1,4 @@
-"""What carries out a run's steps. This one calls them, and Prefect's makes each a task."""
+"""An engine carries out a run's steps. This one calls them, and Prefect's makes each a task."""
 
 import os
 from collections import deque
@@ -53,14 +53,21 @@ class Engine:
         return value
 
     def run_chains(self, chains: Sequence[Chain]) -> Iterator[Any]:
-        """Give each chain's result, in order. NumPy releases the interpreter for long stretches,
-        so several run at a time."""
+        """Yield each chain's result, in order.
+
+        Several run at a time in threads, since NumPy releases the interpreter for long stretches.
+        """
         from threadpoolctl import threadpool_limits
 
         threads = min(len(chains), os.cpu_count() or 1, _MAX_THREADS)
         if threads <= 1:
-            yield from (self._follow(*chain) for chain in chains)
+            for value, steps in chains:
+                yield self._follow(value, steps)
             return
         with threadpool_limits(1), ThreadPoolExecutor(threads) as pool:
-            futures = (pool.submit(copy_context().run, partial(self._follow, *c)) for c in chains)
-            yield from (future.result() for future in started_ahead(futures, threads))
+            futures = (
+                pool.submit(copy_context().run, partial(self._follow, value, steps))
+                for value, steps in chains
+            )
+            for future in started_ahead(futures, threads):
+                yield future.result()

@@ -17,7 +17,10 @@ def _are_mixed(sources: Iterable[Row]) -> bool:
 def beside_examples(
     con: Connection, before: Mapping[str, Row], folder: Path, refreshing: bool
 ) -> str | None:
-    """Return the note, if it is due. `before` has the rows of `sources` from before the run."""
+    """Return a note on removing the examples, if this run is the first to mix them with data.
+
+    `before` has the rows of `sources` from before the run.
+    """
     now = records(con, "SELECT source, kind FROM sources ORDER BY source")
     if _are_mixed(before.values()) or not _are_mixed(now):
         return None

@@ -18,9 +18,16 @@ def now() -> datetime:
 def started(command: str, engine: str) -> dict[str, Any]:
     """Return the row to record if this run is killed."""
     versions = {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
-    counts = {"n_read": 0, "n_stored": 0, "n_rejected": 0}
-    about = {"command": command, "engine": engine, "versions": json.dumps(versions)}
-    return about | counts | {"started_at": now(), "outcome": "interrupted"}
+    return {
+        "command": command,
+        "engine": engine,
+        "versions": json.dumps(versions),
+        "n_read": 0,
+        "n_stored": 0,
+        "n_rejected": 0,
+        "started_at": now(),
+        "outcome": "interrupted",
+    }
 
 
 def failed(run: dict[str, Any], error: BaseException) -> dict[str, Any]:
@@ -41,9 +48,10 @@ def finished(run: dict[str, Any], report: Report, remade: bool) -> dict[str, Any
         outcome = "failed"
     elif errors:
         outcome = "partial"
+    elif set(outcomes.values()) == {"unchanged"} and not remade:
+        outcome = "unchanged"
     else:
-        idle = set(outcomes.values()) == {"unchanged"} and not remade
-        outcome = "unchanged" if idle else "succeeded"
+        outcome = "succeeded"
     return run | {
         "finished_at": now(),
         "outcome": outcome,

@@ -21,12 +21,13 @@ def credit_of(options: Options) -> dict[str, str | None]:
 class SourceKind(ABC):
     name: str  # as in the `of` of an option
     noun: str  # as in "it now holds a tree"
-    units: tuple[str, str]  # one and many, of what its size counts
+    units: tuple[str, str]  # what its size counts, in the singular and the plural
     stored_as: tuple[str, ...]  # its values of sources.kind
     steps: Sequence[ChunkStep]  # from what `read` gives to staged files
 
     @property
     def code(self) -> str:
+        """A digest of the code that reads and stages this kind."""
         return code_digest(type(self).__module__)
 
     @abstractmethod
@@ -48,15 +49,15 @@ class SourceKind(ABC):
         """Add to the reports of built sources what the derived tables say of them."""
 
     def unused_options(self, located: Located) -> Iterator[str]:
-        unused = [
-            key for key in located.request.options.given() if self.name not in OPTIONS[key].of
-        ]
+        """Yield notes on the options that were given but do not apply to this kind."""
+        options = located.request.options
+        unused = [key for key in options.given() if self.name not in OPTIONS[key].of]
         if unused:
             listed = ", ".join(unused)
             yield f"These options say nothing about {self.noun}, and were not used: {listed}."
-        others = [name for name in located.request.options.set if name not in CREDIT]
-        if others and self.name != "matrices":
+        not_credit = [name for name in options.set if name not in CREDIT]
+        if not_credit and self.name != "matrices":
             yield (
                 f"{self.noun.capitalize()} takes only {', '.join(CREDIT)} from --set, and not "
-                f"{', '.join(others)}."
+                f"{', '.join(not_credit)}."
             )

@@ -1,7 +1,7 @@
-"""What a build says of the species that reach species_summary, and of the words that cost some."""
+"""A build's notes on how many species reach species_summary, and which metadata keeps some out."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -26,73 +26,103 @@ JOIN (SELECT population_id, averaged FROM populations) USING (population_id)
 LEFT JOIN reached USING (source, species_accepted)
 WHERE list_contains(?, source)
 """
-# What a value that is not understood is taken for, and the values to write instead.
-_TAKEN = {
-    "captivity": ("not wild", "W, C or CW"),
-    "composite": ("unstated", "Individual, Mean, Pooled or Seasonal"),
-    "seasonality": ("not seasonal", "Yes or No"),
-    "fecundity_measured": ("measured", "Yes or No"),
-    "sex": ("a sex of its own", "F, M, M/F, H or A"),
+
+
+class _Fallback(NamedTuple):
+    """What a note says about a value that is not understood."""
+
+    taken_as: str
+    write_instead: str
+
+
+_FALLBACKS = {
+    "captivity": _Fallback("not wild", "W, C or CW"),
+    "composite": _Fallback("unstated", "Individual, Mean, Pooled or Seasonal"),
+    "seasonality": _Fallback("not seasonal", "Yes or No"),
+    "fecundity_measured": _Fallback("measured", "Yes or No"),
+    "sex": _Fallback("a sex of its own", "F, M, M/F, H or A"),
 }
 _REMOVED_BY = {"captivity": CAPTIVE, "treatment": TREATED}
 _LONGEST = 40  # characters of a value in a message
 
 
-def _lost_at(rows: pd.DataFrame) -> "pd.Series[Any]":
+def _lost_at(matrices: pd.DataFrame) -> "pd.Series[Any]":
     """Return the step of the funnel at which each lost species' last matrix goes."""
-    return rows[~rows["reached"]].groupby("species_accepted")["failed_step"].max()
+    of_lost_species = matrices[~matrices["reached"]]
+    return of_lost_species.groupby("species_accepted")["failed_step"].max()
 
 
-def _reach(rows: pd.DataFrame) -> str:
-    total, lost = rows["species_accepted"].nunique(), _lost_at(rows)
+def _species_line(matrices: pd.DataFrame) -> str:
+    """Say how many species reach species_summary, and where most of the others are lost."""
+    total = matrices["species_accepted"].nunique()
+    lost_at = _lost_at(matrices)
     if not total:
         return "No species reaches species_summary, since no matrix has a species_accepted."
-    told = f"Species that reach species_summary: {total - len(lost):,} of {total:,}."
-    if lost.empty:
-        return told
-    steps = lost.value_counts().sort_index()
-    reason = CRITERIA[int(steps.index[int(steps.argmax())]) - 1].reason
-    return f"{told} The largest loss is {steps.max():,}, where {reason}. See selection_funnel."
+    line = f"Species that reach species_summary: {total - len(lost_at):,} of {total:,}."
+    if lost_at.empty:
+        return line
+    lost_by_step = lost_at.value_counts().sort_index()
+    worst_step = int(lost_by_step.index[int(lost_by_step.argmax())])
+    reason = CRITERIA[worst_step - 1].reason
+    return (
+        f"{line} The largest loss is {lost_by_step.max():,}, where {reason}. See selection_funnel."
+    )
 
 
-def _cost(name: str, theirs: pd.DataFrame, rows: pd.DataFrame) -> str | None:
-    """Say what it cost that the matrices `theirs` were read as they were."""
-    if name == "composite":
-        unused = int((theirs["averaged"] != "unstated").sum())
+def _cost(vocabulary: str, affected: pd.DataFrame, matrices: pd.DataFrame) -> str | None:
+    """Say what is left out because of the `affected` matrices' values. None if nothing is."""
+    if vocabulary == "composite":
+        unused = int((affected["averaged"] != "unstated").sum())
         return f"keeps {counted(unused)} out of the populations' means" if unused else None
-    if name not in _REMOVED_BY:
+    if vocabulary not in _REMOVED_BY:
         return None
-    step = CRITERIA.index(_REMOVED_BY[name]) + 1
-    removed, lost = theirs[theirs["failed_step"] == step], _lost_at(rows)
-    species = lost[lost == step].index.isin(removed["species_accepted"]).sum()
-    told = f"keeps {counted(len(removed))} out of analysis_ready"
-    return f"{told}, and {species:,} species out of species_summary" if len(removed) else None
+    step = CRITERIA.index(_REMOVED_BY[vocabulary]) + 1
+    removed = affected[affected["failed_step"] == step]
+    if removed.empty:
+        return None
+    lost_at = _lost_at(matrices)
+    lost_here = lost_at[lost_at == step].index
+    n_species = lost_here.isin(removed["species_accepted"]).sum()
+    return (
+        f"keeps {counted(len(removed))} out of analysis_ready, and {n_species:,} species out of "
+        "species_summary"
+    )
 
 
-def _values(texts: "pd.Series[Any]") -> str:
-    commonest = texts.value_counts().sort_index().sort_values(ascending=False, kind="stable").index
-    return some(repr(text[:_LONGEST] + "…" * (len(text) > _LONGEST)) for text in commonest)
+def _shortened(text: str) -> str:
+    return text[:_LONGEST] + "…" if len(text) > _LONGEST else text
 
 
-def _words(rows: pd.DataFrame) -> Iterator[str]:
-    for name, (taken, usual) in _TAKEN.items():
-        column, theirs = VOCABULARIES[name].column, rows[rows[name] == UNKNOWN]
-        if len(theirs):
-            yield (
-                f"{column} is not understood in {counted(len(theirs))}: {_values(theirs[column])}. "
-                f"It is taken as {taken}, which {_cost(name, theirs, rows) or 'removes nothing'}. "
-                f"Write {usual}."
-            )
-    treated = rows[rows["treatment"] == "treated"]
-    if cost := _cost("treatment", treated, rows):
+def _commonest(texts: "pd.Series[Any]") -> str:
+    """List the commonest few values for a message. Ties are in alphabetical order."""
+    counts = texts.value_counts().sort_index().sort_values(ascending=False, kind="stable")
+    return some(repr(_shortened(text)) for text in counts.index)
+
+
+def _metadata_notes(matrices: pd.DataFrame) -> Iterator[str]:
+    """Yield notes on the values that are not understood, and on those taken as treatments."""
+    for vocabulary, fallback in _FALLBACKS.items():
+        unknown = matrices[matrices[vocabulary] == UNKNOWN]
+        if unknown.empty:
+            continue
+        column = VOCABULARIES[vocabulary].column
+        values = _commonest(unknown[column])
+        cost = _cost(vocabulary, unknown, matrices) or "removes nothing"
+        yield (
+            f"{column} is not understood in {counted(len(unknown))}: {values}. "
+            f"It is taken as {fallback.taken_as}, which {cost}. Write {fallback.write_instead}."
+        )
+    treated = matrices[matrices["treatment"] == "treated"]
+    treatment_cost = _cost("treatment", treated, matrices)
+    if treatment_cost:
         yield detail(
-            f"These are taken as treatments: {_values(treated['matrix_treatment'])}. That {cost}. "
-            "For no treatment, write Unmanipulated."
+            f"These are taken as treatments: {_commonest(treated['matrix_treatment'])}. "
+            f"That {treatment_cost}. For no treatment, write Unmanipulated."
         )
 
 
 def losses(con: Connection, sources: Sequence[str]) -> Iterator[tuple[str, str, list[str]]]:
-    """Yield each source that has populations, a line on its species, and notes on its words."""
-    found = con.sql(_MATRICES, params=[list(sources)]).to_arrow_table().to_pandas()
-    for source, rows in found.groupby("source"):
-        yield source, _reach(rows), list(_words(rows))
+    """Yield each source that has populations, a line on its species, and notes on its metadata."""
+    every_matrix = con.sql(_MATRICES, params=[list(sources)]).to_arrow_table().to_pandas()
+    for source, matrices in every_matrix.groupby("source"):
+        yield source, _species_line(matrices), list(_metadata_notes(matrices))

@@ -22,7 +22,9 @@ WHERE run_id = (SELECT max(run_id) FROM runs) GROUP BY ALL
 
 
 def _as_published(located: Located) -> Source:
-    target, request = located.target, located.request
+    """Read a source's matrices as they are, before any corrections."""
+    target = located.target
+    request = located.request
     if request.kind == "stored":
         from mpmdb.run.recompute import stored_source
 
@@ -31,7 +33,8 @@ def _as_published(located: Located) -> Source:
         from mpmdb.generate.sets import ModelSet, random_set, spec_of
         from mpmdb.synthesis.source import as_source
 
-        target = random_set(target) if isinstance(target, Path) else target
+        if isinstance(target, Path):
+            target = random_set(target)
         if isinstance(target, ModelSet):
             return as_source(spec_of(target), request.options)
     from mpmdb.read.source import read
@@ -43,7 +46,8 @@ def _as_published(located: Located) -> Source:
 
 
 class Matrices(SourceKind):
-    name = noun = "matrices"
+    name = "matrices"
+    noun = "matrices"
     units = ("matrix", "matrices")
     stored_as = ("published", "user", "generated")
     steps = (validate, split, measure, stage)
@@ -53,7 +57,8 @@ class Matrices(SourceKind):
 
     def read(self, located: Located) -> Source:
         """Read the matrices, and apply any corrections."""
-        source, options = _as_published(located), located.request.options
+        source = _as_published(located)
+        options = located.request.options
         if options.corrections is None:
             return source
         from mpmdb.run.corrections import corrected
@@ -65,15 +70,16 @@ class Matrices(SourceKind):
         return dict(con.execute(query, [list(self.stored_as)]).fetchall())
 
     def complete(self, con: Connection, reports: Sequence[SourceReport]) -> None:
-        named = {report.name: report for report in reports}
-        for name, concern, count in con.execute(_SERIOUS, [list(named)]).fetchall():
-            named[name].concerns[concern] = count
-        for name, species, notes in losses(con, list(named)):
-            named[name].species = species
-            named[name].notes += notes
+        by_name = {report.name: report for report in reports}
+        for name, concern, count in con.execute(_SERIOUS, [list(by_name)]).fetchall():
+            by_name[name].concerns[concern] = count
+        for name, species_line, notes in losses(con, list(by_name)):
+            by_name[name].species = species_line
+            by_name[name].notes += notes
         for name, change, count in con.execute(_CHANGES).fetchall():
-            if name in named and (changes := named[name].changes):
-                changes[change] = count
+            report = by_name.get(name)
+            if report and report.changes:  # only a rebuilt source counts its changes
+                report.changes[change] = count
 
 
 MATRICES = Matrices()

@@ -26,13 +26,16 @@ from mpmdb.run.trees import TREES
 from mpmdb.store.database import FORMAT_VERSION, Connection
 from mpmdb.store.staging import Staged
 
-# The first that claims a file reads it.
+# The first kind that claims a file reads it.
 KINDS: tuple[SourceKind, ...] = (RASTERS, TABLES, TREES, MATRICES)
 
 
 @dataclass(frozen=True)
 class Policy:
-    """A refresh skips what is unchanged, holds back what shrank, and goes on past a failure."""
+    """How a run treats its sources.
+
+    A refresh skips what is unchanged, holds back what shrank, and goes on past a failure.
+    """
 
     command: str = "build"
     strict: bool = False
@@ -53,14 +56,16 @@ class Known(NamedTuple):
     row: dict[str, Any]  # of `sources`
     kind: SourceKind
     size: int
-    outdated: bool  # other code than this measured it
+    outdated: bool  # another version of the code measured it
 
 
 class Built(NamedTuple):
+    """A source that is staged, and waits for the commit."""
+
     kind: SourceKind
     staged: Staged
     report: SourceReport
-    steps: list[str]  # the labels of those that staged it
+    steps: list[str]  # the label of each chunk's last step
 
 
 class HeldBackError(MpmdbError):
@@ -72,6 +77,7 @@ def kind_of(located: Located) -> SourceKind:
 
 
 def _check_origin(located: Located, old: dict[str, Any]) -> None:
+    """Refuse to replace a source with another that only happens to get the same name."""
     request = located.request
     if request.named or old["origin"] == located.origin:
         return
@@ -85,34 +91,53 @@ def _check_origin(located: Located, old: dict[str, Any]) -> None:
 
 
 def _check_kind(request: Request, kind: SourceKind, old: Known, policy: Policy) -> None:
+    """Refuse to replace one kind of source with another, unless the user insists."""
     if kind is old.kind:
         return
-    said = (
-        f"It now holds {kind.noun}, which would replace its {counted(old.size, *old.kind.units)}."
-    )
+    old_content = counted(old.size, *old.kind.units)
+    problem = f"It now holds {kind.noun}, which would replace its {old_content}."
     if policy.refreshing and not policy.force:
-        raise HeldBackError(f"{said} If that is right, run `mpmdb refresh --force`.")
+        raise HeldBackError(f"{problem} If that is right, run `mpmdb refresh --force`.")
     if not (policy.refreshing or request.named):
-        raise MpmdbError(f"{request.name}: {said} If that is right, say --name {request.name}.")
+        raise MpmdbError(f"{request.name}: {problem} If that is right, say --name {request.name}.")
 
 
 def _chains(
     request: Request, kind: SourceKind, source: Source, folder: Path, read: Step
 ) -> list[Chain]:
+    """Return each chunk of a source, with the steps that take it to its staged files."""
     chains: list[Chain] = []
     alone = len(source.chunks) == 1
     for number, content in enumerate(source.chunks, 1):
-        subject = request.name + f", part {number}" * (not alone)
-        steps = [read]
+        subject = request.name if alone else f"{request.name}, part {number}"
+        steps = []
+        previous = read
         for work in kind.steps:
-            steps.append(Step(work.__name__, subject, work, [steps[-1].label], work is stage))
+            step = Step(work.__name__, subject, work, after=[previous.label], retried=work is stage)
+            steps.append(step)
+            previous = step
         chunk = Chunk(content, request.name, source.kind, request.options, folder, alone)
-        chains.append((chunk, steps[1:]))
+        chains.append((chunk, steps))
     return chains
 
 
+def _staged_chunks(name: str, source: Source, chains: list[Chain], engine: Engine) -> list[Chunk]:
+    """Take each chunk through its steps, and report the progress."""
+    total = source.count or None
+    progress.report(f"Measuring {name}", 0, total)
+    chunks = []
+    n_done = 0
+    for chunk in engine.run_chains(chains):
+        chunks.append(chunk)
+        n_done += chunk.tally.stored + chunk.tally.rejected
+        progress.report(f"Measuring {name}", n_done, total)
+    return chunks
+
+
 def _add_up(report: SourceReport, tallies: Sequence[Tally]) -> None:
-    inferred, redraws = Counter[str](), 0
+    """Add the chunks' counts and notes to their source's report."""
+    inferred: Counter[str] = Counter()
+    redraws = 0
     for tally in tallies:
         report.stored += tally.stored
         report.rejected += tally.rejected
@@ -124,8 +149,8 @@ def _add_up(report: SourceReport, tallies: Sequence[Tally]) -> None:
     if report.stored + report.rejected != report.read:
         raise AssertionError(f"{report.name}: matrices went missing between reading and storing")
     if redraws:
-        told = counted(redraws, "impossible draw was", "impossible draws were")
-        report.notes.append(f"{told} redrawn; see `redraws` in the table parameters.")
+        draws_were = counted(redraws, "impossible draw was", "impossible draws were")
+        report.notes.append(f"{draws_were} redrawn; see `redraws` in the table parameters.")
     if inferred:
         levels = ", ".join(f"{count:,} {level}" for level, count in inferred.most_common())
         report.notes.append(
@@ -134,10 +159,11 @@ def _add_up(report: SourceReport, tallies: Sequence[Tally]) -> None:
         )
 
 
-def _describe(
+def _sources_row(
     located: Located, kind: SourceKind, source: Source, report: SourceReport
 ) -> dict[str, Any]:
-    row: dict[str, Any] = {
+    """Return the source's row of `sources`."""
+    return {
         "source": report.name,
         "kind": source.kind,
         "origin": located.origin,
@@ -145,12 +171,26 @@ def _describe(
         "options": json.dumps(located.request.options.given(), ensure_ascii=False),
         "notes": json.dumps(report.notes, ensure_ascii=False),
         "fingerprint": located.fingerprint(kind.code),
+        **located.times,
+        **source.provenance,  # overrules the above, so that a recomputed source keeps its origin
+        "n_read": report.read,
+        "n_stored": report.stored,
+        "n_rejected": report.rejected,
+        "n_flagged": report.flagged,
+        "format_version": FORMAT_VERSION,
     }
-    counts = {f"n_{n}": getattr(report, n) for n in ("read", "stored", "rejected", "flagged")}
-    return row | located.times | source.provenance | counts | {"format_version": FORMAT_VERSION}
+
+
+def _citation(row: dict[str, Any]) -> str:
+    """Return the citation in a row of `sources`, with any day of download and licence."""
+    day = row.get("downloaded_at")
+    downloaded = f" (downloaded {day:%Y-%m-%d})" if day else ""
+    licence = f" Licence: {row['licence']}." if row.get("licence") else ""
+    return f"{row['citation']}{downloaded}.{licence}"
 
 
 def _check_outcome(report: SourceReport, size: int, old: Known | None, policy: Policy) -> None:
+    """Refuse a source that is empty, has shrunk by half in a refresh, or fails --strict."""
     problems = "".join(f"\n  {message}" for message in report.rejections)
     if policy.strict and report.rejected:
         raise MpmdbError(
@@ -168,43 +208,44 @@ def _check_outcome(report: SourceReport, size: int, old: Known | None, policy: P
 
 
 def build_one(request: Request, folder: Path, old: Known | None, policy: Policy) -> Built | None:
-    """Return None for a source that a refresh finds unchanged."""
-    name, engine, from_file = request.name, policy.engine, request.kind != "stored"
+    """Find, read and measure a source, and stage its tables in `folder`.
+
+    `old` is the source that it would replace. Return None if a refresh finds it unchanged.
+    """
+    name = request.name
+    engine = policy.engine
+    from_warehouse = request.kind == "stored"
+
     progress.report(f"Finding {name}")
-    located = engine.run(finding := Step("locate", name, locate, retried=True), request)
-    kind = kind_of(located) if from_file or not old else old.kind
+    locate_step = Step("locate", name, locate, retried=True)
+    located = engine.run(locate_step, request)
+    kind = old.kind if old and from_warehouse else kind_of(located)
     if old:
         if policy.refreshing and old.row["fingerprint"] == located.fingerprint(kind.code):
             return None
         _check_origin(located, old.row)
         _check_kind(request, kind, old, policy)
+
     progress.report(f"Reading {located.place}")
-    reading = Step("read", name, kind.read, [finding.label], retried=True)
-    source: Source = engine.run(reading, located)
+    read_step = Step("read", name, kind.read, after=[locate_step.label], retried=True)
+    source: Source = engine.run(read_step, located)
 
     folder.mkdir()
-    chains, done, count = _chains(request, kind, source, folder, reading), [], 0
-    progress.report(f"Measuring {name}", 0, source.count or None)
-    for chunk in engine.run_chains(chains):
-        done.append(chunk)
-        count += chunk.tally.stored + chunk.tally.rejected
-        progress.report(f"Measuring {name}", count, source.count or None)
+    chains = _chains(request, kind, source, folder, read_step)
+    chunks = _staged_chunks(name, source, chains, engine)
     report = kind.report(name, source)
-    _add_up(report, [chunk.tally for chunk in done])
-    _check_outcome(report, report.stored if source.size is None else source.size, old, policy)
+    _add_up(report, [chunk.tally for chunk in chunks])
+    size = report.stored if source.size is None else source.size
+    _check_outcome(report, size, old, policy)
 
-    row = _describe(located, kind, source, report)
-    if from_file:  # these are told, but not stored
-        report.notes += [
-            *kind.unused_options(located),
-            *lost_options(request, old.row if old else None),
-        ]
-        if old and kind is old.kind is MATRICES:
+    row = _sources_row(located, kind, source, report)
+    if not from_warehouse:
+        # These notes are for this run's report only, so they are added after the row is made.
+        report.notes += kind.unused_options(located)
+        report.notes += lost_options(request, old.row if old else None)
+        if old and old.kind is MATRICES and kind is MATRICES:
             report.changes = dict.fromkeys(("added", "removed", "changed"), 0)
-    if citation := row.get("citation"):
-        day = row.get("downloaded_at")
-        downloaded = f" (downloaded {day:%Y-%m-%d})" if day else ""
-        licence = f" Licence: {row['licence']}." if row.get("licence") else ""
-        report.citation = f"{citation}{downloaded}.{licence}"
-    staged = Staged(folder, row, [chunk.content for chunk in done])
+    if row.get("citation"):
+        report.citation = _citation(row)
+    staged = Staged(folder, row, [chunk.content for chunk in chunks])
     return Built(kind, staged, report, [steps[-1].label for _, steps in chains])

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -16,29 +15,26 @@ from mpmdb.run.chunks import stage
 from mpmdb.run.kinds import SourceKind, credit_of
 from mpmdb.run.locate import Located
 from mpmdb.run.report import OtherReport, SourceReport
+from mpmdb.run.request import Request
 from mpmdb.store import outside_tables
 from mpmdb.store.database import Connection
 from mpmdb.store.frames import table_frame
 from mpmdb.store.outside_tables import RASTER_FILES
 
 
-@dataclass
-class _Read:
-    """What both kinds hand on."""
-
-    located: Located
-    frames: dict[Any, Any]
-    notes: list[str]
-    size: int
-
-    def source(self, kind: Any, **row: Any) -> Source:
-        request = self.located.request
-        options = json.dumps(request.options.given() | (request.outside or {}), ensure_ascii=False)
-        row |= credit_of(request.options) | {"options": options}
-        return Source(kind, 0, [self.frames], self.notes, row, size=self.size)
+def _as_source(
+    kind: Any, request: Request, frames: dict[Any, Any], notes: list[str], size: int, **row: Any
+) -> Source:
+    """Return a source of one chunk and no matrices. `row` is for its row of `sources`."""
+    options = request.options.given() | (request.outside or {})
+    row |= credit_of(request.options)
+    row["options"] = json.dumps(options, ensure_ascii=False)
+    return Source(kind, count=0, chunks=[frames], notes=notes, provenance=row, size=size)
 
 
 class _Outside(SourceKind):
+    """What tables and rasters share."""
+
     steps = (stage,)
 
     def sizes(self, con: Connection) -> dict[str, int]:
@@ -56,7 +52,9 @@ class _Outside(SourceKind):
 
 
 class Tables(_Outside):
-    name, noun, units = outside_tables.TABLE, "a table", ("row", "rows")
+    name = outside_tables.TABLE
+    noun = "a table"
+    units = ("row", "rows")
     stored_as = (name,)
 
     def claims(self, located: Located) -> bool:
@@ -67,20 +65,23 @@ class Tables(_Outside):
         from mpmdb.read.outside.tables import read_outside
 
         request = located.request
-        columns, notes = read_outside(
-            read_file(located.target), located.place, request.options, **request.outside or {}
-        )
-        table = Table(outside_tables.STAGED, "", tuple(Column(c.name, c.type, "") for c in columns))
-        values = {
-            c.name: np.array(c.values, float) if c.type in ("INTEGER", "DOUBLE") else c.values
-            for c in columns
-        }
+        content = read_file(located.target)
+        settings = request.outside or {}
+        columns, notes = read_outside(content, located.place, request.options, **settings)
+        declared = tuple(Column(column.name, column.type, "") for column in columns)
+        table = Table(outside_tables.STAGED, "", declared)
+        values = {}
+        for column in columns:
+            is_numeric = column.type in ("INTEGER", "DOUBLE")
+            values[column.name] = np.array(column.values, float) if is_numeric else column.values
         frames = {table: table_frame(table, values)}
-        return _Read(located, frames, notes, len(columns[0].values)).source(self.name)
+        return _as_source(self.name, request, frames, notes, size=len(columns[0].values))
 
 
 class Rasters(_Outside):
-    name, noun, units = outside_tables.RASTERS, "a series of rasters", ("raster", "rasters")
+    name = outside_tables.RASTERS
+    noun = "a series of rasters"
+    units = ("raster", "rasters")
     stored_as = (name,)
 
     def claims(self, located: Located) -> bool:
@@ -100,7 +101,9 @@ class Rasters(_Outside):
         }
         frames = {RASTER_FILES.name: table_frame(RASTER_FILES, rows)}
         notes = [understood(layers), *described([layer.path for layer in layers])]
-        return _Read(located, frames, notes, len(layers)).source(self.name, sha256=None)
+        # Its digest is of sizes and times, so it is not stored as a checksum.
+        return _as_source(self.name, located.request, frames, notes, size=len(layers), sha256=None)
 
 
-TABLES, RASTERS = Tables(), Rasters()
+TABLES = Tables()
+RASTERS = Rasters()

@@ -1,4 +1,4 @@
-"""What a build would read and leave. It goes through the same first steps, and stores nothing."""
+"""What a build would read and leave out. A preview takes the same steps, and stores nothing."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -23,12 +23,14 @@ from mpmdb.validate.inputs import validate
 
 @dataclass(frozen=True)
 class Previewed:
-    row: int
+    """One model that a build would store."""
+
+    row: int  # its source_row
     matrix_id: str
     place: str
     name: str | None
     stages: list[str | None]
-    split: str
+    split: str  # the method and any confidence, as "inferred, high"
     lambda1: float | str  # or the reason that there is none
 
 
@@ -63,49 +65,58 @@ def _models(batch: Batch, source: str) -> list[Previewed]:
         "split_confidence",
     ]
     described = batch.metadata[columns].astype(object)
-    about = described.where(described.notna(), None).to_dict("index")
+    metadata_by_row = described.where(described.notna(), None).to_dict("index")
     models = []
     for stack in batch.stacks:
-        demography = Conventions().apply(stack, np.full(len(stack.rows), np.nan))
+        no_intervals = np.full(len(stack.rows), np.nan)
+        demography = Conventions().apply(stack, no_intervals)
         values, reasons = evaluate(demography, [METRICS["lambda1"]])
         for i, row in enumerate(stack.rows.tolist()):
-            known = about[row]
-            how = ", ".join(filter(None, (known["split_method"], known["split_confidence"])))
-            name = known["matrix_name"] or known["species_accepted"]
-            why = REASON_CODES[int(reasons["lambda1"][i])]
-            growth = why or float(values["lambda1"][i])
-            stages = list(stack.stage_names[i])
-            models.append(
-                Previewed(
-                    row, f"{source}:{known['key']}", known["place"], name, stages, how, growth
-                )
+            about = metadata_by_row[row]
+            why_undefined = REASON_CODES[int(reasons["lambda1"][i])]
+            model = Previewed(
+                row=row,
+                matrix_id=f"{source}:{about['key']}",
+                place=about["place"],
+                name=about["matrix_name"] or about["species_accepted"],
+                stages=list(stack.stage_names[i]),
+                split=", ".join(filter(None, (about["split_method"], about["split_confidence"]))),
+                lambda1=why_undefined or float(values["lambda1"][i]),
             )
+            models.append(model)
     return sorted(models, key=lambda model: model.row)
 
 
 def _own_notes(source: Source) -> list[str]:
-    """Without those that sum up what was left out, which is listed in full."""
+    """Return a source's notes, less those on what was left out, which a preview lists in full."""
     summary = describe_left_out(source.left_out)
     return [note for note in source.notes if note not in summary]
 
 
 def preview(located: Located, traits: Settings | None = None) -> Preview:
-    """Of a generated set, which may hold millions, only the first chunk is drawn."""
-    request, source = located.request, MATRICES.read(located)
-    found = Preview(request.name, source.count, source.left_out, _own_notes(source))
-    found.citation = source.provenance.get("citation")
+    """Return what a build would make of a source of matrices, with its `traits` if asked.
 
-    def add(make: Callable[[], Batch]) -> Batch:
-        batch = split(validate(make(), from_user=source.kind == "user"), request.options)
-        found.models += _models(batch, request.name)
-        found.rejections += [rejection.message for rejection in batch.rejected]
-        found.notes += [note for note in batch.notes if note not in found.notes]
+    Of a generated set, which may hold millions, only the first chunk is drawn.
+    """
+    request = located.request
+    source = MATRICES.read(located)
+    result = Preview(request.name, source.count, source.left_out, _own_notes(source))
+    result.citation = source.provenance.get("citation")
+
+    def add_batch(make: Callable[[], Batch]) -> Batch:
+        valid = validate(make(), from_user=source.kind == "user")
+        batch = split(valid, request.options)
+        result.models += _models(batch, request.name)
+        result.rejections += [rejection.message for rejection in batch.rejected]
+        result.notes += [note for note in batch.notes if note not in result.notes]
         return batch
 
-    if source.kind in OBSERVED:
-        with trial_warehouse(tabulate(add(make), request.name) for make in source.chunks) as con:
-            found.concerns = concerns_in(con)
-            found.tables = tables_in(con, traits) if traits else {}
-    else:
-        add(source.chunks[0])
-    return found
+    if source.kind not in OBSERVED:
+        add_batch(source.chunks[0])
+        return result
+    batches = (add_batch(make) for make in source.chunks)
+    with trial_warehouse(tabulate(batch, request.name) for batch in batches) as con:
+        result.concerns = concerns_in(con)
+        if traits:
+            result.tables = tables_in(con, traits)
+    return result

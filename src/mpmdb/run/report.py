@@ -39,13 +39,19 @@ class SourceReport:
     species: str | None = None
 
     def _notes(self, verbose: bool) -> list[str]:
-        """A release's details are the same for everybody, and nobody's to mend."""
-        hidden = [n for n in self.notes if isinstance(n, Detail) and self.citation and not verbose]
-        texts = [n if verbose else getattr(n, "brief", n) for n in self.notes if n not in hidden]
-        more = f"--verbose adds {counted(len(hidden), 'note', 'notes')} on its metadata."
-        if not hidden and texts != self.notes:
-            more = "--verbose gives these notes in full."
-        return [f"Note: {text}" for text in texts] + [more] * (texts != self.notes)
+        """Return the lines for the notes, and a last one if --verbose would say more."""
+        if verbose:
+            return [f"Note: {note}" for note in self.notes]
+        # A release's details are the same for everybody, and nobody's to mend.
+        hidden = [note for note in self.notes if isinstance(note, Detail) and self.citation]
+        briefs = [getattr(note, "brief", note) for note in self.notes if note not in hidden]
+        lines = [f"Note: {brief}" for brief in briefs]
+        if hidden:
+            n_hidden = counted(len(hidden), "note", "notes")
+            lines.append(f"--verbose adds {n_hidden} on its metadata.")
+        elif briefs != self.notes:
+            lines.append("--verbose gives these notes in full.")
+        return lines
 
     def __str__(self) -> str:
         return format(self)
@@ -58,29 +64,32 @@ class SourceReport:
             f"{self.rejected:,} rejected, {self.flagged:,} flagged"
         ]
         if self.changes is not None:
-            told = ", ".join(f"{count:,} {change}" for change, count in self.changes.items())
-            lines.append(f"Since its last build: {told}.")
+            changes = ", ".join(f"{count:,} {change}" for change, count in self.changes.items())
+            lines.append(f"Since its last build: {changes}.")
         lines += [f"Rejected: {message}" for message in self.rejections]
-        if more := self.rejected - len(self.rejections):
-            lines.append(f"…and {counted(more, 'more', 'more')}, in the table `rejected`.")
-        lines += [self.species] if self.species else []
+        n_unlisted = self.rejected - len(self.rejections)
+        if n_unlisted:
+            lines.append(f"…and {n_unlisted:,} more, in the table `rejected`.")
+        if self.species:
+            lines.append(self.species)
         if self.concerns:
-            told = ", ".join(f"{count:,} {code}" for code, count in self.concerns.items())
-            lines.append(f"Matrices with serious concerns: {told}. See `mpmdb audit`.")
-        lines += self._notes(spec == VERBOSE)
-        lines += [f"Cite: {self.citation}"] if self.citation else []
+            concerns = ", ".join(f"{count:,} {code}" for code, count in self.concerns.items())
+            lines.append(f"Matrices with serious concerns: {concerns}. See `mpmdb audit`.")
+        lines += self._notes(verbose=spec == VERBOSE)
+        if self.citation:
+            lines.append(f"Cite: {self.citation}")
         return "\n  ".join(lines)
 
 
 @dataclass
 class OtherReport(SourceReport):
-    """A tree or a table has no matrices, so its counts stay 0."""
+    """The report of a tree, a table or rasters. They have no matrices, so the counts stay 0."""
 
     kind: str = ""
     about: str = ""
 
     def __format__(self, spec: str) -> str:
-        notes = self._notes(spec == VERBOSE)
+        notes = self._notes(verbose=spec == VERBOSE)
         return "\n  ".join([f"{self.name} ({self.kind}): {self.about}", *notes])
 
 
@@ -124,25 +133,21 @@ class Report:
     @property
     def ok(self) -> bool:
         """Whether no source or saved analysis failed or was held back, and Parquet is in step."""
-        return self.warning is None and not any(
-            part.error for part in (*self.sources, *self.analyses)
-        )
+        any_failed = any(part.error for part in (*self.sources, *self.analyses))
+        return self.warning is None and not any_failed
 
     def __str__(self) -> str:
         return format(self)
 
     def __format__(self, spec: str) -> str:
-        warning = [f"Warning: {self.warning}"] if self.warning else []
-        upgraded = [_UPGRADED.format(", ".join(self.upgraded))] if self.upgraded else []
-        return "\n".join(
-            [
-                *(format(source, spec) for source in self.sources),
-                *map(str, self.analyses),
-                *upgraded,
-                *warning,
-                f"Warehouse: {self.db}",
-            ]
-        )
+        lines = [format(source, spec) for source in self.sources]
+        lines += [str(analysis) for analysis in self.analyses]
+        if self.upgraded:
+            lines.append(_UPGRADED.format(", ".join(self.upgraded)))
+        if self.warning:
+            lines.append(f"Warning: {self.warning}")
+        lines.append(f"Warehouse: {self.db}")
+        return "\n".join(lines)
 
     def _repr_pretty_(self, printer: object, cycle: bool) -> None:
         printer.text(str(self))  # type: ignore[attr-defined]

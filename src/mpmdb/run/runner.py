@@ -38,33 +38,44 @@ __all__ = ["Policy", "execute", "remove", "repair"]
 
 
 def measuring_code() -> str:
+    """Return a digest of the code that measures matrices."""
     return code_digest("mpmdb.run.chunks")[:12]
 
 
 def known_sources(folder: Path) -> dict[str, Known]:
+    """Return the sources that a warehouse has, by name."""
     if not (folder / DATABASE_FILE).exists():
         return {}
+    known = {}
     with reading(folder) as con:
         check_lineage(con, folder)
-        made, found = derivations.recorded(con), {}
+        made_by = derivations.recorded(con)
         rows = records(con, "FROM sources ORDER BY source")
         for kind in KINDS:
-            theirs = {row["source"]: row for row in rows if row["kind"] in kind.stored_as}
-            for name, size in kind.sizes(con).items() if theirs else ():
-                measured = made.get((METRICS_TABLE.name, name)) == measuring_code()
-                found[name] = Known(theirs[name], kind, size, kind is MATRICES and not measured)
-    return found
+            rows_by_name = {row["source"]: row for row in rows if row["kind"] in kind.stored_as}
+            if not rows_by_name:
+                continue
+            for name, size in kind.sizes(con).items():
+                measured_by = made_by.get((METRICS_TABLE.name, name))
+                outdated = kind is MATRICES and measured_by != measuring_code()
+                known[name] = Known(rows_by_name[name], kind, size, outdated)
+    return known
 
 
 class _Run:
+    """A run in progress. Call `stage`, and then `finish`."""
+
     def __init__(
         self, space: Workspace, row: Run, known: Mapping[str, Known], policy: Policy
     ) -> None:
-        self._space, self._row, self._known, self._policy = space, row, known, policy
+        self._space = space
+        self._row = row
+        self._known = known
+        self._policy = policy
         self._built: dict[str, Built] = {}
         self._reports: dict[str, SourceReport] = {}
         self._broken: set[str] = set()  # sources whose measuring or deriving has failed
-        self._upgraded: list[str] = []
+        self._upgraded: list[str] = []  # outdated sources that were measured again
 
     def _fail(self, name: str, error: BaseException, step: str = "") -> None:
         """In a refresh, leave the source as it was and go on. In any other run, stop."""
@@ -73,11 +84,14 @@ class _Run:
         if not isinstance(error, MpmdbError):  # a bug: show it
             logging.getLogger("mpmdb").error("Refreshing %s failed", name, exc_info=error)
         outcome = "held back" if isinstance(error, HeldBackError) else "failed"
-        said = f"The step {step} failed: " * bool(step) + (str(error) or repr(error))
-        self._reports[name] = SourceReport(name, outcome, error=said)
+        message = str(error) or repr(error)
+        if step:
+            message = f"The step {step} failed: {message}"
+        self._reports[name] = SourceReport(name, outcome, error=message)
         self._built.pop(name, None)
 
     def _build(self, request: Request, policy: Policy) -> SourceReport | None:
+        """Stage one source, and return its report. Return None if it fails in a refresh."""
         folder = self._space.staging / f"{request.kind}-{len(self._reports)}-{len(self._built)}"
         try:
             with writing_errors(self._space.folder):
@@ -91,23 +105,32 @@ class _Run:
         self._built[request.name] = built
         return built.report
 
-    def stage(self, requests: Sequence[Request]) -> None:
-        """Stage the requested sources, and any that other code than this has measured."""
-        for request in requests:
-            if report := self._build(request, self._policy):
-                self._reports[request.name] = report
-        self._reports |= {name: SourceReport(name, "removed") for name in self._policy.removed}
-        again = replace(self._policy, command="recompute", strict=False)
+    def _upgrade(self) -> None:
+        """Stage each outdated source again, unless this run replaces or removes it."""
+        policy = replace(self._policy, command="recompute", strict=False)
         for name, known in self._known.items():
-            if known.outdated and name not in (*self._built, *self._policy.removed):
-                if self._build(Request("stored", self._space.folder, name, named=True), again):
-                    self._upgraded.append(name)
-                else:
-                    self._broken.add(name)
+            if not known.outdated or name in self._built or name in self._policy.removed:
+                continue
+            request = Request("stored", self._space.folder, name, named=True)
+            if self._build(request, policy):
+                self._upgraded.append(name)
+            else:
+                self._broken.add(name)
+
+    def stage(self, requests: Sequence[Request]) -> None:
+        """Stage the requested sources, and any that another version of the code measured."""
+        for request in requests:
+            report = self._build(request, self._policy)
+            if report:
+                self._reports[request.name] = report
+        for name in self._policy.removed:
+            self._reports[name] = SourceReport(name, "removed")
+        self._upgrade()
 
     def _is_idle(self) -> bool:
+        """Return whether this is a refresh that finds every source and derived table current."""
         policy = self._policy
-        if not (policy.refreshing and self._known) or self._built or policy.amend:
+        if not policy.refreshing or not self._known or self._built or policy.amend:
             return False
         with reading(self._space.folder) as con:
             seal(con)
@@ -131,37 +154,52 @@ class _Run:
         if note and reports:
             reports[-1].notes.append(note)
 
+    def _context(self, con: Connection) -> Context:
+        """Return what the derived tables need to know about this run."""
+        built = self._built.values()
+        measured = [source.staged.name for source in built if source.kind is MATRICES]
+        return Context.of(
+            con,
+            self._policy.command,
+            made={(METRICS_TABLE.name, name): measuring_code() for name in measured},
+            changed={*self._built, *self._policy.removed},
+            rebuilt={source.staged.name for source in built if source.report.changes is not None},
+            failed=self._broken,
+        )
+
+    def _complete_reports(self, con: Connection) -> None:
+        """Add to the built sources' reports what is known only once the tables are derived."""
+        for kind in KINDS:
+            reports = [source.report for source in self._built.values() if source.kind is kind]
+            if reports:
+                kind.complete(con, reports)
+        self._mention_examples(con)
+
     def _commit(self) -> Report:
-        policy, engine, built = self._policy, self._policy.engine, list(self._built.values())
+        """Store the staged sources in a draft, derive the other tables, and commit the draft."""
+        policy = self._policy
+        engine = policy.engine
+        staged = [source.staged for source in self._built.values()]
+        staging_labels = [label for source in self._built.values() for label in source.steps]
         with drafting(self._space, self._row) as draft:
-            store = Step("store", "", draft.replace_sources, [s for b in built for s in b.steps])
-            engine.run(store, [each.staged for each in built], policy.removed, history.now())
-            context = Context.of(
-                draft.con,
-                policy.command,
-                made={
-                    (METRICS_TABLE.name, b.staged.name): measuring_code()
-                    for b in built
-                    if b.kind is MATRICES
-                },
-                changed={*self._built, *policy.removed},
-                rebuilt={each.staged.name for each in built if each.report.changes is not None},
-                failed=self._broken,
-            )
+            store = Step("store", "", draft.replace_sources, after=staging_labels)
+            engine.run(store, staged, policy.removed, history.now())
+
+            context = self._context(draft.con)
             if policy.amend:
                 policy.amend(draft.con, context)
-            steps = Derivation(draft, context, engine, store).run()
-            for kind in KINDS:
-                if reports := [each.report for each in built if each.kind is kind]:
-                    kind.complete(draft.con, reports)
-            self._mention_examples(draft.con)
+            deriving_labels = Derivation(draft, context, engine, store).run()
+
+            self._complete_reports(draft.con)
             report = self._report(context.outcomes)
             row = history.finished(self._row, report, context.remade)
             draft.finish(row | {"config": policy.config})
-            report.run_id, report.warning = engine.run(Step("commit", "", draft.commit, steps))
+            commit = Step("commit", "", draft.commit, after=deriving_labels)
+            report.run_id, report.warning = engine.run(commit)
         return report
 
     def finish(self) -> Report:
+        """Commit the run, or only record it if it has nothing to change."""
         if self._is_idle():
             report = self._report({})
             row = history.finished(self._row, report, remade=False)
@@ -170,13 +208,17 @@ class _Run:
         while True:
             try:
                 return self._commit()
-            except SourceError as failure:  # start again, from a draft that it has not touched
-                name, step, error = failure.sources[0], failure.step, failure.__cause__ or failure
+            except SourceError as failure:
+                name = failure.sources[0]
+                step = failure.step
+                error = failure.__cause__ or failure
+            # A refresh starts again, from a draft that the failed source has not touched.
             self._fail(name, error, step)
             self._broken.add(name)
 
 
 def execute(requests: Sequence[Request], folder: Path, policy: Policy) -> Report:
+    """Carry out one run on the warehouse in a folder, and return its report."""
     with interrupts.listening(), workspace(folder, LAYOUT) as space:
         if not (folder / DATABASE_FILE).exists() and has_parquet_copy(folder):
             _restore(space)
@@ -190,12 +232,16 @@ def execute(requests: Sequence[Request], folder: Path, policy: Policy) -> Report
 
 
 def _finish_repair(folder: Path, lost: Sequence[str]) -> dict[str, str]:
+    """Drop the lost sources and derive the tables again. Return each failed table's error."""
     report = execute([], folder, Policy("repair", removed=lost))
     return {table.name: table.error for table in report.analyses if table.error}
 
 
 def _restore(space: Workspace) -> None:
-    """A run that started afresh would overwrite the last copy of `sources` and `runs`."""
+    """Rebuild a missing database from its Parquet copy.
+
+    A run that started afresh would overwrite the last copy of `sources` and `runs`.
+    """
     from mpmdb.store import repair as repairing
 
     restored = repairing.repair(space, _finish_repair, whole_only=True)

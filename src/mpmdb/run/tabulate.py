@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,16 +19,17 @@ from mpmdb.store.frames import Frames, table_frame, undefined_rows
 
 
 def _measured(batch: Batch) -> dict[str, Columns]:
-    """Results whose `owner` is the position of the matrix in the batch's metadata."""
+    """Measure each stack, and join the results. `owner` is a matrix's position in the metadata."""
     intervals = batch.metadata["projection_interval"].to_numpy()
     pieces: dict[str, list[Columns]] = {}
     for stack in batch.stacks:
         position = batch.metadata.index.get_indexer(pd.Index(stack.rows))
-        found = of_matrices(stack, intervals[position])
+        results = of_matrices(stack, intervals[position])
         labels = {"stage_name": stack.stage_names.ravel(), "stage_type": stack.stage_types.ravel()}
-        found["stages"] |= labels
-        for name, columns in found.items():
-            pieces.setdefault(name, []).append(columns | {"owner": position[columns["owner"]]})
+        results["stages"] |= labels
+        for name, columns in results.items():
+            owners = position[columns["owner"]]
+            pieces.setdefault(name, []).append(columns | {"owner": owners})
     return {name: in_order_of_owner(parts) for name, parts in pieces.items()}
 
 
@@ -37,51 +38,90 @@ def _binomials(names: "pd.Series[str]") -> Any:
     return names.map(known).tolist() if known else names.array
 
 
+class _Rows(NamedTuple):
+    """Rows of one table, which do not have their matrix_id yet."""
+
+    owners: np.ndarray  # for each row, the position of its matrix in the batch's metadata
+    columns: Mapping[str, Any]
+
+
+def _matrices_columns(batch: Batch, source: str, generated: bool) -> dict[str, Any]:
+    n_matrices = len(batch.metadata)
+    columns: dict[str, Any] = {"excluded": [None] * n_matrices}  # unless the metadata has it
+    for name, column in batch.metadata.reset_index().items():
+        columns[str(name)] = column.array
+    columns["source"] = [source] * n_matrices
+    if generated:
+        columns["study_id"] = [None] * n_matrices
+        columns["population_id"] = [None] * n_matrices
+    else:
+        columns["study_id"], columns["population_id"] = identify(batch, source)
+    columns["binomial"] = _binomials(batch.metadata["species_accepted"])
+    return columns
+
+
+def _correction_rows(batch: Batch, source: str) -> _Rows | None:
+    """Return the rows of `corrections`, or None if no matrix was corrected."""
+    if "corrections" not in batch.metadata:
+        return None
+    owners = []
+    rows = []
+    for position, corrections in enumerate(batch.metadata["corrections"]):
+        for correction in corrections or ():
+            owners.append(position)
+            rows.append(correction)
+    if not rows:
+        return None
+    names = [name for name in tables.CORRECTIONS.names if name != "matrix_id"]
+    columns = {name: [row.get(name) for row in rows] for name in names}
+    columns["source"] = [source] * len(rows)
+    return _Rows(np.array(owners), columns)
+
+
+def _parameter_rows(parameters: pd.DataFrame) -> _Rows:
+    """Return a row for each parameter that a generated matrix has."""
+    owners, which = np.nonzero(parameters.notna().to_numpy())
+    names = pd.Categorical.from_codes(which, parameters.columns)
+    values = parameters.to_numpy(dtype=float)[owners, which]
+    return _Rows(owners, {"parameter": names, "value": values})
+
+
+def _rows_by_table(batch: Batch, source: str, generated: bool) -> dict[str, _Rows]:
+    """Measure the batch's valid matrices, and return their rows of each table."""
+    each_matrix = np.arange(len(batch.metadata))
+    rows = {"matrices": _Rows(each_matrix, _matrices_columns(batch, source, generated))}
+    corrections = _correction_rows(batch, source)
+    if corrections is not None:
+        rows["corrections"] = corrections
+    measured = _measured(batch)
+    for name in "flags", "metrics":
+        rows[name] = _Rows(each_matrix, measured["values"])
+    rows["undefined_metrics"] = _Rows(*undefined_rows(measured["reasons"], list(METRICS)))
+    for name in "stages", "elements", "life_tables":
+        rows[name] = _Rows(measured[name]["owner"], measured[name])
+    if batch.parameters is not None:
+        rows["parameters"] = _parameter_rows(batch.parameters)
+    return rows
+
+
 def tabulate(batch: Batch, source: str, generated: bool = False) -> Frames:
-    """The rows that this batch adds to each table. Tables that get none are left out."""
-    columns: dict[str, Mapping[str, Any]] = {}
+    """Return the rows that this batch adds to each table. Tables that get none are left out."""
+    by_table: dict[str, Mapping[str, Any]] = {}
     if batch.rejected:
-        rows = [asdict(rejection) | {"source": source} for rejection in batch.rejected]
-        columns["rejected"] = {name: [row[name] for row in rows] for name in rows[0]}
+        rejected = [asdict(rejection) | {"source": source} for rejection in batch.rejected]
+        by_table["rejected"] = {name: [row[name] for row in rejected] for name in rejected[0]}
     if batch.stacks:
-        k = len(batch.metadata)
         ids = pd.CategoricalDtype(pd.Index(f"{source}:" + batch.metadata["key"]))
-
-        def owned(owner: np.ndarray, found: Mapping[str, Any]) -> dict[str, Any]:
-            return {"matrix_id": pd.Categorical.from_codes(owner, dtype=ids), **found}
-
-        study, population = ([None] * k,) * 2 if generated else identify(batch, source)
-        own: dict[str, Any] = {
-            "source": [source] * k,
-            "study_id": study,
-            "population_id": population,
-        }
-        metadata = {
-            str(name): column.array for name, column in batch.metadata.reset_index().items()
-        }
-        own["binomial"] = _binomials(batch.metadata["species_accepted"])
-        columns["matrices"] = owned(np.arange(k), {"excluded": [None] * k} | metadata | own)
-        if "corrections" in metadata:
-            made = [(i, c) for i, cs in enumerate(metadata["corrections"]) for c in cs or ()]
-            if made:
-                found = {name: [c.get(name) for _, c in made] for name in tables.CORRECTIONS.names}
-                del found["matrix_id"]
-                owners = np.array([i for i, _ in made])
-                columns["corrections"] = owned(owners, found | {"source": [source] * len(made)})
-        measured = _measured(batch)
-        columns["flags"] = columns["metrics"] = owned(np.arange(k), measured["values"])
-        columns["undefined_metrics"] = owned(*undefined_rows(measured["reasons"], list(METRICS)))
-        for name in "stages", "elements", "life_tables":
-            columns[name] = owned(measured[name]["owner"], measured[name])
-        if batch.parameters is not None:
-            row, which = np.nonzero(batch.parameters.notna().to_numpy())
-            names = pd.Categorical.from_codes(which, batch.parameters.columns)
-            values = batch.parameters.to_numpy(dtype=float)[row, which]
-            columns["parameters"] = owned(row, {"parameter": names, "value": values})
-    return {name: table_frame(tables.TABLES[name], found) for name, found in columns.items()}
+        for name, rows in _rows_by_table(batch, source, generated).items():
+            matrix_ids = pd.Categorical.from_codes(rows.owners, dtype=ids)
+            by_table[name] = {"matrix_id": matrix_ids, **rows.columns}
+    return {name: table_frame(tables.TABLES[name], columns) for name, columns in by_table.items()}
 
 
 def count_flagged(frames: Frames) -> int:
-    if (flags := frames.get("flags")) is None:
+    """Return how many matrices have at least one flag that counts against them."""
+    flags = frames.get("flags")
+    if flags is None:
         return 0
-    return int((flags[list(FLAGGED)] == list(FLAGGED.values())).any(axis=1).sum())
+    raised = flags[list(FLAGGED)] == list(FLAGGED.values())
+    return int(raised.any(axis=1).sum())

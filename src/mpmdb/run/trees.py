@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from mpmdb.phylo.tree import Phylogeny
 
 _ENDING = re.compile(r"\.(tre|trees?|treefile|nwk|newick|nex|nexus|nxs)(\.(gz|bz2|xz))?$", re.I)
-# Under any other name: Nexus's first word, or brackets that open on a name.
+# How a tree starts, whatever its file's name: with #NEXUS, or with brackets that open on a name.
 _START = re.compile(rb"(\xef\xbb\xbf)?\s*(#NEXUS|(\[&[^\]]*\]\s*)?\([\s(]*'?[^\W\d])", re.I)
 _SAMPLE_BYTES = 1 << 16
 
@@ -37,8 +37,12 @@ def _is_tree(located: Located) -> bool:
         return True
     with path.open("rb") as file:
         start = _START.match(file.read(_SAMPLE_BYTES))
-        if start is None or start[2].startswith(b"#"):
-            return start is not None
+        if start is None:
+            return False
+        is_nexus = start[2].startswith(b"#")
+        if is_nexus:
+            return True
+        # Other text may open with a bracket too, but Newick also ends in a semicolon.
         file.seek(max(path.stat().st_size - _SAMPLE_BYTES, 0))
         return file.read().rstrip().endswith(b";")
 
@@ -60,7 +64,9 @@ def _read(located: Located) -> "Phylogeny":
 
 
 def _frames(name: str, tree: "Phylogeny") -> Frames:
-    nodes, pairs = tree.nodes, tree.rules.synonyms
+    """Return a tree's rows of the tables of trees, nodes and synonyms."""
+    nodes = tree.nodes
+    pairs = tree.rules.synonyms
     number = np.arange(len(nodes.parent))
     about = {
         "source": [name],
@@ -72,7 +78,7 @@ def _frames(name: str, tree: "Phylogeny") -> Frames:
     rows = {
         "source": [name] * len(number),
         "node": number,
-        "parent": np.where(number, nodes.parent, np.nan),
+        "parent": np.where(number == 0, np.nan, nodes.parent),  # node 0 is the root
         "last_node": nodes.end - 1,
         "label": [label or None for label in nodes.labels],
         "is_tip": nodes.end - 1 == number,
@@ -89,7 +95,9 @@ def _frames(name: str, tree: "Phylogeny") -> Frames:
 
 
 class Trees(SourceKind):
-    name, noun, units = "tree", "a tree", ("tip", "tips")
+    name = "tree"
+    noun = "a tree"
+    units = ("tip", "tips")
     stored_as = (tree_tables.KIND,)
     steps = (stage,)
 
@@ -101,12 +109,19 @@ class Trees(SourceKind):
         name = located.request.name
         if located.request.kind == "stored":
             with reading(located.target) as con:
-                tree, row = stored_tree(con, name), tree_sources(con)[name]
+                tree = stored_tree(con, name)
+                row = tree_sources(con)[name]
         else:
             tree = _read(located)
             row = credit_of(located.request.options)
-        tips = len(tree.nodes.tips)
-        return Source("tree", 0, [_frames(name, tree)], list(tree.notes), row, size=tips)
+        return Source(
+            "tree",
+            count=0,
+            chunks=[_frames(name, tree)],
+            notes=list(tree.notes),
+            provenance=row,
+            size=len(tree.nodes.tips),
+        )
 
     def sizes(self, con: Connection) -> dict[str, int]:
         query = "SELECT source, coalesce(n_tips, 0) FROM sources LEFT JOIN trees USING (source)"
