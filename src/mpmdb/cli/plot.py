@@ -1,14 +1,17 @@
 """mpmdb plot."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from mpmdb.cli.arguments import Db, text_option
 from mpmdb.cli.console import say, tell
-from mpmdb.cli.project import Start, find_model, start_of
+from mpmdb.cli.model_arguments import Start, find_model, start_of
 from mpmdb.core.errors import MpmdbError, choose
+
+if TYPE_CHECKING:
+    from mpmdb.model import Model
 
 OF_ONE = (
     "trajectory",
@@ -54,6 +57,40 @@ def _given_options(kind: str, **options: Any) -> dict[str, Any]:
             f"{', '.join(kinds)}."
         )
     return applying
+
+
+def _check_models(kind: str, model: str | None, reference: str | None) -> None:
+    """Refuse more or fewer models than this kind of plot draws."""
+    if kind == OF_TWO and reference is None:
+        raise MpmdbError("ltre compares two models. Give two ids or files, the reference last.")
+    if kind != OF_TWO and reference is not None:
+        raise MpmdbError(f"Only ltre draws two models. Leave out {reference}.")
+    if kind in ACROSS_SPECIES and model is not None:
+        raise MpmdbError(f"{kind} draws many species. Choose them with --where instead.")
+    if kind not in ACROSS_SPECIES and model is None:
+        raise MpmdbError(f"{kind} draws one model. Give a MATRIX_ID or FILE.")
+
+
+def _species(where: str | None, db: Path | None) -> Any:
+    """Return the rows of species_summary to draw."""
+    from mpmdb.plot.inputs import UNCORRECTED, species_of
+    from mpmdb.query.warehouse import connect
+
+    warehouse = connect(db)
+    if where:
+        species = warehouse.sql(f"FROM species_summary WHERE (\n{where}\n)")
+    else:
+        species = species_of(warehouse)
+    if "concerns" not in species:
+        tell(f"Warning: {UNCORRECTED}")
+    return species
+
+
+def _projected(model: "Model", n0: str | None, steps: int | None) -> Any:
+    from mpmdb.plot.inputs import STEPS, Projected
+
+    trajectory = model.project(start_of(model, n0), STEPS if steps is None else steps)
+    return Projected(trajectory, model)
 
 
 def plot(
@@ -110,17 +147,7 @@ def plot(
     """Draw one model, or a comparison across species."""
     kind = choose("kind of plot", kind.replace("_", "-"), (*OF_ONE, OF_TWO, *ACROSS_SPECIES))
     choose(f"ending for {kind}:", output.suffix, (".gif",) if kind == "animation" else ENDINGS)
-    if (reference is None) == (kind == OF_TWO):
-        raise MpmdbError(
-            "ltre compares two models. Give two ids or files, the reference last."
-            if reference is None
-            else f"Only ltre draws two models. Leave out {reference}."
-        )
-    if (model is None) != (kind in ACROSS_SPECIES):
-        needs = "Give a MATRIX_ID or FILE" if model is None else "Choose them with --where instead"
-        raise MpmdbError(
-            f"{kind} draws {'one model' if model is None else 'many species'}. {needs}."
-        )
+    _check_models(kind, model, reference)
     options = _given_options(
         kind,
         n0=n0,
@@ -135,28 +162,21 @@ def plot(
     )
     from mpmdb import plot as plots
     from mpmdb.export.tables import output_file
-    from mpmdb.plot.inputs import STEPS, UNCORRECTED, Projected, species_of
-    from mpmdb.query.warehouse import connect
 
     draw = getattr(plots, kind.replace("-", "_"))
-    drawn: Any
     with output_file(output) as path:
+        # The options that choose the subject are taken out, and `draw` gets the rest.
         if model is None:
-            if options.pop("where", None):
-                drawn = connect(db).sql(f"FROM species_summary WHERE (\n{where}\n)")
-            else:
-                drawn = species_of(connect(db))
-            if "concerns" not in drawn:
-                tell(f"Warning: {UNCORRECTED}")
+            subject = _species(options.pop("where", None), db)
         else:
-            drawn = m = find_model(model, db)
-            if kind in ("trajectory", "animation"):
-                start = start_of(m, options.pop("n0", None))
-                drawn = Projected(m.project(start, options.pop("steps", STEPS)), m)
+            subject = find_model(model, db)
+        if kind in ("trajectory", "animation"):
+            subject = _projected(subject, options.pop("n0", None), options.pop("steps", None))
+
         if kind == "animation":
-            draw(drawn, path)
+            draw(subject, path)
         elif reference is not None:
-            draw(drawn, find_model(reference, db)).savefig(path)
+            draw(subject, find_model(reference, db)).savefig(path)
         else:
-            draw(drawn, **options).savefig(path)
+            draw(subject, **options).savefig(path)
     say(f"Wrote {output}")

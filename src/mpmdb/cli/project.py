@@ -7,73 +7,31 @@ import typer
 
 from mpmdb.cli.arguments import Db, Format, Output, assignments, text_option
 from mpmdb.cli.console import say, tell
+from mpmdb.cli.model_arguments import Start, find_model, number_in, per_stage, start_of
 from mpmdb.cli.results import write_result
 from mpmdb.core.errors import MpmdbError, choose, counted
 from mpmdb.core.schema.words import COMPOSITE
 
 if TYPE_CHECKING:
-    from mpmdb.dynamics import Density
+    import pandas as pd
+
+    from mpmdb.dynamics import Density, Equilibrium, Simulation
     from mpmdb.model import Model
 
-Start = Annotated[
-    str | None,
-    text_option("COUNTS", "The start, as 70,20,10 or adult=20. Default: 10 in each stage.", "--n0"),
-]
 Steps = Annotated[int, typer.Option(metavar="N", help="Steps to project.")]
+# The columns that a narrow terminal drops last.
 _KEPT = ("time", "equilibrium", "total", "growth", "modulus", "stable", "quasi_extinction")
 
 
-def find_model(name: str, db: Path | None) -> "Model":
-    """A stored model, or the one model in a file."""
-    from mpmdb.model import Model
-
-    if ":" in name and not Path(name).drive and not Path(name).exists():
-        from mpmdb.query.warehouse import connect
-
-        return connect(db).model(name)
-    from mpmdb.core.options import Options
-    from mpmdb.measure.single import Single, wrap
-    from mpmdb.read.source import read
-    from mpmdb.split import split
-    from mpmdb.validate.inputs import validate
-
-    source = read(Path(name), name, Options())
-    if source.count != 1:
-        raise MpmdbError(f"{name} holds {counted(source.count)}. Build it, then give a matrix_id.")
-    batch = split(validate(source.chunks[0](), from_user=True), Options())
-    for rejection in batch.rejected:
-        raise MpmdbError(rejection.message)
-    for note in source.notes + batch.notes:
-        tell(f"Note: {note}")
-    return wrap(Model, Single(batch.stacks[0], batch.metadata.iloc[0].dropna().to_dict()))
-
-
-def _number(text: str, option: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        raise MpmdbError(f"{option} has {text!r} where a number belongs. See --help.") from None
-
-
-def per_stage(text: str, option: str) -> Any:
-    """70,20,10 or adult=20,juvenile=5."""
-    items = text.split(",") if "," in text or "=" in text else text.split()
-    if "=" not in text:
-        return [_number(item, option) for item in items]
-    return {stage: _number(value, option) for stage, value in assignments(items, option).items()}
-
-
-def start_of(model: "Model", n0: str | None) -> Any:
-    return [10] * len(model.A) if n0 is None else per_stage(n0, "--n0")
-
-
 def _cells(text: str | None) -> Any:
+    """Read cells such as "1,3;2,1", which are written as for --fecundity-cells."""
     from mpmdb.core.options import Options
 
     return Options.of({"fecundity_cells": text}).fecundity_cells or None
 
 
 def _density(text: str | None, cells: str | None, weights: str) -> "Density | None":
+    """Read --density, such as ricker=0.001, with its --cells and --weights."""
     from mpmdb import dynamics
 
     if text is None:
@@ -85,37 +43,87 @@ def _density(text: str | None, cells: str | None, weights: str) -> "Density | No
     }
     ((kind, value),) = assignments([text], "--density").items()
     make = kinds[choose("--density", kind.replace("_", "-"), kinds)]
-    measure = weights if weights.isalpha() else per_stage(weights, "--weights")
-    return make(_number(value, "--density"), cells=_cells(cells), weights=measure)
+    who_counts = weights if weights.isalpha() else per_stage(weights, "--weights")
+    return make(number_in(value, "--density"), cells=_cells(cells), weights=who_counts)
 
 
 def _scenarios(removals: list[str], scalings: list[str]) -> dict[str, Any]:
+    """Read --remove and --scale. Each use is a scenario, named as in "scale F=0.8"."""
     from mpmdb.dynamics import remove, scale
 
-    found = {f"remove {text}": remove(per_stage(text, "--remove")) for text in removals}
+    scenarios = {f"remove {text}": remove(per_stage(text, "--remove")) for text in removals}
     for text in scalings:
         ((target, value),) = assignments([text], "--scale").items()
-        factor = _number(value, "--scale")
-        action = (
-            scale(factor, cells=_cells(target)) if "," in target else scale(factor, part=target)
-        )
-        found[f"scale {text}"] = action
-    return found
+        factor = number_in(value, "--scale")
+        if "," in target:
+            action = scale(factor, cells=_cells(target))
+        else:
+            action = scale(factor, part=target)
+        scenarios[f"scale {text}"] = action
+    return scenarios
 
 
 def _yearly(model: "Model", db: Path | None) -> "list[Model]":
+    """Return the individual matrices of a stored model's population."""
     from mpmdb.query.warehouse import connect
 
     condition = f"population_id = ? AND {COMPOSITE.meaning} = 'individual'"
     population = model.metadata.get("population_id")
-    found = connect(db).models(condition, [population]) if population else []
-    if len(found) < 2:
+    years = connect(db).models(condition, [population]) if population else []
+    if len(years) < 2:
         raise MpmdbError(
             f"--yearly needs a stored population with two or more individual matrices, and this "
-            f"has {len(found)}. Look for one in the table populations."
+            f"has {len(years)}. Look for one in the table populations."
         )
-    tell(f"Drawing among {counted(len(found))} of {population}.")
-    return found
+    tell(f"Drawing among {counted(len(years))} of {population}.")
+    return years
+
+
+def _say_stability(equilibria: "list[Equilibrium]") -> None:
+    import numpy as np
+
+    for point in equilibria:
+        say(f"{point}\nEigenvalues: {np.array2string(point.eigenvalues, precision=6)}")
+        say(f"Jacobian:\n{np.array2string(point.jacobian, precision=7, suppress_small=True)}\n")
+
+
+def _equilibria_frame(equilibria: "list[Equilibrium]") -> "pd.DataFrame":
+    import pandas as pd
+
+    frame = pd.DataFrame([point.abundance for point in equilibria]).reset_index(drop=True)
+    frame["total"] = frame.sum(axis=1)
+    frame["modulus"] = [point.modulus for point in equilibria]
+    frame["stable"] = [point.stable for point in equilibria]
+    return frame.rename_axis("equilibrium")
+
+
+def _simulation_frame(
+    run: "Simulation", replicates: int, threshold: float | None
+) -> "pd.DataFrame":
+    """Return one replicate's trajectory, or the quantile bands of several."""
+    from mpmdb.dynamics import growth
+
+    if replicates == 1:
+        frame = run.trajectory()
+        frame.insert(frame.shape[1], "growth", growth(frame), allow_duplicates=True)
+    else:
+        frame = run.bands().set_axis(["lower_2_5", "median", "upper_97_5"], axis=1)
+    if threshold is not None:
+        frame["quasi_extinction"] = run.quasi_extinction(threshold)
+    return frame
+
+
+def _as_arrow(frame: "pd.DataFrame") -> Any:
+    """Return a frame and its index as an Arrow table.
+
+    Names may repeat, since a stage can be called "time" or "growth". Arrow's own conversion would
+    refuse that.
+    """
+    import pyarrow as pa
+
+    frame = frame.reset_index(allow_duplicates=True)
+    arrays = [pa.array(column, from_pandas=True) for _, column in frame.items()]
+    return pa.table(arrays, names=list(frame.columns))
 
 
 def project(
@@ -155,33 +163,26 @@ def project(
     db: Db = None,
 ) -> None:
     """Project a model, find equilibria or compare scenarios."""
-    import numpy as np
-    import pandas as pd
-    import pyarrow as pa
-
-    from mpmdb.dynamics import growth
-
-    m, regulation = find_model(model, db), _density(density, cells, weights)
-    scenarios, random = _scenarios(remove or [], scale or []), sigma or yearly or replicates != 1
+    population = find_model(model, db)
+    regulation = _density(density, cells, weights)
+    scenarios = _scenarios(remove or [], scale or [])
+    is_random = bool(sigma) or yearly or replicates != 1 or threshold is not None
     if regulation is None and (equilibrium or cells or weights != "total"):
         raise MpmdbError("--equilibrium, --cells and --weights need --density, as logistic=1000.")
-    if equilibrium + bool(scenarios) + bool(random or threshold is not None) > 1:
+    if [equilibrium, bool(scenarios), is_random].count(True) > 1:
         raise MpmdbError("Ask for equilibria, scenarios or random projections, one at a time.")
+
     if regulation is not None and equilibrium:
-        found = m.equilibria(regulation)
-        for each in found if format in (None, "table") and output is None else ():
-            say(f"{each}\nEigenvalues: {np.array2string(each.eigenvalues, precision=6)}")
-            say(f"Jacobian:\n{np.array2string(each.jacobian, precision=7, suppress_small=True)}\n")
-        frame = pd.DataFrame([each.abundance for each in found]).reset_index(drop=True)
-        frame["total"] = frame.sum(axis=1)
-        frame = frame.assign(modulus=[e.modulus for e in found], stable=[e.stable for e in found])
-        frame = frame.rename_axis("equilibrium")
+        equilibria = population.equilibria(regulation)
+        if format in (None, "table") and output is None:
+            _say_stability(equilibria)
+        frame = _equilibria_frame(equilibria)
     elif scenarios:
-        frame = m.scenarios(scenarios, start_of(m, n0), steps, density=regulation)
+        frame = population.scenarios(scenarios, start_of(population, n0), steps, density=regulation)
     else:
-        matrices = _yearly(m, db) if yearly else None
-        run = m.simulate(
-            start_of(m, n0),
+        matrices = _yearly(population, db) if yearly else None
+        run = population.simulate(
+            start_of(population, n0),
             steps,
             replicates,
             density=regulation,
@@ -189,13 +190,5 @@ def project(
             matrices=matrices,
             seed=seed,
         )
-        if replicates == 1:
-            frame = run.trajectory()
-            frame.insert(frame.shape[1], "growth", growth(frame), allow_duplicates=True)
-        else:
-            frame = run.bands().set_axis(["lower_2_5", "median", "upper_97_5"], axis=1)
-        if threshold is not None:
-            frame["quasi_extinction"] = run.quasi_extinction(threshold)
-    frame = frame.reset_index(allow_duplicates=True)
-    arrays = [pa.array(column, from_pandas=True) for _, column in frame.items()]
-    write_result(pa.table(arrays, names=list(frame.columns)), format, output, _KEPT)
+        frame = _simulation_frame(run, replicates, threshold)
+    write_result(_as_arrow(frame), format, output, keep=_KEPT)

@@ -1,10 +1,13 @@
 """What `mpmdb show` says of a species."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mpmdb.cli.console import joined, pairs_text, shown, table_text
-from mpmdb.core.errors import MpmdbError, counted, some
+from mpmdb.core.errors import MpmdbError, some
+
+if TYPE_CHECKING:
+    from mpmdb.store.database import Connection
 
 _TRAITS = (
     "generation_time_years",
@@ -15,6 +18,8 @@ _TRAITS = (
     "lambda_annual",
 )
 _MOST_STUDIES = 10
+_NO_TRAITS = "No matrix of it is analysis-ready, so it has no traits. `show` one to see why."
+_SUMMARY = "FROM species_summary WHERE (source, species_accepted) = (?, ?)"
 _STUDIES = """
 SELECT min(authors) AS authors, min(year_publication) AS year, count(DISTINCT population_id),
        count(*), count(*) FILTER (failed_step IS NULL) AS ready,
@@ -28,62 +33,85 @@ def _chosen(folder: Path, text: str) -> list[dict[str, Any]]:
     """Return a row for each source of the one species that a text names."""
     from mpmdb.query.search import find_species
 
-    found = [row for row in find_species(folder, text).dicts() if row["species_accepted"]]
+    matches = [row for row in find_species(folder, text).dicts() if row["species_accepted"]]
+    wanted = text.strip().casefold()
     for column in "species_accepted", "common_name":
-        exact = [row for row in found if str(row[column]).casefold() == text.strip().casefold()]
-        found = exact or found
-    if len(names := {row["species_accepted"] for row in found}) > 1:
+        exact = [row for row in matches if str(row[column]).casefold() == wanted]
+        if exact:
+            matches = exact
+    names = {row["species_accepted"] for row in matches}
+    if len(names) > 1:
         raise MpmdbError(
             f"{text!r} fits {len(names):,} species: {some(sorted(names), 5)}. Name one, or list "
             "them with `mpmdb find`."
         )
-    if not found:
+    if not matches:
         raise MpmdbError(f"{text!r} is no file, id or species here. Search with `mpmdb find TEXT`.")
-    return found
+    return matches
+
+
+def _why_missing(trait: str, codes: dict[str, str]) -> str:
+    """Say why a trait is NULL. Its code is that of a reason, or else that of a concern."""
+    from mpmdb.measure.reasons import REASONS
+
+    code = codes.get(trait, "see its concerns")
+    if code in REASONS:
+        return REASONS[code]
+    return f"the audit has the concern {code}" if codes else code
 
 
 def _traits(row: dict[str, Any], whole: bool) -> str:
+    """List the main traits in a row of species_summary, or all of them if `whole`."""
     import json
 
     from mpmdb.core.schema.traits import TRAITS
-    from mpmdb.measure.reasons import REASONS
     from mpmdb.query.meanings import meaning_of
     from mpmdb.query.repeatability import caution
 
-    why, lines = json.loads(row.get("undefined") or "{}"), []
-    for name in (name for name in (TRAITS if whole else _TRAITS) if name in row):
-        code = why.get(name, "see its concerns")
-        none = f"none: {REASONS.get(code, f'the audit has the concern {code}' if why else code)}"
-        value = none if row[name] is None else shown(row[name], digits=3) + caution(name)
-        lines.append((meaning_of(name).label, value))
-    return pairs_text([*lines, ("Concerns", row.get("concerns") or "none")])
+    codes = json.loads(row.get("undefined") or "{}")
+    traits = TRAITS if whole else _TRAITS
+    lines = []
+    for trait in traits:
+        if trait not in row:
+            continue
+        if row[trait] is None:
+            text = f"none: {_why_missing(trait, codes)}"
+        else:
+            text = shown(row[trait], digits=3) + caution(trait)
+        lines.append((meaning_of(trait).label, text))
+    lines.append(("Concerns", row.get("concerns") or "none"))
+    return pairs_text(lines)
 
 
 def _study(authors: str | None, year: int | None) -> str:
     first, *others = (authors or "").split(";")
-    return joined(first, others and "et al.", year, by=" ") or "not named"
+    return joined(first, "et al." if others else None, year, by=" ") or "not named"
+
+
+def _studies(con: "Connection", source: str, species: str, whole: bool) -> str:
+    """List a species' studies, starting with those that have most analysis-ready matrices."""
+    studies = con.execute(_STUDIES, [source, species]).fetchall()
+    listed = studies if whole else studies[:_MOST_STUDIES]
+    rows = [(_study(authors, year), *rest) for authors, year, *rest in listed]
+    headings = ["study", "populations", "matrices", "ready", "one of them"]
+    text = table_text(headings, rows, missing="")
+    if len(listed) < len(studies):
+        text += f"\n…and {len(studies) - len(listed):,} more."
+    return text
 
 
 def species_text(folder: Path, text: str, whole: bool) -> str:
     from mpmdb.store.database import reading, records
 
-    sections, found = [], _chosen(folder, text)
+    matches = _chosen(folder, text)
+    sections = []
     with reading(folder) as con:
-        for row in found:
-            key = [row["source"], row["species_accepted"]]
+        for row in matches:
+            source = row["source"]
+            species = row["species_accepted"]
             about = joined(row["common_name"], row["organism_type"], row["family"])
-            sections.append(f"{row['species_accepted']}, in {row['source']}\n{about}".strip())
-            summary = records(
-                con, "FROM species_summary WHERE (source, species_accepted) = (?, ?)", key
-            )
-            unfit = "No matrix of it is analysis-ready, so it has no traits. `show` one to see why."
-            sections.append(_traits(summary[0], whole) if summary else unfit)
-            studies = con.execute(_STUDIES, key).fetchall()
-            listed = [
-                (_study(authors, year), *rest)
-                for authors, year, *rest in (studies if whole else studies[:_MOST_STUDIES])
-            ]
-            names = ["study", "populations", "matrices", "ready", "one of them"]
-            more = f"\n…and {counted(len(studies) - len(listed), 'more', 'more')}."
-            sections.append(table_text(names, listed, "") + more * (len(studies) > len(listed)))
+            sections.append(f"{species}, in {source}\n{about}".strip())
+            summary = records(con, _SUMMARY, [source, species])
+            sections.append(_traits(summary[0], whole) if summary else _NO_TRAITS)
+            sections.append(_studies(con, source, species, whole))
     return "\n\n".join(sections)
