@@ -20,36 +20,44 @@ def __getattr__(name: str) -> Any:
 
 
 def _is_closed_pipe(error: OSError) -> bool:
-    """Windows has no EPIPE for this. Its EINVAL otherwise comes with the name of a file."""
+    """Return whether the reader of our output has gone, as `head` does.
+
+    Windows reports that as EINVAL, not EPIPE. Any other EINVAL comes with the name of a file.
+    """
     piped = not (sys.stdout.isatty() and sys.stderr.isatty())
     invalid = error.errno == errno.EINVAL and error.filename is None
     return isinstance(error, BrokenPipeError) or (piped and invalid)
 
 
 def _discard_output() -> None:
-    """Or Python would try to flush it again at exit, and complain."""
+    """Send what is left of the output nowhere, or Python would fail to flush it at exit."""
     for stream in sys.stdout, sys.stderr:
         with suppress(OSError, AttributeError):
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def _arguments() -> list[str]:
-    """Windows's shells leave a path such as ~/frogs.csv to the program."""
+    """Return the arguments. A path such as ~/frogs.csv is expanded, as Windows's shells do not."""
     if os.name != "nt":
         return sys.argv[1:]
     from mpmdb.core.files import home_expanded
 
-    return [str(home_expanded(a)) if a.startswith(("~/", "~\\")) else a for a in sys.argv[1:]]
+    return [
+        str(home_expanded(argument)) if argument.startswith(("~/", "~\\")) else argument
+        for argument in sys.argv[1:]
+    ]
 
 
 def _run() -> None:
     from mpmdb.cli.console import tell
     from mpmdb.cli.registry import COMMANDS, application
 
+    # Only the command that is asked for is loaded, for a quick start.
     asked = [name for name in sys.argv[1:2] if name in COMMANDS]
     try:
+        app = application(asked or COMMANDS)
         # Typer would expand *, [1] and $name in every argument on Windows, even a quoted one.
-        application(asked or COMMANDS)(_arguments(), prog_name="mpmdb", windows_expand_args=False)
+        app(_arguments(), prog_name="mpmdb", windows_expand_args=False)
     except BaseException as error:
         succeeded = isinstance(error, SystemExit) and not error.code
         if interrupts.pressed() and not succeeded:
@@ -62,13 +70,18 @@ def _run() -> None:
         sys.stdout.flush()
 
 
+def _set_encodings() -> None:
+    """Write UTF-8 to pipes and files, where Windows would use a code page that lacks λ."""
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            encoding = None if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="replace")
+
+
 def main() -> None:
     try:
         with interrupts.listening():
-            for stream in sys.stdout, sys.stderr:
-                if isinstance(stream, io.TextIOWrapper):  # Windows redirects λ into a code page
-                    encoding = None if stream.isatty() else "utf-8"
-                    stream.reconfigure(encoding=encoding, errors="replace")
+            _set_encodings()
             gc.set_threshold(500_000)  # imports and readers make many objects and little garbage
             _run()
     except KeyboardInterrupt:

@@ -24,28 +24,30 @@ Save = Annotated[
 
 
 def _parameter(name: str, kind: str) -> Parameter:
+    """Return the parameter from which Typer makes a setting's flag."""
     setting = SETTINGS[name]
-    default = "" if setting.default is None else f" Default: {setting.default}."
-    names = setting.flag or "--" + name.replace("_", "-")
+    flag = setting.flag or "--" + name.replace("_", "-")
     if setting.switch:
-        switch = Annotated[bool, typer.Option(names, help=setting.help)]
+        switch = Annotated[bool, typer.Option(flag, help=setting.help)]
         return Parameter(name, Parameter.KEYWORD_ONLY, default=False, annotation=switch)
-    flag = text_option(setting.metavar, setting.help.format(rows=ROWS[kind]) + default, names)
-    given: Any = list[str] | None if setting.repeats else str | None
-    return Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[given, flag])
+    help_text = setting.help.format(rows=ROWS[kind])
+    if setting.default is not None:
+        help_text += f" Default: {setting.default}."
+    option = text_option(setting.metavar, help_text, flag)
+    value_type: Any = list[str] | None if setting.repeats else str | None
+    annotation = Annotated[value_type, option]
+    return Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 
 def with_settings(kind: str) -> Callable[[Command], Command]:
-    """Give a command a flag for each setting. It gets those that were used as `given`."""
+    """Give a command a flag for each setting. Its first argument gets those that were used."""
 
     def decorate(command: Command) -> Command:
         @wraps(command)
         def run(**flags: Any) -> None:
-            given = {name: flags.pop(name) for name in settings_of(kind)}
-            command(
-                {name: text for name, text in given.items() if text not in (None, [], False)},
-                **flags,
-            )
+            settings = {name: flags.pop(name) for name in settings_of(kind)}
+            used = {name: text for name, text in settings.items() if text not in (None, [], False)}
+            command(used, **flags)
 
         _, *own = signature(command).parameters.values()
         listed = [_parameter(name, kind) for name in settings_of(kind)]
@@ -57,7 +59,7 @@ def with_settings(kind: str) -> Callable[[Command], Command]:
 
 
 def _number(text: str) -> float | str:
-    """Text that is no number goes on as it is, to be taken as a word or refused."""
+    """Return text as a number if it is one. Settings takes other text as a word, or refuses it."""
     try:
         return float(text)
     except ValueError:
@@ -68,12 +70,16 @@ def settings_from(given: dict[str, Any]) -> "Settings":
     from mpmdb.analysis.settings import Settings
     from mpmdb.run.group_file import grouping
 
-    values = {k: _number(text) if SETTINGS[k].numeric else text for k, text in given.items()}
-    values |= {"params": parameters(given.get("params")), "by": grouping(given.get("by"), Path())}
+    values: dict[str, Any] = {
+        name: _number(text) if SETTINGS[name].numeric else text for name, text in given.items()
+    }
+    values["params"] = parameters(given.get("params"))
+    values["by"] = grouping(given.get("by"), Path())
     return Settings.of(**values)
 
 
 def commit(folder: Path, amend: Any) -> None:
+    """Make one edit to the saved analyses in a run of its own, print its report, and exit."""
     from mpmdb.run import runner
 
     with showing_progress():
@@ -89,5 +95,5 @@ def save_as(name: str, settings: "Settings", folder: Path, to_file: bool) -> Non
         raise MpmdbError(
             f'Give --save or -o. To write a saved table: mpmdb query "FROM analysis_{name}" -o FILE'
         )
-    table_of(name)
+    table_of(name)  # refuses a name that no table can have
     commit(folder, partial(analyses.save, name, settings))

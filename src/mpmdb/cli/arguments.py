@@ -64,7 +64,7 @@ def check_engine(direct: bool, dask: str | None) -> None:
 
 
 def prefect_unless(direct: bool, dask: str | None) -> AbstractContextManager[bool]:
-    """Start Prefect if it is wanted, and give whether the run goes through it."""
+    """Return a context that starts Prefect if it is wanted. Its value says whether to use it."""
     if direct:
         return nullcontext(False)
     from mpmdb.pipelines.server import for_command
@@ -73,15 +73,18 @@ def prefect_unless(direct: bool, dask: str | None) -> AbstractContextManager[boo
 
 
 def assignments(given: Sequence[str] | None, option: str) -> dict[str, str]:
-    """The NAME=VALUE pairs of a repeated option."""
-    pairs = [item.partition("=") for item in given or ()]
-    for name, equals, _ in pairs:
+    """Read the uses of a repeated option: ["a=1", "b = x"] gives {"a": "1", "b": "x"}."""
+    values = {}
+    for item in given or ():
+        name, equals, value = item.partition("=")
         if not (equals and name.strip()):
             raise MpmdbError(f"{option} takes NAME=VALUE, not {name + equals!r}.")
-    return {name.strip(): value.strip() for name, _, value in pairs}
+        values[name.strip()] = value.strip()
+    return values
 
 
 def parameters(given: list[str] | None) -> dict[str, str]:
+    """Read the uses of --param. A value of @FILE stands for that file's text."""
     values = assignments(given, "--param")
     for name, value in values.items():
         if value.startswith("@"):
@@ -94,10 +97,12 @@ def parameters(given: list[str] | None) -> dict[str, str]:
 def statement(
     sql: str | None, recipe: str | None, params: list[str] | None, db: Path | None = None
 ) -> tuple[str, Any]:
+    """Return the SQL of a query or a recipe, and the values of its parameters."""
     if (sql is None) == (recipe is None):
         raise MpmdbError('Give either a query, as "SELECT * FROM summary", or --recipe NAME.')
     if sql is not None:
-        return sys.stdin.read() if sql == "-" else sql, parameters(params)
+        text = sys.stdin.read() if sql == "-" else sql
+        return text, parameters(params)
     from mpmdb.core.files import warehouse_folder
     from mpmdb.query.recipes import recipe_named
 

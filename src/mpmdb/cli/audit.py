@@ -2,7 +2,7 @@
 
 import textwrap
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import typer
 
@@ -23,43 +23,62 @@ ORDER BY c.source, severity DESC, concern, species_accepted, study_id
 _MOST_STUDIES = 3  # of each kind, unless one kind is asked for
 
 
-def _study(row: dict[str, Any], width: int) -> str:
-    first = (row["authors"] or "").split(";")[0]
-    study = " ".join(str(part) for part in (first, row["year_publication"]) if part)
+class _Kind(NamedTuple):
+    """One kind of concern, in one source."""
+
+    source: str
+    concern: str
+    severity: str
+    affects: str
+
+
+def _study_text(row: dict[str, Any], width: int) -> str:
+    """Say which study has a concern, and give the evidence from one of its matrices."""
+    first_author = (row["authors"] or "").split(";")[0]
+    study = " ".join(str(part) for part in (first_author, row["year_publication"]) if part)
     about = ", ".join(filter(None, (row["species_accepted"], study, row["study_id"])))
-    where = f"{counted(row['n_matrices'])}, such as {row['matrix_id']}"
-    return "\n".join(
-        textwrap.fill(text, width, initial_indent=first, subsequent_indent=" " * 4)
-        for text, first in ((f"{about}: {where}", "  "), (row["message"], " " * 4))
-    )
+    heading = f"{about}: {counted(row['n_matrices'])}, such as {row['matrix_id']}"
+    indent = " " * 4
+    paragraphs = [
+        textwrap.fill(heading, width, initial_indent="  ", subsequent_indent=indent),
+        textwrap.fill(row["message"], width, initial_indent=indent, subsequent_indent=indent),
+    ]
+    return "\n".join(paragraphs)
+
+
+def _counts_text(by_kind: dict[_Kind, list[dict[str, Any]]]) -> str:
+    counts = []
+    for kind, rows in by_kind.items():
+        n_studies = len({row["study_id"] for row in rows})
+        n_matrices = sum(row["n_matrices"] for row in rows)
+        counts.append((*kind, n_studies, n_matrices))
+    return table_text(["source", "concern", "severity", "affects", "studies", "matrices"], counts)
 
 
 def _print(rows: list[dict[str, Any]], whole: bool) -> None:
+    """Print the counts, and then a few studies of each serious kind, or every study if `whole`."""
     from shutil import get_terminal_size
 
-    kinds: dict[tuple[str, ...], list[dict[str, Any]]] = {}
+    by_kind: dict[_Kind, list[dict[str, Any]]] = {}
     for row in rows:
-        key = (row["source"], row["concern"], row["severity"], row["affects"])
-        kinds.setdefault(key, []).append(row)
-    tally = [
-        (*key, len({row["study_id"] for row in found}), sum(row["n_matrices"] for row in found))
-        for key, found in kinds.items()
-    ]
-    say(table_text(["source", "concern", "severity", "affects", "studies", "matrices"], tally))
+        kind = _Kind(row["source"], row["concern"], row["severity"], row["affects"])
+        by_kind.setdefault(kind, []).append(row)
+    say(_counts_text(by_kind))
     width = min(get_terminal_size().columns, 100)
-    for (source, concern, severity, _), found in kinds.items():
-        if whole or severity == "serious":
-            shown = found if whole else found[:_MOST_STUDIES]
-            say(f"\n{source}: {concern} ({severity})")
-            say("\n".join(_study(row, width) for row in shown))
-            if more := len(found) - len(shown):
-                say(f"  …and {more:,} more.")
+    for kind, studies in by_kind.items():
+        if whole or kind.severity == "serious":
+            shown = studies if whole else studies[:_MOST_STUDIES]
+            say(f"\n{kind.source}: {kind.concern} ({kind.severity})")
+            say("\n".join(_study_text(row, width) for row in shown))
+            if len(shown) < len(studies):
+                say(f"  …and {len(studies) - len(shown):,} more.")
     if not whole:
         say("\nSee all of one kind with --concern CODE, or write them all with -o FILE.")
         say("--suggest FILE writes the corrections that the evidence supports.")
 
 
 def _chosen(folder: Path, concern: str | None, source: str | None) -> dict[str, str | None]:
+    """Check --concern and --source, and return them as the warehouse spells them."""
     from mpmdb.audit import CONCERNS
     from mpmdb.query import sql
 

@@ -19,14 +19,15 @@ def _next_steps(report: "Report", db: Path | None) -> str:
 
     name = report.sources[0].name
     with reading(report.db) as con:
-        first = "SELECT matrix_id FROM matrices WHERE source = ? ORDER BY source_row LIMIT 1"
-        found = con.execute(first, [name]).fetchall()
-    where = f" --db {shell_word(str(db))}" if db else ""
-    if found:
-        commands = ("summary", f"show {shell_word(found[0][0])}", "query --list")
+        query = "SELECT matrix_id FROM matrices WHERE source = ? ORDER BY source_row LIMIT 1"
+        rows = con.execute(query, [name]).fetchall()
+    db_option = f" --db {shell_word(str(db))}" if db else ""
+    if rows:
+        ((first_id,),) = rows
+        commands = ("summary", f"show {shell_word(first_id)}", "query --list")
     else:  # a tree
         commands = ("summary", f"phylo match {shell_word(name)}", "phylo pgls --help")
-    return "Try next:" + "".join(f"\n  mpmdb {command}{where}" for command in commands)
+    return "Try next:" + "".join(f"\n  mpmdb {command}{db_option}" for command in commands)
 
 
 @with_source_options
@@ -56,9 +57,11 @@ def build(
         from mpmdb.core.files import warehouse_folder
         from mpmdb.run.request import requests_for
 
-        requests, folder = requests_for(sources or [], name, options), warehouse_folder(db)
+        requests = requests_for(sources or [], name, options)
+        folder = warehouse_folder(db)
         # A mistyped path fails the same way without the wait for a server.
-        mistyped = any(r.kind == "path" and not Path(r.target).exists() for r in requests)
+        paths = [Path(request.target) for request in requests if request.kind == "path"]
+        mistyped = not all(path.exists() for path in paths)
         with prefect_unless(direct or mistyped, dask) as through_prefect:
             if through_prefect:
                 from mpmdb.pipelines.flows import build_flow
@@ -68,6 +71,6 @@ def build(
                 from mpmdb.run.runner import Policy, execute
 
                 report = execute(requests, folder, Policy(strict=strict))
-    say(format(report, "verbose" * verbose))
+    say(format(report, "verbose" if verbose else ""))
     say(_next_steps(report, db))
     raise typer.Exit(0 if report.ok else 1)

@@ -24,6 +24,7 @@ def cite(
     """List the studies and databases behind an id or a query's rows."""
     from mpmdb.query.warehouse import connect
 
-    form = format or ("bibtex" if output and output.suffix == ".bib" else "text")
-    text = connect(db).cite(*statement(sql, recipe, params, db), format=form)
-    write_text(text, output)
+    usual_format = "bibtex" if output and output.suffix == ".bib" else "text"
+    warehouse = connect(db)
+    query, values = statement(sql, recipe, params, db)
+    write_text(warehouse.cite(query, values, format=format or usual_format), output)

@@ -16,13 +16,17 @@ if TYPE_CHECKING:
 
 
 def _table_text(name: str, table: "Listed") -> str:
-    trust = repeatability.in_words if name == LEVELS["species"] else lambda column: ""
-    rows = [
-        (c.name, c.unit, f"{c.meaning} {trust(c.name)}".strip()) for c in table.columns.values()
-    ]
-    absent = "\nThis warehouse does not have it yet: run `mpmdb recompute`." * table.absent
+    rows = []
+    for column in table.columns.values():
+        meaning = column.meaning
+        if name == LEVELS["species"]:
+            meaning = f"{meaning} {repeatability.in_words(column.name)}"
+        rows.append((column.name, column.unit, meaning.strip()))
+    heading = f"{name} ({table.kind})\n{table.meaning}"
+    if table.absent:
+        heading += "\nThis warehouse does not have it yet: run `mpmdb recompute`."
     columns = table_text(["column", "unit", "meaning"], rows, blocks=True)
-    return f"{name} ({table.kind})\n{table.meaning}{absent}\n\n{columns}"
+    return f"{heading}\n\n{columns}"
 
 
 def _text(entry: "Entry", tables: "dict[str, Listed]") -> str:
@@ -34,16 +38,23 @@ def _text(entry: "Entry", tables: "dict[str, Listed]") -> str:
 
 
 def _tables(db: Path | None) -> "dict[str, Listed]":
+    """Return the tables to describe. With no warehouse, they are those that a build would make."""
     from mpmdb.core.files import DATABASE_FILE, warehouse_folder
     from mpmdb.query.catalogue import catalogue, stored_catalogue
 
     folder = warehouse_folder(db)
-    given = folder if db or (folder / DATABASE_FILE).exists() else None
-    if given and (stored := stored_catalogue(given)).is_current:
-        return stored.tables
+    warehouse = folder if db or (folder / DATABASE_FILE).exists() else None
+    if warehouse:
+        stored = stored_catalogue(warehouse)
+        if stored.is_current:
+            return stored.tables
     from mpmdb.derive import LAYOUT
 
-    return catalogue(given, LAYOUT)
+    return catalogue(warehouse, LAYOUT)
+
+
+def _first_sentence(text: str) -> str:
+    return text.partition(". ")[0].rstrip(".")
 
 
 def describe(
@@ -61,6 +72,6 @@ def describe(
     tables = _tables(db)
     if name:
         return say("\n\n".join(_text(entry, tables) for entry in explain(name, tables)))
-    rows = [(table, each.meaning.partition(". ")[0].rstrip(".")) for table, each in tables.items()]
+    rows = [(table_name, _first_sentence(table.meaning)) for table_name, table in tables.items()]
     say(table_text(["table or view", "holds"], rows))
     tell("For its columns: mpmdb describe NAME")

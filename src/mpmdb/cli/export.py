@@ -22,4 +22,5 @@ def export(
     """Write matrices and metadata for R, MATLAB or a spreadsheet."""
     from mpmdb.query.warehouse import connect
 
-    say(f"Wrote {counted(connect(db).export(output, where, parameters(params)))} to {output}")
+    n_written = connect(db).export(output, where, parameters(params))
+    say(f"Wrote {counted(n_written)} to {output}")

@@ -21,24 +21,38 @@ _ON_SCREEN = {
 }
 
 
-def _say_species(found: list[dict[str, Any]]) -> None:
-    rows = [[row[column] for column in _ON_SCREEN] for row in found]
+def _say_species(species: list[dict[str, Any]]) -> None:
+    rows = [[row[column] for column in _ON_SCREEN] for row in species]
     names = list(_ON_SCREEN.values())
-    say(table_text(names, rows, "", keep=set(names) - {"common name", "family"}))
-    matrices, ready = (sum(row[c] for row in found) for c in ("n_matrices", "n_analysis_ready"))
-    ways = "; ".join(dict.fromkeys(row["matched"] for row in found))
-    tell(f"{counted(matrices)}, {ready:,} analysis-ready. Matched by: {ways}.")
-    tell(f"List them with --matrices, or see one with: mpmdb show {found[0]['matrix_id']}")
+    say(table_text(names, rows, missing="", keep=set(names) - {"common name", "family"}))
+    n_matrices = sum(row["n_matrices"] for row in species)
+    n_ready = sum(row["n_analysis_ready"] for row in species)
+    ways = "; ".join(dict.fromkeys(row["matched"] for row in species))
+    tell(f"{counted(n_matrices)}, {n_ready:,} analysis-ready. Matched by: {ways}.")
+    tell(f"List them with --matrices, or see one with: mpmdb show {species[0]['matrix_id']}")
 
 
-def _say_matrices(found: list[dict[str, Any]]) -> None:
-    def about(row: dict[str, Any]) -> str:
-        years = joined(row["matrix_start_year"], row["matrix_end_year"], by="–")
-        kind = row["matrix_composite"], years, row["matrix_treatment"]
-        return joined(row["species_accepted"], row["matrix_population"], *kind)
+def _about_matrix(row: dict[str, Any]) -> str:
+    years = joined(row["matrix_start_year"], row["matrix_end_year"], by="–")
+    return joined(
+        row["species_accepted"],
+        row["matrix_population"],
+        row["matrix_composite"],
+        years,
+        row["matrix_treatment"],
+    )
 
-    rows = [(row["matrix_id"], about(row), row["why_not_ready"]) for row in found]
-    say(table_text(["matrix_id", "is", "why it is not analysis-ready"], rows, "", blocks=True))
+
+def _say_matrices(matrices: list[dict[str, Any]]) -> None:
+    names = ["matrix_id", "is", "why it is not analysis-ready"]
+    rows = [(row["matrix_id"], _about_matrix(row), row["why_not_ready"]) for row in matrices]
+    say(table_text(names, rows, missing="", blocks=True))
+
+
+def _tell_unbuilt(databases: list[str]) -> None:
+    for name in databases:
+        holds = "plants" if name == "COMPADRE" else "animals"
+        tell(f"{name}, which has the {holds}, is not built here: mpmdb build {name.lower()}")
 
 
 def find(
@@ -60,16 +74,23 @@ def find(
     from mpmdb.core.files import warehouse_folder
     from mpmdb.query.search import find_species, list_matrices, unbuilt_databases
 
-    wanted, folder = " ".join(text), warehouse_folder(db)
-    found = (list_matrices if matrices else find_species)(folder, wanted)
-    missed, unbuilt = all(row["approximate"] for row in found.dicts()), unbuilt_databases(folder)
-    for name in unbuilt if missed or len(unbuilt) == 1 else ():
-        holds = "plants" if name == "COMPADRE" else "animals"
-        tell(f"{name}, which has the {holds}, is not built here: mpmdb build {name.lower()}")
-    if missed:
-        nothing = ". Try fewer words, or the genus or family alone."
-        tell(f"Nothing matches {wanted!r}{' exactly. The nearest:' if len(found) else nothing}")
+    wanted = " ".join(text)
+    folder = warehouse_folder(db)
+    matches = list_matrices(folder, wanted) if matrices else find_species(folder, wanted)
+    rows = matches.dicts()
+    no_exact_match = all(row["approximate"] for row in rows)
+
+    unbuilt = unbuilt_databases(folder)
+    if no_exact_match or len(unbuilt) == 1:
+        _tell_unbuilt(unbuilt)
+    if not rows:
+        tell(f"Nothing matches {wanted!r}. Try fewer words, or the genus or family alone.")
+    elif no_exact_match:
+        tell(f"Nothing matches {wanted!r} exactly. The nearest:")
+
     if format or output or not screen_width():
-        return write_result(found, format, output)
-    if len(found):
-        (_say_matrices if matrices else _say_species)(found.dicts())
+        write_result(matches, format, output)
+    elif rows and matrices:
+        _say_matrices(rows)
+    elif rows:
+        _say_species(rows)

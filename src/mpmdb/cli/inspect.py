@@ -16,46 +16,61 @@ _STAGES_NAMED = 6
 
 
 def _stages(model: "Previewed") -> str:
+    """Return the number of stages with any names, as "3: egg, juvenile, adult"."""
+    if not any(model.stages):
+        return str(len(model.stages))
     names = [name or "?" for name in model.stages]
     if len(names) > _STAGES_NAMED:
         names = [*names[: _STAGES_NAMED - 2], "…", names[-1]]
-    return str(len(model.stages)) + (f": {', '.join(names)}" if any(model.stages) else "")
+    return f"{len(model.stages)}: {', '.join(names)}"
 
 
-def _concerns(found: "Preview") -> list[str]:
-    """One line for each concern and its evidence, with the models that have it."""
+def _concerns(preview: "Preview") -> list[str]:
+    """Return a line for each concern and its evidence, with the models that have it."""
     return [
-        f"{some(ids)}: {c.code} ({c.severity}). {c.message}"
-        for c, ids in found.by_concern().items()
+        f"{some(ids)}: {concern.code} ({concern.severity}). {concern.message}"
+        for concern, ids in preview.by_concern().items()
     ]
 
 
-def _show(found: "Preview", place: str) -> None:
-    def within(text: str) -> str:
-        return text.replace(f"{place}, ", "").replace(f"{place}/", "")
+def _within(place: str, text: str) -> str:
+    """Return a text without the source's own name, which the first line has given."""
+    return text.replace(f"{place}, ", "").replace(f"{place}/", "")
 
-    rejected, left = len(found.rejections), len(found.left_out)
-    models = counted(found.count - rejected, "model", "models")
-    say(f"{place}: {models}, {rejected:,} rejected, {left:,} left out. Nothing was stored.")
-    if found.models:
-        headings = ["matrix_id", "name", "λ", "stages", "split", "place"]
-        rows = [
-            [m.matrix_id, m.name, m.lambda1, _stages(m), m.split, within(m.place)]
-            for m in found.models
-        ]
-        if found.concerns:
-            headings.append("concerns")
-            for row, model in zip(rows, found.models, strict=True):
-                row.append(", ".join(c.code for c in found.concerns.get(model.matrix_id, ())))
-        say("\n" + table_text(headings, rows, missing="", blocks=True))
-    if unseen := found.count - rejected - len(found.models):
-        say(f"…and {unseen:,} more.")
+
+def _models_text(preview: "Preview", place: str) -> str:
+    headings = ["matrix_id", "name", "λ", "stages", "split", "place"]
+    if preview.concerns:
+        headings.append("concerns")
+    rows = []
+    for model in preview.models:
+        where = _within(place, model.place)
+        row = [model.matrix_id, model.name, model.lambda1, _stages(model), model.split, where]
+        if preview.concerns:
+            concerns = preview.concerns.get(model.matrix_id, ())
+            row.append(", ".join(concern.code for concern in concerns))
+        rows.append(row)
+    return table_text(headings, rows, missing="", blocks=True)
+
+
+def _show(preview: "Preview", place: str) -> None:
+    n_rejected = len(preview.rejections)
+    n_models = preview.count - n_rejected
+    say(
+        f"{place}: {counted(n_models, 'model', 'models')}, {n_rejected:,} rejected, "
+        f"{len(preview.left_out):,} left out. Nothing was stored."
+    )
+    if preview.models:
+        say("\n" + _models_text(preview, place))
+    n_unlisted = n_models - len(preview.models)
+    if n_unlisted:
+        say(f"…and {n_unlisted:,} more.")
     sections = {
-        "Concerns": _concerns(found),
-        "Rejected": found.rejections,
-        "Left out": [within(str(item)) for item in found.left_out],
-        "Notes": found.notes,
-        "Cite": [found.citation] if found.citation else [],
+        "Concerns": _concerns(preview),
+        "Rejected": preview.rejections,
+        "Left out": [_within(place, str(item)) for item in preview.left_out],
+        "Notes": preview.notes,
+        "Cite": [preview.citation] if preview.citation else [],
     }
     for heading, lines in sections.items():
         if lines:
@@ -90,13 +105,16 @@ def inspect(
         with showing_progress():
             located = locate(request)
             kind = kind_of(located)
-            found = preview(located) if kind is MATRICES else kind.read(located)
-        if isinstance(found, Source):
-            say(kind.report(request.name, found))
+            content = preview(located) if kind is MATRICES else kind.read(located)
+        if isinstance(content, Source):  # a tree
+            say(kind.report(request.name, content))
+            can_be_built = True
         else:
-            _show(found, located.place)
-            failed |= not found.models or (strict and bool(found.rejections))
-        if isinstance(found, Source) or found.models:
+            _show(content, located.place)
+            can_be_built = bool(content.models)
+            if not can_be_built or (strict and content.rejections):
+                failed = True
+        if can_be_built:
             say("\nTo read it this way every time, put this in mpmdb.toml:\n")
             print(source_entry(request))  # never wrapped, so that it can be copied
-    raise typer.Exit(int(failed))
+    raise typer.Exit(1 if failed else 0)

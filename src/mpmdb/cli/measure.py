@@ -19,21 +19,24 @@ _OF_CELLS = ("from_stage", "to_stage", "a", "a_sd", "elasticity", "elas_variance
 
 
 def _functions(given: list[str] | None) -> dict[str, Any]:
+    """Load the functions of --extra: ["size=mine.py:count"] gives {"size": count}."""
     import runpy
 
-    functions, files = {}, {}
+    functions = {}
+    namespaces = {}  # by file, so that each is run once
     for name, place in assignments(given, "--extra").items():
-        file, _, function = place.rpartition(":")
+        file, _, function_name = place.rpartition(":")
         if not Path(file).is_file():
             raise MpmdbError(f"--extra takes NAME=FILE.py:FUNCTION, and {place!r} names no file.")
-        if file not in files:
+        if file not in namespaces:
             try:
-                files[file] = runpy.run_path(file)
+                namespaces[file] = runpy.run_path(file)
             except Exception as error:
                 raise MpmdbError(f"{file} does not run: {error!r}. Correct it.") from None
-        functions[name] = files[file].get(function)
-        if not callable(functions[name]):
-            raise MpmdbError(f"{file} has no function {function!r}. Check its name.")
+        function = namespaces[file].get(function_name)
+        if not callable(function):
+            raise MpmdbError(f"{file} has no function {function_name!r}. Check its name.")
+        functions[name] = function
     return functions
 
 
@@ -46,13 +49,15 @@ def _list(folder: Path) -> None:
         analyses = saved(con)
     if not analyses:
         return tell("No analysis is saved. Save one with `mpmdb traits --save NAME`.")
-    rows = [
-        (name, PREFIX + name, row["n_rows"], row["n_matrices"], row["run_id"], state, settings)
-        for name, row in analyses.items()
-        for state in ["out of date" if row["error"] else "current"]
-        for settings in [Settings.from_json(row["settings"])]
-    ]
-    say(table_text(["name", "table", "rows", "matrices", "run", "state", "settings"], rows, ""))
+    headings = ["name", "table", "rows", "matrices", "run", "state", "settings"]
+    rows = []
+    for name, row in analyses.items():
+        state = "out of date" if row["error"] else "current"
+        settings = Settings.from_json(row["settings"])
+        rows.append(
+            (name, PREFIX + name, row["n_rows"], row["n_matrices"], row["run_id"], state, settings)
+        )
+    say(table_text(headings, rows, missing=""))
     for name, row in analyses.items():
         if row["error"]:
             tell(f"{name}: {row['error']}")
@@ -75,8 +80,9 @@ def measure(
     """Measure matrices, or groups' means, as they are: no audit is applied."""
     from mpmdb.query.warehouse import connect
 
-    asked = [given or None, extra or None, output, format, save, remove, listing or None]
-    if (listing or remove is not None) and sum(each is not None for each in asked) > 1:
+    removing = remove is not None
+    other_options = given or extra or any(value is not None for value in (output, format, save))
+    if (listing and removing) or ((listing or removing) and other_options):
         raise MpmdbError("--list and --remove go alone, or with --db.")
     if save is not None and extra:
         raise MpmdbError("Python functions are not saved. Leave out --extra, or use -o FILE.")
@@ -89,21 +95,17 @@ def measure(
         return commit(folder, partial(analyses.remove, remove))
     settings = settings_from(given)
     if save is not None:
-        return save_as(save, settings, folder, bool(output or format))
+        return save_as(save, settings, folder, to_file=bool(output or format))
 
     from mpmdb.analysis import measuring
 
     functions = _functions(extra)
     with showing_progress():
         measured = measuring.measure(folder, settings, functions)
-    own = [
-        name
-        for name in measured.table.column_names
-        if name not in (*measuring.COLUMNS, *measuring.CELL_COLUMNS, "undefined")
-    ]
-    write_result(
-        measured.table, format, output, keep=[*own, *(_OF_CELLS if settings.cells else _HEADLINE)]
-    )
+    built_in = (*measuring.COLUMNS, *measuring.CELL_COLUMNS, "undefined")
+    keys_and_extras = [name for name in measured.table.column_names if name not in built_in]
+    headline = _OF_CELLS if settings.cells else _HEADLINE
+    write_result(measured.table, format, output, keep=[*keys_and_extras, *headline])
     for note in measured.notes:
         tell(f"Note: {note}.")
     for warning in measured.warnings:

@@ -20,5 +20,6 @@ def methods(
     from mpmdb.query.methods import describe
     from mpmdb.query.warehouse import connect
 
-    text = describe(connect(db).path, name, bibtex=bool(output and output.suffix.lower() == ".bib"))
+    bibtex = output is not None and output.suffix.lower() == ".bib"
+    text = describe(connect(db).path, name, bibtex=bibtex)
     write_text(text, output)

@@ -85,10 +85,12 @@ class Inputs:
     def phylogeny(self) -> "Tree":
         from mpmdb.query.trees import tree_from_file, tree_named
 
-        folder, path = warehouse_folder(self.db), home_expanded(self.tree)
-        if path.is_file() or path.name != self.tree:
-            known = folder if (folder / DATABASE_FILE).exists() else None
-            tree = tree_from_file(known, path, self.tree_number, self.grafen)
+        folder = warehouse_folder(self.db)
+        path = home_expanded(self.tree)
+        looks_like_path = path.name != self.tree
+        if path.is_file() or looks_like_path:
+            warehouse = folder if (folder / DATABASE_FILE).exists() else None
+            tree = tree_from_file(warehouse, path, self.tree_number, self.grafen)
         elif self.tree_number is not None or self.grafen:
             raise MpmdbError(
                 f"--tree-number and --grafen are for a file, and {self.tree} is none. For a stored "
@@ -122,12 +124,13 @@ class Inputs:
 
 
 def _command(function: Callable[..., None]) -> None:
-    """Register a function whose first argument is Inputs, with those as options of its own."""
+    """Register a command whose first argument is Inputs. Each field of that becomes an option."""
     tree, *shared = inspect.signature(Inputs).parameters.values()
     _, *own = inspect.signature(function).parameters.values()
 
     def command(**given: Any) -> None:
-        function(Inputs(**{field.name: given.pop(field.name) for field in fields(Inputs)}), **given)
+        inputs = {field.name: given.pop(field.name) for field in fields(Inputs)}
+        function(Inputs(**inputs), **given)
 
     parameters = [tree, *own, *shared]
     set_parameters(command, parameters)
@@ -140,10 +143,11 @@ def _write(frame: "pd.DataFrame", output: Path | None, form: str | None = None) 
     write_result(pa.Table.from_pandas(frame, preserve_index=False), form, output)
 
 
-def _account(left: "pd.DataFrame", dropped: Path | None) -> None:
-    if dropped:
-        _write(left, dropped)
-    elif len(left):
+def _report_dropped(rows: "pd.DataFrame", file: Path | None) -> None:
+    """Write the rows that were dropped to the file of --dropped, or else mention that option."""
+    if file:
+        _write(rows, file)
+    elif len(rows):
         tell("To list the rows that were dropped, and why, add --dropped FILE.")
 
 
@@ -160,10 +164,13 @@ def match(
     table = given.phylogeny.match(given.rows, species=given.species).drop_duplicates("species")
     missing = table["tip"].isna()
     _write(table[missing] if unmatched else table, output, format)
-    ways = ", ".join(f"{n:,} {how}" for how, n in table["how"][~missing].value_counts().items())
-    tell(f"{(~missing).sum():,} of {len(table):,} names matched{f' ({ways})' * bool(ways)}.")
-    if near := table["suggestion"][missing].count():
-        tell(f"Near misses: {near:,}. To accept one, put it in a table for --synonyms.")
+    matched = table[~missing]
+    ways = ", ".join(f"{count:,} {how}" for how, count in matched["how"].value_counts().items())
+    in_brackets = f" ({ways})" if ways else ""
+    tell(f"{len(matched):,} of {len(table):,} names matched{in_brackets}.")
+    n_near = table["suggestion"][missing].count()
+    if n_near:
+        tell(f"Near misses: {n_near:,}. To accept one, put it in a table for --synonyms.")
     for note in given.phylogeny.notes:
         tell(f"Note: {note}")
 
@@ -176,14 +183,19 @@ def signal(given: Inputs, traits: Traits, output: Output = None, dropped: Droppe
     from mpmdb import phylo
 
     results = {
-        t: phylo.signal(given.phylogeny, given.rows, t, species=given.species) for t in traits
+        trait: phylo.signal(given.phylogeny, given.rows, trait, species=given.species)
+        for trait in traits
     }
     say("\n\n".join(map(str, results.values())))
     if output:
         columns = "n", "pagel_lambda", "log_likelihood", "p", "blomberg_k", "blomberg_p"
-        rows = [[trait, *(getattr(r, c) for c in columns)] for trait, r in results.items()]
+        rows = []
+        for trait, result in results.items():
+            statistics = [getattr(result, column) for column in columns]
+            rows.append([trait, *statistics])
         _write(pd.DataFrame(rows, columns=["trait", *columns]), output)
-    _account(pd.concat(r.dropped.assign(trait=trait) for trait, r in results.items()), dropped)
+    dropped_rows = [result.dropped.assign(trait=trait) for trait, result in results.items()]
+    _report_dropped(pd.concat(dropped_rows), dropped)
 
 
 @_command
@@ -201,7 +213,7 @@ def pgls(
     result = phylo.pgls(
         given.phylogeny, given.rows, formula, pagel_lambda=pagel_lambda, species=given.species
     )
-    _regression(result, output, dropped, plot)
+    _report_fit(result, output, dropped, plot)
 
 
 @_command
@@ -220,10 +232,10 @@ def mixed(
 
     rows = given.rows_or("population_traits")
     result = phylo.mixed(given.phylogeny, rows, formula, groups=groups or (), species=given.species)
-    _regression(result, output, dropped, plot)
+    _report_fit(result, output, dropped, plot)
 
 
-def _regression(result: Any, output: Path | None, dropped: Path | None, plot: Path | None) -> None:
+def _report_fit(result: Any, output: Path | None, dropped: Path | None, plot: Path | None) -> None:
     say(result)
     if output:
         _write(result.coefficients.reset_index(), output)
@@ -231,7 +243,7 @@ def _regression(result: Any, output: Path | None, dropped: Path | None, plot: Pa
         from mpmdb.plot.regression import fit
 
         _save(fit(result), plot)
-    _account(result.dropped, dropped)
+    _report_dropped(result.dropped, dropped)
 
 
 @_command
@@ -257,7 +269,7 @@ def pca(
         from mpmdb.plot import phylogeny as draw
 
         _save(draw.biplot(result, given.rows, by), biplot)
-    _account(result.dropped, dropped)
+    _report_dropped(result.dropped, dropped)
 
 
 def _save(figure: Any, output: Path) -> None:
@@ -295,9 +307,10 @@ def export(
     """Write the pruned tree and its table, under the same names, for R."""
     from mpmdb import phylo
 
-    for read in given.data, given.synonyms, Path(given.tree):
-        if read and read.resolve() in (output.resolve(), output.resolve().with_suffix(".csv")):
-            raise MpmdbError(f"The export would overwrite {read}. Choose another name with -o.")
+    tree_file = output.resolve()
+    for source in given.data, given.synonyms, Path(given.tree):
+        if source and source.resolve() in (tree_file, tree_file.with_suffix(".csv")):
+            raise MpmdbError(f"The export would overwrite {source}. Choose another name with -o.")
     result = phylo.export(given.phylogeny, given.rows, output, species=given.species)
     say(result)
-    _account(result.dropped, dropped)
+    _report_dropped(result.dropped, dropped)

@@ -22,11 +22,12 @@ def query(
     if listing:
         from mpmdb.query.recipes import recipes
 
-        rows = [(r.name, r.question, " ".join(r.defaults)) for r in recipes().values()]
+        rows = [(each.name, each.question, " ".join(each.defaults)) for each in recipes().values()]
         say(table_text(["recipe", "question", "--param"], rows, blocks=True))
         return
     from mpmdb.query.sql import fetch
     from mpmdb.query.warehouse import connect
 
-    asked = statement(sql, recipe, params, db)
-    write_result(fetch(connect(db).path, *asked), format, output)
+    text, values = statement(sql, recipe, params, db)
+    table = fetch(connect(db).path, text, values)
+    write_result(table, format, output)

@@ -37,7 +37,8 @@ def refresh(
                 from mpmdb.run import commands
 
                 report = commands.refresh(config, db=db, force=force)
-    say(format(report, "verbose" * verbose))
-    if failed := [source.name for source in report.sources if source.error]:
+    say(format(report, "verbose" if verbose else ""))
+    failed = [source.name for source in report.sources if source.error]
+    if failed:
         tell(f"Error: not refreshed, and left as they were: {', '.join(failed)}.")
     raise typer.Exit(0 if report.ok else 1)

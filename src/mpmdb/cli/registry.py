@@ -1,4 +1,4 @@
-"""The commands. Each is the function or group of that name in the module of that name."""
+"""The list of commands. `build` is the function of that name in cli/build.py, and so on."""
 
 from collections.abc import Sequence
 from importlib import import_module
@@ -8,9 +8,30 @@ import typer
 
 # In the order of --help.
 COMMANDS = (
-    *("build", "inspect", "query", "summary", "find", "show", "describe", "audit", "traits"),
-    *("measure", "methods", "phylo", "report", "cite", "export", "project", "plot", "explore"),
-    *("refresh", "schedule", "status", "remove", "recompute", "repair"),
+    "build",
+    "inspect",
+    "query",
+    "summary",
+    "find",
+    "show",
+    "describe",
+    "audit",
+    "traits",
+    "measure",
+    "methods",
+    "phylo",
+    "report",
+    "cite",
+    "export",
+    "project",
+    "plot",
+    "explore",
+    "refresh",
+    "schedule",
+    "status",
+    "remove",
+    "recompute",
+    "repair",
 )
 
 

@@ -20,7 +20,8 @@ from mpmdb.core.errors import MpmdbError, choose, counted
 from mpmdb.core.rows import Rows
 
 FORMATS = ("table", "record", "csv", "json", "parquet", "xlsx")
-_SCREENFUL = {"table": 200, "record": 20}  # rows
+_SCREENFUL = {"table": 200, "record": 20}  # the most rows that a terminal gets
+_NOT_TEXT = {"parquet": "Parquet", "xlsx": "Excel"}  # with their names in messages
 
 
 def _to_screen(result: Any, form: str, width: int, keep: Collection[str]) -> None:
@@ -40,38 +41,34 @@ def _to_screen(result: Any, form: str, width: int, keep: Collection[str]) -> Non
         tell(f"The first {len(rows)} of {len(result):,} rows. For all, use -o FILE or a pipe.")
 
 
-def write_result(
-    result: Any, form: str | None, output: Path | None, keep: Collection[str] = ()
-) -> None:
-    """Print or save an Arrow table or Rows. A narrow terminal drops the columns of `keep` last."""
-    from mpmdb.export import tables
-
+def _chosen_format(form: str | None, output: Path | None) -> str:
+    """Return the format that was asked for, or else the one that the file's ending implies."""
     ending = output.suffix.lstrip(".").lower() if output else ""
     if form is None and ending not in (*FORMATS, "", "txt"):
         raise MpmdbError(f"Cannot write .{ending}. End the name in .csv, .xlsx, .json or .parquet.")
-    form = choose("format", form or (ending if ending in FORMATS else "table"), FORMATS)
-    if not isinstance(result, Rows):
-        from mpmdb.store.arrow import without_decimals
+    implied = ending if ending in FORMATS else "table"
+    return choose("format", form or implied, FORMATS)
 
-        result = without_decimals(result)
 
-    def write(file: TextIO) -> None:
-        names, rows = result.column_names, tables.rows_of(result)
-        if form == "table":
-            file.write(whole_table(names, rows) + "\n")
-        elif form == "record":
-            file.writelines(f"{text}\n" for text in record_texts(names, rows, None))
-        else:
-            (tables.write_csv if form == "csv" else tables.write_json)(file, names, rows)
+def _to_stream(result: Any, form: str, file: TextIO) -> None:
+    """Write a whole result in one of the formats that are text."""
+    from mpmdb.export import tables
 
-    if output is None and form in _SCREENFUL and (width := screen_width()):
-        return _to_screen(result, form, width, keep)
-    if output is None:
-        if form in ("parquet", "xlsx"):
-            raise MpmdbError(
-                f"{'Parquet' if form == 'parquet' else 'Excel'} goes to a file. Add -o FILE."
-            )
-        return write(sys.stdout)
+    names = result.column_names
+    rows = tables.rows_of(result)
+    if form == "table":
+        file.write(whole_table(names, rows) + "\n")
+    elif form == "record":
+        file.writelines(f"{text}\n" for text in record_texts(names, rows, None))
+    elif form == "csv":
+        tables.write_csv(file, names, rows)
+    else:
+        tables.write_json(file, names, rows)
+
+
+def _to_file(result: Any, form: str, output: Path) -> None:
+    from mpmdb.export import tables
+
     with tables.output_file(output) as path:
         if form == "parquet":
             import pyarrow.parquet as pq
@@ -81,8 +78,29 @@ def write_result(
             tables.write_xlsx(path, "result", result.column_names, tables.rows_of(result))
         else:
             with path.open("w", encoding="utf-8", newline="") as file:
-                write(file)
+                _to_stream(result, form, file)
     tell(f"Wrote {counted(len(result), 'row', 'rows')} to {output}")
+
+
+def write_result(
+    result: Any, form: str | None, output: Path | None, keep: Collection[str] = ()
+) -> None:
+    """Print or save an Arrow table or Rows. A narrow terminal drops the columns of `keep` last."""
+    form = _chosen_format(form, output)
+    if not isinstance(result, Rows):
+        from mpmdb.store.arrow import without_decimals
+
+        result = without_decimals(result)
+    if output is not None:
+        _to_file(result, form, output)
+        return
+    if form in _NOT_TEXT:
+        raise MpmdbError(f"{_NOT_TEXT[form]} goes to a file. Add -o FILE.")
+    width = screen_width()
+    if width and form in _SCREENFUL:
+        _to_screen(result, form, width, keep)
+    else:
+        _to_stream(result, form, sys.stdout)
 
 
 def write_text(text: str, output: Path | None) -> None:

@@ -15,11 +15,13 @@ _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400, "w": 604800}
 
 
 def _period(text: str) -> timedelta:
+    """Read a period such as "30m", "6 hours" or "1d". A bare number is seconds."""
     units = "s|secs?|seconds?|m|mins?|minutes?|h|hours?|d|days?|w|weeks?"
-    found = re.fullmatch(rf"([1-9]\d{{0,5}})\s*({units})?", text.strip().lower())
-    if not found:
+    match = re.fullmatch(rf"([1-9]\d{{0,5}})\s*({units})?", text.strip().lower())
+    if not match:
         raise MpmdbError(f"--every takes a period such as 30m, 6h or 1d, not {text!r}.")
-    return timedelta(seconds=int(found[1]) * _SECONDS[(found[2] or "s")[0]])
+    count, unit = match.groups(default="s")
+    return timedelta(seconds=int(count) * _SECONDS[unit[0]])
 
 
 def schedule(
@@ -37,7 +39,8 @@ def schedule(
 
     from mpmdb.run.config import load
 
-    folder, listing = load(config, db).folder, config.absolute()
+    folder = load(config, db).folder
+    config_file = config.absolute()
     tell("Starting Prefect (up to a minute the first time)…")
     from mpmdb.pipelines import deployments
 
@@ -49,5 +52,6 @@ def schedule(
         tell("Stop with Ctrl-C.")
 
     # Two warehouses that share a server must not share a deployment.
-    name = f"refresh-{sha256(f'{listing} {folder}'.encode()).hexdigest()[:8]}"
-    deployments.serve(listing, folder, deployments.schedule_of(cron, period, timezone), name, ready)
+    digest = sha256(f"{config_file} {folder}".encode()).hexdigest()
+    timetable = deployments.schedule_of(cron, period, timezone)
+    deployments.serve(config_file, folder, timetable, f"refresh-{digest[:8]}", ready)

@@ -12,17 +12,21 @@ from mpmdb.core.options import OPTIONS, Options, flag_of
 
 
 def _parameter(name: str) -> Parameter:
-    option, declared = OPTIONS[name], Options.model_fields[name].annotation
-    flag = text_option(option.metavar, option.help, flag_of(name))
-    kind: Any = list[str] | None if option.repeats else str | None
-    if declared is bool:
-        kind, flag = bool, typer.Option(flag_of(name), help=option.help)
-    elif declared == int | None:
-        kind = declared
-    default = False if declared is bool else None
-    return Parameter(
-        name, Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, flag]
-    )
+    """Return the parameter from which Typer makes an option's flag."""
+    option = OPTIONS[name]
+    declared_type = Options.model_fields[name].annotation
+    if declared_type is bool:
+        switch = Annotated[bool, typer.Option(flag_of(name), help=option.help)]
+        return Parameter(name, Parameter.KEYWORD_ONLY, default=False, annotation=switch)
+    value_type: Any
+    if declared_type == int | None:
+        value_type = declared_type
+    elif option.repeats:
+        value_type = list[str] | None
+    else:
+        value_type = str | None
+    annotation = Annotated[value_type, text_option(option.metavar, option.help, flag_of(name))]
+    return Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 
 def with_source_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -37,7 +41,7 @@ def with_source_options(command: Callable[..., None]) -> Callable[..., None]:
                 options[name] = assignments(options[name], flag_of(name))
         command(**given, options=options)
 
-    parameters = [p for p in own.parameters.values() if p.name != "options"]
+    parameters = [parameter for name, parameter in own.parameters.items() if name != "options"]
     parameters += map(_parameter, OPTIONS)
     set_parameters(run, parameters)
     return run

@@ -2,7 +2,7 @@
 
 import json
 import textwrap
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -11,6 +11,54 @@ from mpmdb.cli.console import say, shown
 from mpmdb.cli.summary import NO_SOURCES, described_sources
 from mpmdb.core.errors import counted
 
+if TYPE_CHECKING:
+    from mpmdb.store.database import Connection
+
+_CHANGES = "SELECT source, change, count(*) FROM changes WHERE run_id = ? GROUP BY ALL ORDER BY ALL"
+_INDENT = " " * 6
+
+
+def _say_sources(con: "Connection") -> None:
+    sources = described_sources(con)
+    say("Sources (times are UTC)" if sources else NO_SOURCES)
+    for source in sources:
+        times = f"built {shown(source['built_at'])}"
+        if source["downloaded_at"]:
+            times += f", downloaded {shown(source['downloaded_at'])}"
+        say(f"{source['headline']}\n{_INDENT}{times} from {source['origin']}")
+
+
+def _say_analyses(con: "Connection") -> None:
+    from mpmdb.store import analysis_tables
+
+    analyses = analysis_tables.saved(con)
+    if analyses:
+        say("\nSaved analyses")
+    for name, row in analyses.items():
+        stale = f", out of date: {row['error']}" if row["error"] else ""
+        say(f"{name}: {counted(row['n_rows'], 'row', 'rows')}{stale}")
+
+
+def _say_fits(con: "Connection") -> None:
+    from mpmdb.store import fit_tables
+
+    fits = fit_tables.saved(con)
+    if fits:
+        say("\nFits")
+    for name, row in fits.items():
+        state = f"failed: {row['error']}" if row["error"] else "current"
+        say(f"{name}: {state}")
+
+
+def _say_run(con: "Connection", run: dict[str, Any]) -> None:
+    say(f"{run['run_id']:>4}  {shown(run['started_at'])}  {run['command']}: {run['outcome']}")
+    changes = con.execute(_CHANGES, [run["run_id"]]).fetchall()
+    for source, outcome in json.loads(run["sources"] or "{}").items():
+        counts = [f"{count:,} {change}" for name, change, count in changes if name == source]
+        say(f"{_INDENT}{source}: {', '.join([outcome, *counts])}")
+    if run["message"]:
+        say(textwrap.indent(run["message"], _INDENT))
+
 
 def status(
     db: Db = None,
@@ -18,35 +66,12 @@ def status(
 ) -> None:
     """Sources and versions, and the last runs with their changes."""
     from mpmdb.core.files import warehouse_folder
-    from mpmdb.store import fit_tables
-    from mpmdb.store.analysis_tables import saved
     from mpmdb.store.database import reading, records
 
     with reading(warehouse_folder(db)) as con:
-        sources = described_sources(con)
-        say("Sources (times are UTC)" if sources else NO_SOURCES)
-        for s in sources:
-            got = f", downloaded {shown(s['downloaded_at'])}" if s["downloaded_at"] else ""
-            say(f"{s['headline']}\n      built {shown(s['built_at'])}{got} from {s['origin']}")
-        if analyses := saved(con):
-            say("\nSaved analyses")
-        for name, row in analyses.items():
-            stale = f", out of date: {row['error']}" if row["error"] else ""
-            say(f"{name}: {counted(row['n_rows'], 'row', 'rows')}{stale}")
-        if fits := fit_tables.saved(con):
-            say("\nFits")
-        for name, row in fits.items():
-            say(f"{name}: " + (f"failed: {row['error']}" if row["error"] else "current"))
+        _say_sources(con)
+        _say_analyses(con)
+        _say_fits(con)
         say("\nLast runs")
         for run in records(con, "SELECT * FROM runs ORDER BY run_id DESC LIMIT ?", [runs]):
-            say(
-                f"{run['run_id']:>4}  {shown(run['started_at'])}  "
-                f"{run['command']}: {run['outcome']}"
-            )
-            counts = "SELECT source, change, count(*) FROM changes WHERE run_id = ? GROUP BY ALL"
-            changes = con.execute(f"{counts} ORDER BY ALL", [run["run_id"]]).fetchall()
-            for source, outcome in json.loads(run["sources"] or "{}").items():
-                told = [f"{n:,} {change}" for name, change, n in changes if name == source]
-                say(f"      {source}: {', '.join([outcome, *told])}")
-            if run["message"]:
-                say(textwrap.indent(run["message"], "      "))
+            _say_run(con, run)

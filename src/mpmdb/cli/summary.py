@@ -21,39 +21,52 @@ NO_SOURCES = "The warehouse has no sources. Add one with `mpmdb build`."
 
 
 def described_sources(con: "Connection") -> list[dict[str, Any]]:
-    """The rows of `sources`, each with a `headline` that says what it holds."""
+    """Return the rows of `sources`, each with a `headline` that says what it holds."""
     from mpmdb.query import outside, trees
     from mpmdb.store.database import records
 
-    others = trees.described(con) | outside.described(con)
-    sources = records(con, "FROM sources ORDER BY source")
-    for s in sources:
-        held = others.get(s["source"]) or (
-            f"{s['n_read']:,} read, {s['n_stored']:,} stored, {s['n_rejected']:,} rejected, "
-            f"{s['n_flagged']:,} flagged"
+    without_matrices = trees.described(con) | outside.described(con)
+    rows = records(con, "FROM sources ORDER BY source")
+    for row in rows:
+        content = without_matrices.get(row["source"]) or (
+            f"{row['n_read']:,} read, {row['n_stored']:,} stored, {row['n_rejected']:,} rejected, "
+            f"{row['n_flagged']:,} flagged"
         )
-        about = ", ".join(filter(None, (s["kind"], s["version"])))
-        s["headline"] = f"{s['source']} ({about}): {held}"
-    return sources
+        about = ", ".join(filter(None, (row["kind"], row["version"])))
+        row["headline"] = f"{row['source']} ({about}): {content}"
+    return rows
 
 
-def _spread(con: "Connection", source: str) -> str:
+def _counts(con: "Connection", source: str) -> str:
     from mpmdb.store.database import has_table
 
-    ((species, ready),) = con.execute(
+    ((n_species, n_ready),) = con.execute(
         "SELECT count(DISTINCT species_accepted), count(*) FILTER (failed_step IS NULL) "
         "FROM selection WHERE source = ?",
         [source],
     ).fetchall()
-    counts = f"{species:,} species; {counted(ready)} analysis-ready"
+    counts = f"{n_species:,} species; {counted(n_ready)} analysis-ready"
     if has_table(con, "concerns"):
         query = "SELECT count(DISTINCT matrix_id) FROM concerns WHERE source = ? AND severity = ?"
-        ((doubted,),) = con.execute(query, [source, "serious"]).fetchall()
-        counts += f"; {doubted:,} with a serious concern"
+        ((n_doubted,),) = con.execute(query, [source, "serious"]).fetchall()
+        counts += f"; {n_doubted:,} with a serious concern"
+    return counts
+
+
+def _spread(con: "Connection", source: str) -> str:
+    """Return a table of the main metrics' quartiles, means and extremes."""
     chosen = f"SELECT {', '.join(_SUMMARISED)} FROM summary WHERE source = ?"
     result = con.execute(f"WITH chosen AS MATERIALIZED ({chosen}) {_SPREAD}", [source])
-    table = table_text([column[0] for column in result.description], result.fetchall(), blocks=True)
-    return f"{counts}\n{table}"
+    headings = [column[0] for column in result.description]
+    return table_text(headings, result.fetchall(), blocks=True)
+
+
+def _source_text(con: "Connection", row: dict[str, Any]) -> str:
+    lines = [row["headline"]]
+    if row["n_stored"]:
+        lines.append(_counts(con, row["source"]))
+        lines.append(_spread(con, row["source"]))
+    return "\n".join(lines)
 
 
 def summary(db: Db = None) -> None:
@@ -62,8 +75,5 @@ def summary(db: Db = None) -> None:
     from mpmdb.store.database import reading
 
     with reading(warehouse_folder(db)) as con:
-        texts = [
-            s["headline"] + (f"\n{_spread(con, s['source'])}" if s["n_stored"] else "")
-            for s in described_sources(con)
-        ]
+        texts = [_source_text(con, row) for row in described_sources(con)]
     say("\n\n".join(texts) or NO_SOURCES)

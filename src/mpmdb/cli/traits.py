@@ -10,8 +10,12 @@ from mpmdb.core.settings import SETTINGS, TRAITS
 
 # What a narrow terminal shows.
 _HEADLINE = (
-    *("species_accepted", "matrix_population", "basis"),
-    *("generation_time_years", "maturity_age_years", "adult_longevity_years"),
+    "species_accepted",
+    "matrix_population",
+    "basis",
+    "generation_time_years",
+    "maturity_age_years",
+    "adult_longevity_years",
 )
 
 
@@ -29,13 +33,13 @@ def traits(
     folder = connect(db).path
     settings = settings_from({"level": SETTINGS["level"].default} | given)
     if save is not None:
-        return save_as(save, settings, folder, bool(output or format))
+        return save_as(save, settings, folder, to_file=bool(output or format))
 
     from mpmdb.analysis.traits import traits_of
     from mpmdb.store.database import reading
 
     with showing_progress(), reading(folder) as con:
-        found = traits_of(con, settings)
-    write_result(found.table, format, output, keep=_HEADLINE)
-    for note in found.notes:
+        measured = traits_of(con, settings)
+    write_result(measured.table, format, output, keep=_HEADLINE)
+    for note in measured.notes:
         tell(f"Note: {note}.")
