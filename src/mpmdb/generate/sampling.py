@@ -22,15 +22,15 @@ from mpmdb.synthesis.replicates import redrawn
 
 
 def _recorded_sizes(model: Model) -> dict[str, Any]:
-    """Those kept with a model that was built from individual fates."""
+    """Return the sample sizes that a model built from individual fates keeps, by stage."""
     about = model.metadata
     try:
         sizes = json.loads(json.loads(about.get("extra", "{}"))[SAMPLE_SIZES])
     except (KeyError, TypeError, ValueError):
         sizes = None
     # A mean of models, or one with other stages, rests on other numbers of individuals.
-    same = isinstance(sizes, dict) and sizes.keys() == set(model.stage_names)
-    if not same or about.get("matrix_composite") == "Mean":
+    same_stages = isinstance(sizes, dict) and sizes.keys() == set(model.stage_names)
+    if not same_stages or about.get("matrix_composite") == "Mean":
         raise MpmdbError(
             "This model does not say how many individuals were followed, as one built from "
             "individual fates does. Give sample_sizes: a number for each stage, or one for all."
@@ -39,13 +39,32 @@ def _recorded_sizes(model: Model) -> dict[str, Any]:
 
 
 def _sizes(model: Model, given: Any) -> np.ndarray:
-    given = _recorded_sizes(model) if given is None else given
-    each = [given] * len(model.A) if np.isscalar(given) else given
-    sizes = stage_vector(each, single_of(model).names, "sample_sizes").tolist()
-    names = (f"The sample size of stage {j}" for j in range(1, len(sizes) + 1))
-    return np.array(
-        [whole_number(size, name, 1, 10**12) for size, name in zip(sizes, names, strict=True)]
-    )
+    """Return the sample size of each stage, from the argument `sample_sizes`."""
+    if given is None:
+        given = _recorded_sizes(model)
+    if np.isscalar(given):
+        given = [given] * len(model.A)
+    sizes = stage_vector(given, single_of(model).names, "sample_sizes").tolist()
+    checked = [
+        whole_number(size, f"The sample size of stage {stage}", 1, 10**12)
+        for stage, size in enumerate(sizes, 1)
+    ]
+    return np.array(checked)
+
+
+def _check_survival(U: np.ndarray) -> None:
+    for stage, survival in enumerate(U.sum(axis=0), 1):
+        if survival > 1 + 2 * SURVIVAL_MARGIN:
+            raise MpmdbError(
+                f"Survival of stage {stage} is {survival:g}: above 1, it cannot be drawn."
+            )
+
+
+def _metric_names(given: str | Sequence[str] | None) -> list[str]:
+    if given is None:
+        return list(METRICS)
+    names = [given] if isinstance(given, str) else given
+    return [choose("metric", name, METRICS) for name in names]
 
 
 def resample(
@@ -83,26 +102,17 @@ def resample(
     conventions = Conventions.of(single.names, start, reproduction, cutoff, survival_cap)
     single = single.capped(conventions)
     single.require(needs.R_KNOWN, "complete split to resample")
-    survival = single.parts["U"].sum(axis=0)
-    for j in np.flatnonzero(survival > 1 + 2 * SURVIVAL_MARGIN):
-        raise MpmdbError(
-            f"Survival of stage {j + 1} is {survival[j]:g}: above 1, it cannot be drawn."
-        )
-    wanted = (
-        list(METRICS) if metrics is None else [metrics] if isinstance(metrics, str) else metrics
-    )
-    chosen = [METRICS[choose("metric", name, METRICS)] for name in wanted]
-    sizes, rng = _sizes(model, sample_sizes), np.random.default_rng(seed)
-    total, step = (
-        whole_number(replicates, "replicates", 1, 10**7),
-        1 + limits.BATCH_CELLS // model.A.size,
-    )
+    _check_survival(single.parts["U"])
+    chosen = [METRICS[name] for name in _metric_names(metrics)]
+    sizes = _sizes(model, sample_sizes)
+    rng = np.random.default_rng(seed)
+    total = whole_number(replicates, "replicates", 1, 10**7)
+    batch_size = 1 + limits.BATCH_CELLS // model.A.size
     frames = []
-    for done in range(0, total, step):
-        stack = redrawn(single, sizes, min(step, total - done), rng)
-        values, _ = evaluate(
-            conventions.apply(stack, np.full(len(stack.rows), single.interval)), chosen
-        )
+    for done in range(0, total, batch_size):
+        stack = redrawn(single, sizes, min(batch_size, total - done), rng)
+        intervals = np.full(len(stack.rows), single.interval)
+        values, _ = evaluate(conventions.apply(stack, intervals), chosen)
         frames.append(pd.DataFrame(values))
     return pd.concat(frames, ignore_index=True)
 

@@ -35,11 +35,13 @@ class ModelSet:
 
     def models(self) -> list[Model]:
         """All of them, in the order of their draws."""
-        about, found = describe(self._spec), {}
+        metadata = describe(self._spec)
+        by_row = {}
         for stack in draws.stacks(self._spec, self._drawn(), 1):
             for i, row in enumerate(stack.rows.tolist()):
-                found[row] = wrap(Model, Single(stack.take(slice(i, i + 1)), about))
-        return [found[row] for row in sorted(found)]
+                one = stack.take(slice(i, i + 1))
+                by_row[row] = wrap(Model, Single(one, metadata))
+        return [by_row[row] for row in sorted(by_row)]
 
     def parameters(self) -> pd.DataFrame:
         """One row per model: each draw, any `fecundity_scale`, and the `redraws` that it took."""
@@ -74,7 +76,9 @@ def random_set(
         <ModelSet of 50 models: gompertz mortality, step fecundity>
     """
     if spec is None or isinstance(spec, Mapping):
-        return ModelSet(parse({**(spec or {}).get("generate", spec or {}), **keys}))
+        given = spec or {}
+        table = given.get("generate", given)  # a whole TOML document, or just its [generate]
+        return ModelSet(parse({**table, **keys}))
     document = read_toml(Path(spec))
     try:
         if not isinstance(document.get("generate"), dict):

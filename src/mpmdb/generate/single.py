@@ -15,19 +15,22 @@ from mpmdb.synthesis.source import describe, life_table_frame
 from mpmdb.synthesis.spec import Choice, Leslie, Spec, choice_of, parse
 
 
-def _fixed(choice: Choice) -> dict[str, np.ndarray]:
+def _check_fixed(choice: Choice) -> None:
+    """Refuse a curve that has a distribution, and not a number, for any parameter."""
     for name, distribution in choice.parameters.items():
         if distribution.kind != "constant":
             raise MpmdbError(
                 f"{choice.role}.{name} must be a number here. To draw it, use random_set."
             )
-    return {name: np.array(distribution.first) for name, distribution in choice.parameters.items()}
 
 
 @np.errstate(all="ignore")
 def _curve(role: str, model: str, ages: ArrayLike, parameters: dict[str, float]) -> np.ndarray:
     choice = choice_of(role, {"model": model, **parameters})
-    return choice.curve.value(np.asarray(ages, dtype=float), _fixed(choice))
+    x = np.asarray(ages, dtype=float)
+    _check_fixed(choice)
+    values = {name: np.array(constant.first) for name, constant in choice.parameters.items()}
+    return choice.curve.value(x, values)
 
 
 def hazard(model: str, ages: ArrayLike, **parameters: float) -> np.ndarray:
@@ -61,13 +64,15 @@ def fecundity(model: str, ages: ArrayLike, **parameters: float) -> np.ndarray:
     return _curve("fecundity", model, ages, parameters)
 
 
-def _one(**table: Any) -> tuple[Spec, Leslie, leslies.Columns]:
+def _set_of_one(**table: Any) -> tuple[Spec, Leslie, leslies.Columns]:
+    """Return the spec of a single Leslie model, its family, and its parameters as one draw."""
     spec = parse({"model": "leslie", "n": 1, **table})
     assert isinstance(spec.family, Leslie)
-    _fixed(spec.family.mortality), _fixed(spec.family.fecundity)
+    _check_fixed(spec.family.mortality)
+    _check_fixed(spec.family.fecundity)
     drawn, faults = draws.attempt(spec, np.random.default_rng(0), 1)
-    for why, found in faults.items():
-        if found[0]:
+    for why, has_fault in faults.items():
+        if has_fault[0]:
             raise MpmdbError(f"These parameters give no model, because {why}. Change them.")
     return spec, spec.family, drawn
 
@@ -92,7 +97,7 @@ def life_table(
         [1.0, 0.135, 0.018]
     """
     births = fecundity or {"model": "step", "a": 0}
-    _, family, drawn = _one(
+    _, family, drawn = _set_of_one(
         mortality=mortality, fecundity=births, cutoff=cutoff, integration=integration
     )
     return life_table_frame(family, drawn).drop(columns="source_row")
@@ -117,6 +122,12 @@ def leslie(
         >>> round(generate.leslie(*curves, target_lambda=1.1).lambda1, 6)
         1.1
     """
-    settings = {"cutoff": cutoff, "integration": integration, "target_lambda": target_lambda}
-    spec, _, drawn = _one(mortality=mortality, fecundity=fecundity, **settings)
-    return wrap(Model, Single(draws.stacks(spec, drawn, 1)[0], describe(spec)))
+    spec, _, drawn = _set_of_one(
+        mortality=mortality,
+        fecundity=fecundity,
+        cutoff=cutoff,
+        integration=integration,
+        target_lambda=target_lambda,
+    )
+    stack = draws.stacks(spec, drawn, 1)[0]
+    return wrap(Model, Single(stack, describe(spec)))

@@ -24,13 +24,22 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PLOTS = (
-    *("life_cycle", "matrix", "sensitivity", "elasticity", "stage_distribution"),
-    *("eigenvalues", "curves", "trajectory", "ltre"),
+    "life_cycle",
+    "matrix",
+    "sensitivity",
+    "elasticity",
+    "stage_distribution",
+    "eigenvalues",
+    "curves",
+    "trajectory",
+    "ltre",
 )
+# The conditions under which each array property is defined.
 _PROPERTY_NEEDS = {
-    **dict.fromkeys(
-        ("stable_stage", "reproductive_value", "sensitivity", "elasticity"), needs.VECTORS
-    ),
+    "stable_stage": needs.VECTORS,
+    "reproductive_value": needs.VECTORS,
+    "sensitivity": needs.VECTORS,
+    "elasticity": needs.VECTORS,
     "fundamental_matrix": needs.MORTAL,
 }
 
@@ -77,15 +86,20 @@ class Model(Face):
         from mpmdb.read.typed import typed_model
         from mpmdb.split import divide
 
-        steering = {"fecundity_cells": fecundity_cells, "offspring_stages": offspring_stages}
-        options = Options.of({"split": split, **steering})
+        options = Options.of(
+            {
+                "split": split,
+                "fecundity_cells": fecundity_cells,
+                "offspring_stages": offspring_stages,
+            }
+        )
         given = {name: M for name, M in zip(PARTS, (A, U, F, C), strict=True) if M is not None}
         stack, metadata = typed_model(given, stage_names, stage_types)
         if projection_interval is not None and not 0 < projection_interval < np.inf:
             raise MpmdbError(f"projection_interval is {projection_interval}: give years per step.")
-        bare = given.keys() == {"A"} and "split_method" not in metadata
+        is_bare = given.keys() == {"A"} and "split_method" not in metadata
         metadata.setdefault("split_method", "published" if stack.has_split[0] else "none")
-        if bare and options.split != "none":
+        if is_bare and options.split != "none":
             stack, confidence = divide(stack, options)
             metadata |= {"split_method": "inferred", "split_confidence": confidence[0]}
         interval = projection_interval or metadata.get("projection_interval")
@@ -140,9 +154,13 @@ class Model(Face):
         return Conventions.of(self._single.names, *choices)
 
     @np.errstate(all="ignore")
-    def _array(self, name: str, of: Function) -> np.ndarray | None:
-        undefined = self._single.reason(_PROPERTY_NEEDS[name])
-        return None if undefined else of(self._single.usual)[0].copy()
+    def _array(self, name: str, compute: Function) -> np.ndarray | None:
+        """Return an array property, or None where it is undefined."""
+        if self._single.reason(_PROPERTY_NEEDS[name]):
+            return None
+        stack_of_one = compute(self._single.usual)
+        array: np.ndarray = stack_of_one[0].copy()
+        return array
 
     def _number(self, name: str) -> float | None:
         value: float | None = scalars(self._single.usual, {name: METRICS[name]})[name]
@@ -215,10 +233,10 @@ class Model(Face):
             5.0
         """
         conventions = self._conventions(start, reproduction, cutoff, survival_cap)
-        found = scalars(self._single.under(conventions), METRICS)
+        values = scalars(self._single.under(conventions), METRICS)
         if survival_cap is not None:
-            found[CAPPED] = bool(conventions.cap(self._single.stack).applied[0])
-        return found
+            values[CAPPED] = bool(conventions.cap(self._single.stack).applied[0])
+        return values
 
     def undefined(
         self,
@@ -236,8 +254,9 @@ class Model(Face):
             >>> mpmdb.Model("[0 2; 0.5 0.8]", split="none").undefined()["r0"]
             'no_split'
         """
-        d = self._single.under(self._conventions(start, reproduction, cutoff, survival_cap))
-        _, codes = results.evaluate(d, [*FLAGS.values(), *METRICS.values()])
+        conventions = self._conventions(start, reproduction, cutoff, survival_cap)
+        demography = self._single.under(conventions)
+        _, codes = results.evaluate(demography, [*FLAGS.values(), *METRICS.values()])
         reasons = {name: REASON_CODES[code[0]] for name, code in codes.items()}
         reasons |= {
             name: self._single.reason(conditions) for name, conditions in _PROPERTY_NEEDS.items()
@@ -260,9 +279,10 @@ class Model(Face):
             >>> mpmdb.Model(U="[0 0; 0.5 0.8]", F="[0 2; 0 0]").life_table()["lx"].head(3).tolist()
             [1.0, 0.5, 0.4]
         """
-        d = self._single.under(self._conventions(start, reproduction, cutoff, survival_cap))
-        self._single.require(needs.LIFE_TABLE, "life table", d)
-        return pd.DataFrame(results.per_age(d)).drop(columns="owner")
+        conventions = self._conventions(start, reproduction, cutoff, survival_cap)
+        demography = self._single.under(conventions)
+        self._single.require(needs.LIFE_TABLE, "life table", demography)
+        return pd.DataFrame(results.per_age(demography)).drop(columns="owner")
 
     @classmethod
     def mean(cls, models: Iterable["Model"]) -> "Model":
@@ -310,7 +330,8 @@ class Model(Face):
         return self._as_frame(ltre.contributions(self._single, single_of(reference), method))
 
     def _as_frame(self, matrix: np.ndarray) -> pd.DataFrame:
-        rows, columns = (pd.Index(self.stage_names, name=name) for name in ("to", "from"))
+        rows = pd.Index(self.stage_names, name="to")
+        columns = pd.Index(self.stage_names, name="from")
         return pd.DataFrame(matrix.copy(), rows, columns)
 
     def labelled(self, name: str = "A") -> "pd.DataFrame | pd.Series":
@@ -328,7 +349,8 @@ class Model(Face):
         name = choose("matrix or vector", name, (*PARTS, *_PROPERTY_NEEDS))
         if name in _PROPERTY_NEEDS:
             self._single.require(_PROPERTY_NEEDS[name], name.replace("_", " "))
-        if (values := getattr(self, name)).ndim == 2:
+        values = getattr(self, name)
+        if values.ndim == 2:
             return self._as_frame(values)
         return pd.Series(values, pd.Index(self.stage_names, name="stage"), name=name)
 
