@@ -237,9 +237,8 @@ class Draft:
                 is_per_source = "source" in columns or "matrix_id" in columns
                 condition = of_sources(columns, sources) if sources and is_per_source else "true"
                 own.execute(f"CREATE TEMP VIEW {name} AS FROM new.{name} WHERE {condition}")
-            if (
-                self._checkpoint_due
-            ):  # while the step computes, DuckDB compresses what it has so far
+            # While the step computes, DuckDB compresses what it has so far.
+            if self._checkpoint_due:
                 self._checkpoint_due = False
                 self._checkpointing = self._space.background.submit(self._checkpoint)
             try:
