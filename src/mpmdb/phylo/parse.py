@@ -16,16 +16,17 @@ import numpy as np
 from mpmdb.core.errors import MpmdbError, counted, some
 from mpmdb.phylo.nodes import NO_PARENT, Nodes
 
-# Punctuation does not count within a comment or quotes. `++` and `*+` never backtrack.
-_COMMENT = r"\[(?:[^\[\]]++|\[[^\[\]]*+\])*+\]"  # [a comment, [perhaps with one inside]]
-_QUOTED = r"(?<![\w.])'(?:[^']++|'')*+'"  # 'Bewick''s swan'
-_BLANK = rf"(?:\s++|{_COMMENT})*+"
-_STATEMENT = re.compile(rf"(?:[^;'\[]++|{_QUOTED}|{_COMMENT}|['\[])++;?")  # up to a semicolon
-_ENTRY = re.compile(rf"(?:[^,'\[]++|{_QUOTED}|{_COMMENT}|['\[])++")  # up to a comma
+# Punctuation does not count within a comment or quotes. `++`, `*+` and `(?>...)` never backtrack.
+# A repeated group needs `(?>...)`: before 3.11.5, Python gets `*+` on a group wrong (gh-106052).
+_COMMENT = r"\[(?>(?:[^\[\]]++|\[[^\[\]]*+\])*)\]"  # [a comment, [perhaps with one inside]]
+_QUOTED = r"(?<![\w.])'(?>(?:[^']++|'')*)'"  # 'Bewick''s swan'
+_BLANK = rf"(?>(?:\s++|{_COMMENT})*)"
+_STATEMENT = re.compile(rf"(?>(?:[^;'\[]++|{_QUOTED}|{_COMMENT}|['\[])+);?")  # up to a semicolon
+_ENTRY = re.compile(rf"(?>(?:[^,'\[]++|{_QUOTED}|{_COMMENT}|['\[])+)")  # up to a comma
 _WORD = re.compile(rf"{_QUOTED}|{_COMMENT}|[^\s\[]++")
 _FIRST_WORD = re.compile(rf"{_BLANK}(\w*)")
-_TREE_NAME = re.compile(rf"(?:[^='\[]++|{_QUOTED}|{_COMMENT})*+=")  # up to an equals sign
-_OPENING = re.compile(rf"(?:[^(\[]++|{_COMMENT})*+\(")  # up to a tree's first bracket
+_TREE_NAME = re.compile(rf"(?>(?:[^='\[]++|{_QUOTED}|{_COMMENT})*)=")  # up to an equals sign
+_OPENING = re.compile(rf"(?>(?:[^(\[]++|{_COMMENT})*)\(")  # up to a tree's first bracket
 _LEADING_NAME = re.compile(r"^[\w\s.=-]*+(?=[(\[])")  # as ape writes a list of trees
 _UNROOTED = re.compile(r"\[&U\]", re.I)
 _NEXUS = re.compile(r"\s*#NEXUS", re.I)

@@ -20,8 +20,8 @@ _WORD = re.compile(r'"((?:[^"]|"")*)"|(\[[^\]]*\]+|\S+)')
 # A number or a matrix beside a delimiter, which suggests that the line was cut at the wrong one.
 _RUN_TOGETHER = re.compile(r"[\d\]][,;|\s]+[-.\d\[]|[,;|\t]\s*[\d\[]|[\d\]][,;|\t]")
 # A whole quoted cell, in which a quote is written as "" or as \".
-_DOUBLED = re.compile(r'(?<![^\s,;|])"(?:[^"]|"")*+"(?![^\s,;|])')
-_ESCAPED = re.compile(r'(?<![^\s,;|])"((?:\\"|[^"])*+)"(?![^\s,;|])')
+_DOUBLED = re.compile(r'(?<![^\s,;|])"(?>(?:[^"]|"")*)"(?![^\s,;|])')
+_ESCAPED = re.compile(r'(?<![^\s,;|])"((?>(?:\\"|[^"])*))"(?![^\s,;|])')
 _BRACKETED = re.compile(r"\[[^\[\]\r\n]*\]")
 _LOOSE_DIGIT = re.compile(r"(?<![A-Za-z_])\d")  # not one that ends a name, as in site2
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*(?:\r\n|\r|\n)', re.I)  # a first line such as sep=;

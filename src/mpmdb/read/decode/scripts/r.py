@@ -8,7 +8,8 @@ from mpmdb.read.decode.scripts.tokens import CLOSING, NAME, NUMBER, OPENING, Cod
 # A comment; text or a name in quotes; an operator such as %*%; a name; a number; another operator;
 # white space; or any other character.
 _TOKEN = re.compile(
-    r"""(?P<comment>#.*)|'(?:[^'\\]|\\[\s\S])*+'|"(?:[^"\\]|\\[\s\S])*+"|`[^`\n]*`|%[^%\n]{0,20}%"""
+    r"(?P<comment>#.*)"
+    r"""|'(?>(?:[^'\\]|\\[\s\S])*)'|"(?>(?:[^"\\]|\\[\s\S])*)"|`[^`\n]*`|%[^%\n]{0,20}%"""
     rf"|{NAME}|{NUMBER}|<<?-|->>?|[=!<>]=|\|>|[ \t]+|[\s\S]"
 )
 _OPERATOR = re.compile(r"<<?-|->>?|[-+*/^=~&|$<>:]|[=!<>]=|\|>|%.*%|else|repeat")
