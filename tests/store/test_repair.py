@@ -3,6 +3,7 @@
 import gzip
 import re
 import shutil
+import tarfile
 from functools import partial
 from pathlib import Path
 
@@ -171,7 +172,10 @@ def test_a_format_1_warehouse_comes_back_as_an_upgrade_would_leave_it():
         "upgraded" / Path(DB.name),
         gzip.decompress((ROOT / "tests/store/format-1.duckdb.gz").read_bytes()),
     )
-    shutil.unpack_archive(ROOT / "tests/store/format-1-parquet.tar.gz", FOLDER, filter="data")
+    with tarfile.open(ROOT / "tests/store/format-1-parquet.tar.gz") as archive:
+        for member in archive:
+            if member.isfile():
+                write(FOLDER / member.name, archive.extractfile(member).read())
     runner.execute([], Path("upgraded").absolute(), runner.Policy())
     assert repair().ok
     after, expected = contents(), contents(Path("upgraded"))
