@@ -10,7 +10,7 @@ from mpmdb.derive.graph import upstream
 from mpmdb.measure.metrics import FLAGS, GROUPS, METRICS
 from mpmdb.measure.reasons import REASONS
 from mpmdb.query import repeatability
-from mpmdb.run.one_source import KINDS
+from mpmdb.run.holdings import KINDS
 from mpmdb.store.views import views
 
 HERE = Path(__file__).parent

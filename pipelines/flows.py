@@ -12,7 +12,7 @@ from prefect import flow
 
 from mpmdb.core import interrupts
 from mpmdb.core.errors import MpmdbError, printable
-from mpmdb.core.files import warehouse_folder
+from mpmdb.core.files import is_in_workers_folder, warehouse_folder
 from mpmdb.pipelines import lifeline, record
 from mpmdb.pipelines.server import quiet_runs
 from mpmdb.pipelines.tasks import PrefectEngine
@@ -35,6 +35,22 @@ def _engine(dask: str | None) -> AbstractContextManager[PrefectEngine]:
     from mpmdb.pipelines.cluster import on_cluster
 
     return on_cluster(dask)
+
+
+def _lasting_folder(db: str | None, config: Path | None = None) -> Path:
+    """Return the warehouse's folder, which must outlast the flow run.
+
+    A worker runs a flow in a temporary folder. From there, the path starts from the config's.
+    """
+    folder = warehouse_folder(db, config)
+    if config and is_in_workers_folder(folder):
+        folder = warehouse_folder(db, config, base=config.parent)
+    if is_in_workers_folder(folder):
+        raise MpmdbError(
+            f"The warehouse would be {folder}, which Prefect deletes when this flow run ends. Give "
+            "the flow an absolute `db`, or give its work pool a `working_dir`."
+        )
+    return folder
 
 
 def _run(requests: Sequence[Request], folder: Path, policy: Policy, dask: str | None) -> Report:
@@ -75,7 +91,7 @@ def build_flow(
         True
     """
     requests = requests_for(sources or [], name, options or {})
-    return _run(requests, warehouse_folder(db), Policy(strict=strict), dask)
+    return _run(requests, _lasting_folder(db), Policy(strict=strict), dask)
 
 
 class RefreshError(MpmdbError):
@@ -98,7 +114,7 @@ def _show(outcome: object) -> None:
 def refresh_flow(
     config: str | None = None, db: str | None = None, force: bool = False, dask: str | None = None
 ) -> Report:
-    """Build those sources of mpmdb.toml that have changed.
+    """Make again whatever in mpmdb.toml is out of date.
 
     Parameters:
         config, db, force: as in `mpmdb.refresh`.
@@ -113,8 +129,9 @@ def refresh_flow(
         True
     """
     try:
-        listed = configuration.load(config, db)
-        report = _run(listed.requests, listed.folder, listed.policy(force), dask)
+        study = configuration.load(config, db)
+        folder = _lasting_folder(db, Path(study.listed.path))
+        report = _run(study.requests, folder, study.policy(force), dask)
     except Exception as error:
         _show(f"Error: {error}" if isinstance(error, MpmdbError) else traceback.format_exc())
         raise

@@ -72,6 +72,8 @@ def _log_report(report: Report) -> None:
         else:
             level = logging.INFO
         log.log(level, "%s", printable(str(part)))
+    for note in report.notes:
+        log.warning("%s", printable(note))
     if report.warning:
         log.warning("%s", printable(report.warning))
 

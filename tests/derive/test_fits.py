@@ -50,6 +50,7 @@ def test_each_variant_is_the_fit_of_the_traits_under_its_conventions(study):
 
 @pytest.mark.slow
 def test_an_edit_remakes_only_what_depends_on_it(db):
+    assert touched(mpmdb.refresh()) == []  # though its files have moved
     assert touched(mpmdb.refresh()) == []
     assert rows(db, "SELECT outcome FROM runs ORDER BY run_id DESC LIMIT 1") == [("unchanged",)]
     assert touched(edited("vary =", "# vary =")) == ["fit allometry"]

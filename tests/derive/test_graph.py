@@ -13,7 +13,7 @@ import pytest
 import mpmdb
 from mpmdb.derive import GRAPH, LAYOUT, graph
 from mpmdb.query.methods import describe
-from mpmdb.run import history, runner
+from mpmdb.run import history, holdings, runner
 from mpmdb.store import parquet, stamps
 from mpmdb.store.database import reading
 from support import ROOT, assert_parquet_in_step, flat_file, rows, write
@@ -95,7 +95,7 @@ def test_parquet_that_is_written_beside_later_steps_is_current(monkeypatch):
 @pytest.mark.slow
 def test_other_measuring_code_measures_stored_sources_again(lab, monkeypatch):
     Path("a.csv").unlink()
-    monkeypatch.setattr(runner, "measuring_code", lambda: "newer")
+    monkeypatch.setattr(holdings, "measuring_code", lambda: "newer")
     assert mpmdb.build("b.csv").upgraded == ["a"]
     assert mpmdb.build("b.csv").upgraded == []
 

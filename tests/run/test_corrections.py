@@ -7,7 +7,7 @@ import mpmdb
 from mpmdb import MpmdbError
 from mpmdb.core.options import Options
 from mpmdb.read.source import read
-from mpmdb.run import commands, corrections
+from mpmdb.run import commands, correction_table, corrections
 from support import rows, write
 
 MODELS = (
@@ -83,11 +83,39 @@ def test_corrections_apply_at_every_refresh_and_keep_what_was_published():
         (HEADER + 'm:1,,"F[1,2]",-1,x\n', "'-1' is no possible entry"),
         (HEADER + 'm:1,,"F[1,2]",,x\n', "no possible entry"),
         (HEADER + "m:1,,F[1,2],1,x\n", "in quotes"),
+        (HEADER + "m:1,,lat,2,95\n", "line 2: 2,95 looks like one number"),
+        (HEADER + "m:1,,lat,-2,95,Misprint\n", "line 2: -2,95 looks like one number"),
+        (HEADER + 'm:2,,lat,4,x\nm:1,,"F[1,2]",1,200.5,x\n', "line 3: 1,200.5 looks like"),
+        ("matrix_id,reason,column,value\n7,x,lat,2,95\n", "2,95 looks like"),
+        ("matrix_id,column,value,page,reason\nm:1,lat,2,95,12,x\n", "2,95 looks like"),
+        (HEADER + "m:1,,authors,Ames, Bell,Misprint\n", "more cells than the header"),
+        (HEADER + "m:1,,exclude,,Not sure\n", "line 2: exclude has no value"),
+        (HEADER + "m:1,,exclude,NA,Not sure\n", "exclude has no value"),
+        ("matrix_id,value,reason\n", "has no column column"),
     ],
 )
 def test_a_faulty_table_is_refused(text, message):
     with pytest.raises(MpmdbError, match=message):
-        corrections.load(write("fix.csv", text), Options())
+        correction_table.load(write("fix.csv", text), Options())
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (HEADER, []),
+        ("My corrections\n\nmatrix_id;column;value;reason\r\n;;;\r\n", []),
+        (HEADER + 'm:1,,lat,"2,95",Misprint\n', [(2.95, "Misprint")]),
+        ("matrix_id;column;value;reason\nm:1;lat;2,95;2019\n", [(2.95, "2019")]),
+        (HEADER + "m:1,,lat,2,2019 erratum\n", [(2, "2019 erratum")]),
+        (HEADER + "m:1,,lat,2,Misprint, see p. 4\n", [(2, "Misprint, see p. 4")]),
+        ("matrix_id,column,value,page,reason\nm:1,lat,2,95,x\n", [(2, "x")]),
+        ('"matrix_id","column","value","reason"\n"1","m:1","lat",2,"From R"\n', [(2, "From R")]),
+    ],
+)
+def test_a_table_as_it_is_typed(text, expected):
+    found = correction_table.load(write("fix.csv", text), Options())
+    assert [(each.value, each.reason) for each in found] == expected
+    assert all((each.target, each.column) == ("m:1", "lat") for each in found)
 
 
 DIVIDED = "matU,matF,MatrixClassAuthor\n[0.1 0; 0.5 0.4],[0.2 2; 0 0],[young||old]\n"

@@ -117,10 +117,11 @@ def test_weather(built):
 def test_only_what_depends_on_an_edit_is_made_again(db):
     idle = dict.fromkeys(("lab", "mass", "heat"), "unchanged")
     assert outcomes(mpmdb.refresh()) == idle
-    made = rows(db, "FROM derivations ORDER BY ALL")
+    others = "FROM derivations WHERE source IS DISTINCT FROM 'mass' ORDER BY ALL"
+    made = rows(db, others)
     write("mass.csv", "species,kg\nRana temporaria,0.02\nBufo bufo,0.04\n")
     assert outcomes(mpmdb.refresh()) == idle | {"mass": "built"}
-    assert rows(db, "FROM derivations ORDER BY ALL") == made
+    assert rows(db, others) == made
     assert rows(db, "SELECT sum(kg) FROM outside_mass") == [(0.06,)]
     lab(LAB | {"lake": LAB["june"].replace("2.5", "2.6")})
     assert outcomes(mpmdb.refresh()) == idle | {"lab": "built", "outside_heat": "read again"}

@@ -1,6 +1,5 @@
 """Fit a declared model to the rows of its query, as declared or under other conventions."""
 
-import hashlib
 import json
 from collections.abc import Iterator
 from dataclasses import replace
@@ -14,10 +13,10 @@ from mpmdb.analysis.fit_settings import Fit, Variant, changed
 from mpmdb.analysis.settings import Settings
 from mpmdb.analysis.trees import tree_in
 from mpmdb.core.errors import MpmdbError, counted, some
-from mpmdb.store import analysis_tables, outside_tables, user_sql
+from mpmdb.store import analysis_tables, user_sql
 from mpmdb.store.arrow import to_frame
-from mpmdb.store.database import Connection, columns_of
-from mpmdb.store.statements import read_by
+from mpmdb.store.database import Connection
+from mpmdb.store.reads import tables_read
 
 if TYPE_CHECKING:
     from mpmdb.phylo import PGLS, Mixed, Tree
@@ -70,13 +69,16 @@ class Fitter:
     def __init__(self, con: Connection, fit: Fit) -> None:
         self.con = con
         self.fit = fit
-        saved = {
-            analysis_tables.PREFIX + name: row for name, row in analysis_tables.saved(con).items()
-        }
-        self.analyses = {table: saved[table] for table in read_by(fit.data, saved)}
-        for table, row in self.analyses.items():
+        self.data = self._query()
+        self.tables = tables_read(con, fit.data)
+        self.analyses: dict[str, Settings] = {}  # those that it reads, by table
+        for name, row in analysis_tables.saved(con).items():
+            table = analysis_tables.PREFIX + name
+            if table not in map(str, self.tables):
+                continue
             if row["error"]:
                 raise MpmdbError(f"It reads {table}, which is out of date. Mend that first.")
+            self.analyses[table] = Settings.from_json(row["settings"])
         if fit.vary and not self.analyses:
             raise MpmdbError(
                 "vary changes the settings of an analysis, and `data` reads none. Declare one "
@@ -88,38 +90,25 @@ class Fitter:
         return frame
 
     @cached_property
-    def data(self) -> pd.DataFrame:
-        return self._query()
-
-    @cached_property
     def tree(self) -> "Tree":
         return tree_in(self.con, self.fit.tree)
 
-    def facts(self) -> object:
-        """Return something that changes whenever the results may."""
-        row_hashes = pd.util.hash_pandas_object(self.data.astype(str), index=False).sort_values()
-        data = list(self.data), hashlib.sha256(row_hashes.to_numpy().data).hexdigest()
-        builds = self.con.execute(
-            "SELECT source, run_id, built_at FROM sources WHERE lower(source) = lower(?) OR "
-            "n_stored > 0 AND kind <> 'generated' ORDER BY 1",  # these give the tree its names
-            [self.fit.tree],
-        ).fetchall()
-        states = outside_tables.saved_tables(self.con) | analysis_tables.saved_tables(self.con)
-        # A variant may join rows that the declared fit does not, so whole tables count.
-        tables = read_by(self.fit.data, sorted(columns_of(self.con))) if self.fit.vary else []
-        return data, builds, [states.get(table) or self._content(table) for table in tables]
-
-    def _content(self, table: str) -> object:
-        return self.con.execute(f'SELECT count(*), sum(hash(t)) FROM "{table}" t').fetchall()
+    def _check_replaced(self, table: str) -> None:
+        """Refuse a query that reads the stored table, though a variant's stands in its place."""
+        if table in map(str, tables_read(self.con, self.fit.data)):
+            raise MpmdbError(
+                f"vary cannot reach {table}, since `data` reads it through a view or by its "
+                f"schema. Write just {table} in the query."
+            )
 
     def _data_under(self, variant: Variant) -> pd.DataFrame:
         """Run the query with each analysis that it reads measured under the variant."""
         try:
-            for table, row in self.analyses.items():
-                declared = Settings.from_json(row["settings"])
+            for table, declared in self.analyses.items():
                 varied = changed(declared, variant)
                 if varied.to_json() != declared.to_json():
                     self.con.register(table, _table_for(self.con, varied, table))
+                    self._check_replaced(table)
             return self._query()
         finally:
             for table in self.analyses:

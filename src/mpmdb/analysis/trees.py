@@ -8,6 +8,7 @@ import numpy as np
 
 from mpmdb.core.errors import MpmdbError, choose
 from mpmdb.store.database import Connection, records
+from mpmdb.store.stamps import digest
 from mpmdb.store.tree_tables import KIND
 
 if TYPE_CHECKING:
@@ -63,16 +64,35 @@ def stored_tree(con: Connection, name: str) -> "Phylogeny":
     return Phylogeny(name, Lookup(nodes), json.loads(notes), rules)
 
 
-def tree_in(con: Connection, name: str) -> "Tree":
-    from mpmdb.phylo.taxonomy import RANKS, TAXONOMY, taxonomy
-    from mpmdb.phylo.tree import Tree
+def _ranks(con: Connection) -> list[dict[str, Any]]:
+    from mpmdb.phylo.taxonomy import RANKS
+
+    query = f"SELECT DISTINCT species_accepted, {', '.join(RANKS)} {_NAMED} ORDER BY ALL"
+    return records(con, query)
+
+
+def names_digest(con: Connection) -> str:
+    """Return a digest of all that a tree takes from the matrices: names, kingdoms and ranks."""
+    known = known_names(con)
+    return digest((sorted(known.authors.items()), sorted(known.kingdoms.items()), _ranks(con)))
+
+
+def tree_named(con: Connection, name: str) -> str:
+    """Return the name of a tree as the warehouse spells it."""
+    from mpmdb.phylo.taxonomy import TAXONOMY
 
     try:
-        chosen = choose("tree", name, [*tree_sources(con), TAXONOMY])
+        return choose("tree", name, [*tree_sources(con), TAXONOMY])
     except MpmdbError as error:
         remedy = "For a tree in a file, check its path, and add it with `mpmdb build FILE`."
         raise MpmdbError(f"{error} {remedy}") from None
+
+
+def tree_in(con: Connection, name: str) -> "Tree":
+    from mpmdb.phylo.taxonomy import TAXONOMY, taxonomy
+    from mpmdb.phylo.tree import Tree
+
+    chosen = tree_named(con, name)
     if chosen != TAXONOMY:
         return Tree(stored_tree(con, chosen))
-    query = f"SELECT DISTINCT species_accepted, {', '.join(RANKS)} {_NAMED} ORDER BY ALL"
-    return Tree(replace(taxonomy(records(con, query)), rules=known_names(con)))
+    return Tree(replace(taxonomy(_ranks(con)), rules=known_names(con)))

@@ -16,9 +16,9 @@ from mpmdb.core.batch import LeftOut
 from mpmdb.core.errors import MpmdbError
 from mpmdb.core.options import Options
 from mpmdb.read.records.handles import EVERYTHING, place_within
+from mpmdb.run.holdings import kind_of
 from mpmdb.run.locate import locate
 from mpmdb.run.matrices import MATRICES
-from mpmdb.run.one_source import kind_of
 from mpmdb.run.preview import Preview, preview
 from mpmdb.run.request import request_for
 from mpmdb.run.source_entry import source_entry

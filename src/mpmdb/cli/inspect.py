@@ -93,9 +93,9 @@ def inspect(
 ) -> None:
     """Show what a build would read and leave out, and store nothing."""
     from mpmdb.core.batch import Source
+    from mpmdb.run.holdings import kind_of
     from mpmdb.run.locate import locate
     from mpmdb.run.matrices import MATRICES
-    from mpmdb.run.one_source import kind_of
     from mpmdb.run.preview import preview
     from mpmdb.run.request import requests_for
     from mpmdb.run.source_entry import source_entry

@@ -42,6 +42,8 @@ def _functions(given: list[str] | None) -> dict[str, Any]:
 
 def _list(folder: Path) -> None:
     from mpmdb.analysis.settings import Settings
+    from mpmdb.run.report import due_labels
+    from mpmdb.run.standing import out_of_date
     from mpmdb.store.analysis_tables import PREFIX, saved
     from mpmdb.store.database import reading
 
@@ -50,9 +52,10 @@ def _list(folder: Path) -> None:
     if not analyses:
         return tell("No analysis is saved. Save one with `mpmdb traits --save NAME`.")
     headings = ["name", "table", "rows", "matrices", "run", "state", "settings"]
+    due = due_labels(out_of_date(folder))
     rows = []
     for name, row in analyses.items():
-        state = "out of date" if row["error"] else "current"
+        state = "out of date" if row["error"] or PREFIX + name in due else "current"
         settings = Settings.from_json(row["settings"])
         rows.append(
             (name, PREFIX + name, row["n_rows"], row["n_matrices"], row["run_id"], state, settings)

@@ -1,12 +1,23 @@
 """mpmdb refresh."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NoReturn
 
 import typer
 
 from mpmdb.cli.arguments import Config, Dask, Db, Direct, Verbose, check_engine, prefect_unless
 from mpmdb.cli.console import say, showing_progress, tell
+from mpmdb.cli.results import finish
+
+
+def _dry_run(config: Path, db: Path | None, force: bool) -> NoReturn:
+    with showing_progress():
+        from mpmdb.run import commands
+
+        report = commands.refresh(config, db=db, force=force, dry_run=True)
+    is_idle = not (report.sources or report.analyses)
+    say("Nothing is out of date." if is_idle else "A dry run, which has changed nothing.")
+    finish(report)
 
 
 def refresh(
@@ -14,13 +25,19 @@ def refresh(
     db: Db = None,
     direct: Direct = False,
     force: Annotated[
-        bool, typer.Option("--force", help="Accept a source that has lost half its matrices.")
+        bool,
+        typer.Option("--force", help="Build every source, even one that has lost half its rows."),
     ] = False,
     dask: Dask = None,
     verbose: Verbose = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="List what would be made again, and why.")
+    ] = False,
 ) -> None:
-    """Build the sources of mpmdb.toml that have changed."""
+    """Make again whatever in mpmdb.toml is out of date."""
     check_engine(direct, dask)
+    if dry_run:
+        _dry_run(config, db, force)
     with showing_progress():
         from mpmdb.run.config import load
 

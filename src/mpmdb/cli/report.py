@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated
 
 from mpmdb.cli.arguments import Db, text_option
-from mpmdb.cli.console import showing_progress
+from mpmdb.cli.console import showing_progress, tell
 from mpmdb.cli.results import write_text
 from mpmdb.core.errors import choose
 
@@ -20,7 +20,13 @@ def report(
     choose("ending for a report:", output.suffix, (".html", ".htm"))
     from mpmdb.core.files import warehouse_folder
     from mpmdb.report.page import page
+    from mpmdb.run.report import findings
+    from mpmdb.run.standing import out_of_date
 
+    folder = warehouse_folder(db)
     with showing_progress():
-        text = page(warehouse_folder(db), title)
+        pending = findings(out_of_date(folder))
+        text = page(folder, title, pending)
     write_text(text, output)
+    if pending:
+        tell("\n".join(["Warning: a refresh would not leave this study as it is.", *pending]))

@@ -2,16 +2,18 @@
 
 import json
 import textwrap
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mpmdb.cli.arguments import Db
+from mpmdb.cli.arguments import Db, text_option
 from mpmdb.cli.console import say, shown
 from mpmdb.cli.summary import NO_SOURCES, described_sources
 from mpmdb.core.errors import counted
 
 if TYPE_CHECKING:
+    from mpmdb.run.report import Report
     from mpmdb.store.database import Connection
 
 _CHANGES = "SELECT source, change, count(*) FROM changes WHERE run_id = ? GROUP BY ALL ORDER BY ALL"
@@ -28,26 +30,41 @@ def _say_sources(con: "Connection") -> None:
         say(f"{source['headline']}\n{_INDENT}{times} from {source['origin']}")
 
 
-def _say_analyses(con: "Connection") -> None:
+def _say_analyses(con: "Connection", due: set[str]) -> None:
     from mpmdb.store import analysis_tables
 
     analyses = analysis_tables.saved(con)
     if analyses:
         say("\nSaved analyses")
     for name, row in analyses.items():
-        stale = f", out of date: {row['error']}" if row["error"] else ""
-        say(f"{name}: {counted(row['n_rows'], 'row', 'rows')}{stale}")
+        stale = ", out of date" if row["error"] or analysis_tables.PREFIX + name in due else ""
+        if row["error"]:
+            stale += f": {row['error']}"
+        say(f"{name}: {counted(row['n_rows'] or 0, 'row', 'rows')}{stale}")
 
 
-def _say_fits(con: "Connection") -> None:
+def _say_fits(con: "Connection", due: set[str]) -> None:
     from mpmdb.store import fit_tables
 
     fits = fit_tables.saved(con)
     if fits:
         say("\nFits")
     for name, row in fits.items():
-        state = f"failed: {row['error']}" if row["error"] else "current"
-        say(f"{name}: {state}")
+        if row["error"]:
+            say(f"{name}: failed: {row['error']}")
+        else:
+            say(f"{name}: {'out of date' if fit_tables.label_of(name) in due else 'current'}")
+
+
+def _say_due(planned: "Report") -> None:
+    from mpmdb.run.report import findings
+
+    lines = findings(planned)
+    if lines:
+        say("\nFor the next refresh")
+        say("\n".join(lines))
+    else:
+        say("\nEverything is current.")
 
 
 def _say_run(con: "Connection", run: dict[str, Any]) -> None:
@@ -63,15 +80,24 @@ def _say_run(con: "Connection", run: dict[str, Any]) -> None:
 def status(
     db: Db = None,
     runs: Annotated[int, typer.Option(min=1, metavar="N", help="How many runs to show.")] = 10,
+    config: Annotated[
+        Path | None,
+        text_option("FILE", "The list of sources. Default: the one here, else the last refresh's."),
+    ] = None,
 ) -> None:
-    """Sources and versions, and the last runs with their changes."""
+    """Sources and versions, what is out of date, and the last runs with their changes."""
     from mpmdb.core.files import warehouse_folder
+    from mpmdb.run.report import due_labels
+    from mpmdb.run.standing import out_of_date
     from mpmdb.store.database import reading, records
 
-    with reading(warehouse_folder(db)) as con:
+    folder = warehouse_folder(db, config)
+    planned = out_of_date(folder, config)
+    with reading(folder) as con:
         _say_sources(con)
-        _say_analyses(con)
-        _say_fits(con)
+        _say_analyses(con, due_labels(planned))
+        _say_fits(con, due_labels(planned))
+        _say_due(planned)
         say("\nLast runs")
         for run in records(con, "SELECT * FROM runs ORDER BY run_id DESC LIMIT ?", [runs]):
             _say_run(con, run)

@@ -21,6 +21,9 @@ CONFIG_FILE = "mpmdb.toml"
 
 # A NUL, or bytes that are no UTF-8. Elsewhere than on Windows, DuckDB also misreads a backslash.
 _UNUSABLE = re.compile(r"[\x00\ud800-\udfff]" if os.name == "nt" else r"[\x00\ud800-\udfff\\]")
+# The temporary folder of a process worker, and the one into which a served flow's code is pulled.
+_WORKERS_FOLDER = re.compile(r"/(tmp[a-z0-9_]{8}prefect|runner_storage/[0-9a-f-]{36})/")
+_PASSWORD = re.compile(r"(?<=://)[^/\s\"']*@")
 
 
 def _listed_folder(config: Path) -> Path | None:
@@ -35,11 +38,16 @@ def _listed_folder(config: Path) -> Path | None:
     return config.parent / home_expanded(listed)
 
 
-def warehouse_folder(given: str | os.PathLike[str] | None, config: Path | None = None) -> Path:
-    """Return the folder `given`, else $MPMDB_DB, else the `db` of mpmdb.toml, else ./warehouse."""
+def warehouse_folder(
+    given: str | os.PathLike[str] | None, config: Path | None = None, base: Path | None = None
+) -> Path:
+    """Return the folder `given`, else $MPMDB_DB, else the `db` of mpmdb.toml, else ./warehouse.
+
+    The file's `db` starts from the file's folder. Any other starts from `base`, or else from here.
+    """
     config = config or Path(CONFIG_FILE)
     named = given or os.environ.get("MPMDB_DB") or _listed_folder(config.absolute())
-    folder = home_expanded(named or "warehouse").absolute()
+    folder = ((base or Path()) / home_expanded(named or "warehouse")).absolute()
     unusable = _UNUSABLE.search(str(folder)) or _UNUSABLE.search(os.path.realpath(folder))
     if unusable:
         raise MpmdbError(
@@ -47,6 +55,11 @@ def warehouse_folder(given: str | os.PathLike[str] | None, config: Path | None =
             f"{unusable[0]!a} in it. Rename that folder, or choose another --db."
         )
     return folder
+
+
+def is_in_workers_folder(path: Path) -> bool:
+    """Return whether a path is in a folder that Prefect makes for a flow run, and then deletes."""
+    return _WORKERS_FOLDER.search(f"{Path(os.path.realpath(path)).as_posix()}/") is not None
 
 
 def home_expanded(path: str | os.PathLike[str]) -> Path:
@@ -138,6 +151,11 @@ def is_web_page(text: str) -> bool:
 
 def read_text(path: Path) -> str:
     return detect(read_file(path)).text
+
+
+def config_text(path: Path) -> str:
+    """Return the text of an mpmdb.toml as a warehouse keeps it: with no password in an address."""
+    return _PASSWORD.sub("", read_text(path))
 
 
 def read_toml(path: Path) -> dict[str, Any]:

@@ -1,17 +1,23 @@
 """Saved analyses: entries of `analyses`, each with a table of results that runs keep current."""
 
+import json
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from mpmdb.analysis import staleness
+from mpmdb.analysis import groups, inputs
 from mpmdb.analysis.settings import Settings
 from mpmdb.core.errors import MpmdbError, counted
-from mpmdb.derive.graph import Context, Derived, Outcome, Part, declare
+from mpmdb.derive.entries import Entries, Saved
+from mpmdb.derive.graph import Context, Outcome, Part, declare
+from mpmdb.derive.staleness import Product
 from mpmdb.derive.succession import Succession
 from mpmdb.derive.ties import listed_ids, sources_of
 from mpmdb.store import analysis_tables as stored
+from mpmdb.store import derivations
 from mpmdb.store.commit import Draft
 from mpmdb.store.database import Connection, has_table
+from mpmdb.store.derivations import Inputs
 from mpmdb.store.faults import one_line
 from mpmdb.store.frames import frame_of
 
@@ -27,7 +33,7 @@ def _check_ids(con: Connection, analysis: dict[str, Any], changed_sources: set[s
         raise MpmdbError(analysis["error"])
     if not analysis["fingerprint"]:  # it is being saved now
         return
-    ids = listed_ids(analysis)
+    ids = listed_ids(analysis["settings"])
     for source in sorted(changed_sources & sources_of(ids)):
         matrices = Succession(con, source)
         moved = next(filter(matrices.has_passed_on, ids), None)
@@ -66,18 +72,47 @@ def _summary(measured: "Measured") -> str:
     return ". ".join([size, *measured.notes, *warnings])
 
 
-class SavedAnalyses(Derived):
-    def due(self, con: Connection, context: Context) -> list[Part]:
-        """Return every analysis. `make` measures only those whose selection has changed."""
-        return [(name,) for name in stored.saved(con)]
+def _measured(con: Connection, settings: Settings, table: str, being_saved: bool) -> "Measured":
+    from mpmdb.analysis.measuring import measure_groups
+    from mpmdb.analysis.traits import traits_of
 
-    def is_current(self, con: Connection, context: Context) -> bool:
-        return staleness.all_current(con)
+    if settings.level:
+        return traits_of(con, settings)
+    chosen = groups.select(con, settings)
+    if being_saved:
+        chosen.check_present()
+    return measure_groups(con, chosen, settings, f"Measuring {table}")
+
+
+class SavedAnalyses(Entries):
+    def saved(self, con: Connection) -> Saved:
+        return stored.saved(con)
+
+    def wanted(self, con: Connection, context: Context) -> Mapping[str, str]:
+        """An analysis stays when it is taken out of mpmdb.toml, as a command may have saved it."""
+        wanted = {name: row["settings"] for name, row in stored.saved(con).items()}
+        if context.listed:
+            for name, settings in context.listed.analyses.items():
+                wanted[_as_saved(con, name)] = settings
+        return wanted
+
+    def product(self, name: str) -> Product:
+        table = stored.PREFIX + name
+        holders = [(each, None) for each in (table, *self.names)]
+        return Product(table, name, [(table, None)], holders)
+
+    def reads(self, con: Connection, settings: str, ours: set[str]) -> Inputs:
+        # With any build of a source that its groups name, their ids may pass to other matrices.
+        named = inputs.builds(con, sources_of(listed_ids(settings)))
+        return inputs.of_analysis(con, Settings.from_json(settings), ours) | named
+
+    def enter(self, con: Connection, context: Context) -> None:
+        saved = stored.saved(con)
+        for name, settings in self.wanted(con, context).items():
+            if name not in saved or json.loads(saved[name]["settings"]) != json.loads(settings):
+                _enter(con, name, settings)
 
     def make(self, draft: Draft, part: Part, context: Context) -> None:
-        from mpmdb.analysis.measuring import measure_groups
-        from mpmdb.analysis.traits import traits_of
-
         (name,) = part
         row = stored.saved(draft.con)[name]
         table = stored.table_of(name)
@@ -88,16 +123,11 @@ class SavedAnalyses(Derived):
             )
         _check_ids(draft.con, row, context.changed)
         with draft.sealed() as con:
-            due = staleness.due_now(con, row, context.forced)
-            if due is None:
-                return
-            if due.groups is None:
-                measured = traits_of(con, due.settings)
-            else:
-                if name in context.required:
-                    due.groups.check_present()
-                measured = measure_groups(con, due.groups, due.settings, f"Measuring {table}")
-        _store(draft, name, due.fingerprint, measured)
+            product = replace(self.product(name), inputs=self.inputs(con, row["settings"]))
+            settings = Settings.from_json(row["settings"])
+            measured = _measured(con, settings, table, being_saved=name in context.required)
+        _store(draft, name, derivations.fingerprint(product.inputs), measured)
+        context.made |= product.records
         if not row["run_id"]:
             action = "saved"
         elif name in context.required:
@@ -137,12 +167,12 @@ def _as_saved(con: Connection, name: str) -> str:
     return next((known for known in stored.saved(con) if known.lower() == name.lower()), name)
 
 
-def _enter(con: Connection, name: str, settings: Settings) -> None:
+def _enter(con: Connection, name: str, settings: str) -> None:
     """Enter an analysis, or its new settings. Its old table stays until the new one is made."""
     if name not in stored.saved(con):
         con.execute("INSERT INTO analyses (name, settings) VALUES (?, '{}')", [name])
     statement = "UPDATE analyses SET settings = ?, fingerprint = NULL WHERE name = ?"
-    con.execute(statement, [settings.to_json(), name])
+    con.execute(statement, [settings, name])
 
 
 def save(name: str, settings: Settings, con: Connection, context: Context) -> None:
@@ -153,7 +183,7 @@ def save(name: str, settings: Settings, con: Connection, context: Context) -> No
             f"An analysis is named {known}, and case does not tell names apart. To replace it, "
             f"say --save {known}. Otherwise choose another name."
         )
-    _enter(con, name, settings)
+    _enter(con, name, settings.to_json())
     context.required.add(name)
 
 
@@ -161,10 +191,5 @@ def remove(name: str, con: Connection, context: Context) -> None:
     """Drop a saved analysis and its table."""
     name = stored.named(con, name)["name"]
     stored.drop(con, name)
+    derivations.forget(con, stored.PREFIX + name, None)
     context.outcomes[stored.PREFIX + name] = Outcome("removed")
-
-
-def enter_listed(listed: Mapping[str, Settings], con: Connection, context: Context) -> None:
-    """Enter the analyses of mpmdb.toml that are new or have been edited."""
-    for name in staleness.differing(con, listed):
-        _enter(con, _as_saved(con, name), listed[name])

@@ -2,21 +2,24 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
-import duckdb
-
+from mpmdb.analysis import inputs
 from mpmdb.analysis.fit_settings import Fit
 from mpmdb.analysis.fits import Fitter, statistics_of
 from mpmdb.core import progress
 from mpmdb.core.errors import MpmdbError, counted
-from mpmdb.derive.graph import Context, Derived, Outcome, Part, declare
+from mpmdb.derive.entries import Entries, Saved
+from mpmdb.derive.graph import Context, Outcome, Part, declare
+from mpmdb.derive.staleness import Product
+from mpmdb.store import derivations
 from mpmdb.store import fit_tables as stored
 from mpmdb.store.commit import Draft
 from mpmdb.store.database import Connection
+from mpmdb.store.derivations import Inputs
 from mpmdb.store.faults import one_line
 from mpmdb.store.frames import frame_of
-from mpmdb.store.stamps import digest
 
 Rows = list[dict[str, Any]]
 
@@ -26,13 +29,6 @@ class _Results(NamedTuple):
 
     statistics: Rows  # the fit as declared, then each variant
     coefficients: Rows
-
-
-class _Pending(NamedTuple):
-    """A fit that is out of date, and the fingerprint that it will have once it is made."""
-
-    fitter: Fitter
-    fingerprint: str
 
 
 def _fit_with_variants(name: str, fitter: Fitter) -> _Results:
@@ -83,41 +79,51 @@ def _summary(results: _Results) -> str:
     return "\n  ".join(lines)
 
 
-class Fits(Derived):
-    def _pending(self, con: Connection, row: Mapping[str, Any]) -> _Pending | None:
-        """Return what is needed to make a fit again, or None if it is current."""
-        fitter = Fitter(con, Fit.from_json(row["settings"]))
-        wanted = digest((self.code, row["settings"], fitter.facts()))
-        if wanted == row["fingerprint"] and stored.has_results(con, row["name"]):
-            return None
-        return _Pending(fitter, wanted)
+class Fits(Entries):
+    def saved(self, con: Connection) -> Saved:
+        return stored.saved(con)
 
-    def due(self, con: Connection, context: Context) -> list[Part]:
-        """Return every fit. `make` runs its query, and fits it only if the rows have changed."""
-        return [(name,) for name in stored.saved(con)]
+    def wanted(self, con: Connection, context: Context) -> Mapping[str, str]:
+        """Only mpmdb.toml declares fits, so a refresh keeps no others."""
+        if context.listed:
+            return context.listed.fits
+        return {name: row["settings"] for name, row in stored.saved(con).items()}
 
-    def is_current(self, con: Connection, context: Context) -> bool:
-        try:
-            return not any(self._pending(con, row) for row in stored.saved(con).values())
-        except (MpmdbError, duckdb.Error):
-            return False
+    def product(self, name: str) -> Product:
+        label = stored.label_of(name)
+        return Product(label, name, [(label, None)], [(table, None) for table in self.names])
+
+    def reads(self, con: Connection, settings: str, ours: set[str]) -> Inputs:
+        return inputs.of_fit(Fitter(con, Fit.from_json(settings)), ours)
+
+    def enter(self, con: Connection, context: Context) -> None:
+        saved = stored.saved(con)
+        wanted = self.wanted(con, context)
+        for name in self.unwanted(con, context):
+            label = stored.label_of(name)
+            con.execute("DELETE FROM fits WHERE name = ?", [name])
+            derivations.forget(con, label, None)
+            context.outcomes[label] = Outcome("removed, since mpmdb.toml no longer has it")
+            context.remade = True
+        for name, settings in wanted.items():
+            if name not in saved:
+                con.execute("INSERT INTO fits (name, settings) VALUES (?, '{}')", [name])
+            con.execute("UPDATE fits SET settings = ? WHERE name = ?", [settings, name])
+        stored.clear_orphans(con)
 
     def make(self, draft: Draft, part: Part, context: Context) -> None:
         (name,) = part
-        row = stored.saved(draft.con)[name]
-        if context.forced:
-            row["fingerprint"] = None
+        settings = stored.saved(draft.con)[name]["settings"]
         with draft.sealed() as con:
-            pending = self._pending(con, row)
-            if pending is None:
-                return
-            results = _fit_with_variants(name, pending.fitter)
+            product = replace(self.product(name), inputs=self.inputs(con, settings))
+            results = _fit_with_variants(name, Fitter(con, Fit.from_json(settings)))
         stored.clear(draft.con, name)
         for table, rows in zip(stored.RESULTS, results, strict=True):
             draft.insert(table.name, frame_of(table, rows))
         statement = "UPDATE fits SET run_id = ?, fingerprint = ?, error = NULL WHERE name = ?"
-        draft.con.execute(statement, [draft.run_id, pending.fingerprint, name])
-        context.outcomes[f"fit {name}"] = Outcome(_summary(results))
+        draft.con.execute(statement, [draft.run_id, derivations.fingerprint(product.inputs), name])
+        context.made |= product.records
+        context.outcomes[product.label] = Outcome(_summary(results))
         context.remade = True
 
     def fail(self, draft: Draft, part: Part, context: Context, error: Exception) -> None:
@@ -128,7 +134,7 @@ class Fits(Derived):
         statement = "UPDATE fits SET run_id = NULL, fingerprint = NULL, error = ? WHERE name = ?"
         draft.con.execute(statement, [message, name])
         remedy = "Mend it in mpmdb.toml, or take it out, and refresh."
-        context.outcomes[f"fit {name}"] = Outcome("failed", f"{message}\n  {remedy}")
+        context.outcomes[stored.label_of(name)] = Outcome("failed", f"{message}\n  {remedy}")
 
 
 declare(
@@ -140,23 +146,3 @@ declare(
         "entry",
     )
 )
-
-
-def differ(con: Connection, listed: Mapping[str, Fit]) -> bool:
-    """Return whether the saved fits differ from those that mpmdb.toml lists."""
-    saved = {name: row["settings"] for name, row in stored.saved(con).items()}
-    return saved != {name: fit.to_json() for name, fit in listed.items()}
-
-
-def enter_listed(listed: Mapping[str, Fit], con: Connection, context: Context) -> None:
-    """Make the fits those of mpmdb.toml. Nothing else declares one, so any other is dropped."""
-    saved = stored.saved(con)
-    for name in saved.keys() - listed.keys():
-        stored.clear(con, name)
-        con.execute("DELETE FROM fits WHERE name = ?", [name])
-        context.outcomes[f"fit {name}"] = Outcome("removed, since mpmdb.toml no longer has it")
-        context.remade = True
-    for name, fit in listed.items():
-        if name not in saved:
-            con.execute("INSERT INTO fits (name, settings) VALUES (?, '{}')", [name])
-        con.execute("UPDATE fits SET settings = ? WHERE name = ?", [fit.to_json(), name])

@@ -1,6 +1,6 @@
-"""How a derived table is declared, when it is stale, and what its failure does to a run."""
+"""How a derived table is declared, what it is made from, and what its failure does to a run."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from graphlib import TopologicalSorter
 from typing import Any, Literal, NamedTuple
@@ -8,10 +8,12 @@ from typing import Any, Literal, NamedTuple
 from mpmdb.core.code import code_digest
 from mpmdb.core.docstrings import docstring
 from mpmdb.core.schema.column import Table
+from mpmdb.derive.staleness import Ledger, Product
 from mpmdb.store import derivations, outside_tables, tables
 from mpmdb.store.commit import Draft
 from mpmdb.store.database import Connection, of_sources, records
-from mpmdb.store.faults import one_line
+from mpmdb.store.derivations import CODE, Inputs, Key, source_input, table_input
+from mpmdb.store.faults import SourceError, one_line
 from mpmdb.store.frames import Frames
 from mpmdb.store.layout import Layout
 from mpmdb.store.stamps import digest
@@ -38,14 +40,27 @@ class Outcome(NamedTuple):
     error: str | None = None
 
 
+class Listed(NamedTuple):
+    """What an mpmdb.toml declares. The settings of its analyses and fits are JSON, by name."""
+
+    path: str
+    text: str  # without the passwords of its addresses
+    sources: Sequence[str]  # trees and tables too
+    analyses: Mapping[str, str]
+    fits: Mapping[str, str]
+
+
 @dataclass
 class Context:
     """What a run knows as it derives its tables, and what it has to report of them."""
 
     command: str
     sources: list[Row]
-    recorded: derivations.Fingerprints  # what each table was made from, before this run
-    made: dict[tuple[str, str | None], str] = field(default_factory=dict)  # and in this run
+    ledger: Ledger  # from before this run
+    listed: Listed | None = None  # in a refresh
+    forced: bool = False  # every analysis and fit is made again
+    made: dict[Key, Inputs] = field(default_factory=dict)  # the inputs of what this run has made
+    causes: dict[str, list[str]] = field(default_factory=dict)  # of what was due, by its label
     changed: set[str] = field(default_factory=set)  # sources that it stored or removed
     rebuilt: set[str] = field(default_factory=set)  # those read again, in place of an older build
     failed: set[str] = field(default_factory=set)  # sources to leave just as they were
@@ -54,29 +69,15 @@ class Context:
     remade: bool = False  # whether any derived rows have changed
 
     @classmethod
-    def of(cls, con: Connection, command: str, **known: Any) -> "Context":
+    def of(cls, con: Connection, command: str, ledger: Ledger, **known: Any) -> "Context":
         rows = records(con, "SELECT source, kind, run_id, built_at, n_read FROM sources ORDER BY 1")
         # Only users' entries read outside data, and they keep track of it themselves.
         sources = [row for row in rows if row["kind"] not in outside_tables.KINDS]
-        return cls(command, sources, derivations.recorded(con), **known)
-
-    @property
-    def forced(self) -> bool:
-        """Whether every entry must be made again, however current it says that it is."""
-        return self.command in ("recompute", "repair")
+        return cls(command, sources, ledger, **known)
 
     @property
     def is_large(self) -> bool:
         return any(source["n_read"] > _SMALL for source in self.sources)
-
-
-class SourceError(Exception):
-    """A table could not be derived from some sources. The error itself is the cause."""
-
-    def __init__(self, step: str, sources: Part) -> None:
-        super().__init__(step, sources)
-        self.step = step
-        self.sources = sources
 
 
 def _in_parts(sources: Sequence[Row]) -> list[Part]:
@@ -125,45 +126,54 @@ class Derived:
     def _reads(self, source: Row) -> bool:
         return self.kinds is None or source["kind"] in self.kinds
 
-    def fingerprint(self, sources: Sequence[Row], source: Row | None) -> str:
-        """Return a digest of the step's code, its sources' builds, and the steps before it."""
+    def made_from(self, sources: Sequence[Row], source: Row | None) -> Inputs:
+        """Return the step's code, its sources' builds, and the steps before it."""
         if source and self.per == "source":
             used = [source]
         else:
             used = [row for row in sources if self._reads(row)]
-        builds = [(row["source"], row["run_id"], row["built_at"]) for row in used]
-        steps_before = [step.fingerprint(sources, source) for step in upstream(self)]
-        return digest((self.code, builds, steps_before))
+        inputs = {CODE: digest(self.code)}
+        for row in used:
+            inputs[source_input(row["source"])] = digest((row["run_id"], row["built_at"]))
+        for step in upstream(self):
+            before = step.made_from(sources, source)
+            inputs[table_input(step.name)] = derivations.fingerprint(before)
+        return inputs
 
-    def _wanted(self, sources: Sequence[Row]) -> dict[str | None, str]:
-        """Return the fingerprints of current rows: one for each source, or one under None."""
-        if self.per == "warehouse":
-            return {None: self.fingerprint(sources, None)}
-        return {
-            row["source"]: self.fingerprint(sources, row) for row in sources if self._reads(row)
-        }
+    def _product(self, sources: Sequence[Row], source: Row | None) -> Product:
+        subject = source["source"] if source else None
+        keys = [(name, subject) for name in self.names]
+        return Product(self.name, subject, keys, keys, self.made_from(sources, source))
 
-    def _stale_sources(self, context: Context) -> set[str | None]:
-        """Return the sources whose rows are out of date. None stands for the whole warehouse."""
+    def products(self, con: Connection, context: Context) -> list[Product]:
+        """Return all that the step keeps current, with the inputs that it would have now."""
+        sources = context.sources
         if self.per == "rebuild":
-            return set(context.rebuilt)
-        return {
-            source
-            for source, wanted in self._wanted(context.sources).items()
-            if any(context.recorded.get((name, source)) != wanted for name in self.names)
-        }
+            return []
+        if self.per == "warehouse":
+            return [self._product(sources, None)]
+        readable = [row for row in sources if row["source"] not in context.failed]
+        return [self._product(sources, row) for row in readable if self._reads(row)]
 
-    def due(self, con: Connection, context: Context) -> list[Part]:
+    def stale(self, con: Connection, context: Context) -> list[str | None]:
+        """Return the subjects of the products that are out of date, and note the causes."""
+        subjects = []
+        for product in self.products(con, context):
+            causes = context.ledger.causes(product)
+            if causes:
+                subjects.append(product.subject)
+                context.causes[product.label] = causes
+        return subjects
+
+    def enter(self, con: Connection, context: Context) -> None:
+        """Store the step's entries as mpmdb.toml lists them. Most steps have none."""
+
+    def due(self, draft: Draft, context: Context) -> list[Part]:
         """Return the parts that this run must make."""
-        stale = self._stale_sources(context)
+        stale = set(context.rebuilt if self.per == "rebuild" else self.stale(draft.con, context))
         if self.per == "warehouse":
             return [()] if stale else []
-        stale -= context.failed
         return _in_parts([row for row in context.sources if row["source"] in stale])
-
-    def is_current(self, con: Connection, context: Context) -> bool:
-        """Whether a refresh in which no source has changed can leave it alone."""
-        return not self.due(con, context)
 
     def _clear(self, draft: Draft, part: Part) -> None:
         for table in self.tables:
@@ -180,11 +190,9 @@ class Derived:
                 for frames in self.function(con):
                     for name, frame in frames.items():
                         draft.insert(name, frame)
-        if self.per != "rebuild":
-            wanted = self._wanted(context.sources)
-            for name in self.names:
-                for source in part or [None]:
-                    context.made[name, source] = wanted[source]
+        for product in self.products(draft.con, context):
+            if not part or product.subject in part:
+                context.made |= product.records
         context.remade = True
 
     def fail(self, draft: Draft, part: Part, context: Context, error: Exception) -> None:

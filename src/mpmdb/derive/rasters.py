@@ -7,12 +7,14 @@ import pyarrow as pa
 
 from mpmdb.core import progress
 from mpmdb.core.schema.column import Column, Table, required
-from mpmdb.derive.graph import Context, Derived, Outcome, Part, SourceError, declare
+from mpmdb.derive.graph import Context, Derived, Outcome, Part, declare
+from mpmdb.derive.staleness import Product
 from mpmdb.store import derivations
 from mpmdb.store import outside_tables as stored
 from mpmdb.store.commit import Draft
 from mpmdb.store.database import Connection, has_table, quoted
-from mpmdb.store.faults import one_line
+from mpmdb.store.derivations import CODE, SITES, source_input
+from mpmdb.store.faults import SourceError, one_line
 from mpmdb.store.frames import table_frame
 from mpmdb.store.staging import checked_rows
 from mpmdb.store.stamps import digest
@@ -82,40 +84,36 @@ def _has_every_site(con: Connection, table: str) -> bool:
 
 
 class RasterValues(Derived):
-    def _stale(self, con: Connection, context: Context) -> dict[str, str]:
-        """Return the series that are out of date, each with the fingerprint that it should have."""
-        all_series = {
-            table: entry
-            for table, entry in stored.listed(con).items()
-            if entry["kind"] == stored.RASTERS
-        }
-        if not all_series:
-            return {}
-        sites = con.execute(_SITES).fetchall()
-        stale = {}
-        for table, series in all_series.items():
+    def products(self, con: Connection, context: Context) -> list[Product]:
+        products = []
+        for table, series in stored.listed(con).items():
+            if series["kind"] != stored.RASTERS:
+                continue
             name = series["source"]
-            build = series["state"][:2]  # its run and its time
-            wanted = digest((self.code, build, sites))
-            if context.recorded.get((table, name)) != wanted or not has_table(con, table):
-                stale[name] = wanted
-        return stale
+            inputs = {
+                CODE: digest(self.code),
+                source_input(name): digest(series["state"][:2]),  # its run and its time
+                SITES: digest(con.execute(_SITES).fetchall()),
+            }
+            cause = None if has_table(con, table) else f"there is no table {table}"
+            products.append(Product(table, name, [(table, name)], [(table, None)], inputs, cause))
+        return products
 
-    def due(self, con: Connection, context: Context) -> list[Part]:
-        return [(name,) for name in self._stale(con, context)]
+    def due(self, draft: Draft, context: Context) -> list[Part]:
+        return [(name,) for name in self.stale(draft.con, context) if name]
 
     def make(self, draft: Draft, part: Part, context: Context) -> None:
         (name,) = part
         con = draft.con
         rows = _values(con, name)
         table = stored.table_of(name)
-        wanted = self._stale(con, context)[name]
         if name not in context.changed:
             stored.drop(con, {name})
             context.outcomes[table] = Outcome("read again, at the sites that there are now")
         stored.create(con, name, rows)
         stored.describe(con, table, f"the rasters {name}. {VALUES.description}", VALUES.columns)
-        derivations.record(con, {(table, name): wanted}, draft.run_id)  # the fits ask for it
+        (product,) = (each for each in self.products(con, context) if each.subject == name)
+        context.made |= product.records
         context.remade = True
 
     def fail(self, draft: Draft, part: Part, context: Context, error: Exception) -> None:
@@ -132,6 +130,7 @@ class RasterValues(Derived):
             outcome = "could not be read again, so it keeps its values"
         else:
             stored.drop(draft.con, {name})
+            derivations.forget(draft.con, stored.table_of(name), name)
             outcome = "failed, so there is no such table"
         context.outcomes[stored.PREFIX + name] = Outcome(outcome, message)
 

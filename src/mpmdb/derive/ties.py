@@ -6,7 +6,6 @@ each build of a source that they name is compared with the one before.
 
 import json
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 from mpmdb.core.errors import MpmdbError
 from mpmdb.derive.graph import Context, Derived, Part, declare
@@ -74,9 +73,9 @@ def _strays(matrices: Succession) -> Iterator[str]:
                 yield message
 
 
-def listed_ids(analysis: dict[str, Any]) -> list[str]:
-    """Return the ids in a saved analysis's own table of groups."""
-    by = json.loads(analysis["settings"]).get("by")
+def listed_ids(settings: str) -> list[str]:
+    """Return the ids in an analysis's own table of groups, given its settings as JSON."""
+    by = json.loads(settings).get("by")
     return list(dict.fromkeys(by["matrix_id"])) if isinstance(by, dict) else []
 
 
@@ -89,7 +88,7 @@ def _named_sources(con: Connection) -> set[str]:
     """Return the sources whose matrices are named by saved groups, or were by corrections."""
     sources = set()
     for analysis in analysis_tables.saved(con).values():
-        sources |= sources_of(listed_ids(analysis))
+        sources |= sources_of(listed_ids(analysis["settings"]))
     for table in "corrections", DEPARTED.name:
         if database_has(con, "old", table):
             rows = con.execute(f"SELECT source FROM old.{table}").fetchall()
@@ -98,7 +97,8 @@ def _named_sources(con: Connection) -> set[str]:
 
 
 class Ties(Derived):
-    def due(self, con: Connection, context: Context) -> list[Part]:
+    def due(self, draft: Draft, context: Context) -> list[Part]:
+        con = draft.con
         if not context.changed or not database_has(con, "old", "matrices"):
             return []
         return [(source,) for source in sorted(_named_sources(con) & context.changed)]

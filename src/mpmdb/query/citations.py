@@ -14,7 +14,7 @@ from mpmdb.query.bibtex import bibtex, obtained
 from mpmdb.query.search import near_ids
 from mpmdb.store import outside_tables, tree_tables, user_sql
 from mpmdb.store.database import Connection, has_table, records
-from mpmdb.store.statements import read_by
+from mpmdb.store.reads import tables_read
 
 # How a result's columns name matrices: the first set that it has.
 _KEYS = (("matrix_id",), ("population_id",), ("study_id",), ("source", "species_accepted"))
@@ -67,10 +67,16 @@ def _credits(con: Connection, names: Collection[str]) -> list[Credit]:
     return [_credit(row) for row in rows if row["source"] in names]
 
 
-def outside_sources(con: Connection, query: str) -> list[str]:
+def outside_sources(con: Connection, query: str, params: Any = None) -> list[str]:
     """Return the sources of the outside tables that a query reads."""
     listed = outside_tables.listed(con)
-    return [listed[table]["source"] for table in read_by(query, listed)]
+    if not listed:
+        return []
+    try:
+        tables = [str(table) for table in tables_read(con, query, params)]
+    except MpmdbError:  # a list of ids, or a statement with no plan
+        return []
+    return [listed[table]["source"] for table in tables if table in listed]
 
 
 def _matrices_named(con: Connection, name: str) -> pa.Table:
@@ -154,10 +160,11 @@ def cite(con: Connection, query: str, params: Any, form: str, also: Collection[s
 
     `also` names trees and outside tables to cite beside those that the query shows or reads.
     """
+    outside = outside_sources(con, query, params)
     result = _with_ids(con, query.strip())
     if result is None:
         result = user_sql.run(con, query, params)
-    others = _credits(con, {*_sources_shown(result), *also, *outside_sources(con, query)})
+    others = _credits(con, {*_sources_shown(result), *also, *outside})
     behind = matrices_behind(con, result)
     if not (behind or others):
         raise MpmdbError(

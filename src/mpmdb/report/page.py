@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -23,6 +23,7 @@ from mpmdb.report import fits
 from mpmdb.report.parts import Download, Grid, shown, table_file, text_file
 from mpmdb.store import analysis_tables, fit_tables
 from mpmdb.store.arrow import id_table
+from mpmdb.store.configs import last_config
 from mpmdb.store.database import Connection, has_table, reading, records, seal
 from mpmdb.store.faults import NEEDS_UPGRADE
 
@@ -49,6 +50,17 @@ SELECT count(*), count(DISTINCT population_id), count(DISTINCT study_id),
        count(DISTINCT species_accepted)
 FROM matrices SEMI JOIN (FROM analysed_matrices WHERE analysis = ? AND NOT left_out)
 USING (matrix_id)
+"""
+# The commands that have changed the study since the last run that recorded a config.
+_LATER_COMMANDS = """
+SELECT DISTINCT command FROM runs
+WHERE command IN ('build', 'measure', 'remove') AND outcome IN ('succeeded', 'partial')
+  AND run_id > (SELECT max(run_id) FROM runs WHERE config IS NOT NULL) ORDER BY 1
+"""
+# What went wrong in the last run that reached its end, if anything did.
+_TROUBLE = """
+FROM (SELECT message FROM runs WHERE sources IS NOT NULL ORDER BY run_id DESC LIMIT 1)
+WHERE message IS NOT NULL
 """
 
 
@@ -188,7 +200,8 @@ def _gathered(con: Connection) -> dict[str, Any]:
         written.append(fits.written(con, row))
     con.register("studied", _studied(con, written))
     runs = records(con, "FROM runs WHERE outcome IN ('succeeded', 'partial') ORDER BY run_id DESC")
-    config = next((run["config"] for run in runs if run["config"]), None)
+    followed = last_config(con)
+    config = followed.text if followed else None
     downloads = _downloads(con, written, config)
     concerns = _concerns(con)
     corrections = con.execute(_CORRECTIONS).fetchall()
@@ -206,13 +219,16 @@ def _gathered(con: Connection) -> dict[str, Any]:
         "references": _reference_lists(con, written),
         "definitions": list(methods.definitions()),
         "config": config,
+        "config_is_edited": followed and followed.is_edited,
+        "later_commands": _first_column(con, _LATER_COMMANDS),
+        "trouble": _first_column(con, _TROUBLE),
         "last_run": runs[0] | {"versions": json.loads(runs[0]["versions"])} if runs else None,
         "downloads": downloads,
     }
 
 
-def page(folder: Path, title: str) -> str:
-    """Return the report. The template escapes whatever it is given."""
+def page(folder: Path, title: str, pending: Sequence[str] = ()) -> str:
+    """Return the report. `pending` says what is out of date. The template escapes all text."""
     with reading(folder) as con:
         seal(con)
         study = _gathered(con)
@@ -223,5 +239,6 @@ def page(folder: Path, title: str) -> str:
         lstrip_blocks=True,
     )
     templates.filters["shown"] = shown
+    study["pending"] = pending
     about = {"title": title, "written": datetime.now(UTC), "version": version("mpmdb")}
     return printable(templates.get_template("report.html").render(study | about, Grid=Grid))

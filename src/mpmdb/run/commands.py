@@ -8,6 +8,7 @@ from mpmdb.core.errors import choose
 from mpmdb.core.files import warehouse_folder
 from mpmdb.run import config as configuration
 from mpmdb.run import runner
+from mpmdb.run.plan import plan
 from mpmdb.run.report import Report
 from mpmdb.run.request import Request, requests_for
 from mpmdb.store import outside_tables
@@ -54,15 +55,18 @@ def _is_list_of_paths(source: Any) -> bool:
     return all(isinstance(item, str | os.PathLike) for item in source)
 
 
-def refresh(config: Folder = None, *, db: Folder = None, force: bool = False) -> Report:
-    """Build those sources of mpmdb.toml that have changed.
+def refresh(
+    config: Folder = None, *, db: Folder = None, force: bool = False, dry_run: bool = False
+) -> Report:
+    """Make again whatever is out of date among the sources, analyses and fits of mpmdb.toml.
 
     A source that fails keeps its old data and raises nothing: look at `report.ok`.
 
     Parameters:
         config: the file's path. By default, the mpmdb.toml in this folder.
         db: the warehouse's folder, in place of the file's.
-        force: build every source, changed or not.
+        force: build every source, changed or not, and accept one that has shrunk.
+        dry_run: change nothing, and report what is out of date, with its `causes`.
 
     Examples:
         >>> from pathlib import Path
@@ -71,8 +75,10 @@ def refresh(config: Folder = None, *, db: Folder = None, force: bool = False) ->
         >>> mpmdb.refresh("study.toml", db="trial").ok
         True
     """
-    listed = configuration.load(config, db)
-    return runner.execute(listed.requests, listed.folder, listed.policy(force))
+    study = configuration.load(config, db)
+    if dry_run:
+        return plan(study.requests, study.folder, study.policy(force))
+    return runner.execute(study.requests, study.folder, study.policy(force))
 
 
 def recompute(names: Sequence[str], db: Folder) -> Report:

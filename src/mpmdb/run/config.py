@@ -1,40 +1,35 @@
 """mpmdb.toml: the sources, tables, analyses and fits that a refresh keeps up to date."""
 
 import os
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-from mpmdb.analysis import settings, staleness
+from mpmdb.analysis import settings
 from mpmdb.analysis.fit_settings import Fit
 from mpmdb.core.errors import MpmdbError, choose
 from mpmdb.core.files import (
     CONFIG_FILE,
-    DATABASE_FILE,
+    config_text,
     home_expanded,
-    read_text,
     read_toml,
     warehouse_folder,
 )
 from mpmdb.core.options import OPTIONS, PATH_OPTIONS, Options
 from mpmdb.core.settings import SETTINGS
-from mpmdb.derive import analyses, fits
-from mpmdb.derive.graph import Context
+from mpmdb.derive.graph import Listed
 from mpmdb.run.group_file import grouping
 from mpmdb.run.kinds import CREDIT
-from mpmdb.run.one_source import Policy
+from mpmdb.run.policy import Policy
 from mpmdb.run.request import Request, check_distinct, outside_request, request_for
 from mpmdb.store import outside_tables
 from mpmdb.store.analysis_tables import table_of
-from mpmdb.store.database import Connection, reading
 
 KEYS = ("db", "sources", "tables", "analyses", "fits")
 SOURCE_KEYS = ("source", "name")  # and the reading options
 TABLE_KEYS = (*SOURCE_KEYS, "species", "missing", *CREDIT)  # and the reading options of tables
 _SAMPLE = '[[sources]]\nsource = "compadre"'
-_PASSWORD = re.compile(r"(?<=://)[^/\s\"']*@")
 
 T = TypeVar("T")
 
@@ -43,26 +38,10 @@ T = TypeVar("T")
 class Config:
     folder: Path
     requests: list[Request]
-    analyses: dict[str, settings.Settings]
-    fits: dict[str, Fit]
-    text: str  # without the passwords of its addresses
-
-    def _enter(self, con: Connection, context: Context) -> None:
-        """Save the file's analyses and fits in the warehouse."""
-        analyses.enter_listed(self.analyses, con, context)
-        fits.enter_listed(self.fits, con, context)
-
-    def _is_edited(self) -> bool:
-        """Return whether the file's analyses or fits differ from those that are saved."""
-        if not (self.folder / DATABASE_FILE).exists():
-            return bool(self.analyses or self.fits)
-        with reading(self.folder) as con:
-            return bool(staleness.differing(con, self.analyses)) or fits.differ(con, self.fits)
+    listed: Listed
 
     def policy(self, force: bool) -> Policy:
-        """Return the policy of a refresh, which saves any edited analyses and fits."""
-        amend = self._enter if self._is_edited() else None
-        return Policy("refresh", force=force, amend=amend, config=self.text)
+        return Policy("refresh", force=force, listed=self.listed)
 
 
 def _request(entry: Any, base: Path) -> Request:
@@ -175,7 +154,7 @@ def load(path: str | os.PathLike[str] | None, db: str | os.PathLike[str] | None)
 
         [[analyses]]
         name = "sexual"
-        reproduction = "F"      ->  the settings analyses["sexual"]
+        reproduction = "F"      ->  the settings listed.analyses["sexual"]
 
     Paths in the file start from its folder. `db`, then $MPMDB_DB, overrule the file's `db`.
     """
@@ -193,5 +172,11 @@ def load(path: str | os.PathLike[str] | None, db: str | os.PathLike[str] | None)
         raise MpmdbError(f"{file} lists no sources. Add a table for each, like this:\n\n{_SAMPLE}")
     requests = [*_source_requests(sources, file), *tables.values()]
     check_distinct(requests)
-    text = _PASSWORD.sub("", read_text(file))
-    return Config(warehouse_folder(db, file), requests, listed_analyses, listed_fits, text)
+    listed = Listed(
+        str(file),
+        config_text(file),
+        sources=[request.name for request in requests],
+        analyses={name: analysis.to_json() for name, analysis in listed_analyses.items()},
+        fits={name: fit.to_json() for name, fit in listed_fits.items()},
+    )
+    return Config(warehouse_folder(db, file), requests, listed)

@@ -1,4 +1,4 @@
-"""A user's table of corrections to a source. The published values are kept."""
+"""Apply a user's corrections to a source. The published values are kept."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -10,133 +10,12 @@ import numpy as np
 import pandas as pd
 
 from mpmdb.core.batch import Batch, Source, Stack
-from mpmdb.core.errors import MpmdbError, choose, counted
-from mpmdb.core.files import read_file
+from mpmdb.core.errors import counted
 from mpmdb.core.options import Options
-from mpmdb.core.schema.column import Column
-from mpmdb.core.schema.metadata import METADATA
-from mpmdb.read.decode.sheet import Table
-from mpmdb.read.findings import Findings, Record
-from mpmdb.read.records import metadata, side_table
-from mpmdb.run.cell_corrections import Change, Correction, cell_named, correct_cells
+from mpmdb.run.cell_corrections import Change, Correction, correct_cells
+from mpmdb.run.correction_table import EXCLUDE, load, stored_text
 from mpmdb.run.identity import identify
 from mpmdb.split import split
-
-EXCLUDE = "exclude"
-_YES = {"", "true", "yes", "y", "1", "x"}
-_NO = {"false", "no", "n", "0"}
-_HEADINGS = "the columns matrix_id or study_id, column, value and reason"
-
-
-def _matrix_entry(place: str, cell: Any, decimal: str | None) -> float:
-    """Return the value for a cell of a matrix. NA makes it missing."""
-    text = "" if cell is None else str(cell).strip()
-    if text.upper() in ("NA", "NAN"):
-        return np.nan
-    try:
-        value = float(text.replace(decimal or ".", "."))
-    except ValueError:
-        value = np.nan
-    if not 0 <= value < np.inf:
-        raise MpmdbError(f"{place}: {text!r} is no possible entry. Give 0 or more, or NA.")
-    return value
-
-
-def _excludes(place: str, text: str | None) -> bool:
-    """Return the value of a row for `exclude`. An empty one means true."""
-    answer = (text or "").casefold()
-    if answer not in _YES | _NO:
-        raise MpmdbError(f"{place}: exclude takes true or false, not {text!r}.")
-    return answer in _YES
-
-
-def _is_possible(value: Any, column: Column) -> bool:
-    if value is None:
-        return False
-    too_low = column.low is not None and value < column.low
-    too_high = column.high is not None and value > column.high
-    return not (too_low or too_high)
-
-
-def _column_and_value(place: str, heading: str, cell: Any, decimal: str | None) -> tuple[str, Any]:
-    """Return the name of the metadata column that a heading means, and the value in its type."""
-    text = metadata.as_text(cell)
-    if heading.casefold() in (EXCLUDE, "excluded"):
-        return EXCLUDE, _excludes(place, text)
-    column = metadata.column_named(heading)
-    if column is None or column.name == "original_id":
-        correctable = [known.name for known in METADATA if known.name != "original_id"]
-        choose(f"column in {place}:", heading, [EXCLUDE, *correctable])  # raises, with a hint
-    assert column is not None
-    if text is None:
-        return column.name, None
-    typed = metadata.normalise([Record(place, metadata={heading: cell}, decimal=decimal)])
-    value = typed[column.name][0]
-    if not _is_possible(value, column):
-        unit = f" in {column.unit}" if column.unit else ""
-        raise MpmdbError(f"{place}: {text!r} is no possible {column.name}. Give a number{unit}.")
-    return column.name, value
-
-
-def _correction(table: Table, row: int) -> Correction:
-    place = table.sheet.where(row)
-
-    def under(heading: str) -> Any:
-        position = table.find(heading)
-        return None if position is None else table.sheet.cell(row, position)
-
-    matrix_id = metadata.as_text(under("matrix_id"))
-    study_id = metadata.as_text(under("study_id"))
-    heading = metadata.as_text(under("column"))
-    reason = metadata.as_text(under("reason"))
-    target = matrix_id or study_id
-    cell = cell_named(place, heading or "")
-    if not target or not heading or not reason:
-        raise MpmdbError(f"{place} needs a matrix_id or study_id, a column and a reason.")
-    if cell:
-        column = str(cell)
-        value = _matrix_entry(place, under("value"), table.sheet.decimal)
-    else:
-        column, value = _column_and_value(place, heading, under("value"), table.sheet.decimal)
-    return Correction(
-        place, target, of_study=not matrix_id, column=column, value=value, reason=reason, cell=cell
-    )
-
-
-def load(path: Path, options: Options) -> list[Correction]:
-    """Read a table of corrections. Each row becomes a Correction, and a repeated one is dropped.
-
-        matrix_id,column,value,reason
-        mine:frog,ProjectionInterval,0.5,Table 2    ->  projection_interval becomes 0.5
-        mine:frog,"F[1,3]",27.9,A typo              ->  that cell of F becomes 27.9
-        mine:toad,exclude,true,A laboratory stock   ->  it is set aside from comparisons
-
-    Those for whole studies come first, so that a matrix's own row overrules them.
-    """
-    table = side_table.read_table(read_file(path), path.name, options, Findings())
-    for names in ("matrix_id", "study_id"), ("column",), ("value",), ("reason",):
-        if table.find(*names) is None:
-            raise MpmdbError(f"{path} has no column {' or '.join(names)}. Give it {_HEADINGS}.")
-    distinct: dict[tuple[str, str], Correction] = {}
-    for row in table.rows:
-        correction = _correction(table, row)
-        first = distinct.setdefault((correction.target, correction.column), correction)
-        if _text(first.value) != _text(correction.value):
-            raise MpmdbError(
-                f"{first.place} and {correction.place} give {first.target} different values of "
-                f"{first.column}. Keep one."
-            )
-    return sorted(distinct.values(), key=lambda correction: not correction.of_study)
-
-
-def _text(value: Any) -> str | None:
-    """Return a value as the table `corrections` holds it. A number loses no digits."""
-    if pd.isna(value):
-        return None
-    if isinstance(value, str):
-        return value
-    short = f"{value:.15g}"
-    return short if float(short) == value else repr(float(value))
 
 
 def _by_matrix(
@@ -227,8 +106,8 @@ def _stored_rows(changes: Sequence[Change]) -> list[dict[str, Any]]:
     return [
         {
             "column_name": change.column,
-            "published": _text(change.published),
-            "value": _text(change.value),
+            "published": stored_text(change.published),
+            "value": stored_text(change.value),
             "reason": change.correction.reason,
             "of_study": change.correction.of_study,
         }
@@ -250,7 +129,7 @@ def _corrected_batch(
 
 
 def _has_effect(change: Change) -> bool:
-    return change.column == EXCLUDE or _text(change.published) != _text(change.value)
+    return change.column == EXCLUDE or stored_text(change.published) != stored_text(change.value)
 
 
 def _trial(

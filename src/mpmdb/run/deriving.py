@@ -10,10 +10,12 @@ import duckdb
 from mpmdb.core import interrupts, progress
 from mpmdb.core.errors import MpmdbError, some
 from mpmdb.derive import GRAPH, LAYOUT
+from mpmdb.derive.entries import Entries
 from mpmdb.derive.graph import Context, Derived, Part, upstream
 from mpmdb.run.engine import Engine, Step
 from mpmdb.store import derivations, faults, tables
 from mpmdb.store.commit import Draft
+from mpmdb.store.database import Connection
 
 # These are faults of the disk or the machine, and so of the whole run.
 _FATAL = (
@@ -25,6 +27,16 @@ _FATAL = (
     duckdb.SerializationException,
     faults.DamagedError,
 )
+
+
+def is_all_current(con: Connection, context: Context) -> bool:
+    """Return whether no step has anything to make or remove. `con` must be sealed."""
+    for step in GRAPH:
+        if step.stale(con, context):
+            return False
+        if isinstance(step, Entries) and step.unwanted(con, context):
+            return False
+    return True
 
 
 class _Done(NamedTuple):
@@ -93,7 +105,8 @@ class Derivation:
         """Make whatever is due, and return the labels of the steps."""
         finished = [table.name for table in tables.OF_SOURCES]
         for table in GRAPH:
-            for part in table.due(self._draft.con, self._context):
+            table.enter(self._draft.con, self._context)
+            for part in table.due(self._draft, self._context):
                 if finished and table.tables and self._context.is_large:
                     self._settle(finished)
                     finished = []

@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
 
+from mpmdb.derive.graph import Listed
 from mpmdb.run.report import Report
 
 _LIBRARIES = ("mpmdb", "numpy", "pandas", "pandera", "pyarrow", "duckdb", "prefect")
@@ -37,6 +38,11 @@ def failed(run: dict[str, Any], error: BaseException) -> dict[str, Any]:
 def interrupted(run: dict[str, Any]) -> dict[str, Any]:
     """Return the row of a run that was stopped, as by Ctrl-C."""
     return run | {"finished_at": now(), "message": "It was stopped, as by Ctrl-C."}
+
+
+def config_of(listed: Listed | None) -> dict[str, Any]:
+    """Return the columns that say which mpmdb.toml a run followed."""
+    return {"config": listed.text, "config_path": listed.path} if listed else {}
 
 
 def finished(run: dict[str, Any], report: Report, remade: bool) -> dict[str, Any]:

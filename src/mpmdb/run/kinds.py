@@ -10,6 +10,7 @@ from mpmdb.run.chunks import ChunkStep
 from mpmdb.run.locate import Located
 from mpmdb.run.report import SourceReport
 from mpmdb.store.database import Connection
+from mpmdb.store.derivations import Key
 
 CREDIT = ("citation", "licence", "version")  # what --set can say of a source with no matrices
 
@@ -41,6 +42,10 @@ class SourceKind(ABC):
     @abstractmethod
     def sizes(self, con: Connection) -> dict[str, int]:
         """Return the size of each stored source of this kind."""
+
+    @abstractmethod
+    def holders(self, name: str) -> list[Key]:
+        """Return the tables with those rows of a source that only its file can give."""
 
     def report(self, name: str, source: Source) -> SourceReport:
         return SourceReport(name, read=source.count, notes=list(source.notes))

@@ -1,4 +1,4 @@
-"""The first step: find or download a source, and tell whether it has changed."""
+"""The first step: find or download a source, and take its checksum."""
 
 import hashlib
 import json
@@ -9,7 +9,6 @@ from typing import Any
 
 from mpmdb.core.errors import MpmdbError
 from mpmdb.core.files import file_digest, folder_files, matching
-from mpmdb.core.options import PATH_OPTIONS
 from mpmdb.run.request import RASTER_ENDINGS, RELEASE, Request, data_digest, example_file, file_name
 
 
@@ -18,19 +17,11 @@ class Located:
     """A source that has been found, and is ready to be read."""
 
     request: Request
-    target: Any  # a Path, or the data itself
+    target: Any  # a Path, or the data itself; None if it was not fetched
     place: str  # how messages name it
     origin: str  # its path or address, as `sources` records it
     sha256: str | None
     times: dict[str, datetime] = field(default_factory=dict)  # downloaded_at or modified_at
-
-    def fingerprint(self, code: str) -> str:
-        """Return a digest of its content, its options and the code that would read it."""
-        options = self.request.options.given()
-        for key in PATH_OPTIONS & options.keys():
-            options[key] = file_digest(Path(options[key]))
-        stated = json.dumps([self.sha256, options, self.request.outside, code], sort_keys=True)
-        return hashlib.sha256(stated.encode()).hexdigest()
 
 
 def _digest(path: Path) -> str:
@@ -42,15 +33,38 @@ def _digest(path: Path) -> str:
     return hashlib.sha256(json.dumps(listing).encode()).hexdigest()
 
 
+def _address(request: Request) -> tuple[str, str]:
+    """Return the URL of a release or another download, and how messages name it."""
+    from mpmdb.fetch import addresses
+
+    release = RELEASE.fullmatch(request.target) if request.kind == "release" else None
+    if release:
+        return addresses.release_url(release[1], release[2]), request.target
+    return request.target, file_name("url", request.target)
+
+
 def _download(request: Request) -> Located:
     from mpmdb.fetch import addresses, download
 
-    release = RELEASE.fullmatch(request.target) if request.kind == "release" else None
-    url = addresses.release_url(release[1], release[2]) if release else request.target
+    url, place = _address(request)
     cached = download.fetch(url, request.options.sha256, release=request.is_release)
-    place = request.target if release else file_name("url", url)
     times = {"downloaded_at": cached.downloaded_at}
     return Located(request, cached.path, place, addresses.public(url), cached.sha256, times)
+
+
+def as_last_downloaded(request: Request, row: dict[str, Any]) -> Located:
+    """Stand in for a download, given the source's row of `sources`. The network is not used."""
+    from mpmdb.fetch import addresses
+
+    url, place = _address(request)
+    origin = addresses.public(url)
+    return Located(request, None, place, origin, row["sha256"] if origin == row["origin"] else None)
+
+
+def has_changed(row: dict[str, Any]) -> bool:
+    """Return whether the file or folder that a source was built from is no longer as it was."""
+    is_local = row["modified_at"] is not None
+    return is_local and _digest(Path(row["origin"])) != row["sha256"]
 
 
 def _rasters(request: Request) -> Located:

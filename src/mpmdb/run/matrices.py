@@ -10,6 +10,8 @@ from mpmdb.run.locate import Located
 from mpmdb.run.losses import losses
 from mpmdb.run.report import SourceReport
 from mpmdb.store.database import Connection
+from mpmdb.store.derivations import Key
+from mpmdb.store.tables import MEASURED, OF_MATRICES
 
 _SERIOUS = """
 SELECT source, concern, count(*) FROM concerns
@@ -68,6 +70,9 @@ class Matrices(SourceKind):
     def sizes(self, con: Connection) -> dict[str, int]:
         query = "SELECT source, n_stored FROM sources WHERE list_contains(?, kind)"
         return dict(con.execute(query, [list(self.stored_as)]).fetchall())
+
+    def holders(self, name: str) -> list[Key]:
+        return [(table.name, name) for table in OF_MATRICES if table not in MEASURED]
 
     def complete(self, con: Connection, reports: Sequence[SourceReport]) -> None:
         by_name = {report.name: report for report in reports}

@@ -2,104 +2,44 @@
 
 import json
 from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from mpmdb.core import progress
 from mpmdb.core.batch import Source
 from mpmdb.core.errors import MpmdbError, counted
-from mpmdb.core.files import file_of
-from mpmdb.core.releases import release_name
-from mpmdb.derive.graph import Context
+from mpmdb.run.assessing import Assessment, HeldBackError, assess, assess_stored
 from mpmdb.run.chunks import MOST_REJECTIONS, Chunk, Tally, stage
 from mpmdb.run.engine import Chain, Engine, Step
+from mpmdb.run.holdings import Holdings, Known
 from mpmdb.run.kinds import SourceKind
-from mpmdb.run.locate import Located, locate
+from mpmdb.run.locate import locate
 from mpmdb.run.lost_options import lost_options
 from mpmdb.run.matrices import MATRICES
-from mpmdb.run.outside import RASTERS, TABLES
+from mpmdb.run.policy import Policy
 from mpmdb.run.report import SourceReport
 from mpmdb.run.request import Request
-from mpmdb.run.trees import TREES
-from mpmdb.store.database import FORMAT_VERSION, Connection
+from mpmdb.store import derivations
+from mpmdb.store.database import FORMAT_VERSION
 from mpmdb.store.staging import Staged
-
-# The first kind that claims a file reads it.
-KINDS: tuple[SourceKind, ...] = (RASTERS, TABLES, TREES, MATRICES)
-
-
-@dataclass(frozen=True)
-class Policy:
-    """How a run treats its sources.
-
-    A refresh skips what is unchanged, holds back what shrank, and goes on past a failure.
-    """
-
-    command: str = "build"
-    strict: bool = False
-    force: bool = False
-    engine: Engine = field(default_factory=Engine)
-    removed: Sequence[str] = ()  # sources to drop
-    amend: Callable[[Connection, Context], None] | None = None  # one more edit in the same commit
-    config: str | None = None  # the text of the mpmdb.toml that a refresh follows
-
-    @property
-    def refreshing(self) -> bool:
-        return self.command == "refresh"
-
-
-class Known(NamedTuple):
-    """A source that the warehouse has."""
-
-    row: dict[str, Any]  # of `sources`
-    kind: SourceKind
-    size: int
-    outdated: bool  # another version of the code measured it
 
 
 class Built(NamedTuple):
     """A source that is staged, and waits for the commit."""
 
-    kind: SourceKind
+    found: Assessment
     staged: Staged
     report: SourceReport
     steps: list[str]  # the label of each chunk's last step
 
+    @property
+    def kind(self) -> SourceKind:
+        return self.found.kind
 
-class HeldBackError(MpmdbError):
-    """A source came back with less than half of what it had, or as another kind of thing."""
-
-
-def kind_of(located: Located) -> SourceKind:
-    return next(kind for kind in KINDS if kind.claims(located))
-
-
-def _check_origin(located: Located, old: dict[str, Any]) -> None:
-    """Refuse to replace a source with another that only happens to get the same name."""
-    request = located.request
-    if request.named or old["origin"] == located.origin:
-        return
-    was_release = old["database_name"] or release_name(file_of(old["origin"]))
-    if not (request.is_release and was_release):
-        raise MpmdbError(
-            f"The source {request.name!r} came from {old['origin']}, not from {located.origin}. "
-            f"To replace it, say --name {request.name} (in mpmdb.toml, give it that `name`). "
-            "To keep both, choose another name."
-        )
-
-
-def _check_kind(request: Request, kind: SourceKind, old: Known, policy: Policy) -> None:
-    """Refuse to replace one kind of source with another, unless the user insists."""
-    if kind is old.kind:
-        return
-    old_content = counted(old.size, *old.kind.units)
-    problem = f"It now holds {kind.noun}, which would replace its {old_content}."
-    if policy.refreshing and not policy.force:
-        raise HeldBackError(f"{problem} If that is right, run `mpmdb refresh --force`.")
-    if not (policy.refreshing or request.named):
-        raise MpmdbError(f"{request.name}: {problem} If that is right, say --name {request.name}.")
+    @property
+    def is_from_file(self) -> bool:
+        return self.found.located.request.kind != "stored"
 
 
 def _chains(
@@ -159,10 +99,9 @@ def _add_up(report: SourceReport, tallies: Sequence[Tally]) -> None:
         )
 
 
-def _sources_row(
-    located: Located, kind: SourceKind, source: Source, report: SourceReport
-) -> dict[str, Any]:
+def _sources_row(found: Assessment, source: Source, report: SourceReport) -> dict[str, Any]:
     """Return the source's row of `sources`."""
+    located = found.located
     return {
         "source": report.name,
         "kind": source.kind,
@@ -170,7 +109,7 @@ def _sources_row(
         "sha256": located.sha256,
         "options": json.dumps(located.request.options.given(), ensure_ascii=False),
         "notes": json.dumps(report.notes, ensure_ascii=False),
-        "fingerprint": located.fingerprint(kind.code),
+        "fingerprint": derivations.fingerprint(found.product.inputs),
         **located.times,
         **source.provenance,  # overrules the above, so that a recomputed source keeps its origin
         "n_read": report.read,
@@ -207,27 +146,30 @@ def _check_outcome(report: SourceReport, size: int, old: Known | None, policy: P
         raise MpmdbError(f"{report.name}: no matrix could be stored.{problems}")
 
 
-def build_one(request: Request, folder: Path, old: Known | None, policy: Policy) -> Built | None:
-    """Find, read and measure a source, and stage its tables in `folder`.
+def _locating(request: Request) -> Step:
+    return Step("locate", request.name, locate, retried=True)
 
-    `old` is the source that it would replace. Return None if a refresh finds it unchanged.
-    """
+
+def find(request: Request, held: Holdings, policy: Policy) -> Assessment:
+    """Find a source, and compare it with what the warehouse has."""
+    progress.report(f"Finding {request.name}")
+    located = policy.engine.run(_locating(request), request)
+    if request.kind == "stored":
+        return assess_stored(located, held)
+    return assess(located, held, policy)
+
+
+def build_one(found: Assessment, folder: Path, policy: Policy) -> Built:
+    """Read and measure a source, and stage its tables in `folder`."""
+    located = found.located
+    request = located.request
     name = request.name
+    kind = found.kind
+    old = found.old
     engine = policy.engine
-    from_warehouse = request.kind == "stored"
-
-    progress.report(f"Finding {name}")
-    locate_step = Step("locate", name, locate, retried=True)
-    located = engine.run(locate_step, request)
-    kind = old.kind if old and from_warehouse else kind_of(located)
-    if old:
-        if policy.refreshing and old.row["fingerprint"] == located.fingerprint(kind.code):
-            return None
-        _check_origin(located, old.row)
-        _check_kind(request, kind, old, policy)
 
     progress.report(f"Reading {located.place}")
-    read_step = Step("read", name, kind.read, after=[locate_step.label], retried=True)
+    read_step = Step("read", name, kind.read, after=[_locating(request).label], retried=True)
     source: Source = engine.run(read_step, located)
 
     folder.mkdir()
@@ -238,9 +180,10 @@ def build_one(request: Request, folder: Path, old: Known | None, policy: Policy)
     size = report.stored if source.size is None else source.size
     _check_outcome(report, size, old, policy)
 
-    row = _sources_row(located, kind, source, report)
-    if not from_warehouse:
+    row = _sources_row(found, source, report)
+    if request.kind != "stored":
         # These notes are for this run's report only, so they are added after the row is made.
+        report.causes = found.causes if policy.refreshing else []
         report.notes += kind.unused_options(located)
         report.notes += lost_options(request, old.row if old else None)
         if old and old.kind is MATRICES and kind is MATRICES:
@@ -248,4 +191,4 @@ def build_one(request: Request, folder: Path, old: Known | None, policy: Policy)
     if row.get("citation"):
         report.citation = _citation(row)
     staged = Staged(folder, row, [chunk.content for chunk in chunks])
-    return Built(kind, staged, report, [steps[-1].label for _, steps in chains])
+    return Built(found, staged, report, [steps[-1].label for _, steps in chains])

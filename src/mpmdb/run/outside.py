@@ -18,6 +18,7 @@ from mpmdb.run.report import OtherReport, SourceReport
 from mpmdb.run.request import Request
 from mpmdb.store import outside_tables
 from mpmdb.store.database import Connection
+from mpmdb.store.derivations import Key
 from mpmdb.store.frames import table_frame
 from mpmdb.store.outside_tables import RASTER_FILES
 
@@ -60,6 +61,9 @@ class Tables(_Outside):
     def claims(self, located: Located) -> bool:
         return located.request.outside is not None and located.request.kind != "rasters"
 
+    def holders(self, name: str) -> list[Key]:
+        return [(outside_tables.PREFIX + name, None)]
+
     def read(self, located: Located) -> Source:
         """Read the table, give each column a type, and add `binomial`."""
         from mpmdb.read.outside.tables import read_outside
@@ -86,6 +90,9 @@ class Rasters(_Outside):
 
     def claims(self, located: Located) -> bool:
         return located.request.kind == "rasters"
+
+    def holders(self, name: str) -> list[Key]:
+        return [(RASTER_FILES.name, name)]
 
     def read(self, located: Located) -> Source:
         """Take each raster's date from its name. Its cells are read later, at the sites."""

@@ -3,14 +3,22 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from mpmdb.core.errors import counted
+from mpmdb.core.errors import counted, some
 from mpmdb.core.notes import Detail
+from mpmdb.derive.staleness import FORCED, NEW
 
+_MOST_CAUSES = 5
 VERBOSE = "verbose"  # as the spec of `format`, for every note in full
+DUE = "due"
+PERHAPS_DUE = "perhaps due"  # it is made again if the rows that it reads come out otherwise
 _UPGRADED = (
     "Measured again from their stored matrices, since another version of mpmdb built them: {}. "
     "Their values, and those of species_summary, may have changed. Run any analysis of them again."
 )
+
+
+def _joined(causes: list[str]) -> str:
+    return some(causes, _MOST_CAUSES)
 
 
 @dataclass
@@ -22,6 +30,8 @@ class SourceReport:
     reasons. `changes` counts what was added, removed and changed since its last build, and
     `concerns` the matrices with each serious concern. `species` says how many reach
     species_summary. `citation` is for a release, and `error` says why it failed or was held back.
+    `causes` say why a refresh made it again. In a dry run, `outcome` is due, perhaps due, moved,
+    would fail or would be removed.
     """
 
     name: str
@@ -37,6 +47,13 @@ class SourceReport:
     error: str | None = None
     concerns: dict[str, int] = field(default_factory=dict)  # matrices, by serious concern
     species: str | None = None
+    causes: list[str] = field(default_factory=list)
+
+    def _why(self) -> list[str]:
+        """Return a line on why it was made again, unless the user knows that already."""
+        if self.error or self.causes in ([], [NEW], [FORCED]):
+            return []
+        return [f"Made again because {_joined(self.causes)}."]
 
     def _notes(self, verbose: bool) -> list[str]:
         """Return the lines for the notes, and a last one if --verbose would say more."""
@@ -57,11 +74,15 @@ class SourceReport:
         return format(self)
 
     def __format__(self, spec: str) -> str:
+        if self.outcome in (DUE, PERHAPS_DUE):
+            return f"{self.name}: {self.outcome}, because {_joined(self.causes)}"
         if self.outcome != "built":
-            return f"{self.name}: {self.outcome}" + (f". {self.error}" if self.error else "")
+            line = f"{self.name}: {self.outcome}" + (f". {self.error}" if self.error else "")
+            return "\n  ".join([line, *self._why(), *self._notes(verbose=True)])
         lines = [
             f"{self.name}: {self.read:,} read, {self.stored:,} stored, "
-            f"{self.rejected:,} rejected, {self.flagged:,} flagged"
+            f"{self.rejected:,} rejected, {self.flagged:,} flagged",
+            *self._why(),
         ]
         if self.changes is not None:
             changes = ", ".join(f"{count:,} {change}" for change, count in self.changes.items())
@@ -90,7 +111,7 @@ class OtherReport(SourceReport):
 
     def __format__(self, spec: str) -> str:
         notes = self._notes(verbose=spec == VERBOSE)
-        return "\n  ".join([f"{self.name} ({self.kind}): {self.about}", *notes])
+        return "\n  ".join([f"{self.name} ({self.kind}): {self.about}", *self._why(), *notes])
 
 
 @dataclass
@@ -100,7 +121,7 @@ class Report:
     `db` is the warehouse's folder and `run_id` its row of `runs`, or None if that row must wait
     for a later run. `sources` and `analyses` have a report for each source and saved analysis.
     `upgraded` names the sources of another version that were measured again, and `warning` says if
-    the Parquet files could not be brought in step.
+    the Parquet files could not be brought in step. `notes` are about the warehouse as a whole.
     """
 
     db: Path
@@ -109,6 +130,7 @@ class Report:
     warning: str | None = None
     upgraded: list[str] = field(default_factory=list)  # older sources, measured again
     analyses: list[SourceReport] = field(default_factory=list)  # the saved ones that it touched
+    notes: list[str] = field(default_factory=list)
 
     @property
     def read(self) -> int:
@@ -140,14 +162,24 @@ class Report:
         return format(self)
 
     def __format__(self, spec: str) -> str:
-        lines = [format(source, spec) for source in self.sources]
-        lines += [str(analysis) for analysis in self.analyses]
-        if self.upgraded:
-            lines.append(_UPGRADED.format(", ".join(self.upgraded)))
-        if self.warning:
-            lines.append(f"Warning: {self.warning}")
-        lines.append(f"Warehouse: {self.db}")
-        return "\n".join(lines)
+        return "\n".join([*findings(self, spec), f"Warehouse: {self.db}"])
 
     def _repr_pretty_(self, printer: object, cycle: bool) -> None:
         printer.text(str(self))  # type: ignore[attr-defined]
+
+
+def findings(report: Report, spec: str = "") -> list[str]:
+    """Return a report's text, part by part, without the line that names the warehouse."""
+    lines = [format(source, spec) for source in report.sources]
+    lines += [str(analysis) for analysis in report.analyses]
+    if report.upgraded:
+        lines.append(_UPGRADED.format(", ".join(report.upgraded)))
+    lines += [f"Note: {note}" for note in report.notes]
+    if report.warning:
+        lines.append(f"Warning: {report.warning}")
+    return lines
+
+
+def due_labels(report: Report) -> set[str]:
+    """Return the analyses, fits and tables that a dry run finds out of date, or perhaps so."""
+    return {part.name for part in report.analyses if part.outcome in (DUE, PERHAPS_DUE)}

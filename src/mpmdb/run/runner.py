@@ -1,34 +1,39 @@
 """One run: stage each source, store them in a draft, derive the other tables, and commit."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from mpmdb.core import interrupts
-from mpmdb.core.code import code_digest
 from mpmdb.core.errors import MpmdbError, choose, counted
-from mpmdb.core.files import DATABASE_FILE
-from mpmdb.derive import GRAPH, LAYOUT
-from mpmdb.derive.graph import Context, Outcome, SourceError
+from mpmdb.core.files import DATABASE_FILE, is_in_workers_folder
+from mpmdb.derive import LAYOUT
+from mpmdb.derive.graph import Context
 from mpmdb.run import history
+from mpmdb.run.assessing import HeldBackError
 from mpmdb.run.attempts import attempt
-from mpmdb.run.deriving import Derivation
+from mpmdb.run.deriving import Derivation, is_all_current
 from mpmdb.run.engine import Step
 from mpmdb.run.examples import beside_examples
+from mpmdb.run.harmed import add_harmed, note_on_damage, reports_on_harmed
+from mpmdb.run.holdings import KINDS, Holdings, holdings, measures_of, source_key
 from mpmdb.run.matrices import MATRICES
-from mpmdb.run.one_source import KINDS, Built, HeldBackError, Known, Policy, build_one
+from mpmdb.run.one_source import Built, build_one, find
+from mpmdb.run.policy import Policy
 from mpmdb.run.report import Report, SourceReport
 from mpmdb.run.request import Request
+from mpmdb.run.unlisted import notes_on_unlisted
 from mpmdb.store import derivations
-from mpmdb.store.commit import drafting, prepare_first_draft, record_run
-from mpmdb.store.database import Connection, has_parquet_copy, reading, records, seal
-from mpmdb.store.faults import DamagedError, writing_errors
+from mpmdb.store.commit import Draft, drafting, prepare_first_draft, record_run
+from mpmdb.store.configs import last_config
+from mpmdb.store.damage import Damage
+from mpmdb.store.database import Connection, has_parquet_copy, reading, seal
+from mpmdb.store.faults import DamagedError, SourceError, writing_errors
 from mpmdb.store.journal import Run
-from mpmdb.store.parquet import check_lineage
-from mpmdb.store.tables import METRICS_TABLE
 from mpmdb.store.workspace import Workspace, workspace
 
 if TYPE_CHECKING:
@@ -37,45 +42,32 @@ if TYPE_CHECKING:
 __all__ = ["Policy", "execute", "remove", "repair"]
 
 
-def measuring_code() -> str:
-    """Return a digest of the code that measures matrices."""
-    return code_digest("mpmdb.run.chunks")[:12]
-
-
-def known_sources(folder: Path) -> dict[str, Known]:
-    """Return the sources that a warehouse has, by name."""
-    if not (folder / DATABASE_FILE).exists():
-        return {}
-    known = {}
-    with reading(folder) as con:
-        check_lineage(con, folder)
-        made_by = derivations.recorded(con)
-        rows = records(con, "FROM sources ORDER BY source")
-        for kind in KINDS:
-            rows_by_name = {row["source"]: row for row in rows if row["kind"] in kind.stored_as}
-            if not rows_by_name:
-                continue
-            for name, size in kind.sizes(con).items():
-                measured_by = made_by.get((METRICS_TABLE.name, name))
-                outdated = kind is MATRICES and measured_by != measuring_code()
-                known[name] = Known(rows_by_name[name], kind, size, outdated)
-    return known
-
-
 class _Run:
     """A run in progress. Call `stage`, and then `finish`."""
 
-    def __init__(
-        self, space: Workspace, row: Run, known: Mapping[str, Known], policy: Policy
-    ) -> None:
+    def __init__(self, space: Workspace, row: Run, held: Holdings, policy: Policy) -> None:
         self._space = space
         self._row = row
-        self._known = known
+        self._held = held
         self._policy = policy
         self._built: dict[str, Built] = {}
+        self._moved: dict[str, dict[str, Any]] = {}  # new values for their rows of `sources`
         self._reports: dict[str, SourceReport] = {}
-        self._broken: set[str] = set()  # sources whose measuring or deriving has failed
+        self._broken: set[str] = set()  # sources that cannot be measured or derived from
         self._upgraded: list[str] = []  # outdated sources that were measured again
+
+    @property
+    def _removed(self) -> list[str]:
+        """The sources to drop. A table that is built under another case takes its old name's."""
+        olds = (built.found.old for built in self._built.values())
+        renamed = [old.name for old in olds if old and old.name not in self._built]
+        return [*self._policy.removed, *renamed]
+
+    @property
+    def _not_read(self) -> set[str]:
+        """The stored sources that stay, and that this run has not read from their files."""
+        read = {name for name, built in self._built.items() if built.is_from_file}
+        return self._held.sources.keys() - read - {*self._removed}
 
     def _fail(self, name: str, error: BaseException, step: str = "") -> None:
         """In a refresh, leave the source as it was and go on. In any other run, stop."""
@@ -90,82 +82,91 @@ class _Run:
         self._reports[name] = SourceReport(name, outcome, error=message)
         self._built.pop(name, None)
 
+    def _stage_if_due(self, request: Request, policy: Policy) -> SourceReport:
+        name = request.name
+        found = find(request, self._held, policy)
+        if found.causes:
+            folder = self._space.staging / f"{request.kind}-{len(self._reports)}-{len(self._built)}"
+            self._built[name] = build_one(found, folder, policy)
+            return self._built[name].report
+        if found.move:
+            self._moved[name] = found.move
+            note = f"It is now read from {found.located.origin}."
+            return SourceReport(name, "unchanged", notes=[note])
+        return SourceReport(name, "unchanged")
+
     def _build(self, request: Request, policy: Policy) -> SourceReport | None:
         """Stage one source, and return its report. Return None if it fails in a refresh."""
-        folder = self._space.staging / f"{request.kind}-{len(self._reports)}-{len(self._built)}"
         try:
             with writing_errors(self._space.folder):
-                built = build_one(request, folder, self._known.get(request.name), policy)
+                report = self._stage_if_due(request, policy)
         except Exception as error:
             self._fail(request.name, error)
             return None
         interrupts.check()
-        if built is None:
-            return SourceReport(request.name, "unchanged")
-        self._built[request.name] = built
-        return built.report
+        return report
 
-    def _upgrade(self) -> None:
-        """Stage each outdated source again, unless this run replaces or removes it."""
+    def _measure_again(self) -> None:
+        """Stage each stored source whose metrics are out of date, or have been damaged."""
         policy = replace(self._policy, command="recompute", strict=False)
-        for name, known in self._known.items():
-            if not known.outdated or name in self._built or name in self._policy.removed:
+        for product, _ in self._held.to_measure():
+            name = str(product.subject)
+            if name in self._built or name in self._removed or name in self._broken:
                 continue
-            request = Request("stored", self._space.folder, name, named=True)
-            if self._build(request, policy):
-                self._upgraded.append(name)
-            else:
+            if not self._build(Request("stored", self._space.folder, name, named=True), policy):
                 self._broken.add(name)
+            elif not self._held.ledger.harms(product.holders):
+                self._upgraded.append(name)
 
     def stage(self, requests: Sequence[Request]) -> None:
-        """Stage the requested sources, and any that another version of the code measured."""
+        """Stage the requested sources, and any others that must be measured again."""
         for request in requests:
             report = self._build(request, self._policy)
             if report:
                 self._reports[request.name] = report
         for name in self._policy.removed:
             self._reports[name] = SourceReport(name, "removed")
-        self._upgrade()
-
-    def _is_idle(self) -> bool:
-        """Return whether this is a refresh that finds every source and derived table current."""
-        policy = self._policy
-        if not policy.refreshing or not self._known or self._built or policy.amend:
-            return False
-        with reading(self._space.folder) as con:
-            seal(con)
-            context = Context.of(con, policy.command)
-            return all(table.is_current(con, context) for table in GRAPH)
-
-    def _report(self, outcomes: Mapping[str, Outcome]) -> Report:
-        report = Report(self._space.folder, list(self._reports.values()))
-        report.upgraded = [name for name in self._upgraded if name in self._built]
-        report.analyses = [
-            SourceReport(table, outcome.text, error=outcome.error)
-            for table, outcome in outcomes.items()
-        ]
-        return report
-
-    def _mention_examples(self, con: Connection) -> None:
-        """Say how to remove the bundled examples, in the run that first mixes them with data."""
-        before = {name: known.row for name, known in self._known.items()}
-        note = beside_examples(con, before, self._space.folder, self._policy.refreshing)
-        reports = [built.report for built in self._built.values() if built.kind is MATRICES]
-        if note and reports:
-            reports[-1].notes.append(note)
+        left = self._not_read - self._built.keys()
+        self._broken |= set(filter(self._held.is_broken, left))
+        self._measure_again()
 
     def _context(self, con: Connection) -> Context:
         """Return what the derived tables need to know about this run."""
         built = self._built.values()
-        measured = [source.staged.name for source in built if source.kind is MATRICES]
-        return Context.of(
+        context = Context.of(
             con,
             self._policy.command,
-            made={(METRICS_TABLE.name, name): measuring_code() for name in measured},
-            changed={*self._built, *self._policy.removed},
+            self._held.ledger,
+            listed=self._policy.listed,
+            forced=self._policy.remakes_entries,
+            changed={*self._built, *self._removed},
             rebuilt={source.staged.name for source in built if source.report.changes is not None},
             failed=self._broken,
+            remade=bool(self._moved or self._held.ledger.damage),
         )
+        for name, source in self._built.items():
+            if source.is_from_file or not self._held.is_doubted(name):
+                context.made |= source.found.product.records
+            if source.kind is MATRICES:
+                context.made |= measures_of(name).records
+        return context
+
+    def _report(self, con: Connection, context: Context) -> Report:
+        """Return the run's report. `con` has the warehouse as the run leaves it."""
+        folder = self._space.folder
+        report = Report(folder, list(self._reports.values()))
+        report.upgraded = [name for name in self._upgraded if name in self._built]
+        for label, outcome in context.outcomes.items():
+            causes = context.causes.get(label, [])
+            told = SourceReport(label, outcome.text, error=outcome.error, causes=causes)
+            report.analyses.append(told)
+        if self._held.ledger.damage:
+            report.notes.append(note_on_damage(self._held.ledger.damage))
+        for harmed in reports_on_harmed(self._held, folder, self._not_read - self._built.keys()):
+            add_harmed(report, harmed, self._policy.refreshing)
+        if self._policy.listed:
+            report.notes += notes_on_unlisted(con, self._policy.listed)
+        return report
 
     def _complete_reports(self, con: Connection) -> None:
         """Add to the built sources' reports what is known only once the tables are derived."""
@@ -173,67 +174,109 @@ class _Run:
             reports = [source.report for source in self._built.values() if source.kind is kind]
             if reports:
                 kind.complete(con, reports)
-        self._mention_examples(con)
+        before = {name: known.row for name, known in self._held.sources.items()}
+        note = beside_examples(con, before, self._space.folder, self._policy.refreshing)
+        of_matrices = [built.report for built in self._built.values() if built.kind is MATRICES]
+        if note and of_matrices:
+            of_matrices[-1].notes.append(note)
+
+    def _store(self, draft: Draft) -> Step:
+        """Put the staged sources into the draft, and return the step that did so."""
+        staged = [source.staged for source in self._built.values()]
+        staging_labels = [label for source in self._built.values() for label in source.steps]
+        store = Step("store", "", draft.replace_sources, after=staging_labels)
+        self._policy.engine.run(store, staged, self._removed, history.now())
+        for name, values in self._moved.items():
+            draft.amend_source(name, values)
+        for name in filter(self._held.is_doubted, self._not_read):
+            derivations.forget(draft.con, *source_key(name))  # the next refresh reads its file
+        return store
+
+    def _leaves_it_sound(self, draft: Draft, report: Report) -> bool:
+        """Return whether the draft is known to have no damage, so that no run need look again."""
+        if draft.version_before != self._held.version:  # it was written to since we looked
+            return False
+        return not self._held.ledger.damage or (report.ok and not self._broken)
 
     def _commit(self) -> Report:
         """Store the staged sources in a draft, derive the other tables, and commit the draft."""
         policy = self._policy
-        engine = policy.engine
-        staged = [source.staged for source in self._built.values()]
-        staging_labels = [label for source in self._built.values() for label in source.steps]
         with drafting(self._space, self._row) as draft:
-            store = Step("store", "", draft.replace_sources, after=staging_labels)
-            engine.run(store, staged, policy.removed, history.now())
-
+            store = self._store(draft)
             context = self._context(draft.con)
             if policy.amend:
                 policy.amend(draft.con, context)
-            deriving_labels = Derivation(draft, context, engine, store).run()
+            deriving_labels = Derivation(draft, context, policy.engine, store).run()
 
             self._complete_reports(draft.con)
-            report = self._report(context.outcomes)
+            report = self._report(draft.con, context)
             row = history.finished(self._row, report, context.remade)
-            draft.finish(row | {"config": policy.config})
+            draft.finish(row | history.config_of(policy.listed))
             commit = Step("commit", "", draft.commit, after=deriving_labels)
-            report.run_id, report.warning = engine.run(commit)
+            sound = self._leaves_it_sound(draft, report)
+            report.run_id, report.warning = policy.engine.run(commit, sound)
+        return report
+
+    def _record_if_idle(self) -> Report | None:
+        """Only record the run, if it is a refresh that finds everything current."""
+        listed = self._policy.listed
+        has_work = self._built or self._moved or self._held.ledger.damage
+        if not listed or not self._held.sources or has_work:
+            return None
+        with reading(self._space.folder) as con:
+            seal(con)
+            context = self._context(con)
+            if not is_all_current(con, context):
+                return None
+            report = self._report(con, context)
+            row = history.finished(self._row, report, remade=False)
+            if last_config(con) != (listed.text, listed.path):
+                row |= history.config_of(listed)
+        report.run_id, report.warning = record_run(self._space, row)
         return report
 
     def finish(self) -> Report:
         """Commit the run, or only record it if it has nothing to change."""
-        if self._is_idle():
-            report = self._report({})
-            row = history.finished(self._row, report, remade=False)
-            report.run_id, report.warning = record_run(self._space, row)
-            return report
-        while True:
+        report = self._record_if_idle()
+        while report is None:
             try:
-                return self._commit()
+                report = self._commit()
             except SourceError as failure:
+                # A refresh starts again, from a draft that the failed source has not touched.
                 name = failure.sources[0]
-                step = failure.step
-                error = failure.__cause__ or failure
-            # A refresh starts again, from a draft that the failed source has not touched.
-            self._fail(name, error, step)
-            self._broken.add(name)
+                self._fail(name, failure.__cause__ or failure, failure.step)
+                self._broken.add(name)
+        return report
+
+
+def _run_in(space: Workspace, requests: Sequence[Request], policy: Policy) -> Report:
+    held = holdings(space.folder, policy.refreshing, policy.damage)
+    space.sound_version = None if held.ledger.damage else held.version
+    with attempt(space, policy.command, policy.engine.name) as row:
+        run = _Run(space, row, held, policy)
+        run.stage(requests)
+        return run.finish()
 
 
 def execute(requests: Sequence[Request], folder: Path, policy: Policy) -> Report:
     """Carry out one run on the warehouse in a folder, and return its report."""
+    if is_in_workers_folder(folder):
+        logging.getLogger("mpmdb").warning("Prefect deletes %s when this flow run ends.", folder)
     with interrupts.listening(), workspace(folder, LAYOUT) as space:
         if not (folder / DATABASE_FILE).exists() and has_parquet_copy(folder):
             _restore(space)
         if not (folder / DATABASE_FILE).exists():
             prepare_first_draft(space)
-        known = known_sources(folder)
-        with attempt(space, policy.command, policy.engine.name) as row:
-            run = _Run(space, row, known, policy)
-            run.stage(requests)
-            return run.finish()
+        return _run_in(space, requests, policy)
 
 
-def _finish_repair(folder: Path, lost: Sequence[str]) -> dict[str, str]:
+def _finish_repair(
+    space: Workspace, folder: Path, lost: Sequence[str], unchecked: Damage
+) -> dict[str, str]:
     """Drop the lost sources and derive the tables again. Return each failed table's error."""
-    report = execute([], folder, Policy("repair", removed=lost))
+    policy = Policy("repair", removed=lost, damage=unchecked)
+    is_held = folder == space.folder  # then we have its lock already
+    report = _run_in(space, [], policy) if is_held else execute([], folder, policy)
     return {table.name: table.error for table in report.analyses if table.error}
 
 
@@ -244,7 +287,7 @@ def _restore(space: Workspace) -> None:
     """
     from mpmdb.store import repair as repairing
 
-    restored = repairing.repair(space, _finish_repair, whole_only=True)
+    restored = repairing.repair(space, partial(_finish_repair, space), whole_only=True)
     logging.getLogger("mpmdb").warning(
         "%s was missing, so it was rebuilt from the Parquet copy, with %s. To start afresh, "
         "delete the whole folder, or use `mpmdb remove`.",
@@ -260,12 +303,13 @@ def repair(folder: Path) -> "Repair":
         with suppress(DamagedError), reading(folder):  # says so if there is no warehouse
             pass
     with interrupts.listening(), workspace(folder, LAYOUT) as space:
-        return repairing.repair(space, _finish_repair)
+        return repairing.repair(space, partial(_finish_repair, space))
 
 
 def remove(names: Sequence[str], folder: Path) -> Report:
-    with reading(folder):  # says so if there is no warehouse, rather than start one
-        pass
-    known = known_sources(folder)
+    with reading(folder) as con:  # says so if there is no warehouse, rather than start one
+        known = [
+            name for (name,) in con.execute("SELECT source FROM sources ORDER BY 1").fetchall()
+        ]
     chosen = [choose("source", name, known) for name in names]
     return execute([], folder, Policy("remove", removed=chosen))

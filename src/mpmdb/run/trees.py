@@ -18,6 +18,7 @@ from mpmdb.run.locate import Located
 from mpmdb.run.report import OtherReport, SourceReport
 from mpmdb.store import tree_tables
 from mpmdb.store.database import Connection, reading
+from mpmdb.store.derivations import Key
 from mpmdb.store.frames import Frames, table_frame
 
 if TYPE_CHECKING:
@@ -126,6 +127,9 @@ class Trees(SourceKind):
     def sizes(self, con: Connection) -> dict[str, int]:
         query = "SELECT source, coalesce(n_tips, 0) FROM sources LEFT JOIN trees USING (source)"
         return dict(con.execute(f"{query} WHERE kind = ?", [tree_tables.KIND]).fetchall())
+
+    def holders(self, name: str) -> list[Key]:
+        return [(table.name, name) for table in tree_tables.OF_TREES]
 
     def report(self, name: str, source: Source) -> SourceReport:
         return OtherReport(

@@ -72,13 +72,18 @@ def named(con: Connection, name: str) -> dict[str, Any]:
     return rows[choose("analysis", name, rows)]
 
 
-def saved_tables(con: Connection) -> dict[str, Any]:
-    """Return each table analysis_<NAME>, with a state that changes whenever its rows do."""
+def computed(con: Connection) -> dict[str, Any]:
+    """Return each table of results that there should be, with a state that follows its rows."""
     return {
         PREFIX + name: (row["run_id"], row["fingerprint"])
         for name, row in saved(con).items()
-        if _NAME.fullmatch(name) and row["run_id"] and has_table(con, PREFIX + name)
+        if _NAME.fullmatch(name) and row["run_id"]
     }
+
+
+def saved_tables(con: Connection) -> list[str]:
+    """Return those of the analyses' tables that the database has."""
+    return [table for table in computed(con) if has_table(con, table)]
 
 
 def write(con: Connection, name: str, result: pa.Table, declared: Sequence[Column]) -> None:

@@ -1,39 +1,25 @@
 """Find what is wrong with a warehouse, changing nothing."""
 
-from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import duckdb
 
 from mpmdb.core import progress
-from mpmdb.core.errors import counted
 from mpmdb.core.files import DATABASE_FILE, PARQUET_FOLDER
-from mpmdb.store import analysis_tables, inventory, outside_tables, parquet, stamps
-from mpmdb.store.database import Connection, attach, columns_of, of_sources, quoted
+from mpmdb.store import analysis_tables, damage, inventory, outside_tables, parquet, stamps
+from mpmdb.store.damage import Damage, Harm, totals_in_both
+from mpmdb.store.database import Connection, TableName, attach, columns_of
+from mpmdb.store.derivations import Key
 from mpmdb.store.faults import DamagedError, succeeds
 from mpmdb.store.journal import COMMITTING
 from mpmdb.store.layout import Layout
-from mpmdb.store.parquet_writing import PLAIN_TYPES, Piece
 from mpmdb.store.workspace import Workspace
 
-
-@dataclass(frozen=True)
-class TableName:
-    """A table of the database, ours or the user's."""
-
-    schema: str
-    name: str
-
-    @property
-    def sql(self) -> str:
-        return f"{quoted(self.schema)}.{quoted(self.name)}"
-
-    def __str__(self) -> str:
-        return self.name if self.schema == "main" else f"{self.schema}.{self.name}"
+# Runs write these anew as they need to, so it does not matter if they cannot be checked.
+_REWRITTEN = ("derivations", "warehouse_info")
 
 
 @dataclass
@@ -46,6 +32,8 @@ class Checkup:
     tables: dict[TableName, bool] = field(default_factory=dict)
     # Our tables that can be read, but have other rows than their Parquet copy.
     altered: set[str] = field(default_factory=set)
+    # Rows that another program may have edited, and that have no copy to be compared with.
+    unchecked: dict[Key, Harm] = field(default_factory=dict)
     # The database opens, and is not behind its Parquet copy.
     current: bool = False
     # Whether each Parquet file is sound.
@@ -65,82 +53,42 @@ class Checkup:
         """Return whether the database's table is both sound and up to date."""
         return self.current and self.reads(name)
 
+    def is_sound(self, path: Path) -> bool:
+        return self.files.get(path, False)
+
     @property
     def bad_files(self) -> list[Path]:
         return [path for path, sound in self.files.items() if not sound]
 
 
-def computed_analyses(con: Connection) -> list[str]:
-    """Return the tables of results that `analyses` says there should be."""
-    saved = analysis_tables.saved(con)
-    return [analysis_tables.table_of(name) for name, row in saved.items() if row["run_id"]]
-
-
-class _Totals(NamedTuple):
-    """Two aggregates over some rows, to compare the database with its Parquet copy."""
-
-    n_rows: int
-    summary: Any  # the value of the caller's own aggregate
-
-
-def _totals_in_both(
-    con: Connection, aggregate: str, rows: str, paths: Sequence[Path]
-) -> tuple[_Totals, _Totals]:
-    """Return the totals over `rows` of the database, and those over some Parquet files."""
-    select = f"SELECT count(*), {aggregate}"
-    with stamps.rows_of(paths) as copied:
-        con.register("copied_rows", copied)
-        (in_database,) = con.execute(f"{select} FROM {rows}").fetchall()
-        (in_parquet,) = con.execute(f"{select} FROM copied_rows").fetchall()
-        con.unregister("copied_rows")
-    return _Totals(*in_database), _Totals(*in_parquet)
-
-
-def _difference(con: Connection, pieces: Mapping[Path, Piece]) -> str | None:
-    """Say how a table differs from some sound and current Parquet files of it."""
-    first = next(iter(pieces.values()))
-    sources = [piece.source for piece in pieces.values() if piece.source]
-    condition = of_sources(first.names, sources) if sources else "true"
-    casts = [f"{quoted(name)}::{kind}" for name, kind in first.columns if kind in PLAIN_TYPES]
-    hashed = ", ".join(casts).replace("::JSON", "::VARCHAR")  # the copy holds JSON as text
-    in_database, in_parquet = _totals_in_both(
-        con, f"sum(hash(0, {hashed}))", f"{quoted(first.table)} WHERE {condition}", list(pieces)
-    )
-    if in_database.n_rows < in_parquet.n_rows:
-        return f"lacks {counted(in_parquet.n_rows - in_database.n_rows, 'row', 'rows')}"
-    return None if in_database == in_parquet else "differs from its Parquet copy"
-
-
-def _find_missing_tables(con: Connection, root: Path, layout: Layout, checkup: Checkup) -> None:
+def _find_missing_tables(con: Connection, layout: Layout, checkup: Checkup) -> None:
     """Add a fault for each table or view of ours that the database should have, and lacks."""
     declared = {*layout.tables, *layout.by_source}
     in_parquet = {path.parent.name for path in checkup.files}
     expected = declared & {*checkup.had, *in_parquet}
     if checkup.trusts(analysis_tables.ANALYSES.name):
-        expected |= set(computed_analyses(con))
+        expected |= set(analysis_tables.computed(con))
     if checkup.trusts("sources"):
-        outside = outside_tables.listed(con)
-        expected |= {name for name in outside if name in checkup.had or (root / name).exists()}
+        with suppress(duckdb.Error):  # `derivations` is corrupt
+            expected |= set(outside_tables.computed(con))
     missing = expected - set(columns_of(con))
     checkup.faults += [f"{name} is missing" for name in sorted(missing)]
 
 
-def _find_altered_tables(con: Connection, root: Path, layout: Layout, checkup: Checkup) -> None:
-    """Add a fault for each table that can be read, but has been emptied or edited."""
-    if not (checkup.trusts("sources") and checkup.trusts("runs")):
-        return
-    current_files: dict[str, dict[Path, Piece]] = {}  # by table
-    with suppress(duckdb.Error):  # a table that the stamps rest on is corrupt
-        for piece in parquet.pieces(con, layout, None):
-            path = root / piece.table / piece.file
-            if checkup.files.get(path) and stamps.footer(path)[stamps.STAMP] == piece.stamp:
-                current_files.setdefault(piece.table, {})[path] = piece
-    for name, pieces in current_files.items():
-        if not checkup.trusts(name):
-            continue
-        difference = _difference(con, pieces)
-        if difference:
-            checkup.faults.append(f"{name} {difference}")
+def _find_altered_tables(con: Connection, folder: Path, layout: Layout, checkup: Checkup) -> None:
+    """Find the tables that can be read, but have been emptied or edited, or may have been."""
+    is_untouched = checkup.trusts("runs") and damage.is_marked_sound(con, folder)
+    readable = [table.name for table in checkup.tables if checkup.trusts(str(table))]
+    found: Damage = {(name, None): Harm.UNCHECKED for name in readable if name in layout.tables}
+    if checkup.trusts("sources") and checkup.trusts("runs"):
+        with suppress(duckdb.Error):  # a table that the stamps rest on is corrupt
+            found = damage.compared(con, folder, layout, readable, checkup.is_sound)
+    for (name, source), harm in found.items():
+        if harm is Harm.UNCHECKED:
+            if not is_untouched and name not in _REWRITTEN:
+                checkup.unchecked[name, source] = harm
+        elif name not in checkup.altered:
+            checkup.faults.append(f"{name} {harm}")
             checkup.tables[TableName("main", name)] = False
             checkup.altered.add(name)
 
@@ -158,7 +106,7 @@ def _find_newer_copy(con: Connection, space: Workspace, checkup: Checkup) -> Non
         path = space.folder / PARQUET_FOLDER / name / stamps.WHOLE
         if not checkup.files.get(path):
             continue
-        in_database, in_parquet = _totals_in_both(con, "coalesce(max(run_id), 0)", name, [path])
+        in_database, in_parquet = totals_in_both(con, "coalesce(max(run_id), 0)", name, [path])
         last_in_parquet = last_run["run_id"] or in_parquet.summary
         if in_database.summary > last_in_parquet:
             checkup.lagging = True
@@ -226,6 +174,6 @@ def check(con: Connection, space: Workspace) -> Checkup:
         checkup.current = False
         checkup.faults.append(f"{DATABASE_FILE} does not know the last run of its Parquet copy")
     if checkup.current:
-        _find_missing_tables(con, root, space.layout, checkup)
-        _find_altered_tables(con, root, space.layout, checkup)
+        _find_missing_tables(con, space.layout, checkup)
+        _find_altered_tables(con, space.folder, space.layout, checkup)
     return checkup

@@ -4,7 +4,7 @@ import os
 import shutil
 import stat
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -19,6 +19,7 @@ from mpmdb.core.errors import MpmdbError, some
 from mpmdb.core.files import DATABASE_FILE, LOG_FILE
 from mpmdb.store import (
     analysis_tables,
+    damage,
     database,
     faults,
     inventory,
@@ -148,7 +149,7 @@ class Draft:
         self._copy = space.scratch / f"draft-{uuid4().hex}.duckdb"
         self.con = resources.enter_context(writing_connection(space))
         self._spare = self.con.cursor()  # for another thread
-        self._version_before = database.version_of(space.folder)
+        self.version_before = database.version_of(space.folder)
         self._is_new = not self._live.exists()
         if self._is_new:
             space.background.submit(layout.create, self._copy, space.layout).result()
@@ -226,7 +227,16 @@ class Draft:
         for source in staged:
             outside_rows = source.reader(outside_tables.STAGED)
             if outside_rows:
-                outside_tables.create(self.con, source.name, outside_rows)
+                try:
+                    outside_tables.create(self.con, source.name, outside_rows)
+                except MpmdbError as error:  # its name is taken
+                    raise faults.SourceError("store", (source.name,)) from error
+
+    def amend_source(self, name: str, values: Mapping[str, Any]) -> None:
+        """Change some columns of a source's row of `sources`."""
+        assignments = ", ".join(f"{column} = ?" for column in values)
+        statement = f"UPDATE sources SET {assignments} WHERE source = ?"
+        self.con.execute(statement, [*values.values(), name])
 
     @contextmanager
     def showing(self, names: Sequence[str], sources: Sequence[str]) -> Iterator[Connection]:
@@ -288,18 +298,25 @@ class Draft:
             rows = self.con.sql(f"SELECT {', '.join(table.names)} FROM {table.name}")
             check_rows(table, rows.to_arrow_table())
 
-    def commit(self, patient: bool = True) -> Committed:
-        """Write the rest of the Parquet files, and put the copy in the original's place."""
+    def commit(
+        self, sound: bool, patient: bool = True, copied: Sequence[str] | None = None
+    ) -> Committed:
+        """Write the rest of the Parquet files, and put the copy in the original's place.
+
+        `sound` says that no damage is left in it. `copied` limits the files to some tables'.
+        """
         progress.report("Writing Parquet")
-        self._parquet.start()
+        self._parquet.start(copied)
         listed = inventory.of_database(self.con)
         self._detach()
         finished = put_in_place(self._space, self._copy)
+        if sound:
+            damage.mark_sound(finished, self._run["started_at"])
         if self._edited:
             self._space.journal.note(self._run | {COMMITTING: listed})
         if os.name == "nt":
             self._resources.close()  # Windows replaces no open file
-        with swap.swapped(self._space.folder, finished, self._version_before, patient):
+        with swap.swapped(self._space.folder, finished, self.version_before, patient):
             return Committed(self.run_id, publish(self._space, self._parquet))
 
 
@@ -327,17 +344,21 @@ def record_run(space: Workspace, run: Run) -> Committed:
     cannot take its place, as on Windows, the row waits in its note for a later run.
     """
     swap.absorb_log(space.folder)
+    sound = space.sound_version == database.version_of(space.folder)
+    # Damaged rows must not reach Parquet, and whoever stopped a run does not want to wait.
+    copied = None if sound and run["outcome"] != "interrupted" else ["runs"]
     with writing_connection(space) as con, interrupts.held():
         run_id = _add_row(con, space, run)
+        if run_id and sound:
+            damage.mark_sound(space.folder / DATABASE_FILE, run["started_at"])
     if run_id is None:
         with suppress(faults.HeldOpenError), drafting(space, run) as draft:
-            return draft.commit(patient=False)
+            return draft.commit(sound, patient=False, copied=copied)
         space.journal.note(run)
     with writing_connection(space) as con, parquet.Update(con, space) as update:
         attach(con, space.folder, "live")
         con.execute("USE live")
-        # Whoever stopped a run does not want to wait for files that lag.
-        update.start(["runs"] if run["outcome"] == "interrupted" else None)
+        update.start(copied)
         if run_id:
             return Committed(run_id, publish(space, update))
         # The row waits in its note, so the journal must not be cleared.

@@ -4,6 +4,7 @@ import os
 import time
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +38,21 @@ def literal(text: object) -> str:
 def quoted(name: str) -> str:
     """Return a name as an SQL identifier."""
     return '"' + name.replace('"', '""') + '"'
+
+
+@dataclass(frozen=True)
+class TableName:
+    """A table of the database, ours or the user's."""
+
+    schema: str
+    name: str
+
+    @property
+    def sql(self) -> str:
+        return f"{quoted(self.schema)}.{quoted(self.name)}"
+
+    def __str__(self) -> str:
+        return self.name if self.schema == "main" else f"{self.schema}.{self.name}"
 
 
 def of_sources(columns: Sequence[str], sources: Collection[str]) -> str:
@@ -183,6 +199,12 @@ def reading(folder: Path) -> Iterator[Connection]:
         yield con
 
 
+def format_of(con: Connection) -> int:
+    """Return the format of the current database."""
+    ((version,),) = con.execute("SELECT max(format_version) FROM warehouse_info").fetchall()
+    return int(version)
+
+
 def version_of(folder: Path) -> tuple[int, ...]:
     """Return a value that changes if anybody writes to the database. No file is opened."""
     version: list[int] = []
@@ -231,6 +253,17 @@ def has_table(con: Connection, name: str) -> bool:
     return True
 
 
+def explain_fully(con: Connection) -> None:
+    """Have EXPLAIN give the plan from before it is optimised too.
+
+    A user's query locks the settings, so this must come before the first.
+    """
+    ((setting,),) = con.execute("SELECT current_setting('explain_output')").fetchall()
+    if setting.lower() != "all":
+        con.execute("SET explain_output = 'all'")
+
+
 def seal(con: Connection) -> None:
     """Cut a connection off from files, so that a user's saved SQL means the same anywhere."""
     con.execute("SET enable_external_access = false")
+    explain_fully(con)

@@ -1,23 +1,55 @@
-"""The table `derivations`, which says what each derived table was made from."""
+"""The table `derivations`, in which each step records by name what it made its rows from."""
 
+import json
 from collections.abc import Mapping
 
-from mpmdb.store.database import Connection, has_table, insert_rows
+from mpmdb.store.database import Connection, has_table, insert_rows, records
+from mpmdb.store.stamps import digest
 from mpmdb.store.tables import DERIVATIONS
 
-# By table and source. The source is None for a table that is made from the whole warehouse.
-Fingerprints = Mapping[tuple[str, str | None], str]
+# A table and a source. The source is None if the rows are not those of one source.
+Key = tuple[str, str | None]
+# The state of each input, by a name that a user can read. For a fit:
+# {"its settings": "81f0c2…", "the table outside_mass": "5be1a7…", "the source tree": "0d93e4…"}
+Inputs = dict[str, str]
+Fingerprints = Mapping[Key, str]
+
+CODE = "mpmdb's code"
+SETTINGS = "its settings"
+SELECTION = "its selection"
+SPECIES_NAMES = "the species' names"
+SITES = "the sites"
 
 
-def recorded(con: Connection) -> Fingerprints:
-    """Return the stored fingerprints.
+def source_input(name: str) -> str:
+    return f"the source {name}"
 
-    A warehouse before format 3 has none, so all that it derived is made again.
-    """
+
+def table_input(name: object) -> str:
+    return f"the table {name}"
+
+
+def fingerprint(inputs: Inputs) -> str:
+    """Return one digest of all the inputs."""
+    return digest(sorted(inputs.items()))
+
+
+def fingerprints(con: Connection) -> Fingerprints:
+    """Return the stored fingerprints. A warehouse before format 3 has none."""
     if not has_table(con, DERIVATIONS.name):
         return {}
     rows = con.execute("SELECT table_name, source, fingerprint FROM derivations").fetchall()
-    return {(table, source): fingerprint for table, source, fingerprint in rows}
+    return {(table, source): stored for table, source, stored in rows}
+
+
+def recorded(con: Connection) -> dict[Key, Inputs]:
+    """Return the stored inputs. A warehouse before format 4 has none."""
+    rows = records(con, "FROM derivations") if has_table(con, DERIVATIONS.name) else []
+    return {
+        (row["table_name"], row["source"]): json.loads(row["inputs"])
+        for row in rows
+        if row.get("inputs")
+    }
 
 
 def forget(con: Connection, table: str, source: str | None) -> None:
@@ -26,14 +58,20 @@ def forget(con: Connection, table: str, source: str | None) -> None:
     con.execute(statement, [table, source])
 
 
-def record(con: Connection, made: Fingerprints, run_id: int) -> None:
-    """Store the fingerprints of what a run has made, in place of any earlier ones."""
+def record(con: Connection, made: Mapping[Key, Inputs], run_id: int) -> None:
+    """Store the inputs of what a run has made, in place of any earlier ones."""
     keys = [f"{table}:{source or ''}" for table, source in made]
     con.execute(
         "DELETE FROM derivations WHERE list_contains(?, concat(table_name, ':', source))", [keys]
     )
     rows = [
-        {"table_name": table, "source": source, "fingerprint": fingerprint, "run_id": run_id}
-        for (table, source), fingerprint in made.items()
+        {
+            "table_name": table,
+            "source": source,
+            "fingerprint": fingerprint(inputs),
+            "run_id": run_id,
+            "inputs": json.dumps(inputs, ensure_ascii=False),
+        }
+        for (table, source), inputs in made.items()
     ]
     insert_rows(con, DERIVATIONS, rows)

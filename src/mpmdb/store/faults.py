@@ -40,6 +40,15 @@ class HeldOpenError(MpmdbError):
     """Another program has the database open, and the system will not replace an open file."""
 
 
+class SourceError(Exception):
+    """A step failed for some sources alone. The error itself is the cause."""
+
+    def __init__(self, step: str, sources: tuple[str, ...]) -> None:
+        super().__init__(step, sources)
+        self.step = step
+        self.sources = sources
+
+
 def one_line(error: BaseException) -> str:
     return " ".join(str(error).split())
 

@@ -58,21 +58,24 @@ COEFFICIENTS = Table(
 RESULTS = (STATISTICS, COEFFICIENTS)
 
 
+def label_of(name: str) -> str:
+    """Return how reports and `derivations` name a fit."""
+    return f"fit {name}"
+
+
 def saved(con: Connection) -> dict[str, dict[str, Any]]:
     """Return the rows of `fits`, by name. An older warehouse has none."""
     rows = records(con, "FROM fits ORDER BY name") if has_table(con, FITS.name) else []
     return {row["name"]: row for row in rows}
 
 
-def has_results(con: Connection, name: str) -> bool:
-    """Return whether a fit has rows in every table of results."""
-    for table in RESULTS:
-        if not con.execute(f"FROM {table.name} WHERE fit = ? LIMIT 1", [name]).fetchall():
-            return False
-    return True
-
-
 def clear(con: Connection, name: str) -> None:
     """Delete a fit's results. Its row of `fits` stays."""
     for table in RESULTS:
         con.execute(f"DELETE FROM {table.name} WHERE fit = ?", [name])
+
+
+def clear_orphans(con: Connection) -> None:
+    """Delete the results of every fit that `fits` does not list."""
+    for table in RESULTS:
+        con.execute(f"DELETE FROM {table.name} WHERE fit NOT IN (SELECT name FROM fits)")

@@ -57,9 +57,13 @@ def listed(con: Connection) -> dict[str, dict[str, Any]]:
     return tables
 
 
-def saved_tables(con: Connection) -> dict[str, Any]:
-    """Return the state of each outside table that the database has."""
-    return {name: about["state"] for name, about in listed(con).items() if has_table(con, name)}
+def computed(con: Connection) -> dict[str, Any]:
+    """Return the state of each table that there should be. Rasters that failed have none."""
+    return {
+        table: about["state"]
+        for table, about in listed(con).items()
+        if about["kind"] == TABLE or about["state"][-1] or has_table(con, table)
+    }
 
 
 def create(con: Connection, name: str, rows: Any) -> None:

@@ -5,8 +5,7 @@ from graphlib import TopologicalSorter
 from typing import NamedTuple
 
 from mpmdb.store import faults
-from mpmdb.store.checkup import TableName
-from mpmdb.store.database import Connection, quoted
+from mpmdb.store.database import Connection, TableName, quoted
 
 _MOST_GENERATIONS = 500  # of rows that refer to earlier rows of their own table
 

@@ -110,7 +110,7 @@ def _pieces_by_source(
 ) -> Iterator[Piece]:
     """Yield a file for each source of each table that is split so, among those in `columns`."""
     sources = records(con, "SELECT source, run_id, built_at, n_read FROM sources")
-    fingerprints = derivations.recorded(con)
+    fingerprints = derivations.fingerprints(con)
     for name in layout.by_source:
         if name not in columns:
             continue
@@ -122,9 +122,14 @@ def _pieces_by_source(
             yield Piece(name, columns[name], stamps.EMPTY, stamps.digest(([], columns[name])))
 
 
+def saved_tables(con: Connection) -> dict[str, Any]:
+    """Return the state of each analysis's table and outside table that the database should have."""
+    return analysis_tables.computed(con) | outside_tables.computed(con)
+
+
 def _whole_pieces(con: Connection, layout: Layout, columns: dict[str, Columns]) -> Iterator[Piece]:
     """Yield the one file of each shared table, analysis and outside table in `columns`."""
-    saved = analysis_tables.saved_tables(con) | outside_tables.saved_tables(con)
+    saved = saved_tables(con)
     shared = [table.name for table in layout.shared]
     names = [name for name in (*shared, *saved) if name in columns]
     if not names:
@@ -166,7 +171,11 @@ def _superseded(con: Connection, layout: Layout, unwanted: Sequence[Path]) -> li
             if outcome == "removed":
                 of_removed_sources.add(stamps.file_name(source))
 
+    dropped = {*layout.tables, *layout.by_source, *saved_tables(con)} - columns_of(con).keys()
+
     def is_known(path: Path) -> bool:
+        if path.parent.name in dropped:
+            return False
         written = stamps.footer(path).get(stamps.RUN)
         if written:
             return written in known_starts
@@ -186,6 +195,8 @@ class Update:
         self._background = space.background
         self._writing: list[tuple[Callable[[], None], Future[None]]] = []
         self._seen: set[Path] = set()
+        runs = self._root / "runs" / stamps.WHOLE  # which every run writes
+        self._last_published = runs.stat().st_mtime_ns if runs.exists() else 0
         self.unwanted: list[Path] = []  # files named as ours are, that the database has no use for
         self.obsolete: list[Path] = []  # those of them that will be deleted
         self.ready: dict[Path, Path] = {}  # destination → where it waits
@@ -198,6 +209,10 @@ class Update:
         begun = [future for _, future in self._writing if not future.cancel()]
         wait(begun)
 
+    def _is_spoilt(self, path: Path) -> bool:
+        """Return whether a file has been damaged since the last run. Older ones are not read."""
+        return path.stat().st_mtime_ns >= self._last_published and not stamps.is_sound(path)
+
     def start(self, names: Collection[str] | None = None, forced: Collection[Path] = ()) -> None:
         """Begin on the stale files of these tables, which must have their final rows, or of all."""
         stale: dict[str, list[Piece]] = {}
@@ -206,7 +221,8 @@ class Update:
             if path in self._seen:
                 continue
             self._seen.add(path)
-            if path in forced or stamps.footer(path).get(stamps.STAMP) != piece.stamp:
+            is_stale = stamps.footer(path).get(stamps.STAMP) != piece.stamp
+            if is_stale or path in forced or self._is_spoilt(path):
                 self.ready[path] = piece.waiting(self._staging)
                 stale.setdefault(piece.table, []).append(piece)
         writer = Writer(self._con, self._staging)
@@ -239,6 +255,10 @@ class Update:
             destination.parent.mkdir(parents=True, exist_ok=True)
             replace_file(self.ready[destination], destination)
         for path in self.obsolete:
+            # Where case does not tell names apart, a renamed table's new file is at the old path.
+            namesakes = [new for new in self.ready if str(new).lower() == str(path).lower()]
+            if any(map(path.samefile, namesakes)):
+                continue
             path.unlink()
             with suppress(OSError):
                 path.parent.rmdir()

@@ -10,20 +10,23 @@ from pathlib import Path
 
 from mpmdb.core.errors import counted
 from mpmdb.core.files import DATABASE_FILE, LOG_FILE, PARQUET_FOLDER
-from mpmdb.store import checkup, faults, parquet, stamps, swap
+from mpmdb.store import analysis_tables, checkup, faults, parquet, stamps, swap, tables
 from mpmdb.store.commit import publish, put_in_place, writing_connection
+from mpmdb.store.damage import Damage
 from mpmdb.store.database import Connection, attach, attach_for_writing, records, version_of
 from mpmdb.store.journal import leave_note
+from mpmdb.store.layout import Layout
 from mpmdb.store.salvage import Losses, salvage
 from mpmdb.store.workspace import Workspace
 
-# Runs on the rebuilt warehouse, in a folder of its own, and drops these sources from it. It
-# returns why any table could not be made again.
-Finish = Callable[[Path, Sequence[str]], dict[str, str]]
+# Runs on the warehouse in a folder. It drops these sources, and makes again whatever is derived and
+# is missing or unchecked. It returns why any table could not be made again.
+Finish = Callable[[Path, Sequence[str], Damage], dict[str, str]]
 
 # What the report adds if one of these tables is lost.
 _ADVICE = {
     "analyses": " Save your analyses again, or refresh those of mpmdb.toml.",
+    "fits": " Its results are gone too. A refresh fits those of mpmdb.toml again.",
     "runs": " It held the history of runs, and no data.",
 }
 
@@ -38,6 +41,8 @@ class Repair:
     failed: dict[str, str] = field(default_factory=dict)  # table → error
     sources: list[str] = field(default_factory=list)  # of the rebuilt database
     rewritten: int = 0  # Parquet files
+    remade: list[str] = field(default_factory=list)  # tables that could not be checked
+    unchecked: list[str] = field(default_factory=list)  # and those that cannot be made again
     kept: list[Path] = field(default_factory=list)  # the damaged files, under their new names
     warning: str | None = None
 
@@ -66,6 +71,9 @@ class Repair:
             yield f"Found: {'; '.join(self.found.faults)}."
             yield f"Rebuilt the database, with {', '.join(self.sources) or 'no sources'}."
             return
+        if self.found.unchecked:
+            yield "The database can be read, and the Parquet copy has been made whole."
+            return
         yield f"All {len(self.found.tables)} tables of the database are sound."
         if self.rewritten:
             files = counted(self.rewritten, "Parquet file", "Parquet files")
@@ -73,8 +81,23 @@ class Repair:
         else:
             yield "So is the Parquet copy. Nothing to repair."
 
+    def _unchecked(self) -> Iterator[str]:
+        if self.found.unchecked:
+            yield (
+                "Another program has written to the database, and some tables had no Parquet copy "
+                "to be checked against."
+            )
+        if self.remade:
+            yield f"Made again: {', '.join(self.remade)}."
+        if self.unchecked:
+            yield (
+                f"Not checked: {', '.join(self.unchecked)}. These are kept as they stand. To be "
+                "sure of a source's rows, refresh it or build it again."
+            )
+
     def __str__(self) -> str:
         lines = list(self._outcome())
+        lines += self._unchecked()
         lines += [f"Lost: {what}" for what in self._lost()]
         if self.found.faults and not self.found.current:
             lines.append("Note: tables of your own have no Parquet copy. Check any recent ones.")
@@ -154,6 +177,16 @@ def _mend_parquet(con: Connection, space: Workspace, bad_files: Collection[Path]
     return len(update.ready)
 
 
+def _sort_unchecked(report: Repair, layout: Layout) -> None:
+    """Tell the unchecked tables that a run makes again from those that it cannot."""
+    computed = {*layout.derived, *(table.name for table in tables.MEASURED)}
+    for name in sorted({name for name, _ in report.found.unchecked}):
+        if name in computed or name.startswith(analysis_tables.PREFIX):
+            report.remade.append(name)
+        else:
+            report.unchecked.append(name)
+
+
 def repair(space: Workspace, finish: Finish, whole_only: bool = False) -> Repair:
     """Mend the warehouse. `whole_only` refuses, and changes nothing, if anything would be lost."""
     folder = space.scratch / "rebuilt"
@@ -161,7 +194,13 @@ def repair(space: Workspace, finish: Finish, whole_only: bool = False) -> Repair
     with writing_connection(space) as con:  # while it has the old database, writers are kept out
         before = version_of(space.folder)
         report = Repair(space.folder, checkup.check(con, space))
+        _sort_unchecked(report, space.layout)
         if not report.found.faults:
+            if report.found.unchecked:
+                con.execute("USE memory; DETACH old")
+                report.failed = finish(space.folder, [], report.found.unchecked)
+                attach(con, space.folder, "old")
+                con.execute("USE old")
             report.rewritten = _mend_parquet(con, space, report.found.bad_files)
             return report
         attach_for_writing(con, folder / DATABASE_FILE, "new")
@@ -175,7 +214,7 @@ def repair(space: Workspace, finish: Finish, whole_only: bool = False) -> Repair
             )
         for run in space.journal.runs:
             leave_note(folder, run)
-        report.failed = finish(folder, list(report.losses.sources))
+        report.failed = finish(folder, list(report.losses.sources), report.found.unchecked)
         if os.name == "nt":
             con.close()  # Windows replaces no open file
         _install(space, folder, report, before)

@@ -22,9 +22,10 @@ from mpmdb.store import (
     tables,
     tree_tables,
 )
-from mpmdb.store.checkup import Checkup, TableName, computed_analyses
+from mpmdb.store.checkup import Checkup
 from mpmdb.store.database import (
     Connection,
+    TableName,
     check_format,
     literal,
     of_sources,
@@ -228,7 +229,7 @@ class _Salvage:
         if name in self.checkup.altered or may_be_outdated:
             in_old = set()
 
-        fingerprints = derivations.recorded(self.con)
+        fingerprints = derivations.fingerprints(self.con)
         lacking = []
         for source, path in zip(sources, paths, strict=True):
             stamp = stamps.footer(path).get(stamps.STAMP)
@@ -306,10 +307,9 @@ class _Salvage:
     def restore_analyses(self) -> set[str]:
         """Restore the saved analyses, and return all their tables, of removed ones too."""
         saved = analysis_tables.saved(self.con)
-        computed = computed_analyses(self.con)
-        for table in computed:
+        computed = analysis_tables.computed(self.con)
+        for table, state in computed.items():
             name = table.removeprefix(analysis_tables.PREFIX)
-            state = (saved[name]["run_id"], saved[name]["fingerprint"])
             if not self.restore_saved(table, state, "analyses"):
                 self.con.execute(f"DROP TABLE IF EXISTS {quoted(table)}")
                 self.con.execute("UPDATE analyses SET run_id = NULL WHERE name = ?", [name])

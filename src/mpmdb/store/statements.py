@@ -1,7 +1,6 @@
 """Tell what a user's SQL would do, from DuckDB's tokens, so that text is never taken for code."""
 
 import re
-from collections.abc import Iterable
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -45,12 +44,6 @@ def tokens(query: str) -> list[Token]:
 def bare_code(query: str) -> str:
     """Return the query's words, without its comments and with each string emptied."""
     return " ".join("''" if kind == "string_const" else word for word, kind in tokens(query))
-
-
-def read_by(query: str, tables: Iterable[str]) -> list[str]:
-    """Return those of some tables that a query names."""
-    words = set(re.findall(r"\w+", bare_code(query)))
-    return [table for table in tables if table.lower() in words]
 
 
 def only_reads(con: Connection, query: str) -> bool:

@@ -226,18 +226,20 @@ RUNS = Table(
         *_COUNTS,
         Column("sources", "JSON", "The outcome for each source."),
         Column("versions", "JSON", "Versions of mpmdb, Python and the main libraries."),
-        text("config", "The text of mpmdb.toml, for a refresh that was not idle."),
+        text("config", "The text of mpmdb.toml, for a refresh that found it or the data changed."),
+        text("config_path", "Where that file was."),
     ),
 )
 DERIVATIONS = Table(
     "derivations",
-    "One row per derived table and source: what its rows were made from. mpmdb makes them again "
-    "when that changes.",
+    "One row per source, analysis and fit, and per derived table and source: what it was made "
+    "from. mpmdb makes it again when that changes.",
     (
-        required("table_name", "VARCHAR", "The table or view."),
-        text("source", "Name of the source; NULL for a table made from the whole warehouse."),
+        required("table_name", "VARCHAR", "The table or view, or `fit NAME`."),
+        text("source", "Name of the source; NULL for what is made from the whole warehouse."),
         required("fingerprint", "VARCHAR", "Of its inputs, and of the code that made it."),
         RUN_ID,
+        Column("inputs", "JSON", "A digest of each input, by name."),
     ),
     key=("table_name", "source"),
 )

@@ -30,6 +30,7 @@ class Workspace:
     journal: Journal
     layout: Layout
     background: Executor  # one thread, on which DuckDB writes while Python computes
+    sound_version: tuple[int, ...] | None = None  # of the database, if no damage was found in it
 
 
 @contextmanager

@@ -68,6 +68,7 @@ class Sheet:
     lines: list[int] = field(default_factory=list)  # of each row, in a text file
     frame: bool = False  # row 0 holds a data frame's column names
     beside_table: bool = field(default=False, kw_only=True)  # a table was read, and blanked out
+    delimiter: str | None = field(default=None, kw_only=True)  # of a text file
 
     @cached_property
     def decimal(self) -> str | None:

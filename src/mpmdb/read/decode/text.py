@@ -192,4 +192,5 @@ def read_text(text: str, place: str, options: Options) -> Sheet:
     if '"' in text:
         _check_quotes(rows, delimiter, place)
     lines = [row.line + skipped_lines for row in rows]
-    return Sheet(place, [row.cells for row in rows], given_decimal=options.decimal, lines=lines)
+    cells = [row.cells for row in rows]
+    return Sheet(place, cells, given_decimal=options.decimal, lines=lines, delimiter=delimiter)

@@ -40,12 +40,17 @@ def below_header(sheet: Sheet) -> Table | None:
     return Table(sheet, header)
 
 
-def read_table(data: bytes, place: str, options: Options, findings: Findings) -> Table:
-    """The first table of a file in any format, from its header down."""
+def first_sheet(data: bytes, place: str, options: Options, findings: Findings) -> Sheet:
+    """Return the first sheet or the data frame of a file in any format. It may have no rows."""
     sheets, node = load(data, place, Options(encoding=options.encoding), findings)
     if isinstance(node, Frame):
-        sheets = [sheet_of(node.columns, place)]
-    table = below_header(sheets[0]) if sheets else None
+        return sheet_of(node.columns, place)
+    return sheets[0] if sheets else Sheet(place, [])
+
+
+def read_table(data: bytes, place: str, options: Options, findings: Findings) -> Table:
+    """The first table of a file in any format, from its header down."""
+    table = below_header(first_sheet(data, place, options, findings))
     if table is None:
         raise MpmdbError(f"{place} is no table of metadata. Give it a header and a row per matrix.")
     return table
