@@ -17,14 +17,14 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-import duckdb
 from common import heading, timed
+from generated import SPEC
 
 import mpmdb
 from mpmdb.store.database import reading
 
 ROUNDS = int(os.environ.get("ROUNDS", 5))
-LOOKUPS, FILES, PADDED_MODELS = 300, 50, 1_000_000
+LOOKUPS, FILES, MANY_MODELS = 300, 50, 1_000_000
 
 
 def clocks() -> tuple[float, float]:
@@ -96,35 +96,26 @@ def files(scratch: Path) -> None:
     compare(works | {"as arguments": partial(fresh_build, "--direct", *paths)}, "at most 5 ×")
 
 
-def pad(folder: Path) -> None:
-    """Repeat every model under new ids, as though the source had held a million."""
-    with duckdb.connect(folder / "mpmdb.duckdb") as con:
-        ((copies,),) = con.execute(f"SELECT {PADDED_MODELS} // count(*) FROM matrices").fetchall()
-        for table in "matrices", "flags", "metrics", "stages", "elements", "life_tables":
-            con.execute(
-                f"INSERT INTO {table} SELECT t.* REPLACE (matrix_id || '-' || i AS matrix_id) "
-                f"FROM range(1, {copies}) r(i), {table} t"
-            )
-        con.execute(f"UPDATE sources SET n_read = {PADDED_MODELS}, n_stored = {PADDED_MODELS}")
-        con.execute("UPDATE sources SET kind = 'generated'")  # so that the copies are not audited
-        con.execute("UPDATE sources SET run_id = run_id + 1000")  # so that Parquet follows
-
-
 def idle(scratch: Path) -> None:
-    small_files(scratch / "files", 10)
-    (config := scratch / "mpmdb.toml").write_text('sources = ["files"]')
-    small, large = scratch / "small", scratch / "large"
-    mpmdb.refresh(config, db=small), mpmdb.refresh(config, db=large)
-    pad(large)
-    report = mpmdb.refresh(config, db=large)
-    assert report.ok and report.sources[0].outcome == "unchanged", report
-    size = (large / "mpmdb.duckdb").stat().st_size / 1e6
-    heading(f"A refresh with nothing to do; the padded database has {size:,.0f} MB")
-    folders = {"ten models": small, "a million models": large}
-    refresh = partial(command, "refresh", "--direct", "--config", config, "--db")
-    compare({name: partial(refresh, db) for name, db in folders.items()}, "1 ×, whole process")
-    for name, db in folders.items():
-        print(f"{name + ', from Python':<36}{timed(partial(mpmdb.refresh, config, db=db)):7.2f} s")
+    configs = {}
+    for name, count in ("ten models", 10), ("a million models", MANY_MODELS):
+        (scratch / name).mkdir()
+        (scratch / name / "models.toml").write_text(SPEC.format(n=count))
+        configs[name] = scratch / name / "mpmdb.toml"
+        configs[name].write_text('db = "warehouse"\nsources = ["models.toml"]')
+        assert mpmdb.refresh(configs[name]).ok
+    database = configs["a million models"].with_name("warehouse") / "mpmdb.duckdb"
+    refresh = partial(command, "refresh", "--direct", "--config")
+
+    def after_another_program() -> None:
+        database.touch()
+        refresh(configs["a million models"])
+
+    size = database.stat().st_size / 1e6
+    heading(f"A refresh with nothing to do; the large database has {size:,.0f} MB")
+    works = {name: partial(refresh, config) for name, config in configs.items()}
+    works["and after another program's write"] = after_another_program
+    compare(works, "1 × for a million models, whole process")
 
 
 def prefect(scratch: Path, other: str) -> None:

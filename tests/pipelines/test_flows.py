@@ -366,3 +366,52 @@ def test_dask_local(examples):
     run("build", "--dask", "local")
     assert_same_tables("warehouse", examples.path)
     assert rows(mpmdb.connect(), "SELECT engine FROM runs") == [("dask",)]
+
+
+DEPLOY = """
+import sys
+from prefect.types.entrypoint import EntrypointType
+from mpmdb.pipelines.flows import build_flow, refresh_flow
+
+config, kept = sys.argv[1:]
+for name, flow, parameters, job in [
+    ("usual", refresh_flow, {"config": config}, {}),
+    ("kept", refresh_flow, {"config": config, "db": "out"}, {"working_dir": kept}),
+    ("nowhere", build_flow, {}, {}),
+]:
+    deployment = flow.to_deployment(
+        name,
+        parameters=parameters,
+        job_variables=job,
+        work_pool_name="lab",
+        entrypoint_type=EntrypointType.MODULE_PATH,
+    )
+    print(name, deployment.apply())
+"""
+
+
+@pytest.mark.slow
+def test_under_a_work_pool_the_warehouse_lasts_or_the_flow_is_refused(server):
+    flat_file("lab/a.csv", [1])
+    config = write("lab/mpmdb.toml", 'sources = ["a.csv"]')
+    Path("kept").mkdir()
+    prefect = [sys.executable, "-m", "prefect"]
+    subprocess.run([*prefect, "work-pool", "create", "lab", "--type", "process"], check=True)
+    deploy = [sys.executable, write("deploy.py", DEPLOY), config, Path("kept").absolute()]
+    flow_runs = {}
+    for line in subprocess.check_output(deploy, text=True).splitlines()[-3:]:
+        name, deployment = line.split()
+        created = httpx.post(f"{server}/deployments/{deployment}/create_flow_run", json={})
+        flow_runs[name] = created.json()["id"]
+    worker = [*prefect, "worker", "start", "--pool", "lab", "--run-once"]
+    subprocess.run(worker, check=True, timeout=300, **SILENT)
+
+    states = {
+        name: httpx.get(f"{server}/flow_runs/{id}").json()["state"]
+        for name, id in flow_runs.items()
+    }
+    assert [state["type"] for state in states.values()] == ["COMPLETED", "COMPLETED", "FAILED"]
+    assert "Prefect deletes" in states["nowhere"]["message"]
+    for folder in "lab/warehouse", "kept/out":
+        assert rows(mpmdb.connect(folder), "SELECT source FROM sources") == [("a",)]
+    assert not Path("lab/out").exists()

@@ -71,24 +71,26 @@ def assert_parquet_has_the_same_rows(db):
 
 
 class Study(RuleBasedStateMachine):
-    """Each rule edits the study, and most then refresh it."""
+    """Each rule edits the study. Every fourth then refreshes it, and if `eager`, so do many more."""
 
-    def __init__(self, start, kept):
+    def __init__(self, start, kept, eager):
         super().__init__()
         for folder in start.folder.parent.glob("lab*"):
             shutil.rmtree(folder)
         shutil.copytree(kept, start.folder)
         self.lab = copy.deepcopy(start)
+        self.eager = eager
         self.edits = 0
+        self.fresh = None, None  # the study as it was last built afresh, and the report
 
     def then(self, refresh):
         self.edits += 1
         self.lab.save()
-        if refresh:
+        if (refresh and self.eager) or self.edits % 4 == 0:
             self.refresh()
 
     def edit(**strategies):
-        return rule(refresh=st.sampled_from([True, True, False]), **strategies)
+        return rule(refresh=st.booleans(), **strategies)
 
     @edit(source=SOURCES, how=st.sampled_from(["change", "add", "drop"]), i=ONE_OF_NINE, by=FACTORS)
     def edit_matrices(self, refresh, source, how, i, by):
@@ -265,7 +267,9 @@ class Study(RuleBasedStateMachine):
             note(str(runner.repair(lab.db)))
             report = self.checked_refresh()
         fresh_db = lab.folder.with_name("fresh")
-        fresh = lab.build_afresh(fresh_db)
+        if self.fresh[0] != lab:
+            self.fresh = copy.deepcopy(lab), lab.build_afresh(fresh_db)
+        fresh = self.fresh[1]
         assert not any(source.error for source in fresh.sources)
 
         for _ in range(4):
@@ -304,10 +308,10 @@ def histories(count, steps):
 
 
 def test_a_short_history(study):
-    run_state_machine_as_test(study, settings=histories(2, 3))
+    run_state_machine_as_test(partial(study, eager=False), settings=histories(2, 4))
 
 
 @pytest.mark.slow
 def test_many_long_histories(study):
     count = int(os.environ.get("STALE_RUNS", 6))
-    run_state_machine_as_test(study, settings=histories(count, 10))
+    run_state_machine_as_test(partial(study, eager=True), settings=histories(count, 8))

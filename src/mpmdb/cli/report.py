@@ -29,4 +29,11 @@ def report(
         text = page(folder, title, pending)
     write_text(text, output)
     if pending:
-        tell("\n".join(["Warning: a refresh would not leave this study as it is.", *pending]))
+        tell(
+            "\n".join(
+                [
+                    "Warning: parts of this study are out of date, or are not in its config.",
+                    *pending,
+                ]
+            )
+        )

@@ -56,7 +56,7 @@ def _say_fits(con: "Connection", due: set[str]) -> None:
             say(f"{name}: {'out of date' if fit_tables.label_of(name) in due else 'current'}")
 
 
-def _say_due(planned: "Report") -> None:
+def _say_due(con: "Connection", planned: "Report") -> None:
     from mpmdb.run.report import findings
 
     lines = findings(planned)
@@ -65,6 +65,8 @@ def _say_due(planned: "Report") -> None:
         say("\n".join(lines))
     else:
         say("\nEverything is current.")
+    if con.execute("FROM sources WHERE downloaded_at IS NOT NULL").fetchall():
+        say("To ask whether a site has a newer file, run `mpmdb refresh --dry-run`.")
 
 
 def _say_run(con: "Connection", run: dict[str, Any]) -> None:
@@ -97,7 +99,7 @@ def status(
         _say_sources(con)
         _say_analyses(con, due_labels(planned))
         _say_fits(con, due_labels(planned))
-        _say_due(planned)
+        _say_due(con, planned)
         say("\nLast runs")
         for run in records(con, "SELECT * FROM runs ORDER BY run_id DESC LIMIT ?", [runs]):
             _say_run(con, run)

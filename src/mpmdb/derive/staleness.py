@@ -12,7 +12,7 @@ from mpmdb.store.derivations import Inputs, Key
 
 NEW = "it is new"
 FORCED = "it was asked for"
-_UNRECORDED = "there is no record of its inputs, as after an upgrade or a repair"
+_UNRECORDED = "there is no record of its inputs, as after an upgrade or damage"
 
 
 @dataclass(frozen=True)
@@ -68,5 +68,8 @@ class Ledger:
         causes = [f"{table} {harm}" for table, harm in self.harms(product.holders).items()]
         for key in product.keys:
             before = self.recorded.get(key)
-            causes += [_UNRECORDED] if before is None else _changed(before, product.inputs)
+            if before is not None:
+                causes += _changed(before, product.inputs)
+            elif not causes:
+                causes.append(_UNRECORDED)
         return list(dict.fromkeys(causes))
