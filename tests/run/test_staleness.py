@@ -216,6 +216,7 @@ def test_a_dropped_outside_table_keeps_its_copy_and_comes_back(lab):
     assert "mass: damaged. outside_mass is missing" in str(lab.refresh())
     assert len(pd.read_parquet(lab.db / "parquet/outside_mass")) == 9
     lab.mass.listed = True
+    assert causes(lab.refresh(dry_run=True))["fit size"] == ["it reads mass"]
     assert causes(lab.refresh())["mass"] == ["outside_mass is missing"]
     assert_same_rows(rows_of_source(lab.db, "mass"), before)
 

@@ -29,11 +29,5 @@ def report(
         text = page(folder, title, pending)
     write_text(text, output)
     if pending:
-        tell(
-            "\n".join(
-                [
-                    "Warning: parts of this study are out of date, or are not in its config.",
-                    *pending,
-                ]
-            )
-        )
+        tell("Warning: parts of this study are out of date, or are not in its config.")
+        tell("\n".join(pending))

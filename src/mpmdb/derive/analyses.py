@@ -1,6 +1,5 @@
 """Saved analyses: entries of `analyses`, each with a table of results that runs keep current."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -109,7 +108,7 @@ class SavedAnalyses(Entries):
     def enter(self, con: Connection, context: Context) -> None:
         saved = stored.saved(con)
         for name, settings in self.wanted(con, context).items():
-            if name not in saved or json.loads(saved[name]["settings"]) != json.loads(settings):
+            if name not in saved or saved[name]["settings"] != settings:
                 _enter(con, name, settings)
 
     def make(self, draft: Draft, part: Part, context: Context) -> None:

@@ -9,7 +9,7 @@ import duckdb
 
 from mpmdb.core.errors import MpmdbError
 from mpmdb.derive.graph import Context, Derived, Part, layout
-from mpmdb.derive.staleness import FORCED, NEW, Product
+from mpmdb.derive.staleness import FORCED, NEW, UNREADABLE, Product
 from mpmdb.store.commit import Draft
 from mpmdb.store.database import Connection
 from mpmdb.store.derivations import CODE, SETTINGS, Inputs
@@ -61,7 +61,7 @@ class Entries(Derived, ABC):
         try:
             return replace(product, inputs=self.inputs(con, settings))
         except (MpmdbError, duckdb.Error) as error:
-            return replace(product, cause=f"its inputs cannot be read: {one_line(error)}")
+            return replace(product, cause=f"{UNREADABLE}: {one_line(error)}")
 
     def products(self, con: Connection, context: Context) -> list[Product]:
         """`con` must be sealed, as this runs each entry's SQL."""

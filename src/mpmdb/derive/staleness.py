@@ -12,6 +12,7 @@ from mpmdb.store.derivations import Inputs, Key
 
 NEW = "it is new"
 FORCED = "it was asked for"
+UNREADABLE = "its inputs cannot be read"
 _UNRECORDED = "there is no record of its inputs, as after an upgrade or damage"
 
 

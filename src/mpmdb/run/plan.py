@@ -10,7 +10,7 @@ from mpmdb.core.files import DATABASE_FILE
 from mpmdb.derive import GRAPH
 from mpmdb.derive.entries import Entries
 from mpmdb.derive.graph import Context, Derived
-from mpmdb.derive.staleness import NEW, Product
+from mpmdb.derive.staleness import NEW, UNREADABLE, Product
 from mpmdb.run.assessing import assess
 from mpmdb.run.harmed import add_harmed, reports_on_harmed
 from mpmdb.run.holdings import Holdings, holdings
@@ -89,7 +89,8 @@ class _Planner:
 
     def _behind(self, product: Product) -> list[str]:
         """Return what is due among the things that a product is made from."""
-        return [label for name in product.inputs for label in self._pending.get(name, [])]
+        inputs = product.inputs or self._held.ledger.recorded.get(product.keys[0], {})
+        return [label for name in inputs for label in self._pending.get(name, [])]
 
     def _table(self, step: Derived, products: Sequence[Product]) -> Iterator[SourceReport]:
         """A derived table follows every build of its sources."""
@@ -108,6 +109,8 @@ class _Planner:
         """An entry follows a build only if that changes what the entry reads."""
         causes = self._held.ledger.causes(product)
         behind = self._behind(product)
+        if behind:  # as when it reads a table that is missing, and will be back
+            causes = [cause for cause in causes if not cause.startswith(UNREADABLE)]
         if causes:
             yield SourceReport(product.label, DUE, causes=causes)
         elif behind:
