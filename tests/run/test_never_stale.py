@@ -1,7 +1,7 @@
 """The rule of a refresh, under random edits, renames, moves and damage.
 
 Afterwards every listed table equals that of a fresh build, or the run says why not. If its advice
-is followed, they are all equal. STALE_RUNS sets how many histories the long test tries.
+is followed, they are all equal. STALE_SEEDS sets how many times the long test runs.
 """
 
 import copy
@@ -15,7 +15,7 @@ from pathlib import Path
 import duckdb
 import pyarrow.parquet as pq
 import pytest
-from hypothesis import Phase, note, settings
+from hypothesis import Phase, note, seed, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, rule, run_state_machine_as_test
 
@@ -312,6 +312,7 @@ def test_a_short_history(study):
 
 
 @pytest.mark.slow
-def test_many_long_histories(study):
-    count = int(os.environ.get("STALE_RUNS", 6))
-    run_state_machine_as_test(partial(study, eager=True), settings=histories(count, 8))
+@pytest.mark.parametrize("number", range(int(os.environ.get("STALE_SEEDS", 1))))
+def test_long_histories(study, number):
+    machine = seed(number)(partial(study, eager=True))
+    run_state_machine_as_test(machine, settings=histories(4, 12))

@@ -3,26 +3,24 @@
 import logging
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from mpmdb.core import interrupts
-from mpmdb.core.errors import MpmdbError, choose, counted
+from mpmdb.core.errors import choose, counted
 from mpmdb.core.files import DATABASE_FILE, is_in_workers_folder
 from mpmdb.derive import LAYOUT
 from mpmdb.derive.graph import Context
 from mpmdb.run import history
-from mpmdb.run.assessing import HeldBackError
 from mpmdb.run.attempts import attempt
 from mpmdb.run.deriving import Derivation, is_all_current
 from mpmdb.run.engine import Step
 from mpmdb.run.examples import beside_examples
 from mpmdb.run.harmed import add_harmed, note_on_damage, reports_on_harmed
 from mpmdb.run.holdings import KINDS, Holdings, holdings, measures_of, source_key
+from mpmdb.run.intake import Intake
 from mpmdb.run.matrices import MATRICES
-from mpmdb.run.one_source import Built, build_one, find
 from mpmdb.run.policy import Policy
 from mpmdb.run.report import Report, SourceReport
 from mpmdb.run.request import Request
@@ -32,7 +30,7 @@ from mpmdb.store.commit import Draft, drafting, prepare_first_draft, record_run
 from mpmdb.store.configs import last_config
 from mpmdb.store.damage import Damage
 from mpmdb.store.database import Connection, has_parquet_copy, reading, seal
-from mpmdb.store.faults import DamagedError, SourceError, writing_errors
+from mpmdb.store.faults import DamagedError, SourceError
 from mpmdb.store.journal import Run
 from mpmdb.store.workspace import Workspace, workspace
 
@@ -43,108 +41,33 @@ __all__ = ["Policy", "execute", "remove", "repair"]
 
 
 class _Run:
-    """A run in progress. Call `stage`, and then `finish`."""
+    """The second half of a run, once its sources are staged."""
 
-    def __init__(self, space: Workspace, row: Run, held: Holdings, policy: Policy) -> None:
+    def __init__(
+        self, space: Workspace, row: Run, held: Holdings, policy: Policy, intake: Intake
+    ) -> None:
         self._space = space
         self._row = row
         self._held = held
         self._policy = policy
-        self._built: dict[str, Built] = {}
-        self._moved: dict[str, dict[str, Any]] = {}  # new values for their rows of `sources`
-        self._reports: dict[str, SourceReport] = {}
-        self._broken: set[str] = set()  # sources that cannot be measured or derived from
-        self._upgraded: list[str] = []  # outdated sources that were measured again
-
-    @property
-    def _removed(self) -> list[str]:
-        """The sources to drop. A table that is built under another case takes its old name's."""
-        olds = (built.found.old for built in self._built.values())
-        renamed = [old.name for old in olds if old and old.name not in self._built]
-        return [*self._policy.removed, *renamed]
-
-    @property
-    def _not_read(self) -> set[str]:
-        """The stored sources that stay, and that this run has not read from their files."""
-        read = {name for name, built in self._built.items() if built.is_from_file}
-        return self._held.sources.keys() - read - {*self._removed}
-
-    def _fail(self, name: str, error: BaseException, step: str = "") -> None:
-        """In a refresh, leave the source as it was and go on. In any other run, stop."""
-        if not self._policy.refreshing or interrupts.caused(error):
-            raise error
-        if not isinstance(error, MpmdbError):  # a bug: show it
-            logging.getLogger("mpmdb").error("Refreshing %s failed", name, exc_info=error)
-        outcome = "held back" if isinstance(error, HeldBackError) else "failed"
-        message = str(error) or repr(error)
-        if step:
-            message = f"The step {step} failed: {message}"
-        self._reports[name] = SourceReport(name, outcome, error=message)
-        self._built.pop(name, None)
-
-    def _stage_if_due(self, request: Request, policy: Policy) -> SourceReport:
-        name = request.name
-        found = find(request, self._held, policy)
-        if found.causes:
-            folder = self._space.staging / f"{request.kind}-{len(self._reports)}-{len(self._built)}"
-            self._built[name] = build_one(found, folder, policy)
-            return self._built[name].report
-        if found.move:
-            self._moved[name] = found.move
-            note = f"It is now read from {found.located.origin}."
-            return SourceReport(name, "unchanged", notes=[note])
-        return SourceReport(name, "unchanged")
-
-    def _build(self, request: Request, policy: Policy) -> SourceReport | None:
-        """Stage one source, and return its report. Return None if it fails in a refresh."""
-        try:
-            with writing_errors(self._space.folder):
-                report = self._stage_if_due(request, policy)
-        except Exception as error:
-            self._fail(request.name, error)
-            return None
-        interrupts.check()
-        return report
-
-    def _measure_again(self) -> None:
-        """Stage each stored source whose metrics are out of date, or have been damaged."""
-        policy = replace(self._policy, command="recompute", strict=False)
-        for product, _ in self._held.to_measure():
-            name = str(product.subject)
-            if name in self._built or name in self._removed or name in self._broken:
-                continue
-            if not self._build(Request("stored", self._space.folder, name, named=True), policy):
-                self._broken.add(name)
-            elif not self._held.ledger.harms(product.holders):
-                self._upgraded.append(name)
-
-    def stage(self, requests: Sequence[Request]) -> None:
-        """Stage the requested sources, and any others that must be measured again."""
-        for request in requests:
-            report = self._build(request, self._policy)
-            if report:
-                self._reports[request.name] = report
-        for name in self._policy.removed:
-            self._reports[name] = SourceReport(name, "removed")
-        left = self._not_read - self._built.keys()
-        self._broken |= set(filter(self._held.is_broken, left))
-        self._measure_again()
+        self._intake = intake
 
     def _context(self, con: Connection) -> Context:
         """Return what the derived tables need to know about this run."""
-        built = self._built.values()
+        intake = self._intake
+        built = intake.built.values()
         context = Context.of(
             con,
             self._policy.command,
             self._held.ledger,
             listed=self._policy.listed,
             forced=self._policy.remakes_entries,
-            changed={*self._built, *self._removed},
+            changed={*intake.built, *intake.removed},
             rebuilt={source.staged.name for source in built if source.report.changes is not None},
-            failed=self._broken,
-            remade=bool(self._moved or self._held.ledger.damage),
+            failed=intake.broken,
+            remade=bool(intake.moved or self._held.ledger.damage),
         )
-        for name, source in self._built.items():
+        for name, source in intake.built.items():
             if source.is_from_file or not self._held.is_doubted(name):
                 context.made |= source.found.product.records
             if source.kind is MATRICES:
@@ -154,15 +77,15 @@ class _Run:
     def _report(self, con: Connection, context: Context) -> Report:
         """Return the run's report. `con` has the warehouse as the run leaves it."""
         folder = self._space.folder
-        report = Report(folder, list(self._reports.values()))
-        report.upgraded = [name for name in self._upgraded if name in self._built]
+        report = Report(folder, list(self._intake.reports.values()))
+        report.upgraded = [name for name in self._intake.upgraded if name in self._intake.built]
         for label, outcome in context.outcomes.items():
             causes = context.causes.get(label, [])
             told = SourceReport(label, outcome.text, error=outcome.error, causes=causes)
             report.analyses.append(told)
         if self._held.ledger.damage:
             report.notes.append(note_on_damage(self._held.ledger.damage))
-        for harmed in reports_on_harmed(self._held, folder, self._not_read - self._built.keys()):
+        for harmed in reports_on_harmed(self._held, folder, self._intake.untouched):
             add_harmed(report, harmed, self._policy.refreshing)
         if self._policy.listed:
             report.notes += notes_on_unlisted(con, self._policy.listed)
@@ -170,25 +93,27 @@ class _Run:
 
     def _complete_reports(self, con: Connection) -> None:
         """Add to the built sources' reports what is known only once the tables are derived."""
+        built = self._intake.built.values()
         for kind in KINDS:
-            reports = [source.report for source in self._built.values() if source.kind is kind]
+            reports = [source.report for source in built if source.kind is kind]
             if reports:
                 kind.complete(con, reports)
         before = {name: known.row for name, known in self._held.sources.items()}
         note = beside_examples(con, before, self._space.folder, self._policy.refreshing)
-        of_matrices = [built.report for built in self._built.values() if built.kind is MATRICES]
+        of_matrices = [source.report for source in built if source.kind is MATRICES]
         if note and of_matrices:
             of_matrices[-1].notes.append(note)
 
     def _store(self, draft: Draft) -> Step:
         """Put the staged sources into the draft, and return the step that did so."""
-        staged = [source.staged for source in self._built.values()]
-        staging_labels = [label for source in self._built.values() for label in source.steps]
+        built = self._intake.built.values()
+        staged = [source.staged for source in built]
+        staging_labels = [label for source in built for label in source.steps]
         store = Step("store", "", draft.replace_sources, after=staging_labels)
-        self._policy.engine.run(store, staged, self._removed, history.now())
-        for name, values in self._moved.items():
+        self._policy.engine.run(store, staged, self._intake.removed, history.now())
+        for name, values in self._intake.moved.items():
             draft.amend_source(name, values)
-        for name in filter(self._held.is_doubted, self._not_read):
+        for name in filter(self._held.is_doubted, self._intake.not_read):
             derivations.forget(draft.con, *source_key(name))  # the next refresh reads its file
         return store
 
@@ -196,7 +121,7 @@ class _Run:
         """Return whether the draft is known to have no damage, so that no run need look again."""
         if draft.version_before != self._held.version:  # it was written to since we looked
             return False
-        return not self._held.ledger.damage or (report.ok and not self._broken)
+        return not self._held.ledger.damage or (report.ok and not self._intake.broken)
 
     def _commit(self) -> Report:
         """Store the staged sources in a draft, derive the other tables, and commit the draft."""
@@ -220,7 +145,7 @@ class _Run:
     def _record_if_idle(self) -> Report | None:
         """Only record the run, if it is a refresh that finds everything current."""
         listed = self._policy.listed
-        has_work = self._built or self._moved or self._held.ledger.damage
+        has_work = self._intake.built or self._intake.moved or self._held.ledger.damage
         if not listed or not self._held.sources or has_work:
             return None
         with reading(self._space.folder) as con:
@@ -244,8 +169,8 @@ class _Run:
             except SourceError as failure:
                 # A refresh starts again, from a draft that the failed source has not touched.
                 name = failure.sources[0]
-                self._fail(name, failure.__cause__ or failure, failure.step)
-                self._broken.add(name)
+                self._intake.fail(name, failure.__cause__ or failure, failure.step)
+                self._intake.broken.add(name)
         return report
 
 
@@ -253,9 +178,9 @@ def _run_in(space: Workspace, requests: Sequence[Request], policy: Policy) -> Re
     held = holdings(space.folder, policy.refreshing, policy.damage)
     space.sound_version = None if held.ledger.damage else held.version
     with attempt(space, policy.command, policy.engine.name) as row:
-        run = _Run(space, row, held, policy)
-        run.stage(requests)
-        return run.finish()
+        intake = Intake(space, held, policy)
+        intake.stage(requests)
+        return _Run(space, row, held, policy, intake).finish()
 
 
 def execute(requests: Sequence[Request], folder: Path, policy: Policy) -> Report:
