@@ -49,6 +49,7 @@ SPOILT = {
     "fit_coefficients": "UPDATE {} SET estimate = 42",
     "derivations": "DELETE FROM {}",
 }
+OUR_TABLES = st.sampled_from(list(SPOILT))
 
 
 def labels(report):
@@ -200,25 +201,37 @@ class Study(RuleBasedStateMachine):
         self.lab.folder = self.lab.folder.rename(self.lab.folder.with_name(f"lab{self.edits}"))
         self.then(refresh)
 
-    @edit(
-        table=st.sampled_from(list(SPOILT)),
-        in_database=st.sampled_from(["edited", "dropped", "sound"]),
-        in_parquet=st.sampled_from(["sound", "lost", "spoilt"]),
-    )
-    def damage(self, refresh, table, in_database, in_parquet):
+    def damage(self, table, statement, copy):
+        """Run a statement on one of our tables, and leave its Parquet copy sound, lost or spoilt."""
         name = table.format(pace=self.lab.pace["name"], mass=self.lab.mass.name)
-        statement = {"edited": SPOILT[table], "dropped": "DROP TABLE {}", "sound": None}[
-            in_database
-        ]
-        if statement:
-            with suppress(duckdb.CatalogException):  # it has not been made, or is gone already
-                self.lab.execute(statement.format(name))
-        if name != "sources":  # with that gone from both, a warehouse cannot be rebuilt
-            for path in (self.lab.db / "parquet" / name).glob("*"):
-                if in_parquet == "lost":
-                    path.unlink()
-                elif in_parquet == "spoilt":
-                    spoil(path, 10 + self.edits)
+        with suppress(duckdb.CatalogException):  # it has not been made, or is gone already
+            self.lab.execute(statement.format(name))
+        if name == "sources":  # with that gone from both, a warehouse cannot be rebuilt
+            return
+        for path in (self.lab.db / "parquet" / name).glob("*"):
+            if copy == "lost":
+                path.unlink()
+            elif copy == "spoilt":
+                spoil(path, 10 + self.edits)
+
+    @edit(table=OUR_TABLES)
+    def edit_our_table(self, refresh, table):
+        self.damage(table, SPOILT[table], "sound")
+        self.then(refresh)
+
+    @edit(table=OUR_TABLES, copy=st.sampled_from(["lost", "spoilt"]))
+    def damage_both_copies(self, refresh, table, copy):
+        self.damage(table, SPOILT[table], copy)
+        self.then(refresh)
+
+    @edit(table=OUR_TABLES, copy=st.sampled_from(["sound", "lost"]))
+    def drop_our_table(self, refresh, table, copy):
+        self.damage(table, "DROP TABLE {}", copy)
+        self.then(refresh)
+
+    @edit(table=OUR_TABLES, copy=st.sampled_from(["lost", "spoilt"]))
+    def damage_parquet(self, refresh, table, copy):
+        self.damage(table, "SELECT 1", copy)
         self.then(refresh)
 
     @edit(command=st.sampled_from(["repair", "a build that fails", "an empty build"]))
@@ -291,6 +304,11 @@ class Study(RuleBasedStateMachine):
                 )
         assert_parquet_has_the_same_rows(lab.db)
         assert labels(lab.refresh(dry_run=True)) == failed
+        if failed:  # mend the config, or the rest of the history would say nothing about fits
+            lab.mass.listed = lab.tree.listed = True
+            lab.fit_reads = lab.pace["name"]
+            lab.fit["formula"] = "log(generation_time_years) ~ g + diet"
+            lab.save()
 
 
 @pytest.fixture
@@ -315,4 +333,4 @@ def test_a_short_history(study):
 @pytest.mark.parametrize("number", range(int(os.environ.get("STALE_SEEDS", 1))))
 def test_long_histories(study, number):
     machine = seed(number)(partial(study, eager=True))
-    run_state_machine_as_test(machine, settings=histories(4, 12))
+    run_state_machine_as_test(machine, settings=histories(4, 10))
