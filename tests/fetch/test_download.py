@@ -16,6 +16,7 @@ import mpmdb
 from mpmdb import MpmdbError
 from mpmdb.export import xdr
 from mpmdb.fetch import download
+from mpmdb.run.standing import out_of_date
 from support import FROG, free_port, rows, write
 
 RELEASE = gzip.compress(
@@ -204,3 +205,14 @@ def test_a_socks_proxy(monkeypatch, speaks_socks):
         else:
             with pytest.raises(MpmdbError, match="through the proxy socks5://127"):
                 download.fetch(url)
+
+
+@pytest.mark.slow
+def test_a_dry_run_asks_the_site_and_status_does_not(site):
+    mpmdb.refresh(write("mpmdb.toml", 'sources = ["compadre"]'))
+    site.answers = [(200, {"ETag": '"v2"'}, gzip.compress(gzip.decompress(RELEASE), mtime=1))]
+    asked = len(site.requests)
+    assert out_of_date(mpmdb.connect().path).sources == [] and len(site.requests) == asked
+    assert mpmdb.refresh(dry_run=True).sources[0].causes == ["its file changed"]
+    write("mpmdb.toml", 'sources = ["compadre@7.0"]')
+    assert out_of_date(mpmdb.connect().path).sources[0].outcome == "due"

@@ -3,6 +3,7 @@
 import shutil
 from pathlib import Path
 
+import duckdb
 import pandas as pd
 import pytest
 
@@ -87,6 +88,8 @@ def test_what_a_refresh_says(built):
     db = mpmdb.connect(built[0] / "warehouse")
     assert_parquet_in_step(db.path)
     assert pd.read_parquet(db.path / "parquet/outside_mass")["g"].sum() == 62
+    assert "Nobody 2020" in db.cite("FROM 'outside_mass' WHERE g > $g", {"g": 1})
+    assert "Nobody 2020" not in db.cite("SELECT matrix_id, 1 AS outside_mass FROM summary")
     assert "Nobody 2020. From mass.csv" in db.cite(
         "FROM summary JOIN outside_mass USING (binomial)"
     )
@@ -142,6 +145,16 @@ def test_lost_rasters_stop_no_build_and_come_back(db):
     assert report.stored == 1 and "mpmdb remove heat" in str(report) and not report.ok
     Path("away").rename("heat")
     assert mpmdb.refresh().ok and len(db.table("outside_heat")) == 120
+
+
+def test_edited_or_dropped_values_of_rasters_are_read_again(db):
+    before = db.table("outside_heat")
+    for edit in "UPDATE outside_heat SET value = 0", "DROP TABLE outside_heat":
+        with duckdb.connect(db.path / "mpmdb.duckdb") as con:
+            con.execute(edit)
+        assert outcomes(mpmdb.refresh(dry_run=True)) == {"outside_heat": "due"}
+        assert mpmdb.refresh().ok
+        pd.testing.assert_frame_equal(db.table("outside_heat"), before)
 
 
 def test_repair_and_remove(db):

@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from mpmdb.store import user_sql
 from mpmdb.store.database import TableName, new_connection, seal
 from mpmdb.store.reads import content_digest, tables_read
 
@@ -31,11 +32,13 @@ def con():
         ("SELECT most(), 1 AS pace", ["Odd.Name"]),
         ("WITH pace AS (SELECT 1) FROM pace", []),
         ("FROM query_table('pa' || 'ce');", ["pace"]),
+        ("FROM query('FROM pace')", ["pace"]),
         ("(FROM pace) UNION ALL (FROM pace)", ["pace"]),
         ("PIVOT pace ON id IN (1, 2) USING sum(x)", ["pace"]),
     ],
 )
 def test_the_tables_of_a_query(con, query, tables):
+    user_sql.run(con, query)  # which locks the settings
     assert [str(table) for table in tables_read(con, query)] == tables
 
 

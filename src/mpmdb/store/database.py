@@ -253,17 +253,6 @@ def has_table(con: Connection, name: str) -> bool:
     return True
 
 
-def explain_fully(con: Connection) -> None:
-    """Have EXPLAIN give the plan from before it is optimised too.
-
-    A user's query locks the settings, so this must come before the first.
-    """
-    ((setting,),) = con.execute("SELECT current_setting('explain_output')").fetchall()
-    if setting.lower() != "all":
-        con.execute("SET explain_output = 'all'")
-
-
 def seal(con: Connection) -> None:
     """Cut a connection off from files, so that a user's saved SQL means the same anywhere."""
     con.execute("SET enable_external_access = false")
-    explain_fully(con)

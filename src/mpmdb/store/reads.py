@@ -1,11 +1,10 @@
 """Which tables a user's query reads, as DuckDB itself resolves them."""
 
-import json
 from collections.abc import Iterator
 from typing import Any
 
 from mpmdb.store import user_sql
-from mpmdb.store.database import Connection, TableName, explain_fully
+from mpmdb.store.database import Connection, TableName
 from mpmdb.store.stamps import digest
 
 _TABLES = """
@@ -24,14 +23,8 @@ def _scanned(nodes: list[dict[str, Any]]) -> Iterator[str]:
 
 
 def tables_read(con: Connection, query: str, params: Any = None) -> list[TableName]:
-    """Return the tables that a query reads, also through views and macros. It is not run.
-
-    The plan is taken before it is optimised, as that drops a table which has no rows today.
-    """
-    explain_fully(con)
-    plans = user_sql.run(con, f"EXPLAIN (FORMAT json)\n{query}", params).to_pydict()
-    plan = dict(zip(*plans.values(), strict=True))["logical_plan"]
-    scanned = set(_scanned(json.loads(plan)))
+    """Return the tables that a query reads, also through views and macros. It is not run."""
+    scanned = set(_scanned(user_sql.plan(con, query, params)))
     tables = []
     for database, schema, name in con.execute(_TABLES).fetchall():
         # DuckDB 1 gives only the name, so there a namesake in another schema counts too.

@@ -1,5 +1,6 @@
 """Run a user's SQL, read-only, with helpful errors."""
 
+import json
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -68,6 +69,25 @@ def explained(query: str) -> Iterator[None]:
         raise MpmdbError("\n".join(lines)) from None
 
 
+def _is_locked(con: Connection) -> bool:
+    ((is_locked,),) = con.execute("SELECT current_setting('lock_configuration')").fetchall()
+    return bool(is_locked)
+
+
+def _deny_files(con: Connection) -> None:
+    """Turn files off. That can be done once only, and DuckDB does not say if it has been."""
+    ((is_denied,),) = con.execute("SELECT getvariable('files_are_denied')").fetchall()
+    if not is_denied:
+        con.execute("SET disabled_filesystems = 'LocalFileSystem'")
+        con.execute("SET VARIABLE files_are_denied = true")
+
+
+def _explain_fully(con: Connection) -> None:
+    """Have EXPLAIN give the plans that `plan` needs. A user's first query locks the settings."""
+    if not _is_locked(con):
+        con.execute("SET explain_output = 'all'")
+
+
 def run(con: Connection, query: str, params: Any = None, limit: int | None = None) -> pa.Table:
     """Return a query's rows, up to `limit`. Refuse a query that could write anything."""
     with explained(query):
@@ -76,9 +96,10 @@ def run(con: Connection, query: str, params: Any = None, limit: int | None = Non
         refusals: tuple[type[Exception], ...] = (duckdb.PermissionException,)
         if statements.has_unseen_effects(query):  # such a query gets no files at all
             refusals += (duckdb.NotImplementedException,)  # DuckDB 1, on a COPY inside a WITH
-            con.execute("SET disabled_filesystems = 'LocalFileSystem'")
-        ((is_locked,),) = con.execute("SELECT current_setting('lock_configuration')").fetchall()
-        if not is_locked:
+            _deny_files(con)
+        if not statements.bare_code(query).startswith("explain"):  # a user's own stays as usual
+            _explain_fully(con)
+        if not _is_locked(con):
             con.execute("SET lock_configuration = true")
         try:
             with interrupts.ending_query(con):
@@ -88,6 +109,14 @@ def run(con: Connection, query: str, params: Any = None, limit: int | None = Non
                 return result.to_arrow_table()
         except refusals:
             raise MpmdbError(_READ_ONLY) from None
+
+
+def plan(con: Connection, query: str, params: Any = None) -> Any:
+    """Return the nodes of a query's plan, from before DuckDB drops what gives no rows today."""
+    _explain_fully(con)
+    plans = run(con, f"EXPLAIN (FORMAT json)\n{query}", params).to_pylist()
+    by_stage = {row["explain_key"]: row["explain_value"] for row in plans}
+    return json.loads(by_stage["logical_plan"])
 
 
 def matching_ids(con: Connection, where: str | None, params: Any = None) -> list[str]:
