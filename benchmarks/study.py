@@ -48,9 +48,7 @@ def main(release: Path, tree: Path) -> int:
             file.write_text(file.read_text().replace(old, new, 1))
             seconds = whole_process("refresh", "--direct", "--config", config, "--db", db)[0]
             made = mpmdb.connect(db).sql(
-                "SELECT name FROM (SELECT source AS name, run_id FROM sources UNION ALL SELECT "
-                "table_name, run_id FROM derivations UNION ALL SELECT name, run_id FROM analyses "
-                "UNION ALL SELECT name, run_id FROM fits) "
+                "SELECT if(table_name = 'sources', source, table_name) AS name FROM derivations "
                 "WHERE run_id = (SELECT max(run_id) FROM runs) GROUP BY 1 ORDER BY 1"
             )["name"]
             told = "everything" if len(made) > 5 else ", ".join(made) or "nothing"
@@ -61,7 +59,6 @@ def main(release: Path, tree: Path) -> int:
         step("The whole study")
         step("No edit")
         step("Edit the fit", config, "log(size)", "sqrt(size)")
-        step("Add an unused row", sizes, "\n", "\nNovus novus,1\n")
         step("Edit the table", sizes, "\nCirsium pitcheri,", "\nCirsium pitcheri,1")
         step("Edit the analysis", config, "cutoff = 0.01", "cutoff = 0.05")
         variants = step("Add twelve variants", config, "groups", f"{VARY}\ngroups")
