@@ -18,7 +18,7 @@ _UPGRADED = (
 
 
 def _joined(causes: list[str]) -> str:
-    return some(causes, _MOST_CAUSES)
+    return some(causes, _MOST_CAUSES).removesuffix(".")  # a cause may quote an error
 
 
 @dataclass

@@ -42,7 +42,9 @@ def refuse_second_copy(located: Located, kind: SourceKind, unlisted: Iterable[Kn
             raise MpmdbError(
                 f"The source {other.name} holds the same file, and {CONFIG_FILE} does not list "
                 "it, so the warehouse would have these data twice. If you have renamed it, run "
-                f"`mpmdb remove {shell_word(other.name)}`, and refresh. To keep both, list both."
+                f"`mpmdb remove {shell_word(other.name)}`, put the new name in any ids and "
+                "queries that have the old one, as in a table of corrections, and refresh. To keep "
+                "both, list both."
             )
 
 
