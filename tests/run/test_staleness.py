@@ -211,12 +211,12 @@ def test_the_report_has_the_config_of_the_last_refresh_and_says_if_it_is_behind(
 def test_a_dropped_outside_table_keeps_its_copy_and_comes_back(lab):
     before = rows_of_source(lab.db, "mass")
     lab.execute("DROP TABLE outside_mass")
+    assert causes(lab.refresh(dry_run=True))["fit size"] == ["it reads mass"]
     mpmdb.build(flat_file("other.csv", [1]), db=lab.db)
     lab.mass.listed = False
     assert "mass: damaged. outside_mass is missing" in str(lab.refresh())
     assert len(pd.read_parquet(lab.db / "parquet/outside_mass")) == 9
     lab.mass.listed = True
-    assert causes(lab.refresh(dry_run=True))["fit size"] == ["it reads mass"]
     assert causes(lab.refresh())["mass"] == ["outside_mass is missing"]
     assert_same_rows(rows_of_source(lab.db, "mass"), before)
 
