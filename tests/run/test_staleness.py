@@ -16,6 +16,8 @@ from support import flat_file, rows, run, write
 pytestmark = pytest.mark.slow
 
 SLOPES = "SELECT variant, term, estimate FROM fit_coefficients ORDER BY ALL"
+# DuckDB 1 refuses a view whose table has changed a type, until it is created again.
+RETYPE = "ALTER TABLE habits ALTER diet TYPE VARCHAR; CREATE OR REPLACE VIEW diets AS FROM habits"
 
 
 @pytest.fixture(scope="module")
@@ -50,7 +52,7 @@ def files(folder):
     ("edit", "label", "cause"),
     [
         ("DELETE FROM wanted WHERE name = 'Rana una'", "fit size", "the table wanted changed"),
-        ("ALTER TABLE habits ALTER diet TYPE VARCHAR", "fit size", "the table habits changed"),
+        (RETYPE, "fit size", "the table habits changed"),
         ("CREATE OR REPLACE VIEW diets AS FROM habits LIMIT 8", "fit size", "its rows changed"),
         (
             "DELETE FROM notes.picks WHERE name = 'Rana una'",
