@@ -15,7 +15,14 @@ from mpmdb.store import analysis_tables, fit_tables
 from mpmdb.store.arrow import id_table
 from mpmdb.store.checksum import CHECKSUM_OF_A, CHECKSUM_OF_PARTS, CHECKSUM_OF_STAGES
 from mpmdb.store.database import Connection, TableName
-from mpmdb.store.derivations import SELECTION, SPECIES_NAMES, Inputs, source_input, table_input
+from mpmdb.store.derivations import (
+    SELECTION,
+    SPECIES_NAMES,
+    Inputs,
+    builds,
+    source_input,
+    table_input,
+)
 from mpmdb.store.faults import one_line
 from mpmdb.store.reads import content_digest, tables_read
 from mpmdb.store.stamps import digest
@@ -32,13 +39,6 @@ WITH cells AS (
 SELECT split_part(matrix_id, ':', 1), sum(hash(concat_ws(' ', matrix_id, a, parts, stages)))
 FROM labels LEFT JOIN cells USING (matrix_id) GROUP BY 1 ORDER BY 1
 """
-
-
-def builds(con: Connection, sources: Iterable[str]) -> Inputs:
-    """Return some sources as inputs that change whenever they are built again."""
-    query = "SELECT source, run_id, built_at FROM sources WHERE list_contains(?, source) ORDER BY 1"
-    rows = con.execute(query, [list(sources)]).fetchall()
-    return {source_input(row[0]): digest(row) for row in rows}
 
 
 def _row_hashes(frame: pd.DataFrame) -> list[int]:

@@ -102,7 +102,7 @@ class SavedAnalyses(Entries):
 
     def reads(self, con: Connection, settings: str, ours: set[str]) -> Inputs:
         # With any build of a source that its groups name, their ids may pass to other matrices.
-        named = inputs.builds(con, sources_of(listed_ids(settings)))
+        named = derivations.builds(con, sources_of(listed_ids(settings)))
         return inputs.of_analysis(con, Settings.from_json(settings), ours) | named
 
     def enter(self, con: Connection, context: Context) -> None:

@@ -9,10 +9,10 @@ from mpmdb.core.code import code_digest
 from mpmdb.core.docstrings import docstring
 from mpmdb.core.schema.column import Table
 from mpmdb.derive.staleness import Ledger, Product
-from mpmdb.store import derivations, outside_tables, tables
+from mpmdb.store import analysis_tables, derivations, fit_tables, outside_tables, tables
 from mpmdb.store.commit import Draft
 from mpmdb.store.database import Connection, of_sources, records
-from mpmdb.store.derivations import CODE, Inputs, Key, source_input, table_input
+from mpmdb.store.derivations import CODE, Inputs, Key, table_input
 from mpmdb.store.faults import SourceError, one_line
 from mpmdb.store.frames import Frames
 from mpmdb.store.layout import Layout
@@ -48,6 +48,12 @@ class Listed(NamedTuple):
     sources: Sequence[str]  # trees and tables too
     analyses: Mapping[str, str]
     fits: Mapping[str, str]
+
+    @property
+    def labels(self) -> list[str]:
+        """Its analyses and fits, as reports and `derivations` name them."""
+        of_analyses = [analysis_tables.PREFIX + name for name in self.analyses]
+        return [*of_analyses, *map(fit_tables.label_of, self.fits)]
 
 
 @dataclass
@@ -132,9 +138,7 @@ class Derived:
             used = [source]
         else:
             used = [row for row in sources if self._reads(row)]
-        inputs = {CODE: digest(self.code)}
-        for row in used:
-            inputs[source_input(row["source"])] = digest((row["run_id"], row["built_at"]))
+        inputs = {CODE: digest(self.code)} | derivations.builds_of(used)
         for step in upstream(self):
             before = step.made_from(sources, source)
             inputs[table_input(step.name)] = derivations.fingerprint(before)

@@ -13,7 +13,7 @@ from mpmdb.store import derivations
 from mpmdb.store import outside_tables as stored
 from mpmdb.store.commit import Draft
 from mpmdb.store.database import Connection, has_table, quoted
-from mpmdb.store.derivations import CODE, SITES, source_input
+from mpmdb.store.derivations import CODE, SITES
 from mpmdb.store.faults import SourceError, one_line
 from mpmdb.store.frames import table_frame
 from mpmdb.store.staging import checked_rows
@@ -85,16 +85,17 @@ def _has_every_site(con: Connection, table: str) -> bool:
 
 class RasterValues(Derived):
     def products(self, con: Connection, context: Context) -> list[Product]:
+        all_series = {
+            table: entry["source"]
+            for table, entry in stored.listed(con).items()
+            if entry["kind"] == stored.RASTERS
+        }
+        if not all_series:
+            return []
+        shared = {CODE: digest(self.code), SITES: digest(con.execute(_SITES).fetchall())}
         products = []
-        for table, series in stored.listed(con).items():
-            if series["kind"] != stored.RASTERS:
-                continue
-            name = series["source"]
-            inputs = {
-                CODE: digest(self.code),
-                source_input(name): digest(series["state"][:2]),  # its run and its time
-                SITES: digest(con.execute(_SITES).fetchall()),
-            }
+        for table, name in all_series.items():
+            inputs = shared | derivations.builds(con, [name])
             cause = None if has_table(con, table) else f"there is no table {table}"
             products.append(Product(table, name, [(table, name)], [(table, None)], inputs, cause))
         return products

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from mpmdb.measure.metrics import METRICS
 from mpmdb.query.meanings import Meaning, meaning_of, table_meaning
-from mpmdb.store.database import FORMAT_VERSION, Connection, new_connection, reading
+from mpmdb.store.database import FORMAT_VERSION, Connection, format_of, new_connection, reading
 from mpmdb.store.layout import Layout, ensure
 
 _HERE = "database_name = current_database() AND schema_name = 'main' AND NOT internal"
@@ -51,7 +51,7 @@ class Stored(NamedTuple):
 
 def stored_catalogue(folder: Path) -> Stored:
     with reading(folder) as con:
-        ((version,),) = con.execute("SELECT max(format_version) FROM warehouse_info").fetchall()
+        version = format_of(con)
         return Stored(_listed(con), version == FORMAT_VERSION)
 
 

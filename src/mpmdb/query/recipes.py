@@ -13,7 +13,7 @@ from typing import Any
 from mpmdb.core.errors import MpmdbError, choose
 from mpmdb.core.examples import Examples
 from mpmdb.query.outside import all_rasters
-from mpmdb.store.database import FORMAT_VERSION, Connection, reading
+from mpmdb.store.database import FORMAT_VERSION, Connection, format_of, reading
 from mpmdb.store.faults import NEEDS_UPGRADE
 from mpmdb.store.fragments import expanded, sql_files
 
@@ -79,7 +79,7 @@ def _template(name: str, version: int) -> str:
 
 def _fitted(con: Connection, names: Iterable[str]) -> Iterator[Recipe]:
     """Yield those of the recipes whose tables the warehouse has, each fitted to it."""
-    ((version,),) = con.execute("SELECT format_version FROM warehouse_info").fetchall()
+    version = format_of(con)
     examples = examples_in(con)
     for name in names:
         recipe = _recipe(name, _template(name, version), examples)

@@ -50,6 +50,10 @@ class Assessment:
             **self.located.times,
         }
 
+    @property
+    def note_on_move(self) -> str:
+        return f"It is now read from {self.located.origin}."
+
 
 def _inputs(located: Located, kind: SourceKind) -> Inputs:
     """Return what a source is read from. A file's name counts, but its folder does not."""

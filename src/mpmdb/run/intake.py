@@ -70,8 +70,7 @@ class Intake:
             return self.built[name].report
         if found.move:
             self.moved[name] = found.move
-            note = f"It is now read from {found.located.origin}."
-            return SourceReport(name, "unchanged", notes=[note])
+            return SourceReport(name, "unchanged", notes=[found.note_on_move])
         return SourceReport(name, "unchanged")
 
     def _build(self, request: Request, policy: Policy) -> SourceReport | None:

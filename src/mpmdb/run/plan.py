@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
 from mpmdb.core.errors import MpmdbError, some
@@ -21,7 +20,7 @@ from mpmdb.run.policy import Policy
 from mpmdb.run.report import DUE, PERHAPS_DUE, Report, SourceReport
 from mpmdb.run.request import Request
 from mpmdb.run.unlisted import notes_on_unlisted
-from mpmdb.store import analysis_tables, fit_tables, outside_tables
+from mpmdb.store import outside_tables
 from mpmdb.store.database import Connection, reading, seal
 from mpmdb.store.derivations import SELECTION, SITES, SPECIES_NAMES, source_input, table_input
 
@@ -65,7 +64,7 @@ class _Planner:
             self._source_is_due(name, found.kind)
             return SourceReport(name, DUE, causes=found.causes)
         if found.move:
-            return SourceReport(name, "moved", notes=[f"It is now read from {located.origin}."])
+            return SourceReport(name, "moved", notes=[found.note_on_move])
         return None
 
     def measures(self) -> Iterator[SourceReport]:
@@ -79,13 +78,19 @@ class _Planner:
     def context(self, con: Connection) -> Context:
         """Return the context of the refresh, with a stand-in for each source that it would add."""
         policy = self._policy
-        context = Context.of(con, policy.command, self._held.ledger, listed=policy.listed)
+        context = Context.of(
+            con,
+            policy.command,
+            self._held.ledger,
+            listed=policy.listed,
+            forced=policy.remakes_entries,
+        )
         for name, kind in self._due_sources.items():
             stored_as = kind.stored_as[0]
             if name not in self._held.sources and stored_as not in outside_tables.KINDS:
                 stand_in = {"source": name, "kind": stored_as, "run_id": None, "built_at": None}
                 context.sources.append(stand_in)
-        return replace(context, forced=policy.remakes_entries)
+        return context
 
     def _behind(self, product: Product) -> list[str]:
         """Return what is due among the things that a product is made from."""
@@ -97,8 +102,9 @@ class _Planner:
         causes = []
         behind = []
         for product in products:
-            behind += self._behind(product)
-            if not self._behind(product):
+            due_inputs = self._behind(product)
+            behind += due_inputs
+            if not due_inputs:
                 causes += self._held.ledger.causes(product)
         if behind:
             causes.append(f"it is made from {some(behind)}")
@@ -132,14 +138,6 @@ class _Planner:
                 yield SourceReport(label, "would be removed")
 
 
-def _all_new(policy: Policy) -> list[SourceReport]:
-    """Return the reports on the analyses and fits of a warehouse that does not exist yet."""
-    assert policy.listed is not None
-    labels = [analysis_tables.PREFIX + name for name in policy.listed.analyses]
-    labels += map(fit_tables.label_of, policy.listed.fits)
-    return [SourceReport(label, DUE, causes=[NEW]) for label in labels]
-
-
 def _notes_on_files(held: Holdings, listed: Sequence[str]) -> Iterator[str]:
     """Name the sources that no refresh builds, and whose files have changed."""
     for name, known in held.sources.items():
@@ -160,7 +158,8 @@ def plan(
     reports = (planner.source(request, download) for request in requests)
     report = Report(folder, [each for each in reports if each])
     if not (folder / DATABASE_FILE).exists():
-        report.analyses = _all_new(policy)
+        labels = policy.listed.labels if policy.listed else []
+        report.analyses = [SourceReport(label, DUE, causes=[NEW]) for label in labels]
         return report
     listed = [request.name for request in requests]
     for harmed in reports_on_harmed(held, folder, held.sources.keys() - listed):

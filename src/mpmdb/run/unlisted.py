@@ -10,7 +10,7 @@ from mpmdb.derive.graph import Listed
 from mpmdb.run.holdings import Known
 from mpmdb.run.kinds import SourceKind
 from mpmdb.run.locate import Located
-from mpmdb.store import analysis_tables, derivations, fit_tables, outside_tables
+from mpmdb.store import analysis_tables, derivations, outside_tables
 from mpmdb.store.database import Connection, records
 from mpmdb.store.derivations import Inputs, Key, source_input, table_input
 
@@ -50,8 +50,7 @@ def refuse_second_copy(located: Located, kind: SourceKind, unlisted: Iterable[Kn
 
 def _listed_inputs(listed: Listed, recorded: Mapping[Key, Inputs]) -> dict[str, Inputs]:
     """Return the inputs of each listed analysis and fit that has been made, by its label."""
-    labels = {(analysis_tables.PREFIX + name).lower() for name in listed.analyses}
-    labels |= {fit_tables.label_of(name).lower() for name in listed.fits}
+    labels = {label.lower() for label in listed.labels}
     return {label: inputs for (label, _), inputs in recorded.items() if label.lower() in labels}
 
 

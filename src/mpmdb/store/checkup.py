@@ -11,7 +11,7 @@ from mpmdb.core import progress
 from mpmdb.core.files import DATABASE_FILE, PARQUET_FOLDER
 from mpmdb.store import analysis_tables, damage, inventory, outside_tables, parquet, stamps
 from mpmdb.store.damage import Damage, Harm, totals_in_both
-from mpmdb.store.database import Connection, TableName, attach, columns_of
+from mpmdb.store.database import Connection, TableName, attach
 from mpmdb.store.derivations import Key
 from mpmdb.store.faults import DamagedError, succeeds
 from mpmdb.store.journal import COMMITTING
@@ -71,8 +71,8 @@ def _find_missing_tables(con: Connection, layout: Layout, checkup: Checkup) -> N
     if checkup.trusts("sources"):
         with suppress(duckdb.Error):  # `derivations` is corrupt
             expected |= set(outside_tables.computed(con))
-    missing = expected - set(columns_of(con))
-    checkup.faults += [f"{name} is missing" for name in sorted(missing)]
+    missing = damage.missing_tables(con, expected)
+    checkup.faults += [f"{name} {harm}" for (name, _), harm in missing.items()]
 
 
 def _find_altered_tables(con: Connection, folder: Path, layout: Layout, checkup: Checkup) -> None:

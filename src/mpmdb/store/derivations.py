@@ -1,7 +1,8 @@
 """The table `derivations`, in which each step records by name what it made its rows from."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 from mpmdb.store.database import Connection, has_table, insert_rows, records
 from mpmdb.store.stamps import digest
@@ -27,6 +28,19 @@ def source_input(name: str) -> str:
 
 def table_input(name: object) -> str:
     return f"the table {name}"
+
+
+def builds_of(sources: Iterable[Mapping[str, Any]]) -> Inputs:
+    """Return rows of `sources` as inputs that change whenever those are built again."""
+    return {
+        source_input(row["source"]): digest((row["run_id"], row["built_at"])) for row in sources
+    }
+
+
+def builds(con: Connection, names: Iterable[str]) -> Inputs:
+    """Return `builds_of` those of the named sources that the warehouse has."""
+    query = "SELECT source, run_id, built_at FROM sources WHERE list_contains(?, source) ORDER BY 1"
+    return builds_of(records(con, query, [list(names)]))
 
 
 def fingerprint(inputs: Inputs) -> str:

@@ -27,6 +27,7 @@ from mpmdb.store.database import (
     Connection,
     TableName,
     check_format,
+    format_of,
     literal,
     of_sources,
     quoted,
@@ -271,7 +272,7 @@ class _Salvage:
         if "warehouse_info" in lost:
             version = max((source.get("format_version") or 1 for source in sources), default=1)
         else:
-            version = self.con.execute("SELECT format_version FROM warehouse_info").fetchall()[0][0]
+            version = format_of(self.con)
         check_format(version, self.root)
         to_remake = self.restore_per_source_tables(sources)
         ensure(self.con, self.layout)
