@@ -90,6 +90,7 @@ def test_corrections_apply_at_every_refresh_and_keep_what_was_published():
         ("matrix_id,column,value,page,reason\nm:1,lat,2,95,12,x\n", "2,95 looks like"),
         (HEADER + "m:1,,authors,Ames, Bell,Misprint\n", "more cells than the header"),
         (HEADER + "m:1,,exclude,,Not sure\n", "line 2: exclude has no value"),
+        (HEADER + "m:1,,excluded,,Not sure, really\n", "exclude has no value"),
         (HEADER + "m:1,,exclude,NA,Not sure\n", "exclude has no value"),
         ("matrix_id,value,reason\n", "has no column column"),
     ],

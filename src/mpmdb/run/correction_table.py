@@ -19,6 +19,7 @@ from mpmdb.read.values.names import plain
 from mpmdb.run.cell_corrections import Correction, cell_named
 
 EXCLUDE = "exclude"
+_SPELLINGS_OF_EXCLUDE = (EXCLUDE, "excluded")
 _YES = {"true", "yes", "y", "1", "x"}
 _NO = {"false", "no", "n", "0"}
 _HEADINGS = "the columns matrix_id or study_id, column, value and reason"
@@ -61,7 +62,7 @@ def _is_possible(value: Any, column: Column) -> bool:
 def _column_and_value(place: str, heading: str, cell: Any, decimal: str | None) -> tuple[str, Any]:
     """Return the name of the metadata column that a heading means, and the value in its type."""
     text = metadata.as_text(cell)
-    if heading.casefold() in (EXCLUDE, "excluded"):
+    if heading.casefold() in _SPELLINGS_OF_EXCLUDE:
         return EXCLUDE, _excludes(place, text)
     column = metadata.column_named(heading)
     if column is None or column.name == "original_id":
@@ -145,7 +146,8 @@ def _correction(table: Table, row: int) -> Correction:
 
 
 def _names_a_column(text: str) -> bool:
-    return text.casefold() == EXCLUDE or "[" in text or metadata.column_named(text) is not None
+    is_exclude = text.casefold() in _SPELLINGS_OF_EXCLUDE
+    return is_exclude or "[" in text or metadata.column_named(text) is not None
 
 
 def _table(sheet: Sheet) -> Table:
