@@ -4,7 +4,9 @@ import runpy
 from pathlib import Path
 
 from mpmdb.audit import CONCERNS
+from mpmdb.core.schema.concerns import COSTS
 from mpmdb.core.schema.traits import REPEATS_MEASURED_ON, REPEATS_WEAKLY, REPEATS_WELL, TRAITS
+from mpmdb.core.settings import LEVELS
 from mpmdb.derive import GRAPH, LAYOUT
 from mpmdb.derive.graph import upstream
 from mpmdb.measure.metrics import FLAGS, GROUPS, METRICS
@@ -15,16 +17,6 @@ from mpmdb.store.views import views
 
 HERE = Path(__file__).parent
 MARK = "<!-- From here to the end, written by docs/generate.py. -->"
-
-LOSES = {
-    "place": "no trait, but maps and rasters leave out its site",
-    "time": "the traits that are given in years",
-    "cohort": "the traits that depend on the start stage",
-    "lifespan": "the traits that depend on the start stage, apart from maturity",
-    "life_history": "every trait but λ",
-    "all": "every trait",
-    "identity": "every trait",
-}
 
 
 def table(headings, rows):
@@ -76,6 +68,8 @@ def trust():
 
 def dictionary():
     yield from trust()
+    for name in LEVELS.values():
+        yield from view_section(views()[name])
     described = {}
     for name, declared in LAYOUT.tables.items():
         yield f"## `{name}`\n\n{declared.description}"
@@ -91,20 +85,28 @@ def dictionary():
         if repeated:
             yield f"It also has every column of `{'` and `'.join(repeated)}` but `matrix_id`."
     for name, view in views().items():
-        about, columns = view.description, view.meanings
-        yield f"## `{name}` (view)\n\n{about}"
-        if columns:
-            yield table(
-                ["Column of its own", "Meaning"], [(f"`{c}`", t) for c, t in columns.items()]
-            )
+        if name not in LEVELS.values():
+            yield from view_section(view)
+
+
+def view_section(view):
+    yield f"## `{view.name}` (view)\n\n{view.description}"
+    if view.meanings:
+        rows = [(f"`{column}`", text) for column, text in view.meanings.items()]
+        yield table(["Column of its own", "Meaning"], rows)
 
 
 def concerns():
+    yield "## What a concern affects"
+    rows = [(f"`{affects}`", cost[0].upper() + cost[1:]) for affects, cost in COSTS.items()]
+    yield table(["`affects`", "What is NULL in the audited tables"], rows)
     yield "## The concerns"
     for c in CONCERNS.values():
         yield f"### `{c.code}`\n\n{c.meaning}"
         when = "always serious." if c.serious_when == "always." else f"serious {c.serious_when}"
-        cost = f"It is {when} Its population then loses {LOSES[c.affects]}."
+        cost = f"It is {when} Its population then loses {COSTS[c.affects]}."
+        if c.in_one_year:
+            cost += f" A single year that shows it loses {COSTS[c.in_one_year]}."
         yield cost if c.serious_when else "It is only a note, so no value is left out."
 
 

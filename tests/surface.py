@@ -86,7 +86,7 @@ def _codes():
         codes = re.findall(r'\bFault\(\s*"(\w+)"', path.read_text("utf-8"))
         yield from (f"rejection {code}" for code in codes)
     yield from (f"rejection {entry_fault('A', 0, 0, value)[0]}" for value in (-1, float("inf")))
-    for code in "unfit_mean", "no_interval":  # of species_summary
+    for code in "unfit_mean", "no_interval", "studies_disagree":  # of species_summary
         if code in views()["species_summary"].sql:
             yield f"concern {code}"
 

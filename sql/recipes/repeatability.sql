@@ -17,7 +17,7 @@ WITH every_value AS (
 by_study AS (
     SELECT source, binomial, study_id, trait,
            regexp_full_match(trait, '$ANY_LOG_TRAIT') AS logarithmic,
-           CASE WHEN logarithmic THEN ln(nullif(greatest(median(value), 0), 0))
+           CASE WHEN logarithmic THEN median(ln(CASE WHEN value > 0 THEN value END))
                 ELSE median(value) END AS x
     FROM every_value
     GROUP BY source, binomial, study_id, trait

@@ -4,4 +4,7 @@
 -- reason: The same in words.
 CREATE OR REPLACE VIEW selection AS
 SELECT *, $REASONS[failed_step] AS reason
-FROM (SELECT matrix_id, source, species_accepted, $FAILED_STEP AS failed_step FROM summary);
+FROM (
+    SELECT matrix_id, source, species_accepted, $FAILED_STEP AS failed_step
+    FROM matrices JOIN flags USING (matrix_id) JOIN metrics USING (matrix_id)
+);

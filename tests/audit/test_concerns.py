@@ -8,6 +8,7 @@ import mpmdb
 from mpmdb.audit import CONCERNS
 from mpmdb.audit.concerns.place import distance
 from mpmdb.audit.step.ages import age_in
+from mpmdb.audit.step.remarks import from_remarks
 from support import rows, run
 
 _RNG = np.random.default_rng(0)
@@ -70,6 +71,29 @@ CASES = [
     model("Trillium versum", Country="USA", Lat=80.4, Lon=41.5),
     model("Trillium rectum", Country="USA", Lat=41.5, Lon=-80.4),
     model("Trillium insulare", Country="USA", Lat=18.3, Lon=-65.8),
+    model("Papilio annuus") | ages("Eggs", "Larva", "Pupa", "Adult"),
+    model("Papilio brevis", ProjectionInterval=0.25) | ages("Eggs", "Larva", "Pupa", "Adult"),
+    model("Colias aestiva") | ages("Egg", "1st instar", "2nd instar", "Adult"),
+    model("Chelonia ovata") | ages("Eggs", "Juveniles", "Subadults", "Adults"),
+    model("Crangon notatus", Observations="Matrix interval is 13 days; from a tank"),
+    model("Fucus multiplex", Observations="Product of 6 matrices with a 2 month time step"),
+    model("Arbor crassa", MatrixClassAuthor="[10-20 cm DBH||>20 cm DBH]"),
+    model("Arbor tenuis", MatrixClassAuthor="[0-5 cm DBH||>5 cm DBH]"),
+    model("Arbor praecox", OrganismType="Tree") | {"matF": "[0.3 0.8 0 0]"},
+    model("Balaena cita", OrganismType="Mammalia") | {"matU": "[0 0 0.9 0.99]", "matF": "[0 0.02 0 0]"},
+    model("Herba tenuis") | {"matU": "[0.8 0 0.1 0.7]", "matF": "[0.03 0.9 0 0]"},
+    model("Herba tarda") | {"matU": "[0.8 0 0 0.1 0.95 0 0 0.01 0.7]", "matF": "[0 0.1 9 0 0 0 0 0 0]"},
+    bird("Avis rara", Order="Rariformes") | {"matU": "[0 0 0.5 0.94]", "matF": "[0 0.001 0 0]"},
+    model("Daphnia vitrea", MatrixPopulation="Lab 2"),
+    model("Commelina tecta", MatrixPopulation="LAB", MatrixCaptivity="W", Observations="A greenhouse trial"),
+    model("Tamias dubius", MatrixPopulation="Laboratory", MatrixCaptivity="W"),
+    model("Colias montana", MatrixPopulation="Rocky Mountain Biological Laboratory"),
+    model("Tamias ferus", MatrixPopulation="Lab area", MatrixCaptivity="W"),
+    model("Rangifer borealis", MatrixPopulation="Labrador"),
+    *(model("Vireo mutus", births=0) for _ in range(3)),
+    *(model("Vireo orbus", births=0, MatrixFec="Yes") for _ in range(3)),
+    model("Herba usta", MatrixPopulation="Plot 3, burned"),
+    model("Herba intacta", MatrixPopulation="Chuburna; unburned; no grazing"),
     model("Trillium vagum", Country="Spain", Lat=60, Lon=25),
     model("Papio senex", young=0.8, old=0.96, births=0.1, OrganismType="Mammalia", Order="Primates"),
     model("Phoca mas") | {"matU": "[0.5 0 0 0 0 0 0 0.4 0.7]", "matF": "[0 0 0.8 0 0 0.8 0 0 0]"},
@@ -117,6 +141,22 @@ EXPECTED = [
     ("Otus Otus scops", "malformed_name", "note", "Otus scops"),
     ("Trillium versum", "outside_country", "serious", "gives 41.5, -80.4"),
     ("Trillium vagum", "outside_country", "note", "outside Spain"),
+    ("Papilio annuus", "wrong_step", "serious", "'Eggs' and 'Pupa' would each last"),
+    ("Colias aestiva", "wrong_step", "note", "'1st instar' and '2nd instar'"),
+    ("Crangon notatus", "wrong_step", "serious", "remarks say 'matrix interval is 13 days'"),
+    ("Arbor crassa", "late_start", "serious", "first stage is '10-20 cm DBH'"),
+    ("Arbor praecox", "late_start", "serious", "hardly any tree matures in 1 year"),
+    ("Balaena cita", "late_start", "serious", "step 2, yet only 3.0% of"),
+    ("Herba tenuis", "token_fecundity", "serious", "only in step 6"),
+    ("Herba tarda", "token_fecundity", "note", "comes in step 6"),
+    ("Avis rara", "endless_generation", "serious", "any bird passes 60"),
+    ("Daphnia vitrea", "captive_site", "serious", "'Lab 2', but no captivity is stated"),
+    ("Commelina tecta", "captive_site", "serious", "remarks say 'greenhouse'"),
+    ("Tamias dubius", "captive_site", "note", "marked as wild"),
+    ("Colias montana", "captive_site", "note", "Biological Laboratory"),
+    ("Vireo mutus", "no_fecundity", "serious", "any of the study's 3 matrices"),
+    ("Vireo orbus", "no_fecundity", "note", "No stage reproduces"),
+    ("Herba usta", "treated_site", "note", "says 'burned'"),
 ]
 
 
@@ -133,7 +173,11 @@ def test_every_concern_has_a_case():
 
 @pytest.mark.parametrize(
     "species",
-    ["Passer aa", "Elephas tardus", "Herba sicca", "Trillium rectum", "Trillium insulare"],
+    [
+        *("Passer aa", "Elephas tardus", "Herba sicca", "Trillium rectum", "Trillium insulare"),
+        *("Papilio brevis", "Chelonia ovata", "Fucus multiplex", "Arbor tenuis", "Tamias ferus"),
+        *("Rangifer borealis", "Herba intacta"),
+    ],
 )
 def test_sound_and_unusual_organisms_raise_none(db, species):
     assert concerns_of(db, species) == {}
@@ -163,10 +207,37 @@ def test_species_lose_only_what_is_affected(db):
     assert known.loc[["Poecilia velox", "Trillium versum", "Ursus annalis"]].all(axis=None)
     assert species.loc["Avis brevis", "concerns"] == "wrong_step"
     assert pd.isna(species.loc["Trillium versum", "concerns"])
+    assert lives.loc["Arbor crassa"].notna().tolist() == [True, False, False]
+    assert lives.loc["Herba tenuis"].notna().tolist() == [True, False, True]
+    assert lives.loc["Avis rara"].notna().tolist() == [False, True, True]
+    assert known.loc[["Tamias dubius", "Colias montana", "Herba usta"]].all(axis=None)
+    assert not known.loc[["Daphnia vitrea", "Commelina tecta"]].any(axis=None)
     late = db.models("authors = 'Late'")[0].metrics()["maturity_age"]
     assert species.loc["Simia una", "maturity_age_years"] == pytest.approx(late)
     assert len(db.table("summary")) == len(CASES)
-    assert rows(db, "SELECT count(*) FROM analysis_ready WHERE binomial LIKE 'Avis %'") == [(4,)]
+    assert rows(db, "SELECT count(*) FROM analysis_ready WHERE binomial LIKE 'Avis %'") == [(5,)]
+
+
+@pytest.mark.parametrize(
+    ("remark", "years"),
+    [
+        ("Pooled 13days step matrix over a 8month-period", 0.0356),
+        ("ProjectionInterval is 1 day", 0.00274),
+        ("Matrix interval is one month", 0.0833),
+        ("time step = 2,5 years", 2.5),
+        ("Monthly matrices; four papers", 0.0833),
+        ("daily time step", 0.00274),
+        ("Censused at 2 week intervals", None),
+        ("interbirth interval of 9.3 years", None),
+        ("3-4 year time step", None),
+        ("Bimonthly matrices", None),
+        ("Monthly matrices, converted to a year", None),
+        ("time step of 0 years", None),
+    ],
+)
+def test_a_step_in_a_remark(remark, years):
+    evidence = from_remarks([None, remark], step=50)
+    assert (evidence and evidence.step) == years
 
 
 def test_the_command(db):

@@ -52,20 +52,26 @@ def test_unusual_organisms_keep_their_values(species):
 
 # Matrices with each concern: serious and notes in COMPADRE, then in COMADRE.
 COUNTS = {
-    "dead_end_start": (17, 0, 2, 0),
+    "captive_site": (28, 0, 5, 0),
+    "dead_end_start": (21, 0, 2, 0),
     "duplicate_matrix": (72, 65, 17, 16),
     "early_deaths": (0, 335, 0, 64),
     "early_maturity": (0, 298, 69, 29),
-    "generation_before_maturity": (13, 50, 0, 2),
-    "implausible_growth": (10, 228, 42, 153),
+    "endless_generation": (51, 0, 0, 0),
+    "generation_before_maturity": (15, 55, 0, 2),
+    "implausible_growth": (10, 249, 42, 156),
+    "late_start": (192, 0, 58, 0),
     "malformed_name": (0, 32, 0, 1172),
-    "nearly_immortal": (140, 303, 1, 181),
-    "never_renews": (622, 224, 247, 9),
-    "outlives_group": (128, 0, 280, 0),
+    "nearly_immortal": (174, 355, 1, 187),
+    "never_renews": (686, 256, 262, 9),
+    "no_fecundity": (58, 31, 117, 0),
+    "outlives_group": (149, 0, 288, 0),
     "outside_country": (121, 83, 14, 6),
     "rounded_step": (0, 3, 0, 79),
+    "token_fecundity": (146, 54, 6, 1),
+    "treated_site": (0, 109, 0, 1),
     "unmarked_season": (162, 7, 29, 14),
-    "wrong_step": (556, 15, 92, 3),
+    "wrong_step": (556, 15, 108, 11),
     "years_as_sites": (0, 0, 0, 67),
 }
 
@@ -110,7 +116,7 @@ def anage(releases, quality):
 
 def test_against_independent_records(releases):
     found = anage(releases, "strict")
-    for trait, least in ("maturity_age_years", 0.75), ("adult_longevity_years", 0.73):
+    for trait, least in ("maturity_age_years", 0.773), ("adult_longevity_years", 0.757):
         assert found[trait][0] >= 130
         assert found[trait][1] >= least
 
@@ -119,7 +125,11 @@ def test_against_independent_records(releases):
 def test_broad_adds_species_and_changes_no_strict_value(releases):
     key = ["source", "species_accepted"]
     strict, broad = (releases.traits(quality=q).set_index(key) for q in ("strict", "broad"))
-    assert broad["generation_time_years"].count() >= 900
+    assert broad["generation_time_years"].count() >= 960
+    not_wild = broad[broad["basis"].str.contains("treated|captive")]
+    assert len(not_wild) > 100
+    assert not_wild.loc[not_wild.index.difference(strict.index), "lambda_annual"].isna().all()
+    assert pd.isna(broad.loc[("compadre", "Sequoia sempervirens"), "maturity_age_years"])
     had = strict.index[strict["generation_time_years"].notna()]
     assert set(broad.loc[had, "basis"]) == {"strict"}
     values = strict.select_dtypes(float)

@@ -13,7 +13,7 @@ from mpmdb.audit.step.evidence import Weight
 
 TEXTS = """matrix_id study_id population_id species_accepted species_author binomial organism_type
     taxon_class taxon_order family genus matrix_name matrix_population country observations
-    extra stage_key matrix_start_season matrix_end_season""".split()  # noqa: SIM905
+    captivity treatment fecundity_measured extra stage_key matrix_start_season matrix_end_season""".split()  # noqa: SIM905
 USUAL = {"projection_interval": 1, "kind": 0, "stage_key": "1\x1f2", "n_rates": 4, "r0": 1}
 USUAL["is_member"] = 1
 
@@ -46,7 +46,7 @@ def verdict(concern, *given):
     def stages_of(i):
         return stages(rows[i]["stage_key"].split("\x1f"), **rows[i].get("rates", {}))
 
-    found = audit(Records(columns(rows), columns(populations), stages_of))
+    found = audit(Records(columns(rows), columns(populations), stages_of, lambda ids: [])).concerns
     severities = defaultdict(lambda: None)
     severities |= zip(
         zip(found["matrix_id"], found["concern"], strict=True), found["severity"], strict=True

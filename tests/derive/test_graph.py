@@ -71,7 +71,10 @@ def test_new_code_remakes_its_own_table_and_what_follows_from_it(lab, monkeypatc
     real = graph.code_digest
     monkeypatch.setattr(graph, "code_digest", lambda name: real(name) + "2" * ("concerns" in name))
     assert [source.outcome for source in mpmdb.refresh().sources] == ["unchanged"] * 2
-    assert made_by_last_run(lab) == {"concerns", "population_traits", "species_summary"}
+    assert made_by_last_run(lab) == {
+        *("concerns", "year_concerns", "summary", "analysis_ready"),
+        *("matrix_traits", "population_traits", "species_summary"),
+    }
     mpmdb.refresh()
     assert rows(lab, "SELECT outcome FROM runs WHERE run_id > 1") == [
         ("succeeded",),
@@ -133,7 +136,9 @@ def test_pandera_sees_every_column_of_every_table_that_has_rows(monkeypatch):
 
 def test_a_derived_row_that_breaks_its_declaration_is_not_stored(monkeypatch):
     real = concerns.audit
-    monkeypatch.setattr(concerns, "audit", lambda r: real(r) | {"severity": ["grave"]})
+    monkeypatch.setattr(
+        concerns, "audit", lambda r: [real(r)[0] | {"severity": ["grave"]}, real(r)[1]]
+    )
     with pytest.raises(pandera.errors.SchemaError, match="severity"):
         mpmdb.build(flat_file("a.csv", [0]))
 

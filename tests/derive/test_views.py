@@ -169,12 +169,13 @@ def test_the_views_on_real_releases(releases):
     )
     touched = populations["population_id"].isin(doubted["population_id"])
     clean = populations[~touched.groupby([populations[key] for key in keys]).transform("any")]
-    medians = (
-        clean.groupby([*keys, "study_id"])["generation_time_years"].median().groupby(keys).median()
-    )
+    logs = clean.assign(log=np.log(clean["generation_time_years"]))
+    medians = np.exp(logs.groupby([*keys, "study_id"])["log"].median().groupby(keys).median())
     species = releases.table("species_summary").set_index(keys).sort_index()
-    assert len(medians) > 700
-    pd.testing.assert_series_equal(species["generation_time_years"][medians.index], medians)
+    assert len(medians) > 650
+    pd.testing.assert_series_equal(
+        species["generation_time_years"][medians.index], medians, check_names=False
+    )
     ready = ready.dropna(subset="species_accepted")
     assert set(zip(ready["source"], ready["species_accepted"], strict=True)) <= set(species.index)
 

@@ -175,7 +175,7 @@ def test_resilience_agrees_with_the_species_traits(releases):
     species = releases.traits().set_index(["source", "species_accepted"])
     expected = log(10) * species["damping_time_years"].dropna()
     assert found["recovery_years"].dropna().to_dict() == pytest.approx(expected.to_dict())
-    assert found.loc[("comadre", "Ursus arctos"), "recovery_years"] == pytest.approx(69.7, abs=0.05)
+    assert found.loc[("comadre", "Ursus arctos"), "recovery_years"] == pytest.approx(45.1, abs=0.05)
 
 
 @pytest.mark.slow

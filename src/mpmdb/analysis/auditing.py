@@ -1,6 +1,7 @@
-"""Give the audit the stored rows of each source, and lay out its findings as `concerns`."""
+"""Give the audit the stored rows of each source, and lay out its findings as tables."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -8,13 +9,15 @@ import pandas as pd
 import pyarrow as pa
 
 from mpmdb.audit import audit
-from mpmdb.audit.records import Records, Stages, grouped
+from mpmdb.audit.records import BETWEEN_NAMES, Records, Stages, grouped
 from mpmdb.core.schema.column import Column, Table, required
 from mpmdb.core.schema.concerns import AFFECTS, SEVERITIES
 from mpmdb.core.schema.members import KIND, MEMBERS, SEASONAL
+from mpmdb.core.schema.words import CAPTIVITY, FECUNDITY, TREATMENT
 from mpmdb.store.checksum import CHECKSUM_OF_A
 from mpmdb.store.database import Connection
-from mpmdb.store.frames import frame_of, table_frame
+from mpmdb.store.frames import Frames, frame_of, table_frame
+from mpmdb.store.stored import load_stacks
 from mpmdb.store.tables import MATRIX_ID, SOURCE
 
 CONCERNS = Table(
@@ -27,25 +30,29 @@ CONCERNS = Table(
         required(
             "severity",
             "VARCHAR",
-            "serious, so that species_summary leaves out what it affects; or note.",
+            "serious, so that the audited tables leave out what it affects; or note.",
             choices=SEVERITIES,
         ),
-        required(
-            "affects",
-            "VARCHAR",
-            "time, lifespan, cohort, life_history, place, identity or all.",
-            choices=AFFECTS,
-        ),
+        required("affects", "VARCHAR", "Which values; docs/audit.md lists them.", choices=AFFECTS),
         required("message", "VARCHAR", "The evidence."),
         Column("suggestion", "JSON", "The correction that the evidence supports, by column."),
     ),
     key=("matrix_id", "concern"),
 )
+YEAR_CONCERNS = replace(
+    CONCERNS,
+    name="year_concerns",
+    description="One row per serious concern about a single year, or plot, of a population's mean. "
+    "It costs only that row of matrix_traits.",
+)
 
-_BETWEEN_NAMES = chr(31)  # in `stage_key`, which joins the names of a matrix's stages
-_DESCRIBED = """matrix_id, study_id, population_id, species_accepted, species_author, binomial,
-    organism_type, taxon_class, taxon_order, family, genus, year_publication, study_duration,
-    projection_interval, matrix_name, matrix_population, country, observations, max_f, extra,
+# What the audit reads of a population's mean matrix, and so of a matrix that it judges alone.
+_OF_A_MEAN = """source, population_id, study_id, organism_type, taxon_class, taxon_order, binomial,
+    projection_interval, zero_f, zero_c, start_stage, r0, max_survival, elas_fecundity,
+    elas_clonality, lambda1, lambda_annual,
+    COLUMNS('^(life_exp|adult_|longevity|generation|maturity)')"""
+_DESCRIBED = """matrix_id, species_accepted, species_author, family, genus, year_publication,
+    study_duration, matrix_name, matrix_population, country, observations, max_f, extra,
     COLUMNS('^matrix_(start|end)_')"""
 # A latitude out of range is in `extra`, and is often a longitude.
 _MATRICES = f"""
@@ -60,21 +67,17 @@ WITH labels AS (
            list_unique(list(a) FILTER (a <> 1)) AS n_rates
     FROM elements WHERE a IS DISTINCT FROM 0 GROUP BY matrix_id
 )
-SELECT source, {_DESCRIBED}, {KIND} AS kind, {SEASONAL} AS seasonal,
+SELECT {_OF_A_MEAN}, {_DESCRIBED}, {KIND} AS kind, {SEASONAL} AS seasonal,
+       {CAPTIVITY.meaning} AS captivity, {TREATMENT.meaning} AS treatment,
+       {FECUNDITY.meaning} AS fecundity_measured,
        matrix_id IN (SELECT matrix_id FROM {MEMBERS}) AS is_member,
        stage_key, entry_key, n_rates,
        coalesce(lat, try_cast(extra::JSON->>'Lat' AS DOUBLE)) AS lat, lon
-FROM matrices JOIN metrics USING (matrix_id) JOIN labels USING (matrix_id)
-LEFT JOIN cells USING (matrix_id)
+FROM matrices JOIN metrics USING (matrix_id) JOIN flags USING (matrix_id)
+JOIN labels USING (matrix_id) LEFT JOIN cells USING (matrix_id)
 ORDER BY source, source_row
 """
-_POPULATIONS = """
-SELECT source, population_id, study_id, organism_type, taxon_class, taxon_order, binomial,
-       projection_interval, zero_f, zero_c,
-       start_stage, r0, max_survival, elas_fecundity, elas_clonality,
-       COLUMNS('^(lambda|life_exp|adult_|longevity|generation|maturity)')
-FROM populations
-"""
+_POPULATIONS = f"SELECT {_OF_A_MEAN} FROM populations"
 _STAGES = """
 WITH own AS (
     SELECT matrix_id, from_stage AS stage, sum(f) AS fecundity,
@@ -105,7 +108,7 @@ def _stage_lookup(con: Connection, stage_keys: np.ndarray) -> Callable[[int], St
 
     def of_matrix(position: int) -> Stages:
         rows = slice(starts[position], starts[position + 1])
-        names = stage_keys[position].split(_BETWEEN_NAMES)
+        names = stage_keys[position].split(BETWEEN_NAMES)
         return Stages(
             names=[name or str(number) for number, name in enumerate(names, 1)],
             survival=stages["survival"][rows],
@@ -121,19 +124,21 @@ def _in_source(stages_at: Callable[[int], Stages], positions: np.ndarray, index:
     return stages_at(positions[index])
 
 
-def audited(con: Connection) -> pd.DataFrame:
-    """Return the concerns about the matrices and populations that `con` shows."""
+def audited(con: Connection) -> Frames:
+    """Return both tables of concerns about the matrices and populations that `con` shows."""
     matrices = _arrays(con, _MATRICES)
     populations = _arrays(con, _POPULATIONS)
     stages_at = _stage_lookup(con, matrices["stage_key"])
-    frames = []
+    frames = {table: [frame_of(table, [])] for table in (CONCERNS, YEAR_CONCERNS)}
     for source, positions in grouped(matrices["source"]).items():
         of_source = populations["source"] == source
         records = Records(
             {name: values[positions] for name, values in matrices.items()},
             {name: values[of_source] for name, values in populations.items()},
             partial(_in_source, stages_at, positions),
+            partial(load_stacks, con),
         )
-        rows = audit(records)
-        frames.append(table_frame(CONCERNS, rows | {"source": [source] * len(rows["matrix_id"])}))
-    return pd.concat(frames, ignore_index=True) if frames else frame_of(CONCERNS, [])
+        for table, rows in zip(frames, audit(records), strict=True):
+            sources = [source] * len(rows["matrix_id"])
+            frames[table].append(table_frame(table, rows | {"source": sources}))
+    return {table.name: pd.concat(parts, ignore_index=True) for table, parts in frames.items()}

@@ -29,6 +29,7 @@ ASSUMPTIONS = {
     "inferred_split": "survival and reproduction can be told apart in an undivided matrix",
     "captive": "a captive population stands for its species",
 }
+_NOT_WILD = {"treated", "captive"}
 
 Row = dict[str, Any]  # of population_traits
 
@@ -42,12 +43,14 @@ WITH averaged AS (
     SELECT matrix_id, true AS yearly FROM concerns
     WHERE concern = 'wrong_step' AND severity = 'serious'
       AND (suggestion->>'projection_interval')::DOUBLE = 1
+), indoors AS (
+    SELECT matrix_id FROM concerns WHERE concern = 'captive_site' AND severity = 'serious'
 )
 SELECT population_id, bool_and(coalesce(yearly, false)) AS doubted_step,
        bool_or({any_fails((TREATED,))}) AS treated,
        bool_and(projection_interval IS NULL) AS missing_step,
        bool_or(NOT has_split) AS inferred_split,
-       bool_or({any_fails((CAPTIVE,))}) AS captive
+       bool_or({any_fails((CAPTIVE,))} OR matrix_id IN (FROM indoors)) AS captive
 FROM averaged LEFT JOIN yearly USING (matrix_id)
 GROUP BY population_id
 HAVING NOT bool_or({any_fails(_BEYOND_HELP)}) AND NOT (missing_step AND (captive OR bool_or(
@@ -94,7 +97,8 @@ def _assuming(
 
     needs = needs.loc[needs.any(axis=1), list(ASSUMPTIONS)]
     bench = bench.cleared("wrong_step", needs.index[needs["doubted_step"]])
-    return bench.reaudited(con, needs.index), needs
+    bench = bench.reaudited(con, needs.index)
+    return bench.cleared("captive_site", needs.index[needs["captive"]]), needs
 
 
 def _cost(basis: list[str]) -> tuple[int, list[int]]:
@@ -128,6 +132,15 @@ def _fewest_assumptions(rows: list[Row], needs: pd.DataFrame) -> dict[str, str]:
     return best
 
 
+def _without_thriving(row: Row, basis: str) -> Row:
+    """Drop λ, r0 and the like from a row that rests on a treatment or on captivity."""
+    if _NOT_WILD.isdisjoint(basis.split(", ")):
+        return row
+    lost = [name for name, trait in TRAITS.items() if trait.thriving]
+    reasons = json.loads(row["undefined"]) | dict.fromkeys(lost, "not_wild")
+    return row | dict.fromkeys(lost) | {"undefined": json.dumps(reasons)}
+
+
 def _without_dilution(assumed: Row, strict: list[Row]) -> Row:
     """Drop the assumed value of each trait that the species has in its `strict` rows."""
     population = assumed["population_id"]
@@ -157,10 +170,10 @@ def broadened(
     strict = bench.query("FROM population_traits").to_pylist()
     strict_by_species = _by_species(strict)
     kept = [row for row in strict if row["population_id"] not in basis]
-    added = [
-        _without_dilution(row, strict_by_species.get(_species(row), []))
-        for row in candidates
-        if row["population_id"] in basis
-    ]
+    added = []
+    for row in candidates:
+        if row["population_id"] in basis:
+            assumed = _without_thriving(row, basis[row["population_id"]])
+            added.append(_without_dilution(assumed, strict_by_species.get(_species(row), [])))
     traits = pa.Table.from_pylist(kept + added, timed.schema)
     return bench.taking(tried, basis, traits), basis

@@ -14,6 +14,7 @@ from mpmdb.core.schema.words import COMPOSITE
 from mpmdb.measure.registry import REASON_CODES
 from mpmdb.store import user_sql
 from mpmdb.store.arrow import id_table
+from mpmdb.store.concerns import every_concern
 from mpmdb.store.database import Connection, has_table
 
 _SHOWN_IDS = 3
@@ -43,7 +44,7 @@ ORDER BY result_row, source, source_row, matrix_id
 _CONCERNS = """
 SELECT matrix_id, string_agg(concern, ', ' ORDER BY concern) AS concerns,
        bool_or(severity = 'serious') AS serious
-FROM concerns WHERE affects <> 'place' GROUP BY matrix_id
+FROM {} WHERE affects <> 'place' GROUP BY matrix_id
 """
 _UNAUDITED = "SELECT '' AS matrix_id, '' AS concerns, false AS serious LIMIT 0"
 
@@ -136,6 +137,13 @@ def _by_table(con: Connection, groups: pa.Table) -> _Listing:
     return _Listing(names, query, "first_line", f"{keys}, first_line")
 
 
+def _concerns(con: Connection, settings: Settings) -> str:
+    """Return SQL for each matrix's concerns. Those about one year do not count against a mean."""
+    if not has_table(con, "concerns"):
+        return _UNAUDITED
+    return _CONCERNS.format("concerns" if settings.grouped else every_concern(con))
+
+
 def _members(con: Connection, settings: Settings) -> tuple[pd.DataFrame, pa.Table]:
     """Return a row for each matrix and group, and beside it the keys of its group."""
     chosen = user_sql.matching_ids(con, settings.where, settings.params)
@@ -154,7 +162,7 @@ def _members(con: Connection, settings: Settings) -> tuple[pd.DataFrame, pa.Tabl
         composite=COMPOSITE.meaning,
         seasonal=SEASONAL,
         excluded="excluded IS NOT NULL" if settings.grouped and "excluded" in known else "false",
-        concerns=_CONCERNS if has_table(con, "concerns") else _UNAUDITED,
+        concerns=_concerns(con, settings),
     )
     with user_sql.explained(""):
         rows = con.sql(query).to_arrow_table()

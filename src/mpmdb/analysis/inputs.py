@@ -80,7 +80,9 @@ def _of_traits(con: Connection, settings: Settings) -> Inputs:
 
 
 def _read_by_condition(con: Connection, settings: Settings) -> list[TableName]:
-    rows = "populations" if settings.level else "summary"
+    from mpmdb.analysis.traits import rows_to_choose
+
+    rows = rows_to_choose(settings) if settings.level else "summary"
     query = f"SELECT 1 FROM {rows} WHERE (\n{settings.where or 'true'}\n)"
     return tables_read(con, query, settings.params)
 

@@ -11,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from mpmdb.analysis.extras import Extras
+from mpmdb.analysis.families import family_notes
 from mpmdb.analysis.groups import Groups, select
 from mpmdb.analysis.remarks import notes_on, warnings_on
 from mpmdb.analysis.settings import Settings
@@ -255,7 +256,10 @@ def measure_groups(
             *(column for name, column in _OWN.items() if name in columns),
             concerns,
         ],
-        notes=list(notes_on(groups, results.no_mean, results.capped)),
+        notes=[
+            *family_notes(con, settings.where, settings.params),
+            *notes_on(groups, results.no_mean, results.capped),
+        ],
         used=groups.used,
         excluded=groups.excluded,
         warnings=list(warnings_on(groups, results.no_mean)),

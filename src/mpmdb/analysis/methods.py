@@ -14,6 +14,7 @@ from mpmdb.core.examples import EXAMPLES
 from mpmdb.core.releases import DATABASES
 from mpmdb.core.schema.members import SEASONAL
 from mpmdb.core.schema.selection import OF_MATRIX, OF_METADATA
+from mpmdb.core.settings import MATRIX
 from mpmdb.measure.conventions import CAPPED
 from mpmdb.measure.demography import DEFAULT_CUTOFF, OFFSPRING, PLATEAU
 from mpmdb.measure.plateau import CLOSE
@@ -215,7 +216,7 @@ class _Analysis:
 
     def conventions(self) -> Iterator[str]:
         chosen = self.settings.conventions
-        averaged = self.settings.grouped or self.settings.level is not None
+        averaged = self.settings.grouped or self.settings.level not in (None, MATRIX)
         if chosen.survival_cap is not None:
             capped = self._rows(self._count(f"{self.table} WHERE {CAPPED}"))
             matrix = "mean survival matrix" if averaged else "survival matrix"
@@ -268,18 +269,18 @@ class _Analysis:
 
 
 class _Traits(_Analysis):
-    """An analysis with a level. The view `chosen` holds the populations that it selected."""
+    """An analysis with a level. The view `chosen` holds the ids that it selected."""
 
     HEADLINE = ("lambda_annual", "life_expectancy_years", "generation_time_years")
+    KEY = "population_id"
+    ROW = "population"  # what the audit judges
 
     def __init__(self, con: Connection, row: dict[str, Any]) -> None:
         super().__init__(con, row)
         self.ids = select(con, self.settings).ids
-        con.register("chosen", id_table("population_id", self.ids))
-        con.execute(
-            "CREATE OR REPLACE TEMP VIEW selected AS FROM summary SEMI JOIN chosen "
-            "USING (population_id)"
-        )
+        con.register("chosen", id_table(self.KEY, self.ids))
+        selected = f"FROM summary SEMI JOIN chosen USING ({self.KEY})"
+        con.execute(f"CREATE OR REPLACE TEMP VIEW selected AS {selected}")
 
     def _rows(self, count: int) -> str:
         if self.settings.level == "species":
@@ -312,7 +313,7 @@ class _Traits(_Analysis):
         ).fetchall()
         gaps = [f"{self._rows(size)} ({code})" for code, size in doubts]
         yield (
-            "We left out each population's traits where mpmdb's audit had a serious concern that "
+            f"We left out each {self.ROW}'s traits where mpmdb's audit had a serious concern that "
             "affected them" + (f", which left gaps in {_listed(gaps)}." if gaps else ".")
         )
 
@@ -337,8 +338,34 @@ class _Traits(_Analysis):
                     "Only for species that had no generation time otherwise, we set those rules "
                     f"aside as little as we could, by assuming {_listed(assumed, ';')}."
                 )
+            if self._count(f"{self.table} WHERE contains(undefined, 'not_wild')"):
+                yield "We took no λ or R₀ from a treated or captive population."
         if self.settings.level == "species":
-            yield "A species' trait is the median within each study, and then across studies."
+            yield (
+                "A species' trait is the median within each study, and then across studies, on a "
+                "log scale for times and rates of increase."
+            )
+
+
+class _MatrixTraits(_Traits):
+    """An analysis of the audited traits of single matrices."""
+
+    KEY = "matrix_id"
+    ROW = "matrix"
+
+    def _rows(self, count: int) -> str:
+        return counted(count)
+
+    def selection(self) -> Iterator[str]:
+        size = counted(len(self.ids))
+        chosen = f"the {size} {self._condition()}" if self.settings.where else f"all {size}"
+        yield f"We selected {chosen}, and measured each by itself."
+
+    def quality(self, corrections: list[str]) -> Iterator[str]:
+        yield from self._corrected(corrections)
+        criteria = _listed(criterion.name for criterion in OF_METADATA)
+        yield f"We kept those that met these criteria, whatever their values: {criteria}."
+        yield from self._inferred()
 
 
 def definitions() -> Iterator[str]:
@@ -363,8 +390,10 @@ def _checked(con: Connection, name: str) -> _Analysis:
         raise MpmdbError(f"The table of {name} has been dropped. Run `mpmdb recompute`.")
     if not row["n_matrices"]:
         raise MpmdbError(f"The analysis {name} selects no matrix, so it has no methods.")
-    is_of_traits = json.loads(row["settings"]).get("level")
-    return _Traits(con, row) if is_of_traits else _Analysis(con, row)
+    level = json.loads(row["settings"]).get("level")
+    if level == MATRIX:
+        return _MatrixTraits(con, row)
+    return _Traits(con, row) if level else _Analysis(con, row)
 
 
 def paragraphs(con: Connection, name: str) -> list[str]:

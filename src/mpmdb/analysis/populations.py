@@ -11,7 +11,7 @@ from mpmdb.core.batch import Stack, chunk_bounds
 from mpmdb.core.schema.column import Column, Table, required
 from mpmdb.core.schema.dtypes import TEXT
 from mpmdb.core.schema.members import INDIVIDUAL, KINDS, MEMBERS, NEVER_AVERAGED
-from mpmdb.core.schema.metadata import METADATA, TAXONOMY
+from mpmdb.core.schema.metadata import FAMILY_ACCEPTED, METADATA, TAXONOMY
 from mpmdb.core.schema.selection import OF_MATRIX, OF_METADATA, any_fails
 from mpmdb.measure import variation
 from mpmdb.measure.conventions import CAPPED, Conventions
@@ -53,11 +53,12 @@ POPULATION_CONTEXT = (
     "continent",
     "ecoregion",
     "matrix_captivity",
+    FAMILY_ACCEPTED.name,
 )
 POPULATIONS = Table(
     "populations",
-    "One row per population, with the flags and metrics of its mean matrix, and how its "
-    "matrices vary between years.",
+    "Raw, not audited: one row per population, with the flags and metrics of its mean matrix, and "
+    "how its matrices vary between years. To compare populations, use population_traits.",
     (
         POPULATION_ID,
         SOURCE,
@@ -74,6 +75,7 @@ POPULATIONS = Table(
         required("n_matrices", "INTEGER", "Matrices of the population, of any kind.", low=1),
         BINOMIAL,
         *(column for column in METADATA if column.name in POPULATION_CONTEXT),
+        FAMILY_ACCEPTED,
         Column(
             "analysis_ready",
             "BOOLEAN",
@@ -116,6 +118,7 @@ WITH judged AS MATERIALIZED (
     FROM judged GROUP BY population_id
 ), members AS MATERIALIZED (
     FROM {MEMBERS} JOIN judged USING (matrix_id, population_id, source_row)
+    LEFT JOIN accepted_families USING (matrix_id, source)
 ), described AS (
     SELECT population_id, {", ".join(_CONTEXT)}, bool_or(marked) AS marked,
            bool_and(excluded IS NOT NULL) AS all_excluded

@@ -2,14 +2,14 @@
 
 import json
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 
 from mpmdb.core.errors import MpmdbError, choose
-from mpmdb.core.settings import LEVELS, MEASURE, QUALITIES, TRAITS, settings_of
+from mpmdb.core.settings import LEVELS, MATRIX, MEASURE, QUALITIES, TRAITS, settings_of
 from mpmdb.measure.conventions import Conventions
 
 _GROUP_TABLE = "A table of groups needs the column matrix_id, and one or more that name the groups."
@@ -91,7 +91,7 @@ class Settings:
         if where is not None and not isinstance(where, str):
             raise MpmdbError("where takes a condition in SQL, such as \"kingdom = 'Plantae'\".")
         by_table = isinstance(by, pd.DataFrame | Mapping)
-        return cls(
+        settings = cls(
             where=(where or "").strip() or None,
             params=None if isinstance(params, Mapping | list) and not params else params,
             columns=() if by_table or by is None else _columns(by),
@@ -101,6 +101,15 @@ class Settings:
             quality=choose("quality", "strict" if quality is None else quality, QUALITIES),
             cells=cells,
         )
+        if settings.level == MATRIX and settings.quality != "strict":
+            raise MpmdbError(
+                'quality = "broad" fills in species from mean matrices, so it has no single ones. '
+                'Use level = "population", or `measure` for raw values.'
+            )
+        return settings
+
+    def under(self, conventions: Conventions) -> "Settings":
+        return replace(self, conventions=conventions)
 
     @property
     def kind(self) -> str:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mpmdb.core.errors import MpmdbError, choose
+from mpmdb.core.ranks import RANKS
 from mpmdb.store.database import Connection, records
 from mpmdb.store.stamps import digest
 from mpmdb.store.tree_tables import KIND
@@ -65,8 +66,6 @@ def stored_tree(con: Connection, name: str) -> "Phylogeny":
 
 
 def _ranks(con: Connection) -> list[dict[str, Any]]:
-    from mpmdb.phylo.taxonomy import RANKS
-
     query = f"SELECT DISTINCT species_accepted, {', '.join(RANKS)} {_NAMED} ORDER BY ALL"
     return records(con, query)
 

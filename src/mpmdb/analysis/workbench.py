@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from mpmdb.analysis.auditing import audited
 from mpmdb.core.schema.members import MEMBERS
+from mpmdb.core.schema.metadata import FAMILY_ACCEPTED
 from mpmdb.measure.conventions import CAPPED
 from mpmdb.store.arrow import id_table
 from mpmdb.store.database import Connection, new_connection
@@ -19,22 +20,26 @@ from mpmdb.store.views import views
 Tables = dict[str, pa.Table]
 
 _OF_POPULATIONS = ("populations", "undefined_population_metrics")
-_OF_MATRICES = ("metrics", "stages", "elements")
+_OF_MATRICES = ("flags", "metrics", "stages", "elements")
 # The matrices in the means, with no metadata that the views do not read.
-_MEMBERS = f"""
-SELECT matrix_id, population_id, matrix_composite, matrix_seasonal, excluded, matrix_start_year,
-       matrix_start_month
-FROM {MEMBERS} SEMI JOIN listed USING (population_id)
-ORDER BY source, source_row
-"""
+_MEMBERS = f"""(
+    SELECT matrix_id, population_id, matrix_composite, matrix_seasonal, excluded, matrix_start_year,
+           matrix_start_month, source, source_row
+    FROM {MEMBERS}
+)"""
+_IN_ORDER = [("source", "ascending"), ("source_row", "ascending")]
+# A warehouse of format 3 lacks the column.
+_WITH_FAMILIES = f"""(
+    FROM populations LEFT JOIN (
+        SELECT population_id, arg_min(family_accepted, source_row) AS family_accepted
+        FROM {MEMBERS} JOIN accepted_families USING (matrix_id) GROUP BY population_id
+    ) USING (population_id)
+)"""
 
 
-def _list(con: Connection, key: str, ids: Iterable[str]) -> None:
-    """Make these ids the table `listed`, which `_rows` and _MEMBERS read."""
+def rows_among(con: Connection, table: str, key: str, ids: Iterable[str]) -> pa.Table:
+    """Return the rows of a table, or of a subquery, whose key is one of the ids."""
     con.register("listed", id_table(key, ids))
-
-
-def _rows(con: Connection, table: str, key: str) -> pa.Table:
     return con.sql(f"FROM {table} SEMI JOIN listed USING ({key})").to_arrow_table()
 
 
@@ -43,14 +48,14 @@ def _among(table: pa.Table, key: str, ids: Iterable[str], keep: bool = True) -> 
     return table.filter(is_listed if keep else pc.invert(is_listed))
 
 
-def _joined(one: pa.Table, other: pa.Table | pd.DataFrame) -> pa.Table:
+def stacked(one: pa.Table, other: pa.Table | pd.DataFrame) -> pa.Table:
     if isinstance(other, pd.DataFrame):
         other = pa.Table.from_pandas(other, preserve_index=False)
     return pa.concat_tables([one, other.select(one.column_names).cast(one.schema)])
 
 
 @contextmanager
-def _holding(tables: Tables) -> Iterator[Connection]:
+def holding(tables: Tables) -> Iterator[Connection]:
     with new_connection() as scratch:
         for name, table in tables.items():
             scratch.register(name, table)
@@ -68,20 +73,21 @@ class Workbench:
     population_traits: pa.Table | None = None  # in place of the view
 
     @classmethod
-    def of(cls, con: Connection, ids: Iterable[str]) -> "Workbench":
+    def of(cls, con: Connection, ids: Collection[str]) -> "Workbench":
         """Return the stored rows of some populations."""
-        _list(con, "population_id", ids)
-        populations, undefined = (_rows(con, name, "population_id") for name in _OF_POPULATIONS)
+        has_families = FAMILY_ACCEPTED.name in con.sql("FROM populations").columns
+        stored = "populations" if has_families else _WITH_FAMILIES
+        populations = rows_among(con, stored, "population_id", ids)
+        undefined = rows_among(con, "undefined_population_metrics", "population_id", ids)
         uncapped = pa.array([False] * len(populations), pa.bool_())
-        matrices = con.sql(_MEMBERS).to_arrow_table()
-        _list(con, "matrix_id", matrices["matrix_id"].to_pylist())
-        concerns = _rows(con, "concerns", "matrix_id")
+        matrices = rows_among(con, _MEMBERS, "population_id", ids).sort_by(_IN_ORDER)
+        concerns = rows_among(con, "concerns", "matrix_id", matrices["matrix_id"].to_pylist())
         return cls(populations.append_column(CAPPED, uncapped), undefined, matrices, concerns)
 
     def query(self, query: str) -> pa.Table:
         """Return the result of a query, which may read population_traits and species_summary."""
         tables = {name: table for name, table in vars(self).items() if table is not None}
-        with _holding(tables) as scratch:
+        with holding(tables) as scratch:
             reads_species = "species_summary" in query
             if self.population_traits is None and (reads_species or "population_traits" in query):
                 scratch.execute(views()["population_traits"].sql)
@@ -104,13 +110,13 @@ class Workbench:
             for name in _OF_POPULATIONS:
                 frame = frames[name]
                 kept = _among(tables[name], "population_id", ids, keep=False)
-                tables[name] = _joined(kept, frame.assign(**{CAPPED: frame.get(CAPPED, False)}))
+                tables[name] = stacked(kept, frame.assign(**{CAPPED: frame.get(CAPPED, False)}))
         return Workbench(**vars(self) | tables)
 
     def taking(self, other: "Workbench", ids: Collection[str], traits: pa.Table) -> "Workbench":
         """Take some populations from another workbench, and these rows as population_traits."""
         kept = _among(self.populations, "population_id", ids, keep=False)
-        populations = _joined(kept, _among(other.populations, "population_id", ids))
+        populations = stacked(kept, _among(other.populations, "population_id", ids))
         return replace(self, populations=populations, population_traits=traits)
 
     def cleared(self, concern: str, ids: Iterable[str]) -> "Workbench":
@@ -118,7 +124,7 @@ class Workbench:
         theirs = _among(self.concerns, "matrix_id", self.matrices_of(ids))
         others = _among(self.concerns, "matrix_id", theirs["matrix_id"].to_pylist(), keep=False)
         left = _among(theirs, "concern", [concern], keep=False)
-        return replace(self, concerns=_joined(others, left))
+        return replace(self, concerns=stacked(others, left))
 
     def reaudited(self, con: Connection, ids: Iterable[str]) -> "Workbench":
         """Add the concerns about populations whose matrices or steps have been changed.
@@ -128,12 +134,13 @@ class Workbench:
         populations = _among(self.populations, "population_id", ids)
         if not len(populations):
             return self
-        _list(con, "matrix_id", self.matrices_of(populations["population_id"].to_pylist()))
-        tables = {name: _rows(con, name, "matrix_id") for name in _OF_MATRICES}
-        tables |= {"populations": populations, "published": _rows(con, "matrices", "matrix_id")}
-        with _holding(tables) as scratch:
+        members = self.matrices_of(populations["population_id"].to_pylist())
+        tables = {name: rows_among(con, name, "matrix_id", members) for name in _OF_MATRICES}
+        published = rows_among(con, "matrices", "matrix_id", members)
+        tables |= {"populations": populations, "published": published}
+        with holding(tables) as scratch:
             scratch.execute(
                 "CREATE VIEW matrices AS SELECT m.* REPLACE (p.projection_interval AS "
                 "projection_interval) FROM published m JOIN populations p USING (population_id)"
             )
-            return replace(self, concerns=_joined(self.concerns, audited(scratch)))
+            return replace(self, concerns=stacked(self.concerns, audited(scratch)["concerns"]))

@@ -14,6 +14,8 @@ from mpmdb.core.countries import named
 from mpmdb.core.errors import counted
 from mpmdb.core.studies import Row, authors_of, doi_of, study_text
 from mpmdb.query.sql import fetch, holds
+from mpmdb.store.concerns import every_concern
+from mpmdb.store.database import has_table, reading, records
 
 _OPEN_CONCERNS = 3  # further notes are folded away, but never a serious concern
 
@@ -69,15 +71,20 @@ def years(first: int | None, last: int | None) -> str:
     return str(first or last or "")
 
 
-def concerns_of(folder: Path, matrix_ids: Sequence[str]) -> list[Row] | None:
-    """Return the matrices' concerns, the serious first; or None if there has been no audit."""
-    if not holds(folder, "concerns"):
-        return None
-    query = (
-        "FROM concerns WHERE matrix_id IN (SELECT unnest(?::VARCHAR[])) "
-        "ORDER BY severity <> 'serious', concern, matrix_id"
-    )
-    return list(fetch(folder, query, [list(matrix_ids)]).to_pylist())
+def concerns_of(folder: Path, matrix_ids: Sequence[str], alone: bool = False) -> list[Row] | None:
+    """Return the matrices' concerns, the serious first; or None if there has been no audit.
+
+    Those that cost only one year's own values count where a matrix is shown `alone`.
+    """
+    with reading(folder) as con:
+        if not has_table(con, "concerns"):
+            return None
+        query = (
+            f"FROM {every_concern(con) if alone else 'concerns'} "
+            "WHERE matrix_id IN (SELECT unnest(?::VARCHAR[])) "
+            "ORDER BY severity <> 'serious', concern, matrix_id"
+        )
+        return list(records(con, query, [list(matrix_ids)]))
 
 
 def corrections(folder: Path, matrix_id: str) -> list[Tag]:

@@ -2,7 +2,7 @@
 
 import re
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +13,7 @@ import pyarrow as pa
 from mpmdb.core.errors import MpmdbError
 from mpmdb.query import citations
 from mpmdb.query.recipes import Recipe
+from mpmdb.query.sql import notes_on
 from mpmdb.store import user_sql
 from mpmdb.store.arrow import without_decimals
 from mpmdb.store.database import Connection, reading, seal
@@ -27,6 +28,7 @@ _REPEAT = 0.05  # seconds between interrupts, since one that falls between state
 class Answer:
     query: str
     table: pa.Table
+    notes: Sequence[str] = ()
 
 
 @contextmanager
@@ -88,7 +90,7 @@ def ask(folder: Path, query: str, seconds: float = SECONDS) -> Answer:
             f"The result has more than {MOST_ROWS:,} rows. Add a WHERE or a LIMIT, or save it "
             "with `mpmdb query -o FILE`."
         )
-    return Answer(query, without_decimals(table))
+    return Answer(query, without_decimals(table), notes_on(folder, query, _parameters(query)))
 
 
 def cite(folder: Path, answer: Answer, form: str) -> str:

@@ -15,13 +15,17 @@ from mpmdb.app.address import Query, items, one_of
 from mpmdb.core.countries import named
 from mpmdb.core.examples import Examples
 from mpmdb.core.files import DATABASE_FILE
+from mpmdb.core.ranks import with_accepted_family
 from mpmdb.core.schema.traits import TRAITS
+from mpmdb.core.settings import LEVELS, MATRIX
 from mpmdb.measure.metrics.flags import FLAGGED_SQL
-from mpmdb.query.sql import fetch, holds
+from mpmdb.query.sql import fetch
 from mpmdb.store.arrow import id_table, to_frame
-from mpmdb.store.database import reading
+from mpmdb.store.concerns import every_concern
+from mpmdb.store.database import has_table, reading
 
 MOST_POINTS = 20_000
+FAMILIES = "COLUMNS('^family')"  # with family_accepted, unless the warehouse is too old for it
 FILTERS = {
     "source": "Source",
     "kingdom": "Kingdom",
@@ -53,7 +57,7 @@ FROM selection LEFT JOIN ({}) USING (matrix_id)"""
 _DOUBTS = """
 SELECT matrix_id, string_agg(message, ' ' ORDER BY concern) FILTER (affects <> 'place') AS doubt,
        bool_or(affects = 'place') AS misplaced
-FROM concerns WHERE severity = 'serious' GROUP BY matrix_id"""
+FROM {} WHERE severity = 'serious' GROUP BY matrix_id"""
 _NO_DOUBTS = "SELECT '' AS matrix_id, NULL::VARCHAR AS doubt, false AS misplaced"
 
 
@@ -81,12 +85,14 @@ def _catalogue(folder: Path, version: object) -> Catalogue:
     )
     (distinct,) = fetch(folder, f"SELECT {lists} FROM matrices").to_pylist()
     metrics = fetch(folder, "FROM metrics LIMIT 0").column_names
-    audited = holds(folder, "concerns")
+    with reading(folder) as con:
+        audited = has_table(con, "concerns")
+        doubts = _DOUBTS.format(every_concern(con)) if audited else _NO_DOUBTS
     numeric = [field.name for field in species.schema if pa.types.is_floating(field.type)]
     return Catalogue(
         species=species,
         audited=audited,
-        standing=fetch(folder, _STANDING.format(_DOUBTS if audited else _NO_DOUBTS)),
+        standing=fetch(folder, _STANDING.format(doubts)),
         values={column: values or [] for column, values in distinct.items()},
         traits=[name for name in numeric if name in metrics],
     )
@@ -127,10 +133,9 @@ def _broad(folder: Path, version: object) -> _Broad:
 
 
 def species_frame(folder: Path, broad: bool = False) -> pd.DataFrame:
-    """Return every species' traits, strict or broad, whatever the filters are."""
+    """Return every species' traits for a figure, strict or broad, whatever the filters are."""
     table = _broad(folder, _version(folder)).species if broad else catalogue(folder).species
-    frame: pd.DataFrame = to_frame(table)
-    return frame
+    return with_accepted_family(to_frame(table))
 
 
 def qualities(folder: Path) -> dict[str, str]:
@@ -254,6 +259,17 @@ class Selection:
         WHERE {self.examples.condition} ORDER BY {key}"""
         frame: pd.DataFrame = to_frame(self.query(query))
         return frame
+
+    def audited(self, level: str) -> pa.Table:
+        """Return the rows of an audited table for the chosen matrices, or their populations."""
+        if (
+            level == MATRIX
+        ):  # not only the analysis-ready, which would lose the years of no recruits
+            passes = self._passes(but="quality" if self.quality == "ready" else "")
+            kept = f"(FROM matching WHERE {passes}) USING (matrix_id) ORDER BY source, source_row"
+        else:
+            kept = "chosen USING (population_id) ORDER BY source, species_accepted, population_id"
+        return self.query(f"FROM {LEVELS[level]} SEMI JOIN {kept}")
 
     def matrix_points(self, columns: list[str]) -> pd.DataFrame:
         """Return some columns of the chosen matrices, up to MOST_POINTS of them."""

@@ -11,6 +11,8 @@ import numpy as np
 
 from mpmdb.audit.records import Columns, Records
 
+_PRECOCIOUS = 0.7  # of a group's shortest generation
+
 
 @dataclass(frozen=True)
 class Limits:
@@ -22,6 +24,14 @@ class Limits:
     fastest_growth: float = 5  # a wild population's λ per year, sustained
     most_offspring: float = 1000  # r0
     impossible_growth: float = 20  # λ per year; seeds and eggs make a high r0 less telling
+
+    @property
+    def is_known(self) -> bool:
+        return self is not _UNKNOWN
+
+    @property
+    def earliest_maturity(self) -> float:
+        return _PRECOCIOUS * self.shortest_generation
 
 
 class LongestLife(NamedTuple):

@@ -8,8 +8,12 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
+from mpmdb.core.batch import Stack
+from mpmdb.core.schema.members import NEVER_AVERAGED
+
 Columns = Mapping[str, np.ndarray]
 T = TypeVar("T")
+BETWEEN_NAMES = chr(31)  # in `stage_key`, which joins the names of a matrix's stages
 
 
 def grouped(*keys: np.ndarray, among: np.ndarray | None = None) -> dict[Any, np.ndarray]:
@@ -84,7 +88,20 @@ class Records:
     matrices: Columns
     populations: Columns
     stages: Callable[[int], Stages]  # of the matrix at a position
+    stacks: Callable[[list[str]], list[Stack]]  # of these matrix_ids; `rows` count among them
     _shared: dict[Any, Any] = field(default_factory=dict)
+
+    @property
+    def whole(self) -> "Records":
+        """The source with its true populations."""
+        return self
+
+    def each_alone(self, positions: np.ndarray) -> "Records":
+        """Return the source as if it had these populations, of one matrix each."""
+        alone = {name: self.matrices[name][positions] for name in self.populations}
+        return _Alone(
+            self.matrices, alone, self.stages, self.stacks, source=self, positions=positions
+        )
 
     def once(self, compute: Callable[["Records"], T]) -> T:
         """Return `compute(self)`, and keep it for the other concerns that need it."""
@@ -119,9 +136,30 @@ class Records:
         return [by_population[name] for name in self.populations["population_id"].tolist()]
 
     @cached_property
+    def of_population(self) -> list[np.ndarray]:
+        """All the matrices of each population, whether in its mean or not."""
+        by_population = grouped(self.matrices["population_id"])
+        return [by_population[name] for name in self.populations["population_id"].tolist()]
+
+    @property
+    def spare_means(self) -> np.ndarray:
+        """The matrices that better ones keep out of a mean, as years do a study's own mean."""
+        may_be_averaged = self.matrices["kind"] != NEVER_AVERAGED
+        return np.flatnonzero(may_be_averaged & (self.matrices["is_member"] == 0))
+
+    @property
+    def years(self) -> np.ndarray:
+        """The matrices that are averaged with others."""
+        may_be_averaged = self.matrices["kind"] != NEVER_AVERAGED
+        has_company = np.zeros(len(may_be_averaged), dtype=bool)
+        for positions in self.members:
+            has_company[positions] = len(positions) > 1
+        return np.flatnonzero(may_be_averaged & has_company)
+
+    @cached_property
     def first_member(self) -> np.ndarray:
         """The position of each population's first member."""
-        return np.array([positions[0] for positions in self.members])
+        return np.array([positions[0] for positions in self.members], dtype=int)
 
     def typical(self, metric: str) -> np.ndarray:
         """Return each series's median of a metric, over its populations' mean matrices."""
@@ -142,3 +180,19 @@ class Records:
     def of_series(self, column: str) -> np.ndarray:
         """Return a column's value for each series, as its first matrix has it."""
         return np.asarray(self.matrices[column][self.series.first])
+
+
+@dataclass
+class _Alone(Records):
+    """Some matrices of a source, each taken for the mean of a population."""
+
+    source: Records = field(kw_only=True)
+    positions: np.ndarray = field(kw_only=True)
+
+    @property
+    def whole(self) -> Records:
+        return self.source
+
+    @cached_property
+    def members(self) -> list[np.ndarray]:
+        return list(self.positions[:, None])

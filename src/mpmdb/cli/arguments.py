@@ -99,7 +99,7 @@ def statement(
 ) -> tuple[str, Any]:
     """Return the SQL of a query or a recipe, and the values of its parameters."""
     if (sql is None) == (recipe is None):
-        raise MpmdbError('Give either a query, as "SELECT * FROM summary", or --recipe NAME.')
+        raise MpmdbError('Give either a query, as "FROM species_summary", or --recipe NAME.')
     if sql is not None:
         text = sys.stdin.read() if sql == "-" else sql
         return text, parameters(params)

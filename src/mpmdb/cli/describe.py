@@ -74,4 +74,4 @@ def describe(
         return say("\n\n".join(_text(entry, tables) for entry in explain(name, tables)))
     rows = [(table_name, _first_sentence(table.meaning)) for table_name, table in tables.items()]
     say(table_text(["table or view", "holds"], rows))
-    tell("For its columns: mpmdb describe NAME")
+    tell("For comparisons, use the audited tables. For a table's columns: mpmdb describe NAME")

@@ -14,7 +14,7 @@ _ON_SCREEN = {
     "species_accepted": "species",
     "common_name": "common name",
     "organism_type": "group",
-    "family": "family",
+    "family_accepted": "family",
     "n_matrices": "matrices",
     "n_analysis_ready": "ready",
     "matrix_id": "one of them",

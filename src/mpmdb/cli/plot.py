@@ -74,11 +74,14 @@ def _check_models(kind: str, model: str | None, reference: str | None) -> None:
 def _species(where: str | None, db: Path | None) -> Any:
     """Return the rows of species_summary to draw."""
     from mpmdb.plot.inputs import UNCORRECTED, species_of
+    from mpmdb.query.sql import notes_on
     from mpmdb.query.warehouse import connect
 
     warehouse = connect(db)
     if where:
         species = warehouse.sql(f"FROM species_summary WHERE (\n{where}\n)")
+        for note in notes_on(warehouse.path, where):
+            tell(f"Note: {note}.")
     else:
         species = species_of(warehouse)
     if "concerns" not in species:

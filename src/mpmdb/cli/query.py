@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from mpmdb.cli.arguments import Db, Format, Output, Params, Recipe, Sql, statement
-from mpmdb.cli.console import say, table_text
+from mpmdb.cli.console import say, table_text, tell
 from mpmdb.cli.results import write_result
 
 
@@ -25,9 +25,11 @@ def query(
         rows = [(each.name, each.question, " ".join(each.defaults)) for each in recipes().values()]
         say(table_text(["recipe", "question", "--param"], rows, blocks=True))
         return
-    from mpmdb.query.sql import fetch
+    from mpmdb.query.sql import fetch, notes_on
     from mpmdb.query.warehouse import connect
 
     text, values = statement(sql, recipe, params, db)
-    table = fetch(connect(db).path, text, values)
-    write_result(table, format, output)
+    folder = connect(db).path
+    write_result(fetch(folder, text, values), format, output)
+    for note in notes_on(folder, text, values):
+        tell(f"Note: {note}.")

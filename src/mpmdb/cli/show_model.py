@@ -37,7 +37,7 @@ _STAGE_COLUMNS = {
 
 _POPULATION = "SELECT n_averaged, analysis_ready FROM populations WHERE population_id = ?"
 _OF_ID = "matrix_id IN (SELECT matrix_id FROM matrices WHERE ? IN (matrix_id, population_id))"
-_CONCERNS = f"FROM concerns WHERE {_OF_ID} ORDER BY severity <> 'serious', concern"
+_SERIOUS_FIRST = "ORDER BY severity <> 'serious', concern"
 _CORRECTIONS = f"FROM corrections WHERE {_OF_ID} ORDER BY ALL"
 
 
@@ -131,7 +131,9 @@ def _stored_doubts(folder: Path, name: str) -> tuple[str | None, list[str]]:
 
     `name` is a matrix_id, or a population_id for that population's mean.
     """
+    from mpmdb.core.schema.members import MEMBERS
     from mpmdb.query.meanings import why_not_ready
+    from mpmdb.store.concerns import every_concern
     from mpmdb.store.database import has_table, reading, records
 
     with reading(folder) as con:
@@ -139,11 +141,15 @@ def _stored_doubts(folder: Path, name: str) -> tuple[str | None, list[str]]:
         selection = f"Not analysis-ready: {reason.rstrip('.')}." if reason else "Analysis-ready."
         if not has_table(con, "concerns"):
             return selection, ["Concerns: not looked for yet; run `mpmdb recompute`."]
+        concerns = f"FROM {every_concern(con)} WHERE matrix_id = ?"
         # There is one row for a population_id, and none for a matrix_id.
         for n_averaged, is_ready in con.execute(_POPULATION, [name]).fetchall():
             state = "analysis-ready" if is_ready else "not analysis-ready"
             selection = f"The mean of {counted(n_averaged)}, {state}."
-        sections = [_concerns(records(con, _CONCERNS, [name]))]
+            concerns = f"FROM concerns WHERE {_OF_ID}"
+            if has_table(con, "year_concerns"):  # then a study's own means are judged apart
+                concerns += f" AND matrix_id IN (SELECT matrix_id FROM {MEMBERS})"
+        sections = [_concerns(records(con, f"{concerns} {_SERIOUS_FIRST}", [name]))]
         corrections = records(con, _CORRECTIONS, [name])
         if corrections:
             sections.append(f"Corrections\n{pairs_text(map(_correction, corrections))}")

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mpmdb.cli.console import joined, pairs_text, shown, table_text
-from mpmdb.core.errors import MpmdbError, some
+from mpmdb.core.errors import MpmdbError, counted, some
 
 if TYPE_CHECKING:
     from mpmdb.store.database import Connection
@@ -54,10 +54,9 @@ def _why_missing(trait: str, codes: dict[str, str]) -> str:
     """Say why a trait is NULL. Its code is that of a reason, or else that of a concern."""
     from mpmdb.measure.reasons import REASONS
 
-    code = codes.get(trait, "see its concerns")
-    if code in REASONS:
-        return REASONS[code]
-    return f"the audit has the concern {code}" if codes else code
+    if trait not in codes:
+        return "see its concerns"
+    return REASONS.get(codes[trait], f"the audit has the concern {codes[trait]}")
 
 
 def _traits(row: dict[str, Any], whole: bool) -> str:
@@ -77,7 +76,9 @@ def _traits(row: dict[str, Any], whole: bool) -> str:
         if row[trait] is None:
             text = f"none: {_why_missing(trait, codes)}"
         else:
-            text = shown(row[trait], digits=3) + caution(trait)
+            n_studies = row.get(TRAITS[trait].n_studies_column)
+            basis = f", from {counted(n_studies, 'study', 'studies')}" if n_studies else ""
+            text = shown(row[trait], digits=3) + basis + caution(trait)
         lines.append((meaning_of(trait).label, text))
     lines.append(("Concerns", row.get("concerns") or "none"))
     return pairs_text(lines)
@@ -109,7 +110,7 @@ def species_text(folder: Path, text: str, whole: bool) -> str:
         for row in matches:
             source = row["source"]
             species = row["species_accepted"]
-            about = joined(row["common_name"], row["organism_type"], row["family"])
+            about = joined(row["common_name"], row["organism_type"], row["family_accepted"])
             sections.append(f"{species}, in {source}\n{about}".strip())
             summary = records(con, _SUMMARY, [source, species])
             sections.append(_traits(summary[0], whole) if summary else _NO_TRAITS)

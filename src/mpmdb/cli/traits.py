@@ -12,6 +12,7 @@ from mpmdb.core.settings import SETTINGS, TRAITS
 _HEADLINE = (
     "species_accepted",
     "matrix_population",
+    "matrix_start_year",
     "basis",
     "generation_time_years",
     "maturity_age_years",
@@ -27,7 +28,7 @@ def traits(
     save: Save = None,
     db: Db = None,
 ) -> None:
-    """Give the audited traits of species or populations, under your own conventions."""
+    """Give the audited traits of species, populations or matrices, under your own conventions."""
     from mpmdb.query.warehouse import connect
 
     folder = connect(db).path

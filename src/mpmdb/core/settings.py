@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 MEASURE = "measure"
 TRAITS = "traits"
 
-LEVELS = {"species": "species_summary", "population": "population_traits"}
+MATRIX = "matrix"
+# The audited tables, by what a row is.
+LEVELS = {"species": "species_summary", "population": "population_traits", MATRIX: "matrix_traits"}
 QUALITIES = ("strict", "broad")
 
 
@@ -63,7 +65,11 @@ SETTINGS = {
     ),
     **CONVENTIONS,
 }
-ROWS = {MEASURE: "the view summary", TRAITS: "the table populations"}  # what `where` is about
+# What `where` is about.
+ROWS = {
+    MEASURE: "the view summary",
+    TRAITS: "the table populations, or for --level matrix the view summary and in_mean",
+}
 
 
 def settings_of(kind: str) -> dict[str, Setting]:

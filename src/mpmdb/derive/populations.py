@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from mpmdb.analysis.families import FAMILIES
 from mpmdb.analysis.populations import (
     POPULATION_ELEMENTS,
     POPULATIONS,
@@ -20,7 +21,7 @@ from mpmdb.store.tables import ELEMENTS, FLAGS_TABLE, MATRICES, METRICS_TABLE, S
     POPULATIONS,
     UNDEFINED_POPULATION,
     POPULATION_ELEMENTS,
-    needs=[MATRICES, FLAGS_TABLE, METRICS_TABLE, STAGES, ELEMENTS],
+    needs=[MATRICES, FLAGS_TABLE, METRICS_TABLE, STAGES, ELEMENTS, FAMILIES],
     per="source",
     kinds=OBSERVED,
 )

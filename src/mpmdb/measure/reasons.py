@@ -46,6 +46,9 @@ REASONS = {
     "unfit_mean": "no population of the species has a mean matrix that is analysis-ready",
     "too_few_populations": "fewer than two of the species' populations have the trait",
     "strict_elsewhere": "the species has this trait without the assumptions that this row needs",
+    "not_wild": "the row rests on a treatment or on captivity, which decide how well a population "
+    "does",
+    "survival_above_1": "the survival of a stage is above 1",
     "never_damped": "the damping ratio is 1, so the stage structure never settles",
 }
 # Those that the climate tables and the recipe `weather` give.

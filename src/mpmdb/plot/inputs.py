@@ -10,6 +10,7 @@ import pandas as pd
 
 from mpmdb.core.errors import MpmdbError
 from mpmdb.core.examples import notes_on_use, without_examples
+from mpmdb.core.ranks import with_accepted_family
 from mpmdb.dynamics import Simulation
 from mpmdb.model import Model
 from mpmdb.query.warehouse import Warehouse, connect
@@ -116,7 +117,7 @@ def table_of(given: Any, plot: str) -> pd.DataFrame:
         if "concerns" not in given:
             warnings.warn(UNCORRECTED, stacklevel=3)
     if isinstance(given, pd.DataFrame):
-        rows, examples = without_examples(given)
+        rows, examples = without_examples(with_accepted_family(given))
         return _noted(rows, examples.notes)
     items = [given] if isinstance(given, Modelled) else given
     if isinstance(items, list | tuple) and all(isinstance(item, Modelled) for item in items):

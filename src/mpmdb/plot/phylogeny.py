@@ -11,6 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from mpmdb.core.errors import MpmdbError, choose, counted
+from mpmdb.core.ranks import with_accepted_family
 from mpmdb.phylo import PCA, Tree
 from mpmdb.phylo.formula import Variable, variable
 from mpmdb.phylo.nodes import Nodes
@@ -97,6 +98,7 @@ def _by_species(data: pd.DataFrame, species: str, name: str, wanted: list[str]) 
 def _clades(drawn: Sample, data: pd.DataFrame, species: str, height: float) -> list[clades.Clade]:
     """Return the groups to name: the tree's own, and those of the data's taxonomy."""
     tips = [drawn.species[i] for i in drawn.placed.position.argsort()]
+    data = with_accepted_family(data)
     taxa = {rank: _by_species(data, species, rank, tips) for rank in clades.RANKS if rank in data}
     candidates = [*clades.of_labels(drawn.placed.nodes), *clades.of_taxonomy(pd.DataFrame(taxa))]
     fewest = max(2, math.ceil(len(tips) * _INCHES_PER_TIP / height))  # room for a name
@@ -132,7 +134,7 @@ def tree(
     """Draw the tree of the data's species, with a panel of values beside it for each column.
 
     A line marks each median. Up to 120 tips are named. Bars name the clades, from the tree's own
-    labels and the data's columns from `kingdom` to `family`.
+    labels and the data's columns from `kingdom` to `family_accepted`, or else `family`.
 
     Parameters:
         tree: a `phylo.Tree`.

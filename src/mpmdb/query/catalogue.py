@@ -4,12 +4,17 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
+from mpmdb.core.settings import LEVELS
 from mpmdb.measure.metrics import METRICS
 from mpmdb.query.meanings import Meaning, meaning_of, table_meaning
 from mpmdb.store.database import FORMAT_VERSION, Connection, format_of, new_connection, reading
 from mpmdb.store.layout import Layout, ensure
 
 _HERE = "database_name = current_database() AND schema_name = 'main' AND NOT internal"
+
+
+# What most questions need comes first.
+_LEADING = (*LEVELS.values(), "populations", "summary", "analysis_ready", "concerns")
 
 
 @dataclass(frozen=True)
@@ -19,6 +24,11 @@ class Listed:
     columns: dict[str, Meaning]
     types: dict[str, str]
     absent: bool = False  # from a warehouse that an older mpmdb wrote
+
+
+def _in_order(tables: dict[str, Listed]) -> dict[str, Listed]:
+    names = [name for name in _LEADING if name in tables] + sorted(tables)
+    return {name: tables[name] for name in names}
 
 
 def _listed(con: Connection) -> dict[str, Listed]:
@@ -41,7 +51,7 @@ def _listed(con: Connection) -> dict[str, Listed]:
             column = replace(column, meaning=meaning, unit=unit.removesuffix("."))
         listed[table].columns[name] = column
         listed[table].types[name] = sql_type
-    return listed
+    return _in_order(listed)
 
 
 class Stored(NamedTuple):
@@ -64,4 +74,4 @@ def catalogue(folder: Path | None, layout: Layout) -> dict[str, Listed]:
         return declared
     stored = stored_catalogue(folder).tables
     known = {name: replace(table, absent=name not in stored) for name, table in declared.items()}
-    return dict(sorted((stored | known).items()))
+    return _in_order(stored | known)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from mpmdb.core.errors import MpmdbError
 from mpmdb.core.schema.metadata import release_names
+from mpmdb.core.schema.traits import STUDIES_DISAGREE
 from mpmdb.core.settings import LEVELS
 from mpmdb.measure.metrics import FLAGS, METRICS
 from mpmdb.measure.reasons import OTHER_REASONS, REASONS
@@ -79,6 +80,7 @@ def _codes() -> Iterator[Entry]:
     for code, concern in CONCERNS.items():
         when = f"It is serious {concern.serious_when}" if concern.serious_when else "It is a note."
         yield Entry(code, "a concern", {"Meaning": f"{concern.meaning} {when}"})
+    yield Entry("studies_disagree", "a concern", {"Meaning": STUDIES_DISAGREE})
     for code, text in ASSUMPTIONS.items():
         yield Entry(code, "an assumption in `basis`", {"Meaning": f"{text}."})
 

@@ -51,18 +51,18 @@ _GROUPS = {
     "orchids": "orchidaceae",
     "cacti cactuses": "cactaceae",
     "grasses": "poaceae",
-    "legumes legume": "fabaceae leguminosae",
+    "legumes legume": "fabaceae",
     "ferns": "fern polypodiopsida",
     "mosses": "bryophyta bryopsida",
     "lichens": "lichen",
     "seaweeds seaweed": "algae",
 }
-_TAXA = "[kingdom, phylum, taxon_class, taxon_order, family, organism_type]"
+_TAXA = "[kingdom, phylum, taxon_class, taxon_order, family_accepted, organism_type]"
 GROUPS = {word: taxa.split() for words, taxa in _GROUPS.items() for word in words.split()}
 
 
 def groups_in(text: str) -> str:
-    """Return SQL, on a row of `matrices`, for those words of a text that name its groups."""
+    """Return SQL, on a matrix with its family, for those words of a text that name its groups."""
     words = (word for word in re.findall(r"\w+", text.lower()) if word in GROUPS)
     taxa = f"string_split(replace(lower(array_to_string({_TAXA}, '|')), ' ', '_'), '|')"
     cases = [f"if(list_has_any({taxa}, {GROUPS[word]}), {literal(word)}, NULL)" for word in words]

@@ -26,6 +26,7 @@ _WORDS = {
     "species_accepted": "Species",
     "species_author": "Name in the study",
     "organism_type": "Growth form or class",
+    "family_accepted": "Family",
     "taxon_class": "Class",
     "taxon_order": "Order",
     "matrix_composite": "Kind of matrix",
@@ -76,6 +77,9 @@ def _words(column: str) -> str:
     if column in RANGES:
         ranged, end = RANGES[column]
         return f"{ranged.label}, {end}"
+    counted = trait_in(column.removesuffix("_n_studies"))
+    if counted and column == counted.n_studies_column:
+        return f"{counted.label}, number of studies"
     trait = trait_in(column)
     if trait:
         return trait.label

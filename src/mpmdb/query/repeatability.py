@@ -1,6 +1,6 @@
 """How far each trait describes a species, to be shown wherever people choose one."""
 
-from mpmdb.core.schema.traits import REPEATS_WEAKLY, REPEATS_WELL, Repeats, trait_in
+from mpmdb.core.schema.traits import REPEATS_WEAKLY, Repeats, trait_in
 
 _SAYS = {
     "good": "It repeats well between studies of one species",
@@ -17,7 +17,7 @@ def _repeats(column: str) -> Repeats | None:
 
 
 def _judged(repeats: Repeats) -> str:
-    if min(repeats) >= REPEATS_WELL:
+    if repeats.well:
         return "good"
     mean = (repeats.plants + repeats.animals) / 2
     return "weak" if mean >= REPEATS_WEAKLY else "none"

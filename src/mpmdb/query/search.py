@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING
 
 from mpmdb.core.countries import named
 from mpmdb.core.errors import MpmdbError, printable
+from mpmdb.core.ranks import OLD_FAMILY_NAMES
 from mpmdb.core.releases import DATABASES
 from mpmdb.core.rows import Rows
 from mpmdb.core.schema.selection import CRITERIA
 from mpmdb.query.everyday import GROUPS, groups_in
-from mpmdb.store.database import Connection, literal, reading
+from mpmdb.store.database import Connection, has_table, literal, reading
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,7 +42,7 @@ _FIELDS = {
     "species": "species_accepted",
     "common name": _of_species("common_name"),
     "name in the study": _of_species("species_author"),
-    "family": _of_species("family"),
+    "family": f"concat_ws(' ', {_of_species('family_accepted')}, old_names)",
     "country": "concat_ws(' ', country, country_names)",
     "author": "authors",
     "taxon": "concat_ws(' ', genus, taxon_order, taxon_class, phylum, kingdom)",
@@ -52,11 +53,18 @@ _FIELDS = {
     "source": "source",
 }
 _ENTRIES = """
-SELECT source, species_accepted, common_name, species_author, family, country, authors, genus,
-       taxon_order, taxon_class, phylum, kingdom, organism_type, continent, year_publication,
-       matrix_name, CASE WHEN regexp_matches(original_id, '\\pL') THEN original_id END AS label,
+SELECT source, species_accepted, common_name, species_author, family_accepted, country, authors,
+       genus, taxon_order, taxon_class, phylum, kingdom, organism_type, continent,
+       year_publication, matrix_name,
+       CASE WHEN regexp_matches(original_id, '\\pL') THEN original_id END AS label,
        <everyday> AS everyday, list(matrix_id) AS ids
-FROM matrices GROUP BY ALL"""
+FROM matrices LEFT JOIN accepted_families USING (matrix_id, source) GROUP BY ALL"""
+# So that "Compositae" finds all of the Asteraceae.
+_RENAMED = ", ".join(f"('{old}', '{new.title()}')" for old, new in OLD_FAMILY_NAMES.items())
+_OLD_NAMES = f"""(
+    SELECT family_accepted, string_agg(old_name, ' ') AS old_names
+    FROM (VALUES {_RENAMED}) renamed (old_name, family_accepted) GROUP BY 1
+)"""
 
 
 def _words(text: str) -> str:
@@ -72,6 +80,7 @@ _BY_WORDS = f"""
 WITH entries AS MATERIALIZED (
     SELECT row_number() OVER () AS entry, ids, [{", ".join(_FIELDS.values())}] AS texts
     FROM ({_ENTRIES}) LEFT JOIN (VALUES <countries>) c (country, country_names) USING (country)
+    LEFT JOIN {_OLD_NAMES} USING (family_accepted)
 ),
 fields AS (
     SELECT entry, unnest(texts) AS text, generate_subscripts(texts, 1) AS field FROM entries
@@ -131,8 +140,9 @@ SELECT species_accepted, mode(common_name ORDER BY common_name) AS common_name, 
        string_agg(DISTINCT country, '; ' ORDER BY country) AS country,
        first(matched ORDER BY place, matched) AS matched, bool_and(approximate) AS approximate,
        mode(organism_type ORDER BY organism_type) AS organism_type,
-       mode(taxon_class ORDER BY taxon_class) AS taxon_class
-FROM found JOIN matrices USING (matrix_id)
+       mode(taxon_class ORDER BY taxon_class) AS taxon_class,
+       mode(family_accepted ORDER BY family_accepted) AS family_accepted
+FROM found JOIN matrices USING (matrix_id) LEFT JOIN accepted_families USING (matrix_id, source)
 JOIN (SELECT matrix_id, failed_step FROM selection) USING (matrix_id)
 GROUP BY source, species_accepted,
          CASE WHEN species_accepted IS NULL THEN coalesce(common_name, species_author) END
@@ -188,6 +198,10 @@ def _find(con: Connection, text: str) -> None:
     if not isinstance(text, str | int) or not str(text).strip():
         raise MpmdbError('Give some text to find, such as "Ursus arctos", "Spain" or an id.')
     text = printable(str(text).strip()[:_LONGEST_TEXT])
+    if not has_table(con, "accepted_families"):
+        from mpmdb.analysis.families import lend_families  # which is slow to import
+
+        lend_families(con)
     con.execute(f"SET VARIABLE wanted = {literal(text)}")
 
     def make(query: str) -> bool:

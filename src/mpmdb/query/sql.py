@@ -20,6 +20,16 @@ def fetch(
         return run(con, query, params)
 
 
+def notes_on(folder: Path, query: str, params: Any = None) -> list[str]:
+    """Return what a user should know of a query that ran, and may yet have missed rows."""
+    if "family" not in query.lower():
+        return []
+    from mpmdb.analysis.families import family_notes
+
+    with reading(folder) as con:
+        return list(family_notes(con, query, params))
+
+
 def table_names(folder: Path) -> list[str]:
     return list(fetch(folder, "SHOW TABLES").column(0).to_pylist())
 

@@ -183,19 +183,20 @@ class Warehouse:
         cutoff: float | str = 0.01,
         survival_cap: float | None = None,
     ) -> "pd.DataFrame":
-        """The audited traits of each species, or of each population.
+        """The audited traits of each species, population or single matrix.
 
-        With the defaults these are the rows of `species_summary` or `population_traits`, except
-        that the bundled examples give way to any other data. You are warned if the result rests on
-        them. The column `undefined` gives each NULL's reason, as JSON.
+        With the defaults these are the rows of `species_summary`, `population_traits` or
+        `matrix_traits`, except that the bundled examples give way to any other data. You are warned
+        if the result rests on them. The column `undefined` gives each NULL's reason, as JSON.
 
         Parameters:
             where: an SQL condition on `populations`. It chooses whole populations, so it never
-                drops a year from a mean.
+                drops a year from a mean. For single matrices it is on `summary` and `in_mean`.
             params: values for its `?` or `$name` marks, as in `sql`.
-            level: "species" or "population".
+            level: "species", "population" or "matrix".
             quality: "strict", or "broad" to fill in the species that have no generation time
-                otherwise. The column `basis` then names what was assumed.
+                otherwise. The column `basis` then names what was assumed. Single matrices are
+                always strict.
             start, reproduction, cutoff, survival_cap: as in `measure`.
 
         Examples:
@@ -226,8 +227,8 @@ class Warehouse:
         """The flags and metrics of matrices, or of groups of them, under your own conventions.
 
         This is the raw tool: the column `concerns` names what the audit doubts, but the values
-        stay. To compare populations or species, use `traits`. The column `undefined` gives each
-        NULL's reason, as JSON.
+        stay. To compare years, populations or species, use `traits`. The column `undefined`
+        gives each NULL's reason, as JSON.
 
         A group of three or more is also taken for a series of years, and gets the stochastic growth
         rate and the variance of λ. You are warned of a group that mixes means with years, or has

@@ -11,6 +11,7 @@ import pandas as pd
 from mpmdb.core.batch import DOUBT, PARTS, STAGE_TYPES, Stack, entry_fault
 from mpmdb.core.errors import MpmdbError, choose
 from mpmdb.core.options import Options
+from mpmdb.core.rounding import LOWEST_ZERO, rounded_to_zero
 from mpmdb.read.findings import Fault, Findings, Record
 from mpmdb.read.layouts.rows import matrix_in
 from mpmdb.read.records.assemble import assemble, complete
@@ -57,7 +58,7 @@ def _matrix(value: Any, part: str) -> np.ndarray:
     if isinstance(value, tuple):
         value = list(value)
     matrix = np.array(matrix_in(value, part), float)
-    bad_cells = np.argwhere(np.isinf(matrix) | (matrix < 0))
+    bad_cells = np.argwhere(np.isinf(matrix) | (matrix < LOWEST_ZERO))
     if len(bad_cells):
         i, j = bad_cells[0]
         raise Fault(*entry_fault(part, i, j, matrix[i, j]))
@@ -133,4 +134,7 @@ def typed_model(
         raise MpmdbError(f"Not a model: {fault.message}") from None
     if names is None:
         names = _column_names(given.values())
-    return _stack_of_one(parts, names, types), metadata
+    stack, remarks = rounded_to_zero(_stack_of_one(parts, names, types))
+    for remark in remarks.values():
+        warnings.warn(f"{remark}.", stacklevel=3)
+    return stack, metadata

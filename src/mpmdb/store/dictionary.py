@@ -4,6 +4,7 @@ from functools import cache
 from typing import NamedTuple
 
 from mpmdb.core.schema.column import Column
+from mpmdb.core.schema.metadata import FAMILY_ACCEPTED
 from mpmdb.core.schema.traits import RANGES, TRAITS
 from mpmdb.measure import variation
 from mpmdb.store.tables import TABLES
@@ -45,6 +46,7 @@ def _definitions() -> dict[str, dict[str, Definition]]:
     names = dict.fromkeys(["metrics", "flags", "matrices", *TABLES])
     tables = {name: _of_columns(TABLES[name].columns) for name in names}
     tables["populations"] = _of_columns(variation.COLUMNS)
+    tables["accepted_families"] = _of_columns((FAMILY_ACCEPTED,))
     tables["population_elements"] = _of_columns(variation.CELL_COLUMNS)
     of_populations = tables["metrics"] | tables["populations"]
     for view in views().values():

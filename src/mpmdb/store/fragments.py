@@ -1,13 +1,16 @@
-"""`$NAME`, in the file of a view or a recipe, stands for SQL that comes from a declaration."""
+"""`$NAME`, in the file of a view or a recipe, stands for SQL that comes from a declaration.
+
+It may also stand for a file of sql/parts, which several views share.
+"""
 
 import re
 from functools import cache
 from importlib import resources
 
-from mpmdb.core.schema.members import MEMBERS, MIN_YEARS
-from mpmdb.core.schema.metadata import TAXONOMY
-from mpmdb.core.schema.selection import CRITERIA, REACHES_SUMMARY
-from mpmdb.core.schema.words import VOCABULARIES
+from mpmdb.core.schema.members import IN_MEAN, MEMBERS, MIN_YEARS
+from mpmdb.core.schema.metadata import FAMILY_ACCEPTED, TAXONOMY
+from mpmdb.core.schema.selection import CRITERIA, OF_METADATA, REACHES_SUMMARY, any_fails
+from mpmdb.core.schema.words import VOCABULARIES, unless_placeholder
 from mpmdb.store import trait_sql
 from mpmdb.store.database import literal
 
@@ -22,15 +25,20 @@ def _of_selection() -> dict[str, str]:
         "FAILED_STEP": f"CASE {failures} END",
         "REASONS": f"[{reasons}]",
         "CRITERIA": ", ".join(f"({step}, {literal(criterion.name)})" for step, criterion in steps),
+        "FAILS_ON_METADATA": any_fails(OF_METADATA),
         "REACHES_SUMMARY": REACHES_SUMMARY,
     }
 
 
 def _of_metadata() -> dict[str, str]:
+    taxonomy = list(TAXONOMY)
+    taxonomy.insert(taxonomy.index("family") + 1, FAMILY_ACCEPTED.name)
     return {
         "MEANINGS": ", ".join(f"{words.meaning} AS {name}" for name, words in VOCABULARIES.items()),
-        "TAXONOMY": ", ".join(TAXONOMY),
-        "COMMONEST": ", ".join(f"mode({name} ORDER BY {name}) AS {name}" for name in TAXONOMY),
+        "TAXONOMY": ", ".join(taxonomy),
+        "COMMONEST": ", ".join(f"mode({name} ORDER BY {name}) AS {name}" for name in taxonomy),
+        "COUNTRY": f"{unless_placeholder('country')} AS country",
+        "IN_MEAN": IN_MEAN,
         "MEMBERS": MEMBERS,
         "MIN_YEARS": str(MIN_YEARS),
     }
@@ -38,7 +46,13 @@ def _of_metadata() -> dict[str, str]:
 
 @cache
 def _fragments() -> dict[str, str]:
-    return _of_selection() | _of_metadata() | trait_sql.fragments()
+    declared = _of_selection() | _of_metadata() | trait_sql.fragments()
+    parts = {name.upper(): _filled(sql, declared) for name, sql in sql_files("parts").items()}
+    return declared | parts
+
+
+def _filled(template: str, fragments: dict[str, str]) -> str:
+    return _NAME.sub(lambda name: fragments[name[1]], template)
 
 
 @cache
@@ -54,5 +68,4 @@ def sql_files(folder: str) -> dict[str, str]:
 
 def expanded(template: str, **more: str) -> str:
     """Return a file's SQL with each `$NAME` filled in, from the declarations or from `more`."""
-    fragments = _fragments() | more
-    return _NAME.sub(lambda name: fragments[name[1]], template)
+    return _filled(template, _fragments() | more)

@@ -89,7 +89,7 @@ SOURCES = Table(
 )
 MATRICES = Table(
     "matrices",
-    "One row per stored matrix, with its metadata.",
+    "Raw, not audited: one row per stored matrix, with its metadata as published or corrected.",
     (
         MATRIX_ID,
         SOURCE,
@@ -161,7 +161,10 @@ FLAGS_TABLE = Table(
     key=("matrix_id",),
 )
 METRICS_TABLE = Table(
-    "metrics", "One row per matrix: its metrics.", (MATRIX_ID, *METRIC_COLUMNS), key=("matrix_id",)
+    "metrics",
+    "Raw, not audited: one row per matrix, with its metrics. For comparisons, use matrix_traits.",
+    (MATRIX_ID, *METRIC_COLUMNS),
+    key=("matrix_id",),
 )
 LIFE_TABLES = Table(
     "life_tables",

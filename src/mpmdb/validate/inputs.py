@@ -1,6 +1,7 @@
 """Check a batch as it comes in.
 
-A bad entry sets its matrix aside. A doubtful value of metadata is only moved to `extra`.
+A bad entry sets its matrix aside, and one just below zero becomes 0. A doubtful value of metadata
+is only moved to `extra`.
 """
 
 import json
@@ -13,6 +14,7 @@ from pandera.errors import SchemaErrors
 from mpmdb.core.batch import MAX_SURVIVAL, PARTS, Batch, Rejection, entry_fault
 from mpmdb.core.errors import counted
 from mpmdb.core.notes import detail
+from mpmdb.core.rounding import rounded_to_zero
 from mpmdb.core.schema.column import Column, Table
 from mpmdb.core.schema.dtypes import TEXT
 from mpmdb.core.schema.metadata import METADATA
@@ -37,6 +39,23 @@ def _failures(table: Table, frame: pd.DataFrame) -> list[tuple[int, str]]:
             raise  # the frame itself is wrong: our bug, not the user's data
         return sorted(set(zip(map(int, cases["index"]), cases["column"], strict=True)))
     return []
+
+
+def _without_rounding(batch: Batch) -> Batch:
+    """Return the batch with 0 for each entry just below zero, and a note that names the first."""
+    stacks = []
+    remarks: dict[int, str] = {}  # by source_row
+    for stack in batch.stacks:
+        rounded, of_stack = rounded_to_zero(stack)
+        stacks.append(rounded)
+        remarks |= of_stack
+    if not remarks:
+        return batch
+    first = min(remarks)
+    note = f"{batch.metadata.at[first, 'place']!s}: {remarks[first]}."
+    if len(remarks) > 1:
+        note += f" So are such entries in {counted(len(remarks) - 1)} more."
+    return replace(batch, stacks=stacks, notes=[*batch.notes, note])
 
 
 def _bad_entries(batch: Batch) -> list[Rejection]:
@@ -117,6 +136,7 @@ def _transposition_notes(batch: Batch) -> list[str]:
 
 def validate(batch: Batch, from_user: bool = False) -> Batch:
     """Return the batch without what fails the checks. A user's own may get a note on its layout."""
+    batch = _without_rounding(batch)
     batch = batch.without(_bad_entries(batch))
     batch = _without_doubtful_values(batch)
     if from_user:

@@ -33,10 +33,13 @@ from mpmdb.app.widgets import (
 )
 from mpmdb.core.errors import MpmdbError, choose, counted
 from mpmdb.core.examples import without_examples
+from mpmdb.core.ranks import with_accepted_family
+from mpmdb.core.settings import LEVELS
 from mpmdb.core.studies import Row
 from mpmdb.query import repeatability
 from mpmdb.query.meanings import meaning_of, table_meaning
 from mpmdb.query.search import find_matrices
+from mpmdb.query.sql import table_names
 from mpmdb.query.warehouse import Warehouse
 
 _PLOTS = {
@@ -58,9 +61,16 @@ _GROUPINGS = (
 _AXES = {"x": "generation_time_years", "y": "life_expectancy_years", "trait": "lambda_annual"}
 # For each plot that has traits to pick: their keys in the address, and the labels of their lists.
 _PICKED = {"traits": {"x": "Across", "y": "Up"}, "growth": {"trait": "Trait"}}
-_TABLES = {"table": "A row for each matrix", "species": "A row for each species"}
+_AUDITED = {level: f"A row for each {level}" for level in LEVELS}
+_RAW = {"table": "A row for each matrix, with every metric"}
 _LISTED_SPECIES = 2000
 _MOST_EXPORTED = 20_000
+
+
+def _audited_tables(db: Warehouse) -> dict[str, str]:
+    """Return those that the warehouse has. An older one has only its species."""
+    stored = table_names(db.path)
+    return {level: words for level, words in _AUDITED.items() if LEVELS[level] in stored}
 
 
 def layout(db: Warehouse) -> TagChild:
@@ -77,8 +87,10 @@ def layout(db: Warehouse) -> TagChild:
     quality = tags.span("Quality", title=table_meaning("analysis_ready"), class_="term")
     files = menu(
         "Download",
-        downloads.heading("Tables, as CSV"),
-        *downloads.buttons(_TABLES),
+        downloads.heading("Audited traits, as CSV"),
+        *downloads.buttons(_audited_tables(db)),
+        downloads.heading("Raw values, as CSV"),
+        *downloads.buttons(_RAW),
         *downloads.model_buttons("The matrices themselves"),
         *downloads.citation_buttons("Their studies"),
     )
@@ -137,6 +149,8 @@ def _caption(
         words += f"; {total - figure.rows:,} with no value to draw"
     if by_species:
         words += ". Each sums up all of a species' analysis-ready data"
+    else:
+        words += ". The values are raw: download the audited ones"
     if has_hollow:
         meaning = "filled in by assumption, from any data" if by_species else "a serious concern"
         words += f". Hollow: {meaning}"
@@ -148,6 +162,8 @@ def _file(what: str, chosen: Selection, db: Warehouse) -> File:
     if what == "species":
         table = pa.Table.from_pandas(chosen.species_points(), preserve_index=False)
         return downloads.table_file("mpmdb-species", "csv", table)
+    if what in LEVELS:
+        return downloads.table_file(f"mpmdb-{what}-traits", "csv", chosen.audited(what))
     if what == "table":
         added = ", ".join(selection.STANDING)
         table = chosen.query(f"SELECT * EXCLUDE ({added}) FROM chosen ORDER BY source, source_row")
@@ -202,8 +218,9 @@ def server(address: Address, db: Warehouse) -> Maker:
 
     @reactive.calc
     def matrices() -> pd.DataFrame:
+        ranks = [name for name in _GROUPINGS if name != "family"]
         return chosen().matrix_points(
-            [*sites.COLUMNS, *_GROUPINGS, *selection.catalogue(db.path).traits]
+            [*sites.COLUMNS, *ranks, selection.FAMILIES, *selection.catalogue(db.path).traits]
         )
 
     @reactive.calc
@@ -256,6 +273,7 @@ def server(address: Address, db: Warehouse) -> Maker:
         return [*controls]
 
     def drawn(kind: str, points: pd.DataFrame) -> across.Drawn:
+        points = with_accepted_family(points)
         points = points.assign(group=points[one_of(address["by"], _GROUPINGS)])
         log = across.LOGS.get(address["scales"])
         if kind == "traits":

@@ -14,6 +14,7 @@ from mpmdb.app.pages import relatives
 from mpmdb.app.widgets import DASH, field, note, number, scrolling, select, table, term
 from mpmdb.core.errors import counted
 from mpmdb.core.examples import without_examples
+from mpmdb.core.ranks import with_accepted_family
 from mpmdb.core.studies import Row
 from mpmdb.measure.reasons import REASONS
 from mpmdb.query import repeatability
@@ -78,7 +79,7 @@ def _taxa(species: str, populations: pd.DataFrame, stored: pd.DataFrame) -> dict
     genus = species.split()[0].capitalize() if species != _UNNAMED else None
     congeners = stored[stored["species_accepted"].str.split().str[0] == genus]
     inferred = relatives.taxa_of(sites.rows_of(congeners))
-    stated = relatives.taxa_of(sites.rows_of(populations))
+    stated = relatives.taxa_of(sites.rows_of(with_accepted_family(populations)))
     return inferred | stated
 
 

@@ -74,7 +74,7 @@ def heading(db: Warehouse, model: Model, origin: Query) -> list[TagChild]:
         tags.p(*_facts(model)),
         note(*joined([about.citation(row) if study_text(row) else None, *database])),
         *about.remarks(
-            about.concerns_of(db.path, [matrix_id]),
+            about.concerns_of(db.path, [matrix_id], alone=True),
             *unready,
             *about.corrections(db.path, matrix_id),
         ),

@@ -17,6 +17,7 @@ from mpmdb.app.pages.species_variation import variation
 from mpmdb.app.widgets import joined, menu, message, note, panel, place
 from mpmdb.core.errors import MpmdbError, choose, counted
 from mpmdb.core.examples import Examples, without_examples
+from mpmdb.core.ranks import with_accepted_family
 from mpmdb.core.studies import Row
 from mpmdb.query.meanings import UNREADY, meaning_of, table_meaning
 from mpmdb.query.warehouse import Warehouse
@@ -27,7 +28,8 @@ _MOST_MATRICES = 3000
 _COLUMNS = dict.fromkeys(
     [
         *sites.COLUMNS,
-        *RANKS,
+        *(rank for rank in RANKS if rank != "family"),
+        selection.FAMILIES,
         *("source", "study_id", "population_id", "journal", "source_type", "doi_isbn", "extra"),
         *("additional_source", "matrix_treatment", "matrix_composite", "dimension"),
         *("lambda1", "lambda_annual"),
@@ -55,7 +57,7 @@ def _matrices(db: Warehouse, name: str) -> pd.DataFrame:
     WHERE species_accepted = ?
     ORDER BY year_publication, study_id, source, source_row LIMIT {_MOST_MATRICES}"""
     matrices = db.sql(query, [name], standing=selection.catalogue(db.path).standing)
-    return matrices.assign(why=matrices["failed_step"].map(UNREADY))
+    return with_accepted_family(matrices).assign(why=matrices["failed_step"].map(UNREADY))
 
 
 def _not_found(db: Warehouse, name: str) -> list[TagChild]:

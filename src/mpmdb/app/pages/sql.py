@@ -179,7 +179,10 @@ def server(address: Address, db: Warehouse) -> Maker:
             words += f" The table shows the first {_SHOWN_ROWS}."
         changed = "These answer an earlier query. Press Run for the one in the box."
         stale = latest.query != address["sql"]
-        return tags.p(tags.b(words), " ", tags.span(changed, class_="hint") if stale else None)
+        hints = [changed] if stale else [f"{remark}." for remark in latest.notes]
+        return tags.p(
+            tags.b(words), " ", tags.span(" ".join(hints), class_="hint") if hints else None
+        )
 
     @panel
     def pickers() -> TagChild:

@@ -17,7 +17,6 @@ _IMMATURE = re.compile(r"juv|immat|sub-? ?adult|seedling|sapling|pre-?(breed|rep
 _LINGERS = 0.6  # the share of survivors that stay in a stage
 _SLOW = 6  # a generation this many times the age at maturity
 _LONG_GENERATION = 25  # years
-_PRECOCIOUS = 0.7  # of a group's shortest generation
 _LATER = 2.5  # times
 _OUTLIVES = 1.5  # times the longest life of a group
 _PERENNIAL = 2  # years left to an adult
@@ -30,7 +29,7 @@ def _most_holding_stage(records: Records, population: int) -> str:
     return members[0].names[int(holding.argmax())]
 
 
-@concern("all")
+@concern("all", in_one_year="long_run")
 def nearly_immortal(records: Records) -> Iterator[Finding]:
     """A stage that hardly anybody leaves or dies in draws the lifespan out beyond any known in the
     group.
@@ -66,7 +65,7 @@ def nearly_immortal(records: Records) -> Iterator[Finding]:
         yield Finding(records.members[i], bool(serious), message)
 
 
-@concern("lifespan")
+@concern("lifespan", in_one_year="lifespan")
 def outlives_group(records: Records) -> Iterator[Finding]:
     """In the model, 1% of adults live to more than 1.5 times the longest life known in their group,
     because the last stage never ages. Or the species is listed as an annual plant, yet its adults
@@ -91,6 +90,24 @@ def outlives_group(records: Records) -> Iterator[Finding]:
                 f"1% of adults live to {years(longevity[i])}, though hardly any "
                 f"{longest[i].group} passes {longest[i].years:.0f}."
             )
+        yield Finding(records.members[i], True, message)
+
+
+@concern("generation", in_one_year="generation")
+def endless_generation(records: Records) -> Iterator[Finding]:
+    """A generation is longer than any in the group. That happens where adults linger while hardly
+    anybody is recruited, as in a poor year.
+
+    Serious: always.
+    """
+    generation = in_years(records, "generation_time_years")
+    limits = limits_of(records.populations)
+    longest = np.array([group.longest_generation for group in limits])
+    for i in np.flatnonzero(generation > longest):
+        message = (
+            f"A generation takes {years(generation[i])}, though that of hardly any "
+            f"{limits[i].name} passes {longest[i]:.0f}."
+        )
         yield Finding(records.members[i], True, message)
 
 
@@ -144,8 +161,7 @@ def early_maturity(records: Records) -> Iterator[Finding]:
     age = records.typical("maturity_age")  # in steps, as is the generation
     generation = records.generation
     limits = records.once(limits_of_series)
-    shortest_generation = np.array([group.shortest_generation for group in limits])
-    precocious = age * steps < _PRECOCIOUS * shortest_generation
+    precocious = age * steps < np.array([group.earliest_maturity for group in limits])
     with_wrong_step = series.of_matrix[records.first_member[records.once(misjudged)]]
     precocious[with_wrong_step] = False
 

@@ -16,12 +16,13 @@ _ROUGH = 0.1  # the relative error that rounding may have given a step
 @concern("time")
 def wrong_step(records: Records) -> Iterator[Finding]:
     """The stated step, `projection_interval`, seems wrong, so every figure in years would be wrong
-    too. The audit checks it against the matrices' dates, the names of the stages, other studies of
-    the species, the pace of life of its relatives, and the limits of its group.
+    too. The audit checks it against the matrices' dates and remarks, the names of the stages, other
+    studies of the species, the pace of life of its relatives, and the limits of its group.
 
-    Serious: when two of those checks contradict the step, and none supports it. Three findings are
-    enough alone: matrices that follow one another year by year, stages named for a run of ages, or
-    a generation time far beyond the group's limits.
+    Serious: when two of those checks contradict the step, and none supports it. Five findings are
+    enough alone: matrices that follow one another year by year, a remark that states another step,
+    stages named for a run of ages, an insect whose egg and pupa would each take a year, or a
+    generation time far beyond the group's limits.
     """
     steps = records.of_series("projection_interval")
     for i, verdict in records.once(verdicts).items():

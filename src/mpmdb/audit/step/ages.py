@@ -8,13 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mpmdb.audit.records import Stages
-from mpmdb.audit.step.evidence import Evidence, Weight, within
+from mpmdb.audit.step.evidence import YEARS_IN, Evidence, Weight, within
 from mpmdb.audit.wording import years
 
 _TOLERANCE = 1.9  # the factor by which a step may differ from what the ages imply
 _LOOSE = 2.5  # the same, where a stage takes several steps
 _ALIKE = 1.25  # implied steps within this factor are the same
-_YEARS_IN = {"y": 1, "m": 1 / 12, "w": 7 / 365, "d": 1 / 365}
 _ORDINALS = {"first": "1", "second": "2", "third": "3", "fourth": "4", "one": "1", "two": "2"}
 _NUMBER = r"\d+(?:\.\d+)?"
 _UNIT = r"(?P<unit>y|yrs?|years?|mo|mths?|months?|wks?|weeks?|days?)\b"
@@ -43,7 +42,7 @@ class _Conflict(NamedTuple):
 
 def _in_years(match: re.Match[str]) -> float:
     initial = match["unit"][0]
-    return float(match["age"]) * _YEARS_IN[initial]
+    return float(match["age"]) * YEARS_IN[initial]
 
 
 @lru_cache(maxsize=1 << 14)

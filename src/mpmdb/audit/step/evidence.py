@@ -4,6 +4,8 @@ from enum import IntEnum
 from typing import NamedTuple
 
 ROUNDING = 0.005  # releases give steps to two decimals
+# By the first letter of a unit of time.
+YEARS_IN = {"y": 1, "m": 1 / 12, "w": 7 / 365, "d": 1 / 365, "h": 1 / (365 * 24)}
 
 
 class Weight(IntEnum):

@@ -8,7 +8,9 @@ from mpmdb.audit.records import Records, grouped
 from mpmdb.audit.step.ages import from_names, mentions_time
 from mpmdb.audit.step.dates import from_dates
 from mpmdb.audit.step.evidence import Evidence, Weight
+from mpmdb.audit.step.metamorphosis import from_metamorphosis, mentions_metamorphosis
 from mpmdb.audit.step.relatives import Relatives
+from mpmdb.audit.step.remarks import from_remarks
 
 
 class Verdict(NamedTuple):
@@ -37,11 +39,17 @@ def _weigh(own: list[Evidence | None], others: list[Evidence | None]) -> Verdict
 
 
 def _own_evidence(records: Records, series: int, step: float) -> list[Evidence | None]:
-    """Return what a series's own dates and names of stages say of its step."""
+    """Return what a series's own dates, remarks and names of stages say of its step."""
     positions = records.series.matrices[series]
-    evidence = [from_dates(records.matrices, positions, step)]
-    if mentions_time(records.matrices["stage_key"][positions[0]]):
+    stage_key = records.matrices["stage_key"][positions[0]]
+    evidence = [
+        from_dates(records.matrices, positions, step),
+        from_remarks(records.matrices["observations"][positions].tolist(), step),
+    ]
+    if mentions_time(stage_key):
         evidence.append(from_names(records.stages(positions[0]), step))
+    if mentions_metamorphosis(stage_key):
+        evidence.append(from_metamorphosis(records.stages(positions[0]), step))
     return evidence
 
 
@@ -85,8 +93,9 @@ def verdicts(records: Records) -> dict[int, Verdict]:
 
 def misjudged(records: Records) -> np.ndarray:
     """Return whether each population's step is seriously in doubt."""
-    wrong = [i for i, verdict in records.once(verdicts).items() if verdict.serious]
-    return np.isin(records.series.of_matrix[records.first_member], wrong)
+    source = records.whole
+    wrong = [i for i, verdict in source.once(verdicts).items() if verdict.serious]
+    return np.isin(source.series.of_matrix[records.first_member], wrong)
 
 
 def in_years(records: Records, metric: str) -> np.ndarray:

@@ -29,3 +29,5 @@ MEMBERS = f"""(
     FROM (SELECT *, {KIND} AS kind FROM matrices WHERE population_id IS NOT NULL)
     QUALIFY kind = min(kind) OVER (PARTITION BY population_id)
 )"""
+# A condition on a matrix: that it is one of those that form its population's mean.
+IN_MEAN = f"matrix_id IN (SELECT matrix_id FROM {MEMBERS} WHERE kind <> {NEVER_AVERAGED})"

@@ -40,6 +40,13 @@ TAXONOMY = (
     "organism_type",
 )
 
+FAMILY_ACCEPTED = Column(
+    "family_accepted",
+    "VARCHAR",
+    "Family under its standard name, as Asteraceae for Compositae. A genus has the family that "
+    "most of its species have in the source.",
+)
+
 METADATA = (
     _text("original_id", "The source's own identifier of the matrix.", called="MatrixID"),
     _text("matrix_name", "The sheet, file, object or label that the matrix came under."),
@@ -50,7 +57,7 @@ METADATA = (
     _text("phylum", "Taxonomic phylum."),
     _text("taxon_class", "Taxonomic class.", called="Class"),
     _text("taxon_order", "Taxonomic order.", called="Order"),
-    _text("family", "Taxonomic family."),
+    _text("family", "Family as published, under any of its names. Use family_accepted."),
     _text("genus", "Accepted genus.", "GenusAccepted"),
     _text("species", "Accepted specific epithet.", "SpeciesEpithetAccepted"),
     _text("infraspecies", "Epithet below the species.", "InfraspecificAccepted"),

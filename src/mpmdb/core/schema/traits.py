@@ -1,8 +1,8 @@
 """The audited traits, each declared once.
 
-From a declaration follow its columns in population_traits and species_summary, their reasons for
-NULL, its entry in the dictionary, its place in the explorer's lists, its axis in a plot, and its
-row in the recipe `repeatability`.
+From a declaration follow its columns in matrix_traits, population_traits and species_summary, their
+reasons for NULL, its entry in the dictionary, its place in the explorer's lists, its axis in a
+plot, and its row in the recipe `repeatability`.
 """
 
 from collections.abc import Set
@@ -14,6 +14,11 @@ from mpmdb.core.schema.concerns import Affects
 REPEATS_MEASURED_ON = "COMPADRE 6.25.8.0 and COMADRE 4.23.3.1"
 REPEATS_WELL = 0.6  # the least r for the verdict "good"
 REPEATS_WEAKLY = 0.25
+DISAGREEMENT = 5  # times: studies of one species should be closer in a trait that repeats well
+STUDIES_DISAGREE = (
+    f"One study of the species gives over {DISAGREEMENT} times another's generation time, age at "
+    "maturity or adult longevity. It is a note: see the studies in population_traits."
+)
 
 # A trait's range among a species' populations: how each column's name ends, and its word.
 RANGE_ENDS = {"min": "lowest", "max": "highest"}
@@ -27,6 +32,10 @@ class Repeats(NamedTuple):
 
     plants: float
     animals: float
+
+    @property
+    def well(self) -> bool:
+        return min(self) >= REPEATS_WELL
 
 
 class PerYear(NamedTuple):
@@ -52,22 +61,29 @@ RATIO_PER_YEAR = PerYear(
 class Trait:
     name: str
     _: KW_ONLY
-    of: str  # the column of `populations` that gives its value
+    of: str  # the column of `populations`, and of `metrics`, that gives its value
     label: str  # for a heading or an axis
-    scale: Literal["log", "linear"]  # on which species are compared
+    scale: Literal["log", "linear"]  # on which it is averaged, and species are compared
     lost_to: Set[Affects]  # a serious concern that affects one of these makes it NULL
     repeats: Repeats | None  # None where too few species have two independent studies
     in_steps: str | None = None  # the metric that gives it per step, and shares its label
     per_year: PerYear | None = None  # needed where `of` is a rate per step
-    main: bool = False  # the reason for a species' NULL also goes into its `concerns`
+    main: bool = False  # a species counts its studies, and the reason for a NULL is a concern
     spread: bool = False  # a species also gets its range
     share: bool = False  # it is one of the shares that sum to 1
     between_years: bool = False  # it needs matrices of several different years
+    one_step: bool = False  # it holds even for rates that could not go on for a lifetime
+    thriving: bool = False  # it says how well a population does, which a treatment decides
 
     @property
     def rejected_by(self) -> list[str]:
         """Each value of `concerns.affects` that costs this trait, if the concern is serious."""
-        return ["all", "identity", *sorted(self.lost_to)]
+        long_run = [] if self.one_step else ["long_run"]
+        return ["all", "identity", *long_run, *sorted(self.lost_to)]
+
+    @property
+    def n_studies_column(self) -> str:
+        return f"{self.name}_n_studies"
 
     @property
     def range_columns(self) -> dict[str, str]:
@@ -83,10 +99,12 @@ _DECLARED = (
         label="Population growth rate, λ",
         scale="log",
         lost_to={"time"},
-        repeats=Repeats(plants=0.01, animals=-0.05),
+        repeats=Repeats(plants=0.01, animals=0.14),
         in_steps="lambda1",
         main=True,
         spread=True,
+        one_step=True,
+        thriving=True,
     ),
     Trait(
         "life_expectancy_years",
@@ -105,7 +123,7 @@ _DECLARED = (
         label="Longevity",
         scale="log",
         lost_to={"time", "life_history", "cohort", "lifespan"},
-        repeats=Repeats(plants=0.52, animals=0.69),
+        repeats=Repeats(plants=0.52, animals=0.72),
         in_steps="longevity",
         main=True,
     ),
@@ -114,8 +132,8 @@ _DECLARED = (
         of="generation_time_years",
         label="Generation time",
         scale="log",
-        lost_to={"time", "life_history"},
-        repeats=Repeats(plants=0.74, animals=0.77),
+        lost_to={"time", "life_history", "generation"},
+        repeats=Repeats(plants=0.75, animals=0.91),
         in_steps="generation_time",
         main=True,
         spread=True,
@@ -125,8 +143,8 @@ _DECLARED = (
         of="maturity_age_years",
         label="Age at maturity",
         scale="log",
-        lost_to={"time", "life_history", "cohort"},
-        repeats=Repeats(plants=0.81, animals=0.71),
+        lost_to={"time", "life_history", "cohort", "maturity"},
+        repeats=Repeats(plants=0.81, animals=0.89),
         in_steps="maturity_age",
         main=True,
         spread=True,
@@ -136,8 +154,8 @@ _DECLARED = (
         of="maturity_probability",
         label="Chance of maturing",
         scale="linear",
-        lost_to={"life_history", "cohort"},
-        repeats=Repeats(plants=0.17, animals=0.79),
+        lost_to={"life_history", "cohort", "maturity"},
+        repeats=Repeats(plants=0.17, animals=0.82),
     ),
     Trait(
         "r0",
@@ -145,7 +163,8 @@ _DECLARED = (
         label="Net reproductive rate, R₀",
         scale="log",
         lost_to={"life_history"},
-        repeats=Repeats(plants=0.09, animals=0.02),
+        repeats=Repeats(plants=0.14, animals=0.13),
+        thriving=True,
     ),
     Trait(
         "entropy_keyfitz",
@@ -153,7 +172,7 @@ _DECLARED = (
         label="Keyfitz's entropy",
         scale="linear",
         lost_to={"life_history", "cohort", "lifespan"},
-        repeats=Repeats(plants=0.43, animals=0.52),
+        repeats=Repeats(plants=0.43, animals=0.53),
     ),
     Trait(
         "entropy_demetrius",
@@ -161,7 +180,7 @@ _DECLARED = (
         label="Demetrius's entropy",
         scale="linear",
         lost_to={"life_history", "cohort", "lifespan"},
-        repeats=Repeats(plants=0.43, animals=0.70),
+        repeats=Repeats(plants=0.43, animals=0.72),
     ),
     Trait(
         "shape_survival",
@@ -176,8 +195,8 @@ _DECLARED = (
         of="shape_reproduction",
         label="Shape of reproduction",
         scale="linear",
-        lost_to={"life_history", "cohort", "lifespan"},
-        repeats=Repeats(plants=0.62, animals=0.53),
+        lost_to={"life_history", "cohort", "lifespan", "maturity"},
+        repeats=Repeats(plants=0.62, animals=0.58),
     ),
     Trait(
         "elas_stasis",
@@ -185,7 +204,7 @@ _DECLARED = (
         label="Elasticity to stasis",
         scale="linear",
         lost_to={"life_history"},
-        repeats=Repeats(plants=0.39, animals=0.37),
+        repeats=Repeats(plants=0.39, animals=0.34),
         share=True,
     ),
     Trait(
@@ -194,7 +213,7 @@ _DECLARED = (
         label="Elasticity to progression",
         scale="linear",
         lost_to={"life_history"},
-        repeats=Repeats(plants=0.31, animals=0.37),
+        repeats=Repeats(plants=0.31, animals=0.35),
         share=True,
     ),
     Trait(
@@ -203,7 +222,7 @@ _DECLARED = (
         label="Elasticity to retrogression",
         scale="linear",
         lost_to={"life_history"},
-        repeats=Repeats(plants=0.48, animals=0.14),
+        repeats=Repeats(plants=0.48, animals=0.13),
         share=True,
     ),
     Trait(
@@ -230,8 +249,9 @@ _DECLARED = (
         label="Annual survival",
         scale="linear",
         lost_to={"time", "life_history"},
-        repeats=Repeats(plants=0.62, animals=0.69),
+        repeats=Repeats(plants=0.62, animals=0.71),
         per_year=SURVIVAL_PER_YEAR,
+        one_step=True,
     ),
     Trait(
         "damping_ratio_annual",
@@ -239,7 +259,7 @@ _DECLARED = (
         label="Damping ratio",
         scale="log",
         lost_to={"time", "life_history"},
-        repeats=Repeats(plants=0.52, animals=0.13),
+        repeats=Repeats(plants=0.52, animals=0.72),
         in_steps="damping_ratio",
         per_year=RATIO_PER_YEAR,
     ),
@@ -248,7 +268,7 @@ _DECLARED = (
         of="adult_life_expectancy_years",
         label="Adult life expectancy",
         scale="log",
-        lost_to={"time", "life_history", "cohort", "lifespan"},
+        lost_to={"time", "life_history", "cohort", "lifespan", "maturity"},
         repeats=Repeats(plants=0.76, animals=0.80),
         in_steps="adult_life_expectancy",
     ),
@@ -257,7 +277,7 @@ _DECLARED = (
         of="adult_longevity_years",
         label="Adult longevity",
         scale="log",
-        lost_to={"time", "life_history", "cohort", "lifespan"},
+        lost_to={"time", "life_history", "cohort", "lifespan", "maturity"},
         repeats=Repeats(plants=0.78, animals=0.73),
         in_steps="adult_longevity",
         main=True,
@@ -269,7 +289,7 @@ _DECLARED = (
         label="Cohort generation time",
         scale="log",
         lost_to={"time", "life_history", "cohort", "lifespan"},
-        repeats=Repeats(plants=0.75, animals=0.87),
+        repeats=Repeats(plants=0.75, animals=0.88),
         in_steps="generation_time_cohort",
     ),
     Trait(
@@ -278,7 +298,8 @@ _DECLARED = (
         label="Lifetime offspring",
         scale="log",
         lost_to={"life_history", "cohort", "lifespan"},
-        repeats=Repeats(plants=0.29, animals=0.02),
+        repeats=Repeats(plants=0.33, animals=0.12),
+        thriving=True,
     ),
     Trait(
         "lifetime_offspring_var",
@@ -286,7 +307,8 @@ _DECLARED = (
         label="Variance of lifetime offspring",
         scale="log",
         lost_to={"life_history", "cohort", "lifespan"},
-        repeats=Repeats(plants=0.37, animals=0.33),
+        repeats=Repeats(plants=0.38, animals=0.35),
+        thriving=True,
     ),
     Trait(
         "plateau_age_years",
@@ -294,7 +316,7 @@ _DECLARED = (
         label="Age at the mortality plateau",
         scale="log",
         lost_to={"time", "life_history", "cohort", "lifespan"},
-        repeats=Repeats(plants=0.84, animals=0.58),
+        repeats=Repeats(plants=0.83, animals=0.68),
         in_steps="plateau_age",
     ),
     Trait(
@@ -303,7 +325,7 @@ _DECLARED = (
         label="Plateau survivorship",
         scale="linear",
         lost_to={"life_history", "cohort", "lifespan"},
-        repeats=Repeats(plants=0.04, animals=0.60),
+        repeats=Repeats(plants=0.04, animals=0.65),
     ),
     Trait(
         "stable_survival_annual",
@@ -311,16 +333,17 @@ _DECLARED = (
         label="Annual survival in a stable population",
         scale="linear",
         lost_to={"time", "life_history"},
-        repeats=Repeats(plants=0.44, animals=0.84),
+        repeats=Repeats(plants=0.44, animals=0.81),
         per_year=SURVIVAL_PER_YEAR,
+        one_step=True,
     ),
     Trait(
         "adult_survival_annual",
         of="adult_survival_annual",
         label="Annual survival of adults",
         scale="linear",
-        lost_to={"time", "life_history", "cohort", "lifespan"},
-        repeats=Repeats(plants=0.83, animals=0.68),
+        lost_to={"time", "life_history", "cohort", "lifespan", "maturity"},
+        repeats=Repeats(plants=0.85, animals=0.68),
     ),
     Trait(
         "reproductive_dispersion_years",
@@ -328,7 +351,7 @@ _DECLARED = (
         label="Reproductive dispersion",
         scale="log",
         lost_to={"time", "life_history", "cohort", "lifespan"},
-        repeats=Repeats(plants=0.70, animals=0.67),
+        repeats=Repeats(plants=0.69, animals=0.67),
         in_steps="reproductive_dispersion",
     ),
     Trait(
@@ -336,8 +359,8 @@ _DECLARED = (
         of="damping_time_years",
         label="Damping time",
         scale="log",
-        lost_to={"time", "life_history"},
-        repeats=Repeats(plants=0.71, animals=0.68),
+        lost_to={"time", "life_history", "generation"},
+        repeats=Repeats(plants=0.71, animals=0.73),
         in_steps="damping_time",
     ),
     Trait(
@@ -356,6 +379,7 @@ _DECLARED = (
         lost_to={"life_history"},
         repeats=None,
         between_years=True,
+        thriving=True,
     ),
     Trait(
         "lambda_variance_linear",
@@ -365,6 +389,7 @@ _DECLARED = (
         lost_to={"life_history"},
         repeats=None,
         between_years=True,
+        thriving=True,
     ),
     Trait(
         "elas_variance",
@@ -374,6 +399,7 @@ _DECLARED = (
         lost_to={"life_history"},
         repeats=None,
         between_years=True,
+        thriving=True,
     ),
     Trait(
         "elas_variance_se",
@@ -383,6 +409,7 @@ _DECLARED = (
         lost_to={"life_history"},
         repeats=None,
         between_years=True,
+        thriving=True,
     ),
     Trait(
         "reactivity",
@@ -391,6 +418,7 @@ _DECLARED = (
         scale="log",
         lost_to={"life_history"},
         repeats=Repeats(plants=0.45, animals=0.69),
+        one_step=True,
     ),
     Trait(
         "first_step_attenuation",
@@ -398,7 +426,8 @@ _DECLARED = (
         label="First step attenuation",
         scale="log",
         lost_to={"life_history"},
-        repeats=Repeats(plants=0.17, animals=0.41),
+        repeats=Repeats(plants=0.19, animals=0.40),
+        one_step=True,
     ),
 )
 TRAITS = {trait.name: trait for trait in _DECLARED}

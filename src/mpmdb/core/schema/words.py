@@ -17,6 +17,12 @@ _GLOSS = r"(\s+[-–—=]|\s*[:(]).*"
 _LONG = 9  # letters; such a word may have two slips
 
 
+def unless_placeholder(column: str) -> str:
+    """Return SQL for a column's text, or NULL where that only fills an empty cell."""
+    is_placeholder = f"regexp_full_match(lower(trim({column})), '{_PLACEHOLDER}')"
+    return f"CASE WHEN NOT {is_placeholder} THEN {column} END"
+
+
 def _slips_allowed(word: str) -> int:
     return 2 if len(word) >= _LONG else 1
 

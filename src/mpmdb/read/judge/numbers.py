@@ -3,6 +3,7 @@
 import numpy as np
 
 from mpmdb.core.batch import MAX_SURVIVAL
+from mpmdb.core.rounding import LOWEST_ZERO
 from mpmdb.read.judge.registry import Weight, pattern
 
 _CELLS = (1, 2)  # the axes of each matrix in a stack
@@ -91,7 +92,7 @@ def markov_chain(A: np.ndarray) -> np.ndarray:
 
 @pattern(Weight.UNPROVEN, "it has negative entries")
 def negative(A: np.ndarray) -> np.ndarray:
-    return np.asarray((A < 0).any(axis=_CELLS))
+    return np.asarray((A < LOWEST_ZERO).any(axis=_CELLS))
 
 
 @pattern(Weight.UNPROVEN, "it holds no life cycle, in which stages lead on and births lead back")

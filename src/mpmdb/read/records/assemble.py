@@ -20,6 +20,7 @@ from mpmdb.core.batch import (
     to_json,
 )
 from mpmdb.core.errors import counted
+from mpmdb.core.rounding import zeroed
 from mpmdb.read.findings import Fault, Findings, Record
 from mpmdb.read.records import metadata
 from mpmdb.read.values.names import plain
@@ -65,7 +66,8 @@ def _remainder(parts: dict[str, np.ndarray], name: str) -> np.ndarray:
     """Return the part called `name`, as what is left of A without the others."""
     A = parts["A"]
     others = [part for part in "UFC" if part in parts]
-    rest = A - sum(clonal_or_zero(parts[part]) if part == "C" else parts[part] for part in others)
+    given = [clonal_or_zero(parts[part]) if part == "C" else parts[part] for part in others]
+    rest = zeroed(A) - sum(map(zeroed, given))
     scale = np.maximum(1, A)
     negative_cells = np.argwhere((rest < -MATCH_TOLERANCE * scale) & (A >= 0))
     if len(negative_cells):

@@ -10,6 +10,7 @@ is one section. It is cut into A = [0 2; 0.5 0.1] and A = [0 3; 0.4 0.2].
 
 import numpy as np
 
+from mpmdb.core.rounding import LOWEST_ZERO
 from mpmdb.read.layouts.grids.bands import Band, runs
 from mpmdb.read.layouts.grids.borders import Body, body_of
 from mpmdb.read.layouts.grids.cells import Block, Cells
@@ -48,7 +49,7 @@ def _are_stacked_models(cells: Cells, body: Body) -> bool:
     """
     n = body.width
     values = cells.values[body.rows, body.left : body.right].reshape(-1, n, n)
-    if ((np.tril(values, -1) > 1) | (values < 0)).any() or are_years(values[0, 0]).all():
+    if ((np.tril(values, -1) > 1) | (values < LOWEST_ZERO)).any() or are_years(values[0, 0]).all():
         return False
     each_has_a_zero = bool((~(values > 0)).any(axis=(1, 2)).all())
     if body.label_column is None:
