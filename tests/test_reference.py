@@ -36,9 +36,14 @@ def test_current_releases(releases, name):
 @pytest.mark.slow
 def test_old_release():
     report = mpmdb.build(release("COMPADRE_v.4.0.1"))
-    assert (report.read, report.rejected) == (7024, 24)
+    assert (report.read, report.rejected) == (7024, 1)
     db = mpmdb.connect()
-    assert_no_difference("warehouse", "compadre", "COMPADRE_v.4.0.1")
+    # The reference rejects 23 more, whose negative entries are rounding. No value of it differs.
+    stored, rejected, total = check_expected("warehouse", "compadre", "COMPADRE_v.4.0.1")
+    assert stored.startswith("summary: 23 rows missing or extra, such as source_row [3898,")
+    assert rejected.startswith("rejected: 23 rows")
+    assert ": 46 of " in total
+    assert any("3898: U[1,3] is -3.19051e-08" in note for note in report.sources[0].notes)
     assert rows(db, "SELECT database_name, version FROM sources") == [("COMPADRE", "4.0.1")]
     # AnnualPeriodicity 0.2 is a five-year step, and "0.2; 1" will not parse.
     assert rows(db, "SELECT count(*) FROM matrices WHERE projection_interval = 5")[0][0] > 80

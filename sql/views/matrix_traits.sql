@@ -1,4 +1,4 @@
--- Audited: one row per matrix that passes on its metadata, with its traits in years. It is wild,
+-- Audited traits: one row per matrix that passes on its metadata, with times in years. It is wild,
 -- untreated, not seasonal and not excluded, and its fecundity was measured. No matrix is dropped for
 -- its outcome: a year with no recruits keeps its λ. Add `WHERE in_mean`, or a study's own means
 -- count beside the years that they were made of.

@@ -1,4 +1,4 @@
--- Audited: one row per analysis-ready population, with the traits of its mean matrix, in years. A
+-- Audited traits: one row per analysis-ready population, with the traits of its mean matrix, in years. A
 -- trait is NULL where a serious concern about a matrix in the mean affects it. species_summary is
 -- made of these.
 $PLACE_NOTES

@@ -1,4 +1,4 @@
--- Audited: one row per source and accepted species that has an analysis-ready matrix or population.
+-- Audited traits: one row per source and accepted species that has an analysis-ready matrix or population.
 -- Each trait is the median within each study of population_traits, then the median across studies,
 -- so that studies weigh the same. For times and rates of increase it is the median of the logs, so
 -- 10 and 1000 give 100. The elasticity shares are then scaled to sum to 1. Taxonomy is the

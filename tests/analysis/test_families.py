@@ -63,6 +63,15 @@ def test_every_table_has_the_right_family_beside_the_published_one(db):
     assert len(db.traits("family_accepted = 'Asteraceae'")) == 4
 
 
+def test_a_tie_goes_to_the_family_of_the_genus_s_own_order():
+    stated = [("Ascophyllum nodosum", family, "Fucales") for family in ("Aspleniaceae", "Fucaceae")]
+    stated += [(f"Asplenium {name}", "Aspleniaceae", "Polypodiales") for name in ("aa", "bb", "cc")]
+    stated += [("Fucus serratus", "Fucaceae", "Fucales")]
+    names = "species_accepted", "family", "taxon_order"
+    table = [dict.fromkeys(RANKS) | dict(zip(names, row, strict=True)) for row in stated]
+    assert accepted_families(table)[:2] == ["Fucaceae"] * 2
+
+
 @given(st.permutations(SPECIES))
 def test_the_order_of_the_rows_does_not_matter(species):
     table = [

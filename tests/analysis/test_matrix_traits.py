@@ -144,6 +144,8 @@ def test_raw_tables_keep_their_values_and_say_so(db):
     )  # fmt: skip
     for table in "summary", "analysis_ready", "populations", "metrics":
         assert comments[table].startswith("Raw, not audited")
+    for table in "species_summary", "population_traits", "matrix_traits":
+        assert comments[table].startswith("Audited")
     listed = db.describe()["name"].tolist()
     assert listed[:3] == ["species_summary", "population_traits", "matrix_traits"]
     assert "nearly_immortal" in db.measure("matrix_id = 'y:undying'")["concerns"][0]

@@ -63,3 +63,18 @@ def test_broad_traits_bring_in_their_species():
     columns = ["species_accepted", "basis", "generation_time_years"]
     broad = chosen(db, traits="broad").species_points()[columns].to_numpy().tolist()
     assert len(broad) == 2 and broad == db.traits(quality="broad")[columns].to_numpy().tolist()
+
+
+def test_the_audited_downloads_follow_the_filters_and_keep_every_year():
+    years = [
+        f"{i},Avis {name},{country},Individual,1,[0 0 0.4 0.7],[0 {births} 0 0]\n"
+        for i, (name, country, births) in enumerate(
+            [("una", "ESP", 1.5), ("una", "ESP", 0), ("altera", "FRA", 0.9)], 1
+        )
+    ]
+    headings = "MatrixID,SpeciesAccepted,Country,MatrixComposite,ProjectionInterval,matU,matF\n"
+    mpmdb.build(write("y.csv", headings + "".join(years)))
+    spanish = chosen(mpmdb.connect(), country="ESP")
+    assert spanish.ids() == ["y:1"]
+    assert spanish.audited("matrix")["matrix_id"].to_pylist() == ["y:1", "y:2"]
+    assert spanish.audited("population")["n_averaged"].to_pylist() == [2]

@@ -6,18 +6,18 @@ from mpmdb.cli.analysis_options import Save, save_as, settings_from, with_settin
 from mpmdb.cli.arguments import Db, Format, Output
 from mpmdb.cli.console import showing_progress, tell
 from mpmdb.cli.results import write_result
-from mpmdb.core.settings import SETTINGS, TRAITS
+from mpmdb.core.settings import MATRIX, SETTINGS, TRAITS
 
 # What a narrow terminal shows.
 _HEADLINE = (
     "species_accepted",
     "matrix_population",
-    "matrix_start_year",
     "basis",
     "generation_time_years",
     "maturity_age_years",
     "adult_longevity_years",
 )
+_OF_A_YEAR = ("matrix_id", "species_accepted", "matrix_start_year", "in_mean", "lambda_annual")
 
 
 @with_settings(TRAITS)
@@ -41,6 +41,7 @@ def traits(
 
     with showing_progress(), reading(folder) as con:
         measured = traits_of(con, settings)
-    write_result(measured.table, format, output, keep=_HEADLINE)
+    keep = _OF_A_YEAR if settings.level == MATRIX else _HEADLINE
+    write_result(measured.table, format, output, keep=keep)
     for note in measured.notes:
         tell(f"Note: {note}.")

@@ -9,7 +9,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
@@ -119,23 +119,29 @@ def lineages_of(rows: Sequence[Row]) -> list[Lineage]:
 def parents_of(lineages: Sequence[Lineage]) -> tuple[dict[Taxon, Taxon], list[Taxon]]:
     """Return each taxon's parent, and the taxa whose rows disagree about it.
 
-    Each distinct lineage has a vote. A tie goes to the larger parent, then to a well-formed name.
+    Each distinct lineage has a vote. A tie between two families goes to the one with more species
+    in the genus's own order, then to the larger, and then to a well-formed name.
     """
-    lineages = list(dict.fromkeys(lineages))
     votes: dict[Taxon, Counter[Taxon]] = defaultdict(Counter)
-    size = Counter(taxon for lineage in lineages for taxon in lineage)
-    for lineage in lineages:
-        for taxon, parent in pairwise((*lineage, ROOT)):
+    above: dict[Taxon, set[Taxon]] = defaultdict(set)  # two ranks up, as a genus's orders are
+    for lineage in dict.fromkeys(lineages):
+        path = (*lineage, ROOT)
+        for taxon, parent in pairwise(path):
             votes[taxon][parent] += 1
+        for taxon, grandparent in zip(path, path[2:], strict=False):
+            above[taxon].add(grandparent)
+    size = Counter({taxon: counts.total() for taxon, counts in votes.items()})
+
+    def standing(taxon: Taxon, rival: Taxon) -> tuple[int, int, int, bool]:
+        beside = sum(votes[rival][higher] for higher in above[taxon]) if rival != ROOT else 0
+        return votes[taxon][rival], beside, size[rival], rival.name.endswith(_FAMILY_ENDINGS)
+
     parents = {}
     disputed = []
     for taxon, counts in votes.items():
         nearest = min(counts).height  # a row that skips a rank has no say against one that has it
         rivals = [parent for parent in sorted(counts) if parent.height == nearest]
-        parents[taxon] = max(
-            rivals,
-            key=lambda rival: (counts[rival], size[rival], rival.name.endswith(_FAMILY_ENDINGS)),
-        )
+        parents[taxon] = max(rivals, key=partial(standing, taxon))
         if len(rivals) > 1:
             disputed.append(taxon)
     return parents, sorted(disputed, key=lambda taxon: (-size[taxon], taxon.name))

@@ -105,7 +105,8 @@ def _median(trait: Trait) -> str:
     lower = f"quantile_disc({trait.name}, 0.5)"
     upper = f"-quantile_disc(-{trait.name}, 0.5)"
     geometric = f"sqrt({lower}) * sqrt({upper})"
-    return f"if(0 < {lower} AND {lower} < {upper}, {geometric}, {plain}) AS {trait.name}"
+    has_two = f"0 < {lower} AND {lower} < {upper}"
+    return f"CASE WHEN {has_two} THEN {geometric} ELSE {plain} END AS {trait.name}"
 
 
 def _species_value(trait: Trait) -> str:

@@ -61,8 +61,12 @@ _GROUPINGS = (
 _AXES = {"x": "generation_time_years", "y": "life_expectancy_years", "trait": "lambda_annual"}
 # For each plot that has traits to pick: their keys in the address, and the labels of their lists.
 _PICKED = {"traits": {"x": "Across", "y": "Up"}, "growth": {"trait": "Trait"}}
-_AUDITED = {level: f"A row for each {level}" for level in LEVELS}
-_RAW = {"table": "A row for each matrix, with every metric"}
+_AUDITED = {
+    "species": "A row for each species",
+    "population": "A row for each population",
+    "matrix": "A row for each year or other matrix",
+}
+_RAW = {"table": "A row for each matrix"}
 _LISTED_SPECIES = 2000
 _MOST_EXPORTED = 20_000
 

@@ -92,9 +92,9 @@ def late_start(records: Records) -> Iterator[Finding]:
     """The model starts with individuals that are already grown, so its ages count from then and not
     from birth. The generation time stays, but is too short by the years before.
 
-    Serious: always. The first stage is of trunks 5 cm thick or more. Or the start stage itself
-    reproduces, sooner than any of its group can. Or maturity comes within two steps (one, if the
-    group is not known), while under 5% of a cohort's births fall in the first four.
+    Serious: when the first stage is of trunks 5 cm thick or more; or the start stage itself
+    reproduces, sooner than any of its group can; or maturity comes within two steps (one, if the
+    group is not known) while under 5% of a cohort's births fall in the first four.
     """
     age = records.populations["maturity_age"].round(6)
     age_in_years = in_years(records, "maturity_age_years")
