@@ -35,7 +35,7 @@ concerned AS (
 unmeasured AS (SELECT id, metric, reason FROM undefined_metrics JOIN passing ON id = matrix_id),
 $AUDIT
 SELECT matrix_id, population_id, source, source_row, study_id, species_accepted, binomial,
-       $TAXONOMY, matrix_population, $AUDITED_PLACE, $COUNTRY,
+       $TAXONOMY, family_accepted, matrix_population, $AUDITED_PLACE, $COUNTRY,
        matrix_start_year, matrix_start_season, matrix_start_month,
        matrix_end_year, matrix_end_season, matrix_end_month,
        matrix_composite, in_mean, projection_interval,

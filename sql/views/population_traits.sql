@@ -31,7 +31,7 @@ unmeasured AS (
     WHERE between_years AND n_periods < $MIN_YEARS
 ),
 $AUDIT
-SELECT population_id, source, study_id, species_accepted, binomial, $TAXONOMY,
+SELECT population_id, source, study_id, species_accepted, binomial, $TAXONOMY, family_accepted,
        matrix_population, $AUDITED_PLACE, $COUNTRY, projection_interval, n_averaged,
        $POPULATION_TRAITS,
        n_periods,

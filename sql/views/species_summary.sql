@@ -63,6 +63,7 @@ SELECT source, species_accepted, $TAXONOMY,
        $RANGES,
        $STUDY_COUNTS,
        binomial,
+       family_accepted,
        nullif(array_to_string(list_sort(list_distinct(
            regexp_extract_all(coalesce(concerns, ''), '\w+')
            || regexp_extract_all(pairs, '"(?:$MAIN_TRAITS)": "(\w+)', 1)

@@ -108,6 +108,7 @@ def test_a_plot_by_family_has_one_group_for_each(db):
         ("family_accepted = 'Asteraceae' AND family <> ''", None, None),
         ("family = 'Fagaceae' -- not 'Asteraceae'", None, None),
         ("family IN ('Chelydrae', 'Chelydridae')", None, None),
+        ("family ~ 'Chelydridae|Chelydrae'", None, None),
         ("common_name = 'Asteraceae family'", None, None),
     ],
 )

@@ -258,10 +258,17 @@ def test_the_suggested_corrections_settle_their_concerns(db):
         ("Herba varia", "matrix_seasonal", "Yes"),
         ("Trillium versum", "lat", "41.5"),
         ("Trillium versum", "lon", "-80.4"),
+        ("Crangon notatus", "projection_interval", "0.0356"),
+        ("Commelina tecta", "matrix_captivity", "C"),
+        ("Daphnia vitrea", "matrix_captivity", "C"),
+        ("Vireo mutus", "matrix_fec", "No"),
     }
-    assert len(fixes) == 5
-    assert "5 rows applied" in str(mpmdb.build(pd.DataFrame(CASES), corrections="fixes.csv"))
-    for species in set(fixes["species_accepted"]):
+    assert len(fixes) == 9
+    assert "9 rows applied" in str(mpmdb.build(pd.DataFrame(CASES), corrections="fixes.csv"))
+    assert "no_fecundity" not in concerns_of(
+        mpmdb.connect(), "Vireo mutus"
+    )  # it still never renews
+    for species in set(fixes["species_accepted"]) - {"Vireo mutus"}:
         assert "serious" not in str(concerns_of(mpmdb.connect(), species))
 
 

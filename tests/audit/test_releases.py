@@ -60,7 +60,7 @@ COUNTS = {
     "endless_generation": (51, 0, 0, 0),
     "generation_before_maturity": (15, 55, 0, 2),
     "implausible_growth": (10, 249, 42, 156),
-    "late_start": (192, 0, 58, 0),
+    "late_start": (186, 0, 58, 0),
     "malformed_name": (0, 32, 0, 1172),
     "nearly_immortal": (174, 355, 1, 187),
     "never_renews": (686, 256, 262, 9),

@@ -27,9 +27,9 @@ studies = [study("Ames", "Poa una", 1), study("Birch", "Poa una", 3), study("Col
 mpmdb.build(pandas.DataFrame(studies))
 db = mpmdb.connect()
 species = db.traits().set_index("species_accepted")
-assert species["peak"]["Poa una"] == pytest.approx((4 / 3 + 1.8) / 2)
+assert species["peak"]["Poa una"] == pytest.approx((4 / 3 * 1.8) ** 0.5)
 assert json.loads(species["undefined"]["Poa bina"])["peak"] == "not_primitive"
-assert "peak" in db.table("population_traits")
+assert "peak" in db.table("population_traits") and "peak" in db.table("matrix_traits")
 assert "peak" in set(db.recipe("repeatability")["trait"])
 assert "peak" in catalogue(db.path).species_traits
 (entry,) = db.describe("peak").to_dict("records")

@@ -3,12 +3,14 @@
 import gzip
 import itertools
 
+import duckdb
 import numpy as np
 import pandas as pd
 import pytest
 
 import mpmdb
 from mpmdb.query.recipes import recipes
+from mpmdb.run import commands
 from support import ROOT, rows, write
 
 
@@ -182,6 +184,22 @@ def test_the_views_on_real_releases(releases):
     pace = species.groupby("organism_type")["generation_time_years"].median()
     for slower, faster in itertools.pairwise(["Tree", "Herbaceous perennial", "Annual"]):
         assert pace[slower] > 2 * pace[faster]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["TABLE", "VIEW"])
+def test_an_upgrade_never_replaces_a_users_own_matrix_traits(kind):
+    stored = gzip.decompress((ROOT / "tests/store/format-3.duckdb.gz").read_bytes())
+    path = write("warehouse/mpmdb.duckdb", stored)
+    with duckdb.connect(path) as con:
+        con.execute(f"CREATE {kind} matrix_traits AS SELECT 7 AS mine")
+    with pytest.raises(mpmdb.MpmdbError, match="RENAME TO my_matrix_traits"):
+        commands.recompute([], None)
+    with duckdb.connect(path) as con:
+        con.execute(f"ALTER {kind} matrix_traits RENAME TO my_matrix_traits")
+    commands.recompute([], None)
+    assert rows(mpmdb.connect(), "FROM my_matrix_traits") == [(7,)]
+    assert len(mpmdb.connect().traits(level="matrix")) > 0
 
 
 @pytest.mark.slow

@@ -36,6 +36,7 @@ STEPS = {
     "split",
     "measure",
     "stage",
+    "accepted_families",
     "populations",
     "concerns",
     "tree_matches",

@@ -49,11 +49,14 @@ def lend_families(con: Connection) -> None:
         con.register(FAMILIES.name, families_of(con))
 
 
-def _words_given(query: str, params: Any) -> set[str]:
-    """Return the words in a query's strings and parameters, in lower case."""
+def _words(*texts: object) -> set[str]:
+    return set(re.findall(r"\w+", " ".join(map(str, texts)).lower()))
+
+
+def _words_in_values(query: str, params: Any) -> set[str]:
+    """Return the words that start a query's strings, and those in its parameters."""
     words = {token.word for token in statements.tokens(query) if token.kind == "string_const"}
-    values = params.values() if isinstance(params, Mapping) else params or ()
-    return words | set(re.findall(r"\w+", " ".join(map(str, values)).lower()))
+    return words if params is None else words | _words(params)
 
 
 def _advice(family: str, missed: Mapping[str | None, int], can_use_accepted: bool) -> str:
@@ -65,21 +68,19 @@ def _advice(family: str, missed: Mapping[str | None, int], can_use_accepted: boo
         remedy = f"For the whole family, write family_accepted = {literal(family)}"
     else:
         remedy = "Name each spelling, or run `mpmdb recompute` and use family_accepted"
-    return f"{family} is also published {' and '.join(names)}, which this leaves out. {remedy}"
+    return f"{family} is also published {' and '.join(names)}, which this does not name. {remedy}"
 
 
-def family_notes(con: Connection, query: str | None, params: Any = None) -> Iterator[str]:
-    """Yield a note on each family that a query names by only some of its spellings."""
-    code = statements.bare_code(query or "").split()
-    given = _words_given(query or "", params)
-    if not given or not {"family", "family_accepted"} & set(code):
-        return
-    if "family_accepted" in code:  # then the user knows of both columns
-        for word in sorted(given):
-            accepted = family_name(word)
-            if accepted != word and accepted not in given and "family" not in code:
-                yield f"family_accepted has {accepted.capitalize()} for {word.capitalize()}"
-        return
+def _old_names(given: set[str]) -> Iterator[str]:
+    """Yield a note on each name that family_accepted never has."""
+    for word in sorted(given):
+        accepted = family_name(word)
+        if accepted != word and accepted not in given:
+            yield f"family_accepted has {accepted.capitalize()} for {word.capitalize()}"
+
+
+def _other_spellings(con: Connection, given: set[str], named: set[str]) -> Iterator[str]:
+    """Yield a note on each `given` family that is also published under a name not in `named`."""
     is_stored = has_table(con, FAMILIES.name)
     lend_families(con)
     spellings: dict[str, dict[str | None, int]] = {}
@@ -87,6 +88,18 @@ def family_notes(con: Connection, query: str | None, params: Any = None) -> Iter
         spellings.setdefault(accepted, {})[published] = n_species
     meant = {family_name(word) for word in given}
     for accepted, counts in sorted(spellings.items()):
-        missed = {name: n for name, n in counts.items() if str(name).lower() not in given}
+        missed = {name: n for name, n in counts.items() if str(name).lower() not in named}
         if missed and accepted.lower() in meant:
             yield _advice(accepted, missed, is_stored)
+
+
+def family_notes(con: Connection, query: str | None, params: Any = None) -> Iterator[str]:
+    """Yield a note on each family that a query names by only some of its spellings."""
+    columns = {"family", "family_accepted"} & set(statements.bare_code(query or "").split())
+    if not query or len(columns) != 1:  # whoever names both knows the difference
+        return
+    given = _words_in_values(query, params)
+    if "family" in columns:
+        yield from _other_spellings(con, given, named=given | _words(query))
+    else:
+        yield from _old_names(given)

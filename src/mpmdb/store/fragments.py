@@ -31,12 +31,11 @@ def _of_selection() -> dict[str, str]:
 
 
 def _of_metadata() -> dict[str, str]:
-    taxonomy = list(TAXONOMY)
-    taxonomy.insert(taxonomy.index("family") + 1, FAMILY_ACCEPTED.name)
+    commonest = [*TAXONOMY, FAMILY_ACCEPTED.name]
     return {
         "MEANINGS": ", ".join(f"{words.meaning} AS {name}" for name, words in VOCABULARIES.items()),
-        "TAXONOMY": ", ".join(taxonomy),
-        "COMMONEST": ", ".join(f"mode({name} ORDER BY {name}) AS {name}" for name in taxonomy),
+        "TAXONOMY": ", ".join(TAXONOMY),
+        "COMMONEST": ", ".join(f"mode({name} ORDER BY {name}) AS {name}" for name in commonest),
         "COUNTRY": f"{unless_placeholder('country')} AS country",
         "IN_MEAN": IN_MEAN,
         "MEMBERS": MEMBERS,

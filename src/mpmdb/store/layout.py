@@ -1,20 +1,24 @@
 """Create the tables and views, or bring those of an older warehouse up to date."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+from mpmdb.core.errors import MpmdbError
 from mpmdb.core.names import binomial_macro
 from mpmdb.core.schema.column import Table
 from mpmdb.store.database import (
     FORMAT_VERSION,
     Connection,
     attach_for_writing,
+    format_of,
     literal,
     new_connection,
 )
 from mpmdb.store.views import in_parquet, views
+
+_TAKEN_IN_FORMAT = {"matrix_traits": 4, "year_concerns": 4, "accepted_families": 4}
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,9 +75,22 @@ def _table_statements(table: Table, comments: dict[str, str | None]) -> Iterator
             yield f"COMMENT ON COLUMN {table.name}.{column.name} IS {literal(column.comment)}"
 
 
+def _check_names_are_free(con: Connection, stored: Iterable[str]) -> None:
+    """Refuse to upgrade over a user's own table or view, whose name a later format has taken."""
+    for name in stored:
+        since = _TAKEN_IN_FORMAT.get(name.lower())
+        if since and format_of(con) < since:
+            raise MpmdbError(
+                f"The warehouse has a table or view of your own named {name}, and this version of "
+                f"mpmdb needs that name. In DuckDB, run `ALTER TABLE {name} RENAME TO my_{name}`, "
+                "or ALTER VIEW for a view. Then try again. Nothing was changed."
+            )
+
+
 def ensure(con: Connection, layout: Layout) -> None:
     """Add whatever is lacking to the current database. Nothing is dropped."""
     comments = _stored_comments(con)
+    _check_names_are_free(con, comments)
     statements: list[str] = []
     for name, table in layout.tables.items():
         statements += _table_statements(table, comments.get(name, {}))
