@@ -198,6 +198,7 @@ class Draft:
         """Bring the layout up to date, drop the removed sources, and store the staged ones."""
         self._edited = True
         if not self._is_new:
+            layout.check_names_are_free(self.con)
             layout.ensure(self.con, self._space.layout)
         self._drop_sources({*removed, *(source.name for source in staged)})
         if staged:

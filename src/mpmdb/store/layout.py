@@ -1,6 +1,6 @@
 """Create the tables and views, or bring those of an older warehouse up to date."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -75,9 +75,9 @@ def _table_statements(table: Table, comments: dict[str, str | None]) -> Iterator
             yield f"COMMENT ON COLUMN {table.name}.{column.name} IS {literal(column.comment)}"
 
 
-def _check_names_are_free(con: Connection, stored: Iterable[str]) -> None:
+def check_names_are_free(con: Connection) -> None:
     """Refuse to upgrade over a user's own table or view, whose name a later format has taken."""
-    for name in stored:
+    for name in _stored_comments(con):
         since = _TAKEN_IN_FORMAT.get(name.lower())
         if since and format_of(con) < since:
             raise MpmdbError(
@@ -90,7 +90,6 @@ def _check_names_are_free(con: Connection, stored: Iterable[str]) -> None:
 def ensure(con: Connection, layout: Layout) -> None:
     """Add whatever is lacking to the current database. Nothing is dropped."""
     comments = _stored_comments(con)
-    _check_names_are_free(con, comments)
     statements: list[str] = []
     for name, table in layout.tables.items():
         statements += _table_statements(table, comments.get(name, {}))
