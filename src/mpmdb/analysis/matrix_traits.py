@@ -1,5 +1,7 @@
 """The rows of the view matrix_traits, under a study's own conventions."""
 
+from dataclasses import replace
+
 import pyarrow as pa
 
 from mpmdb.analysis import groups
@@ -35,7 +37,7 @@ def stored_rows(con: Connection, ids: list[str]) -> pa.Table:
 def _remeasured(con: Connection, ids: list[str], conventions: Conventions) -> Tables:
     """Return the tables that hold some matrices' values, under the conventions."""
     con.register("to_measure", id_table("matrix_id", ids))
-    settings = Settings.of(where="matrix_id IN (FROM to_measure)").under(conventions)
+    settings = replace(Settings.of(where="matrix_id IN (FROM to_measure)"), conventions=conventions)
     measured = measure_groups(con, groups.select(con, settings), settings, "Measuring").table
     with holding({"measured": measured}) as scratch:
         undefined = scratch.sql(_UNDEFINED).to_arrow_table()
@@ -70,7 +72,9 @@ def rows_under(
     population_ids = populations["population_id"].to_pylist()
     matrices = rows_among(con, "matrices", "population_id", population_ids)
     every_id = matrices["matrix_id"].to_pylist()
-    stored = ("accepted_families", "stages", "elements", *_CONCERN_TABLES)
+    stored = ["accepted_families", *_CONCERN_TABLES]
+    if conventions.survival_cap is not None:  # only then are they audited again
+        stored += ["stages", "elements"]
     tables = {name: rows_among(con, name, "matrix_id", every_id) for name in stored}
     tables |= {"matrices": matrices, "populations": populations}
     tables |= _remeasured(con, every_id, conventions)

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -107,9 +107,6 @@ class Settings:
                 'Use level = "population", or `measure` for raw values.'
             )
         return settings
-
-    def under(self, conventions: Conventions) -> "Settings":
-        return replace(self, conventions=conventions)
 
     @property
     def kind(self) -> str:

@@ -262,9 +262,8 @@ class Selection:
 
     def audited(self, level: str) -> pa.Table:
         """Return the rows of an audited table for the chosen matrices, or their populations."""
-        if (
-            level == MATRIX
-        ):  # not only the analysis-ready, which would lose the years of no recruits
+        if level == MATRIX:
+            # To keep only the analysis-ready would lose the years with no recruits.
             passes = self._passes(but="quality" if self.quality == "ready" else "")
             kept = f"(FROM matching WHERE {passes}) USING (matrix_id) ORDER BY source, source_row"
         else:

@@ -56,6 +56,10 @@ def implausible_growth(records: Records) -> Iterator[Finding]:
         yield Finding(records.members[i], serious, sentence(clauses), is_a_slip=explodes)
 
 
+def _is_barren(rows: Columns) -> np.ndarray:
+    return np.asarray((rows["zero_f"] == 1) & (rows["zero_c"] == 1))
+
+
 def _has_broken_cycle(populations: Columns) -> np.ndarray:
     """Return whether reproduction adds nothing to each population's λ."""
     elasticity = populations["elas_fecundity"] + populations["elas_clonality"]
@@ -70,7 +74,7 @@ def never_renews(records: Records) -> Iterator[Finding]:
     Serious: when reproduction adds nothing to λ, or when a newborn leaves under 0.001 offspring.
     """
     populations = records.populations
-    barren = (populations["zero_f"] == 1) & (populations["zero_c"] == 1)
+    barren = _is_barren(populations)
     broken = _has_broken_cycle(populations)
     for i in np.flatnonzero(broken | (populations["r0"] < _FEW)):
         if barren[i]:
@@ -91,7 +95,7 @@ def no_fecundity(records: Records) -> Iterator[Finding]:
     Serious: unless `matrix_fec` says that fecundity was measured.
     """
     matrices = records.matrices
-    barren = (matrices["zero_f"] == 1) & (matrices["zero_c"] == 1)
+    barren = _is_barren(matrices)
     may_be_measured = matrices["fecundity_measured"] != "no"
     for positions in grouped(matrices["study_id"], records.species, among=may_be_measured).values():
         if len(positions) >= _NO_CHANCE and barren[positions].all():

@@ -15,6 +15,7 @@ from mpmdb.audit.wording import number, sentence, years
 from mpmdb.core.batch import Stack
 from mpmdb.measure.combine import gaps_filled, mean_matrices
 from mpmdb.measure.demography import Demography
+from mpmdb.measure.resolvent import times
 
 _GROWN = 5  # cm across the trunk, which takes a tree many years
 _BREAST_HEIGHT = re.compile(r"\bd\.?b\.?h\b", re.I)
@@ -55,9 +56,9 @@ def _breeding_of(stack: Stack) -> _Breeding:
     early_births = np.zeros(usual.k)
     for _ in range(_YOUTH):
         early_births += (usual.fecundity * alive).sum(axis=1)
-        alive = np.einsum("kij,kj->ki", usual.U, alive)
+        alive = times(usual.U, alive)
 
-    time_in_stage = np.einsum("kij,kj->ki", usual.N, usual.start)
+    time_in_stage = times(usual.N, usual.start)
     of_mean_parent = (usual.fecundity**2 * time_in_stage).sum(axis=1) / births_in_life
     counts = (usual.fecundity >= _TOKEN * of_mean_parent[:, None])[:, None, :]
     F = usual.F * counts
