@@ -39,25 +39,40 @@ def fits(folder: Path) -> None:
     print(f"  Target, under {TARGET_SECONDS} s: {verdict}")
 
 
+# Rows, species, studies, further arguments, and the target in seconds. The sizes are those of
+# metafor's half-minute fit, and of all COMPADRE's populations.
+MIXED = [
+    (700, 300, 350, {}, 1),
+    (700, 300, 350, {"slopes": {"x": "species"}}, 2),
+    (700, 300, 350, {"variance": "v"}, None),
+    (3400, 800, 700, {}, 10),
+]
+
+
 def mixed(folder: Path) -> None:
-    """The sizes of metafor's half-minute fit, and of all COMPADRE's populations."""
     tree = phylo.read(folder / "COMPADRE-COMADRE_Phylo_June_16_2019.tre")
     names = [tip for tip in tree.tips if tip]
     rng = np.random.default_rng(0)
-    for rows, species, studies, target in (700, 300, 350, 1), (3400, 800, 700, 10):
+    for rows, species, studies, more, target in MIXED:
         covariance = tree.covariance(names[:species])
         root = np.linalg.cholesky(covariance / covariance.max(axis=None))
         own = root @ rng.normal(size=len(root)) + 0.3 * rng.normal(size=len(root))
         tip = np.resize(range(len(root)), rows)
         study, x = (tip + rng.integers(2, size=rows) * 97) % studies, rng.normal(size=rows)
         y = 0.2 * x + own[tip] + 0.2 * rng.normal(size=studies)[study] + 0.2 * rng.normal(size=rows)
+        if "slopes" in more:
+            y += 0.2 * rng.normal(size=len(root))[tip] * x
         data = pd.DataFrame({"species_accepted": covariance.index[tip], "g": study, "x": x, "y": y})
-        seconds = timed(partial(phylo.mixed, tree, data, "y ~ x", groups=["g"]), 3)
+        data["v"] = rng.uniform(0, 0.04, rows)
+        seconds = timed(partial(phylo.mixed, tree, data, "y ~ x", groups=["g"], **more), 3)
         square = np.cov(rng.normal(size=(rows, rows + 1)))
         baseline = timed(partial(np.linalg.inv, square), 3)
         print(f"A mixed model of {rows} rows, {len(root)} species and {len(set(study))} studies")
+        if more:
+            print(f"  With {more}")
         print(f"  {seconds:.2f} s, {seconds / baseline:.1f} × one inverse of the rows' covariance")
-        print(f"  Target, under {target} s: {'met' if seconds < target else 'MISSED'}")
+        if target:
+            print(f"  Target, under {target} s: {'met' if seconds < target else 'MISSED'}")
 
 
 def large(folder: Path) -> None:

@@ -11,6 +11,7 @@ import pandas as pd
 import mpmdb
 from mpmdb.derive import LAYOUT
 from mpmdb.run import runner
+from mpmdb.store import fit_tables
 from mpmdb.store.database import columns_of, literal, of_sources, reading
 from support import write
 
@@ -168,7 +169,7 @@ def rows_of_entry(db, label):
     kind, name = label.replace("_", " ", 1).split()
     with reading(db) as con:
         if kind == "fit":
-            tables = "fit_statistics", "fit_coefficients"
+            tables = [table.name for table in fit_tables.RESULTS]
             return {table: _frame(con, f"FROM {table} WHERE fit = '{name}'") for table in tables}
         members = f"FROM analysed_matrices WHERE analysis = {literal(name)}"
         return {label: _frame(con, f"FROM {label}"), "members": _frame(con, members)}

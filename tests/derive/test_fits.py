@@ -4,7 +4,9 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
+from mixed_models import made_up
 
 import mpmdb
 from mpmdb import MpmdbError, phylo
@@ -82,6 +84,64 @@ def test_a_fit_that_fails_has_no_results(db):
 
 
 @pytest.mark.slow
+def test_a_mixed_fit_with_and_without_its_tree_and_its_predictions():
+    data = made_up(0).rename(columns={"species_accepted": "species"})
+    data["species"] = data["species"].map(lambda name: f"Genus {'abcdefghijkl'[int(name[1:])]}us")
+    tips = data["species"].unique()[1:]
+    write(
+        "tree.tre",
+        "("
+        + ",".join(f"('{a}':1,'{b}':1):2" for a, b in zip(tips[::2], tips[1::2], strict=False))
+        + f",'{tips[-1]}':3);",
+    )
+    data[data["species"] != tips[0]].to_csv("rows.csv", index=False)
+    data[:3].to_csv("others.csv", index=False)
+    write(
+        "mpmdb.toml",
+        """
+        sources = ["tree.tre"]
+        tables = [{ name = "rows", source = "rows.csv" }, { name = "others", source = "others.csv" }]
+        [[fits]]
+        name = "a"
+        data = "FROM outside_rows"
+        tree = "tree"
+        formula = "y ~ x + kind"
+        slopes = { x = "species" }
+        variance = "v"
+        predict = "FROM outside_others"
+        vary = { tree = ["default", "none"] }
+        """,
+    )
+    report = mpmdb.refresh()
+    assert "2 rows predicted" in str(report) and "kind, as a whole" in str(report)
+    db = mpmdb.connect()
+    more = {"slopes": {"x": "species"}, "variance": "v", "species": "binomial"}
+    for variant, tree in ("none", None), ("default", db.tree("tree")):
+        fit = phylo.mixed(tree, db.table("outside_rows"), "y ~ x + kind", **more)
+        for table, right in (
+            ("coefficients", fit.coefficients.drop(columns="t")),
+            ("terms", fit.terms),
+        ):
+            found = db.sql(f"FROM fit_{table} WHERE variant->>'tree' = ?", [variant])
+            np.testing.assert_allclose(found[right.columns].astype(float), right)
+    found = db.sql("SELECT *, (inputs->'x')::DOUBLE AS x FROM fit_predictions")
+    assert found["x"].tolist() == pytest.approx(data["x"][:3].tolist())
+    assert found["reason"][0] == "not in the tree"
+    right = fit.predict(db.table("outside_others")[1:])
+    np.testing.assert_allclose(found[right.columns][1:], right)
+
+    assert touched(mpmdb.refresh()) == []
+    assert touched(edited("Genus aus", "Genus dus", "others.csv")) == ["others", "fit a"]
+    edited('tree = "tree"', "")
+    assert touched(edited(":3)", ":4)", "tree.tre")) == ["tree"]
+    edited('"default"', '"tree"')
+    assert touched(edited(":4)", ":3)", "tree.tre")) == ["tree", "fit a"]
+    report = edited('"FROM outside_others"', '"SELECT binomial FROM outside_others"')
+    assert "rows of `predict`: Unknown column 'x'" in str(report)
+    assert rows(db, "FROM fit_predictions") == []
+
+
+@pytest.mark.slow
 def test_repair_fits_again(db):
     before = rows(db, SLOPES)
     (db.path / "mpmdb.duckdb").unlink()
@@ -101,6 +161,9 @@ def test_repair_fits_again(db):
         ),
         ("groups = [1]", "take columns"),
         ('group = ["a"]', "groups"),
+        ('slopes = ["x"]', "one group"),
+        ("variance = 1", "a line such as variance"),
+        ("vary = { tree = [true] }", "trees by name"),
     ],
 )
 def test_a_wrong_entry(line, said):

@@ -78,7 +78,8 @@ def test_nlme_agrees_on_an_uneven_tree_with_categories_and_interactions(random_t
     )
     for line, fixed, tolerance in zip(printed.splitlines(), (None, 0.5), (1e-3, 1e-8), strict=True):
         fit = phylo.pgls(tree, data, "y ~ x * group + log(w)", pagel_lambda=fixed)
-        ours = [fit.pagel_lambda, fit.log_likelihood, *fit.coefficients.to_numpy().T.ravel()]
+        table = fit.coefficients[["estimate", "se", "t", "p"]]
+        ours = [fit.pagel_lambda, fit.log_likelihood, *table.to_numpy().T.ravel()]
         assert ours == approx(list(map(float, line.split())), rel=tolerance)
     terms = "(Intercept) x group[b] group[c] log(w) x:group[b] x:group[c]"
     assert list(fit.coefficients.index) == terms.split()
@@ -360,4 +361,4 @@ def test_the_plot_of_a_fit_has_its_points_and_its_line(tree, data):
     assert np.polyfit(*ax.lines[0].get_data(), 1)[::-1] == approx(
         fit.coefficients["estimate"].to_numpy()
     )
-    assert len(plot.fit(phylo.pgls(tree, data, "y ~ x + group")).axes) == 3
+    assert len(plot.fit(phylo.pgls(tree, data, "y ~ x + group")).axes) == 2

@@ -11,7 +11,9 @@ from PIL import Image
 from mpmdb import Model, phylo, plot
 from mpmdb.cli.phylo import _save
 from mpmdb.cli.plot import plot as plot_command
-from mpmdb.plot import clades, names, regression, style
+from mpmdb.phylo.findings import Answer
+from mpmdb.phylo.inference import JointTest
+from mpmdb.plot import checks, clades, names, style
 from mpmdb.plot.labels import worded
 from mpmdb.plot.matrices import entry_text, pair_text
 
@@ -151,8 +153,8 @@ def test_the_phylo_commands_save_at_300_dpi():
 
 
 def test_a_variant_with_no_estimate_says_so():
-    table = pd.DataFrame({"label": ["a", "b"], "estimate": [1, None], "se": [0.1, None]})
-    text = regression.variants(table, "r0").axes[0].texts[0]
+    declared = Answer(JointTest(25, 1, 9, 0.01), ((),), 1, 0.5, 1.5)
+    text = checks.variants(["a", "b"], {"r0": [declared, None]}).axes[0].texts[0]
     assert (text.get_text(), text.get_position()[1]) == ("no estimate", 1)
 
 

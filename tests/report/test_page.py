@@ -1,8 +1,10 @@
 """The report, opened in a browser."""
 
 import json
+import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -46,7 +48,7 @@ def test_the_example_study(study):
     )
     for said in (
         f"ln adult length (m) is {shown(slope)}",
-        "Under 6 variants",
+        "Of 6 variants",
         "Round figures for teaching",
     ):
         assert said in text
@@ -77,6 +79,40 @@ def test_users_text_stays_text(opened):
     assert tab.locator("h3").first.inner_text() == NASTY
     assert "secret" not in tab.inner_text("body")
     assert set(pd.read_csv(downloaded(tab, "data_"))[NASTY]) == {"'=1+1"}
+
+
+@pytest.mark.slow
+def test_each_groups_slope_what_it_hangs_on_and_the_users_own_columns(opened):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=40)
+    kind = np.resize(["bird", "mammal"], 40)
+    y = np.where(kind == "bird", x, 0) + 0.3 * rng.normal(size=40)
+    x[1], y[1] = 9, 4  # one mammal makes its group's slope
+    names = [f"Genus {a}{b}us" for a in "abcdefgh" for b in "abcde"]
+    data = pd.DataFrame({"species": names, "x": x, "kind": kind, "y": y, "dropped": "mine"})
+    data.to_csv("rows.csv", index=False)
+    fits = (
+        f'{{ name = "{name}", data = "FROM outside_rows", formula = "y ~ x * kind" }}'
+        for name in ("a b", "a-B")
+    )
+    assert mpmdb.refresh(
+        write(
+            "mpmdb.toml",
+            f'tables = [{{ name = "rows", source = "rows.csv" }}]\nfits = [{", ".join(fits)}]',
+        )
+    ).ok
+    run("report")
+    tab = opened("report.html")
+    findings = tab.locator(".findings li").all_inner_texts()
+    for finding, (name, group) in zip(findings, data.groupby("kind"), strict=False):
+        slope = np.polyfit(group["x"], group["y"], 1)[0]
+        assert finding.startswith(f"Where kind is {name}, the slope of x is {shown(slope)} (95%")
+    hinges = tab.locator(".hinge")
+    assert f"without {names[1]} (" in hinges.filter(has_text="kind is mammal").first.inner_text()
+    assert hinges.filter(has_text="kind is bird").count() == 0
+    for file in "data_a_b.csv", "data_a_B_2.csv":
+        found = pd.read_csv(downloaded(tab, re.compile(re.escape(file))))
+        assert set(found["dropped"]) == {"mine"} and found.columns[-1] == "dropped_2"
 
 
 @pytest.mark.slow
@@ -112,6 +148,14 @@ def test_generation_time_and_body_mass_in_comadre(opened):
     assert found["estimate"].iloc[0] == pytest.approx(slope, 1e-5)
     assert again.n == data["dropped"].isna().sum()
     text = tab.inner_text("body")
+    assert "Of 4 variants, 2 gave the fit as declared, and 2 gave 1 other fit." in text
+    broad = mpmdb.connect().traits(
+        level="population", quality="broad", where="taxon_class = 'Mammalia'"
+    )
+    broad = broad.merge(mpmdb.connect().table("outside_mass"), on="binomial")
+    used = broad.drop(phylo.mixed(mpmdb.connect().tree("june"), broad, formula).dropped.index)
+    studies = tab.locator("h3:text-is('Studies') + ul li")
+    assert studies.count() == used["study_id"].nunique() < broad["study_id"].nunique()
     for said in f"(g) is {shown(slope)}", "4.23.3.1", "wrong_step", "restricted maximum", formula:
         assert said in text
-    assert tab.locator("figure img").count() == 2 and tab.pdf().startswith(b"%PDF")
+    assert tab.locator("figure img").count() == 3 and tab.pdf().startswith(b"%PDF")

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from mpmdb.analysis import groups
-from mpmdb.analysis.fit_settings import changed
+from mpmdb.analysis.fit_settings import changed, conventions_in
 from mpmdb.analysis.fits import Fitter
 from mpmdb.analysis.settings import Settings
 from mpmdb.analysis.trees import names_digest, tree_named
@@ -43,6 +43,12 @@ FROM labels LEFT JOIN cells USING (matrix_id) GROUP BY 1 ORDER BY 1
 
 def _row_hashes(frame: pd.DataFrame) -> list[int]:
     return pd.util.hash_pandas_object(frame, index=False).tolist()
+
+
+def _rows_digest(frame: pd.DataFrame) -> str:
+    """Return a digest of a query's columns and rows, in whatever order the rows came."""
+    types = [(name, str(kind)) for name, kind in frame.dtypes.items()]
+    return digest((types, sorted(_row_hashes(frame.astype(str)))))
 
 
 def _refuse_results(tables: Iterable[TableName], results: Collection[str], reader: str) -> None:
@@ -115,17 +121,23 @@ def _of_variants(fitter: Fitter, ours: Collection[str]) -> Inputs:
 
 
 def of_fit(fitter: Fitter, ours: Collection[str]) -> Inputs:
-    """Return a fit's inputs: its rows, the tables behind them, its tree, and its variants' own."""
+    """Return a fit's inputs: its rows, the tables behind them, its trees, and its variants' own."""
     con = fitter.con
+    fit = fitter.fit
     _refuse_results(fitter.tables, _OF_FITS, "`data`")
-    inputs = _of_variants(fitter, ours) if fitter.fit.vary else {}
-    inputs |= _tables(con, fitter.tables, ours)
-    if any(str(table) in ours for table in fitter.tables):
+    read_to_predict = tables_read(con, fit.predict) if fit.predict else []
+    _refuse_results(read_to_predict, _OF_FITS, "`predict`")
+    tables = [*fitter.tables, *read_to_predict]
+    inputs = _of_variants(fitter, ours) if conventions_in(fit.vary) else {}
+    inputs |= _tables(con, tables, ours)
+    if any(str(table) in ours for table in tables):
         with_matrices = con.execute("SELECT source FROM sources WHERE n_stored > 0").fetchall()
         inputs |= builds(con, (name for (name,) in with_matrices))
-    inputs |= builds(con, [tree_named(con, fitter.fit.tree)])
-    inputs[SPECIES_NAMES] = names_digest(con)
+    if fit.trees:
+        inputs |= builds(con, [tree_named(con, name) for name in fit.trees])
+        inputs[SPECIES_NAMES] = names_digest(con)
     # The rows also show an edit of a user's own view or macro.
-    types = [(name, str(kind)) for name, kind in fitter.data.dtypes.items()]
-    inputs["its rows"] = digest((types, sorted(_row_hashes(fitter.data.astype(str)))))
+    inputs["its rows"] = _rows_digest(fitter.data)
+    if fit.predict:
+        inputs["its rows to predict"] = _rows_digest(fitter.to_predict)
     return inputs

@@ -1,7 +1,7 @@
 """The methods paragraph of a saved analysis, from what the warehouse recorded of it."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 from mpmdb.analysis.broad import ASSUMPTIONS, STRICT
@@ -9,7 +9,7 @@ from mpmdb.analysis.measuring import MEASURED, OF_MEAN
 from mpmdb.analysis.settings import Settings
 from mpmdb.analysis.traits import select
 from mpmdb.audit import CONCERNS
-from mpmdb.core.errors import MpmdbError, counted
+from mpmdb.core.errors import MpmdbError, counted, listed
 from mpmdb.core.examples import EXAMPLES
 from mpmdb.core.releases import DATABASES
 from mpmdb.core.schema.members import SEASONAL
@@ -37,15 +37,6 @@ _SIMULATION = (
 )
 
 
-def _listed(items: Iterable[str], mark: str = ",") -> str:
-    """Join items as "a, b and c", or with semicolons as "a; b; and c"."""
-    *earlier, last = items
-    if not earlier:
-        return last
-    before_last = "; and " if mark == ";" else " and "
-    return f"{mark} ".join(earlier) + before_last + last
-
-
 def _source_in_words(source: dict[str, Any]) -> str:
     size = counted(source["n_stored"])
     if source["n_rejected"]:
@@ -70,8 +61,8 @@ class _Analysis:
         self.row = row  # of `analyses`
         self.table = stored.table_of(row["name"])
         self.settings = Settings.from_json(row["settings"])
-        listed = f"FROM analysed_matrices WHERE analysis = {literal(row['name'])}"
-        for view, rows in ("selected", listed), ("used", f"{listed} AND NOT left_out"):
+        members = f"FROM analysed_matrices WHERE analysis = {literal(row['name'])}"
+        for view, rows in ("selected", members), ("used", f"{members} AND NOT left_out"):
             con.execute(
                 f"CREATE OR REPLACE TEMP VIEW {view} AS "
                 f"FROM summary SEMI JOIN ({rows}) USING (matrix_id)"
@@ -87,7 +78,7 @@ class _Analysis:
 
     def sources(self) -> Iterator[str]:
         rows = records(self.con, "FROM sources SEMI JOIN selected USING (source) ORDER BY source")
-        yield f"We took matrix population models from {_listed(map(_source_in_words, rows))}."
+        yield f"We took matrix population models from {listed(map(_source_in_words, rows))}."
 
     def _condition(self) -> str:
         params = self.settings.params
@@ -114,7 +105,7 @@ class _Analysis:
             named.append(counted(species, "species", "species"))
         if studies:
             named.append(counted(studies, "cited study", "cited studies"))
-        chosen = f"the {counted(size)} {_listed(tests)}" if tests else f"all {counted(size)}"
+        chosen = f"the {counted(size)} {listed(tests)}" if tests else f"all {counted(size)}"
         yield f"We selected {chosen}" + (f" ({'; '.join(named)})." if named else ".")
         ready = not self._count("selected ANTI JOIN analysis_ready USING (matrix_id)")
         if ready and "analysis_ready" in (where or "").lower():
@@ -123,7 +114,7 @@ class _Analysis:
                 "SEMI JOIN selected USING (source) WHERE step > 0 GROUP BY step, criterion "
                 "ORDER BY step"
             ).fetchall()
-            removed = _listed(f"{criterion} ({count:,})" for criterion, count, _ in steps)
+            removed = listed(f"{criterion} ({count:,})" for criterion, count, _ in steps)
             yield (
                 f"All are among the {counted(steps[-1][2])} that mpmdb calls analysis-ready, by "
                 f"these criteria, with the number that each removes in turn: {removed}."
@@ -153,7 +144,7 @@ class _Analysis:
         if not corrections:
             yield "We made no corrections to the data."
         elif len(corrections) <= _IN_PARAGRAPH:
-            yield f"Before selecting, we {_listed(corrections, ';')}."
+            yield f"Before selecting, we {listed(corrections, ';')}."
         else:
             yield f"Before selecting, we made the {len(corrections):,} corrections listed below."
 
@@ -184,7 +175,7 @@ class _Analysis:
             yield "We measured each matrix by itself."
             return
         columns = self.con.sql(f"FROM {self.table}").columns
-        keys = _listed(columns[: columns.index("n_matrices")])
+        keys = listed(columns[: columns.index("n_matrices")])
         rows = self._rows(self.row["n_rows"])
         own = ", of our own definition" if self.settings.groups is not None else ""
         yield (
@@ -204,7 +195,7 @@ class _Analysis:
                 f"for {counted(size, 'group', 'groups')} because {REASONS[code]}"
                 for code, size in faults
             )
-            yield f"No mean was taken {_listed(causes, ';')}."
+            yield f"No mean was taken {listed(causes, ';')}."
         seasonal = self._count(f"used WHERE {SEASONAL}") if self.settings.groups is not None else 0
         if seasonal:
             yield f"The groups include {counted(seasonal)} marked as seasonal."
@@ -301,7 +292,7 @@ class _Traits(_Analysis):
             "For each population we averaged its individual matrices entry by entry, or where it "
             "had none its published mean or pooled ones, and never seasonal or excluded ones."
         )
-        criteria = _listed(criterion.name for criterion in OF_MATRIX + OF_METADATA)
+        criteria = listed(criterion.name for criterion in OF_MATRIX + OF_METADATA)
         yield f"We kept the populations whose mean met these criteria: {criteria}."
         yield from self._inferred()
 
@@ -314,7 +305,7 @@ class _Traits(_Analysis):
         gaps = [f"{self._rows(size)} ({code})" for code, size in doubts]
         yield (
             f"We left out each {self.ROW}'s traits where mpmdb's audit had a serious concern that "
-            "affected them" + (f", which left gaps in {_listed(gaps)}." if gaps else ".")
+            "affected them" + (f", which left gaps in {listed(gaps)}." if gaps else ".")
         )
 
     def grouping(self) -> Iterator[str]:
@@ -336,7 +327,7 @@ class _Traits(_Analysis):
             if assumed:
                 yield (
                     "Only for species that had no generation time otherwise, we set those rules "
-                    f"aside as little as we could, by assuming {_listed(assumed, ';')}."
+                    f"aside as little as we could, by assuming {listed(assumed, ';')}."
                 )
             if self._count(f"{self.table} WHERE contains(undefined, 'not_wild')"):
                 yield "We took no λ or R₀ from a treated or captive population."
@@ -363,16 +354,17 @@ class _MatrixTraits(_Traits):
 
     def quality(self, corrections: list[str]) -> Iterator[str]:
         yield from self._corrected(corrections)
-        criteria = _listed(criterion.name for criterion in OF_METADATA)
+        criteria = listed(criterion.name for criterion in OF_METADATA)
         yield f"We kept those that met these criteria, whatever their values: {criteria}."
         yield from self._inferred()
 
 
-def definitions() -> Iterator[str]:
-    """Yield each reference with the metrics that follow it, for an author to choose from."""
+def definitions(among: Collection[str] | None = None) -> Iterator[str]:
+    """Yield each reference with the metrics that follow it: all, or those `among` some columns."""
     following: dict[str, list[str]] = {}
     for name, metric in MEASURED.items():
-        if "Reference" in metric.sections and not name.endswith("_years"):
+        is_wanted = among is None or name in among or f"{name}_years" in among
+        if is_wanted and "Reference" in metric.sections and not name.endswith("_years"):
             following.setdefault(metric.sections["Reference"], []).append(name)
     for reference in sorted(following, key=str.casefold):
         yield f"{reference}: {', '.join(following[reference])}"

@@ -24,6 +24,7 @@ from mpmdb.cli.results import write_result
 from mpmdb.core.errors import MpmdbError
 from mpmdb.core.examples import Examples, without_examples
 from mpmdb.core.files import DATABASE_FILE, home_expanded, warehouse_folder
+from mpmdb.core.settings import NO_TREE
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,7 +54,10 @@ class Inputs:
     """The tree and the rows, which every command here takes in the same way."""
 
     tree: Annotated[
-        str, typer.Argument(metavar="TREE", help="A stored tree, taxonomy, or a tree's file.")
+        str,
+        typer.Argument(
+            metavar="TREE", help="A stored tree, taxonomy, or a tree's file. For a fit, also none."
+        ),
     ]
     query: Annotated[
         str | None, text_option("SQL", "The rows, or - to read it in. Default: species_summary.")
@@ -99,6 +103,10 @@ class Inputs:
         else:
             tree = tree_named(folder, self.tree)
         return tree.using(synonyms=self.synonyms, attach_to_genus=self.attach_to_genus)
+
+    @property
+    def phylogeny_if_any(self) -> "Tree | None":
+        return None if self.tree.casefold() == NO_TREE else self.phylogeny
 
     @cached_property
     def rows(self) -> "pd.DataFrame":
@@ -211,7 +219,11 @@ def pgls(
     from mpmdb import phylo
 
     result = phylo.pgls(
-        given.phylogeny, given.rows, formula, pagel_lambda=pagel_lambda, species=given.species
+        given.phylogeny_if_any,
+        given.rows,
+        formula,
+        pagel_lambda=pagel_lambda,
+        species=given.species,
     )
     _report_fit(result, output, dropped, plot)
 
@@ -223,6 +235,12 @@ def mixed(
     groups: Annotated[
         list[str] | None, text_option("COLUMN", "Add a random effect, as of study_id.", "--group")
     ] = None,
+    slopes: Annotated[
+        list[str] | None, text_option("TERM=GROUP", "Let a slope vary, as rain=species.", "--slope")
+    ] = None,
+    variance: Annotated[
+        str | None, text_option("COLUMN", "The response's known variances.")
+    ] = None,
     output: Output = None,
     dropped: Dropped = None,
     plot: Drawn = None,
@@ -231,8 +249,27 @@ def mixed(
     from mpmdb import phylo
 
     rows = given.rows_or("population_traits")
-    result = phylo.mixed(given.phylogeny, rows, formula, groups=groups or (), species=given.species)
+    result = phylo.mixed(
+        given.phylogeny_if_any,
+        rows,
+        formula,
+        groups=groups or (),
+        slopes=_slopes(slopes or []),
+        variance=variance,
+        species=given.species,
+    )
     _report_fit(result, output, dropped, plot)
+
+
+def _slopes(given: list[str]) -> dict[str, str]:
+    slopes: dict[str, str] = {}
+    for text in given:
+        term, _, group = (part.strip() for part in text.rpartition("="))
+        if not (term and group) or slopes.setdefault(term, group) != group:
+            raise MpmdbError(
+                f"--slope is {text!r}. Give each term one group, as --slope rain=species."
+            )
+    return slopes
 
 
 def _report_fit(result: Any, output: Path | None, dropped: Path | None, plot: Path | None) -> None:

@@ -24,10 +24,10 @@ def choose(what: str, given: object, choices: Iterable[str]) -> str:
             return choice
     close = get_close_matches(text, known, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
-    listed = ", ".join(known[:_MOST_CHOICES])
+    names = ", ".join(known[:_MOST_CHOICES])
     if len(known) > _MOST_CHOICES:
-        listed += ", …"
-    raise MpmdbError(f"Unknown {what} {text!r}.{hint} The choices are: {listed or '(none)'}.")
+        names += ", …"
+    raise MpmdbError(f"Unknown {what} {text!r}.{hint} The choices are: {names or '(none)'}.")
 
 
 def whole_number(value: Any, key: str, low: int, high: int) -> int:
@@ -45,9 +45,18 @@ def counted(count: int, one: str = "matrix", many: str = "matrices") -> str:
 
 def some(items: Iterable[object], most: int = 3) -> str:
     """List the first few distinct items for a message, as "a, b, c and 4 more"."""
-    listed = list(dict.fromkeys(map(str, items)))
-    more = f" and {len(listed) - most:,} more" if len(listed) > most else ""
-    return ", ".join(listed[:most]) + more
+    distinct = list(dict.fromkeys(map(str, items)))
+    more = f" and {len(distinct) - most:,} more" if len(distinct) > most else ""
+    return ", ".join(distinct[:most]) + more
+
+
+def listed(items: Iterable[str], mark: str = ",") -> str:
+    """Join items as "a, b and c", or with semicolons as "a; b; and c"."""
+    *earlier, last = items
+    if not earlier:
+        return last
+    before_last = "; and " if mark == ";" else " and "
+    return f"{mark} ".join(earlier) + before_last + last
 
 
 def printable(text: str) -> str:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 MEASURE = "measure"
 TRAITS = "traits"
 
+NO_TREE = "none"  # in place of a tree's name
 MATRIX = "matrix"
 # The audited tables, by what a row is.
 LEVELS = {"species": "species_summary", "population": "population_traits", MATRIX: "matrix_traits"}

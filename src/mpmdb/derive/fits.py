@@ -1,9 +1,11 @@
 """The fits of mpmdb.toml, which runs keep current."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
+
+import pandas as pd
 
 from mpmdb.analysis import inputs
 from mpmdb.analysis.fit_settings import Fit
@@ -29,25 +31,33 @@ class _Results(NamedTuple):
 
     statistics: Rows  # the fit as declared, then each variant
     coefficients: Rows
+    terms: Rows
+    predictions: Rows
+
+
+def _records(key: dict[str, Any], table: pd.DataFrame) -> Rows:
+    return [key | dict(zip(table.columns, row, strict=True)) for row in table.to_numpy(object)]
 
 
 def _fit_with_variants(name: str, fitter: Fitter) -> _Results:
     """Fit a model and each of its variants. A variant that fails does not stop the others."""
-    results = _Results([], [])
-    variants = [None, *fitter.fit.variants]
+    results = _Results([], [], [], [])
+    variants = [{}, *fitter.fit.variants]
     for done, variant in enumerate(variants):
         progress.report(f"Fitting {name}", done, len(variants))
-        key = {"fit": name, "variant": variant and json.dumps(variant, ensure_ascii=False)}
+        key = {"fit": name, "variant": json.dumps(variant, ensure_ascii=False) if variant else None}
         try:
             result = fitter.result(variant)
         except MpmdbError as error:
-            if variant is None:
+            if not variant:
                 raise
             results.statistics.append(key | {"error": one_line(error)})
             continue
         results.statistics.append(key | statistics_of(result))
-        for term in result.coefficients.reset_index().to_dict("records"):
-            results.coefficients.append(key | {str(column): term[column] for column in term})
+        results.coefficients.extend(_records(key, result.coefficients.reset_index()))
+        results.terms.extend(_records(key, result.terms.reset_index()))
+        if not variant:
+            results.predictions.extend(_records(key, fitter.predictions(result)))
     return results
 
 
@@ -63,7 +73,18 @@ def _term_line(term: dict[str, Any], coefficients: Rows) -> str:
     return line
 
 
-def _summary(results: _Results) -> str:
+def _prediction_lines(predictions: Rows) -> Iterator[str]:
+    from mpmdb.phylo.prediction import unpredicted
+
+    reasons = [row["reason"] for row in predictions if pd.notna(row["reason"])]
+    yield f"{counted(len(predictions) - len(reasons), 'row', 'rows')} predicted, in fit_predictions"
+    if reasons:
+        yield f"Note: {unpredicted(reasons)}"
+    if predictions and all(pd.isna(row["species_accepted"]) for row in predictions):
+        yield "Note: The rows to predict name no species, so each is taken for an unrelated one."
+
+
+def _summary(fit: Fit, results: _Results) -> str:
     """Describe a fit for the run's report: its size, each term but the intercept, and notes."""
     declared, *variants = results.statistics
     size = counted(declared["n_species"], "species", "species")
@@ -72,6 +93,11 @@ def _summary(results: _Results) -> str:
     terms = [row for row in results.coefficients if row["variant"] is None]
     lines = [size]
     lines += [_term_line(term, results.coefficients) for term in terms[1:]]
+    for term in results.terms:
+        if term["variant"] is None and term["df_num"] > 1:
+            lines.append(f"{term['term']}, as a whole: F = {term['f']:.3g}, p = {term['p']:.2g}")
+    if fit.predict:
+        lines += _prediction_lines(results.predictions)
     lines += [f"Note: {note}" for note in json.loads(declared["notes"])]
     for variant in variants:
         if "error" in variant:
@@ -114,16 +140,17 @@ class Fits(Entries):
     def make(self, draft: Draft, part: Part, context: Context) -> None:
         (name,) = part
         settings = stored.saved(draft.con)[name]["settings"]
+        fit = Fit.from_json(settings)
         with draft.sealed() as con:
             product = replace(self.product(name), inputs=self.inputs(con, settings))
-            results = _fit_with_variants(name, Fitter(con, Fit.from_json(settings)))
+            results = _fit_with_variants(name, Fitter(con, fit))
         stored.clear(draft.con, name)
         for table, rows in zip(stored.RESULTS, results, strict=True):
             draft.insert(table.name, frame_of(table, rows))
         statement = "UPDATE fits SET run_id = ?, fingerprint = ?, error = NULL WHERE name = ?"
         draft.con.execute(statement, [draft.run_id, derivations.fingerprint(product.inputs), name])
         context.made |= product.records
-        context.outcomes[product.label] = Outcome(_summary(results))
+        context.outcomes[product.label] = Outcome(_summary(fit, results))
         context.remade = True
 
     def fail(self, draft: Draft, part: Part, context: Context, error: Exception) -> None:

@@ -8,13 +8,14 @@ import numpy as np
 
 from mpmdb.core.errors import MpmdbError, some
 from mpmdb.phylo.likelihood import RIVAL, Fit, Peak, Regression, peaks
+from mpmdb.phylo.no_tree import NoTree
 from mpmdb.phylo.sample import Sample
 
 _SINGULAR = 1e-12  # the smallest eigenvalue, as a share of the largest
 _TWINS = 1e-6  # one less the correlation of two tips
 _STAR = 1e-9  # the largest departure of an eigenvalue from 1
 _BELOW_ONE = 1 - 1e-6  # the highest λ to try where the covariance is singular at 1
-_FEW_SPECIES = 20
+FEW_SPECIES = 20
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ def check_lambda(given: object) -> None:
 def covariance_of(sample: Sample) -> np.ndarray:
     """Return the covariance of a sample's tips. A tip with no variance is an error."""
     covariance = sample.placed.covariance()
-    at_root = [sample.tips[i] for i in np.flatnonzero(covariance.diagonal() <= 0)]
+    at_root = [sample.tips[i].species for i in np.flatnonzero(covariance.diagonal() <= 0)]
     if at_root:
         raise _singular(f"no branch length lies between the root and {some(at_root)}")
     return covariance
@@ -100,7 +101,8 @@ def fitted(sample: Sample, X: np.ndarray, Y: np.ndarray, fixed: float | None = N
         return Fitted(float(fixed), regression.fit(fixed), regression, notes, top)
 
     if np.abs(regression.eigenvalues - 1).max() < _STAR:
-        notes.append("These species share no branch, so λ is undefined and changes nothing.")
+        if not isinstance(sample.tree, NoTree):
+            notes.append("These species share no branch, so λ is undefined and changes nothing.")
         return Fitted(np.nan, regression.fit(0), regression, notes, top)
 
     maxima = peaks(regression.log_likelihood, top)
@@ -111,7 +113,7 @@ def fitted(sample: Sample, X: np.ndarray, Y: np.ndarray, fixed: float | None = N
         if not maxima:
             raise _singular_from_twins(twins)
     notes += _doubts(maxima)
-    if len(sample.species) < _FEW_SPECIES:
-        notes.append(f"With fewer than {_FEW_SPECIES} species, λ is a rough estimate.")
+    if len(sample.species) < FEW_SPECIES:
+        notes.append(f"With fewer than {FEW_SPECIES} species, λ is a rough estimate.")
     best_lambda = maxima[0].at
     return Fitted(best_lambda, regression.fit(best_lambda), regression, notes, top)

@@ -25,7 +25,6 @@ class Fit:
 
     log_likelihood: float
     estimate: np.ndarray  # (p, m)
-    unscaled: np.ndarray  # (X′C⁻¹X)⁻¹
     residual: np.ndarray  # E′C⁻¹E, (m, m)
 
 
@@ -54,6 +53,10 @@ class Regression:
         """Return columns that covary as the tree does at λ, made independent."""
         return np.asarray(self._rotation @ values / np.sqrt(self.weights(pagel_lambda))[:, None])
 
+    def whitener(self, pagel_lambda: float) -> np.ndarray:
+        """Return the matrix by which `whitened` multiplies."""
+        return np.asarray(self._rotation / np.sqrt(self.weights(pagel_lambda))[:, None])
+
     def _triangle(self, pagel_lambda: float) -> np.ndarray:
         """Return R of the whitened [X Y] = QR. Its block below and right of X is the residual's."""
         whitened = self._rotated / np.sqrt(self.weights(pagel_lambda))[:, None]
@@ -77,7 +80,6 @@ class Regression:
         return Fit(
             log_likelihood=self.log_likelihood(pagel_lambda),
             estimate=inverse @ triangle[:p, p:],
-            unscaled=inverse @ inverse.T,
             residual=residual_block.T @ residual_block,
         )
 

@@ -2,7 +2,8 @@
 
 The rows covary as σ²(I + W diag(Bγ) W′). W has a column for each random effect, B says how much of
 each component that column has, and γ is the components' variances over the residual σ². All the
-work is on cross-products of W, so its cost does not grow with the number of rows.
+work is on cross-products of W, so its cost does not grow with the number of rows. The columns X
+of the terms are orthonormal.
 """
 
 from collections.abc import Iterator
@@ -27,8 +28,6 @@ class Point(NamedTuple):
     ratios: np.ndarray  # γ
     log_likelihood: float
     residual: float  # σ²
-    estimate: np.ndarray
-    unscaled: np.ndarray  # (X′V⁻¹X)⁻¹, without σ²
     gradient: np.ndarray
     hessian: np.ndarray
     information: np.ndarray  # about the components, and the residual last
@@ -39,6 +38,7 @@ class Components:
     products: np.ndarray  # T′T, where T is [W X y]
     loadings: np.ndarray  # B
     n: int  # rows
+    residual: float | None = None  # σ², if it is not to be estimated
 
     def at(self, ratios: np.ndarray) -> Point:
         """Return the fit at γ.
@@ -66,26 +66,26 @@ class Components:
 
         freedom = self.n - len(unscaled)
         log_determinants = 2 * np.log(root.diagonal()).sum() - np.linalg.slogdet(unscaled)[1]
-        log_determinants -= np.linalg.slogdet(self.products[X, X])[1]
-        deviance = freedom * (np.log(2 * np.pi * yPy / freedom) + 1) + log_determinants
+        residual = self.residual or yPy / freedom
+        deviance = freedom * np.log(2 * np.pi * residual) + yPy / residual + log_determinants
 
         # The derivatives. Vₖ is that of V with respect to γₖ.
         traces = WPW.diagonal() @ B  # tr PVₖ
         pair_traces = B.T @ WPW**2 @ B  # tr PVₖPVₗ
-        explained = WPy**2 @ B / yPy  # y′PVₖPy / y′Py
+        explained = WPy**2 @ B / residual  # y′PVₖPy / σ²
         by_component = B * WPy[:, None]
-        curvature = 2 * by_component.T @ WPW @ by_component / yPy - np.outer(explained, explained)
+        curvature = 2 * by_component.T @ WPW @ by_component / residual
+        if self.residual is None:  # σ² moves with γ
+            curvature -= np.outer(explained, explained) / freedom
         with_residual = traces - pair_traces @ ratios  # tr PVₖP, since PVP = P
         of_residual = freedom - (traces + with_residual) @ ratios  # tr PP
         information = [[pair_traces, with_residual[:, None]], [with_residual, of_residual]]
         return Point(
             ratios=ratios,
             log_likelihood=float(-deviance / 2),
-            residual=float(yPy / freedom),
-            estimate=unscaled @ weighted[X, y],
-            unscaled=unscaled,
-            gradient=(freedom * explained - traces) / 2,
-            hessian=(pair_traces - freedom * curvature) / 2,
+            residual=float(residual),
+            gradient=(explained - traces) / 2,
+            hessian=(pair_traces - curvature) / 2,
             information=np.block(information),
         )
 
@@ -111,10 +111,21 @@ class Components:
                 distinct.append(k)
         return aliases
 
-    def climb(self, start: np.ndarray) -> Point:
+    def peak(self, wanted: np.ndarray) -> Point:
+        """Return the best fit in which only the `wanted` components have any variance."""
+        best = self.climb(wanted.astype(float), wanted)
+        at_zero = wanted & (best.ratios == 0)
+        if at_zero.any():
+            # A variance at zero may hide a second peak, so climb again from where it is large.
+            other = self.climb(np.where(at_zero, 30, 0.3) * wanted, wanted)
+            if other.log_likelihood > best.log_likelihood + 1e-6:
+                return other
+        return best
+
+    def climb(self, start: np.ndarray, wanted: np.ndarray) -> Point:
         """Return the peak that Newton's method reaches within the bounds, from some ratios.
 
-        A component that starts at 0 stays there.
+        Only the `wanted` components move.
         """
         low = np.log(_SHIFT)
         high = np.log(LARGEST_RATIO + _SHIFT)
@@ -126,9 +137,7 @@ class Components:
             slope = here.gradient * scale
             curvature = here.hessian * np.outer(scale, scale) + np.diag(slope)
             # A component at a bound may move only away from it.
-            free = (
-                (start > 0) & ((position > low) | (slope > 0)) & ((position < high) | (slope < 0))
-            )
+            free = wanted & ((position > low) | (slope > 0)) & ((position < high) | (slope < 0))
             step = _newton_step(slope, curvature, free)
             if step @ slope < _NO_GAIN:
                 break

@@ -28,6 +28,13 @@ def column(data: pd.DataFrame, name: str) -> pd.Series:
     return data.iloc[:, headings.index(chosen)]
 
 
+def species_column(data: pd.DataFrame, likeliest: str = SPECIES) -> str | None:
+    """Return the column or index that holds the species' names, by its heading, if there is one."""
+    headings = {str(name).casefold(): str(name) for name in (*data.index.names, *data.columns)}
+    candidates = (likeliest.casefold(), SPECIES, "binomial", "species")
+    return next((headings[name] for name in candidates if name in headings), None)
+
+
 def _texts(values: Iterable[Any]) -> list[str | None]:
     """Return each value as text, or None where it is missing or blank."""
     given = pd.Series(list(values), dtype=object)

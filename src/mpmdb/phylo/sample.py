@@ -12,7 +12,8 @@ from mpmdb.core.errors import MpmdbError, counted, some
 from mpmdb.core.examples import notes_on_use
 from mpmdb.phylo.formula import Variable
 from mpmdb.phylo.matching import Match, sharing, tally
-from mpmdb.phylo.placing import Placed, place
+from mpmdb.phylo.no_tree import NoTree
+from mpmdb.phylo.placing import Placed
 from mpmdb.phylo.tree import Phylogeny
 
 MIN_SPECIES = 4  # one more than a mean, a rate and λ
@@ -25,9 +26,12 @@ class Sample:
     It has one row for each tip, unless it was taken with repeats.
     """
 
+    tree: Phylogeny | NoTree
+    species_column: str
+    origins: list[list[int]]  # of each row: the positions of the table's rows behind it
     species: list[str]  # of each row
     variables: list[Variable]  # with one value for each row
-    tips: list[str]  # the species of each tip
+    tips: list[Match]  # the closest match on each
     tip_of: np.ndarray  # the position of each row's tip
     placed: Placed
     dropped: pd.DataFrame
@@ -109,7 +113,7 @@ def _notes(
 
 
 def sample(
-    tree: Phylogeny,
+    tree: Phylogeny | NoTree,
     data: pd.DataFrame,
     species: str,
     variables: Sequence[Variable],
@@ -142,7 +146,7 @@ def sample(
     notes = _notes(matches, groups, n_unmatched, n_incomplete)
     if len(rows_by_tip) < least:
         shortage = (
-            f"Too few species: {len(rows_by_tip)} can be used on {tree.name}, and this needs at "
+            f"Too few species: {len(rows_by_tip)} can be used {tree.setting}, and this needs at "
             f"least {least}."
         )
         advice = (
@@ -155,11 +159,14 @@ def sample(
         notes += [f"{note}." for note in notes_on_use(sources.astype(str))]
     tips = [matches[rows[0]] for rows in rows_by_tip]
     return Sample(
+        tree=tree,
+        species_column=species,
+        origins=groups,
         species=[str(matches[group[0]].species) for group in groups],
-        variables=[_averaged(variable, groups) for variable in variables],
-        tips=[str(match.species) for match in tips],
+        variables=[_averaged(variable, groups).scaled() for variable in variables],
+        tips=tips,
         tip_of=tip_of,
-        placed=place(tree.nodes, tips),
+        placed=tree.place(tips),
         dropped=dropped_rows(data, matches, reasons),
         notes=[*notes, *tree.notes],
     )

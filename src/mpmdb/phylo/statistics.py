@@ -1,7 +1,6 @@
 """Phylogenetic signal, regression and principal components."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,14 +9,26 @@ from scipy.special import chdtrc
 from mpmdb.core.errors import MpmdbError
 from mpmdb.phylo import design
 from mpmdb.phylo import formula as formulas
-from mpmdb.phylo.fitting import Fitted, check_lambda, fitted
+from mpmdb.phylo.fitting import FEW_SPECIES, Fitted, check_lambda, fitted
+from mpmdb.phylo.gls import generalised_least_squares
+from mpmdb.phylo.inference import Inference
 from mpmdb.phylo.likelihood import Peak, interval
+from mpmdb.phylo.no_tree import inside_or_none
+from mpmdb.phylo.pagel_errors import PagelErrors
 from mpmdb.phylo.results import PCA, PGLS, Signal
 from mpmdb.phylo.rows import SPECIES, check_frame
 from mpmdb.phylo.sample import MIN_SPECIES, Sample, sample
 from mpmdb.phylo.tree import Tree, inside
 
 _SHUFFLES = 999
+_MOSTLY_AVERAGED = (
+    "This fit takes each species' mean, so it sees nothing that varies within species. `mixed` "
+    "keeps every row: in mpmdb.toml, add groups = []."
+)
+_TOO_OFTEN_SIGNIFICANT = (
+    f"With {FEW_SPECIES} species or fewer, PGLS gives p < 0.05 in 7 to 12% of studies with no true "
+    "effect. `mixed` errs less often: in mpmdb.toml, add groups = []."
+)
 
 
 def _blomberg(rows: Sample, best: Fitted, y: np.ndarray) -> tuple[float, float]:
@@ -102,7 +113,7 @@ def _r_squared(best: Fitted, intercept: np.ndarray, y: np.ndarray) -> float:
 
 
 def pgls(
-    tree: Tree,
+    tree: Tree | None,
     data: pd.DataFrame,
     formula: str,
     *,
@@ -112,10 +123,11 @@ def pgls(
     """Regress one trait on others, allowing for the species' kinship.
 
     As in `nlme::gls(method = "ML")`, standard errors take λ as known and divide the residual sum of
-    squares by n less the number of coefficients.
+    squares by n less the number of coefficients. With 20 species or fewer, p is then too often
+    small: use `mixed`.
 
     Parameters:
-        tree: a `Tree`.
+        tree: a `Tree`, or None for ordinary least squares on every species.
         data: a table with a row for each species.
         formula: such as "log(y) ~ x + group + x:group". A column of text, booleans or categories
             gets a coefficient for each level but the first.
@@ -127,35 +139,45 @@ def pgls(
         >>> formula = "log(generation_time_years) ~ log(maturity_age_years)"
         >>> table = phylo.pgls(db.tree("taxonomy"), db.traits(), formula).coefficients
     """
-    phylogeny = inside(tree)
+    phylogeny = inside_or_none(tree)
     model = formulas.parse_formula(formula)
     check_lambda(pagel_lambda)
+    if tree is None and pagel_lambda is not None:
+        raise MpmdbError("With no tree there is no λ to fix. Give a tree, or leave λ out.")
     given = design.variables(check_frame(data), model)
     rows = sample(phylogeny, data, species, given, MIN_SPECIES)
-    terms = design.terms(model, rows.variables, rows.species, "species")
-    X = terms.X.to_numpy()
-    y = terms.y.to_numpy()
+    planned = design.design_of(model, rows, "species")
+    X = planned.X.to_numpy()
+    y = planned.response.values
 
     best = fitted(rows, X, y[:, None], pagel_lambda)
-    freedom = len(X) - X.shape[1]
-    covariance = best.fit.unscaled * best.fit.residual.item() / freedom
-    terms = replace(terms, estimate=best.fit.estimate[:, 0], covariance=covariance, freedom=freedom)
+    errors = PagelErrors.of(best, X)
+    inference = Inference(rows, planned, errors, generalised_least_squares(X, y, errors.precision))
     lambda_interval = (np.nan, np.nan)
     if pagel_lambda is None and not np.isnan(best.pagel_lambda):
         peak = Peak(best.fit.log_likelihood, best.pagel_lambda)
         lambda_interval = interval(best.regression.log_likelihood, peak, best.top)
+    notes = [*planned.notes, *best.notes]
+    if tree is not None and pagel_lambda is None and len(X) <= FEW_SPECIES:
+        notes.append(_TOO_OFTEN_SIGNIFICANT)
+    if sum(map(len, rows.origins)) >= 2 * len(X):
+        notes.append(_MOSTLY_AVERAGED)
+    kind = "Regression" if tree is None else "Phylogenetic regression"
     return PGLS(
-        _title=f"Phylogenetic regression {formula.strip()}, on {phylogeny.name}",
+        _title=f"{kind} {formula.strip()}, {phylogeny.setting}",
         n=len(X),
         pagel_lambda=best.pagel_lambda,
         log_likelihood=best.fit.log_likelihood,
         dropped=rows.dropped,
-        notes=[*terms.notes, *best.notes, *rows.notes],
-        coefficients=terms.coefficients(),
-        _terms=terms,
+        notes=notes + rows.notes,
+        coefficients=inference.coefficients(),
+        terms=inference.terms(),
+        residuals=pd.Series(
+            inference.residuals, pd.Index(rows.species, name=species), name="residual"
+        ),
+        _inference=inference,
         r_squared=_r_squared(best, X[:, 0], y),
         pagel_lambda_interval=lambda_interval,
-        residuals=(terms.y - X @ terms.estimate).rename("residual").rename_axis(species),
     )
 
 

@@ -18,7 +18,7 @@ from mpmdb.phylo.matching import UNMATCHED, Match, Rules, match_all, sharing
 from mpmdb.phylo.newick import newick
 from mpmdb.phylo.nodes import Nodes
 from mpmdb.phylo.parse import parse
-from mpmdb.phylo.placing import place
+from mpmdb.phylo.placing import Placed, place
 from mpmdb.phylo.rows import SPECIES, Names, informed, species_names
 from mpmdb.phylo.synonyms import Synonyms, synonym_pairs
 
@@ -38,9 +38,16 @@ class Phylogeny:
     def nodes(self) -> Nodes:
         return self.lookup.nodes
 
+    @property
+    def setting(self) -> str:
+        return f"on {self.name}"
+
     def matches(self, names: Names, species: str = SPECIES) -> list[Match]:
         rules = informed(self.rules, names, species)
         return match_all(self.lookup, rules, species_names(names, species))
+
+    def place(self, matches: Sequence[Match]) -> Placed:
+        return place(self.nodes, matches)
 
 
 def match_table(matches: Sequence[Match]) -> pd.DataFrame:

@@ -10,11 +10,13 @@ _FUNCTIONS = {
     "log10": "log₁₀ {}",
     "log1p": "ln(1 + {})",
     "sqrt": "√ {}",
+    "logit": "logit {}",
+    "scale": "standardised {}",
 }
 _INTERACTION_SIGN = re.compile(r":(?![^[]*\])")  # a colon that is not inside square brackets
-_FACTOR = re.compile(r"\w+(\(\w+\)|\[.*\])?")  # r0, log(r0) or kingdom[Plantae]
+_FACTOR = re.compile(r"\w+(\([\w()]+\)|\[.*\])?")  # r0, log(r0) or kingdom[Plantae]
 _LEVEL = re.compile(r"(\w+)\[(.*)\]")  # kingdom[Plantae]
-_CALL = re.compile(rf"({'|'.join(_FUNCTIONS)})\((\w+)\)")  # log(r0)
+_CALL = re.compile(rf"({'|'.join(_FUNCTIONS)})\(([\w()]+)\)")  # log(r0) or scale(log(r0))
 _UNITS = "mg|g|kg|mm|cm|m|km|days|months"  # with which users end their own columns' names
 
 
@@ -26,10 +28,10 @@ def _label(column: str) -> str:
     return re.sub(f" ({_UNITS})$", r" (\1)", meaning.label)
 
 
-def _mid_sentence(label: str) -> str:
+def mid_sentence(label: str) -> str:
     """Drop a label's capital, unless it starts with a name, as "Keyfitz's entropy" does."""
     first_word = label.partition(" ")[0]
-    return label if first_word.endswith("'s") else label[0].lower() + label[1:]
+    return label if first_word.endswith("'s") else label[:1].lower() + label[1:]
 
 
 def worded(term: str) -> str:
@@ -43,6 +45,6 @@ def worded(term: str) -> str:
         return f"{_label(column)}: {value}"
     call = _CALL.fullmatch(term)
     if call:
-        function, column = call.groups()
-        return _FUNCTIONS[function].format(_mid_sentence(_label(column)))
+        function, argument = call.groups()
+        return _FUNCTIONS[function].format(mid_sentence(worded(argument)))
     return _label(term) if term.isidentifier() else term.replace("_", " ")

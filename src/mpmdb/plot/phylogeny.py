@@ -188,18 +188,6 @@ def _groups_of(result: PCA, data: pd.DataFrame | None, by: str | None) -> pd.Ser
     return _by_species(check_frame(data), str(species.name), by, list(species))
 
 
-def _spread(heights: np.ndarray, gap: float) -> np.ndarray:
-    """Move heights apart until neighbours are at least `gap` from each other."""
-    order = heights.argsort()
-    gaps_below = gap * np.arange(len(heights))
-    # With the gaps taken out, heights are far enough apart wherever they do not decrease.
-    squeezed = heights[order] - gaps_below
-    pushed_up = np.maximum.accumulate(squeezed)
-    pushed_down = np.minimum.accumulate(squeezed[::-1])[::-1]
-    spread = (pushed_up + pushed_down) / 2 + gaps_below
-    return np.asarray(spread[order.argsort()])
-
-
 def _without_unit(term: str) -> str:
     """Return a term in words, less its unit: loadings are correlations, which have none."""
     column = term.rpartition("(")[2].rstrip(")")
@@ -213,7 +201,7 @@ def _draw_loadings(ax: Axes, loadings: pd.DataFrame, reach: float) -> None:
     ax.autoscale_view()
     heights = y * 1.08
     for side in x < 0, x >= 0:
-        heights[side] = _spread(heights[side], _LABEL_GAP * np.ptp(ax.get_ylim()))
+        heights[side] = style.spread_out(heights[side], _LABEL_GAP * np.ptp(ax.get_ylim()))
     box = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}
     for term, tip_x, tip_y, height in zip(loadings.index, x, y, heights, strict=True):
         ax.annotate("", (tip_x, tip_y), (0, 0), arrowprops={"arrowstyle": "-|>", "color": "black"})

@@ -156,6 +156,18 @@ def footnote(ax: Axes, note: str) -> None:
     ax.annotate(note, (0.5, 0), (0, -5), ha="center", va="top", size=8, color=INK, **place)
 
 
+def spread_out(heights: np.ndarray, gap: float) -> np.ndarray:
+    """Move heights apart until neighbours are at least `gap` from each other."""
+    order = heights.argsort()
+    gaps_below = gap * np.arange(len(heights))
+    # With the gaps taken out, heights are far enough apart wherever they do not decrease.
+    squeezed = heights[order] - gaps_below
+    pushed_up = np.maximum.accumulate(squeezed)
+    pushed_down = np.minimum.accumulate(squeezed[::-1])[::-1]
+    spread = (pushed_up + pushed_down) / 2 + gaps_below
+    return np.asarray(spread[order.argsort()])
+
+
 def plain_number(value: float, position: object = None) -> str:
     """Write a tick in full, as 0.01 or 10,000, or as a power of ten if it is far beyond those."""
     if value == 0 or _PLAIN_FROM <= abs(value) < _PLAIN_TO:

@@ -1,8 +1,8 @@
 """What a report says of each fit."""
 
-import json
 import re
 from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -11,34 +11,32 @@ import pyarrow as pa
 
 from mpmdb.analysis.fit_settings import Fit
 from mpmdb.analysis.fits import Fitter
-from mpmdb.core.errors import MpmdbError, counted
+from mpmdb.core.errors import listed
 from mpmdb.phylo import PGLS, Mixed
-from mpmdb.phylo.design import INTERCEPT
-from mpmdb.phylo.results import interval_of
-from mpmdb.phylo.taxonomy import TAXONOMY
-from mpmdb.plot import regression
-from mpmdb.plot.labels import worded
-from mpmdb.report.parts import Grid, picture, shown
-from mpmdb.store.database import Connection, records
+from mpmdb.phylo.design import Design
+from mpmdb.phylo.findings import Answer, Question, answer_again, answers
+from mpmdb.phylo.inference import Inference
+from mpmdb.phylo.influence import Influence, influence
+from mpmdb.phylo.results import inference_of
+from mpmdb.plot import checks, regression
+from mpmdb.plot.terms import question_in_words
+from mpmdb.report import fit_methods, sentences, studied
+from mpmdb.report.parts import Grid, free_name, picture, shown
+from mpmdb.report.variants import Distinct, distinct_fits
+from mpmdb.store.database import Connection
 
-_MOST_TERMS = 6  # whose variants are shown
-_SIGNIFICANT = 0.05
-_TOLERANCE = 1e-4  # in standard errors: how far a fresh estimate may be from the stored one
+_MOST_COMPARED = 8  # findings whose variants are shown
 # The end of a reason for dropping a row, where it names other species.
 _PARTICULARS = re.compile(r"(?<=shares the tip).*|(?<=lie apart):.*|; is it .*")
-_VARIANTS = """
-    SELECT s.variant, n, n_species, estimate, se, p, error FROM fit_statistics s
-    LEFT JOIN fit_coefficients c
-           ON c.fit = s.fit AND c.variant IS NOT DISTINCT FROM s.variant AND term = $term
-    WHERE s.fit = $name ORDER BY s.rowid"""
+
+Found = Mapping[Question, Answer]
+Compared = Mapping[Question, Sequence[Answer | None]]  # an answer from each distinct fit
 
 
-class TermVariants(NamedTuple):
-    """A figure and a table of one term's coefficient under each variant of a fit."""
-
-    term: str
-    image: str
-    table: Grid
+class Variants(NamedTuple):
+    summary: str
+    picture: str | None = None
+    table: Grid | None = None
 
 
 @dataclass
@@ -47,75 +45,33 @@ class Written:
 
     name: str
     fit: Fit
+    kind: str
     error: str | None = None
-    findings: list[str] = field(default_factory=list)  # a sentence for each term
+    findings: list[str] = field(default_factory=list)
+    picture: str | None = None
     coefficients: Grid | None = None
     figures: dict[str, str] = field(default_factory=dict)
-    picture: str | None = None
     dropped: Grid | None = None
     notes: list[str] = field(default_factory=list)
-    variants: list[TermVariants] = field(default_factory=list)
+    variants: Variants | None = None
+    residuals: str | None = None  # a picture
+    extremes: str = ""  # the species that it names
+    leaving_out: str = ""
+    hinges: list[str] = field(default_factory=list)
     methods: str = ""
-    rows: pa.Table | None = None  # its data, with the column `dropped`
+    rows: pa.Table | None = None  # its data, and last why each row was dropped
+    analyses: list[str] = field(default_factory=list)  # the tables of those that it reads
+    matrices: set[str] = field(default_factory=set)  # behind its results
 
 
-def _p_text(value: float) -> str:
-    return "< 0.001" if value < 0.001 else shown(value)
-
-
-def _label(variant: str | None) -> str:
-    """Return a variant's settings in words. The fit as declared is the variant None."""
-    if variant is None:
-        return "As declared"
-    return ", ".join(f"{key} {value}" for key, value in json.loads(variant).items())
-
-
-def _variants(con: Connection, name: str, term: str) -> pd.DataFrame:
-    """Return a term's stored coefficient under each variant of a fit, the declared one first."""
-    table = pd.DataFrame(records(con, _VARIANTS, {"name": name, "term": term}), dtype=object)
-    table = table.astype({"estimate": float, "se": float, "p": float})
-    return table.assign(label=[_label(variant) for variant in table["variant"]])
-
-
-def _robustness(variants: pd.DataFrame) -> str:
-    """Say how far the other variants agree with the declared fit, if there are any."""
-    declared = variants.iloc[0]
-    others = variants.iloc[1:].dropna(subset="estimate")
-    if others.empty:
-        return ""
-    same_sign = others["estimate"] * declared["estimate"] > 0
-    n_agreeing = (same_sign & (others["p"] < _SIGNIFICANT)).sum()
-    low = shown(others["estimate"].min())
-    high = shown(others["estimate"].max())
-    return (
-        f" Under {counted(len(others), 'variant', 'variants')} of the conventions it runs from "
-        f"{low} to {high}. In {n_agreeing} of them it has this sign and p < {_SIGNIFICANT}."
-    )
-
-
-def _term_variants(term: str, variants: pd.DataFrame) -> TermVariants:
+def _coefficients(inference: Inference) -> Grid:
     rows = []
-    for row in variants.itertuples():
-        error_or_p = row.error or _p_text(float(str(row.p)))
-        rows.append((row.label, row.n, row.n_species, row.estimate, row.se, error_or_p))
-    grid = Grid(("Variant", "Rows", "Species", "Estimate", "SE", "p"), rows)
-    return TermVariants(worded(term), picture(regression.variants(variants, term)), grid)
-
-
-def _intervals(result: PGLS | Mixed) -> dict[str, str]:
-    """Return each term's 95% interval in words."""
-    low, high = interval_of(result)
-    terms = map(str, result.coefficients.index)
-    return {term: f"{shown(low[term])} to {shown(high[term])}" for term in terms}
-
-
-def _coefficients(result: PGLS | Mixed) -> Grid:
-    table = result.coefficients
-    rows = []
-    for term, interval in _intervals(result).items():
-        row = table.loc[term]
-        rows.append((term, row["estimate"], row["se"], interval, _p_text(float(table["p"][term]))))
-    return Grid(("Term", "Estimate", "SE", "95% interval", "p"), rows)
+    for term, row in inference.with_intervals().iterrows():
+        interval = f"{shown(row['lower'])} to {shown(row['upper'])}"
+        rows.append(
+            (term, row["estimate"], row["se"], interval, row["df"], sentences.p_text(row["p"]))
+        )
+    return Grid(("Term", "Estimate", "SE", "95% interval", "df", "p"), rows)
 
 
 def _dropped(result: PGLS | Mixed) -> Grid:
@@ -124,80 +80,116 @@ def _dropped(result: PGLS | Mixed) -> Grid:
     return Grid(("Left out of the fit", "Rows"), reasons.most_common())
 
 
-def _sample_and_method(fit: Fit, result: PGLS | Mixed) -> str:
-    """Return the end of the sentence "We fitted the formula to …"."""
-    if fit.tree.casefold() == TAXONOMY:
-        tree = "a tree made from the taxonomic ranks, which only stands in for a phylogeny"
-    else:
-        tree = f"the tree “{fit.tree}”"
-    if isinstance(result, Mixed):
-        *effects, last = result.variances.index[:-1]  # all but the residual
-        return (
-            f"{result.n:,} rows of {result.n_species:,} species as a linear mixed model, with "
-            f"random intercepts for {', '.join(effects)} and {last}, by restricted maximum "
-            f"likelihood. Phylogeny entered as the correlation matrix of {tree}. The t tests "
-            "counted species, not rows, for their degrees of freedom"
-        )
-    return (
-        f"{result.n:,} species by phylogenetic generalised least squares on {tree}, with "
-        "Pagel's λ estimated by maximum likelihood"
-    )
+def _compared(found: Found, others: Sequence[Distinct]) -> Compared:
+    """Put each question to the other fits too."""
+    compared: dict[Question, list[Answer | None]] = {
+        question: [found[question]] for question in found
+    }
+    for each in others:
+        inference = inference_of(each.result) if each.result else None
+        for question, first in found.items():
+            compared[question].append(answer_again(inference, question, first))
+    return compared
 
 
-def _methods(fit: Fit, result: PGLS | Mixed, n_rows: int) -> str:
-    """Return a paragraph on a fit for the methods of a paper."""
-    text = f"We fitted {fit.formula} to {_sample_and_method(fit, result)}."
-    if "log(" in fit.formula:
-        text += " Logarithms are natural."
-    query = " ".join(fit.data.split())
-    text += f" The data were the {n_rows:,} rows of the query “{query}”"
-    if len(result.dropped):
-        text += f", less {len(result.dropped):,} that could not be used"
-    text += "."
-    if fit.vary:
-        settings = ", ".join(
-            f"{key} ({' or '.join(map(str, values))})" for key, values in fit.vary.items()
-        )
-        text += f" We repeated the analysis and the fit under every combination of {settings}."
-    return text
+def _cell(answer: Answer | None) -> str | None:
+    if answer is None:
+        return None
+    p = sentences.p_is(answer.test.p).replace(" ", "\N{NO-BREAK SPACE}")
+    return f"{shown(answer.estimate)} ({p})" if answer.has_estimate else p
 
 
-def _add_findings(con: Connection, section: Written, result: PGLS | Mixed) -> None:
-    """Add each term's sentence and variants, once its estimate proves to be the stored one."""
-    table = result.coefficients
-    intervals = _intervals(result)
-    for term, estimate in zip(map(str, table.index), table["estimate"], strict=True):
-        variants = _variants(con, section.name, term)
-        stored = variants["estimate"].iloc[0]
-        agrees = abs(stored - estimate) <= _TOLERANCE * table["se"][term]  # false for NaN too
-        if not agrees:
-            raise MpmdbError(f"The fit {section.name} is out of date. Run `mpmdb refresh` first.")
-        if term == INTERCEPT and len(table) > 1:
+def _variants_table(fits: Sequence[Distinct], compared: Compared) -> Grid:
+    columns = list(compared.values())[:_MOST_COMPARED]
+    rows: list[Sequence[Any]] = []
+    for k, each in enumerate(fits):
+        if each.result is None:
+            rows.append((each.label, None, None, each.error))
             continue
-        section.findings.append(
-            f"The coefficient of {worded(term)} is {shown(estimate)} (95% interval "
-            f"{intervals[term]}).{_robustness(variants)}"
+        n_species = len(inference_of(each.result).sample.tips)
+        rows.append(
+            (each.label, each.result.n, n_species, *(_cell(column[k]) for column in columns))
         )
-        if section.fit.vary and len(section.variants) < _MOST_TERMS:
-            section.variants.append(_term_variants(term, variants))
+    findings = [f"Finding {number}" for number in range(1, len(columns) + 1)]
+    return Grid(("Variant", "Rows", "Species", *findings), rows)
+
+
+def _variants(
+    design: Design, found: Found, fits: Sequence[Distinct], compared: Compared
+) -> Variants:
+    n_variants = sum(len(each.variants) for each in fits) - 1  # the declared fit is none
+    summary = sentences.folding(n_variants, len(fits[0].variants) - 1, len(fits) - 1)
+    if len(fits) == 1:
+        return Variants(summary)
+    panels: dict[str, Sequence[Answer | None]] = {}
+    for number, (question, first) in enumerate(found.items(), 1):
+        if first.has_estimate and len(panels) < _MOST_COMPARED:
+            title = sentences.capitalised(question_in_words(design, question, first))
+            panels[f"{number}. {title}"] = compared[question]
+    figure = picture(checks.variants([each.label for each in fits], panels)) if panels else None
+    return Variants(summary, figure, _variants_table(fits, compared))
+
+
+def _extremes(inference: Inference) -> str:
+    names = checks.extremes(inference, inference.residuals)
+    names |= checks.extremes(inference, inference.standardised_residuals())
+    return listed(names) if names else ""
+
+
+def _influence(fitter: Fitter, inference: Inference, found: Found) -> Influence:
+    """Leave out each species, each study if the rows name it, and each level of the groups."""
+
+    def refit(rows: pd.DataFrame) -> Inference:
+        return inference_of(fitter.fitted_to(rows, {}))
+
+    columns = [sentences.STUDY] if sentences.STUDY in fitter.data else []
+    columns += [group for group in fitter.fit.groups or () if group.casefold() not in columns]
+    return influence(inference, found, fitter.data, columns, refit)
+
+
+def _with_reasons(data: pd.DataFrame, result: PGLS | Mixed) -> pa.Table:
+    """Add a last column of why each row was dropped, under a name that the data do not have."""
+    table = pa.Table.from_pandas(data, preserve_index=False)
+    reasons = pa.array(result.dropped["reason"].reindex(data.index), pa.string(), from_pandas=True)
+    return table.append_column(free_name("dropped", table.column_names), reasons)
 
 
 def written(con: Connection, row: dict[str, Any]) -> Written:
-    """Write up a row of the table `fits`. The fit is run again, because its figure needs that."""
+    """Write up a row of the table `fits`. The fit is run again, because its figures need that."""
     fit = Fit.from_json(row["settings"])
-    section = Written(row["name"], fit, row["error"])
-    if section.error:
-        return section
+    name = row["name"]
+    if row["error"]:
+        return Written(name, fit, fit_methods.kind_of(fit), row["error"])
     fitter = Fitter(con, fit)
-    result = fitter.result()
-    _add_findings(con, section, result)
-    section.coefficients = _coefficients(result)
-    section.figures = dict(result._figures())  # noqa: SLF001 (as the result prints them)
-    if len(result.coefficients) > 1:
-        section.picture = picture(regression.fit(result))
-    section.dropped = _dropped(result)
-    section.notes = [note for note in result.notes if not note.startswith("Dropped ")]
-    section.methods = _methods(fit, result, len(fitter.data))
-    data = fitter.data.assign(dropped=result.dropped["reason"])
-    section.rows = pa.Table.from_pandas(data, preserve_index=False)
-    return section
+    fits = distinct_fits(name, fitter)
+    result = fits[0].result
+    assert result is not None
+    inference = inference_of(result)
+    design = inference.design
+    found = answers(inference)
+    compared = _compared(found, fits[1:])
+    findings = []
+    for question, first in found.items():
+        variation = sentences.under_variants(first, compared[question][1:])
+        findings.append(f"{sentences.finding(design, question, first)} {variation}".strip())
+    checked = _influence(fitter, inference, found)
+    return Written(
+        name,
+        fit,
+        fit_methods.kind_of(fit),
+        findings=findings,
+        picture=picture(regression.fit(result)) if design.terms else None,
+        coefficients=_coefficients(inference),
+        figures=dict(result._figures()),  # noqa: SLF001 (as the result prints them)
+        dropped=_dropped(result),
+        notes=[note for note in result.notes if not note.startswith("Dropped ")],
+        variants=_variants(design, found, fits, compared) if fit.vary else None,
+        residuals=picture(checks.residuals(inference)),
+        extremes=_extremes(inference),
+        leaving_out=sentences.leaving_out(checked),
+        hinges=list(sentences.hinges(design, found, checked)),
+        methods=fit_methods.paragraph(fit, result, len(fitter.data)),
+        rows=_with_reasons(fitter.data, result),
+        analyses=list(fitter.analyses),
+        matrices=set(studied.of_fit(fitter, fits)),
+    )

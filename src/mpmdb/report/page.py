@@ -10,7 +10,6 @@ from typing import Any
 
 import jinja2
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from mpmdb.analysis import methods
 from mpmdb.analysis.settings import Settings
@@ -19,8 +18,8 @@ from mpmdb.audit import CONCERNS
 from mpmdb.core import progress
 from mpmdb.core.errors import MpmdbError, printable
 from mpmdb.query import citations, outside, trees
-from mpmdb.report import fits
-from mpmdb.report.parts import Download, Grid, shown, table_file, text_file
+from mpmdb.report import fits, studied
+from mpmdb.report.parts import Download, Grid, free_name, shown, table_file, text_file
 from mpmdb.store import analysis_tables, fit_tables
 from mpmdb.store.arrow import id_table
 from mpmdb.store.configs import last_config
@@ -103,25 +102,34 @@ def _first_column(con: Connection, query: str) -> list[str]:
 
 
 def _studied(con: Connection, written: list[fits.Written]) -> pa.Table:
-    """Return the matrices behind the analyses and the fits' rows; else behind species_summary."""
-    ids = set(_first_column(con, "SELECT matrix_id FROM analysed_matrices"))
-    fit_data = [section.rows for section in written if section.rows is not None]
-    tables = [rows.filter(pc.is_null(rows["dropped"])) for rows in fit_data]
-    if not tables and not ids:
-        tables = [con.sql("FROM species_summary").to_arrow_table()]
-    for table in tables:
-        from_clause = citations.matrices_behind(con, table)
-        if from_clause:
-            ids.update(_first_column(con, f"SELECT matrix_id {from_clause}"))
+    """Return the matrices behind the fits, and the analyses that no fit reads.
+
+    With neither, they are those behind species_summary.
+    """
+    ids = {matrix for section in written for matrix in section.matrices}
+    fitted = {table for section in written for table in section.analyses}
+    for name in analysis_tables.saved(con):
+        if analysis_tables.PREFIX + name not in fitted:
+            ids.update(studied.of_analysis(con, name))
+    if not ids and all(section.error for section in written):
+        ids.update(studied.of_species_summary(con))
     return id_table("matrix_id", sorted(ids))
+
+
+def _definitions(written: list[fits.Written]) -> list[str]:
+    """Cite the definitions of the metrics that the fits name; with no fits, of all."""
+    texts = [f"{section.fit.formula} {section.fit.data}" for section in written]
+    words = set(re.findall(r"\w+", " ".join(texts).lower()))
+    return list(methods.definitions(words if written else None))
 
 
 def _references(con: Connection, written: list[fits.Written], form: str) -> str:
     """Cite the study's matrices, and its fits' trees and tables. With no matrices, cite nothing."""
-    used_trees = {section.fit.tree.casefold() for section in written}
+    used_trees = {name.casefold() for section in written for name in section.fit.trees}
     other_sources = [name for name in tree_sources(con) if name.casefold() in used_trees]
     for section in written:
-        other_sources += citations.outside_sources(con, section.fit.data)
+        for query in filter(None, [section.fit.data, section.fit.predict]):
+            other_sources += citations.outside_sources(con, query)
     try:
         return citations.cite(con, "FROM studied", None, form, other_sources)
     except MpmdbError:
@@ -140,17 +148,17 @@ def _table_downloads(con: Connection, written: list[fits.Written]) -> Iterator[D
         if len(table):
             yield table_file(name, about, table)
 
+    names: list[str] = []
     for section in written:
         if section.rows is not None:
+            names.append(free_name("data_" + re.sub(r"\W+", "_", section.name), names))
             about = f"The data of the fit {section.name}. "
             about += "Its last column says why a row was not used"
-            yield table_file("data_" + re.sub(r"\W+", "_", section.name), about, section.rows)
-    yield from unless_empty(
-        "fit_coefficients", "Each term, under each variant", "FROM fit_coefficients"
-    )
-    yield from unless_empty(
-        "fit_statistics", "Each fit's sizes and variances", "FROM fit_statistics"
-    )
+            yield table_file(names[-1], about, section.rows)
+    for results in fit_tables.RESULTS:
+        if has_table(con, results.name):  # a warehouse of format 3 lacks some
+            about = results.description.rstrip(".")
+            yield from unless_empty(results.name, about, f"FROM {results.name}")
     analyses = analysis_tables.saved(con)
     for table in analysis_tables.saved_tables(con):
         analysis = analyses[table.removeprefix(analysis_tables.PREFIX)]
@@ -217,7 +225,7 @@ def _gathered(con: Connection) -> dict[str, Any]:
         ),
         "more_corrections": max(len(corrections) - _MOST_CORRECTIONS, 0),
         "references": _reference_lists(con, written),
-        "definitions": list(methods.definitions()),
+        "definitions": _definitions(written),
         "config": config,
         "config_is_edited": followed and followed.is_edited,
         "later_commands": _first_column(con, _LATER_COMMANDS),

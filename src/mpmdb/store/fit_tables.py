@@ -5,8 +5,9 @@ from typing import Any
 from mpmdb.core.schema.column import Column, Table, rate, required, text
 from mpmdb.store.database import Connection, has_table, records
 
+_FIT = required("fit", "VARCHAR", "Name of the fit.")
 _OF_FIT = (
-    required("fit", "VARCHAR", "Name of the fit."),
+    _FIT,
     Column("variant", "JSON", "NULL for the fit as declared; else the settings that `vary` gave."),
 )
 FITS = Table(
@@ -39,23 +40,50 @@ STATISTICS = Table(
         rate(
             "r_squared", "Share of the variation that the terms explain, for PGLS.", "share", high=1
         ),
-        Column("variances", "JSON", "Of a mixed model: phylogeny, species, each group, residual."),
+        Column("variances", "JSON", "Of a mixed model: each random effect's, and the residual."),
         Column("notes", "JSON", "What was dropped or assumed, and why a value is NULL."),
         text("error", "Why this variant could not be fitted."),
     ),
 )
 COEFFICIENTS = Table(
     "fit_coefficients",
-    "One row per fit, variant and term.",
+    "One row per fit, variant and coefficient.",
     (
         *_OF_FIT,
         required("term", "VARCHAR", "As in the formula, or (Intercept)."),
         required("estimate", "DOUBLE", "The coefficient."),
         required("se", "DOUBLE", "Its standard error.", low=0),
         required("p", "DOUBLE", "Of a two-sided t test against 0.", low=0, high=1),
+        Column("df", "DOUBLE", "Of that test: Satterthwaite's in a mixed model.", low=1),
     ),
 )
-RESULTS = (STATISTICS, COEFFICIENTS)
+TERMS = Table(
+    "fit_terms",
+    "One row per fit, variant and term of the formula, with the joint test of its coefficients.",
+    (
+        *_OF_FIT,
+        required("term", "VARCHAR", "As in the formula."),
+        required("f", "DOUBLE", "Wald's F, against all the term's coefficients being 0.", low=0),
+        required("df_num", "INTEGER", "How many coefficients the term has.", low=1),
+        required("df_den", "DOUBLE", "The degrees of freedom of F's denominator.", low=1),
+        required("p", "DOUBLE", "Of that test.", low=0, high=1),
+    ),
+)
+PREDICTIONS = Table(
+    "fit_predictions",
+    "One row per fit and row of its `predict`, from the fit as declared. These are not data.",
+    (
+        _FIT,
+        text("species_accepted", "The row's species, as the row names it."),
+        Column("estimate", "DOUBLE", "The prediction, on the scale of the response as written."),
+        Column("se", "DOUBLE", "Its standard error, for one new observation.", low=0),
+        Column("lower", "DOUBLE", "Lower end of its 95% prediction interval."),
+        Column("upper", "DOUBLE", "Upper end of that interval."),
+        text("reason", "Why the row has no prediction."),
+        required("inputs", "JSON", "The row itself, by its columns' names."),
+    ),
+)
+RESULTS = (STATISTICS, COEFFICIENTS, TERMS, PREDICTIONS)
 
 
 def label_of(name: str) -> str:

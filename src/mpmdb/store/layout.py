@@ -18,7 +18,13 @@ from mpmdb.store.database import (
 )
 from mpmdb.store.views import in_parquet, views
 
-_TAKEN_IN_FORMAT = {"matrix_traits": 4, "year_concerns": 4, "accepted_families": 4}
+_TAKEN_IN_FORMAT = {
+    "matrix_traits": 4,
+    "year_concerns": 4,
+    "accepted_families": 4,
+    "fit_terms": 4,
+    "fit_predictions": 4,
+}
 
 
 @dataclass(frozen=True, eq=False)
