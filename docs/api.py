@@ -58,7 +58,9 @@ def of_class(module, name, cls):
         fields = [f"`{f.name}`" for f in dataclasses.fields(cls) if f.name[0] != "_"]
         about += f"\n\nFields: {', '.join(fields)}." if fields else ""
     yield Entry(module, name, signature(cls) if made else None, about)
-    for key, member in vars(cls).items():
+    ours = [base for base in reversed(cls.__mro__) if base.__module__.startswith("mpmdb")]
+    members = {key: member for base in ours for key, member in vars(base).items()}
+    for key, member in members.items():
         if key.startswith("_"):
             continue
         if isinstance(member, property | cached_property):

@@ -11,9 +11,8 @@ from support import ROOT
 def test_the_python_of_the_manual_runs(examples, monkeypatch):
     monkeypatch.setenv("MPMDB_DB", str(examples.path))
     names = {}
-    for code in re.findall(
-        r"```python\n(.*?)```", (ROOT / "docs/trees.md").read_text("utf-8"), re.S
-    ):
+    text = "".join((ROOT / "docs" / page).read_text("utf-8") for page in ("trees.md", "fits.md"))
+    for code in re.findall(r"```python\n(.*?)```", text, re.S):
         exec(code, names)
     assert list(names["axes"].loadings.index) == [
         "log(generation_time_years)",

@@ -16,7 +16,7 @@ from mpmdb.phylo.rows import column
 
 # A fit's cost grows as the cube of its number of random effects, so a large one is repeated less.
 _WORK = 1e10
-_FEWEST_REFITS = 10
+_FEWEST_REFITS = 5
 _MOST_REFITS = 200
 
 
