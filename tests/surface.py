@@ -38,7 +38,8 @@ def _with_members(prefix, thing):
     if not inspect.isclass(thing):
         return
     fields = [f.name for f in dataclasses.fields(thing)] if dataclasses.is_dataclass(thing) else []
-    for member in {*vars(thing), *fields}:
+    ours = [base for base in thing.__mro__ if base.__module__.startswith("mpmdb")]
+    for member in {*fields, *(name for base in ours for name in vars(base))}:
         if not member.startswith("_"):
             yield from _described(f"{prefix}.{member}", getattr(thing, member, None))
 
