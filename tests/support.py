@@ -204,13 +204,39 @@ maturity = 0
 """
 
 
+def netcdf(name, values, lat, lon, times, units, order=("time", "lat", "lon"), **more):
+    """`values` maps each variable to an array by time, latitude and longitude.
+
+    Further arguments are attributes, as time_calendar="noleap" or pre_units="mm".
+    """
+    from scipy.io import netcdf_file
+
+    more = {"time_units": units, "lat_units": "degrees_north", "lon_units": "degrees_east"} | more
+    with netcdf_file(path := write(name, b""), "w") as file:
+        for axis, points in ("time", times), ("lat", lat), ("lon", lon):
+            file.createDimension(axis, len(points))
+            file.createVariable(axis, "d", (axis,))[:] = points
+        for variable, array in values.items():
+            if variable == "bnds":
+                file.createDimension("ends", 2)
+                file.createVariable(variable, "d", ("time", "ends"))[:] = array
+                continue
+            moved = np.transpose(array, [("time", "lat", "lon").index(axis) for axis in order])
+            file.createVariable(variable, moved.dtype, order)[:] = moved
+        for key, value in more.items():
+            variable, _, attribute = key.partition("_")
+            setattr(file.variables[variable], attribute, value)
+    return path
+
+
 def raster(name, values, west, north, cell, scale=1, offset=0, crs="EPSG:4326", **more):
     """A GeoTIFF of whole numbers."""
     import rasterio
 
     values, path = np.array(values, "uint16"), write(name, b"")
+    driver = "EHdr" if name.endswith(".bil") else "GTiff"
     more |= {"transform": rasterio.Affine(cell, 0, west, 0, -cell, north), "crs": crs}
-    with rasterio.open(path, "w", "GTiff", *values.shape[::-1], 1, dtype="uint16", **more) as file:
+    with rasterio.open(path, "w", driver, *values.shape[::-1], 1, dtype="uint16", **more) as file:
         file.write(values, 1)
         file.scales, file.offsets = [scale], [offset]
     return path

@@ -202,6 +202,18 @@ def test_an_upgrade_never_replaces_a_users_own_matrix_traits(kind):
     assert len(mpmdb.connect().traits(level="matrix")) > 0
 
 
+def test_format_3_has_the_macro_weather_and_keeps_a_users_own():
+    stored = gzip.decompress((ROOT / "tests/store/format-3.duckdb.gz").read_bytes())
+    path = write("warehouse/mpmdb.duckdb", stored)
+    with pytest.raises(mpmdb.MpmdbError, match="Table with name snow"):
+        mpmdb.connect().sql("FROM weather('snow')")
+    with duckdb.connect(path) as con:
+        con.execute("CREATE MACRO weather() AS TABLE SELECT 7")
+    with pytest.raises(mpmdb.MpmdbError, match="macro of your own named weather"):
+        commands.recompute([], None)
+    assert rows(mpmdb.connect(), "FROM weather()") == [(7,)]
+
+
 @pytest.mark.slow
 def test_a_format_1_warehouse_gains_it_all_at_its_next_run():
     write(

@@ -117,6 +117,13 @@ def test_weather(built):
         db.recipe("weather", month="June")
 
 
+def test_a_cell_at_its_files_ceiling_is_kept_with_a_note(db):
+    raster("wet/CHELSA_bio12_1981-2010_V.2.1.tif", [[65535, 7]], 2, 47, 1, scale=0.1)
+    config = Path("mpmdb.toml").read_text("utf-8") + '[[tables]]\nname = "wet"\nsource = "wet"'
+    assert "At 1 site a cell holds the highest" in str(mpmdb.refresh(write("mpmdb.toml", config)))
+    assert rows(db, "SELECT max(value) FROM outside_wet") == [(6553.5,)]
+
+
 def test_only_what_depends_on_an_edit_is_made_again(db):
     idle = dict.fromkeys(("lab", "mass", "heat"), "unchanged")
     assert outcomes(mpmdb.refresh()) == idle
@@ -164,6 +171,7 @@ def test_repair_and_remove(db):
     assert runner.repair(db.path).ok
     for name, frame in zip(("mass", "heat"), before, strict=True):
         pd.testing.assert_frame_equal(db.table(f"outside_{name}"), frame)
+    assert rows(db, "SELECT count(mean) FROM weather('heat')") == [(3,)]
     (db.path / "mpmdb.duckdb").unlink()
     shutil.rmtree(db.path / "parquet/outside_mass")
     done = runner.repair(db.path)

@@ -336,7 +336,9 @@ def test_duckdb_1_1_reads_every_table_and_view(warehouse):
     code = f"""import duckdb
 con = duckdb.connect({DB!r}, read_only=True)
 print(duckdb.__version__, [len(con.execute("FROM " + name).fetchall()) for name in {names!r}])
-assert con.execute("SELECT binomial('Otus Otus scops')").fetchone() == ('Otus scops',)"""
+assert con.execute("SELECT binomial('Otus Otus scops')").fetchone() == ('Otus scops',)
+con.execute("CREATE TEMP TABLE rain AS SELECT 1 lat, 1 lon, 2000 AS year, 1 AS month, 1 AS value")
+con.execute("FROM weather('rain', lag := 1, calendar := [4], census_month := 6)").fetchall()"""
     done = subprocess.run(
         [sys.executable, "-c", code],
         env=os.environ | {"PYTHONPATH": old},

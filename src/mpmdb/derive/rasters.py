@@ -1,11 +1,13 @@
 """The table outside_<name> of each series of rasters: its values at the matrices' sites."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
 from mpmdb.core import progress
+from mpmdb.core.errors import counted
 from mpmdb.core.schema.column import Column, Table, required
 from mpmdb.derive.graph import Context, Derived, Outcome, Part, declare
 from mpmdb.derive.staleness import Product
@@ -26,7 +28,7 @@ VALUES = Table(
     (
         required("lat", "DOUBLE", "Latitude, as in matrices.", unit="degrees"),
         required("lon", "DOUBLE", "Longitude, as in matrices.", unit="degrees"),
-        *stored.RASTER_FILES.columns[2:],
+        *stored.DATE,
         Column(
             "value", "DOUBLE", "Of the cell that holds the site, with the file's scale applied."
         ),
@@ -38,22 +40,34 @@ _SITES = """
 SELECT lat, lon, bool_or(matrix_id IN (SELECT matrix_id FROM concerns WHERE affects = 'place'))
 FROM matrices WHERE lat IS NOT NULL AND lon IS NOT NULL GROUP BY lat, lon ORDER BY lat, lon
 """
+_FILES = """
+SELECT path, variable, list(coalesce(band, 1) ORDER BY rowid), list([year, month] ORDER BY rowid)
+FROM raster_files WHERE source = ? GROUP BY path, variable ORDER BY min(rowid)
+"""
 
 
-def _values(con: Connection, name: str) -> pa.Table:
-    """Read a series of rasters at the sites. Return a row for each file and site, file by file."""
+def _values(con: Connection, name: str) -> tuple[pa.Table, int]:
+    """Read a series at the sites. Return a row for each raster and site, raster by raster.
+
+    Also return how many sites have the highest number that a file can store.
+    """
     from mpmdb.read.outside.rasters import Sites
 
     lat, lon, doubted = np.array(con.execute(_SITES).fetchall(), float).reshape(-1, 3).T
-    query = "SELECT path, year, month FROM raster_files WHERE source = ? ORDER BY year, month"
-    files = con.execute(query, [name]).fetchall()
+    files = con.execute(_FILES, [name]).fetchall()
+    dates = np.array([date for *_, of_file in files for date in of_file], float)
     sites = Sites(lat, lon)
-    values = np.full((len(files), len(lat)), np.nan)
+    values = np.full((len(dates), len(lat)), np.nan)
     inside = np.full_like(values, np.nan)
-    if len(lat):
-        for i, (path, _year, _month) in enumerate(files):
-            progress.report(f"Reading the rasters of {name}", i, len(files))
-            values[i], inside[i] = sites.values_in(Path(path))
+    at_ceiling = np.zeros(len(lat), bool)
+    done = 0
+    for path, variable, bands, _ in files if len(lat) else ():
+        progress.report(f"Reading the rasters of {name}", done, len(dates))
+        read = sites.values_in(Path(path), variable, bands)
+        values[done : done + len(bands)] = read.values
+        inside[done : done + len(bands)] = read.inside
+        at_ceiling |= read.at_ceiling & (doubted == 0)
+        done += len(bands)
 
     # Where several reasons hold, the last one here is given.
     reasons = np.full(values.shape, None, object)
@@ -62,16 +76,32 @@ def _values(con: Connection, name: str) -> pa.Table:
     reasons[:, doubted == 1] = "doubted_place"
     values[reasons.astype(bool)] = np.nan
 
-    dates = np.array([(year, month) for _path, year, month in files], float)
     columns = {
-        "lat": np.tile(lat, len(files)),
-        "lon": np.tile(lon, len(files)),
+        "lat": np.tile(lat, len(dates)),
+        "lon": np.tile(lon, len(dates)),
         "year": np.repeat(dates[:, 0], len(lat)),
         "month": np.repeat(dates[:, 1], len(lat)),
         "value": values.ravel(),
         "reason": reasons.ravel(),
     }
-    return checked_rows(VALUES, table_frame(VALUES, columns))
+    return checked_rows(VALUES, table_frame(VALUES, columns)), int(at_ceiling.sum())
+
+
+def _note_on_ceiling(n_sites: int) -> str:
+    return (
+        f"Note: At {counted(n_sites, 'site', 'sites')} a cell holds the highest number that its "
+        "file can store, such as 65535. It was kept, since the file does not declare it as "
+        "missing. If it does mean that, declare it with `gdal_edit -a_nodata`."
+    )
+
+
+def _columns(con: Connection, name: str) -> tuple[Column, ...]:
+    """Return the table's columns, with the unit that its files state."""
+    query = "SELECT coalesce(max(unit), '') FROM raster_files WHERE source = ?"
+    ((unit,),) = con.execute(query, [name]).fetchall()
+    return tuple(
+        replace(each, unit=unit) if each.name == "value" else each for each in VALUES.columns
+    )
 
 
 def _has_every_site(con: Connection, table: str) -> bool:
@@ -106,13 +136,20 @@ class RasterValues(Derived):
     def make(self, draft: Draft, part: Part, context: Context) -> None:
         (name,) = part
         con = draft.con
-        rows = _values(con, name)
+        rows, n_at_ceiling = _values(con, name)
         table = stored.table_of(name)
+        lines = []
         if name not in context.changed:
             stored.drop(con, {name})
-            context.outcomes[table] = Outcome("read again, at the sites that there are now")
+            lines.append("read again, at the sites that there are now")
+        if n_at_ceiling:
+            lines = [*(lines or ["read"]), _note_on_ceiling(n_at_ceiling)]
+        if lines:
+            context.outcomes[table] = Outcome("\n  ".join(lines))
         stored.create(con, name, rows)
-        stored.describe(con, table, f"the rasters {name}. {VALUES.description}", VALUES.columns)
+        stored.describe(
+            con, table, f"the rasters {name}. {VALUES.description}", _columns(con, name)
+        )
         (product,) = (each for each in self.products(con, context) if each.subject == name)
         context.made |= product.records
         context.remade = True

@@ -51,12 +51,20 @@ REASONS = {
     "survival_above_1": "the survival of a stage is above 1",
     "never_damped": "the damping ratio is 1, so the stage structure never settles",
 }
-# Those that the climate tables and the recipe `weather` give.
+# Those that the climate tables and the macro `weather` give.
 OTHER_REASONS = {
     "doubted_place": "the audit doubts the site's coordinates",
     "outside_raster": "the site lies outside the raster",
-    "no_data": "the raster has no data at the site, as at sea",
+    "no_data": "the series has no data at the site, as at sea",
     "no_year": "the matrix has no start year",
-    "no_month": "the matrix has no census month; give one with --param month=N",
-    "outside_series": "the rasters lack some month of the census interval",
+    "no_month": "the matrix has no census month; give one as census_month, or --param month=N",
+    "outside_series": "the series lacks some month of the census interval",
+    "no_series": "the warehouse has no series of weather; list one under [[tables]] in mpmdb.toml",
+    "no_site": "the series has no rows at the matrix's coordinates",
+    "repeated_month": "the series has several rows for one site and month",
+    "spans_several_steps": "the matrix is of one step, and its dates span several",
+    "outside_calendar": "the census interval has none of the months in `calendar`",
+    "yearly_series": "the series has one value a year, which says nothing of single months",
+    "too_few_years": "the series has fewer than three years of this interval at the site",
+    "never_varies": "the series has the same value in every year at the site",
 }

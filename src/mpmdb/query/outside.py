@@ -1,6 +1,7 @@
 """What the outside tables of a warehouse hold, and how well they fit its species and sites."""
 
 from mpmdb.core.errors import counted, some
+from mpmdb.core.rasters import is_series
 from mpmdb.store import outside_tables
 from mpmdb.store.database import Connection, columns_of, has_table, literal
 from mpmdb.store.outside_tables import PREFIX, RASTERS, TABLE
@@ -34,7 +35,7 @@ def _count(con: Connection, rows: str) -> int:
 
 
 def sizes(con: Connection, kind: str) -> dict[str, int]:
-    """Return the rows of each table, or the files of each series of rasters."""
+    """Return the rows of each table, or the rasters of each series."""
     counts = {}
     for table, source in outside_tables.listed(con).items():
         if source["kind"] != kind:
@@ -66,7 +67,7 @@ def _sites(con: Connection, table: str) -> str:
 def described(con: Connection) -> dict[str, str]:
     """Return each one's size, and the species or sites that it covers, in one line."""
     lines = {}
-    for kind, units in (TABLE, ("row", "rows")), (RASTERS, ("file", "files")):
+    for kind, units in (TABLE, ("row", "rows")), (RASTERS, ("raster", "rasters")):
         for name, size in sizes(con, kind).items():
             table = PREFIX + name
             lines[name] = f"{counted(size, *units)}, as {table}"
@@ -106,10 +107,11 @@ def near_misses(con: Connection, name: str) -> list[str]:
     ]
 
 
-def all_rasters(con: Connection) -> str:
-    """Return SQL that adds the rows of every series of rasters to those before it."""
-    return "".join(
-        f"UNION ALL SELECT {literal(source['source'])}, * FROM {table}\n    "
-        for table, source in outside_tables.listed(con).items()
-        if source["kind"] == RASTERS and has_table(con, table)
-    )
+def weather_series(con: Connection) -> list[str]:
+    """Return the names of the rasters, and of the tables that have the columns of a series."""
+    columns = columns_of(con)
+    names = []
+    for table, source in outside_tables.listed(con).items():
+        if is_series(name for name, _ in columns.get(table, ())):
+            names.append(source["source"])
+    return names

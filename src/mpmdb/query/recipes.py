@@ -12,12 +12,12 @@ from typing import Any
 
 from mpmdb.core.errors import MpmdbError, choose
 from mpmdb.core.examples import Examples
-from mpmdb.query.outside import all_rasters
-from mpmdb.store.database import FORMAT_VERSION, Connection, format_of, reading
+from mpmdb.query.outside import weather_series
+from mpmdb.store.database import FORMAT_VERSION, Connection, format_of, literal, reading
 from mpmdb.store.faults import NEEDS_UPGRADE
 from mpmdb.store.fragments import expanded, sql_files
 
-_RASTERS = "-- The rows of each series of rasters follow."
+_EACH_SERIES = re.compile(r"^( *)-- For each series: (.*)$", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -77,6 +77,17 @@ def _template(name: str, version: int) -> str:
     return sql_files("recipes")[name]
 
 
+def _with_series(con: Connection, recipe: Recipe) -> Recipe:
+    """Write a line `-- For each series: SQL` out once for each, with its name in place of NAME."""
+    names = weather_series(con)
+
+    def lines(template: re.Match[str]) -> str:
+        indent, sql = template.groups()
+        return "\n".join(indent + sql.replace("NAME", literal(name)) for name in names)
+
+    return replace(recipe, sql=_EACH_SERIES.sub(lines, recipe.sql))
+
+
 def _fitted(con: Connection, names: Iterable[str]) -> Iterator[Recipe]:
     """Yield those of the recipes whose tables the warehouse has, each fitted to it."""
     version = format_of(con)
@@ -85,9 +96,7 @@ def _fitted(con: Connection, names: Iterable[str]) -> Iterator[Recipe]:
         recipe = _recipe(name, _template(name, version), examples)
         if version < recipe.format_version:
             continue
-        if _RASTERS in recipe.sql:
-            recipe = replace(recipe, sql=recipe.sql.replace(_RASTERS, all_rasters(con)))
-        yield recipe
+        yield _with_series(con, recipe) if _EACH_SERIES.search(recipe.sql) else recipe
 
 
 def recipes_for(folder: Path) -> list[Recipe]:

@@ -147,6 +147,14 @@ def _influence(fitter: Fitter, inference: Inference, found: Found) -> Influence:
     return influence(inference, found, fitter.data, columns, refit)
 
 
+def _studies(con: Connection) -> dict[str, str]:
+    """Return each study as its authors and year, by its id."""
+    query = """
+        SELECT study_id, min(concat_ws(' ', authors, year_publication)) FROM matrices
+        WHERE authors IS NOT NULL GROUP BY study_id"""
+    return dict(con.execute(query).fetchall())
+
+
 def _with_reasons(data: pd.DataFrame, result: PGLS | Mixed) -> pa.Table:
     """Add a last column of why each row was dropped, under a name that the data do not have."""
     table = pa.Table.from_pandas(data, preserve_index=False)
@@ -187,7 +195,7 @@ def written(con: Connection, row: dict[str, Any]) -> Written:
         residuals=picture(checks.residuals(inference)),
         extremes=_extremes(inference),
         leaving_out=sentences.leaving_out(checked),
-        hinges=list(sentences.hinges(design, found, checked)),
+        hinges=list(sentences.hinges(design, found, checked, _studies(con))),
         methods=fit_methods.paragraph(fit, result, len(fitter.data)),
         rows=_with_reasons(fitter.data, result),
         analyses=list(fitter.analyses),

@@ -73,12 +73,13 @@ def folding(n_variants: int, n_as_declared: int, n_other_fits: int) -> str:
     )
 
 
-def _without(reversal: Reversal) -> str:
+def _without(reversal: Reversal, studies: Mapping[str, str]) -> str:
     unit = reversal.unit
     name = unit.name
-    if unit.column:
-        kind = "the study" if unit.column == STUDY else unit.column
-        name = f"{kind} {name}, of {some(unit.species, 2)}"
+    if unit.column == STUDY and name in studies:
+        name = f"the study “{studies[name]}” [{name}]"
+    elif unit.column:
+        name = f"{unit.column} {name}, of {some(unit.species, 2)}"
     answer = reversal.answer
     if answer is None:
         return f"{name} (then there is no estimate)"
@@ -86,12 +87,14 @@ def _without(reversal: Reversal) -> str:
     return f"{name} ({estimate}{p_is(answer.test.p)})"
 
 
-def hinges(design: Design, found: Mapping[Question, Answer], checked: Influence) -> Iterator[str]:
+def hinges(
+    design: Design, found: Mapping[Question, Answer], checked: Influence, studies: Mapping[str, str]
+) -> Iterator[str]:
     """Yield a sentence for each conclusion that hangs on one species, study or group."""
     for question, reversals in checked.reversals.items():
         if not reversals:
             continue
-        names = [_without(reversal) for reversal in reversals[:_MOST_NAMED]]
+        names = [_without(reversal, studies) for reversal in reversals[:_MOST_NAMED]]
         n_more = len(reversals) - len(names)
         if n_more:
             at_least = "at least " if checked.n_refitted < checked.n_units else ""

@@ -28,7 +28,7 @@ from mpmdb.store.analysis_tables import table_of
 
 KEYS = ("db", "sources", "tables", "analyses", "fits")
 SOURCE_KEYS = ("source", "name")  # and the reading options
-TABLE_KEYS = (*SOURCE_KEYS, "species", "missing", *CREDIT)  # and the reading options of tables
+TABLE_KEYS = (*SOURCE_KEYS, "species", "missing", "variable", *CREDIT)  # and tables' options
 _SAMPLE = '[[sources]]\nsource = "compadre"'
 
 T = TypeVar("T")
@@ -79,6 +79,8 @@ def _table(name: str, entry: dict[str, Any], base: Path) -> Request:
     table_settings: dict[str, Any] = {
         key: _texts(given.pop(key)) for key in ("species", "missing") if key in given
     }
+    if "variable" in given:
+        table_settings["variable"] = str(given.pop("variable"))
 
     # citation, licence and version are short for the same keys of `set`, which overrule them.
     credit = {key: given.pop(key) for key in CREDIT if key in given}

@@ -9,7 +9,8 @@ from typing import Any
 
 from mpmdb.core.errors import MpmdbError
 from mpmdb.core.files import file_digest, folder_files, matching
-from mpmdb.run.request import RASTER_ENDINGS, RELEASE, Request, data_digest, example_file, file_name
+from mpmdb.core.rasters import RASTER_FORMATS
+from mpmdb.run.request import RELEASE, Request, data_digest, example_file, file_name
 
 
 @dataclass(frozen=True)
@@ -71,10 +72,17 @@ def _rasters(request: Request) -> Located:
     """Find a series of rasters. It is too large to hash, so its sizes and times stand for it."""
     pattern = Path(request.target)
     files = folder_files(pattern) if pattern.is_dir() else map(Path, matching(request.target))
-    paths = [path for path in files if path.suffix.lower() in RASTER_ENDINGS and path.is_file()]
+    paths = [path for path in files if path.suffix.lower() in RASTER_FORMATS and path.is_file()]
     if not paths:
-        raise MpmdbError(f"No GeoTIFF matches {pattern}. Check the path, and unpack any archive.")
-    stats = [(str(path.resolve()), path.stat().st_size, path.stat().st_mtime_ns) for path in paths]
+        raise MpmdbError(
+            f"No GeoTIFF, NetCDF or .bil file matches {pattern}. Check the path, and unpack any "
+            ".zip or .gz."
+        )
+    parts = list(paths)
+    for path in paths:
+        companions = map(path.with_suffix, RASTER_FORMATS[path.suffix.lower()].companions)
+        parts += filter(Path.is_file, companions)
+    stats = [(str(path.resolve()), path.stat().st_size, path.stat().st_mtime_ns) for path in parts]
     digest = hashlib.sha256(json.dumps(stats).encode()).hexdigest()
     return Located(request, paths, pattern.name, str(pattern), digest)
 

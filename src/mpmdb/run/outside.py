@@ -95,19 +95,21 @@ class Rasters(_Outside):
         return [(RASTER_FILES.name, name)]
 
     def read(self, located: Located) -> Source:
-        """Take each raster's date from its name. Its cells are read later, at the sites."""
-        from mpmdb.read.outside.raster_names import layers_of, understood
-        from mpmdb.read.outside.rasters import described
+        """Learn each raster's date. Its cells are read later, at the sites."""
+        from mpmdb.read.outside.series import series_of
 
-        layers = layers_of(located.target)
+        settings = located.request.outside or {}
+        layers, unit, notes = series_of(located.target, settings.get("variable"))
         rows = {
             "source": [located.request.name] * len(layers),
             "path": [str(Path(layer.path).resolve()) for layer in layers],
             "year": [layer.year for layer in layers],
             "month": [layer.month for layer in layers],
+            "variable": [layer.variable for layer in layers],
+            "band": [layer.band for layer in layers],
+            "unit": [unit] * len(layers),
         }
         frames = {RASTER_FILES.name: table_frame(RASTER_FILES, rows)}
-        notes = [understood(layers), *described([layer.path for layer in layers])]
         # Its digest is of sizes and times, so it is not stored as a checksum.
         return _as_source(self.name, located.request, frames, notes, size=len(layers), sha256=None)
 

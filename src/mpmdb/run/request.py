@@ -15,10 +15,10 @@ from mpmdb.core.errors import MpmdbError
 from mpmdb.core.examples import EXAMPLES, bundled_sources
 from mpmdb.core.files import home_expanded, matching
 from mpmdb.core.options import Options
+from mpmdb.core.rasters import RASTER_FORMATS
 from mpmdb.core.releases import release_name
 
 RELEASE = re.compile(r"(comp?adre)(?:@(.*))?", re.I)
-RASTER_ENDINGS = (".tif", ".tiff")
 
 Kind = Literal["release", "url", "path", "example", "data", "stored", "rasters"]
 
@@ -30,7 +30,9 @@ class Request:
     name: str
     named: bool = False  # the user chose the name, so it may replace any source
     options: Options = field(default_factory=Options)
-    outside: dict[str, Any] | None = None  # for an entry of [[tables]], its species and missing
+    outside: dict[str, Any] | None = (
+        None  # for an entry of [[tables]], the keys that only those have
+    )
 
     @property
     def is_release(self) -> bool:
@@ -118,7 +120,10 @@ def outside_request(request: Request, settings: dict[str, Any]) -> Request:
     if request.kind == "release":
         raise MpmdbError(f"{request.target} holds matrices. List it under [[sources]].")
     path = Path(request.target)
-    rasters = path.suffix.lower() in RASTER_ENDINGS or "*" in path.name or path.is_dir()
+    ending = Path(path.name.lower().removesuffix(".gz")).suffix  # CRU's are packed
+    rasters = ending in RASTER_FORMATS or "*" in path.name or path.is_dir()
+    if "variable" in settings and not rasters:
+        raise MpmdbError("The key variable is for NetCDF, and this is a table. Take it out.")
     if rasters and request.kind == "url":
         raise MpmdbError("Rasters are not downloaded. Save them in a folder, and give its path.")
     return replace(request, kind="rasters" if rasters else request.kind, outside=settings)

@@ -29,6 +29,7 @@ from mpmdb.store import (
     staging,
     swap,
     tables,
+    weather,
 )
 from mpmdb.store.database import Connection, attach, literal, new_connection, of_sources
 from mpmdb.store.journal import COMMITTING, Run
@@ -203,6 +204,7 @@ class Draft:
         self._drop_sources({*removed, *(source.name for source in staged)})
         if staged:
             self._store_sources(staged, when)
+        weather.create_macro(self.con)  # it lists the outside tables
 
     def _drop_sources(self, names: set[str]) -> None:
         """Delete every row of these sources. The warehouse need not have them all."""

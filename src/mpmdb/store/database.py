@@ -15,7 +15,7 @@ from mpmdb.core.errors import MpmdbError
 from mpmdb.core.files import DATABASE_FILE, LOG_FILE, PARQUET_FOLDER, STAGING_FOLDER
 from mpmdb.core.names import binomial_macro
 from mpmdb.core.schema.column import Table
-from mpmdb.store import faults
+from mpmdb.store import faults, weather
 
 Connection = duckdb.DuckDBPyConnection
 
@@ -196,6 +196,8 @@ def reading(folder: Path) -> Iterator[Connection]:
         if format_version == 1:  # which lacks the macro
             con.execute(binomial_macro().replace(" MACRO ", " TEMP MACRO "))
         con.execute("USE warehouse")
+        if format_version == weather.SINCE_FORMAT - 1 and not weather.has_macro(con):
+            weather.create_macro(con, temporary=True)  # it has rasters, and the recipe needs this
         yield con
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from mpmdb.core.errors import MpmdbError
 from mpmdb.core.names import binomial_macro
 from mpmdb.core.schema.column import Table
+from mpmdb.store import weather
 from mpmdb.store.database import (
     FORMAT_VERSION,
     Connection,
@@ -91,6 +92,12 @@ def check_names_are_free(con: Connection) -> None:
                 f"mpmdb needs that name. In DuckDB, run `ALTER TABLE {name} RENAME TO my_{name}`, "
                 "or ALTER VIEW for a view. Then try again. Nothing was changed."
             )
+    if format_of(con) < weather.SINCE_FORMAT and weather.has_macro(con):
+        raise MpmdbError(
+            "The warehouse has a macro of your own named weather, and this version of mpmdb needs "
+            "that name. In DuckDB, create yours under another name, and drop this one. Then try "
+            "again. Nothing was changed."
+        )
 
 
 def ensure(con: Connection, layout: Layout) -> None:
@@ -107,6 +114,7 @@ def ensure(con: Connection, layout: Layout) -> None:
         f"INSERT INTO warehouse_info SELECT {FORMAT_VERSION}",
     ]
     con.execute(";\n".join(["BEGIN", *statements, "COMMIT"]))
+    weather.create_macro(con)
 
 
 _empty_databases: dict[Layout, bytes] = {}

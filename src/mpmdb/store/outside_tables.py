@@ -14,14 +14,20 @@ KINDS = (TABLE, RASTERS)  # the values of `sources.kind` that have such a table
 STAGED = "outside"  # the name of a table's rows while they wait to be stored
 COMMENT = "Outside data"  # how the comment on each of these tables starts
 
+DATE = (
+    Column("year", "INTEGER", "NULL for a long-term value."),
+    Column("month", "INTEGER", "NULL for a value of the whole year.", low=1, high=12),
+)
 RASTER_FILES = Table(
     "raster_files",
-    "One row per file of a series of rasters, with the date that its name was taken to mean.",
+    "One row per raster of a series, with the date that its name or its time axis gave.",
     (
         required("source", "VARCHAR", "Name of the series."),
         required("path", "VARCHAR", "The file."),
-        Column("year", "INTEGER", "NULL for a long-term value."),
-        Column("month", "INTEGER", "NULL for a value of the whole year.", low=1, high=12),
+        *DATE,
+        Column("variable", "VARCHAR", "Of a NetCDF file."),
+        Column("band", "INTEGER", "Its place along the file's time axis, from 1.", low=1),
+        Column("unit", "VARCHAR", "Of the values, if the files state one."),
     ),
 )
 

@@ -20,6 +20,11 @@ _HINTS = {
     r"\bclass\b": "The taxonomic class is the column taxon_class.",
 }
 _UNKNOWN_COLUMN = re.compile(r'(?:[Cc]olumn "([^"]+)" (?:was )?not found|column named "([^"]+)")')
+_OF_A_SERIES = re.compile(r'Table with name|olumn "(lat|lon|year|month|value)"|Conversion Error')
+_ON_SERIES = (
+    "Hint: weather takes the name of an entry of [[tables]], or of a table, with the numbers lat, "
+    "lon, year, month and value."
+)
 _OTHER_NAMES = {
     "species": "species_accepted",
     "latitude": "lat",
@@ -66,6 +71,8 @@ def explained(query: str) -> Iterator[None]:
             for pattern, hint in _HINTS.items():
                 if re.search(pattern, code, re.I):
                     lines.append(f"Hint: {hint}")
+        if "weather (" in code and _OF_A_SERIES.search(str(error)):
+            lines.append(_ON_SERIES)
         raise MpmdbError("\n".join(lines)) from None
 
 

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Callable
 from typing import Any
 
 from mpmdb.core import limits
@@ -24,6 +25,8 @@ _OLE_MAGIC = b"\xd0\xcf\x11\xe0"  # the container of an .xls
 # An object, a list of objects, or a list of lists with commas. A label in braces, such as
 # "{wet year}", is not the start of an object.
 _JSON_START = re.compile(r"\s*(\{(?!\s*[^\W\d]+ \w)|\[\s*\{|\[\s*\[[^\]]*,)")
+
+Cutter = Callable[[str, str, Options], Sheet]  # given the text, and its place
 
 
 def _workbook(data: bytes, place: str, options: Options) -> list[Sheet]:
@@ -119,7 +122,7 @@ def _r_objects(data: bytes) -> Any:
 
 
 def _text_file(
-    data: bytes, place: str, options: Options, findings: Findings
+    data: bytes, place: str, options: Options, findings: Findings, cut: Cutter
 ) -> tuple[list[Sheet], Any]:
     """Read JSON, a script or delimited text. The result is as for `load`."""
     text = plain_text(data, place, options, findings)
@@ -134,13 +137,15 @@ def _text_file(
         return [], _json(text, place)
     if is_script(text):
         return [], read_script(text, place)
-    sheet = read_text(text, place, options)
+    sheet = cut(text, place, options)
     if not options.range:  # a range is cut out by its addresses, so no line may move
         sheet = gaps.close_up_lines(sheet)
     return [sheet], None
 
 
-def load(data: bytes, place: str, options: Options, findings: Findings) -> tuple[list[Sheet], Any]:
+def load(
+    data: bytes, place: str, options: Options, findings: Findings, cut: Cutter = read_text
+) -> tuple[list[Sheet], Any]:
     """Decode a file into sheets of cells, or else into a node of nested data.
 
     Workbooks and delimited text give (sheets, None). Every other format gives ([], node):
@@ -149,6 +154,8 @@ def load(data: bytes, place: str, options: Options, findings: Findings) -> tuple
         0.5,0
 
         [[0, 2], [0.5, 0]]       ([], a Grid of those numbers)
+
+    `cut` reads delimited text. The usual one allows for matrices in it.
     """
     try:
         if r_files.is_packed(data):
@@ -170,4 +177,4 @@ def load(data: bytes, place: str, options: Options, findings: Findings) -> tuple
     if data.startswith(b"PAR1"):
         return [], _parquet(data, place)
     refuse_foreign(data, place)
-    return _text_file(data, place, options, findings)
+    return _text_file(data, place, options, findings, cut)

@@ -1,7 +1,7 @@
 """Shorten long runs of blank rows and columns, so that a sheet costs what its cells in use do."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from mpmdb.core import limits
@@ -80,6 +80,15 @@ def lay_out(filled: Filled, place: str, name: str, options: Options) -> Sheet:
     return ClosedUp(place, cells, name, options.decimal, true_rows=rows, true_columns=columns)
 
 
+def cropped(sheet: Sheet, cells: str) -> Sheet:
+    """Return the part of the sheet in a range such as B2:F6."""
+    area = cell_range(cells)
+    rows = slice(area.rows.start, area.rows.stop)
+    kept = [row[area.columns.start : area.columns.stop] for row in sheet.rows[rows]]
+    origin = (area.rows.start, area.columns.start)
+    return replace(sheet, rows=kept, origin=origin, lines=sheet.lines[rows])
+
+
 def close_up_lines(sheet: Sheet) -> Sheet:
     """Shorten the long runs of blank lines in a text file, including one at its end."""
     rows = _kept((r for r, row in enumerate(sheet.rows) if any(row)), _ROW_GAP)
@@ -92,5 +101,6 @@ def close_up_lines(sheet: Sheet) -> Sheet:
         [sheet.rows[r] for r in rows],
         given_decimal=sheet.given_decimal,
         lines=[sheet.lines[r] for r in rows],
+        delimiter=sheet.delimiter,
         true_rows=rows,
     )

@@ -25,7 +25,7 @@ _ESCAPED = re.compile(r'(?<![^\s,;|])"((?>(?:\\"|[^"])*))"(?![^\s,;|])')
 _BRACKETED = re.compile(r"\[[^\[\]\r\n]*\]")
 _LOOSE_DIGIT = re.compile(r"(?<![A-Za-z_])\d")  # not one that ends a name, as in site2
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*(?:\r\n|\r|\n)', re.I)  # a first line such as sep=;
-_INVISIBLE = " \t\r\n\u00a0\u200b\ufeff"
+INVISIBLE = " \t\r\n\u00a0\u200b\ufeff"
 _SAMPLE_ROWS = 60
 _SAMPLE_CHARACTERS = 1_000_000
 # A control character, a PDF, or no ASCII at all, as when other bytes happen to be valid UTF-16.
@@ -87,7 +87,7 @@ def _split(text: str, delimiter: str, limit: int | None = None) -> list[_Row]:
     for cells in islice(reader, limit):
         if any("[" in cell and not cell.endswith("]") for cell in cells):
             cells = _rejoin(cells, delimiter)
-        rows.append(_Row(number, [cell.strip(_INVISIBLE) for cell in cells]))
+        rows.append(_Row(number, [cell.strip(INVISIBLE) for cell in cells]))
         number = reader.line_num + 1
     return rows
 
@@ -171,6 +171,14 @@ def _check_quotes(rows: list[_Row], delimiter: str, place: str) -> None:
                 )
 
 
+def prepared(text: str, options: Options) -> tuple[str, str | None, int]:
+    """Return text that is ready to cut, any delimiter that is stated, and the lines taken off."""
+    hint = _EXCEL_HINT.match(text)
+    if hint:
+        return _with_doubled_quotes(text[hint.end() :]), options.delimiter or hint[1], 1
+    return _with_doubled_quotes(text), options.delimiter, 0
+
+
 def read_text(text: str, place: str, options: Options) -> Sheet:
     """Cut delimited text into a sheet. Its cells stay text.
 
@@ -179,14 +187,7 @@ def read_text(text: str, place: str, options: Options) -> Sheet:
 
     gives the rows ["site", "matA"] and ["bog", "[0 2; 0.5 0]"].
     """
-    delimiter = options.delimiter
-    skipped_lines = 0
-    hint = _EXCEL_HINT.match(text)
-    if hint:
-        delimiter = delimiter or hint[1]
-        text = text[hint.end() :]
-        skipped_lines = 1
-    text = _with_doubled_quotes(text)
+    text, delimiter, skipped_lines = prepared(text, options)
     delimiter = delimiter or _delimiter(text[:_SAMPLE_CHARACTERS])
     rows = _split(text, delimiter)
     if '"' in text:

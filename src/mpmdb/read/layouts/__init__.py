@@ -12,8 +12,8 @@ from functools import cache
 from importlib import import_module
 
 from mpmdb.core.options import Options
+from mpmdb.read.decode.gaps import cropped
 from mpmdb.read.decode.sheet import Sheet
-from mpmdb.read.decode.spreadsheet import cell_range
 from mpmdb.read.findings import Clues, Findings, NoMatrixError, Reading, Record
 from mpmdb.read.layouts.registry import LAYOUTS, Layout
 from mpmdb.read.values.numbers import is_number
@@ -36,15 +36,6 @@ def _layouts_allowed(options: Options) -> list[Layout]:
     if options.columns and options.layout == "auto":  # whoever names columns means a table
         return [layout for layout in layouts if not layout.by_shape]
     return layouts
-
-
-def _crop(sheet: Sheet, cells: str) -> Sheet:
-    """Return the part of the sheet in a range such as B2:F6."""
-    area = cell_range(cells)
-    rows = slice(area.rows.start, area.rows.stop)
-    kept = [row[area.columns.start : area.columns.stop] for row in sheet.rows[rows]]
-    origin = (area.rows.start, area.columns.start)
-    return replace(sheet, rows=kept, origin=origin, lines=sheet.lines[rows])
 
 
 def _without(sheet: Sheet, readings: list[Reading]) -> Sheet:
@@ -124,7 +115,7 @@ def read_sheet(sheet: Sheet, options: Options, findings: Findings) -> list[Recor
     from mpmdb.read.judge.rivals import choose_readings
 
     if options.range and not sheet.frame:
-        sheet = _crop(sheet, options.range)
+        sheet = cropped(sheet, options.range)
     layouts = _layouts_allowed(options)
     by_headings = [layout for layout in layouts if not layout.by_shape]
     by_shape = [layout for layout in layouts if layout.by_shape]

@@ -9,12 +9,15 @@ from typing import Any, NamedTuple
 
 from mpmdb.core.errors import counted, some
 from mpmdb.core.schema.column import SqlType
-from mpmdb.read.decode.sheet import Table, label
+from mpmdb.read.decode.sheet import label
+from mpmdb.read.outside.decimals import Decimals, Reading
+from mpmdb.read.outside.words import notes_on_text, without_codes
 from mpmdb.read.values.numbers import is_missing, to_number
 
 _CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -999999)
 _DOUBTFUL = (999, 9999, 99999, 999999)  # these may be real, so they are only reported
-_NAMES_SOMETHING = re.compile(r"0\d+|\d{16,}")  # as 007 does, or more digits than a double holds
+_PADDED = re.compile(r"0\d+")  # as 007
+_TOO_LONG = re.compile(r"\d{16,}")  # for a double
 _TRUTHS = {"true": True, "false": False}
 _FEW_CODES = 2  # distinct words, such as "unknown", that a column of numbers may hold
 
@@ -27,10 +30,21 @@ class Typed(NamedTuple):
     values: list[Any]
 
 
+def distinct_name(name: str, taken: set[str]) -> str:
+    """Return the name, or else name_2 and so on, and add it to those taken. SQL ignores case."""
+    free = name
+    number = 1
+    while free.casefold() in taken:
+        number += 1
+        free = f"{name}_{number}"
+    taken.add(free.casefold())
+    return free
+
+
 def _text(cell: Any) -> str | None:
-    """Return a cell as text, or None. "none" and "-" are kept, since they may mean something."""
+    """Return a cell as text, or None if it is blank."""
     text = "" if isinstance(cell, float) and math.isnan(cell) else label(cell)
-    return None if text in ("", "NA", "#N/A") else text
+    return None if text in ("", "#N/A") else text
 
 
 def _stands_apart(code: float, values: Collection[float]) -> bool:
@@ -43,12 +57,12 @@ def _stands_apart(code: float, values: Collection[float]) -> bool:
     return min(others, default=0) >= lowest_allowed
 
 
-def _numbers(cells: list[Any]) -> list[float | None]:
+def _numbers(cells: list[Any], mark: str) -> list[float | None]:
     """Return each cell's number, NaN if it is missing, or None if it is no clear number.
 
     2/3 is not clear: it may be two or three young. 30% is 0.3, unless it is among plain numbers.
     """
-    numbers = [math.nan if cell is None else to_number(cell, ".") for cell in cells]
+    numbers = [math.nan if cell is None else to_number(cell, mark) for cell in cells]
     texts = [cell if isinstance(cell, str) else "" for cell in cells]
     known = [number is not None and not math.isnan(number) for number in numbers]
     has_plain_numbers = any("%" not in text for text in compress(texts, known))
@@ -64,13 +78,25 @@ def _is_numeric(cells: list[Any], numbers: list[float | None], texts: list[str |
         (text or "") if isinstance(cell, str) else ""
         for cell, text in zip(cells, texts, strict=True)
     ]
-    if any(map(_NAMES_SOMETHING.fullmatch, strings)):
-        return False
     known = [number for number in numbers if number is not None and not math.isnan(number)]
     words = [text for number, text in zip(numbers, strings, strict=True) if number is None]
     few_words = len(set(words)) <= _FEW_CODES < len(set(known))
     words_are_codes = few_words and not re.search(r"\d", "".join(words))
     return len(known) > len(words) or words_are_codes
+
+
+def _as_names(name: str, cells: list[Any], numbers: list[float | None]) -> Reading | None:
+    """Keep a column as text if its digits name things, as 007 does among whole numbers."""
+    texts = [cell for cell in cells if isinstance(cell, str)]
+    are_whole = not any(number % 1 > 0 for number in numbers if number and math.isfinite(number))
+    for text in texts:
+        if _TOO_LONG.fullmatch(text) or (are_whole and _PADDED.fullmatch(text)):
+            return Reading(
+                None,
+                f"The column {name} stays text, since {text!r} looks like a code. For numbers, "
+                f'write "{name}"::DOUBLE in SQL.',
+            )
+    return None
 
 
 def _note_on_lost(name: str, lost: list[str], text_is_kept: bool, codes_were_guessed: bool) -> str:
@@ -136,7 +162,11 @@ def _numeric_column(
 
 
 def typed(
-    table: Table, column: int, name: str, missing: Collection[str] | None, notes: list[str]
+    name: str,
+    given: list[Any],
+    decimals: Decimals,
+    missing: Collection[str] | None,
+    notes: list[str],
 ) -> Iterator[Typed]:
     """Yield a column with its type, and then its text if numbers alone would lose something.
 
@@ -144,22 +174,28 @@ def typed(
         12, -999, 30        INTEGER   12, None, 30
         1.5, 3-5, 2         DOUBLE    1.5, None, 2, and a column NAME_text
         007, 012, 113       VARCHAR   as they were written
+        red, NDY, blue      VARCHAR   red, None, blue
 
     `missing` are the user's own codes for a missing value. Without them, the usual ones are found.
     """
     users_codes = missing or ()
-    cells = [None if label(cell) in users_codes else cell for cell in table.column(column)]
+    cells = [None if label(cell) in users_codes else cell for cell in given]
     texts = list(map(_text, cells))
+    numbers = _numbers(cells, ".")
+    reading = Reading(None)
+    if _is_numeric(cells, numbers, texts):
+        reading = _as_names(name, cells, numbers) or decimals.reading(name, cells)
+    if reading.note:
+        notes.append(reading.note)
+    if reading.mark:
+        numbers = numbers if reading.mark == "." else _numbers(cells, reading.mark)
+        texts = [None if text == "NA" else text for text in texts]
+        yield from _numeric_column(name, numbers, texts, missing, notes)
+        return
+    texts = without_codes(name, texts, missing, notes)
     words = {text.casefold() for text in texts if text and not is_missing(text)}
     if words and words <= _TRUTHS.keys():
         yield Typed(name, "BOOLEAN", [_TRUTHS.get((text or "").casefold()) for text in texts])
-        return
-    numbers = _numbers(cells)
-    if not _is_numeric(cells, numbers, texts):
+    else:
+        notes += notes_on_text(name, texts)
         yield Typed(name, "VARCHAR", texts)
-        return
-    # Only now is it safe to read text by the sheet's decimal mark, which may refuse the file.
-    for i, row in enumerate(table.rows):
-        if isinstance(cells[i], str) and numbers[i] is not None:
-            numbers[i] = table.sheet.number(row, column)
-    yield from _numeric_column(name, numbers, texts, missing, notes)

@@ -1,80 +1,26 @@
 """The values of a raster at some sites. Only the blocks that hold a site are read."""
 
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mpmdb.core.errors import MpmdbError
+from mpmdb.read.outside.raster_files import DEGREES, Grid, opened
+from mpmdb.read.values.numbers import is_number
 
 # Marks for no data that files forget to declare, beside any value that is absurdly large.
 _MARKS = (-9999, -32768, -(2**31), 2**32 - 1)
-_UINT16_MARK = 2**16 - 1  # in a wider type, this may be a real value
 _ABSURD = 1e30
+_MOST_CELLS = 2_000_000  # that are read at one time
 
 
-@contextmanager
-def opened(path: Path) -> Iterator[Any]:
-    """Give a GeoTIFF of one band whose place on Earth is known."""
-    try:
-        import rasterio
-    except ImportError:
-        raise MpmdbError(
-            'Rasters need the extra `geo`. In the clone, run: pip install ".[geo]"'
-        ) from None
-    try:
-        # Naming the driver keeps GDAL from following a file that only points to other data.
-        with (
-            warnings.catch_warnings(action="ignore"),
-            rasterio.open(path, driver="GTiff") as raster,
-        ):
-            if raster.crs is None or raster.transform.is_identity:
-                raise MpmdbError(
-                    f"{path} does not say where on Earth it lies. Give it a coordinate system, as "
-                    "with gdal_translate -a_srs."
-                )
-            if raster.count != 1:
-                raise MpmdbError(
-                    f"{path} has {raster.count} bands, and nothing says which date each is of. "
-                    "Save each band as a file of its own, with the date in its name."
-                )
-            yield raster
-    except rasterio.errors.RasterioError as error:
-        raise MpmdbError(
-            f"{path} cannot be read as a GeoTIFF ({error}). Check the file, or download it again."
-        ) from None
+class Values(NamedTuple):
+    """What a file holds at the sites."""
 
-
-def _scaling(raster: Any) -> str:
-    scale = raster.scales[0]
-    offset = raster.offsets[0]
-    if (scale, offset) == (1, 0):
-        return "as stored, since no scale or offset is declared"
-    return f"× {scale:g} {offset:+g}, as declared"
-
-
-def _note_on_cells(raster: Any) -> str:
-    width = abs(raster.res[0])
-    unit = raster.crs.units_factor[0]
-    mark = "none" if raster.nodata is None else f"{raster.nodata:g}"
-    return f"Cells are {width:.4g} {unit}s wide. The mark for no data is {mark}."
-
-
-def described(paths: Sequence[Path]) -> list[str]:
-    """Check that each file opens, and say how its values will be taken."""
-    first_file: dict[str, str] = {}  # with each way of scaling
-    cells = ""
-    for path in paths:
-        with opened(path) as raster:
-            first_file.setdefault(_scaling(raster), path.name)
-            cells = cells or _note_on_cells(raster)
-    scalings = list(first_file)
-    if len(scalings) > 1:
-        scalings = [f"{scaling} ({name})" for scaling, name in first_file.items()]
-    return [f"{cells} Values are {'; or '.join(scalings)}. Check their unit with the provider."]
+    values: np.ndarray  # a row for each band; NaN where there is no data
+    inside: np.ndarray  # whether the raster covers each site
+    at_ceiling: np.ndarray  # whether a site ever has the highest number that the file can store
 
 
 def _projected(crs: Any, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
@@ -82,7 +28,7 @@ def _projected(crs: Any, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
     from rasterio.warp import transform
 
     try:
-        points = np.array(transform("EPSG:4326", crs, lon.tolist(), lat.tolist()))
+        points = np.array(transform(DEGREES, crs, lon.tolist(), lat.tolist()))
     except Exception:  # GDAL's own errors have no public class, and one site fails them all
         if len(lat) == 1:
             return np.full((2, 1), np.nan)
@@ -91,20 +37,31 @@ def _projected(crs: Any, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
     return np.where(np.isfinite(points), points, np.nan)
 
 
-def _read_cells(raster: Any, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """Read the smallest window that holds these cells, and return their values, or NaN."""
+def _read_cells(raster: Any, bands: list[int], rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Read the smallest window that holds these cells, and return their values in each band."""
     top = int(rows.min())
     left = int(columns.min())
     window = (top, int(rows.max()) + 1), (left, int(columns.max()) + 1)
-    cells = raster.read(1, window=window, masked=True)
-    return np.asarray(cells[rows - top, columns - left].astype(float).filled(np.nan))
+    at_once = max(_MOST_CELLS // int((np.ptp(rows) + 1) * (np.ptp(columns) + 1)), 1)
+    values = []
+    for start in range(0, len(bands), at_once):
+        cells = raster.read(bands[start : start + at_once], window=window, masked=True)
+        values.append(cells[:, rows - top, columns - left].astype(float).filled(np.nan))
+    return np.vstack(values)
 
 
 def _is_no_data(raster: Any, values: np.ndarray) -> np.ndarray:
-    marks = list(_MARKS)
-    if raster.dtypes[0] == "uint16":
-        marks.append(_UINT16_MARK)
-    return np.asarray(np.isin(values, marks) | ~(np.abs(values) < _ABSURD))
+    """GDAL masks one declared mark, and NetCDF may declare a second."""
+    second = raster.tags(1).get("missing_value", "").strip("{}")
+    is_marked = np.isin(values, _MARKS) | ~(np.abs(values) < _ABSURD)
+    for mark in filter(is_number, second.split(",")):
+        is_marked |= np.isclose(values, float(mark), rtol=1e-7, atol=0)
+    return np.asarray(is_marked)
+
+
+def _ceiling(raster: Any) -> float:
+    kind = np.dtype(raster.dtypes[0])
+    return float(np.iinfo(kind).max) if kind.kind in "iu" and kind.itemsize > 1 else np.inf
 
 
 class Sites:
@@ -115,32 +72,36 @@ class Sites:
         self._lon = lon
         self._cells: dict[Any, np.ndarray] = {}  # for each grid
 
-    def _cells_in(self, raster: Any) -> np.ndarray:
+    def _cells_in(self, raster: Any, grid: Grid) -> np.ndarray:
         """Return the row and the column of each site. They may lie outside the raster."""
-        grid = (raster.crs.to_wkt(), raster.transform)
-        if grid not in self._cells:
-            x, y = _projected(raster.crs, self._lat, self._lon)
-            if raster.crs.is_geographic:  # its longitudes may run from 0 to 360
-                west = min(raster.bounds.left, raster.bounds.right)
+        key = (grid.crs.to_wkt(), grid.transform, grid.is_transposed)
+        if key not in self._cells:
+            x, y = _projected(grid.crs, self._lat, self._lon)
+            if grid.crs.is_geographic:  # its longitudes may run from 0 to 360
+                left, bottom, right, top = raster.bounds
+                west = min(bottom, top) if grid.is_transposed else min(left, right)
                 x = np.where((x < west) | (x >= west + 360), (x - west) % 360 + west, x)
-            inverse = ~raster.transform
+            if grid.is_transposed:
+                x, y = y, x
+            inverse = ~grid.transform
             rows = inverse.d * x + inverse.e * y + inverse.f
             columns = inverse.a * x + inverse.b * y + inverse.c
             cells = np.nan_to_num(np.floor([rows, columns]), nan=-1)
-            self._cells[grid] = cells.clip(-1, 2**31).astype(int)
-        return self._cells[grid]
+            self._cells[key] = cells.clip(-1, 2**31).astype(int)
+        return self._cells[key]
 
-    def values_in(self, path: Path) -> tuple[np.ndarray, np.ndarray]:
-        """Return the value of the cell that holds each site, and whether the raster covers it."""
-        values = np.full(len(self._lat), np.nan)
-        with opened(path) as raster:
-            rows, columns = self._cells_in(raster)
+    def values_in(self, path: Path, variable: str | None, bands: Sequence[int]) -> Values:
+        """Return the value of the cell that holds each site, in some bands of a file."""
+        values = np.full((len(bands), len(self._lat)), np.nan)
+        with opened(path, variable) as (raster, grid):
+            rows, columns = self._cells_in(raster, grid)
             inside = (rows >= 0) & (rows < raster.height)
             inside &= (columns >= 0) & (columns < raster.width)
             block_height, block_width = raster.block_shapes[0]
             blocks = rows // block_height * raster.width + columns // block_width  # an id for each
             for block in np.unique(blocks[inside]):
                 sites = np.flatnonzero(inside & (blocks == block))
-                values[sites] = _read_cells(raster, rows[sites], columns[sites])
+                values[:, sites] = _read_cells(raster, list(bands), rows[sites], columns[sites])
             values[_is_no_data(raster, values)] = np.nan
-            return values * raster.scales[0] + raster.offsets[0], inside
+            at_ceiling = (values == _ceiling(raster)).any(axis=0)
+            return Values(values * raster.scales[0] + raster.offsets[0], inside, at_ceiling)

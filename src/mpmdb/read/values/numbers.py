@@ -40,6 +40,12 @@ def decimal_mark(texts: Iterable[str]) -> str | None:
     return "".join(sorted(marks, reverse=True)) or None
 
 
+def doubtful_mark(text: str) -> str | None:
+    """Return the mark of a text such as 1,234 or 1.234, which is a thousand or about one."""
+    number = _EITHER.fullmatch(text)
+    return number[1] if number else None
+
+
 def is_missing(cell: object) -> bool:
     if isinstance(cell, str):
         return cell.strip().casefold() in MISSING or cell.strip() in DASHES
