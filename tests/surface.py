@@ -95,7 +95,7 @@ def _codes():
 def _tables(db):
     macros = "SELECT function_name, parameters FROM duckdb_functions() WHERE NOT internal"
     for name, parameters in db.sql(macros).itertuples(index=False):
-        yield f"macro {name}({', '.join(parameters)})"
+        yield f"macro {name}({', '.join(sorted(parameters))})"  # DuckDB 1 has its own order
     for table, column in db.sql(
         "SELECT table_name, column_name FROM duckdb_columns() WHERE NOT internal"
     ).itertuples(index=False):

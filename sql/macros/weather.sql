@@ -2,8 +2,8 @@
 -- docs/weather.md defines the columns. A time counts months: January of the year 1 is 12.
 CREATE OR REPLACE $TEMP MACRO weather(series, lag := 0, calendar := NULL, census_month := NULL)
 AS TABLE
--- This comes first, so that no later name can hide a user's table.
-WITH series_rows AS MATERIALIZED (
+-- The names start with _, since in DuckDB 1 they would hide a user's table of the same name.
+WITH _series_rows AS MATERIALIZED (
     SELECT lat::DOUBLE AS lat, lon::DOUBLE AS lon, year::INTEGER AS year, month::INTEGER AS month,
            CASE WHEN isfinite(value::DOUBLE) THEN value::DOUBLE END AS value,
            CASE WHEN reason::VARCHAR = 'outside_raster' THEN 'outside_raster' END AS reason
@@ -14,7 +14,7 @@ WITH series_rows AS MATERIALIZED (
         UNION ALL BY NAME SELECT NULL AS reason WHERE false
     )
 ),
-given AS (
+_given AS (
     SELECT CASE WHEN lag::DOUBLE = lag::INTEGER THEN 12 * lag::INTEGER
                 ELSE error('lag is a whole number of years.') END AS back,
            CASE WHEN census_month IS NULL THEN NULL
@@ -27,13 +27,13 @@ given AS (
                 ELSE error('calendar is a list of months from 1 to 12, as [4, 5, 6].') END AS wanted
 ),
 -- A table's coordinates may be rounded, so a matrix takes the nearest site within about 100 m.
-sites AS MATERIALIZED (
+_sites AS MATERIALIZED (
     SELECT lat, lon, row_number() OVER (ORDER BY lat, lon) AS site,
            count(month) = 0 AS is_yearly,
            CASE WHEN count(value) = 0 THEN min(reason) END AS site_reason
-    FROM series_rows GROUP BY lat, lon
+    FROM _series_rows GROUP BY lat, lon
 ),
-places AS (
+_places AS (
     SELECT m.lat, m.lon, is_doubted, site, is_yearly, site_reason
     FROM (
         SELECT lat, lon,
@@ -41,26 +41,26 @@ places AS (
                    AS is_doubted
         FROM matrices WHERE lat IS NOT NULL AND lon IS NOT NULL GROUP BY lat, lon
     ) m
-    LEFT JOIN sites s ON s.lat BETWEEN m.lat - 0.001 AND m.lat + 0.001
+    LEFT JOIN _sites s ON s.lat BETWEEN m.lat - 0.001 AND m.lat + 0.001
                      AND s.lon BETWEEN m.lon - 0.001 AND m.lon + 0.001
     QUALIFY row_number() OVER (
         PARTITION BY m.lat, m.lon ORDER BY abs(s.lat - m.lat) + abs(s.lon - m.lon), site
     ) = 1
 ),
 -- A yearly value stands for each of its months, unless the site has monthly ones too.
-monthly AS MATERIALIZED (
+_monthly AS MATERIALIZED (
     SELECT site, 12 * year + coalesce(month, every) - 1 AS time, count(*) > 1 AS is_repeated,
            CASE WHEN count(*) = 1 THEN min(value) END AS value
     FROM (
         SELECT site, year, month, value,
                unnest(CASE WHEN is_yearly THEN range(1, 13) ELSE [month] END) AS every
-        FROM series_rows JOIN sites USING (lat, lon)
+        FROM _series_rows JOIN _sites USING (lat, lon)
         WHERE year IS NOT NULL AND (is_yearly OR month BETWEEN 1 AND 12)
     )
     GROUP BY ALL
 ),
-usual_months AS (SELECT site, time % 12 AS of_year, avg(value) AS usual FROM monthly GROUP BY ALL),
-dated AS (
+_usual_months AS (SELECT site, time % 12 AS of_year, avg(value) AS usual FROM _monthly GROUP BY ALL),
+_dated AS (
     SELECT matrix_id, source, source_row, population_id, species_accepted, lat, lon,
            matrix_start_year, back, wanted,
            nullif(round(12 * projection_interval)::INTEGER, 0) AS step,
@@ -78,9 +78,9 @@ dated AS (
            $COMPOSITE IN ('individual', 'seasonal') AND projection_interval IS NOT NULL
                AND (is_of_several_steps OR matrix_end_year - matrix_start_year > ceil(period / 12))
                AS is_overlong
-    FROM matrices, given
+    FROM matrices, _given
 ),
-windows AS MATERIALIZED (
+_windows AS MATERIALIZED (
     SELECT matrix_id, source, source_row, population_id, species_accepted, lat, lon,
            site, is_yearly, site_reason, wanted, span, census - back AS start,
            -- A mean of several years is compared with single years.
@@ -95,40 +95,40 @@ windows AS MATERIALIZED (
                 WHEN site IS NULL THEN 'no_site'
                 WHEN is_yearly AND NOT list_has_all(wanted, range(1, 13)) THEN 'yearly_series'
                 END AS unplaced
-    FROM dated JOIN places USING (lat, lon)
+    FROM _dated JOIN _places USING (lat, lon)
 ),
-in_windows AS (
+_in_windows AS (
     SELECT matrix_id, count(*) AS months, count(value) AS n_known, count(is_repeated) AS n_listed,
            bool_or(is_repeated) AS is_repeated, sum(value) AS summed, avg(value) AS mean,
            avg(value) - avg(usual) AS anomaly
     FROM (SELECT matrix_id, site, wanted, unnest(range(start, start + span)) AS time
-          FROM windows WHERE undated IS NULL) w
-    LEFT JOIN monthly USING (site, time)
-    LEFT JOIN usual_months u ON u.site = w.site AND of_year = time % 12
+          FROM _windows WHERE undated IS NULL) w
+    LEFT JOIN _monthly USING (site, time)
+    LEFT JOIN _usual_months u ON u.site = w.site AND of_year = time % 12
     WHERE list_contains(wanted, time % 12 + 1)
     GROUP BY matrix_id
 ),
 -- The same months in every year of the series, each year at most once.
-shapes AS (
+_shapes AS (
     SELECT site, first_month, cycle, later, (first_month + later) % 12 AS of_year,
            count(*) OVER (PARTITION BY site, first_month, cycle) AS n_wanted
     FROM (SELECT *, unnest(range(cycle)) AS later
           FROM (SELECT DISTINCT site, start % 12 AS first_month, cycle, wanted
-                FROM windows WHERE undated IS NULL AND unplaced IS NULL))
+                FROM _windows WHERE undated IS NULL AND unplaced IS NULL))
     WHERE list_contains(wanted, (first_month + later) % 12 + 1)
 ),
-spreads AS (
+_spreads AS (
     SELECT site, first_month, cycle, count(*) AS n_years, stddev_samp(mean) AS spread,
            max(abs(mean)) AS size
     FROM (
         SELECT s.site, first_month, cycle, avg(value) AS mean
-        FROM shapes s JOIN monthly m ON m.site = s.site AND time % 12 = of_year
+        FROM _shapes s JOIN _monthly m ON m.site = s.site AND time % 12 = of_year
         GROUP BY s.site, first_month, cycle, n_wanted, time - later
         HAVING count(value) = n_wanted
     )
     GROUP BY ALL
 ),
-judged AS (
+_judged AS (
     SELECT w.*, months, summed, mean, anomaly, spread,
            coalesce(undated, unplaced, site_reason,
                     CASE WHEN months IS NULL THEN 'outside_calendar'
@@ -138,9 +138,9 @@ judged AS (
            CASE WHEN is_yearly AND span % 12 <> 0 THEN 'yearly_series' END AS no_total,
            CASE WHEN coalesce(n_years, 0) < $MIN_YEARS THEN 'too_few_years'
                 WHEN spread <= 1e-12 * size THEN 'never_varies' END AS no_z
-    FROM windows w
-    LEFT JOIN in_windows USING (matrix_id)
-    LEFT JOIN spreads s ON s.site = w.site AND first_month = start % 12 AND s.cycle = w.cycle
+    FROM _windows w
+    LEFT JOIN _in_windows USING (matrix_id)
+    LEFT JOIN _spreads s ON s.site = w.site AND first_month = start % 12 AND s.cycle = w.cycle
 )
 SELECT series AS variable, matrix_id, population_id, species_accepted, lat, lon,
        (start // 12)::INTEGER AS start_year, (start % 12 + 1)::INTEGER AS start_month,
@@ -152,5 +152,5 @@ SELECT series AS variable, matrix_id, population_id, species_accepted, lat, lon,
             THEN summed / n_steps / CASE WHEN is_yearly THEN 12 ELSE 1 END END AS total,
        CASE WHEN coalesce(reason, no_z) IS NULL THEN anomaly / spread END AS z,
        CASE WHEN reason IS NULL THEN nullif(concat_ws(', ', no_total, no_z), '') END AS other_reason
-FROM judged
+FROM _judged
 ORDER BY source, source_row;

@@ -202,6 +202,7 @@ def test_an_upgrade_never_replaces_a_users_own_matrix_traits(kind):
     assert len(mpmdb.connect().traits(level="matrix")) > 0
 
 
+@pytest.mark.slow
 def test_format_3_has_the_macro_weather_and_keeps_a_users_own():
     stored = gzip.decompress((ROOT / "tests/store/format-3.duckdb.gz").read_bytes())
     path = write("warehouse/mpmdb.duckdb", stored)

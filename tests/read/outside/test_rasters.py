@@ -135,6 +135,7 @@ def test_netcdf_in_any_order_and_range(order, lat, lon):
         ([19790101, 19790201], "", {}, [(1979, 1), (1979, 2)]),
         ([0, 366, 731], DAYS, {}, [(2000, None), (2001, None), (2002, None)]),
         ([152, 517], DAYS, {"pre_long_name": "Monthly mean"}, [(2000, 6), (2001, 6)]),
+        ([105, 470], DAYS, {}, [(2000, 4), (2001, 4)]),
         ([14, 45], DAYS, {"time_climatology": "bounds"}, [(None, 1), (None, 2)]),
         ([31, 60], DAYS, {"bnds": [[0, 31], [31, 60]]}, [(2000, 1), (2000, 2)]),
         ([182], DAYS, {"bnds": [[0, 366]]}, [(2000, None)]),

@@ -12,7 +12,7 @@ from mpmdb.read.outside.time_axis import Date, dates_of
 # What stands beside a variable: the bounds of an axis, and CRU's and TerraClimate's station counts.
 _BESIDE = re.compile(r"\w*(bnds|bounds)|stn|maea?|station_influence|lat|lon|latitude|longitude")
 _DAYS_IN_LONGEST_MONTH = 31
-_SAYS_MONTHLY = re.compile(r"grib|monthly", re.I)  # ERA5, which comes from GRIB, has no yearly form
+_SAYS_MONTHLY = re.compile(r"grib|monthly|/month", re.I)  # ERA5, from GRIB, has no yearly form
 
 
 def _variables(path: Path) -> list[str]:

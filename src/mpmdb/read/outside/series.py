@@ -9,6 +9,8 @@ from mpmdb.read.outside.netcdf import layers_in
 from mpmdb.read.outside.raster_files import Grid, is_netcdf, opened
 from mpmdb.read.outside.raster_names import Layer, layer_of
 
+_STAMPS_OF_A_YEAR = ({1}, {6, 7}, {12})  # the months of its start, its middle and its end
+
 
 class Series(NamedTuple):
     layers: list[Layer]  # in order of date
@@ -24,8 +26,9 @@ def _is_yearly(layers: Sequence[Layer]) -> bool:
     """Whether time axes have one step a year, so that its month is only a stamp."""
     years = {layer.year for layer in layers}
     months = {layer.month for layer in layers}
-    has_one_a_year = len(years) == len(layers) > 1 and (len(months) == 1 or months == {6, 7})
-    return has_one_a_year and all(layer.may_be_yearly for layer in layers)
+    has_one_a_year = len(years) == len(layers) > 1
+    is_stamp = any(months <= stamps for stamps in _STAMPS_OF_A_YEAR)
+    return has_one_a_year and is_stamp and all(layer.may_be_yearly for layer in layers)
 
 
 def in_order(layers: Sequence[Layer]) -> list[Layer]:
