@@ -59,7 +59,10 @@ _monthly AS MATERIALIZED (
     )
     GROUP BY ALL
 ),
-_usual_months AS (SELECT site, time % 12 AS of_year, avg(value) AS usual FROM _monthly GROUP BY ALL),
+-- Every sum has an order, so that its last digits do not change from one run to the next.
+_usual_months AS (
+    SELECT site, time % 12 AS of_year, avg(value ORDER BY time) AS usual FROM _monthly GROUP BY ALL
+),
 _dated AS (
     SELECT matrix_id, source, source_row, population_id, species_accepted, lat, lon,
            matrix_start_year, back, wanted,
@@ -99,8 +102,8 @@ _windows AS MATERIALIZED (
 ),
 _in_windows AS (
     SELECT matrix_id, count(*) AS months, count(value) AS n_known, count(is_repeated) AS n_listed,
-           bool_or(is_repeated) AS is_repeated, sum(value) AS summed, avg(value) AS mean,
-           avg(value) - avg(usual) AS anomaly
+           bool_or(is_repeated) AS is_repeated, sum(value ORDER BY time) AS summed,
+           summed / n_known AS mean, mean - avg(usual ORDER BY time) AS anomaly
     FROM (SELECT matrix_id, site, wanted, unnest(range(start, start + span)) AS time
           FROM _windows WHERE undated IS NULL) w
     LEFT JOIN _monthly USING (site, time)
@@ -118,10 +121,10 @@ _shapes AS (
     WHERE list_contains(wanted, (first_month + later) % 12 + 1)
 ),
 _spreads AS (
-    SELECT site, first_month, cycle, count(*) AS n_years, stddev_samp(mean) AS spread,
-           max(abs(mean)) AS size
+    SELECT site, first_month, cycle, count(*) AS n_years, max(abs(mean)) AS size,
+           stddev_samp(mean ORDER BY mean) AS spread
     FROM (
-        SELECT s.site, first_month, cycle, avg(value) AS mean
+        SELECT s.site, first_month, cycle, avg(value ORDER BY time) AS mean
         FROM _shapes s JOIN _monthly m ON m.site = s.site AND time % 12 = of_year
         GROUP BY s.site, first_month, cycle, n_wanted, time - later
         HAVING count(value) = n_wanted

@@ -189,3 +189,22 @@ def test_a_response_planted_in_netcdf_is_recovered():
     assert found["estimate"] == approx(made_up["BY_PACE"], abs=2.5 * found["se"])
     assert found["se"] < 0.01 and found["df"] == approx(22, abs=2)
     assert db.sql("SELECT n FROM fit_statistics")["n"].tolist() == [24 * 20]
+
+
+@pytest.mark.slow
+def test_on_real_releases_it_gives_the_same_digits_each_time(releases):
+    """Otherwise a fit on it would be out of date as soon as it was made."""
+    query = """
+        WITH rain AS (
+            SELECT *, hash(lat, lon, year, month) % 1000 / 7 AS value
+            FROM (SELECT DISTINCT lat, lon FROM matrices),
+                 range(1960, 2020) a(year), range(1, 13) b(month)
+        )
+        SELECT w.*, matrix_composite = 'Individual' AND projection_interval = 1 AS is_one_year
+        FROM weather('rain', census_month := 6) w JOIN matrices USING (matrix_id)
+        ORDER BY matrix_id"""
+    found = releases.sql(query)
+    pd.testing.assert_frame_equal(found, releases.sql(query), check_exact=True)
+    of_one_year = found[found["is_one_year"].fillna(False)]
+    assert (of_one_year["reason"] == "spans_several_steps").sum() == 142
+    assert of_one_year["z"].std() == approx(1, abs=0.1)

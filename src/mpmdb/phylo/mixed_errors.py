@@ -20,6 +20,7 @@ from mpmdb.phylo.satterthwaite import Satterthwaite, uncertainty_of
 from mpmdb.phylo.variances import Variances, estimate
 
 _MOST_EFFECTS = 8000  # species and levels of groups, and their slopes
+_LARGE = 1500  # of those
 
 
 @dataclass(frozen=True)
@@ -136,7 +137,8 @@ def fit_errors(
         depths = covariance.diagonal()[rows.tip_of]
 
     added = np.zeros(len(y)) if known is None else known.values / design.response.spread**2
-    with threadpool_limits(1):  # NumPy and SciPy each have a pool, and the idle one spins
+    # NumPy and SciPy each have a pool of threads. The idle one spins, which slows a small fit.
+    with threadpool_limits(1 if len(loadings) < _LARGE else None):
         fit = estimate(columns, loadings, X, y, added)
         precision = inverse_of(fit.diagonal, columns * np.sqrt(loadings @ fit.estimates[:-1]))
         gls = generalised_least_squares(X, y, precision)
