@@ -190,6 +190,8 @@ def test_rows_that_would_shift_are_refused(text, said):
         ('species,g,note\nAus alba,1.5,"wet,\ncold"\nBus alba,20,5" tall\n', {}),
         ("sep=|\nspecies|g\nAus alba|1,5\nBus alba|20\n", {}),
         ("a,b,c\nx,species,g\nx,Aus alba,1.5\nx,Bus alba,20\nx,y,z\n", {"range": "B2:C4"}),
+        ("Species\n\nspecies,g\nAus alba,1.5\nBus alba,20\n", {}),
+        ("A\nB\nC\nD\nE\nspecies,g\nAus alba,1.5\nBus alba,20\n", {}),
         ("species:g\nAus alba:1.5\nBus alba:20\n", {"delimiter": ":"}),
     ],
 )

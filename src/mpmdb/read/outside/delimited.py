@@ -18,6 +18,9 @@ _DELIMITERS = "\t;,| "  # in order of preference
 _NO_DELIMITER = "\x1f"  # which no text has, so each line is one cell
 _SAMPLE_ROWS = 200
 _SAMPLE_CHARACTERS = 1_000_000
+_LONE_HEADING = re.compile(
+    r'\s*"?\w+([ .]name)?"? *(\r\n|\r|\n)(?![\r\n])', re.I
+)  # and no gap below
 _ROW_NAME = re.compile(r"\d+|\S+_\S+")  # as 12 or Rana_temporaria
 
 
@@ -51,17 +54,19 @@ def _rows_of_one_width(text: str, delimiter: str) -> int:
     return most if 2 * widths[1] < len(rows) else 0
 
 
+def _is_list_of_species(text: str) -> bool:
+    """Whether a text is one column of names, whose spaces and commas are part of them."""
+    heading = _LONE_HEADING.match(text)
+    has_other_cells = "\t" in text or ";" in text
+    return heading is not None and is_plainly_of_species(heading[0]) and not has_other_cells
+
+
 def _delimiter(text: str) -> str:
-    first_line = text.lstrip().partition("\n")[0].partition("\r")[0]
-    if re.fullmatch(r'"?\w+([ _.]name)?"?\s*', first_line, re.I) and is_plainly_of_species(
-        first_line
-    ):
-        return _NO_DELIMITER  # a list of species, whose spaces and commas are part of the names
+    if _is_list_of_species(text):
+        return _NO_DELIMITER
     counts = {mark: _rows_of_one_width(text, mark) for mark in _DELIMITERS if mark in text}
-    if any(
-        count for mark, count in counts.items() if mark != " " and 2 * count > counts.get(" ", 0)
-    ):
-        counts.pop(" ", None)  # names and titles flatter the space, so it must win clearly
+    if " " in counts:
+        counts[" "] //= 2  # names and titles flatter the space, so it must win clearly
     best = max(counts, key=counts.__getitem__, default=None)
     return best if best and counts[best] else _NO_DELIMITER
 

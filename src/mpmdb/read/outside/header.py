@@ -1,8 +1,8 @@
 """Where a table starts in a sheet, and whether its rows are as wide as its header."""
 
-from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
+from statistics import mode
 
 from mpmdb.core.errors import MpmdbError, counted, some
 from mpmdb.read.decode.sheet import Sheet, Table, is_blank
@@ -24,8 +24,8 @@ def header_of(sheet: Sheet) -> int | None:
     if len(rows) < 2:
         return None
     n_filled = {row: sum(not is_blank(cell) for cell in sheet.rows[row]) for row in rows}
-    lengths = Counter(len(sheet.rows[row]) for row in reversed(rows))  # titles lose a tie
-    ((usual_length, _),) = lengths.most_common(1)
+    lengths = [len(sheet.rows[row]) for row in reversed(rows)]  # so that titles lose a tie
+    usual_length = mode([length for length in lengths if length > 1] or [1])
     full = min(max(n_filled.values()), usual_length)
     for row, following in pairwise(rows):
         cells = sheet.rows[row]
