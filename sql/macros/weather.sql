@@ -35,12 +35,7 @@ _sites AS MATERIALIZED (
 ),
 _places AS (
     SELECT m.lat, m.lon, is_doubted, site, is_yearly, site_reason
-    FROM (
-        SELECT lat, lon,
-               bool_or(matrix_id IN (SELECT matrix_id FROM concerns WHERE affects = 'place'))
-                   AS is_doubted
-        FROM matrices WHERE lat IS NOT NULL AND lon IS NOT NULL GROUP BY lat, lon
-    ) m
+    FROM ($ALL_SITES) m
     LEFT JOIN _sites s ON s.lat BETWEEN m.lat - 0.001 AND m.lat + 0.001
                      AND s.lon BETWEEN m.lon - 0.001 AND m.lon + 0.001
     QUALIFY row_number() OVER (

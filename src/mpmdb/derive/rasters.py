@@ -20,6 +20,7 @@ from mpmdb.store.faults import SourceError, one_line
 from mpmdb.store.frames import table_frame
 from mpmdb.store.staging import checked_rows
 from mpmdb.store.stamps import digest
+from mpmdb.store.weather import ALL_SITES
 
 _REASONS = ("doubted_place", "outside_raster", "no_data")
 VALUES = Table(
@@ -35,11 +36,6 @@ VALUES = Table(
         Column("reason", "VARCHAR", f"Why value is NULL: {', '.join(_REASONS)}.", choices=_REASONS),
     ),
 )
-# The table is joined on the coordinates, so one doubt about them costs all their matrices.
-_SITES = """
-SELECT lat, lon, bool_or(matrix_id IN (SELECT matrix_id FROM concerns WHERE affects = 'place'))
-FROM matrices WHERE lat IS NOT NULL AND lon IS NOT NULL GROUP BY lat, lon ORDER BY lat, lon
-"""
 _FILES = """
 SELECT path, variable, list(coalesce(band, 1) ORDER BY rowid), list([year, month] ORDER BY rowid)
 FROM raster_files WHERE source = ? GROUP BY path, variable ORDER BY min(rowid)
@@ -53,7 +49,7 @@ def _values(con: Connection, name: str) -> tuple[pa.Table, int]:
     """
     from mpmdb.read.outside.rasters import Sites
 
-    lat, lon, doubted = np.array(con.execute(_SITES).fetchall(), float).reshape(-1, 3).T
+    lat, lon, doubted = np.array(con.execute(ALL_SITES).fetchall(), float).reshape(-1, 3).T
     files = con.execute(_FILES, [name]).fetchall()
     dates = np.array([date for *_, of_file in files for date in of_file], float)
     sites = Sites(lat, lon)
@@ -110,7 +106,7 @@ def _has_every_site(con: Connection, table: str) -> bool:
         return False
     doubted = "reason IS NOT DISTINCT FROM 'doubted_place'"
     query = f"SELECT DISTINCT lat, lon, {doubted} FROM {quoted(table)} ORDER BY lat, lon"
-    return con.execute(query).fetchall() == con.execute(_SITES).fetchall()
+    return con.execute(query).fetchall() == con.execute(ALL_SITES).fetchall()
 
 
 class RasterValues(Derived):
@@ -122,7 +118,7 @@ class RasterValues(Derived):
         }
         if not all_series:
             return []
-        shared = {CODE: digest(self.code), SITES: digest(con.execute(_SITES).fetchall())}
+        shared = {CODE: digest(self.code), SITES: digest(con.execute(ALL_SITES).fetchall())}
         products = []
         for table, name in all_series.items():
             inputs = shared | derivations.builds(con, [name])

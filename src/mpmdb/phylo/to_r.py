@@ -12,7 +12,6 @@ from mpmdb.core.errors import MpmdbError, counted, some
 from mpmdb.export.tables import output_file, write_csv
 from mpmdb.phylo.matching import Match, sharing, tally
 from mpmdb.phylo.newick import written_labels
-from mpmdb.phylo.placing import place
 from mpmdb.phylo.rows import SPECIES, check_frame
 from mpmdb.phylo.sample import dropped_rows
 from mpmdb.phylo.tree import Tree, inside, write_newick
@@ -100,7 +99,7 @@ def export(
         )
 
     closest = [matches[group[0]] for group in groups]
-    placed = place(phylogeny.nodes, closest)
+    placed = phylogeny.place(closest)
     # MCMCglmm wants no labels but those of the tips.
     nodes = placed.labelled([str(match.species) for match in closest])
     labels = written_labels(nodes)

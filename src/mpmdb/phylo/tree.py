@@ -173,7 +173,7 @@ class Tree:
         attached = [match.species for match in matches if match.how == "genus"]
         if attached:
             notes.append(f"{len(attached):,} of its tips were attached by genus: {some(attached)}.")
-        lookup = Lookup(place(self._inner.nodes, matches).nodes)
+        lookup = Lookup(self._inner.place(matches).nodes)
         rules = informed(self._inner.rules, names, species)
         return Tree(Phylogeny(self._inner.name, lookup, notes, rules))
 
@@ -191,7 +191,7 @@ class Tree:
         """
         matches = self._one_per_tip(names, species)
         labels = pd.Index([match.species for match in matches])
-        return pd.DataFrame(place(self._inner.nodes, matches).covariance(), labels, labels)
+        return pd.DataFrame(self._inner.place(matches).covariance(), labels, labels)
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Save it as Newick, for `ape::read.tree`.

@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from mpmdb.analysis.fit_settings import Fit
 from mpmdb.analysis.fits import Fitter
+from mpmdb.core.distinct import distinct_name
 from mpmdb.core.errors import listed
 from mpmdb.phylo import PGLS, Mixed
 from mpmdb.phylo.design import Design
@@ -21,7 +22,7 @@ from mpmdb.phylo.results import inference_of
 from mpmdb.plot import checks, regression
 from mpmdb.plot.terms import question_in_words
 from mpmdb.report import fit_methods, sentences, studied
-from mpmdb.report.parts import Grid, free_name, picture, shown
+from mpmdb.report.parts import Grid, picture, shown
 from mpmdb.report.variants import Distinct, distinct_fits
 from mpmdb.store.database import Connection
 
@@ -159,7 +160,8 @@ def _with_reasons(data: pd.DataFrame, result: PGLS | Mixed) -> pa.Table:
     """Add a last column of why each row was dropped, under a name that the data do not have."""
     table = pa.Table.from_pandas(data, preserve_index=False)
     reasons = pa.array(result.dropped["reason"].reindex(data.index), pa.string(), from_pandas=True)
-    return table.append_column(free_name("dropped", table.column_names), reasons)
+    taken = {name.casefold() for name in table.column_names}
+    return table.append_column(distinct_name("dropped", taken), reasons)
 
 
 def written(con: Connection, row: dict[str, Any]) -> Written:

@@ -16,10 +16,11 @@ from mpmdb.analysis.settings import Settings
 from mpmdb.analysis.trees import tree_sources
 from mpmdb.audit import CONCERNS
 from mpmdb.core import progress
+from mpmdb.core.distinct import distinct_name
 from mpmdb.core.errors import MpmdbError, printable
 from mpmdb.query import citations, outside, trees
 from mpmdb.report import fits, studied
-from mpmdb.report.parts import Download, Grid, free_name, shown, table_file, text_file
+from mpmdb.report.parts import Download, Grid, shown, table_file, text_file
 from mpmdb.store import analysis_tables, fit_tables
 from mpmdb.store.arrow import id_table
 from mpmdb.store.configs import last_config
@@ -148,13 +149,13 @@ def _table_downloads(con: Connection, written: list[fits.Written]) -> Iterator[D
         if len(table):
             yield table_file(name, about, table)
 
-    names: list[str] = []
+    taken: set[str] = set()
     for section in written:
         if section.rows is not None:
-            names.append(free_name("data_" + re.sub(r"\W+", "_", section.name), names))
+            name = distinct_name("data_" + re.sub(r"\W+", "_", section.name), taken)
             about = f"The data of the fit {section.name}. "
             about += "Its last column says why a row was not used"
-            yield table_file(names[-1], about, section.rows)
+            yield table_file(name, about, section.rows)
     for results in fit_tables.RESULTS:
         if has_table(con, results.name):  # a warehouse of format 3 lacks some
             about = results.description.rstrip(".")

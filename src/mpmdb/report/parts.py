@@ -3,8 +3,7 @@
 import base64
 import io
 import math
-from collections.abc import Iterable, Sequence
-from itertools import chain, count
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import pyarrow as pa
@@ -43,13 +42,6 @@ def shown(value: Any) -> str:
     if isinstance(value, float):
         return _three_digits(value).replace("-", "−")  # a true minus sign
     return f"{value:,}" if isinstance(value, int) else str(value)
-
-
-def free_name(name: str, taken: Iterable[str]) -> str:
-    """Return a name, numbered if it is taken in any letter case: dropped, dropped_2, dropped_3."""
-    folded = {each.casefold() for each in taken}
-    candidates = chain([name], (f"{name}_{number}" for number in count(2)))
-    return next(each for each in candidates if each.casefold() not in folded)
 
 
 def _embedded(data: bytes, kind: str) -> str:

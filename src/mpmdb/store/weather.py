@@ -9,6 +9,12 @@ from mpmdb.core.schema.members import MIN_YEARS
 from mpmdb.core.schema.words import COMPOSITE
 
 SINCE_FORMAT = 4
+# A series is joined on the coordinates, so one doubt about them costs all their matrices.
+ALL_SITES = """
+SELECT lat, lon,
+       bool_or(matrix_id IN (SELECT matrix_id FROM concerns WHERE affects = 'place')) AS is_doubted
+FROM matrices WHERE lat IS NOT NULL AND lon IS NOT NULL GROUP BY lat, lon ORDER BY lat, lon
+"""
 _OUTSIDE = "SELECT lower(source) FROM sources WHERE kind IN ('table', 'rasters') ORDER BY 1"
 _STORED = """
 SELECT 1 FROM duckdb_functions() WHERE database_name = current_database()
@@ -27,6 +33,7 @@ def create_macro(con: duckdb.DuckDBPyConnection, temporary: bool = False) -> Non
     filled = Template(sql).substitute(
         TEMP="TEMP" if temporary else "",
         OUTSIDE=", ".join("'" + name.replace("'", "''") + "'" for name in ["", *names]),
+        ALL_SITES=ALL_SITES,
         COMPOSITE=COMPOSITE.meaning,
         MIN_YEARS=MIN_YEARS,
     )

@@ -30,17 +30,6 @@ class Typed(NamedTuple):
     values: list[Any]
 
 
-def distinct_name(name: str, taken: set[str]) -> str:
-    """Return the name, or else name_2 and so on, and add it to those taken. SQL ignores case."""
-    free = name
-    number = 1
-    while free.casefold() in taken:
-        number += 1
-        free = f"{name}_{number}"
-    taken.add(free.casefold())
-    return free
-
-
 def _text(cell: Any) -> str | None:
     """Return a cell as text, or None if it is blank."""
     text = "" if isinstance(cell, float) and math.isnan(cell) else label(cell)

@@ -5,10 +5,11 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
+from mpmdb.core.distinct import distinct_name
 from mpmdb.core.errors import MpmdbError, choose, counted, some
 from mpmdb.core.names import binomial
 from mpmdb.core.rasters import is_series
-from mpmdb.read.outside.columns import Typed, distinct_name
+from mpmdb.read.outside.columns import Typed
 from mpmdb.read.values.names import plain
 
 BINOMIAL = "binomial"
