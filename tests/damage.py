@@ -8,9 +8,10 @@ import duckdb
 import pytest
 
 import mpmdb
+from mpmdb.core.connections import quoted
 from mpmdb.run import runner
 from mpmdb.store import commit
-from mpmdb.store.database import columns_of, quoted, reading
+from mpmdb.store.database import columns_of, reading
 from support import LESLIE_SPEC, write
 
 FOLDER, DB = Path("warehouse"), Path("warehouse/mpmdb.duckdb")

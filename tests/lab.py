@@ -9,10 +9,11 @@ import duckdb
 import pandas as pd
 
 import mpmdb
+from mpmdb.core.connections import literal
 from mpmdb.derive import LAYOUT
 from mpmdb.run import runner
 from mpmdb.store import fit_tables
-from mpmdb.store.database import columns_of, literal, of_sources, reading
+from mpmdb.store.database import columns_of, of_sources, reading
 from support import write
 
 SPECIES = [

@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mpmdb
+from mpmdb.core.connections import new_connection
 from mpmdb.core.schema.traits import TRAITS
 from mpmdb.store import trait_sql
-from mpmdb.store.database import new_connection
 from support import rows, shared
 
 

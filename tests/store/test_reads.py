@@ -4,8 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from mpmdb.core.connections import new_connection, seal
 from mpmdb.store import user_sql
-from mpmdb.store.database import TableName, new_connection, seal
+from mpmdb.store.database import TableName
 from mpmdb.store.reads import content_digest, tables_read
 
 SCHEMA = """

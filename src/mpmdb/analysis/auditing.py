@@ -10,12 +10,12 @@ import pyarrow as pa
 
 from mpmdb.audit import audit
 from mpmdb.audit.records import BETWEEN_NAMES, Records, Stages, grouped
+from mpmdb.core.connections import Connection
 from mpmdb.core.schema.column import Column, Table, required
 from mpmdb.core.schema.concerns import AFFECTS, SEVERITIES
 from mpmdb.core.schema.members import KIND, MEMBERS, SEASONAL
 from mpmdb.core.schema.words import CAPTIVITY, FECUNDITY, TREATMENT
 from mpmdb.store.checksum import CHECKSUM_OF_A
-from mpmdb.store.database import Connection
 from mpmdb.store.frames import Frames, frame_of, table_frame
 from mpmdb.store.stored import load_stacks
 from mpmdb.store.tables import MATRIX_ID, SOURCE

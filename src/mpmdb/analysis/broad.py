@@ -10,6 +10,7 @@ import pyarrow as pa
 from mpmdb.analysis.populations import measure_populations, members_of
 from mpmdb.analysis.workbench import Workbench
 from mpmdb.core.batch import MAX_SURVIVAL, Stack
+from mpmdb.core.connections import Connection
 from mpmdb.core.options import Options
 from mpmdb.core.schema.members import MEMBERS
 from mpmdb.core.schema.selection import CAPTIVE, OF_METADATA, TREATED, any_fails
@@ -17,7 +18,6 @@ from mpmdb.core.schema.traits import TRAITS
 from mpmdb.measure.conventions import Conventions
 from mpmdb.split import divide
 from mpmdb.store.arrow import id_table
-from mpmdb.store.database import Connection
 
 STRICT = "strict"
 # The codes of `basis`, the best attested first.

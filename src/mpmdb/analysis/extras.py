@@ -11,13 +11,13 @@ import pandas as pd
 import pyarrow as pa
 
 from mpmdb.core.batch import Stack
+from mpmdb.core.connections import Connection
 from mpmdb.core.errors import MpmdbError
 from mpmdb.measure.combine import mean_model
 from mpmdb.measure.conventions import Conventions
 from mpmdb.measure.registry import REASON_CODES
 from mpmdb.measure.single import Single, wrap
 from mpmdb.model import Model
-from mpmdb.store.database import Connection
 
 _LARGEST_INTEGER = 2**53  # that a column of doubles also holds exactly
 

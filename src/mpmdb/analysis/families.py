@@ -6,11 +6,12 @@ from typing import Any
 
 import pyarrow as pa
 
+from mpmdb.core import statements
+from mpmdb.core.connections import Connection, literal
 from mpmdb.core.ranks import RANKS, SPECIES, accepted_families, family_name
 from mpmdb.core.schema.column import Table
 from mpmdb.core.schema.metadata import FAMILY_ACCEPTED
-from mpmdb.store import statements
-from mpmdb.store.database import Connection, has_table, literal, records
+from mpmdb.store.database import has_table, records
 from mpmdb.store.tables import MATRIX_ID, SOURCE
 
 FAMILIES = Table(

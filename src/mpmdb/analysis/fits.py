@@ -12,10 +12,10 @@ import pyarrow as pa
 from mpmdb.analysis.fit_settings import Fit, Variant, changed, conventions_in
 from mpmdb.analysis.settings import Settings
 from mpmdb.analysis.trees import tree_in
+from mpmdb.core.connections import Connection
 from mpmdb.core.errors import MpmdbError, counted, some
 from mpmdb.store import analysis_tables, user_sql
 from mpmdb.store.arrow import to_frame
-from mpmdb.store.database import Connection
 from mpmdb.store.reads import tables_read
 
 if TYPE_CHECKING:

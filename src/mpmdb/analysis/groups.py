@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from mpmdb.analysis.settings import Settings
+from mpmdb.core.connections import Connection
 from mpmdb.core.errors import MpmdbError, choose, counted
 from mpmdb.core.schema.members import SEASONAL
 from mpmdb.core.schema.words import COMPOSITE
@@ -15,7 +16,7 @@ from mpmdb.measure.registry import REASON_CODES
 from mpmdb.store import user_sql
 from mpmdb.store.arrow import id_table
 from mpmdb.store.concerns import every_concern
-from mpmdb.store.database import Connection, has_table
+from mpmdb.store.database import has_table
 
 _SHOWN_IDS = 3
 

@@ -10,11 +10,12 @@ from mpmdb.analysis.fit_settings import changed, conventions_in
 from mpmdb.analysis.fits import Fitter
 from mpmdb.analysis.settings import Settings
 from mpmdb.analysis.trees import names_digest, tree_named
+from mpmdb.core.connections import Connection
 from mpmdb.core.errors import MpmdbError
 from mpmdb.store import analysis_tables, fit_tables
 from mpmdb.store.arrow import id_table
 from mpmdb.store.checksum import CHECKSUM_OF_A, CHECKSUM_OF_PARTS, CHECKSUM_OF_STAGES
-from mpmdb.store.database import Connection, TableName
+from mpmdb.store.database import TableName
 from mpmdb.store.derivations import (
     SELECTION,
     SPECIES_NAMES,

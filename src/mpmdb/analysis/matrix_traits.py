@@ -9,10 +9,10 @@ from mpmdb.analysis.auditing import CONCERNS, YEAR_CONCERNS, audited
 from mpmdb.analysis.measuring import measure_groups
 from mpmdb.analysis.settings import Settings
 from mpmdb.analysis.workbench import Tables, holding, rows_among, stacked
+from mpmdb.core.connections import Connection
 from mpmdb.measure.conventions import CAPPED, Conventions
 from mpmdb.measure.metrics import FLAGS, METRICS
 from mpmdb.store.arrow import id_table
-from mpmdb.store.database import Connection
 from mpmdb.store.views import views
 
 _CONCERN_TABLES = (CONCERNS.name, YEAR_CONCERNS.name)

@@ -17,6 +17,7 @@ from mpmdb.analysis.remarks import notes_on, warnings_on
 from mpmdb.analysis.settings import Settings
 from mpmdb.core import limits, progress
 from mpmdb.core.batch import Stack, chunk_bounds
+from mpmdb.core.connections import Connection
 from mpmdb.core.errors import MpmdbError, counted
 from mpmdb.core.schema.column import Column
 from mpmdb.measure import variation
@@ -26,7 +27,7 @@ from mpmdb.measure.metrics import FLAGS, METRICS
 from mpmdb.measure.registry import REASON_CODES
 from mpmdb.measure.results import Columns, in_order_of_owner
 from mpmdb.measure.stacks import of_groups
-from mpmdb.store.database import Connection, reading
+from mpmdb.store.database import reading
 from mpmdb.store.stored import load_stacks
 
 MEASURED = FLAGS | METRICS

@@ -9,6 +9,7 @@ from mpmdb.analysis.measuring import MEASURED, OF_MEAN
 from mpmdb.analysis.settings import Settings
 from mpmdb.analysis.traits import select
 from mpmdb.audit import CONCERNS
+from mpmdb.core.connections import Connection, literal
 from mpmdb.core.errors import MpmdbError, counted, listed
 from mpmdb.core.examples import EXAMPLES
 from mpmdb.core.releases import DATABASES
@@ -22,7 +23,7 @@ from mpmdb.measure.reasons import REASONS
 from mpmdb.measure.stochastic import CHAINS, STEPS
 from mpmdb.store import analysis_tables as stored
 from mpmdb.store.arrow import id_table
-from mpmdb.store.database import Connection, has_table, literal, records
+from mpmdb.store.database import has_table, records
 
 _IN_PARAGRAPH = 6  # corrections; more go in a list of their own
 _KINDS = {

@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from mpmdb.core.batch import Stack, chunk_bounds
+from mpmdb.core.connections import Connection
 from mpmdb.core.schema.column import Column, Table, required
 from mpmdb.core.schema.dtypes import TEXT
 from mpmdb.core.schema.members import INDIVIDUAL, KINDS, MEMBERS, NEVER_AVERAGED
@@ -19,7 +20,6 @@ from mpmdb.measure.metrics import FLAGS, METRICS
 from mpmdb.measure.registry import REASON_CODES
 from mpmdb.measure.results import Columns, in_order_of_owner
 from mpmdb.measure.stacks import of_groups
-from mpmdb.store.database import Connection
 from mpmdb.store.frames import Frames, frame_of, table_frame, undefined_rows
 from mpmdb.store.stored import load_stacks
 from mpmdb.store.tables import (

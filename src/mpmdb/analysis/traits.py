@@ -17,6 +17,7 @@ from mpmdb.analysis.measuring import Measured
 from mpmdb.analysis.populations import measure_populations, members_of
 from mpmdb.analysis.settings import Settings
 from mpmdb.analysis.workbench import Workbench
+from mpmdb.core.connections import Connection
 from mpmdb.core.errors import MpmdbError, counted
 from mpmdb.core.examples import Examples
 from mpmdb.core.schema.column import Column
@@ -24,7 +25,7 @@ from mpmdb.core.schema.members import IN_MEAN
 from mpmdb.core.settings import LEVELS, MATRIX
 from mpmdb.measure.conventions import CAPPED, Conventions
 from mpmdb.store import user_sql
-from mpmdb.store.database import Connection, has_table
+from mpmdb.store.database import has_table
 from mpmdb.store.dictionary import Definition, definition_of
 from mpmdb.store.faults import NEEDS_UPGRADE
 

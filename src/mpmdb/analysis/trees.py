@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mpmdb.core.connections import Connection
 from mpmdb.core.errors import MpmdbError, choose
 from mpmdb.core.ranks import RANKS
-from mpmdb.store.database import Connection, records
+from mpmdb.store.database import records
 from mpmdb.store.stamps import digest
 from mpmdb.store.tree_tables import KIND
 

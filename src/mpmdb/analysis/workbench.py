@@ -9,11 +9,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mpmdb.analysis.auditing import audited
+from mpmdb.core.connections import Connection, new_connection
 from mpmdb.core.schema.members import MEMBERS
 from mpmdb.core.schema.metadata import FAMILY_ACCEPTED
 from mpmdb.measure.conventions import CAPPED
 from mpmdb.store.arrow import id_table
-from mpmdb.store.database import Connection, new_connection
 from mpmdb.store.frames import Frames
 from mpmdb.store.views import views
 

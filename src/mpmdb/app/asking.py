@@ -10,13 +10,14 @@ from pathlib import Path
 import duckdb
 import pyarrow as pa
 
+from mpmdb.core.connections import Connection, seal
 from mpmdb.core.errors import MpmdbError
 from mpmdb.query import citations
 from mpmdb.query.recipes import Recipe
 from mpmdb.query.sql import notes_on
 from mpmdb.store import user_sql
 from mpmdb.store.arrow import without_decimals
-from mpmdb.store.database import Connection, reading, seal
+from mpmdb.store.database import reading
 
 SECONDS = 20
 MOST_ROWS = 200_000

@@ -7,7 +7,7 @@ from mpmdb.cli.console import joined, pairs_text, shown, table_text
 from mpmdb.core.errors import MpmdbError, counted, some
 
 if TYPE_CHECKING:
-    from mpmdb.store.database import Connection
+    from mpmdb.core.connections import Connection
 
 _TRAITS = (
     "generation_time_years",

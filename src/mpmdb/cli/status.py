@@ -13,8 +13,8 @@ from mpmdb.cli.summary import NO_SOURCES, described_sources
 from mpmdb.core.errors import counted
 
 if TYPE_CHECKING:
+    from mpmdb.core.connections import Connection
     from mpmdb.run.report import Report
-    from mpmdb.store.database import Connection
 
 _CHANGES = "SELECT source, change, count(*) FROM changes WHERE run_id = ? GROUP BY ALL ORDER BY ALL"
 _INDENT = " " * 6

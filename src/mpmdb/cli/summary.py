@@ -7,7 +7,7 @@ from mpmdb.cli.console import say, table_text
 from mpmdb.core.errors import counted
 
 if TYPE_CHECKING:
-    from mpmdb.store.database import Connection
+    from mpmdb.core.connections import Connection
 
 
 _SUMMARISED = ("dimension", "lambda1", "max_f", "max_u", "min_nonzero_u")

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from mpmdb.analysis import groups, inputs
 from mpmdb.analysis.settings import Settings
+from mpmdb.core.connections import Connection
 from mpmdb.core.errors import MpmdbError, counted
 from mpmdb.derive.entries import Entries, Saved
 from mpmdb.derive.graph import Context, Outcome, Part, declare
@@ -15,7 +16,7 @@ from mpmdb.derive.ties import listed_ids, sources_of
 from mpmdb.store import analysis_tables as stored
 from mpmdb.store import derivations
 from mpmdb.store.commit import Draft
-from mpmdb.store.database import Connection, has_table
+from mpmdb.store.database import has_table
 from mpmdb.store.derivations import Inputs
 from mpmdb.store.faults import one_line
 from mpmdb.store.frames import frame_of

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from mpmdb.core.connections import Connection
 from mpmdb.core.schema.column import Column, Table, rate, required, text
 from mpmdb.core.schema.metadata import METADATA
 from mpmdb.derive.graph import derived
 from mpmdb.derive.pairing import UNPAIRED, match
 from mpmdb.store.checksum import CHECKSUM_OF_A, CHECKSUM_OF_PARTS, CHECKSUM_OF_STAGES
-from mpmdb.store.database import Connection, of_sources
+from mpmdb.store.database import of_sources
 from mpmdb.store.frames import Frames, frame_of
 from mpmdb.store.tables import ELEMENTS, MATRICES, METRICS_TABLE, RUN_ID, SOURCE, SOURCES, STAGES
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from mpmdb.analysis.auditing import CONCERNS, YEAR_CONCERNS, audited
 from mpmdb.analysis.populations import POPULATIONS
+from mpmdb.core.connections import Connection
 from mpmdb.derive.graph import OBSERVED, derived
-from mpmdb.store.database import Connection
 from mpmdb.store.frames import Frames
 from mpmdb.store.tables import ELEMENTS, FLAGS_TABLE, MATRICES, METRICS_TABLE, STAGES
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import duckdb
 
+from mpmdb.core.connections import Connection
 from mpmdb.core.errors import MpmdbError
 from mpmdb.derive.graph import Context, Derived, Part, layout
 from mpmdb.derive.staleness import FORCED, NEW, UNREADABLE, Product
 from mpmdb.store.commit import Draft
-from mpmdb.store.database import Connection
 from mpmdb.store.derivations import CODE, SETTINGS, Inputs
 from mpmdb.store.faults import one_line
 from mpmdb.store.stamps import digest

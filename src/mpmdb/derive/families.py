@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from mpmdb.analysis.families import FAMILIES, families_of
+from mpmdb.core.connections import Connection
 from mpmdb.derive.graph import OBSERVED, derived
-from mpmdb.store.database import Connection
 from mpmdb.store.frames import Frames, table_frame
 from mpmdb.store.tables import MATRICES
 

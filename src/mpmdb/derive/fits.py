@@ -11,6 +11,7 @@ from mpmdb.analysis import inputs
 from mpmdb.analysis.fit_settings import Fit
 from mpmdb.analysis.fits import Fitter, statistics_of
 from mpmdb.core import progress
+from mpmdb.core.connections import Connection
 from mpmdb.core.errors import MpmdbError, counted
 from mpmdb.derive.entries import Entries, Saved
 from mpmdb.derive.graph import Context, Outcome, Part, declare
@@ -18,7 +19,6 @@ from mpmdb.derive.staleness import Product
 from mpmdb.store import derivations
 from mpmdb.store import fit_tables as stored
 from mpmdb.store.commit import Draft
-from mpmdb.store.database import Connection
 from mpmdb.store.derivations import Inputs
 from mpmdb.store.faults import one_line
 from mpmdb.store.frames import frame_of

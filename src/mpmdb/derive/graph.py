@@ -6,12 +6,13 @@ from graphlib import TopologicalSorter
 from typing import Any, Literal, NamedTuple
 
 from mpmdb.core.code import code_digest
+from mpmdb.core.connections import Connection
 from mpmdb.core.docstrings import docstring
 from mpmdb.core.schema.column import Table
 from mpmdb.derive.staleness import Ledger, Product
 from mpmdb.store import analysis_tables, derivations, fit_tables, outside_tables, tables
 from mpmdb.store.commit import Draft
-from mpmdb.store.database import Connection, of_sources, records
+from mpmdb.store.database import of_sources, records
 from mpmdb.store.derivations import CODE, Inputs, Key, table_input
 from mpmdb.store.faults import SourceError, one_line
 from mpmdb.store.frames import Frames

@@ -10,9 +10,9 @@ from mpmdb.analysis.populations import (
     measure_populations,
     members_of,
 )
+from mpmdb.core.connections import Connection
 from mpmdb.derive.graph import OBSERVED, derived
 from mpmdb.measure.conventions import Conventions
-from mpmdb.store.database import Connection
 from mpmdb.store.frames import Frames
 from mpmdb.store.tables import ELEMENTS, FLAGS_TABLE, MATRICES, METRICS_TABLE, STAGES
 

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from mpmdb.core import progress
+from mpmdb.core.connections import Connection, quoted
 from mpmdb.core.errors import counted
 from mpmdb.core.schema.column import Column, Table, required
 from mpmdb.derive.graph import Context, Derived, Outcome, Part, declare
@@ -14,7 +15,7 @@ from mpmdb.derive.staleness import Product
 from mpmdb.store import derivations
 from mpmdb.store import outside_tables as stored
 from mpmdb.store.commit import Draft
-from mpmdb.store.database import Connection, has_table, quoted
+from mpmdb.store.database import has_table
 from mpmdb.store.derivations import CODE, SITES
 from mpmdb.store.faults import SourceError, one_line
 from mpmdb.store.frames import table_frame

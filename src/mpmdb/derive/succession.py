@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from mpmdb.core.connections import Connection
 from mpmdb.core.schema.column import Column, Table, required, text
 from mpmdb.derive.pairing import UNPAIRED, match
 from mpmdb.store.checksum import CHECKSUM_OF_A
-from mpmdb.store.database import Connection, records
+from mpmdb.store.database import records
 from mpmdb.store.tables import SOURCE
 
 DEPARTED = Table(

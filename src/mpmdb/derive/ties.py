@@ -7,12 +7,12 @@ each build of a source that they name is compared with the one before.
 import json
 from collections.abc import Iterable, Iterator
 
+from mpmdb.core.connections import Connection
 from mpmdb.core.errors import MpmdbError
 from mpmdb.derive.graph import Context, Derived, Part, declare
 from mpmdb.derive.succession import DEPARTED, Correction, Succession, database_has
 from mpmdb.store import analysis_tables
 from mpmdb.store.commit import Draft
-from mpmdb.store.database import Connection
 from mpmdb.store.frames import frame_of
 
 _REMEDY = "If it is meant for the matrix that now has that id, reword its reason."

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from mpmdb.analysis.trees import stored_species, stored_tree, tree_sources
+from mpmdb.core.connections import Connection
 from mpmdb.core.schema.column import Column, Table, required
 from mpmdb.derive.graph import derived
-from mpmdb.store.database import Connection
 from mpmdb.store.frames import Frames, table_frame
 from mpmdb.store.tables import MATRICES, SOURCES
 from mpmdb.store.tree_tables import OF_TREES

@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
+from mpmdb.core.connections import Connection, new_connection
 from mpmdb.core.settings import LEVELS
 from mpmdb.measure.metrics import METRICS
 from mpmdb.query.meanings import Meaning, meaning_of, table_meaning
-from mpmdb.store.database import FORMAT_VERSION, Connection, format_of, new_connection, reading
+from mpmdb.store.database import FORMAT_VERSION, format_of, reading
 from mpmdb.store.layout import Layout, ensure
 
 _HERE = "database_name = current_database() AND schema_name = 'main' AND NOT internal"

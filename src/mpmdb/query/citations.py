@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
+from mpmdb.core.connections import Connection
 from mpmdb.core.errors import MpmdbError
 from mpmdb.core.files import file_of
 from mpmdb.core.studies import Row, study_text
 from mpmdb.query.bibtex import bibtex, obtained
 from mpmdb.query.search import near_ids
 from mpmdb.store import outside_tables, tree_tables, user_sql
-from mpmdb.store.database import Connection, has_table, records
+from mpmdb.store.database import has_table, records
 from mpmdb.store.reads import tables_read
 
 # How a result's columns name matrices: the first set that it has.

@@ -2,7 +2,7 @@
 
 import re
 
-from mpmdb.store.database import literal
+from mpmdb.core.connections import literal
 
 _FISH = (
     "actinopterygii actinopteri teleostei chondrichthyes elasmobranchii holocephali sarcopterygii "

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
+from mpmdb.core.connections import Connection
 from mpmdb.core.schema.selection import CRITERIA
 from mpmdb.core.schema.traits import RANGES, TRAITS, trait_in
-from mpmdb.store.database import Connection
 from mpmdb.store.dictionary import definition_of
 from mpmdb.store.tables import TABLES
 from mpmdb.store.views import views

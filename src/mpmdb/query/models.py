@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from mpmdb.core.connections import Connection
 from mpmdb.core.errors import MpmdbError
 from mpmdb.core.schema.members import MEMBERS, NEVER_AVERAGED
 from mpmdb.measure.combine import mean_model
@@ -21,7 +22,7 @@ from mpmdb.measure.single import Single, wrap
 from mpmdb.model import Model
 from mpmdb.store import user_sql
 from mpmdb.store.arrow import id_table
-from mpmdb.store.database import Connection, has_table, reading, records, version_of
+from mpmdb.store.database import has_table, reading, records, version_of
 from mpmdb.store.faults import NEEDS_UPGRADE
 from mpmdb.store.stored import load_stacks
 

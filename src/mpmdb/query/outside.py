@@ -1,9 +1,10 @@
 """What the outside tables of a warehouse hold, and how well they fit its species and sites."""
 
+from mpmdb.core.connections import Connection, literal
 from mpmdb.core.errors import counted, some
 from mpmdb.core.rasters import is_series
 from mpmdb.store import outside_tables
-from mpmdb.store.database import Connection, columns_of, has_table, literal
+from mpmdb.store.database import columns_of, has_table
 from mpmdb.store.outside_tables import PREFIX, RASTERS, TABLE
 
 _MOST_NEAR_MISSES = 25

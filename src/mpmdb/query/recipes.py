@@ -10,10 +10,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from mpmdb.core.connections import Connection, literal
 from mpmdb.core.errors import MpmdbError, choose
 from mpmdb.core.examples import Examples
 from mpmdb.query.outside import weather_series
-from mpmdb.store.database import FORMAT_VERSION, Connection, format_of, literal, reading
+from mpmdb.store.database import FORMAT_VERSION, format_of, reading
 from mpmdb.store.faults import NEEDS_UPGRADE
 from mpmdb.store.fragments import expanded, sql_files
 

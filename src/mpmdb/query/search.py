@@ -4,6 +4,7 @@ so a word that is spelt right never brings in its lookalikes."""
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from mpmdb.core.connections import Connection, literal
 from mpmdb.core.countries import named
 from mpmdb.core.errors import MpmdbError, printable
 from mpmdb.core.ranks import OLD_FAMILY_NAMES
@@ -11,7 +12,7 @@ from mpmdb.core.releases import DATABASES
 from mpmdb.core.rows import Rows
 from mpmdb.core.schema.selection import CRITERIA
 from mpmdb.query.everyday import GROUPS, groups_in
-from mpmdb.store.database import Connection, has_table, literal, reading
+from mpmdb.store.database import has_table, reading
 
 if TYPE_CHECKING:
     import pandas as pd

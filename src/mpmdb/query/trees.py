@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mpmdb.analysis.trees import known_names, tree_in, tree_sources
-from mpmdb.store.database import Connection, reading
+from mpmdb.core.connections import Connection
+from mpmdb.store.database import reading
 
 if TYPE_CHECKING:
     from mpmdb.phylo.tree import Tree

@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from mpmdb.analysis.fit_settings import Fit
 from mpmdb.analysis.fits import Fitter
+from mpmdb.core.connections import Connection
 from mpmdb.core.distinct import distinct_name
 from mpmdb.core.errors import listed
 from mpmdb.phylo import PGLS, Mixed
@@ -24,7 +25,6 @@ from mpmdb.plot.terms import question_in_words
 from mpmdb.report import fit_methods, sentences, studied
 from mpmdb.report.parts import Grid, picture, shown
 from mpmdb.report.variants import Distinct, distinct_fits
-from mpmdb.store.database import Connection
 
 _MOST_COMPARED = 8  # findings whose variants are shown
 # The end of a reason for dropping a row, where it names other species.

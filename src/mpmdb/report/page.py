@@ -16,6 +16,7 @@ from mpmdb.analysis.settings import Settings
 from mpmdb.analysis.trees import tree_sources
 from mpmdb.audit import CONCERNS
 from mpmdb.core import progress
+from mpmdb.core.connections import Connection, seal
 from mpmdb.core.distinct import distinct_name
 from mpmdb.core.errors import MpmdbError, printable
 from mpmdb.query import citations, outside, trees
@@ -24,7 +25,7 @@ from mpmdb.report.parts import Download, Grid, shown, table_file, text_file
 from mpmdb.store import analysis_tables, fit_tables
 from mpmdb.store.arrow import id_table
 from mpmdb.store.configs import last_config
-from mpmdb.store.database import Connection, has_table, reading, records, seal
+from mpmdb.store.database import has_table, reading, records
 from mpmdb.store.faults import NEEDS_UPGRADE
 
 _MOST_CORRECTIONS = 100  # that are shown; the download has them all

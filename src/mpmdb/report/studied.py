@@ -6,12 +6,12 @@ import pandas as pd
 import pyarrow as pa
 
 from mpmdb.analysis.fits import Fitter
+from mpmdb.core.connections import Connection
 from mpmdb.phylo.results import inference_of
 from mpmdb.query import citations
 from mpmdb.report.variants import Distinct
 from mpmdb.store import analysis_tables
 from mpmdb.store.arrow import id_table
-from mpmdb.store.database import Connection
 
 # What may tie a fit's row to a row of an analysis, the most particular first.
 _KEYS = (

@@ -9,9 +9,10 @@ import pandas as pd
 
 from mpmdb.analysis.fit_settings import Variant
 from mpmdb.analysis.fits import Fitter
+from mpmdb.core.connections import Connection
 from mpmdb.core.errors import MpmdbError
 from mpmdb.phylo import PGLS, Mixed
-from mpmdb.store.database import Connection, records
+from mpmdb.store.database import records
 from mpmdb.store.faults import one_line
 
 _TOLERANCE = 1e-4  # in standard errors: two fits that are this near are the same

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import duckdb
 
 from mpmdb.core import interrupts, progress
+from mpmdb.core.connections import Connection
 from mpmdb.core.errors import MpmdbError, some
 from mpmdb.derive import GRAPH, LAYOUT
 from mpmdb.derive.entries import Entries
@@ -15,7 +16,6 @@ from mpmdb.derive.graph import Context, Derived, Part, upstream
 from mpmdb.run.engine import Engine, Step
 from mpmdb.store import derivations, faults, tables
 from mpmdb.store.commit import Draft
-from mpmdb.store.database import Connection
 
 # These are faults of the disk or the machine, and so of the whole run.
 _FATAL = (

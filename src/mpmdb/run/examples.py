@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from mpmdb.core.connections import Connection
 from mpmdb.core.examples import Examples, bundled_sources
 from mpmdb.core.files import CONFIG_FILE, shell_word
 from mpmdb.derive.graph import OBSERVED, Row
-from mpmdb.store.database import Connection, records
+from mpmdb.store.database import records
 
 
 def _are_mixed(sources: Iterable[Row]) -> bool:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from mpmdb.core import progress
 from mpmdb.core.code import code_digest
+from mpmdb.core.connections import Connection
 from mpmdb.core.files import DATABASE_FILE
 from mpmdb.derive import LAYOUT
 from mpmdb.derive.staleness import Ledger, Product
@@ -19,7 +20,7 @@ from mpmdb.run.trees import TREES
 from mpmdb.store import damage as damages
 from mpmdb.store import derivations, parquet, tables
 from mpmdb.store.damage import Damage, Harm
-from mpmdb.store.database import FORMAT_VERSION, Connection, format_of, reading, records, version_of
+from mpmdb.store.database import FORMAT_VERSION, format_of, reading, records, version_of
 from mpmdb.store.derivations import CODE, Key
 from mpmdb.store.faults import DamagedError, repair_command
 from mpmdb.store.views import views

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 
 from mpmdb.core.batch import Source
 from mpmdb.core.code import code_digest
+from mpmdb.core.connections import Connection
 from mpmdb.core.options import OPTIONS, Options
 from mpmdb.run.chunks import ChunkStep
 from mpmdb.run.locate import Located
 from mpmdb.run.report import SourceReport
-from mpmdb.store.database import Connection
 from mpmdb.store.derivations import Key
 
 CREDIT = ("citation", "licence", "version")  # what --set can say of a source with no matrices

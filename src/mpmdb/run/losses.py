@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from mpmdb.core.connections import Connection
 from mpmdb.core.errors import counted, some
 from mpmdb.core.notes import detail
 from mpmdb.core.schema.selection import CAPTIVE, CRITERIA, REACHES_SUMMARY, TREATED
 from mpmdb.core.schema.words import UNKNOWN, VOCABULARIES
-from mpmdb.store.database import Connection
 
 _COLUMNS = ", ".join(words.column for words in VOCABULARIES.values())
 _MATRICES = f"""

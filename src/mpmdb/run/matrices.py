@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from mpmdb.core.batch import Source
+from mpmdb.core.connections import Connection
 from mpmdb.run.chunks import measure, split, stage, validate
 from mpmdb.run.kinds import SourceKind
 from mpmdb.run.locate import Located
 from mpmdb.run.losses import losses
 from mpmdb.run.report import SourceReport
-from mpmdb.store.database import Connection
 from mpmdb.store.derivations import Key
 from mpmdb.store.tables import MEASURED, OF_MATRICES
 

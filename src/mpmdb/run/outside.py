@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mpmdb.core.batch import Source
+from mpmdb.core.connections import Connection
 from mpmdb.core.files import read_file
 from mpmdb.core.schema.column import Column, Table
 from mpmdb.query import outside as stored
@@ -17,7 +18,6 @@ from mpmdb.run.locate import Located
 from mpmdb.run.report import OtherReport, SourceReport
 from mpmdb.run.request import Request
 from mpmdb.store import outside_tables
-from mpmdb.store.database import Connection
 from mpmdb.store.derivations import Key
 from mpmdb.store.frames import table_frame
 from mpmdb.store.outside_tables import RASTER_FILES

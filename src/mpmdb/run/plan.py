@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from mpmdb.core.connections import Connection, seal
 from mpmdb.core.errors import MpmdbError, some
 from mpmdb.core.files import DATABASE_FILE
 from mpmdb.derive import GRAPH
@@ -21,7 +22,7 @@ from mpmdb.run.report import DUE, PERHAPS_DUE, Report, SourceReport
 from mpmdb.run.request import Request
 from mpmdb.run.unlisted import notes_on_unlisted
 from mpmdb.store import outside_tables
-from mpmdb.store.database import Connection, reading, seal
+from mpmdb.store.database import reading
 from mpmdb.store.derivations import SELECTION, SITES, SPECIES_NAMES, source_input, table_input
 
 

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
+from mpmdb.core.connections import Connection
 from mpmdb.derive.graph import Context, Listed
 from mpmdb.run.engine import Engine
 from mpmdb.store.damage import Damage
-from mpmdb.store.database import Connection
 
 
 @dataclass(frozen=True)

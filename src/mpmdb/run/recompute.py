@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from mpmdb.core.batch import Batch, Rejection, Source, chunk_bounds
+from mpmdb.core.connections import Connection
 from mpmdb.read.records import metadata
-from mpmdb.store.database import Connection, has_table, reading, records
+from mpmdb.store.database import has_table, reading, records
 from mpmdb.store.stored import load_stacks
 
 _RANGE = "source = $source AND source_row BETWEEN $first AND $last"

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mpmdb.core import interrupts
+from mpmdb.core.connections import Connection, seal
 from mpmdb.core.errors import choose, counted
 from mpmdb.core.files import DATABASE_FILE, is_in_workers_folder
 from mpmdb.derive import LAYOUT
@@ -29,7 +30,7 @@ from mpmdb.store import derivations
 from mpmdb.store.commit import Draft, drafting, prepare_first_draft, record_run
 from mpmdb.store.configs import last_config
 from mpmdb.store.damage import Damage
-from mpmdb.store.database import Connection, has_parquet_copy, reading, seal
+from mpmdb.store.database import has_parquet_copy, reading
 from mpmdb.store.faults import DamagedError, SourceError
 from mpmdb.store.journal import Run
 from mpmdb.store.workspace import Workspace, workspace

@@ -10,6 +10,7 @@ import numpy as np
 
 from mpmdb.analysis.trees import stored_tree, tree_sources
 from mpmdb.core.batch import Source
+from mpmdb.core.connections import Connection
 from mpmdb.core.errors import MpmdbError
 from mpmdb.query.trees import described
 from mpmdb.run.chunks import stage
@@ -17,7 +18,7 @@ from mpmdb.run.kinds import SourceKind, credit_of
 from mpmdb.run.locate import Located
 from mpmdb.run.report import OtherReport, SourceReport
 from mpmdb.store import tree_tables
-from mpmdb.store.database import Connection, reading
+from mpmdb.store.database import reading
 from mpmdb.store.derivations import Key
 from mpmdb.store.frames import Frames, table_frame
 

@@ -9,10 +9,10 @@ import pyarrow as pa
 
 from mpmdb.analysis.settings import Settings
 from mpmdb.analysis.traits import traits_of
+from mpmdb.core.connections import Connection, cursor_of, new_connection
 from mpmdb.derive import GRAPH, LAYOUT
 from mpmdb.derive.graph import Derived, upstream
 from mpmdb.store import layout
-from mpmdb.store.database import Connection, cursor_of, new_connection
 from mpmdb.store.frames import Frames
 from mpmdb.store.staging import checked_rows
 

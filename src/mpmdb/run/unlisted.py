@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from mpmdb.core.connections import Connection
 from mpmdb.core.errors import MpmdbError, some
 from mpmdb.core.files import CONFIG_FILE, shell_word
 from mpmdb.derive.graph import Listed
@@ -11,7 +12,7 @@ from mpmdb.run.holdings import Known
 from mpmdb.run.kinds import SourceKind
 from mpmdb.run.locate import Located
 from mpmdb.store import analysis_tables, derivations, outside_tables
-from mpmdb.store.database import Connection, records
+from mpmdb.store.database import records
 from mpmdb.store.derivations import Inputs, Key, source_input, table_input
 
 # With other values of these, two sources take different parts of one file.

@@ -6,9 +6,10 @@ from typing import Any
 
 import pyarrow as pa
 
+from mpmdb.core.connections import Connection, literal, quoted
 from mpmdb.core.errors import MpmdbError, choose
 from mpmdb.core.schema.column import Column, Table
-from mpmdb.store.database import Connection, has_table, literal, quoted, records
+from mpmdb.store.database import has_table, records
 from mpmdb.validate.results import check_rows
 
 PREFIX = "analysis_"

@@ -8,10 +8,11 @@ from pathlib import Path
 import duckdb
 
 from mpmdb.core import progress
+from mpmdb.core.connections import Connection
 from mpmdb.core.files import DATABASE_FILE, PARQUET_FOLDER
 from mpmdb.store import analysis_tables, damage, inventory, outside_tables, parquet, stamps
 from mpmdb.store.damage import Damage, Harm, totals_in_both
-from mpmdb.store.database import Connection, TableName, attach
+from mpmdb.store.database import TableName, attach
 from mpmdb.store.derivations import Key
 from mpmdb.store.faults import DamagedError, succeeds
 from mpmdb.store.journal import COMMITTING

@@ -14,6 +14,7 @@ from uuid import uuid4
 import duckdb
 
 from mpmdb.core import interrupts, progress
+from mpmdb.core.connections import Connection, cursor_of, literal, new_connection, seal
 from mpmdb.core.durable import flush, flush_folder
 from mpmdb.core.errors import MpmdbError, some
 from mpmdb.core.files import DATABASE_FILE, LOG_FILE
@@ -31,7 +32,7 @@ from mpmdb.store import (
     tables,
     weather,
 )
-from mpmdb.store.database import Connection, attach, literal, new_connection, of_sources
+from mpmdb.store.database import attach, of_sources
 from mpmdb.store.journal import COMMITTING, Run
 from mpmdb.store.staging import Staged
 from mpmdb.store.workspace import Workspace
@@ -244,7 +245,7 @@ class Draft:
     @contextmanager
     def showing(self, names: Sequence[str], sources: Sequence[str]) -> Iterator[Connection]:
         """Give a connection that sees these tables alone, with some sources' rows or with all."""
-        with database.cursor_of(self.con) as own:
+        with cursor_of(self.con) as own:
             for name in names:
                 columns = self.con.sql(f"FROM {name}").columns
                 is_per_source = "source" in columns or "matrix_id" in columns
@@ -269,7 +270,7 @@ class Draft:
         try:
             with new_connection() as own:
                 own.execute(f"ATTACH {literal(self._copy)} AS warehouse (READ_ONLY); USE warehouse")
-                database.seal(own)
+                seal(own)
                 yield own
         finally:
             self._attach()

@@ -1,6 +1,7 @@
 """Read the concerns about single matrices."""
 
-from mpmdb.store.database import Connection, has_table
+from mpmdb.core.connections import Connection
+from mpmdb.store.database import has_table
 
 
 def every_concern(con: Connection) -> str:

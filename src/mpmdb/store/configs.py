@@ -3,9 +3,10 @@
 from pathlib import Path
 from typing import NamedTuple
 
+from mpmdb.core.connections import Connection
 from mpmdb.core.errors import MpmdbError
 from mpmdb.core.files import config_text
-from mpmdb.store.database import Connection, records
+from mpmdb.store.database import records
 
 
 class Followed(NamedTuple):

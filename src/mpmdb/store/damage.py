@@ -13,9 +13,10 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from mpmdb.core.connections import Connection, quoted
 from mpmdb.core.files import DATABASE_FILE, LOG_FILE, PARQUET_FOLDER
 from mpmdb.store import parquet, stamps
-from mpmdb.store.database import Connection, columns_of, of_sources, quoted
+from mpmdb.store.database import columns_of, of_sources
 from mpmdb.store.derivations import Key
 from mpmdb.store.layout import Layout
 from mpmdb.store.parquet_writing import PLAIN_TYPES, Piece

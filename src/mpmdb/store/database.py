@@ -10,14 +10,12 @@ from typing import Any
 
 import duckdb
 
-from mpmdb.core import interrupts
+from mpmdb.core.connections import Connection, literal, new_connection, quoted
 from mpmdb.core.errors import MpmdbError
 from mpmdb.core.files import DATABASE_FILE, LOG_FILE, PARQUET_FOLDER, STAGING_FOLDER
 from mpmdb.core.names import binomial_macro
 from mpmdb.core.schema.column import Table
 from mpmdb.store import faults, weather
-
-Connection = duckdb.DuckDBPyConnection
 
 FORMAT_VERSION = 4
 
@@ -28,16 +26,6 @@ SEES_OWN_PROCESS = not duckdb.__version__.startswith("1.")
 # the staging folder, and readers that see it wait.
 APPENDING = "appending"
 _APPENDING_SECONDS = 10
-
-
-def literal(text: object) -> str:
-    """Return text as an SQL literal, for the few places that take no parameter."""
-    return "'" + str(text).replace("'", "''") + "'"
-
-
-def quoted(name: str) -> str:
-    """Return a name as an SQL identifier."""
-    return '"' + name.replace('"', '""') + '"'
 
 
 @dataclass(frozen=True)
@@ -79,29 +67,6 @@ def is_writable_path(folder: Path) -> bool:
     It takes a `?` in the path for the start of a URL's query, and then cannot place its log.
     """
     return "?" not in f"{folder}{os.path.realpath(folder)}"
-
-
-def new_connection(**settings: Any) -> Connection:
-    """Return a DuckDB in memory, with our settings and any others, to attach a warehouse to."""
-    config: dict[str, Any] = {
-        "autoinstall_known_extensions": False,
-        "python_enable_replacements": False,
-        "storage_compatibility_version": "v1.0.0",  # so that R's older clients can open it
-    }
-    return _prepared(duckdb.connect(config=config | settings))
-
-
-def _prepared(con: Connection) -> Connection:
-    """Let Ctrl-C end the connection's queries, and turn off DuckDB's own progress bar."""
-    interrupts.watch(con)
-    with suppress(duckdb.InvalidInputException):  # Jupyter without ipywidgets has no bar anyway
-        con.execute("SET enable_progress_bar = false")
-    return con
-
-
-def cursor_of(con: Connection) -> Connection:
-    """Return another connection to the same DuckDB, with temporary tables and views of its own."""
-    return _prepared(con.cursor())
 
 
 def attach_for_writing(con: Connection, path: Path, alias: str) -> None:
@@ -253,8 +218,3 @@ def has_table(con: Connection, name: str) -> bool:
     except duckdb.CatalogException:
         return False
     return True
-
-
-def seal(con: Connection) -> None:
-    """Cut a connection off from files, so that a user's saved SQL means the same anywhere."""
-    con.execute("SET enable_external_access = false")

@@ -4,7 +4,8 @@ import json
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from mpmdb.store.database import Connection, has_table, insert_rows, records
+from mpmdb.core.connections import Connection
+from mpmdb.store.database import has_table, insert_rows, records
 from mpmdb.store.stamps import digest
 from mpmdb.store.tables import DERIVATIONS
 

@@ -2,8 +2,9 @@
 
 from typing import Any
 
+from mpmdb.core.connections import Connection
 from mpmdb.core.schema.column import Column, Table, rate, required, text
-from mpmdb.store.database import Connection, has_table, records
+from mpmdb.store.database import has_table, records
 
 _FIT = required("fit", "VARCHAR", "Name of the fit.")
 _OF_FIT = (

@@ -7,12 +7,12 @@ import re
 from functools import cache
 from importlib import resources
 
+from mpmdb.core.connections import literal
 from mpmdb.core.schema.members import IN_MEAN, MEMBERS, MIN_YEARS
 from mpmdb.core.schema.metadata import FAMILY_ACCEPTED, TAXONOMY
 from mpmdb.core.schema.selection import CRITERIA, OF_METADATA, REACHES_SUMMARY, any_fails
 from mpmdb.core.schema.words import VOCABULARIES, unless_placeholder
 from mpmdb.store import trait_sql
-from mpmdb.store.database import literal
 
 _NAME = re.compile(r"\$([A-Z_]+)")  # a name in small letters is a recipe's parameter
 

@@ -7,8 +7,8 @@ import json
 from collections.abc import Iterable
 from pathlib import Path
 
+from mpmdb.core.connections import Connection
 from mpmdb.store import stamps
-from mpmdb.store.database import Connection
 
 Inventory = dict[str, bool]  # for each table and view, whether it may have rows
 

@@ -7,7 +7,8 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from mpmdb.store.database import Connection, has_table, insert_rows
+from mpmdb.core.connections import Connection
+from mpmdb.store.database import has_table, insert_rows
 from mpmdb.store.layout import Layout
 from mpmdb.store.tables import RUNS
 

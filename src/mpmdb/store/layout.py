@@ -5,18 +5,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+from mpmdb.core.connections import Connection, literal, new_connection
 from mpmdb.core.errors import MpmdbError
 from mpmdb.core.names import binomial_macro
 from mpmdb.core.schema.column import Table
 from mpmdb.store import weather
-from mpmdb.store.database import (
-    FORMAT_VERSION,
-    Connection,
-    attach_for_writing,
-    format_of,
-    literal,
-    new_connection,
-)
+from mpmdb.store.database import FORMAT_VERSION, attach_for_writing, format_of
 from mpmdb.store.views import in_parquet, views
 
 _TAKEN_IN_FORMAT = {

@@ -3,9 +3,10 @@
 import re
 from typing import Any
 
+from mpmdb.core.connections import Connection, literal, quoted
 from mpmdb.core.errors import MpmdbError
 from mpmdb.core.schema.column import Column, Table, required
-from mpmdb.store.database import Connection, columns_of, has_table, literal, quoted
+from mpmdb.store.database import columns_of, has_table
 
 PREFIX = "outside_"
 TABLE = "table"

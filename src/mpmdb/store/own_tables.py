@@ -4,8 +4,9 @@ from collections.abc import Collection, Mapping
 from graphlib import TopologicalSorter
 from typing import NamedTuple
 
+from mpmdb.core.connections import Connection, quoted
 from mpmdb.store import faults
-from mpmdb.store.database import Connection, TableName, quoted
+from mpmdb.store.database import TableName
 
 _MOST_GENERATIONS = 500  # of rows that refer to earlier rows of their own table
 

@@ -14,10 +14,11 @@ from typing import Any, Self
 
 import pyarrow.parquet as pq
 
+from mpmdb.core.connections import Connection
 from mpmdb.core.durable import replace_file
 from mpmdb.core.files import DATABASE_FILE, PARQUET_FOLDER
 from mpmdb.store import analysis_tables, derivations, faults, inventory, outside_tables, stamps
-from mpmdb.store.database import Connection, columns_of, records
+from mpmdb.store.database import columns_of, records
 from mpmdb.store.layout import Layout
 from mpmdb.store.parquet_writing import Columns, Piece, Writer
 from mpmdb.store.workspace import Workspace

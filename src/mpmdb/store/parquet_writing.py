@@ -13,8 +13,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from mpmdb.core.connections import Connection, cursor_of, literal, quoted
 from mpmdb.store import stamps
-from mpmdb.store.database import Connection, cursor_of, literal, of_sources, quoted
+from mpmdb.store.database import of_sources
 from mpmdb.store.views import in_parquet
 
 Columns = list[tuple[str, str]]  # names and types

@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from typing import Any
 
+from mpmdb.core.connections import Connection
 from mpmdb.store import user_sql
-from mpmdb.store.database import Connection, TableName
+from mpmdb.store.database import TableName
 from mpmdb.store.stamps import digest
 
 _TABLES = """

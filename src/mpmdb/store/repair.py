@@ -8,12 +8,13 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 
+from mpmdb.core.connections import Connection
 from mpmdb.core.errors import counted
 from mpmdb.core.files import DATABASE_FILE, LOG_FILE, PARQUET_FOLDER
 from mpmdb.store import analysis_tables, checkup, faults, parquet, stamps, swap, tables
 from mpmdb.store.commit import publish, put_in_place, writing_connection
 from mpmdb.store.damage import Damage
-from mpmdb.store.database import Connection, attach, attach_for_writing, records, version_of
+from mpmdb.store.database import attach, attach_for_writing, records, version_of
 from mpmdb.store.journal import leave_note
 from mpmdb.store.layout import Layout
 from mpmdb.store.salvage import Losses, salvage

@@ -8,6 +8,7 @@ from typing import Any
 import pyarrow.parquet as pq
 
 from mpmdb.core import progress
+from mpmdb.core.connections import Connection, literal, quoted
 from mpmdb.core.errors import MpmdbError
 from mpmdb.core.files import PARQUET_FOLDER
 from mpmdb.store import (
@@ -23,16 +24,7 @@ from mpmdb.store import (
     tree_tables,
 )
 from mpmdb.store.checkup import Checkup
-from mpmdb.store.database import (
-    Connection,
-    TableName,
-    check_format,
-    format_of,
-    literal,
-    of_sources,
-    quoted,
-    records,
-)
+from mpmdb.store.database import TableName, check_format, format_of, of_sources, records
 from mpmdb.store.layout import Layout, column_sql, ensure
 from mpmdb.store.parquet_writing import Columns
 

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from mpmdb.core.batch import Stack, by_size
-from mpmdb.store.database import Connection
+from mpmdb.core.connections import Connection
 
 
 class _Stages(NamedTuple):

@@ -9,6 +9,7 @@ from pathlib import Path
 import duckdb
 
 from mpmdb.core import interrupts, progress
+from mpmdb.core.connections import literal, new_connection
 from mpmdb.core.durable import try_replace
 from mpmdb.core.errors import MpmdbError
 from mpmdb.core.files import DATABASE_FILE, LOG_FILE
@@ -54,14 +55,14 @@ def absorb_log(folder: Path) -> None:
         log.replace(folder / f"{LOG_FILE}.orphaned")
         return
     database.refuse_writer_here(folder)
-    with database.new_connection() as con:
+    with new_connection() as con:
         database.attach(con, folder, "live")  # which keeps writers out
         with suppress(OSError):
             if not _holds_changes(log):  # as a killed idle run leaves it
                 log.unlink()
                 return
         try:
-            con.execute(f"DETACH live; ATTACH {database.literal(live)} AS live")
+            con.execute(f"DETACH live; ATTACH {literal(live)} AS live")
         except duckdb.Error as error:
             raise faults.InUseError(
                 f"{log} holds changes that must go into the database first, and they cannot while "

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from mpmdb.core.connections import literal
 from mpmdb.core.schema.concerns import AFFECTS
 from mpmdb.core.schema.members import MIN_YEARS
 from mpmdb.core.schema.traits import (
@@ -12,7 +13,6 @@ from mpmdb.core.schema.traits import (
     TRAITS,
     Trait,
 )
-from mpmdb.store.database import literal
 
 # The ranges of these were released in this order, which is not that of the traits themselves.
 _FIRST_RANGES = ("lambda_annual", "generation_time_years", "maturity_age_years")

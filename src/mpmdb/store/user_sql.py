@@ -9,10 +9,9 @@ from typing import Any
 import duckdb
 import pyarrow as pa
 
-from mpmdb.core import interrupts
+from mpmdb.core import read_only, statements
+from mpmdb.core.connections import Connection
 from mpmdb.core.errors import MpmdbError
-from mpmdb.store import statements
-from mpmdb.store.database import Connection
 
 _HINTS = {
     r"\blambda\b(?!\s+\w+\s*(,\s*\w+\s*)*:)": "`lambda` is a reserved word: the column is lambda1.",
@@ -33,10 +32,7 @@ _OTHER_NAMES = {
     "gen_time": "generation_time",
     "MatrixDimension": "dimension",
 }
-_READ_ONLY = (
-    "A query is read-only: give exactly one statement that reads, such as SELECT, DESCRIBE or "
-    "SUMMARIZE, with no COPY or query(). To save its result, use -o FILE or the DataFrame."
-)
+_TO_SAVE = "To save its result, use -o FILE or the DataFrame."
 
 
 def _plain(name: str) -> str:
@@ -76,46 +72,21 @@ def explained(query: str) -> Iterator[None]:
         raise MpmdbError("\n".join(lines)) from None
 
 
-def _is_locked(con: Connection) -> bool:
-    ((is_locked,),) = con.execute("SELECT current_setting('lock_configuration')").fetchall()
-    return bool(is_locked)
-
-
-def _deny_files(con: Connection) -> None:
-    """Turn files off. That can be done once only, and DuckDB does not say if it has been."""
-    ((is_denied,),) = con.execute("SELECT getvariable('files_are_denied')").fetchall()
-    if not is_denied:
-        con.execute("SET disabled_filesystems = 'LocalFileSystem'")
-        con.execute("SET VARIABLE files_are_denied = true")
-
-
 def _explain_fully(con: Connection) -> None:
     """Have EXPLAIN give the plans that `plan` needs. A user's first query locks the settings."""
-    if not _is_locked(con):
+    if not read_only.is_locked(con):
         con.execute("SET explain_output = 'all'")
 
 
 def run(con: Connection, query: str, params: Any = None, limit: int | None = None) -> pa.Table:
     """Return a query's rows, up to `limit`. Refuse a query that could write anything."""
     with explained(query):
-        if not statements.only_reads(con, query):
-            raise MpmdbError(_READ_ONLY)
-        refusals: tuple[type[Exception], ...] = (duckdb.PermissionException,)
-        if statements.has_unseen_effects(query):  # such a query gets no files at all
-            refusals += (duckdb.NotImplementedException,)  # DuckDB 1, on a COPY inside a WITH
-            _deny_files(con)
         if not statements.bare_code(query).startswith("explain"):  # a user's own stays as usual
             _explain_fully(con)
-        if not _is_locked(con):
-            con.execute("SET lock_configuration = true")
         try:
-            with interrupts.ending_query(con):
-                result = con.sql(query, params=params)
-                if limit is not None:
-                    result = result.limit(limit)
-                return result.to_arrow_table()
-        except refusals:
-            raise MpmdbError(_READ_ONLY) from None
+            return read_only.rows_of(con, query, params, limit)
+        except read_only.WouldWriteError as refusal:
+            raise MpmdbError(f"{refusal} {_TO_SAVE}") from None
 
 
 def plan(con: Connection, query: str, params: Any = None) -> Any:

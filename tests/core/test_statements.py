@@ -6,7 +6,7 @@ import duckdb
 import pytest
 
 from mpmdb import MpmdbError
-from mpmdb.store.statements import only_reads
+from mpmdb.core.statements import only_reads
 from support import rows, write
 
 COPY = "WITH c AS (COPY (SELECT 1) TO 'x.csv') FROM c"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import duckdb
 
-from mpmdb.store.database import Connection
+from mpmdb.core.connections import Connection
 
 _READING_STARTS = {"select", "from", "with", "pivot", "unpivot", "describe", "summarize", "values"}
 _READING_PRAGMA = re.compile(r"show\w*|table_info|database_size|version")
