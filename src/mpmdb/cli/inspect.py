@@ -7,6 +7,7 @@ import typer
 from mpmdb.cli.arguments import text_option
 from mpmdb.cli.console import say, showing_progress, table_text
 from mpmdb.cli.source_options import with_source_options
+from mpmdb.core import ledger
 from mpmdb.core.errors import counted, some
 
 if TYPE_CHECKING:
@@ -53,6 +54,19 @@ def _models_text(preview: "Preview", place: str) -> str:
     return table_text(headings, rows, missing="", blocks=True)
 
 
+def _show_ledgers(ledgers: list[ledger.Ledger], place: str) -> None:
+    """Show what became of the individuals of one table, in all and then in each model."""
+    whole, *of_models = ledgers
+    table = "" if whole.table == place else f" of {_within(place, whole.table)}"
+    say(f"\nLedger{table}:\n")
+    say(table_text(ledger.HEADINGS, whole.rows()))
+    if of_models:
+        rows = [[each.model, *row] for each in of_models for row in each.rows()]
+        say("\n" + table_text(["model", *ledger.HEADINGS], rows))
+    say(f"\n{ledger.LEGEND}")
+    say("\n  ".join(["\nHeadings:", *whole.role_lines()]))
+
+
 def _show(preview: "Preview", place: str) -> None:
     n_rejected = len(preview.rejections)
     n_models = preview.count - n_rejected
@@ -65,6 +79,8 @@ def _show(preview: "Preview", place: str) -> None:
     n_unlisted = n_models - len(preview.models)
     if n_unlisted:
         say(f"…and {n_unlisted:,} more.")
+    for ledgers in preview.ledgers:
+        _show_ledgers(ledgers, place)
     sections = {
         "Concerns": _concerns(preview),
         "Rejected": preview.rejections,

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from mpmdb.core import limits
+from mpmdb.core.ledger import Ledger
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -163,6 +164,7 @@ class Source:
     notes: list[str] = field(default_factory=list)
     provenance: dict[str, Any] = field(default_factory=dict)  # columns of `sources`
     left_out: list[LeftOut] = field(default_factory=list)  # which the notes sum up
+    ledgers: list[Ledger] = field(default_factory=list)  # of the models made from field data
     size: int | None = None  # of a source that holds no matrices, as the tips of a tree
 
 

@@ -91,7 +91,9 @@ def matching(pattern: str) -> list[str]:
 
 def shell_word(text: str) -> str:
     """Return text as one word of a command that a message suggests, in quotes if need be."""
-    return text if all(c.isalnum() or c in "_-.:/\\" for c in text) else f'"{text}"'
+    if all(c.isalnum() or c in "_-.:/\\" for c in text):
+        return text
+    return '"' + text.replace('"', '\\"') + '"'
 
 
 def is_hidden(name: str) -> bool:

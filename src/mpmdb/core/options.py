@@ -16,13 +16,14 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
 
 from mpmdb.core.errors import MpmdbError, choose, whole_number
+from mpmdb.core.files import shell_word
 
 LAYOUTS = ("auto", "grid", "rows", "cells", "long", "life-table", "stage-table", "fates", "census")
 SPLITS = ("auto", "first-row", "none")
 ROLES = (
     *("A", "U", "F", "C", "id", "from", "to", "value", "part"),
-    *("age", "px", "lx", "mx", "stage", "duration", "fate", "offspring", "count"),
-    *("individual", "year", "size", "alive"),
+    *("age", "px", "lx", "qx", "mx", "stage", "duration", "fate", "offspring", "count"),
+    *("individual", "year", "size", "alive", "recruit"),
 )
 NO_COLUMN = "none"  # as the heading for `count`, `id` or `alive`
 
@@ -181,6 +182,7 @@ class Options(BaseModel):
         tuple[str, ...], Option("NAME", "Read or confirm something doubted, or all.", _names)
     ] = ()
     skip: Annotated[tuple[str, ...], Option("NAME", "Leave something out.", _names)] = ()
+    sql: Annotated[Text, Option("QUERY", "Reshape the file's table, which is called data.")] = None
     transpose: Annotated[bool, _flag("Rows are the stage now, and columns the next.")] = False
     encoding: Annotated[Text, Option("NAME", "Code page, as cp1250.", _encoding, of=_ANY)] = None
     delimiter: Annotated[
@@ -198,7 +200,7 @@ class Options(BaseModel):
         tuple[float, ...], Option("SIZES", "Where each class of size starts, as 0,5,10.", _breaks)
     ] = ()
     parents: Annotated[
-        Text, Option("NAME", "Share a census's newcomers among these stages, or by this column.")
+        Text, Option("NAME", "Share the newcomers among these stages, or by this column.")
     ] = None
     metadata: Annotated[Text, Option("FILE", "A side table of metadata.", _path)] = None
     corrections: Annotated[Text, Option("FILE", "A table of corrections.", _path)] = None
@@ -259,6 +261,11 @@ class Options(BaseModel):
             raise MpmdbError("Give either split or the fecundity cells and stages, not both.")
         return options
 
+    def changed(self, changes: Mapping[str, Any]) -> "Options":
+        """Return these options with others on top. Columns are added to those that are named."""
+        columns = {**self.columns, **changes.get("columns", {})}
+        return Options.of({**self.given(), **changes, "columns": columns})
+
     def given(self) -> dict[str, Any]:
         """Return the options that differ from the defaults."""
         return self.model_dump(exclude_defaults=True)
@@ -270,3 +277,16 @@ PATH_OPTIONS = frozenset(name for name, option in OPTIONS.items() if option.is_p
 
 def flag_of(name: str) -> str:
     return OPTIONS[name].flag or "--" + name.replace("_", "-")
+
+
+def as_flags(given: Mapping[str, Any]) -> str:
+    """Return options as they are typed on the command line, to put in a message."""
+    words = []
+    for name, value in given.items():
+        if value is True:
+            words.append(flag_of(name))
+        else:
+            typed = OPTIONS[name].typed(value)
+            quoted = typed if name == "breaks" else map(shell_word, typed)
+            words += [f"{flag_of(name)} {word}" for word in quoted]
+    return " ".join(words)

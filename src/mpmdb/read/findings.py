@@ -1,22 +1,34 @@
 """One matrix as a reader found it, with the clues to what it is, before any check."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mpmdb.core.batch import LeftOut
 from mpmdb.core.errors import MpmdbError
+from mpmdb.core.ledger import Ledger
+
+
+class Advice(NamedTuple):
+    """Options that may settle a fault."""
+
+    lead: str  # the words before them, which say what they assume: "If nobody died, say"
+    options: Mapping[str, Any]
 
 
 class Fault(Exception):
-    """One matrix cannot be read. It costs only that matrix."""
+    """One matrix cannot be read. It costs only that matrix.
 
-    def __init__(self, reason: str, message: str) -> None:
+    Its `advice` is tried, and what works is then added to the message.
+    """
+
+    def __init__(self, reason: str, message: str, advice: Sequence[Advice] = ()) -> None:
         super().__init__(reason, message)
         self.reason = reason  # a code, such as "not_square"
         self.message = message
+        self.advice = advice
 
 
 class NoMatrixError(MpmdbError):
@@ -76,6 +88,7 @@ class Record:
     fault: Fault | None = None
     raw: Any = None  # what was read, where `parts` cannot hold it
     clues: Clues | None = None  # None for an entry of a database, which needs no judging
+    ledger: Ledger | None = None  # if it was made from field data
 
     @property
     def lacks_births(self) -> bool:

@@ -8,7 +8,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mpmdb.core.batch import SAMPLE_SIZES, Source, describe_left_out
+from mpmdb.core.batch import Source, describe_left_out
+from mpmdb.core.errors import MpmdbError
 from mpmdb.core.files import read_file
 from mpmdb.core.options import Options
 from mpmdb.core.releases import LICENCE
@@ -16,6 +17,7 @@ from mpmdb.read import folder
 from mpmdb.read.decode import nodes
 from mpmdb.read.decode.archive import zip_members
 from mpmdb.read.findings import Findings, NoMatrixError, Record
+from mpmdb.read.layouts import RESHAPED
 from mpmdb.read.layouts.contents import read_bytes
 from mpmdb.read.layouts.databases import version_in_name
 from mpmdb.read.layouts.deaths import settle_deaths
@@ -104,10 +106,11 @@ def _set_metadata(records: list[Record], options: Options, findings: Findings) -
 
 
 def _note_unused_options(records: list[Record], options: Options, findings: Findings) -> None:
-    if options.breaks and not any(SAMPLE_SIZES in r.metadata or r.fault for r in records):
+    has_field_data = any(record.ledger or record.fault for record in records)
+    if options.breaks and not has_field_data:
         findings.note("--breaks had no effect, since no sizes of individuals were read.")
-    if options.parents and not any(r.clues and r.clues.from_census for r in records):
-        findings.note("--parents had no effect, since no census was read.")
+    if options.parents and not has_field_data:
+        findings.note("--parents had no effect, since no census or fates were read.")
 
 
 def _is_placeholder(part: np.ndarray, in_database: bool) -> bool:
@@ -164,6 +167,8 @@ def models_in(
     """Return the models of a source, and the files of a folder or zip."""
     with _without_collection():
         candidates, members = _candidates(target, place, options, findings)
+        if options.sql and not any(RESHAPED in record.place for record in candidates):
+            raise MpmdbError(f"{place} has no table for --sql to reshape. Leave that option out.")
         if options.transpose:
             for record in candidates:
                 record.parts = {name: matrix.T for name, matrix in record.parts.items()}
@@ -200,4 +205,5 @@ def read(target: Any, place: str, options: Options) -> Source:
         kind = "published"
     source_chunks = chunks(records, findings)  # this may add a note
     notes = findings.notes + left_out
-    return Source(kind, len(records), source_chunks, notes, provenance, findings.left_out)
+    ledgers = [record.ledger for record in records if record.ledger]
+    return Source(kind, len(records), source_chunks, notes, provenance, findings.left_out, ledgers)

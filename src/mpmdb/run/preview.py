@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from mpmdb.analysis.settings import Settings
 from mpmdb.core.batch import Batch, LeftOut, Source, describe_left_out
+from mpmdb.core.ledger import Ledger, by_table
 from mpmdb.derive.graph import OBSERVED
 from mpmdb.measure.conventions import Conventions
 from mpmdb.measure.metrics import METRICS
@@ -44,6 +45,7 @@ class Preview:
     rejections: list[str] = field(default_factory=list)
     concerns: dict[str, list[Concern]] = field(default_factory=dict)  # by matrix_id
     citation: str | None = None
+    ledgers: list[list[Ledger]] = field(default_factory=list)  # for each table of field data
     tables: dict[str, pa.Table] = field(default_factory=dict)  # if traits were asked for
 
     def by_concern(self) -> dict[Concern, list[str]]:
@@ -102,6 +104,7 @@ def preview(located: Located, traits: Settings | None = None) -> Preview:
     source = MATRICES.read(located)
     result = Preview(request.name, source.count, source.left_out, _own_notes(source))
     result.citation = source.provenance.get("citation")
+    result.ledgers = by_table(source.ledgers)
 
     def add_batch(make: Callable[[], Batch]) -> Batch:
         valid = validate(make(), from_user=source.kind == "user")

@@ -7,6 +7,7 @@ from htmltools import Tag, TagChild, tags
 from mpmdb.app import about
 from mpmdb.app.upload import Upload, taken_as
 from mpmdb.app.widgets import member, note, scrolling, table
+from mpmdb.core import ledger
 from mpmdb.core.batch import LeftOut
 from mpmdb.core.errors import counted, some
 from mpmdb.read.records.handles import EVERYTHING
@@ -72,6 +73,16 @@ def _remarks(preview: Preview) -> list[Tag]:
     return lines
 
 
+def _ledger(file: Upload, whole: ledger.Ledger) -> list[TagChild]:
+    """Show what became of the individuals in one table of field data."""
+    title = f"Ledger of {file.within(whole.table) or file.name}"
+    return [
+        tags.h2(title),
+        scrolling(title, table(ledger.HEADINGS, whole.rows())),
+        note(f"{ledger.LEGEND} Headings: {'; '.join(whole.role_lines())}."),
+    ]
+
+
 def findings(file: Upload, preview: Preview) -> list[TagChild]:
     """List the models that were read, then the rejections, concerns and notes."""
     headings = ["Matrix", "Name", "λ per step", "Stages", "Split", "Place"]
@@ -93,4 +104,5 @@ def findings(file: Upload, preview: Preview) -> list[TagChild]:
         _cut_note(preview.models),
         tags.ul(*lines[:_LISTED], class_="remarks"),
         _cut_note(lines),
+        *(part for whole, *_ in preview.ledgers for part in _ledger(file, whole)),
     ]

@@ -23,6 +23,7 @@ _DERIVED = frozenset(
     {"matrix_id", "source", "source_row", "study_id", "population_id", "split_method"}
     | {"binomial", "excluded"}
 )
+_DATE_UNITS: dict[str | None, Any] = {"Date": "D", "POSIXct": "s"}  # since 1970
 _FITS_A_FLOAT = 1e300  # a Python integer has no upper limit
 
 # The shape and the axes' labels of R arrays, by the id of their attributes and their length.
@@ -111,11 +112,22 @@ def _from_s4(value: RObject, shapes: _Shapes) -> Grid | Group:
     return Group(items, classes=value.texts("class"))
 
 
+def _dates(column: RObject) -> list[str | None]:
+    """Return R's dates, or its times in UTC, as they are written in a CSV file."""
+    unit = next(_DATE_UNITS[name] for name in column.texts("class") if name in _DATE_UNITS)
+    moments = pd.to_datetime(column.flat(), unit=unit, errors="coerce")
+    return [
+        None if pd.isna(moment) else str(moment).removesuffix(" 00:00:00") for moment in moments
+    ]
+
+
 def _from_r_frame(value: RObject, shapes: _Shapes) -> Frame:
     columns = {}
     for name, column in value.fields().items():
         if column.kind == "list":
             columns[name] = [_cell(from_r(item, shapes)) for item in column.value]
+        elif column.kind in NUMERIC_KINDS and _DATE_UNITS.keys() & column.texts("class"):
+            columns[name] = _dates(column)
         else:
             columns[name] = column.column()
     return Frame(columns, value.texts("row.names") or None)

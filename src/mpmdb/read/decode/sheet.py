@@ -1,6 +1,7 @@
 """A table of cells from a text file, a spreadsheet or a data frame."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -21,6 +22,7 @@ from mpmdb.read.values.numbers import (
 
 # A unit in brackets, such as (years) or [cm]. A matrix or a list of stages in brackets is not one.
 _UNIT = re.compile(r"\(\D*\)|\[(?!NA)[^\W\d][^\d|]*\]")
+_RULE = frozenset({"", *DASHES})
 _TOTAL = re.compile(r"(grand )?totals?:?|sum", re.I)
 
 
@@ -146,6 +148,7 @@ class Table:
     def __init__(self, sheet: Sheet, header: int | None, end: int | None = None) -> None:
         self.sheet = sheet
         self.header = header
+        self._texts: dict[int, dict[int, str]] = {}
         self._filled_down: dict[tuple[int, int], Any] = {}
         top = [] if header is None else [label(cell) for cell in sheet.rows[header]]
         filled = sheet.filled_rows(0 if header is None else header + 1, end)
@@ -163,7 +166,7 @@ class Table:
         """Whether a row is a rule of dashes, units, totals, a comment, or the header again."""
         first = label(row[0])
         is_total = _TOTAL.fullmatch(first) and not any("[" in label(cell) for cell in row)
-        is_rule = len(row) > 1 and {label(cell) for cell in row} <= {"", *DASHES}
+        is_rule = len(row) > 1 and all(label(cell) in _RULE for cell in row)
         if is_rule or is_units_row(row) or (is_total and row is self.sheet.rows[self._last]):
             return True
         # A comment's commas may spread it over a few cells, but "#12" may name a row of data.
@@ -187,6 +190,12 @@ class Table:
 
     def column(self, index: int) -> list[Any]:
         return [self.cell(r, index) for r in self.rows]
+
+    def texts(self, column: int) -> Mapping[int, str]:
+        """Return a column as text, by row. It is kept, since a table may be long."""
+        if column not in self._texts:
+            self._texts[column] = {r: label(self.cell(r, column)) for r in self.rows}
+        return self._texts[column]
 
     def number(self, row: int, column: int) -> float:
         """Return a cell's number, or NaN if it is missing. Text is a fault."""
@@ -222,14 +231,15 @@ class Table:
                 if not blank:
                     name = self.sheet.cell(r, c)
                 self._filled_down[r, c] = name
+            self._texts.pop(c, None)
             findings.note(f"Blanks in the column {self.headings[c]!r} were filled from above.")
 
     def shared(self, rows: list[int], columns: list[int], findings: Findings) -> dict[str, Any]:
         """The cells that these rows have in common, by heading."""
         common = {}
         for c in columns:
-            cells = (self.cell(r, c) for r in rows)
-            texts = [" ".join(label(cell).split()) for cell in cells if not is_missing(cell)]
+            distinct = dict.fromkeys(map(self.texts(c).__getitem__, rows))
+            texts = [" ".join(text.split()) for text in distinct if not is_missing(text)]
             if len(set(map(as_typed, texts))) == 1:
                 common[self.headings[c]] = texts[0]
             elif texts:

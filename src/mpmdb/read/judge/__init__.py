@@ -4,7 +4,8 @@ A candidate needs evidence for it: headings that say what it is, or numbers that
 life cycle, or failing those its name, its labels or its fellows. None of that saves one that is
 shown to be something else. Whatever is not kept is reported.
 
-The doubts are declared in `names`, `neighbours`, `numbers` and `setting`, and weighed here.
+The doubts are declared in `names`, `neighbours`, `numbers`, `setting` and `wholes`, and weighed
+here.
 """
 
 from collections import Counter, defaultdict
@@ -16,11 +17,11 @@ from mpmdb.core.batch import DOUBT, LeftOut, by_size, chunk_bounds, shared_start
 from mpmdb.core.files import shell_word
 from mpmdb.core.options import Options
 from mpmdb.read.findings import Findings, Record
-from mpmdb.read.judge import names, neighbours, numbers, setting
+from mpmdb.read.judge import names, neighbours, numbers, setting, wholes
 from mpmdb.read.judge.registry import COMPARISONS, PATTERNS, SIGNS, Candidate, Doubt, Weight
 from mpmdb.read.records.handles import EVERYTHING, Handles
 
-__all__ = ["judge", "names", "neighbours", "numbers", "setting"]
+__all__ = ["judge", "names", "neighbours", "numbers", "setting", "wholes"]
 
 _MANY = 20  # models in a list, among which one may look like something else by chance
 _LISTED_SINGLY = 3  # more of one series, with one reason, make one line of the report
@@ -207,6 +208,7 @@ def judge(
 
     kept = {*believed, *asked_for, *stored_anyway}
     left_out = [c for c in candidates if c not in kept]
-    _report_left_out(left_out, handles, findings)
+    used_as_parts = wholes.use_parts(kept, findings)
+    _report_left_out([c for c in left_out if c not in used_as_parts], handles, findings)
     dropped = {id(candidate.record) for candidate in left_out}
     return [record for record in records if id(record) not in dropped]

@@ -10,6 +10,7 @@ import numpy as np
 from mpmdb.core.batch import MAX_SURVIVAL
 from mpmdb.read.judge import numbers
 from mpmdb.read.judge.registry import Candidate, Weight, comparison, sign
+from mpmdb.read.values.life_cycle import rank_of
 from mpmdb.read.values.names import part_named, plain, words_of
 
 
@@ -194,6 +195,21 @@ def labelled_as_a_table(candidate: Candidate) -> str | None:
     if unlike_a_model and not _are_related(rows, columns):
         return "its rows and its columns name different things"
     return None
+
+
+@sign(Weight.NO_MATRIX, unsound=True)
+def movement(candidate: Candidate) -> str | None:
+    """Labels that run both ways may be places. Then everyone goes somewhere, and nobody is born."""
+    A = candidate.A
+    labels = [str(label) for label in candidate.clues.row_labels]
+    if A is None or candidate.clues.stated or not labelled_as_a_model(candidate):
+        return None
+    are_stages = any(map(rank_of, labels)) or _are_numbered(_keys(labels))
+    if are_stages or not numbers.shares_out_everyone(A[None], rounded=len(A) > 2):
+        return None
+    return (
+        "its rows or columns each sum to 1, as movements between places do, and it names no stage"
+    )
 
 
 @sign(Weight.NO_MATRIX, unsound=True)

@@ -17,7 +17,6 @@ from mpmdb.read.values.names import part_named, words_of
 _MOST_COMPARED = 100
 _MOST_CELLS = 500_000
 _PRINTED = 0.0051  # how far a figure may move when it is printed to two decimals
-_SAME = 1e-9
 _LONG_SERIES = 7
 _POWER = "a power of"
 _LOWER_WORDS = {"lower", "lwr", "min"}
@@ -26,7 +25,7 @@ _POWERS = (2, 3, 4, 5, 10)
 
 
 @dataclass(frozen=True)
-class _Peers:
+class Peers:
     """Candidates of one size, and their matrices as a stack."""
 
     members: list[Candidate]
@@ -38,7 +37,7 @@ class _Peers:
         return one.series == other.series and self.lengths[one.series] >= _LONG_SERIES
 
 
-def _peers(candidates: list[Candidate]) -> Iterator[_Peers]:
+def peers_among(candidates: list[Candidate]) -> Iterator[Peers]:
     """Yield the candidates of each size that are to be compared with one another."""
     if all(candidate.clues.stated for candidate in candidates):
         return
@@ -50,10 +49,10 @@ def _peers(candidates: list[Candidate]) -> Iterator[_Peers]:
     for n, same_size in by_size.items():
         members = same_size[: min(_MOST_COMPARED, _MOST_CELLS // n**2)]
         if len(members) > 1:
-            yield _Peers(members, np.array([member.A for member in members]), lengths)
+            yield Peers(members, np.array([member.A for member in members]), lengths)
 
 
-def _unless_stated(reasons: dict[Candidate, str]) -> dict[Candidate, str]:
+def unless_stated(reasons: dict[Candidate, str]) -> dict[Candidate, str]:
     """Drop the doubts about candidates whose headings say that they are models."""
     return {candidate: why for candidate, why in reasons.items() if not candidate.clues.stated}
 
@@ -92,7 +91,7 @@ def _matching(result: np.ndarray, A: np.ndarray, stack: np.ndarray) -> list[int]
 @comparison(Weight.OTHER, unsound=True)
 def worked_out_from_a_neighbour(candidates: list[Candidate]) -> dict[Candidate, str]:
     reasons: dict[Candidate, str] = {}
-    for peers in _peers(candidates):
+    for peers in peers_among(candidates):
         for model, A in zip(peers.members, peers.A, strict=True):
             if model.kinds - {"extreme_growth"}:  # it is too doubtful to be the original
                 continue
@@ -101,43 +100,14 @@ def worked_out_from_a_neighbour(candidates: list[Candidate]) -> dict[Candidate, 
                 for i in _matching(result, A, peers.A):
                     if counts_among_fellows or not peers.are_fellows(model, peers.members[i]):
                         reasons[peers.members[i]] = f"it is {relation} {model.called}"
-    return _unless_stated(reasons)
-
-
-@comparison(Weight.OTHER, unsound=True)
-def part_of_a_neighbour(candidates: list[Candidate]) -> dict[Candidate, str]:
-    """A matrix may be only the survival, or only the births, of another.
-
-    In a list it could as well be a barren year, so there the rest must lie beside it too.
-    """
-    reasons: dict[Candidate, str] = {}
-    for peers in _peers(candidates):
-        one_sided = numbers.no_cycle(peers.A) | numbers.could_be_survival(peers.A)
-        usable = peers.A.any(axis=(1, 2)) & (peers.A >= 0).all(axis=(1, 2))
-        for i in np.flatnonzero(one_sided & usable):
-            part = peers.members[i]
-            rests = peers.A - peers.A[i]
-            holds_it_and_more = (rests > -_SAME).all(axis=(1, 2)) & rests.any(axis=(1, 2))
-            for j in np.flatnonzero(holds_it_and_more):
-                whole = peers.members[j]
-                rest = rests[j]
-                if peers.are_fellows(part, whole) or np.allclose(rest, peers.A[i]):
-                    continue
-                is_the_rest = np.abs(peers.A - rest).max(axis=(1, 2)) < _SAME
-                other_parts = [peers.members[k] for k in np.flatnonzero(is_the_rest)]
-                # Each of its entries is the whole's, as after F[-1, ] <- 0 on a copy of A.
-                is_cut_out = not rest[peers.A[i] != 0].any() and not one_sided[j]
-                if other_parts or (is_cut_out and part.clues.loose):
-                    for piece in part, *other_parts:
-                        reasons[piece] = f"it is a part of {whole.called}"
-    return _unless_stated(reasons)
+    return unless_stated(reasons)
 
 
 @comparison(Weight.OTHER)
 def bounds_of_a_neighbour(candidates: list[Candidate]) -> dict[Candidate, str]:
     """Lower and upper may be sites, but then no third matrix lies between them in every cell."""
     reasons: dict[Candidate, str] = {}
-    for peers in _peers(candidates):
+    for peers in peers_among(candidates):
         names = [set(words_of(member.clues.label)) for member in peers.members]
         lows = [i for i, words in enumerate(names) if words & _LOWER_WORDS]
         highs = [i for i, words in enumerate(names) if words & _UPPER_WORDS]

@@ -30,6 +30,14 @@ def could_be_survival(A: np.ndarray) -> np.ndarray:
     return np.asarray((A.sum(axis=1) <= MAX_SURVIVAL).all(axis=1))
 
 
+def shares_out_everyone(A: np.ndarray, rounded: bool) -> np.ndarray:
+    """Whether the columns, or else the rows, each sum to 1."""
+    slack = _ROUNDING if rounded else _EXACT
+    columns_sum_to_one = (abs(A.sum(axis=1) - 1) < slack).all(axis=1)
+    rows_sum_to_one = (abs(A.sum(axis=2) - 1) < slack).all(axis=1)
+    return np.asarray(columns_sum_to_one | rows_sum_to_one)
+
+
 def _onward(A: np.ndarray) -> np.ndarray:
     """The entries that stay or move on, and so are seldom births. Row 1 often holds births."""
     return np.tril(A)[:, 1:]
@@ -85,9 +93,7 @@ def counts(A: np.ndarray) -> np.ndarray:
 
 @pattern(Weight.UNPROVEN, "its rows or its columns each sum to 1, so that nobody is born or dies")
 def markov_chain(A: np.ndarray) -> np.ndarray:
-    columns_sum_to_one = (abs(A.sum(axis=1) - 1) < _EXACT).all(axis=1)
-    rows_sum_to_one = (abs(A.sum(axis=2) - 1) < _EXACT).all(axis=1)
-    return np.asarray(columns_sum_to_one | rows_sum_to_one)
+    return shares_out_everyone(A, rounded=False)
 
 
 @pattern(Weight.UNPROVEN, "it has negative entries")

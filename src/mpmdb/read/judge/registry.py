@@ -34,6 +34,8 @@ class Candidate:
     record: Record
     clues: Clues
     doubts: list[Doubt] = field(default_factory=list)
+    # Its U and F, if they lie beside it, and the candidates that hold them.
+    split: "tuple[dict[str, np.ndarray], list[Candidate]] | None" = None
 
     @cached_property
     def A(self) -> np.ndarray | None:

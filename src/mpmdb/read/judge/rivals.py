@@ -2,7 +2,7 @@
 
 from itertools import permutations
 
-from mpmdb.read.findings import Fault, Reading, Record
+from mpmdb.read.findings import Advice, Fault, Reading, Record
 
 
 def _are_rivals(one: Reading, other: Reading) -> bool:
@@ -30,10 +30,11 @@ def choose_readings(readings: list[Reading], place: str) -> list[Reading]:
     beaten = {id(other) for one, other in pairs if _beats(one, other)}
     for one, other in pairs:
         if not {id(one), id(other)} & beaten:
-            message = (
-                "it can be read in two ways, which give different models. Choose with "
-                f"--layout {one.layout} or --layout {other.layout}."
-            )
-            one.records = [Record(place, fault=Fault("ambiguous", message))]
+            doubt = "it can be read in two ways, which give different models."
+            advice = [
+                Advice(f"To read it as {name}, say", {"layout": name})
+                for name in (one.layout, other.layout)
+            ]
+            one.records = [Record(place, fault=Fault("ambiguous", doubt, advice))]
             beaten.add(id(other))
     return [reading for reading in readings if id(reading) not in beaten]

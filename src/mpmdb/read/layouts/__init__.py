@@ -15,10 +15,13 @@ from mpmdb.core.options import Options
 from mpmdb.read.decode.gaps import cropped
 from mpmdb.read.decode.sheet import Sheet
 from mpmdb.read.findings import Clues, Findings, NoMatrixError, Reading, Record
+from mpmdb.read.layouts import headers
+from mpmdb.read.layouts.advice import Adviser
 from mpmdb.read.layouts.registry import LAYOUTS, Layout
 from mpmdb.read.values.numbers import is_number
 
-_MODULES = "grids rows cell_columns part_columns long life_table stage_table fates census ramas"
+_MODULES = "grids rows cell_columns part_columns long life_table stage_table field ramas"
+RESHAPED = " after --sql"  # in the place of whatever is read from the result of that query
 _FEW_NUMBERS = 8  # no more than the years and page numbers of a sheet of notes
 _SAMPLED_ROWS = 200  # in which those numbers are counted
 
@@ -63,6 +66,7 @@ def _propose(layout: Layout, sheet: Sheet, options: Options, findings: Findings)
     for reading in readings:
         reading.layout = layout.name
         for record in reading.records:
+            record.metadata = headers.with_place_and_year(record.metadata)
             if record.clues:
                 notes = (*of_layout.notes, *record.clues.notes)
                 record.clues = replace(record.clues, notes=notes)
@@ -101,7 +105,8 @@ def _nothing_in(sheet: Sheet, layouts: list[Layout], options: Options) -> NoMatr
     if options.columns:
         wanted = ", ".join(f"{role}={heading}" for role, heading in options.columns.items())
         message = f"{sheet.place} has no table that fits --column {wanted}. Check the headings."
-        return NoMatrixError(f"{message} mpmdb looks for {sought}.", holds_data)
+        unknown = headers.unknown_headings(sheet, options)
+        return NoMatrixError(f"{message} {unknown or f'mpmdb looks for {sought}.'}", holds_data)
     in_layout = "" if options.layout == "auto" else f" in the layout {options.layout!r}"
     return NoMatrixError(
         f"{sheet.place} holds no matrix{in_layout}. mpmdb looks for {sought}. Name other headings "
@@ -110,12 +115,15 @@ def _nothing_in(sheet: Sheet, layouts: list[Layout], options: Options) -> NoMatr
     )
 
 
-def read_sheet(sheet: Sheet, options: Options, findings: Findings) -> list[Record]:
-    """Return the candidates in a sheet, or raise NoMatrixError if it has none."""
+def _candidates(sheet: Sheet, options: Options, findings: Findings) -> list[Record]:
     from mpmdb.read.judge.rivals import choose_readings
 
     if options.range and not sheet.frame:
         sheet = cropped(sheet, options.range)
+    if options.sql:
+        from mpmdb.read.layouts.reshaping import reshaped
+
+        sheet = replace(reshaped(sheet, options.sql, findings), place=sheet.place + RESHAPED)
     layouts = _layouts_allowed(options)
     by_headings = [layout for layout in layouts if not layout.by_shape]
     by_shape = [layout for layout in layouts if layout.by_shape]
@@ -141,3 +149,13 @@ def read_sheet(sheet: Sheet, options: Options, findings: Findings) -> list[Recor
         raise _nothing_in(sheet, layouts, options)
     findings.left_out += pending.left_out
     return [record for reading in readings for record in reading.records]
+
+
+def read_sheet(sheet: Sheet, options: Options, findings: Findings) -> list[Record]:
+    """Return the candidates in a sheet, or raise NoMatrixError if it has none."""
+    records = _candidates(sheet, options, findings)
+    adviser = Adviser(lambda other_options: _candidates(sheet, other_options, Findings()))
+    for record in records:
+        if record.fault:
+            record.fault = adviser.completed(record.fault, options)
+    return records

@@ -158,7 +158,7 @@ def _readings(sheet: Sheet, options: Options, findings: Findings) -> list[Readin
             continue
         record = Record(sheet.where(r), decimal=sheet.decimal)
         metadata = {table.headings[c]: table.cell(r, c) for c in others}
-        record.metadata = headers.with_place_and_year(metadata)
+        record.metadata = metadata
         record.name = " ".join(label(table.cell(r, c)) for c in naming).strip() or None
         record.clues = Clues(
             label=f"{quantity} {headers.kind_of(metadata)}",

@@ -9,10 +9,11 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from difflib import get_close_matches
+from functools import lru_cache
 from itertools import islice, zip_longest
 from typing import Any
 
-from mpmdb.core.files import shell_word
 from mpmdb.core.options import NO_COLUMN, Options
 from mpmdb.read.decode.sheet import Sheet, Table, is_blank, label
 from mpmdb.read.findings import Fault, Reading, Record
@@ -24,7 +25,7 @@ _MOST_ROWS_TURNED = 150
 
 _WORDED = re.compile(r"(?=.{1,120}$)[^\[]*?[^\W\d_]", re.S)  # short, with a letter, and no matrix
 _GLOSS = re.compile(r"\s*[(\[]([^)\]]*)[)\]]")  # anything in round or square brackets
-_OPTIONAL_ROLES = ("count", "id", "alive")  # the user may say that no column has these
+_OPTIONAL_ROLES = ("count", "id", "alive", "recruit")  # the user may say that no column has these
 # Headings of field sheets, and the columns of `matrices` that they fill.
 _FIELD_HEADINGS = {
     "matrix_population": "site pop locality location patch popnum",
@@ -47,7 +48,8 @@ _SPECIES = re.compile(
     r"(spp?|species|taxon)(id|cd|code|name)?|(scientific|sci|latin)name|latin|binomial"
 )
 _INDIVIDUAL = re.compile(
-    r"(unique|uniq)?(id|tag|ring|band|ind|indiv|individ|individual|plant|animal|tree|genet|ramet|colony)"
+    r"(unique|uniq)?"
+    r"(id|tag|ring|band|ind|indiv|individ|individual|plant|animal|tree|genet|ramet|colony|track)"
     r"(id|tag|no|nr|num|number|code|name)?"
 )
 
@@ -92,7 +94,7 @@ def spellings(heading: str) -> list[str]:
     return [plain(heading), plain(without_gloss(heading))]
 
 
-def _find_column(headings: list[str], names: list[str]) -> int | None:
+def find_column(headings: list[str], names: list[str]) -> int | None:
     """Return the column of the first name that is present: exactly, or else in some spelling."""
     for name in names:
         if name in headings:
@@ -147,7 +149,7 @@ def _assign_roles(
     table: Table, names: dict[str, list[str]], user_roles: Collection[str]
 ) -> dict[str, int]:
     """Return the column of each role. A column that the user gave a role gets no other."""
-    columns = {role: _find_column(table.headings, names[role]) for role in names}
+    columns = {role: find_column(table.headings, names[role]) for role in names}
     reserved = {columns[role] for role in user_roles}
     return {
         role: column
@@ -181,14 +183,22 @@ def find_table(
     return None
 
 
+def unknown_headings(sheet: Sheet, options: Options) -> str:
+    """Return a sentence for each heading that --column names and the sheet lacks."""
+    cells = [label(cell) for r in islice(header_rows(sheet), 3) for cell in sheet.rows[r]]
+    sentences = []
+    for name in options.columns.values():
+        is_a_stem = any(plain(name) in plain(cell) for cell in cells)
+        if name != NO_COLUMN and not is_a_stem:
+            close = get_close_matches(name, cells, n=1)
+            hint = f" Did you mean {close[0]!r}?" if close else ""
+            sentences.append(f"There is no column {name!r}.{hint}")
+    return " ".join(sentences)
+
+
 def is_headed(table: Table, column: int) -> bool:
     """Whether the user gave a column a heading, so that it is not one made up for it."""
     return column < len(table.top) and bool(table.top[column])
-
-
-def column_option(role: str, heading: str) -> str:
-    """Return the option that gives a column a role, quoted for a shell, to advise in a message."""
-    return f"--column {shell_word(f'{role}={heading}')}"
 
 
 def field_key(heading: str) -> str:
@@ -218,15 +228,27 @@ def names_a_kind(heading: str) -> bool:
     return plain(heading) in _KINDS
 
 
+@lru_cache(maxsize=256)
+def _columns_to_fill(headings: tuple[str, ...]) -> dict[str, str]:
+    """Return the heading that stands in for each column. Beside authors, `year` is a paper's."""
+    given = set(map(column_key, headings))
+    to_fill: dict[str, str] = {}
+    for heading in headings:
+        key = _FIELD_COLUMNS.get(plain(heading))
+        may_date_a_paper = plain(heading) == "year" and "authors" in given
+        if key and key not in given and not may_date_a_paper:
+            to_fill.setdefault(key, heading)
+    return to_fill
+
+
 def with_place_and_year(metadata: dict[str, Any]) -> dict[str, Any]:
     """Let `site` and `year` fill their columns of `matrices`, unless those are given as well."""
-    filled = dict(metadata)
-    for heading, value in metadata.items():
-        key = field_key(heading)
-        fits = key != "matrix_start_year" or re.fullmatch(r"\d{4}", label(value))
-        if plain(heading) in _FIELD_COLUMNS and fits and key not in map(column_key, filled):
-            filled[key] = value
-    return filled
+    filled = {
+        key: metadata[heading]
+        for key, heading in _columns_to_fill(tuple(metadata)).items()
+        if key != "matrix_start_year" or re.fullmatch(r"\d{4}", label(metadata[heading]))
+    }
+    return metadata | filled if filled else metadata
 
 
 def kind_of(metadata: Mapping[str, Any]) -> str:
@@ -241,12 +263,17 @@ def grouped(
 
     Fen and fen are one site, under the spelling that comes first, unless `exactly` is set.
     """
+    columns = [map(table.texts(c).__getitem__, rows) for c in keys]
+    cells = list(zip(*columns, strict=True)) if keys else [()] * len(rows)
+    if not exactly:
+        first_spelling: dict[tuple[str, ...], tuple[str, ...]] = {}
+        spelled = {
+            key: first_spelling.setdefault(tuple(map(as_typed, key)), key)
+            for key in dict.fromkeys(cells)
+        }
+        cells = [spelled[key] for key in cells]
     groups = defaultdict(list)
-    first_spelling: dict[tuple[str, ...], tuple[str, ...]] = {}
-    for r in rows:
-        key = tuple(label(table.cell(r, c)) for c in keys)
-        if not exactly:
-            key = first_spelling.setdefault(tuple(map(as_typed, key)), key)
+    for r, key in zip(rows, cells, strict=True):
         groups[key].append(r)
     return groups
 

@@ -19,7 +19,7 @@ from mpmdb.core import limits
 from mpmdb.core.batch import EULER_LOTKA, MAX_SURVIVAL
 from mpmdb.core.options import Options
 from mpmdb.read.decode.sheet import Sheet, Table, label
-from mpmdb.read.findings import Clues, Fault, Findings, Reading, Record
+from mpmdb.read.findings import Advice, Clues, Fault, Findings, Reading, Record
 from mpmdb.read.layouts import headers, rate_tables
 from mpmdb.read.layouts.ages import Schedule
 from mpmdb.read.layouts.rate_headings import (
@@ -115,7 +115,9 @@ def _schedules(source: RateTable) -> list[_NamedSchedule]:
 
 def _is_a_life_table(source: RateTable, schedule: Schedule) -> bool:
     """Words such as "survival" head many tables, so they need ages beside them, and rates."""
-    if schedule.age is None and columns_of(source.meanings, "growth", "stasis", "duration"):
+    if schedule.age is None and columns_of(
+        source.meanings, "growth", "onward", "stasis", "duration"
+    ):
         return False  # its rows are stages, which last more than a step
     if _any_sure(source, schedule.survival):
         return True
@@ -192,8 +194,9 @@ def _refuse_totals(columns: list[Column], births: np.ndarray, heading: str) -> N
     if has_counts and not (births % 1 > 0).any():
         raise Fault(
             "ambiguous",
-            f"{heading!r} could be the offspring of each individual or of all. If it is of each, "
-            f"say {headers.column_option('mx', heading)}. Otherwise add a column mx.",
+            f"{heading!r} could be the offspring of each individual or of all. If it is of all, "
+            "add a column mx.",
+            [Advice("If it is of each, say", {"columns": {"mx": heading}})],
         )
 
 

@@ -22,9 +22,8 @@ from mpmdb.core.options import Options
 from mpmdb.read.decode.sheet import Sheet, Table, label
 from mpmdb.read.findings import Clues, Fault, Findings, Reading, Record
 from mpmdb.read.layouts import headers
-from mpmdb.read.layouts.life_cycle import numbered_order, stage_label
 from mpmdb.read.layouts.registry import layout
-from mpmdb.read.records.metadata import column_named
+from mpmdb.read.values.life_cycle import numbered_order, stage_label
 from mpmdb.read.values.names import DEATH, as_typed, part_named, plain
 from mpmdb.read.values.numbers import is_missing
 from mpmdb.read.values.strings import too_large
@@ -123,8 +122,7 @@ def _key_columns(table: Table, roles: dict[str, int], others: list[int]) -> list
     most = rows_told_apart(ids + keys)
     most_varied_first = sorted(keys, key=lambda c: len(set(texts[c])), reverse=True)
     for c in most_varied_first:
-        declared = column_named(table.headings[c])
-        if declared and declared.name in _IDENTIFYING:
+        if headers.field_key(table.headings[c]) in _IDENTIFYING:
             continue
         rest = [key for key in keys if key != c]
         if rows_told_apart(ids + rest) == most:

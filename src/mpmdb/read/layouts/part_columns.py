@@ -16,9 +16,9 @@ from mpmdb.core.options import Options
 from mpmdb.read.decode.sheet import Sheet, Table, label
 from mpmdb.read.findings import Fault, Findings, Reading, Record
 from mpmdb.read.layouts import headers
-from mpmdb.read.layouts.life_cycle import stage_label
 from mpmdb.read.layouts.registry import layout
 from mpmdb.read.values import names
+from mpmdb.read.values.life_cycle import stage_label
 from mpmdb.read.values.numbers import is_missing
 
 _HEADING = re.compile(r"(?:mat)?(?P<part>[AUFC])[._]?(?P<stage>\d+)", re.I)  # U2 or matU.2
@@ -94,7 +94,7 @@ def part_columns(sheet: Sheet, options: Options, findings: Findings) -> list[Rea
     records = []
     for rows in models:
         record = Record(sheet.where(rows[0]), decimal=sheet.decimal)
-        record.metadata = headers.with_place_and_year(table.shared(rows, others, findings))
+        record.metadata = table.shared(rows, others, findings)
         if name_column is not None:
             record.stage_names = [table.cell(r, name_column) for r in rows]
         if type_column is not None:

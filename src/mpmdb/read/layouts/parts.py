@@ -68,8 +68,20 @@ def could_be_parts(parts: Mapping[str, np.ndarray], names: list[str]) -> bool:
     return plainly_named or not (rest < -_ROUNDED * np.maximum(1, A)).any()
 
 
+def _stems_of_a_whole(record: Record) -> Iterator[tuple[Stem, _Member]]:
+    """Beside TMx_all, the Mx of Mx_all is no filler: it names the whole."""
+    words = words_of(record.name or "")
+    naming = [i for i, word in enumerate(words) if part_named(word)]
+    if len(naming) == 1 and words[naming[0]] in _FILLER:
+        marked = (_WHERE_IT_DIFFERS if i in naming else word for i, word in enumerate(words))
+        stem = tuple(word for word in marked if word not in _FILLER)
+        if len(stem) > 1:
+            yield stem, _Member(words[naming[0]], record)
+
+
 def _stems_of(record: Record) -> Iterator[tuple[Stem, _Member]]:
     """Yield each way to read a name as a stem and one piece that might name a part."""
+    yield from _stems_of_a_whole(record)
     all_words = words_of(record.name or "")
     words = [word for word in all_words if word not in _FILLER] or all_words
     for i, word in enumerate(words):

@@ -4,6 +4,7 @@
     Annual survival       px
     Survival              either (px or lx, as its values will show)
     Daughters per female  mx
+    Growth if alive       onward, which is the share of the survivors that grow
     lx * mx               nothing, since it is derived from other columns
 
 The user's --column overrules them.
@@ -17,19 +18,22 @@ from functools import lru_cache
 from mpmdb.core.options import Options
 from mpmdb.read.values.names import plain
 
-# The kinds of survival: from one age to the next, from birth, either, its complement, and counts.
-SURVIVAL = ("px", "either", "lx", "qx", "nx")
-# Deaths may be a rate and counts a sample, so these two only settle doubts, or stand in.
-STAND_INS = ("qx", "nx")
+# The kinds of survival: from one age to the next, from birth, either, its complement, the hazard
+# and counts.
+SURVIVAL = ("px", "either", "lx", "qx", "hx", "nx")
+# Deaths may be a rate and counts a sample, so these only settle doubts, or stand in.
+STAND_INS = ("qx", "hx", "nx")
 
 _SYMBOLS = {"px": "px", "gx": "px", "sx": "either", "lx": "lx", "qx": "qx", "nx": "nx", "ax": "nx"}
-_SYMBOLS |= {"mx": "mx", "bx": "mx", "fx": "mx"}
-# These two ask for one of their words anywhere in the heading.
+_SYMBOLS |= {"hx": "hx", "mx": "mx", "bx": "mx", "fx": "mx"}
+# These three ask for one of their words anywhere in the heading.
 _EACH = r"(?=.*\b(per|rate|mean|average)\b)"
 _STEPWISE = r"(?=.*\b(annual|yearly|daily|weekly|monthly|rate|prob\w*|next|specific)\b)"
+_OF_SURVIVORS = r"(?=.*\b(given|conditional|(if|of|among) (surviv\w+|alive)))"
 # The first pattern that is found decides.
 _WORDS = (
     (r"\b(durations?|dur|years in( \w+)? stage|stage length|time in stage)\b", "duration"),
+    (_OF_SURVIVORS + r".*\b(growth|grow\w*|progress\w+|matur[ai]\w+)\b|^(γ|gamma)$", "onward"),
     (r"\b(stasis|remain\w*|stay\w*|persist\w*)\b", "stasis"),
     (r"\b(growth|grow\w+|progress\w+|matur[ai]\w+|transition)\b", "growth"),
     (r"\b(fec|f[eé]c[uo]nd\w+|fert|fertil\w+|maternity|natality)\b|^reproduction$", "mx"),
@@ -38,7 +42,8 @@ _WORDS = (
     (r"\b(number|no|n)\b.*\b(alive|surviv(ing|ors)|living)\b|^(alive|survivors)$", "lx"),
     (_STEPWISE + r".*\b(surv|surviv\w+)\b", "px"),
     (r"\bsurvivorship\b|\balive\b", "lx"),
-    (r"\b(surv|surviv\w+|s[ou][bp]e?re?viv\w+|survie|phi)\b", "either"),
+    (r"\b(surv|surviv\w+|s[ou][bp]e?re?viv\w+|survie|phi|σ|sigma)\b", "either"),
+    (r"\bhazards?\b|\bforce of mortality\b|\binstantaneous mortality\b", "hx"),
     (r"\bmortality\b", "qx"),
     (r"^(x|[aâ]ges?|edad|idade|alter)\b|^\w+ ages?\b|\bages?$", "age"),
     (r"^(t|time|interval|days?|weeks?|months?|years?)\b", "time"),
@@ -67,7 +72,15 @@ _DERIVED = re.compile(
 _YEARS_LIVED = re.compile(r"(?<![A-Za-z])L[_(]?x")  # where it stands beside lx
 _DEATHS = re.compile(r"\b(mortality|deaths?)\b")
 _PREFERRED = ("mx", "fec", "fert", "bx", "fx")  # Fx is often a cohort's total, beside mx
-_USER_ROLES = ("px", "lx", "mx", "age", "stage", "duration")  # the kinds that --column can name
+_USER_ROLES = (
+    "px",
+    "lx",
+    "qx",
+    "mx",
+    "age",
+    "stage",
+    "duration",
+)  # the kinds that --column can name
 _BY_USER = "told"  # the term of a column that the user named
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from mpmdb.core.options import Options
 from mpmdb.read.decode.sheet import Sheet, Table, is_blank, label
-from mpmdb.read.findings import Fault, Findings, Reading, Record
-from mpmdb.read.layouts.headers import SEARCHED_ROWS, column_option, reading_of, turned, words_in
+from mpmdb.read.findings import Advice, Fault, Findings, Reading, Record
+from mpmdb.read.layouts.headers import SEARCHED_ROWS, reading_of, turned, words_in
 from mpmdb.read.layouts.rate_headings import Meanings, meanings_of
 from mpmdb.read.values.numbers import DASHES, is_number
 
@@ -119,9 +119,9 @@ def fecundity(table: Table, rows: list[int], columns: list[int], findings: Findi
     values = rates(table, rows, column)
     for other in others:
         if not np.array_equal(values, rates(table, rows, other), equal_nan=True):
-            one = column_option("mx", table.headings[column])
-            two = column_option("mx", table.headings[other])
-            raise Fault("ambiguous", f"two columns could be fecundity. Choose with {one} or {two}.")
+            choices = table.headings[column], table.headings[other]
+            advice = [Advice(f"For {name!r}, say", {"columns": {"mx": name}}) for name in choices]
+            raise Fault("ambiguous", "two columns could be fecundity.", advice)
     known = np.flatnonzero(~np.isnan(values))
     if not len(known):
         return values

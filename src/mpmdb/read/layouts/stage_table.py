@@ -4,12 +4,13 @@
     young,0.2,0.3,0
     adult,0.8,0,4
 
-becomes U = [0.2 0; 0.3 0.8] and F = [0 4; 0 0]. Where a table gives survival and duration instead,
-stasis and growth are worked out from them.
+becomes U = [0.2 0; 0.3 0.8] and F = [0 4; 0 0]. Where a table gives survival instead, with a
+duration or with growth given survival, stasis and growth are worked out from them.
 """
 
 import re
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -39,10 +40,14 @@ _UNROLLED = "In stage tables, each stage was unrolled into a class per age (Kend
 
 @dataclass(frozen=True)
 class _Columns:
-    survival: int  # or stasis, where there is growth
-    pace: int  # duration, or growth
+    survival: int  # or stasis, where the pace is growth
+    pace: int
     fecundity: list[int]
-    timed: bool  # the pace is a duration
+    kind: Literal["duration", "growth", "onward", "unsaid"]  # of pace; onward is given survival
+
+    @property
+    def timed(self) -> bool:
+        return self.kind == "duration"
 
     @property
     def rates(self) -> list[int]:
@@ -59,12 +64,17 @@ def _columns(meanings: Meanings) -> _Columns | None:
     # Beside G, the letter P is stasis.
     stasis = columns_of(meanings, "stasis") or [c for c in survival if meanings[c].term == "p"]
     if stasis and growth:
-        return _Columns(stasis[0], growth[0], births, timed=False)
+        return _Columns(stasis[0], growth[0], births, "growth")
     if not survival:  # beside durations, "survivorship" is for one step
         survival = [c for c in columns_of(meanings, "lx") if meanings[c].term == "survivorship"]
     durations = columns_of(meanings, "duration")
     if survival and durations:
-        return _Columns(survival[0], durations[0], births, timed=True)
+        return _Columns(survival[0], durations[0], births, "duration")
+    onward = columns_of(meanings, "onward")
+    if survival and onward:
+        return _Columns(survival[0], onward[0], births, "onward")
+    if survival and growth and not columns_of(meanings, "age", "time"):
+        return _Columns(survival[0], growth[0], births, "unsaid")
     return None
 
 
@@ -122,6 +132,29 @@ def _unroll(record: Record, survival: np.ndarray, duration: np.ndarray, births: 
     ]
 
 
+def _survival_and_growth(
+    table: Table, rows: list[int], columns: _Columns, first: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the share that survive, and the share that survive and move on."""
+    heading = table.headings[columns.pace]
+    if columns.kind == "unsaid":
+        raise Fault(
+            "ambiguous",
+            f"{heading!r} could be the share of the survivors that move on, or of all. If it is of "
+            "the survivors, head it 'growth given survival'. If it is of all, give the share that "
+            "survive and stay in place of survival, under the heading 'stasis'.",
+        )
+    growth = _shares(table, rows, columns.pace)
+    growth[-1] = np.nan_to_num(growth[-1])
+    if columns.kind == "growth":
+        return first + growth, growth
+    if (growth > MAX_SURVIVAL).any():
+        raise Fault(
+            "malformed", f"{heading!r} is above 1. If it is in per cent, put % in its heading."
+        )
+    return first, first * growth
+
+
 def _fill(
     record: Record,
     table: Table,
@@ -140,9 +173,7 @@ def _fill(
         duration = _durations(table, rows, columns)
         growth = _growth(survival, duration)
     else:
-        growth = _shares(table, rows, columns.pace)
-        growth[-1] = np.nan_to_num(growth[-1])
-        survival = survival + growth  # the column was stasis
+        survival, growth = _survival_and_growth(table, rows, columns, survival)
     if (survival > MAX_SURVIVAL).any():
         raise Fault(
             "survival_above_one",
@@ -158,6 +189,9 @@ def _fill(
         record.parts["U"] += np.diag(survival - growth)
     if columns.timed:
         findings.note(_UNROLLED if options.unroll else _FIXED_DURATION)
+    elif columns.kind == "onward":
+        pace = table.headings[columns.pace]
+        findings.note(f"The column {pace!r} was read as the share of the survivors that move on.")
     else:
         findings.note(f"The column {heading!r} was read as the share that survive and stay.")
     rate_tables.fold_in_survival(record, options.census)
@@ -204,13 +238,21 @@ def _refuse_repeated_stages(names: list[str]) -> None:
         raise Fault("duplicate_entry", f"a stage is listed twice. {remedy}")
 
 
+def _are_individuals(table: Table, body: list[int], columns: _Columns) -> bool:
+    """Field data may have survival and growth too, but their survival is a yes or a no."""
+    survival = {label(table.cell(r, columns.survival)) for r in body}
+    return columns.kind == "unsaid" and all(
+        text in ("0", "1") or is_missing(text) for text in survival
+    )
+
+
 def _readings(
     source: RateTable, columns: _Columns, options: Options, findings: Findings
 ) -> list[Reading]:
     table = source.table
     sheet = table.sheet
     body = _body(table, columns)
-    if not body:
+    if not body or _are_individuals(table, body, columns):
         return []
     explained = columns.rates + columns_of(source.meanings, "stage", "age")
     span = source.span(explained)
@@ -228,7 +270,7 @@ def _readings(
     for key, rows in groups.items():
         record = Record(sheet.where(rows[0]), decimal=sheet.decimal)
         record.name = " ".join(key) or source.title(span)
-        record.metadata = headers.with_place_and_year(table.shared(rows, others, findings))
+        record.metadata = table.shared(rows, others, findings)
         record.clues = Clues(stated=True, from_rates=True, series=sheet.place)
         if name_column is not None:
             record.stage_names = [label(table.cell(r, name_column)) for r in rows]

@@ -2,10 +2,10 @@
 
 Each of these columns gives p(x) = 0.5, 0.4, 0:
 
-    px   lx   qx   nx
-    0.5  1    0.5  200
-    0.4  0.5  0.6  100
-    0    0.2  1    40
+    px   lx   qx   hx     nx
+    0.5  1    0.5  0.693  200
+    0.4  0.5  0.6  0.916  100
+    0    0.2  1    Inf    40
 
 A heading such as Sx may mean px or lx. Its values must then settle it, or another column must.
 """
@@ -17,8 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpmdb.core.batch import MAX_SURVIVAL
-from mpmdb.read.findings import Fault, Findings
-from mpmdb.read.layouts.headers import column_option
+from mpmdb.read.findings import Advice, Fault, Findings
 from mpmdb.read.layouts.rate_headings import STAND_INS, SURVIVAL, Meaning
 
 _RADICES = (100, 1000, 10_000, 100_000)  # the usual sizes of a life table's cohort
@@ -26,6 +25,12 @@ _PER_CENT = re.compile(r"%|per ?cent|pct", re.I)
 # How far two columns may differ through rounding: as a share of the living, and of the cohort.
 _OF_THE_LIVING = 0.03
 _OF_THE_COHORT = 0.006
+_MEANINGS = {
+    "px": "survival to the next age",
+    "lx": "survivors from birth",
+    "qx": "the share that die before the next age",
+    "hx": "the hazard, with survival to the next age as exp(−hazard)",
+}
 
 
 @dataclass(frozen=True)
@@ -44,17 +49,21 @@ class Survival(NamedTuple):
     from_birth: bool  # the table gives survivors from birth
 
 
+def _advice(role: str, heading: str) -> Advice:
+    return Advice(f"If {heading!r} is {_MEANINGS[role]}, say", {"columns": {role: heading}})
+
+
 @dataclass(frozen=True)
 class _Way:
     """One way to read a column, and the p(x) that it gives."""
 
     column: Column
-    role: str  # px or lx, as --column takes it
+    role: str  # px, qx or lx, as --column takes it
     px: np.ndarray
 
     @property
-    def option(self) -> str:
-        return column_option(self.role, self.column.heading)
+    def advice(self) -> Advice:
+        return _advice(self.role, self.column.heading)
 
     def agrees_with(self, other: "_Way", shift: int = 0) -> bool:
         """Whether two ways give the same p(x) but for rounding, with this one `shift` rows lower.
@@ -83,7 +92,9 @@ def _ways_to_read(column: Column) -> list[_Way]:
     values = as_shares(column.heading, column.values)
     none_left = (values[:-1] == 0) & ~(values[1:] > 0)
     ratios = np.where(none_left, 0, values[1:] / values[:-1])
-    stepwise = _Way(column, "px", 1 - values if kind == "qx" else values)
+    if kind == "hx":
+        return [] if (values < 0).any() else [_Way(column, "hx", np.exp(-values))]
+    stepwise = _Way(column, "qx", 1 - values) if kind == "qx" else _Way(column, "px", values)
     cumulative = _Way(column, "lx", np.append(ratios, np.nan))
 
     are_shares = not (values > MAX_SURVIVAL).any()
@@ -103,21 +114,24 @@ def _ways_to_read(column: Column) -> list[_Way]:
 def _above_one(column: Column) -> Fault:
     heading = column.heading
     if column.meaning.kind in ("lx", "nx"):
-        option = column_option("px", heading)
-        remedy = f"It rises with age. If it is survival to the next age, say {option}"
+        cause = "since it rises with age"
+        advice = _advice("px", heading)
     else:
-        option = column_option("lx", heading)
-        remedy = f"If it is in per cent, put % in its heading; if it is survivors, say {option}"
-    message = f"the column {heading!r} gives a survival above 1. {remedy}. Otherwise correct it."
-    return Fault("survival_above_one", message)
+        cause = "unless it is in per cent, which needs % in its heading"
+        advice = _advice("lx", heading)
+    message = (
+        f"the column {heading!r} gives a survival above 1, {cause}. If another column has the "
+        "deaths or the survival, name it with --column qx=HEADING or --column px=HEADING."
+    )
+    return Fault("survival_above_one", message, [advice])
 
 
 def _ambiguous(one: _Way, other: _Way) -> Fault:
     if one.column is other.column:
-        doubt = f"{one.column.heading!r} could be survival to the next age, or survival from birth"
+        doubt = f"{one.column.heading!r} can be read in two ways."
     else:
-        doubt = f"{one.column.heading!r} and {other.column.heading!r} give different survival"
-    return Fault("ambiguous", f"{doubt}. Choose with {one.option} or {other.option}.")
+        doubt = f"{one.column.heading!r} and {other.column.heading!r} give different survival."
+    return Fault("ambiguous", doubt, [way.advice for way in (one, other) if way.role != "hx"])
 
 
 def _settle_disagreement(way: _Way, others: list[_Way]) -> _Way:
@@ -149,18 +163,12 @@ def _choose(columns: list[Column]) -> _Way:
     return agreed[0]
 
 
-def _described(way: _Way) -> str:
-    if way.column.meaning.kind == "qx":
-        return "the share that die before the next age"
-    return "survivors from birth" if way.role == "lx" else "survival to the next age"
-
-
 def survival(columns: list[Column], findings: Findings) -> Survival:
     """Return p(x). Where the table does not say that anyone outlives its last age, nobody does."""
     filled = [column for column in columns if not np.isnan(column.values).all()] or columns
     way = _choose(sorted(filled, key=lambda column: SURVIVAL.index(column.meaning.kind)))
     meaning = way.column.meaning
-    if meaning.kind in ("either", "nx") or not meaning.sure:
-        findings.note(f"The column {way.column.heading!r} was read as {_described(way)}.")
+    if meaning.kind in ("either", "hx", "nx") or not meaning.sure:
+        findings.note(f"The column {way.column.heading!r} was read as {_MEANINGS[way.role]}.")
     from_birth = way.role == "lx" or any(column.meaning.kind == "lx" for column in filled)
     return Survival(np.append(way.px[:-1], np.nan_to_num(way.px[-1])), from_birth)

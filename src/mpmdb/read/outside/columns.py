@@ -12,10 +12,9 @@ from mpmdb.core.schema.column import SqlType
 from mpmdb.read.decode.sheet import label
 from mpmdb.read.outside.decimals import Decimals, Reading
 from mpmdb.read.outside.words import notes_on_text, without_codes
+from mpmdb.read.values.codes import CODES, DOUBTFUL_CODES, stands_apart
 from mpmdb.read.values.numbers import is_missing, to_number
 
-_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -999999)
-_DOUBTFUL = (999, 9999, 99999, 999999)  # these may be real, so they are only reported
 _PADDED = re.compile(r"0\d+")  # as 007
 _TOO_LONG = re.compile(r"\d{16,}")  # for a double
 _TRUTHS = {"true": True, "false": False}
@@ -34,16 +33,6 @@ def _text(cell: Any) -> str | None:
     """Return a cell as text, or None if it is blank."""
     text = "" if isinstance(cell, float) and math.isnan(cell) else label(cell)
     return None if text in ("", "#N/A") else text
-
-
-def _stands_apart(code: float, values: Collection[float]) -> bool:
-    """Whether a value lies beyond all the others, as only a code would."""
-    others = [value for value in values if value not in (*_CODES, *_DOUBTFUL)]
-    if code >= 0:
-        return bool(others) and max(others) < code / 3
-    # -99 may be a longitude, but nothing has its lowest value at just -999.
-    lowest_allowed = 0 if code > -100 else code
-    return min(others, default=0) >= lowest_allowed
 
 
 def _numbers(cells: list[Any], mark: str) -> list[float | None]:
@@ -104,8 +93,8 @@ def _notes_on_doubtful_codes(name: str, counts: Counter[float]) -> list[str]:
     return [
         f"{name} is {code} in {counts[code]:,} rows, far above the rest. It was kept: if "
         f"it is a code, say missing = [{code}]."
-        for code in _DOUBTFUL
-        if counts[code] > 1 and _stands_apart(code, counts)
+        for code in DOUBTFUL_CODES
+        if counts[code] > 1 and stands_apart(code, counts)
     ]
 
 
@@ -121,7 +110,7 @@ def _numeric_column(
     users_codes = {to_number(code) for code in missing or ()}
     guessed_codes = []
     if missing is None:
-        guessed_codes = [code for code in _CODES if counts[code] and _stands_apart(code, counts)]
+        guessed_codes = [code for code in CODES if counts[code] and stands_apart(code, counts)]
 
     values: list[float | None] = []
     lost = []  # the text of each cell that cannot be a measurement

@@ -8,9 +8,9 @@ from itertools import islice
 
 from mpmdb.core.errors import MpmdbError
 from mpmdb.core.options import Options
+from mpmdb.read.decode.header import header_of
 from mpmdb.read.decode.sheet import Sheet
 from mpmdb.read.decode.text import INVISIBLE, prepared
-from mpmdb.read.outside.header import header_of
 from mpmdb.read.outside.species import is_plainly_of_species
 from mpmdb.read.values.numbers import is_number
 

@@ -9,13 +9,13 @@ from mpmdb.core.errors import MpmdbError, choose, some
 from mpmdb.core.options import Options
 from mpmdb.read.decode.formats import load
 from mpmdb.read.decode.gaps import cropped
+from mpmdb.read.decode.header import check_widths, header_of, notes_on_widths, row_places
 from mpmdb.read.decode.nodes import Frame, Grid, Group
 from mpmdb.read.decode.sheet import Sheet, Table, is_blank
 from mpmdb.read.findings import Findings
 from mpmdb.read.outside.columns import Typed, typed
 from mpmdb.read.outside.decimals import Decimals
 from mpmdb.read.outside.delimited import read_delimited
-from mpmdb.read.outside.header import check_widths, header_of, notes_on_widths, row_places
 from mpmdb.read.outside.species import with_binomial
 from mpmdb.read.records.side_table import sheet_of
 

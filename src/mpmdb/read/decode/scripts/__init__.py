@@ -2,7 +2,7 @@
 
 import re
 
-from mpmdb.read.decode.nodes import Group
+from mpmdb.read.decode.nodes import Group, Unread
 from mpmdb.read.decode.scripts import matlab, python, r
 from mpmdb.read.decode.scripts.statement import Scope
 from mpmdb.read.decode.scripts.variables import Variables, Workspace
@@ -13,6 +13,12 @@ from mpmdb.read.values.names import one_form
 _CODE = re.compile(
     r"(?:^|\r)[ \t(]*[^\W\d][\w.]*[ \t]*(?:<-\s*[\w.(]|=\s*(?:[\w.:]+\(|\[))|^[ \t]*library\(", re.M
 )
+_HOW_TO_SAVE = {
+    "R": 'saveRDS(A, "A.rds")',
+    "Python": 'numpy.save("A.npy", A)',
+    "MATLAB": "save('A.mat', 'A', '-v7')",
+}
+_MOST_LISTED = 20
 _SEARCHED_CHARACTERS = 200_000
 # What gives each language away, outside comments.
 _PYTHON = re.compile(r"^[ \t]*(import \w|from [\w.]+ import |def \w+\()|^[^#%\n]*\bnp\.\w+\(", re.M)
@@ -83,4 +89,10 @@ def read_script(text: str, place: str) -> Group:
         variables = Variables(workspace, language, scope)
         for statement in scope:
             variables.follow(statement)
+    if all(isinstance(node, Unread) for _, node in workspace.objects):
+        reasons = [f"\n  {name}: {node.reason}." for name, node in workspace.objects[:_MOST_LISTED]]
+        raise NoMatrixError(
+            f"{place} holds no matrix that is typed outright. If it is a script that makes "
+            f"one, run it and save that, as with {_HOW_TO_SAVE[language]}." + "".join(reasons)
+        )
     return Group(workspace.objects, workspace=True)

@@ -15,7 +15,9 @@ from mpmdb.read.decode.scripts.constants import Value, evaluate, identifier, lab
 from mpmdb.read.decode.scripts.statement import EVERY_NAME, IN_PLACE, Scope, Statement
 
 # An expression that seems to make a matrix, so that the user is told if it cannot be read.
-_TYPED_MATRIX = re.compile(r"\b(matrix|array|[rc]bind)\s*\(|^\[\s*\[")
+_TYPED_MATRIX = re.compile(
+    r"\b(matrix|array|[rc]bind)\s*\(|^\[\s*\[|^(np\.)?zeros\s*\(+\s*(?P<n>\w+)\s*(,\s*(?P=n)\s*)?\)"
+)
 _OBJECT_COST = 50  # in values
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from mpmdb.core import limits
 from mpmdb.core.errors import MpmdbError
+from mpmdb.read.decode.header import row_places
 from mpmdb.read.decode.sheet import Sheet, is_blank, is_units_row, label
 from mpmdb.read.findings import Fault, Findings, Record
 from mpmdb.read.values.numbers import DASHES, to_number
@@ -86,6 +87,24 @@ class Block:
             record.raw = [[sheet.cell(r, c) for c in self.columns] for r in self.rows]
         return record
 
+    def _refuse_a_short_row(self, sheet: Sheet) -> None:
+        """A line of text may stop early only if its grid leaves its zeros blank in their places."""
+        short = [r for r in self.rows if len(sheet.rows[r]) <= self.columns[-1]]
+        if not short or sheet.delimiter is None:
+            return
+        entries = {
+            r: [sheet.rows[r][c] for c in self.columns if c < len(sheet.rows[r])] for r in self.rows
+        }
+        leaves_blanks = any("" in row for row in entries.values())
+        for r in short:
+            if not leaves_blanks or 0 in map(to_number, entries[r]):
+                raise Fault(
+                    "malformed",
+                    f"{row_places(sheet, [r])} has {len(entries[r])} of the grid's "
+                    f"{len(self.columns)} entries, and nothing shows which it lacks. "
+                    "Write every zero.",
+                )
+
     def _matrix(self, cells: Cells, findings: Findings) -> np.ndarray:
         sheet = cells.sheet
         if not self.square:
@@ -94,6 +113,7 @@ class Block:
                 f"the grid has {len(self.rows)} rows and {len(self.columns)} columns. Add what "
                 "it lacks, or pick out the matrix with --range, as in --range B2:F6.",
             )
+        self._refuse_a_short_row(sheet)
         matrix = cells.values[np.ix_(self.rows, self.columns)]
         # Only gaps, text and numbers that might group thousands need a second look.
         settled = (np.abs(matrix) < 1000) & (sheet.decimal != ",")

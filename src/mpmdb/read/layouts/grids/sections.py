@@ -52,12 +52,14 @@ def _are_stacked_models(cells: Cells, body: Body) -> bool:
     if ((np.tril(values, -1) > 1) | (values < LOWEST_ZERO)).any() or are_years(values[0, 0]).all():
         return False
     each_has_a_zero = bool((~(values > 0)).any(axis=(1, 2)).all())
-    if body.label_column is None:
+    if each_has_a_zero or body.label_column is None:
         return each_has_a_zero
-    labels = np.array([cells.text(row, body.label_column) for row in body.rows]).reshape(-1, n)
-    stages_again = (labels == labels[0]).all()
-    model_names = ((labels == labels[:, :1]) | (labels == "")).all()
-    return bool(stages_again or model_names or each_has_a_zero)
+    columns = dict.fromkeys([*body.naming, body.label_column])
+    labels = [np.array([cells.text(row, c) for row in body.rows]).reshape(-1, n) for c in columns]
+    stages_again = any((own == own[0]).all() and len(set(own[0])) > 1 for own in labels)
+    steady = [own[:, 0] for own in labels if ((own == own[:, :1]) | (own == "")).all()]
+    model_names = set(zip(*steady, strict=True))
+    return stages_again or len(model_names) == len(values)
 
 
 def _squares(band: Band, body: Body) -> list[list[int]]:

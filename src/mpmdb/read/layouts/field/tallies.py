@@ -17,15 +17,13 @@ from mpmdb.core.options import NO_COLUMN, Options
 from mpmdb.read.decode.sheet import Table, label
 from mpmdb.read.findings import Fault, Findings
 from mpmdb.read.layouts import headers
+from mpmdb.read.layouts.field import questions
+from mpmdb.read.layouts.field.field_table import FieldTable
+from mpmdb.read.layouts.field.headings import names_a_count
+from mpmdb.read.layouts.field.steps import Step
 from mpmdb.read.values.names import plain, words_of
 from mpmdb.read.values.numbers import is_missing, to_number
 
-# A heading in its plain form, such as numberofplants, nind or frequency.
-_COUNT = re.compile(
-    r"(n|no|nr|nb|num|number|count|total)(of)?"
-    r"(ind|inds|indivs?|individuals?|plants?|animals?|trees?|ramets?|genets?|females?|colonies)"
-    r"|tally|counts?|freq|frequency"
-)
 NUMBERING = ("n", "no", "nr", "num", "number")  # these may count individuals, or number them
 _THOUSANDS = re.compile(r"\d{1,3}[.,]\d{3}")  # 1,234, which depends on the decimal mark
 # Whole numbers under these words describe one individual.
@@ -67,22 +65,10 @@ def counts_in(table: Table, rows: Collection[int], column: int) -> dict[int, int
         raise Fault(
             "not_a_number",
             f"the column {table.headings[column]!r} must hold whole numbers of individuals. "
-            f"Correct it, or say --column count={NO_COLUMN} if each row is one individual.",
+            "Correct it.",
+            [questions.EACH_ROW_IS_ONE],
         )
     return counts
-
-
-def names_a_count(heading: str) -> bool:
-    return bool(_COUNT.fullmatch(plain(heading)))
-
-
-def question_about(heading: str) -> Fault:
-    return Fault(
-        "ambiguous",
-        f"the column {heading!r} could be the number of individuals in each row. If it is, say "
-        f"{headers.column_option('count', heading)}; if each row is one individual, say --column "
-        f"count={NO_COLUMN}.",
-    )
 
 
 def _is_explained(heading: str) -> bool:
@@ -95,15 +81,19 @@ def _is_explained(heading: str) -> bool:
     )
 
 
-def _possible_counts(headed: headers.Headed, rows: Collection[int]) -> dict[int, dict[int, int]]:
+def _possible_counts(
+    field: FieldTable, rows: Collection[int], options: Options
+) -> dict[int, dict[int, int]]:
     """Return the columns with no role whose numbers could be counts, each with those by row."""
-    table = headed.table
-    stages = {plain(label(cell)) for cell in table.column(headed.roles["stage"])}
+    table = field.table
+    stages = {plain(label(cell)) for cell in table.column(field.state)}
     columns = {}
-    for c in headed.others:
+    for c in field.others:
         heading = table.headings[c]
         if plain(heading) in stages or _is_explained(heading):  # under a stage are its offspring
             continue
+        if heading == options.parents or ("size" in field.roles and not names_a_count(heading)):
+            continue  # those that were measured were measured one by one
         filled = [r for r in rows if not is_missing(table.cell(r, c))]
         read = counts_in if names_a_count(heading) else whole_numbers
         numbers = read(table, filled, c)
@@ -112,13 +102,11 @@ def _possible_counts(headed: headers.Headed, rows: Collection[int]) -> dict[int,
     return columns
 
 
-def _variety(
-    headed: headers.Headed, moves: Mapping[int, object], ignored: Collection[int]
-) -> _Variety:
+def _variety(field: FieldTable, moves: Mapping[int, object], ignored: Collection[int]) -> _Variety:
     """Count the rows that differ in their move, their offspring, or a column that groups them."""
-    table = headed.table
-    keys = [c for role, c in headed.roles.items() if role in ("offspring", "id")]
-    for c in set(headed.others) - set(ignored):
+    table = field.table
+    keys = [c for role, c in field.roles.items() if role in ("offspring", "id", "year", "recruit")]
+    for c in set(field.others) - set(ignored):
         heading = table.headings[c]
         texts = {label(table.cell(r, c)) for r in moves}
         worded = 2 * len(texts) <= len(moves) and any(to_number(text) is None for text in texts)
@@ -143,7 +131,7 @@ def _usual_column_counts(heading: str, values: list[int], variety: _Variety) -> 
     if not variety.like_a_tally:
         return False
     if _are_row_numbers(values) or variety.distinct < variety.rows:
-        raise question_about(heading)
+        raise questions.whether_it_counts(heading)
     return True
 
 
@@ -154,29 +142,30 @@ def _other_column_counts(heading: str, values: list[int], variety: _Variety) -> 
     if names_a_count(heading) and variety.distinct == len(values) == variety.rows:
         return True
     if variety.like_a_tally or names_a_count(heading) or plain(heading) in NUMBERING:
-        raise question_about(heading)
+        raise questions.whether_it_counts(heading)
     return False
 
 
 def _find_counts(
-    headed: headers.Headed, moves: Mapping[int, object], options: Options
+    field: FieldTable, moves: Mapping[int, object], options: Options
 ) -> tuple[int, dict[int, int]] | None:
     """Return the column that counts each row's individuals, with its counts, if there is one."""
-    table = headed.table
-    if "count" in headed.roles:
-        column = headed.roles["count"]
+    table = field.table
+    if "count" in field.roles:
+        column = field.roles["count"]
         counts = counts_in(table, moves, column)
         if "count" in options.columns or _usual_column_counts(
-            table.headings[column], list(counts.values()), _variety(headed, moves, [column])
+            table.headings[column], list(counts.values()), _variety(field, moves, [column])
         ):
             return column, counts
         return None
 
-    possible = _possible_counts(headed, moves)
-    tagged = any(headers.names_an_individual(table.headings[c]) for c in headed.others)
-    if not possible or tagged:  # a tag stands for one individual
+    if "individual" in field.roles:  # a tag stands for one individual
         return None
-    variety = _variety(headed, moves, possible)
+    possible = _possible_counts(field, moves, options)
+    if not possible:
+        return None
+    variety = _variety(field, moves, possible)
     likeliest_first = sorted(possible, key=lambda c: not names_a_count(table.headings[c]))
     for column in likeliest_first:
         if _other_column_counts(table.headings[column], list(possible[column].values()), variety):
@@ -184,20 +173,27 @@ def _find_counts(
     return None
 
 
-def weights_of(
-    headed: headers.Headed, moves: Mapping[int, object], options: Options, findings: Findings
-) -> dict[int, int]:
-    """Return how many individuals each row stands for. `moves` is each row's stage and fate.
+def count_individuals(
+    field: FieldTable,
+    followed: list[Step],
+    newcomers: list[Step],
+    options: Options,
+    findings: Findings,
+) -> None:
+    """Give each step the number of individuals that its row stands for.
 
     A column that is found to hold them is given the role "count".
     """
-    uncounted = options.columns.get("count") == NO_COLUMN
-    tally = None if uncounted else _find_counts(headed, moves, options)
+    moves = {step.row: (step.now, step.survived, step.next) for step in followed}
+    is_uncounted = options.columns.get("count") == NO_COLUMN
+    tally = None if is_uncounted else _find_counts(field, moves, options)
     if tally is None:
-        return dict.fromkeys(moves, 1)
+        field.roles.pop("count", None)
+        return
     column, counts = tally
     if max(counts.values()) > 1:
-        heading = headed.table.headings[column]
-        findings.note(f"The column {heading!r} counts each row's individuals.")
-    headed.roles["count"] = column
-    return counts
+        findings.note(f"The column {field.table.headings[column]!r} counts each row's individuals.")
+    field.roles["count"] = column
+    counts |= counts_in(field.table, [step.row for step in newcomers], column)
+    for step in followed + newcomers:
+        step.count = counts.get(step.row, 1)

@@ -16,6 +16,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from itertools import groupby
 from typing import Any
 
@@ -23,13 +24,15 @@ from mpmdb.core.options import Options
 from mpmdb.read.decode.sheet import Sheet, Table, is_blank, label
 from mpmdb.read.findings import Findings
 from mpmdb.read.layouts import headers
-from mpmdb.read.layouts.census import columns
-from mpmdb.read.layouts.census.columns import time_in
-from mpmdb.read.layouts.sizes import have_fractions
+from mpmdb.read.layouts.field import headings, status
+from mpmdb.read.layouts.field.census import columns
+from mpmdb.read.layouts.field.field_table import ROLES, FieldTable
+from mpmdb.read.layouts.field.sizes import have_fractions
+from mpmdb.read.layouts.field.times import could_be_a_time
 from mpmdb.read.values.names import DEATH, plain
 
 # Headings with a time in them. The groups are the text before it, the time, and the text after.
-_DATED = re.compile(r"(\D*?)((?:18|19|20)\d\d)(?:[-/–]\d\d(?:\d\d)?)?(\D*)")  # ht2011, 2011/12
+_DATED = re.compile(r"(\D*?)((?:18|19|20)\d\d)(?:[-/–_.]\d\d(?:\d\d)?)?(\D*)")  # ht2011, 2011/12
 _NUMBERED = re.compile(r"(\D+?)(\d\d?)(\D*)")  # size1, size88
 _FILLER = re.compile(r"(?:^|[\W_]+)(?:x|t|y|yr|year|census|time|in)?[\W_]*$", re.I)  # as in ht_yr_1
 _VISIT = re.compile(r"t|y|yr|year|census|time|visit")
@@ -42,7 +45,7 @@ _Stems = dict[str, dict[int, int]]  # for each stem, the column of each time
 
 
 @dataclass
-class Rearranged(Sheet):
+class _Rearranged(Sheet):
     """A table whose rows were made from another's. Messages name the row that the user has."""
 
     original: Sheet = field(kw_only=True)
@@ -52,10 +55,10 @@ class Rearranged(Sheet):
         return self.original.where(self.sources[row - 1])
 
 
-def rearranged(table: Table, top: list[str], rows: list[list[Any]], sources: list[int]) -> Table:
+def _rearranged(table: Table, top: list[str], rows: list[list[Any]], sources: list[int]) -> Table:
     """Return a table of new rows. `sources` gives the row of `table` that each came from."""
     original = table.sheet
-    sheet = Rearranged(
+    sheet = _Rearranged(
         original.place,
         [top, *rows],
         given_decimal=original.given_decimal,
@@ -63,13 +66,6 @@ def rearranged(table: Table, top: list[str], rows: list[list[Any]], sources: lis
         sources=sources,
     )
     return Table(sheet, 0)
-
-
-@dataclass(frozen=True)
-class Census:
-    headed: headers.Headed  # with a row per individual and year
-    rows: range  # its extent in the sheet
-    columns: range
 
 
 def _by_stem(top: Sequence[str], pattern: re.Pattern[str]) -> _Stems:
@@ -126,7 +122,7 @@ def _stems(top: Sequence[str], options: Options) -> _Stems:
     # Many headings are numbered, so one series must be known to hold stages or sizes.
     by_user = set(map(plain, options.columns.values()))
     for stem, by_time in numbered.items():
-        known = stem == BARE or columns.names_a_state(stem) or plain(stem) in by_user
+        known = stem == BARE or headings.names_a_state(stem) or plain(stem) in by_user
         if known and len(by_time) > 1:
             return _across_the_century(numbered)
     return {}
@@ -162,7 +158,7 @@ def _end_of_table(sheet: Sheet, header: int, key: int, key_is_year: bool) -> int
         if not keys:
             continue  # it holds only remarks
         if key_is_year:
-            belongs = any(map(time_in, keys)) and not have_fractions(keys)
+            belongs = any(map(could_be_a_time, keys)) and not have_fractions(keys)
         else:
             belongs = bool(keys[0]) and (tags_have_fractions or not have_fractions(keys))
         if not belongs:
@@ -185,7 +181,7 @@ def _melted(table: Table, stems: _Stems, findings: Findings) -> Table:
     """Return a wide table as a long one: the year, the row, each stem, and the other columns."""
     timed = set(_all_columns(stems))
     fixed = [c for c, heading in enumerate(table.top) if heading and c not in timed]
-    table.fill_down([c for c in fixed if columns.names_a_place(table.top[c])], findings)
+    table.fill_down([c for c in fixed if headings.names_a_place(table.top[c])], findings)
     times = sorted(_all_times(stems))
     rows = []
     sources = []
@@ -198,7 +194,15 @@ def _melted(table: Table, stems: _Stems, findings: Findings) -> Table:
             ]
             rows.append([time, r, *timed_cells, *fixed_cells])
             sources.append(r)
-    return rearranged(table, ["year", _ROW, *stems, *(table.top[c] for c in fixed)], rows, sources)
+    return _rearranged(table, ["year", _ROW, *stems, *(table.top[c] for c in fixed)], rows, sources)
+
+
+def _survival_of_the_one_step(table: Table, stems: _Stems, options: Options) -> _Stems:
+    """With two censuses, a column of survival that has no year says who was alive at the second."""
+    times = _all_times(stems)
+    undated = [c for c in range(len(table.top)) if c not in _all_columns(stems)]
+    said = [c for c in status.status_columns(table, undated, options) if c in undated]
+    return {table.top[c]: {max(times): c} for c in said[:1]} if len(times) == 2 else {}
 
 
 def _could_be_grids(table: Table, timed: Sequence[int], tags: Sequence[int]) -> bool:
@@ -215,21 +219,21 @@ def _is_a_wide_census(
     dated = min(_all_times(stems)) > _HIGHEST_NUMBER
     if options.layout == "census" or options.breaks or options.columns:
         return True
-    if not dated:
-        return bool(tags) and not _could_be_grids(table, timed, tags)
-    if tags or any(map(columns.names_a_state, stems)):
+    if tags:
+        return dated or not _could_be_grids(table, timed, tags)
+    if dated and any(map(headings.names_a_state, stems)):
         return True
     return any(DEATH.fullmatch(label(cell)) for c in timed for cell in table.column(c))
 
 
-def _wide(sheet: Sheet, header: int, options: Options, findings: Findings) -> Census | None:
+def _wide(sheet: Sheet, header: int, options: Options, findings: Findings) -> FieldTable | None:
     """Return the census under a header, if it has a row per individual and a column per year."""
     top = [label(cell) for cell in sheet.rows[header]]
     stems = _stems(top, options)
     if not stems:
         return None
     timed = _all_columns(stems)
-    tags = columns.named(top, "individual", options)
+    tags = headings.named(top, "individual", options)
     span = _span(sheet, header, timed)
     tag = next((c for c in tags if c in span), None)
     table = _cut_out(sheet, header, span, tag, key_is_year=False)
@@ -239,30 +243,33 @@ def _wide(sheet: Sheet, header: int, options: Options, findings: Findings) -> Ce
     if not _is_a_wide_census(table, stems, timed, tags, options):
         return None
 
+    stems |= _survival_of_the_one_step(table, stems, options)
     long = _melted(table, stems, findings)
     roles = {"year": 0, "individual": 1}
-    of_stems = enumerate(stems.values(), start=len(roles))
-    varying = [c for c, by_time in of_stems if len(by_time) > 1]
-    all_roles = columns.roles_in(long, options, varying, roles)
-    return _census(long, all_roles, table, span) if all_roles else None
+    dated = dict(enumerate(stems.values(), start=len(roles)))
+    varying = [c for c, by_time in dated.items() if len(by_time) > 1]
+    timeless = range(max(dated) + 1, len(long.headings))
+    all_roles = columns.roles_in(long, options, varying, list(dated), roles)
+    return _census(long, all_roles, table, span, timeless) if all_roles else None
 
 
-def _long(sheet: Sheet, header: int, options: Options, findings: Findings) -> Census | None:
+def _long(sheet: Sheet, header: int, options: Options, findings: Findings) -> FieldTable | None:
     """Return the census under a header, if it has a row per individual and year."""
     top = [label(cell) for cell in sheet.rows[header]]
-    tags = columns.named(top, "individual", options)
-    years = columns.named(top, "year", options)
+    tags = headings.named(top, "individual", options)
+    years = headings.named(top, "year", options)
     if not (tags and years):
         return None
     span = _span(sheet, header, [*tags, years[0]])
     table = _cut_out(sheet, header, span, years[0], key_is_year=True)
 
     # The headings move one to the right if R wrote none for the row names.
-    tags = columns.named(table.top, "individual", options)
-    year = columns.named(table.top, "year", options)[0]
-    places = [c for c, heading in enumerate(table.top) if columns.names_a_place(heading)]
+    tags = headings.named(table.top, "individual", options)
+    year = headings.named(table.top, "year", options)[0]
+    places = [c for c, heading in enumerate(table.top) if headings.names_a_place(heading)]
     table.fill_down([*places, *tags, year], findings)
 
+    @cache
     def distinct(*keys: int) -> int:
         return len(headers.grouped(table, table.rows, [*keys, *places], exactly=True))
 
@@ -273,13 +280,23 @@ def _long(sheet: Sheet, header: int, options: Options, findings: Findings) -> Ce
     if not (asked or (recurring and 3 * distinct(tag, year) > 2 * len(table.rows))):
         return None
     others = [c for c, heading in enumerate(table.top) if heading and c not in (*tags, year)]
-    roles = columns.roles_in(table, options, others, {"year": year, "individual": tag})
+    roles = columns.roles_in(table, options, others, others, {"year": year, "individual": tag})
     return _census(table, roles, table, span) if roles else None
 
 
-def _census(long: Table, roles: dict[str, int], as_written: Table, span: range) -> Census:
-    rows = range(as_written.header or 0, max(as_written.rows, default=0) + 1)
-    return Census(headers.Headed(long, roles), rows, span)
+def _census(
+    long: Table, roles: columns.Roles, as_written: Table, span: range, timeless: Sequence[int] = ()
+) -> FieldTable:
+    return FieldTable(
+        long,
+        roles.columns,
+        as_written=as_written,
+        rows=range(as_written.header or 0, max(as_written.rows, default=0) + 1),
+        columns=span,
+        is_a_census=True,
+        timeless=timeless,
+        doubt=roles.doubt,
+    )
 
 
 def _starts_a_table(sheet: Sheet, row: int) -> bool:
@@ -290,9 +307,9 @@ def _starts_a_table(sheet: Sheet, row: int) -> bool:
     return above <= 1 or 2 * above <= headers.count_filled(sheet.rows[row])
 
 
-def find(sheet: Sheet, options: Options, findings: Findings) -> Census | None:
+def find(sheet: Sheet, options: Options, findings: Findings) -> FieldTable | None:
     """Return the first census in a sheet, long or wide."""
-    if not columns.user_roles(options) <= columns.ROLES:
+    if not headings.user_roles(options) <= ROLES - {"fate"}:
         return None
     for header in headers.header_rows(sheet, by_years=True):
         if not _starts_a_table(sheet, header):
