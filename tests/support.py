@@ -3,6 +3,7 @@
 import ctypes
 import os
 import re
+import shlex
 import shutil
 import socket
 import subprocess
@@ -121,6 +122,26 @@ class Reading:
         for model, matrix in zip(self.models, matrices, strict=True):
             np.testing.assert_allclose(model.A, matrix, rtol=1e-12)
         return self.models[0]
+
+
+def options_in(flags):
+    """Return the options that a command line gives, as Python takes them."""
+    words = shlex.split(flags)
+    options = {}
+    for flag, value in zip(words[::2], words[1::2], strict=True):
+        name = {"--column": "columns"}.get(flag, flag[2:].replace("-", "_"))
+        if name in ("columns", "set"):
+            options.setdefault(name, {}).update([value.split("=", 1)])
+        else:
+            options[name] = value
+    return options
+
+
+def advice_in(message):
+    """Return the options of each piece of advice in a message."""
+    flag = r'--[a-z-]+ (?:"(?:\\"|[^"])*"|\S*[^\s.])'
+    pieces = re.findall(rf"(?:, say|such as|as in) ({flag}(?: {flag})*)", message)
+    return [options_in(flags) for flags in pieces if "HEADING" not in flags]
 
 
 def run(*arguments, status=0, **options):

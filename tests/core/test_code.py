@@ -18,7 +18,7 @@ from mpmdb.derive import GRAPH
         ),
         (
             "run.matrices",
-            {"xlsx.py", "fates.py", "corrections.py"},
+            {"xlsx.py", "newcomers.py", "corrections.py"},
             {"lost_options.py", "place.py"},
         ),
         ("derive.concerns", {"countries.json", "place.py", "relatives.py"}, {"xlsx.py"}),

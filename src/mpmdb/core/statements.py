@@ -46,6 +46,15 @@ def bare_code(query: str) -> str:
     return " ".join("''" if kind == "string_const" else word for word, kind in tokens(query))
 
 
+def without_semicolon(query: str) -> str:
+    """Return a query without the semicolon that ends it, so that it can stand inside another."""
+    encoded = query.encode(errors="replace")
+    starts = [start for start, kind in duckdb.tokenize(encoded.decode()) if kind.name != "comment"]
+    while starts and encoded[starts[-1] :].startswith(b";"):
+        encoded = encoded[: starts.pop()]
+    return encoded.decode().strip()
+
+
 def only_reads(con: Connection, query: str) -> bool:
     """Return whether a query is a single statement that only reads.
 

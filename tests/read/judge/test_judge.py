@@ -65,7 +65,8 @@ def test_a_nameless_byproduct_is_left_out_and_can_be_taken_in(kind):
 def test_what_a_session_leaves_about(other):
     reading = Reading(workspace(frog=FROG, tmp=other, n0=[1, 2, 3], path=np.ones((3, 9))))
     reading.gives(FROG)
-    assert all(name in reading.notes for name in ("tmp: ", "n0", "path (3 × 9)"))
+    of_tmp = "split: tmp." if other is FROG_U or other is FROG_F else "tmp: "
+    assert all(name in reading.notes for name in (of_tmp, "n0", "path (3 × 9)"))
     assert offered(reading.notes) == ["tmp"] * (other is FROG)
 
 
@@ -284,5 +285,6 @@ def test_files_as_ecologists_keep_them(name, count, growth):
 
 def test_every_table_in_the_manual_is_read():
     page = (ROOT / "docs" / "your-data.md").read_text("utf-8")
+    page += (ROOT / "docs" / "field-data.md").read_text("utf-8").partition("## Reshaping")[0]
     tables = re.findall(r"```csv\n(.*?)```", page, re.S)
     assert [len(read(table).models) for table in tables] == [1] * 9

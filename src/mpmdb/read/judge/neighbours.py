@@ -173,14 +173,17 @@ def copy_of_a_neighbour(candidates: list[Candidate]) -> dict[Candidate, str]:
 
 @comparison(Weight.OTHER)
 def field_data_beside_models(candidates: list[Candidate]) -> dict[Candidate, str]:
-    """A census, or fates with no offspring, gives way to the matrices that its owner completed."""
+    """A census, or a table that lacks something, gives way to the matrices made of it."""
     if all(c.clues.from_rates or c.doubts or c.A is None for c in candidates):
         return {}
-    return {
-        c: "it is field data, and finished models lie beside it"
-        for c in candidates
-        if c.clues.from_census or (c.clues.from_rates and c.record.lacks_births)
-    }
+    reasons = {}
+    for c in candidates:
+        fault = c.record.fault
+        if c.clues.from_census or (c.clues.from_rates and c.record.lacks_births):
+            reasons[c] = "it is field data, and finished models lie beside it"
+        elif c.clues.from_rates and fault and fault.reason == "ambiguous":
+            reasons[c] = "it can be read in two ways, and finished models lie beside it"
+    return reasons
 
 
 def _has_the_survival_of(A: np.ndarray, from_table: np.ndarray) -> bool:

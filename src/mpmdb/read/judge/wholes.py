@@ -5,6 +5,7 @@
 is one model, with U = P and F = B, since the two add up to A and only P could be survival.
 """
 
+import re
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
 from typing import NamedTuple
@@ -19,6 +20,7 @@ from mpmdb.read.judge.neighbours import Peers, peers_among, unless_stated
 from mpmdb.read.judge.registry import Candidate, Weight, comparison
 from mpmdb.read.values.names import part_named, words_of
 
+_MEMBER = re.compile(r"(.*)(?:, |\[)(.+)")  # a place such as "a.rds, wet" or "a.rds[2]"
 _SAME = 1e-9
 _MOST_NAMESAKES = 12
 
@@ -60,19 +62,23 @@ def _as_parts(division: _Division) -> dict[str, np.ndarray]:
     return {}
 
 
+def _list_and_member(candidate: Candidate) -> tuple[str, str]:
+    """Return the place of the list that holds a candidate, and its name or number there."""
+    in_list = _MEMBER.fullmatch(candidate.record.place)
+    return (in_list[1], in_list[2]) if in_list else (candidate.record.place, "")
+
+
 def _namesakes(candidates: list[Candidate]) -> Iterator[list[Candidate]]:
-    """Yield those that are named alike but for a letter, or have one position in their lists."""
-    series: dict[Hashable, list[Candidate]] = defaultdict(list)
+    """Yield those that are named alike but for a letter, or are alike within their lists."""
     groups: dict[Hashable, list[Candidate]] = defaultdict(list)
     for candidate in candidates:
-        series[candidate.series].append(candidate)
         words = words_of(candidate.record.name or "")
         stem = tuple(word for word in words if len(word) > 1 or word.isdecimal())
         if len(stem) < len(words):
             groups[stem].append(candidate)
-    for members in series.values():
-        for position, member in enumerate(members):
-            groups[len(members), position].append(member)
+        _, member = _list_and_member(candidate)
+        if member:
+            groups[member].append(candidate)
     return (group for group in groups.values() if 1 < len(group) <= _MOST_NAMESAKES)
 
 
@@ -106,19 +112,17 @@ def _divisions_among(peers: Peers) -> Iterator[tuple[_Division, bool]]:
 
 def _divisions(candidates: list[Candidate]) -> list[_Division]:
     """A lone part in a list could as well be a barren year, unless all of its list are parts."""
-    groups = [candidates, *_namesakes(candidates)] if len(candidates) > 2 else [candidates]
-    found = [
-        each for group in groups for peers in peers_among(group) for each in _divisions_among(peers)
-    ]
+    groups = [candidates, *_namesakes(candidates)]
+    all_peers = (peers for group in groups for peers in peers_among(group))
+    found = [each for peers in all_peers for each in _divisions_among(peers)]
     cut_out = {division.part for division, _ in found}
-    with_other_members = {c.series for c in candidates if c not in cut_out}
-    return [
-        division
-        for division, is_sure in found
-        if is_sure
-        or division.part.series not in with_other_members
-        or "p" in words_of(division.part.called)
-    ]
+    lists_with_others = {_list_and_member(c)[0] for c in candidates if c not in cut_out}
+
+    def is_believed(part: Candidate) -> bool:
+        place, member = _list_and_member(part)
+        return bool(member and place not in lists_with_others) or "p" in words_of(part.called)
+
+    return [division for division, is_sure in found if is_sure or is_believed(division.part)]
 
 
 @comparison(Weight.OTHER, unsound=True)

@@ -130,6 +130,14 @@ def header_rows(sheet: Sheet, by_years: bool = False) -> Iterator[int]:
             yield r
 
 
+def starts_a_table(sheet: Sheet, row: int) -> bool:
+    """Whether at most a title is above a row. One inside a table may hold years and Tree too."""
+    if row == 0:
+        return True
+    above = count_filled(sheet.rows[row - 1])
+    return above <= 1 or 2 * above <= count_filled(sheet.rows[row])
+
+
 def first_header(sheet: Sheet, fits: Callable[[list[str]], object]) -> int | None:
     """Return the first row that could be a header and whose headings pass a test."""
     for r in header_rows(sheet):

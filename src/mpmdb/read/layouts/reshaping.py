@@ -21,6 +21,7 @@ from mpmdb.core import limits, read_only
 from mpmdb.core.connections import new_connection, seal
 from mpmdb.core.distinct import distinct_name
 from mpmdb.core.errors import MpmdbError, counted, some
+from mpmdb.core.statements import without_semicolon
 from mpmdb.read.decode.header import header_of
 from mpmdb.read.decode.sheet import Sheet, Table, is_blank, label
 from mpmdb.read.findings import Findings, NoMatrixError
@@ -140,7 +141,7 @@ def _result(data: _Data, query: str) -> pa.Table:
         con.register("data", pa.table(arrays))
         seal(con)
         try:
-            result = read_only.rows_of(con, query, limit=most_rows + 1)
+            result = read_only.rows_of(con, without_semicolon(query), limit=most_rows + 1)
         except read_only.WouldWriteError as refusal:
             raise MpmdbError(f"--sql sees only the table data. {refusal}") from None
         except duckdb.Error as error:

@@ -73,7 +73,7 @@ def _columns(meanings: Meanings) -> _Columns | None:
     onward = columns_of(meanings, "onward")
     if survival and onward:
         return _Columns(survival[0], onward[0], births, "onward")
-    if survival and growth and not columns_of(meanings, "age", "time"):
+    if survival and growth and columns_of(meanings, "stage") and not columns_of(meanings, "age"):
         return _Columns(survival[0], growth[0], births, "unsaid")
     return None
 

@@ -172,7 +172,7 @@ class SharedNewcomers:
         """Return a note on where F came from."""
         others = sum(step.count for step in self._steps.newcomers if not step.is_recruit)
         if self._were_chosen:
-            remark = f"{counted(others, 'other was', 'others were')} no true recruits."
+            remark = f"That leaves out {counted(others, 'other newcomer', 'other newcomers')}."
         else:
             remark = _likely_flag(self._steps.source, self._recruits)
         return (

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from mpmdb.core.connections import quoted
 from mpmdb.core.options import NO_COLUMN, Options
+from mpmdb.core.statements import tokens, without_semicolon
 from mpmdb.read.findings import Advice, Fault
 from mpmdb.read.layouts.field.death_marks import NOBODY, marks_named
 
@@ -32,8 +33,6 @@ def if_nobody_died(condition: str = "If nobody died") -> Advice:
 
 def in_sql(name: str) -> str:
     """Return a heading as a query names it."""
-    from mpmdb.core.statements import tokens
-
     is_plain = re.fullmatch(r"[A-Za-z_]\w*", name) and tokens(name)[0].kind == "identifier"
     return name if is_plain or name.casefold() in ("year", "id", "date") else quoted(name)
 
@@ -41,7 +40,9 @@ def in_sql(name: str) -> str:
 def by_query(lead: str, query: str, options: Options) -> list[Advice]:
     """Advise a query. It is wrapped round any that the user has already."""
     if options.sql:
-        own = options.sql.strip().removesuffix(";")
+        own = without_semicolon(options.sql)
+        if "--" in own:  # a comment runs to the end of its line
+            own += "\n"
         query = f"WITH mine AS ({own}) {query.replace('FROM data', 'FROM mine')}"
     return [Advice(f"{lead}, say", {"sql": query})]
 

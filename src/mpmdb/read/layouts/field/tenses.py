@@ -31,7 +31,7 @@ _MARKS = (
     (rf"t ?(p|plus) 1|next{_PERIOD}|end|final|after|to", 1),
     (r"t (?P<number>\d)", None),
     (rf"t|now|this{_PERIOD}|current|start|begin|initial|before|from", 0),
-    (r"(?<=\w )(?P<number>\d)$", None),
+    (r"(?<=[^\W\d] )(?P<number>\d)$", None),
 )
 # Beside other stems these are no times: think of new_leaves, or of crown_x and crown_y.
 _WEAK_MARKS = (("new|y$", 1), ("x$", 0))

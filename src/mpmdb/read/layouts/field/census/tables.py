@@ -299,20 +299,12 @@ def _census(
     )
 
 
-def _starts_a_table(sheet: Sheet, row: int) -> bool:
-    """Whether at most a title is above a row. One inside a table may hold years and Tree too."""
-    if row == 0:
-        return True
-    above = headers.count_filled(sheet.rows[row - 1])
-    return above <= 1 or 2 * above <= headers.count_filled(sheet.rows[row])
-
-
 def find(sheet: Sheet, options: Options, findings: Findings) -> FieldTable | None:
     """Return the first census in a sheet, long or wide."""
     if not headings.user_roles(options) <= ROLES - {"fate"}:
         return None
     for header in headers.header_rows(sheet, by_years=True):
-        if not _starts_a_table(sheet, header):
+        if not headers.starts_a_table(sheet, header):
             continue
         census = _long(sheet, header, options, findings) or _wide(sheet, header, options, findings)
         if census:

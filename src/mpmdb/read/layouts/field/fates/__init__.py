@@ -68,8 +68,8 @@ def _note_the_uncounted(field: FieldTable, steps: list[Step], findings: Findings
     rows = {step.row for step in steps}
     uncounted = len(field.table.rows) - len(rows)
     if uncounted:
-        rows_start = counted(uncounted, "row starts", "rows start")
-        findings.note(f"{rows_start} in no known stage and holds no newcomer, and did not count.")
+        rows_have = counted(uncounted, "row has", "rows have")
+        findings.note(f"{rows_have} neither a stage to start in nor a newcomer, and did not count.")
 
 
 def steps_of(field: FieldTable, options: Options, findings: Findings) -> Steps | None:

@@ -19,7 +19,7 @@ from mpmdb.read.layouts.field.field_table import ROLES, FieldTable
 from mpmdb.read.layouts.field.marks import DEAD
 from mpmdb.read.layouts.field.tenses import Pair, pairs_in, tense_of
 from mpmdb.read.values.names import DEATH, plain
-from mpmdb.read.values.numbers import is_missing
+from mpmdb.read.values.numbers import is_missing, is_number
 from mpmdb.read.values.strings import looks_like_matrix
 
 _USUAL_COUNTS = ["count", "n", "freq", "frequency", "individuals", "n_individuals"]
@@ -178,14 +178,17 @@ def _belongs_to_a_census(table: Table, pair: Pair, kind: _Kind, options: Options
     is_dated = bool(headings.named(top, "year", options) or _year_roles(top, pair, options))
     if kind == _Kind.STAGE:  # lefko3's stage1, stage2 and stage3 have a year
         return not is_dated and pair.numbered > (2 if is_tagged else 3)
-    if is_tagged and is_dated and (pair.is_bare or kind == _Kind.STATUS):
+    survival = _Survival(table, pair, options).after
+    numbered_alike = any(tense_of(top[c]).mark == tense_of(top[pair.next]).mark for c in survival)
+    may_be_two_diameters = pair.is_bare and not numbered_alike
+    if is_tagged and is_dated and (may_be_two_diameters or kind == _Kind.STATUS):
         return True
     if not is_dated and pair.numbered > 2:
         return True
     starts_at_one = pair.numbered == 2 and tense_of(top[pair.now]).time > 0
     if pair.is_bare or starts_at_one:
         is_long = is_dated and is_tagged
-        return not (is_long or _Survival(table, pair, options).after)
+        return not (is_long or survival)
     return False
 
 
@@ -289,7 +292,9 @@ def find(sheet: Sheet, options: Options) -> FieldTable | None:
     if not headings.user_roles(options) <= ROLES:
         return None
     for header in headers.header_rows(sheet):
-        if _candidates(list(map(label, sheet.rows[header])), options):
+        cells = sheet.rows[header]
+        is_a_record = any(map(is_number, cells)) and not headers.starts_a_table(sheet, header)
+        if not is_a_record and _candidates(list(map(label, cells)), options):
             field = _field_table(Table(sheet, header), options)
             if field:
                 return field

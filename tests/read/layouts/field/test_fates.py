@@ -8,7 +8,7 @@ import pytest
 
 import mpmdb
 from mpmdb import MpmdbError, generate
-from support import FROG, FROG_F, FROG_U, OTHER, Reading, run, write
+from support import FROG, FROG_F, FROG_U, OTHER, Reading, advice_in, run, write
 
 # Stage, fate, offspring of each, and how many such individuals.
 SEEN = [("a", "a", 0, 3), ("a", "b", 0, 4), ("a", "dead", 0, 3), ("b", "b", 2, 3), ("b", "a", 1, 1), ("b", "dead", 0, 1)]  # fmt: skip
@@ -215,7 +215,10 @@ def test_a_table_that_reads_two_ways_is_refused_with_both():
     )
     reading = read(text)
     assert reading.models == []
-    assert "--layout life-table or --layout fates" in reading.rejected[0].message
+    assert {each["layout"] for each in advice_in(reading.rejected[0].message)} == {
+        "life-table",
+        "fates",
+    }
     assert len(read(text, layout="life-table").models[0].A) == 6
 
 
@@ -320,8 +323,5 @@ def test_the_dead_may_keep_their_stage(heading, alive, dead):
     )
     text = f"{HEAD.strip()},{heading}\n" + "".join(lines)
     np.testing.assert_allclose(read(text, columns={"alive": heading}).models[0].A, HERB)
-    if heading == "surv":
-        np.testing.assert_allclose(read(text).models[0].A, HERB)
-    else:
-        assert f'--column "alive={heading}"' in read(text).rejected[0].message
-        assert "every survival is 1" in read(text, dead="nobody").notes
+    np.testing.assert_allclose(read(text).models[0].A, HERB)
+    assert "every survival is 1" in read(text, columns={"alive": "none"}).notes

@@ -2,14 +2,13 @@
 
 import json
 import re
-import shlex
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from mpmdb import MpmdbError
-from support import FROG, Reading, grid, write
+from support import FROG, Reading, advice_in, grid, write
 
 # Six plants over three years: s is small, L is large, + is dead, and _ has no record.
 PLANTS = ["sLL", "ssL", "s+_", "LL+", "LsL", "_ss"]
@@ -100,7 +99,7 @@ def test_a_census_of_sizes_needs_breaks_and_suggests_some(text):
 
 def test_suggested_breaks_share_the_individuals_out():
     sizes = "".join(f"{i},{i + 0.25},{i + 0.75}\n" for i in range(1, 101))
-    assert refusal(f"id,size2001,size2002\n{sizes}").endswith("--breaks 0,21,41,61,81")
+    assert advice_in(refusal(f"id,size2001,size2002\n{sizes}"))[0] == {"breaks": "0,21,41,61,81"}
 
 
 def test_a_model_has_its_years_its_step_and_its_sample_sizes():
@@ -238,14 +237,6 @@ def with_status(heading, alive, *dead):
     return long([*PLANTS[:3], "LLx", *PLANTS[4:]], marks, f"tree,year,dbh,{heading}\n")
 
 
-def advised(message):
-    """Return the options that a refusal suggests first."""
-    words = shlex.split(re.search(r"say (--.*?)\. (Leave|If)", message)[1])
-    given = dict(zip(words[::2], words[1::2], strict=True))
-    columns = dict([given["--column"].split("=")]) if "--column" in given else {}
-    return {"dead": given.get("--dead"), "columns": columns}
-
-
 @pytest.mark.parametrize(
     "text",
     [
@@ -263,7 +254,7 @@ def advised(message):
 def test_a_status_that_could_mean_death_is_asked_about(text, dead):
     message = refusal(text, breaks="0,5", dead=dead)
     assert "could mean death" in message
-    survives(read(text, breaks="0,5", **advised(message)), FIRST, SECOND)
+    survives(read(text, breaks="0,5", **advice_in(message)[0]), FIRST, SECOND)
 
 
 def test_a_status_that_the_user_leaves_out_is_alive():
