@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from mpmdb.core.connections import Connection, seal
 from mpmdb.core.errors import MpmdbError
+from mpmdb.core.read_only import FileDeniedError
 from mpmdb.query import citations
 from mpmdb.query.recipes import Recipe
 from mpmdb.query.sql import notes_on
@@ -79,9 +80,7 @@ def ask(folder: Path, query: str, seconds: float = SECONDS) -> Answer:
     with _confined(folder, seconds) as con:
         try:
             table = user_sql.run(con, query, _parameters(query), limit=MOST_ROWS + 1)
-        except MpmdbError as error:
-            if not isinstance(error.__context__, duckdb.PermissionException):
-                raise
+        except FileDeniedError:
             raise MpmdbError(
                 "A query here sees the warehouse and no files. Open a file under Your file, or "
                 "read it with `mpmdb query`."

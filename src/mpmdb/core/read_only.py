@@ -15,8 +15,12 @@ READ_ONLY = (
 )
 
 
-class WouldWriteError(MpmdbError):
+class RefusedError(MpmdbError):
     """A query is no single statement that only reads."""
+
+
+class FileDeniedError(RefusedError):
+    """A query reaches for a file, on a connection that has none."""
 
 
 def is_locked(con: Connection) -> bool:
@@ -36,7 +40,7 @@ def _deny_files(con: Connection) -> None:
 def rows_of(con: Connection, query: str, params: Any = None, limit: int | None = None) -> pa.Table:
     """Return a query's rows, up to `limit`. Refuse a query that could write anything."""
     if not statements.only_reads(con, query):
-        raise WouldWriteError(READ_ONLY)
+        raise RefusedError(READ_ONLY)
     refusals: tuple[type[Exception], ...] = (duckdb.PermissionException,)
     if statements.has_unseen_effects(query):  # such a query gets no files at all
         refusals += (duckdb.NotImplementedException,)  # DuckDB 1, on a COPY inside a WITH
@@ -50,4 +54,4 @@ def rows_of(con: Connection, query: str, params: Any = None, limit: int | None =
                 result = result.limit(limit)
             return result.to_arrow_table()
     except refusals:
-        raise WouldWriteError(READ_ONLY) from None
+        raise FileDeniedError(READ_ONLY) from None

@@ -85,8 +85,8 @@ def run(con: Connection, query: str, params: Any = None, limit: int | None = Non
             _explain_fully(con)
         try:
             return read_only.rows_of(con, query, params, limit)
-        except read_only.WouldWriteError as refusal:
-            raise MpmdbError(f"{refusal} {_TO_SAVE}") from None
+        except read_only.RefusedError as refusal:
+            raise type(refusal)(f"{refusal} {_TO_SAVE}") from None
 
 
 def plan(con: Connection, query: str, params: Any = None) -> Any:

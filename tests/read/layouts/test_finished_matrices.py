@@ -23,7 +23,7 @@ def read(text, **options):
 def test_a_short_row_is_refused_in_a_file_and_in_a_paste(text, delimiter):
     text = text.replace(" ", delimiter)
     assert "Write every zero" in read(text).rejected[0].message
-    with pytest.raises(MpmdbError, match="Write every zero|entries and row 1"):
+    with pytest.raises(MpmdbError, match=r"Write every zero|entries and row 1"):
         mpmdb.Model(text)
 
 

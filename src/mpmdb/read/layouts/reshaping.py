@@ -142,7 +142,7 @@ def _result(data: _Data, query: str) -> pa.Table:
         seal(con)
         try:
             result = read_only.rows_of(con, without_semicolon(query), limit=most_rows + 1)
-        except read_only.WouldWriteError as refusal:
+        except read_only.RefusedError as refusal:
             raise MpmdbError(f"--sql sees only the table data. {refusal}") from None
         except duckdb.Error as error:
             message = f"--sql fails on {place}. {str(error).rstrip()}\n{data.described()}"

@@ -39,6 +39,8 @@ HEAD = "stage,fate,offspring\n"
         HEAD + individuals().replace(",0\n", ",\n"),
         HEAD + individuals().replace("dead,0", "Dead,NA"),
         HEAD + individuals() + ",seedling,0\n",
+        HEAD + individuals() + "\nCounted by Ann,,\n",
+        "```csv\n" + HEAD + individuals() + "```\n",
         "from,to,offspring per individual,n\n" + "".join(",".join(map(str, row)) + "\n" for row in SEEN),
         "from,to,total offspring,n\n" + "".join(f"{s},{f},{k * n},{n}\n" for s, f, k, n in SEEN),
         "N," + HEAD + "".join(f"{i},{line}\n" for i, line in enumerate(individuals().split(), 1)),

@@ -150,7 +150,7 @@ def test_of_several_sizes_the_user_chooses_one():
 
 
 def test_a_misspelt_heading_is_named():
-    with pytest.raises(ValueError, match="no column 'Hieght_t'. Did you mean 'Height_t'"):
+    with pytest.raises(ValueError, match=r"no column 'Hieght_t'\. Did you mean 'Height_t'"):
         read(table("Height_t,surv,Height_t1"), columns={"size": "Hieght_t"})
 
 

@@ -8,8 +8,8 @@
 
 becomes U = [0 0; 0.5 0.5] and F = [0 2; 0 0], in the stages young and adult.
 
-`columns` finds the table, and `ends` reads what became of each row. `tags` links an individual's
-rows, if it can, and `arrivals` finds the newcomers.
+`columns` finds the table, with `pairs` and `survival`, and `ends` reads what became of each row.
+`tags` links an individual's rows, if it can, and `arrivals` finds the newcomers.
 """
 
 import re

@@ -29,6 +29,7 @@ from mpmdb.read.layouts.field.marks import (
     is_stage,
 )
 from mpmdb.read.layouts.field.steps import Step
+from mpmdb.read.values.life_cycle import rank_of
 from mpmdb.read.values.numbers import to_number
 
 
@@ -111,11 +112,21 @@ def _infer_the_code_of_death(rows: Rows, findings: Findings) -> None:
         findings.note(f"The fate {codes[0]!r} was read as death. Name another with --dead.")
 
 
+def _drop_remarks(field: FieldTable, rows: Rows) -> None:
+    """A line such as "Counted by Ann" below the table is no individual in a stage of its own."""
+    uses = Counter([*rows.now.values(), *rows.next.values()])
+    for r, mark in list(rows.now.items()):
+        is_strange = uses[mark] == 1 and to_number(mark) is None and not rank_of(mark)
+        if is_strange and headers.count_filled(field.table.sheet.rows[r]) == 1:
+            del rows.now[r]
+
+
 def rows_of(field: FieldTable, options: Options, findings: Findings) -> Rows:
     table = field.table
     status_codes = status.death_codes(table, field.roles.get("alive"), options)
     reader = MarkReader(table, options, status_codes)
     rows = Rows(reader.marks_in(field.state), reader.marks_in(field.roles["fate"]), {})
+    _drop_remarks(field, rows)
     if "alive before" in field.roles:
         for r, mark in status.statuses_in(table, field.roles["alive before"], options).items():
             if mark == DEAD or (mark == ALIVE and r not in rows.now):
