@@ -11,8 +11,9 @@ from mpmdb.core import interrupts, progress
 from mpmdb.core.code import code_digest
 from mpmdb.core.errors import MpmdbError
 from mpmdb.core.telemetry import opt_out
+from mpmdb.core.threads import started_ahead
 from mpmdb.pipelines.tasks import PrefectEngine, Sealed, as_task
-from mpmdb.run.engine import Chain, Step, started_ahead
+from mpmdb.run.engine import Chain, Step
 
 _CODE = "mpmdb.run.matrices"  # what the workers run
 _WAIT_SECONDS = 60

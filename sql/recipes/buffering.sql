@@ -3,6 +3,8 @@
 -- first. elas_variance is near 0 where variation costs little growth. rank_correlation is that of
 -- the cells' elasticities with their coefficients of variation: below 0, the rates that matter most
 -- vary least. Survival near 1 cannot vary much, so some of that is to be expected.
+-- sampling_share is the part of lambda_variance that small samples alone would give, where their
+-- sizes are known. Near 1 or above, the years may differ only by chance.
 -- Needs format 3.
 -- $min_years = 3
 WITH varying AS (
@@ -27,7 +29,9 @@ correlated AS (
 )
 SELECT t.source, population_id, t.species_accepted, t.organism_type, t.matrix_population,
        n_periods AS years, t.elas_variance, t.elas_variance_se,
-       t.lambda_variance, rank_correlation, varying_cells, t.generation_time_years, concerns
+       t.lambda_variance, rank_correlation, varying_cells, t.generation_time_years, concerns,
+       t.lambda_variance_sampling,
+       t.lambda_variance_sampling / nullif(t.lambda_variance, 0) AS sampling_share
 FROM population_traits t JOIN correlated USING (population_id)
 WHERE t.elas_variance IS NOT NULL AND t.projection_interval = 1 AND left_out IS NULL
   AND years >= $min_years::INTEGER

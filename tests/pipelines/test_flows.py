@@ -31,6 +31,7 @@ TELEMETRY = ("DO_NOT_TRACK", "PREFECT_SERVER_ANALYTICS_ENABLED")
 SILENT = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 STEPS = {
     "locate",
+    "intervals",
     "read",
     "validate",
     "split",

@@ -27,6 +27,7 @@ _MEMBERS = f"""(
            matrix_start_month, source, source_row
     FROM {MEMBERS}
 )"""
+_SAMPLING = "lambda_variance_sampling"
 _IN_ORDER = [("source", "ascending"), ("source_row", "ascending")]
 # A warehouse of format 3 lacks the column.
 _WITH_FAMILIES = f"""(
@@ -79,6 +80,12 @@ class Workbench:
         stored = "populations" if has_families else _WITH_FAMILIES
         populations = rows_among(con, stored, "population_id", ids)
         undefined = rows_among(con, "undefined_population_metrics", "population_id", ids)
+        if _SAMPLING not in populations.column_names:  # format 3 keeps no sample sizes
+            populations = populations.append_column(_SAMPLING, pa.nulls(len(populations), "double"))
+            lacking = populations.select(["population_id", "source"]).to_pandas()
+            undefined = stacked(
+                undefined, lacking.assign(metric=_SAMPLING, reason="no_sample_size")
+            )
         uncapped = pa.array([False] * len(populations), pa.bool_())
         matrices = rows_among(con, _MEMBERS, "population_id", ids).sort_by(_IN_ORDER)
         concerns = rows_among(con, "concerns", "matrix_id", matrices["matrix_id"].to_pylist())

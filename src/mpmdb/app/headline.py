@@ -1,9 +1,11 @@
 """A model's main traits, large, with their change from a baseline."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from htmltools import Tag, tags
 
+from mpmdb.analysis.intervals import Row, caveat, in_words
 from mpmdb.app.widgets import DASH, number, term
 from mpmdb.measure.metrics import METRICS
 from mpmdb.measure.reasons import REASONS
@@ -56,15 +58,19 @@ def _caption(now: _Trait, before: _Trait | None, digits: int) -> str:
     return caption
 
 
-def _box(name: str, words: str, time_unit: str, now: _Trait, before: _Trait | None) -> Tag:
+def _box(
+    name: str, words: str, time_unit: str, now: _Trait, before: _Trait | None, interval: Row | None
+) -> Tag:
     digits = _GROWTH_DIGITS if name == "lambda1" else _DIGITS
     value = tags.b(DASH if now.why else number(now.value, digits), class_="value")
     unit = None if now.why or name in _WITHOUT_UNIT else tags.small(time_unit)
     caption = tags.small(_caption(now, before, digits))
+    if interval:
+        caption = tags.small(f"95%: {in_words(interval)}", title=caveat([interval]))
     return tags.div(term(name, words), tags.span(value, " ", unit), caption, data_trait=name)
 
 
-def headline(model: Model, baseline: Model | None = None) -> Tag:
+def headline(model: Model, baseline: Model | None = None, intervals: Mapping[str, Row] = {}) -> Tag:
     step = model.metadata.get("projection_interval")
     suffix = "_years" if step else ""
     time_unit = "years" if step else "steps"
@@ -76,5 +82,8 @@ def headline(model: Model, baseline: Model | None = None) -> Tag:
     }
     now = _traits(model, list(words))
     before = _traits(baseline, list(words)) if baseline else {}
-    boxes = (_box(name, words[name], time_unit, now[name], before.get(name)) for name in words)
+    boxes = (
+        _box(name, words[name], time_unit, now[name], before.get(name), intervals.get(name))
+        for name in words
+    )
     return tags.div(*boxes, class_="headline")

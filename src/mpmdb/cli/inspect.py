@@ -43,6 +43,8 @@ def _models_text(preview: "Preview", place: str) -> str:
     headings = ["matrix_id", "name", "λ", "stages", "split", "place"]
     if preview.concerns:
         headings.append("concerns")
+    if preview.intervals:
+        headings.insert(3, "95% interval")
     rows = []
     for model in preview.models:
         where = _within(place, model.place)
@@ -50,6 +52,8 @@ def _models_text(preview: "Preview", place: str) -> str:
         if preview.concerns:
             concerns = preview.concerns.get(model.matrix_id, ())
             row.append(", ".join(concern.code for concern in concerns))
+        if preview.intervals:
+            row.insert(3, preview.interval_of(model))
         rows.append(row)
     return table_text(headings, rows, missing="", blocks=True)
 
@@ -79,6 +83,8 @@ def _show(preview: "Preview", place: str) -> None:
     n_unlisted = n_models - len(preview.models)
     if n_unlisted:
         say(f"…and {n_unlisted:,} more.")
+    if preview.intervals:
+        say(f"\n{preview.interval_caveat}")
     for ledgers in preview.ledgers:
         _show_ledgers(ledgers, place)
     sections = {

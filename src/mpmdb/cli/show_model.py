@@ -12,7 +12,9 @@ from mpmdb.cli.model_arguments import find_model
 from mpmdb.core.errors import counted
 
 if TYPE_CHECKING:
+    from mpmdb.analysis.intervals import Row
     from mpmdb.model import Model
+    from mpmdb.run.preview import Preview
 
 _WIDEST_GRID = 12  # stages; a larger matrix is shown as a list of its cells
 _LONGEST_LIST = 300  # cells
@@ -93,8 +95,9 @@ def _identity(model: "Model", name: str, selection: str | None, whole: bool) -> 
     return f"{title}\n{pairs_text(known_facts)}"
 
 
-def _traits(model: "Model", why: dict[str, str]) -> str:
+def _traits(model: "Model", why: dict[str, str], intervals: dict[str, "Row"]) -> str:
     """List the main traits. Times are in years where the step is known."""
+    from mpmdb.analysis.intervals import caveat, in_words
     from mpmdb.measure.reasons import REASONS
     from mpmdb.query.meanings import meaning_of
 
@@ -111,7 +114,11 @@ def _traits(model: "Model", why: dict[str, str]) -> str:
         meaning = meaning_of(name)
         value = values[name]
         text = f"none: {REASONS[why[name]]}" if value is None else _amount(value, meaning.unit)
+        if name in intervals:
+            text += f" (95%: {in_words(intervals[name])})"
         lines.append((meaning.words, text))
+    if intervals:
+        return f"{pairs_text(lines)}\n{caveat(intervals.values())}"
     return pairs_text(lines)
 
 
@@ -156,15 +163,20 @@ def _stored_doubts(folder: Path, name: str) -> tuple[str | None, list[str]]:
     return selection, sections
 
 
-def _file_doubts(name: str) -> str:
-    """List the concerns that a build of a file would give."""
-    from mpmdb.audit import CONCERNS
+def _previewed(name: str) -> "Preview":
+    from mpmdb.analysis.intervals import TRAIT_OF
     from mpmdb.run.locate import locate
     from mpmdb.run.preview import preview
     from mpmdb.run.request import requests_for
 
     request = requests_for([name], None, {})[0]
-    by_matrix = preview(locate(request)).concerns
+    return preview(locate(request), intervals=tuple(TRAIT_OF))
+
+
+def _file_doubts(preview: "Preview") -> str:
+    """List the concerns that a build of a file would give."""
+    from mpmdb.audit import CONCERNS
+
     return _concerns(
         {
             "severity": concern.severity,
@@ -172,7 +184,7 @@ def _file_doubts(name: str) -> str:
             "concern": concern.code,
             "affects": CONCERNS[concern.code].affects,
         }
-        for concerns in by_matrix.values()
+        for concerns in preview.concerns.values()
         for concern in concerns
     )
 
@@ -266,16 +278,20 @@ def _measured(heading: str, values: dict[str, Any], why: dict[str, str]) -> str:
 
 
 def model_text(name: str, db: Path | None, whole: bool) -> str:
+    from mpmdb.analysis.intervals import stored_intervals
     from mpmdb.core.files import warehouse_folder
 
     model = find_model(name, db)
     if Path(name).exists():
         selection = None
-        doubts = [_file_doubts(name)]
+        preview = _previewed(name)
+        doubts = [_file_doubts(preview)]
+        intervals = next(iter(preview.intervals.values()), {})
     else:
         selection, doubts = _stored_doubts(warehouse_folder(db), name)
+        intervals = stored_intervals(warehouse_folder(db), name)
     why = model.undefined()
-    sections = [_identity(model, name, selection, whole), *doubts, _traits(model, why)]
+    sections = [_identity(model, name, selection, whole), *doubts, _traits(model, why, intervals)]
     if whole or len(model.A) <= _WIDEST_GRID:
         sections += [_stages(model, why), *_matrices(model, whole)]
     if whole:

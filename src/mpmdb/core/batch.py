@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 PARTS = ("A", "U", "F", "C")
 STAGE_TYPES = ("prop", "active", "dorm")
 CONFIDENCES = ("high", "medium", "low", "given")  # in an inferred split
-SAMPLE_SIZES = "SampleSizes"  # the key in `extra` for how many were followed in each stage
 DOUBT = "ReadingDoubt"  # the key in `extra` for why a matrix may be no model
 EULER_LOTKA = "EulerLotkaLambda"  # the key in `extra` for a life table's other growth rate
 MATCH_TOLERANCE = 5e-4  # how far U + F + C may be from a, times max(1, a)
@@ -38,6 +37,7 @@ class Stack:
     C: np.ndarray
     stage_names: np.ndarray  # (k, n) str or None
     stage_types: np.ndarray  # (k, n) one of STAGE_TYPES, or None
+    sample_sizes: np.ndarray | None = None  # (k, n) with NaN for unknown, if read from `stages`
 
     @property
     def parts(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
@@ -54,7 +54,8 @@ class Stack:
 
     def take(self, which: np.ndarray | slice) -> "Stack":
         """Return a stack of some of the models."""
-        return Stack(*[array[which] for array in vars(self).values()])
+        arrays = {name: array for name, array in vars(self).items() if array is not None}
+        return Stack(**{name: array[which] for name, array in arrays.items()})
 
 
 @dataclass(frozen=True)

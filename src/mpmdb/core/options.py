@@ -21,10 +21,11 @@ from mpmdb.core.files import shell_word
 LAYOUTS = ("auto", "grid", "rows", "cells", "long", "life-table", "stage-table", "fates", "census")
 SPLITS = ("auto", "first-row", "none")
 ROLES = (
-    *("A", "U", "F", "C", "id", "from", "to", "value", "part"),
+    *("A", "U", "F", "C", "N", "id", "from", "to", "value", "part"),
     *("age", "px", "lx", "qx", "mx", "stage", "duration", "fate", "offspring", "count"),
     *("individual", "year", "size", "alive", "recruit"),
 )
+REPLICATES = 1000
 NO_COLUMN = "none"  # as the heading for `count`, `id` or `alive`
 
 Stage = int | str
@@ -96,6 +97,12 @@ def _breaks(key: str, value: Any) -> tuple[float, ...]:
     rising = all(map(math.isfinite, numbers)) and all(a < b for a, b in pairwise(numbers))
     _expect(rising, key, value, "the lower bound of each class, in rising order, as 0,5,10")
     return numbers
+
+
+def _replicates(key: str, value: Any) -> int:
+    count = whole_number(value, key, 0, 10**6)
+    _expect(count != 1, key, value, "0, or at least 2")
+    return count
 
 
 def _delimiter(key: str, value: Any) -> str:
@@ -201,6 +208,10 @@ class Options(BaseModel):
     ] = ()
     parents: Annotated[
         Text, Option("NAME", "Share the newcomers among these stages, or by this column.")
+    ] = None
+    replicates: Annotated[
+        int | None,
+        Option("N", f"Draws for each interval: {REPLICATES}. 0 makes none.", _replicates),
     ] = None
     metadata: Annotated[Text, Option("FILE", "A side table of metadata.", _path)] = None
     corrections: Annotated[Text, Option("FILE", "A table of corrections.", _path)] = None

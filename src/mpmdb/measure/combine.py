@@ -10,6 +10,7 @@ import pandas as pd
 
 from mpmdb.core.batch import Stack, clonal_or_zero
 from mpmdb.core.errors import MpmdbError
+from mpmdb.core.sample_sizes import with_sizes
 from mpmdb.core.stages import stage_indices
 from mpmdb.measure import needs
 from mpmdb.measure.demography import first_active
@@ -74,6 +75,8 @@ def mean_model(members: Sequence[Single], fill_gaps: bool = False) -> Single:
         stack = gaps_filled(stack, starts)
     mean = mean_matrices(stack, starts)
     shared = dict(set.intersection(*(set(member.metadata.items()) for member in members)))
+    if len(members) > 1 and "extra" in shared:  # a mean rests on more than one matrix's sample
+        shared["extra"] = with_sizes(shared["extra"], None)
     inferred = any(member.metadata["split_method"] == "inferred" for member in members)
     if not mean.has_split[0]:
         method = "none"

@@ -50,6 +50,12 @@ REASONS = {
     "does",
     "survival_above_1": "the survival of a stage is above 1",
     "never_damped": "the damping ratio is 1, so the stage structure never settles",
+    "no_sample_size": "the matrix, or one of those in the mean, has no sample sizes",
+    "mostly_unsampled": "stages with no sample size hold over half of the elasticity of λ",
+    "too_many_stages": "intervals are drawn only for matrices of up to 100 stages",
+    "often_undefined": "the value is undefined in over a tenth of the draws",
+    "none_observed": "the value is zero, and nothing that was counted says how far from zero it "
+    "could be",
 }
 # Those that the climate tables and the macro `weather` give.
 OTHER_REASONS = {

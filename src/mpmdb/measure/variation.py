@@ -8,7 +8,7 @@ import numpy as np
 from mpmdb.core.batch import Stack, clonal_or_zero
 from mpmdb.core.schema.column import Column, rate, required
 from mpmdb.core.schema.members import MIN_YEARS
-from mpmdb.measure import needs, stochastic
+from mpmdb.measure import needs, sampling, stochastic
 from mpmdb.measure.demography import Demography
 from mpmdb.measure.registry import REASON_CODES, unmet
 from mpmdb.measure.results import Columns, per_cell
@@ -34,8 +34,14 @@ COLUMNS = (
         low=None,
     ),
     rate("elas_variance_se", "Standard error of elas_variance.", "elasticity"),
+    rate(
+        "lambda_variance_sampling",
+        "How much of lambda_variance sampling error alone would give, by the sample sizes.",
+        "per step²",
+    ),
 )
 NAMES = [column.name for column in COLUMNS]
+_SAMPLING = "lambda_variance_sampling"
 
 CELL_COLUMNS: tuple[Column, ...] = (
     required("from_stage", "INTEGER", "Column of the cell, from 1.", low=1),
@@ -155,6 +161,23 @@ def _of_complete_series(A: np.ndarray, counts: np.ndarray, means: np.ndarray) ->
     return _OfSeries(totals, matrices, reasons)
 
 
+def _of_sampling(years: Stack, counts: np.ndarray, d: Demography) -> tuple[np.ndarray, np.ndarray]:
+    """Return the mean sampling variance of each group's yearly λ, and the reasons for NULL."""
+    starts = np.cumsum(counts) - counts
+    code = REASON_CODES.index
+    unsampled = np.isnan(sampling.sizes_of(years)).all(axis=1)
+    lacks_sizes = np.logical_or.reduceat(unsampled, starts)
+    if lacks_sizes.all():
+        return np.full(d.k, np.nan), np.full(d.k, code("no_sample_size"))
+    of_years = sampling.variance_of_lambda(years, np.repeat(d.spectrum.sensitivity, counts, axis=0))
+    why_no_parts = unmet(needs.R_KNOWN, d, {})
+    why = np.select(
+        [lacks_sizes, why_no_parts > 0, sampling.is_mostly_held(years, counts, d)],
+        [code("no_sample_size"), why_no_parts, code("mostly_unsampled")],
+    )
+    return np.add.reduceat(of_years, starts) / counts, why
+
+
 def _why_no_series(years: Stack, counts: np.ndarray, yearly: np.ndarray | bool) -> np.ndarray:
     """Return the reason that each group is no complete series of years, or 0 if it is one."""
     starts = np.cumsum(counts) - counts
@@ -215,6 +238,8 @@ def between_years(
         _fill(values, usable, series.totals)
         _fill(matrices, usable, series.matrices)
         _fill(reasons, usable, series.reasons)
+        values[_SAMPLING], why_unsampled = _of_sampling(years, counts, d)
+        reasons[_SAMPLING][usable] = why_unsampled[usable]
     for name, why in reasons.items():
         why[(why == 0) & ~np.isfinite(values[name])] = REASON_CODES.index("out_of_range")
         values[name] = np.where(why == 0, values[name] + 0.0, np.nan)  # + 0.0 turns −0 into 0

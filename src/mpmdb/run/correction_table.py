@@ -10,6 +10,7 @@ import pandas as pd
 from mpmdb.core.errors import MpmdbError, choose
 from mpmdb.core.files import read_file
 from mpmdb.core.options import Options
+from mpmdb.core.sample_sizes import names_sample_sizes
 from mpmdb.core.schema.column import Column
 from mpmdb.core.schema.metadata import METADATA
 from mpmdb.read.decode.sheet import Sheet, Table, is_blank, label
@@ -20,6 +21,7 @@ from mpmdb.run.cell_corrections import Correction, cell_named
 
 EXCLUDE = "exclude"
 _SPELLINGS_OF_EXCLUDE = (EXCLUDE, "excluded")
+SIZES = "N"
 _YES = {"true", "yes", "y", "1", "x"}
 _NO = {"false", "no", "n", "0"}
 _HEADINGS = "the columns matrix_id or study_id, column, value and reason"
@@ -64,10 +66,14 @@ def _column_and_value(place: str, heading: str, cell: Any, decimal: str | None) 
     text = metadata.as_text(cell)
     if heading.casefold() in _SPELLINGS_OF_EXCLUDE:
         return EXCLUDE, _excludes(place, text)
+    if names_sample_sizes(heading):
+        return SIZES, text
     column = metadata.column_named(heading)
     if column is None or column.name == "original_id":
         correctable = [known.name for known in METADATA if known.name != "original_id"]
-        choose(f"column in {place}:", heading, [EXCLUDE, *correctable])  # raises, with a hint
+        choose(
+            f"column in {place}:", heading, [EXCLUDE, SIZES, *correctable]
+        )  # raises, with a hint
     assert column is not None
     if text is None:
         return column.name, None
@@ -147,7 +153,12 @@ def _correction(table: Table, row: int) -> Correction:
 
 def _names_a_column(text: str) -> bool:
     is_exclude = text.casefold() in _SPELLINGS_OF_EXCLUDE
-    return is_exclude or "[" in text or metadata.column_named(text) is not None
+    return (
+        is_exclude
+        or names_sample_sizes(text)
+        or "[" in text
+        or metadata.column_named(text) is not None
+    )
 
 
 def _table(sheet: Sheet) -> Table:
@@ -171,6 +182,7 @@ def load(path: Path, options: Options) -> list[Correction]:
         matrix_id,column,value,reason
         mine:frog,ProjectionInterval,0.5,Table 2    ->  projection_interval becomes 0.5
         mine:frog,"F[1,3]",27.9,A typo              ->  that cell of F becomes 27.9
+        mine:frog,N,[40 60 25],Table 1              ->  these become its sample sizes
         mine:toad,exclude,true,A laboratory stock   ->  it is set aside from comparisons
 
     Those for whole studies come first, so that a matrix's own row overrules them.

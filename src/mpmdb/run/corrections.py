@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mpmdb.core import sample_sizes
 from mpmdb.core.batch import Batch, Source, Stack
-from mpmdb.core.errors import counted
+from mpmdb.core.errors import MpmdbError, counted
 from mpmdb.core.options import Options
 from mpmdb.run.cell_corrections import Change, Correction, correct_cells
-from mpmdb.run.correction_table import EXCLUDE, load, stored_text
+from mpmdb.run.correction_table import EXCLUDE, SIZES, load, stored_text
 from mpmdb.run.identity import identify
 from mpmdb.split import split
 
@@ -72,6 +73,27 @@ def _with_corrected_cells(
     return replace(batch, metadata=frame, stacks=stacks), changes
 
 
+def _with_sample_sizes(
+    frame: pd.DataFrame, published: Batch, row: int, correction: Correction
+) -> Change:
+    """Put a correction's sample sizes in a matrix's row of `frame`. A blank takes any away."""
+    (stages,) = next(s.stage_names[s.rows == row] for s in published.stacks if row in s.rows)
+    sizes = None if correction.value is None else sample_sizes.parse(correction.value, stages)
+    if sizes is None and correction.value is not None:
+        raise MpmdbError(
+            f"{correction.place}: N is {correction.value!r}, and matrix {frame.at[row, 'key']!s} "
+            f"has {counted(len(stages), 'stage', 'stages')}. Give a whole number or NA for each, "
+            "with spaces between them, as [40 60]."
+        )
+    extra = published.metadata.at[row, "extra"]
+    frame.at[row, "extra"] = sample_sizes.with_sizes(extra, sizes)
+    before, after = (
+        None if each is None else sample_sizes.as_text(each)
+        for each in (sample_sizes.sizes_in(extra, stages), sizes)
+    )
+    return Change(SIZES, before, after, correction)
+
+
 def _applied(
     published: Batch, source: str, by_row: dict[int, list[Correction]], options: Options
 ) -> tuple[Batch, dict[int, list[Change]]]:
@@ -93,6 +115,8 @@ def _applied(
             if column == EXCLUDE:
                 frame.at[row, "excluded"] = correction.reason if value else None
                 change = Change(EXCLUDE, "false", str(value).lower(), correction)
+            elif column == SIZES:
+                change = _with_sample_sizes(frame, published, row, correction)
             else:
                 frame.at[row, column] = value
                 change = Change(column, published.metadata.at[row, column], value, correction)

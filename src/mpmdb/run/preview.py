@@ -1,14 +1,24 @@
 """What a build would read and leave out. A preview takes the same steps, and stores nothing."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
 
+from mpmdb.analysis.intervals import (
+    INTERVALS,
+    Row,
+    caveat,
+    has_sample_sizes,
+    in_words,
+    interval_rows,
+)
 from mpmdb.analysis.settings import Settings
 from mpmdb.core.batch import Batch, LeftOut, Source, describe_left_out
+from mpmdb.core.connections import Connection
 from mpmdb.core.ledger import Ledger, by_table
+from mpmdb.core.options import REPLICATES
 from mpmdb.derive.graph import OBSERVED
 from mpmdb.measure.conventions import Conventions
 from mpmdb.measure.metrics import METRICS
@@ -16,6 +26,7 @@ from mpmdb.measure.registry import REASON_CODES
 from mpmdb.measure.results import evaluate
 from mpmdb.run.locate import Located
 from mpmdb.run.matrices import MATRICES
+from mpmdb.run.request import Request
 from mpmdb.run.tabulate import tabulate
 from mpmdb.run.trial_audit import Concern, concerns_in, tables_in, trial_warehouse
 from mpmdb.split import split
@@ -44,9 +55,19 @@ class Preview:
     models: list[Previewed] = field(default_factory=list)
     rejections: list[str] = field(default_factory=list)
     concerns: dict[str, list[Concern]] = field(default_factory=dict)  # by matrix_id
+    intervals: dict[str, dict[str, Row]] = field(default_factory=dict)  # by matrix_id and metric
     citation: str | None = None
     ledgers: list[list[Ledger]] = field(default_factory=list)  # for each table of field data
     tables: dict[str, pa.Table] = field(default_factory=dict)  # if traits were asked for
+
+    def interval_of(self, model: Previewed) -> str:
+        """Return the 95% interval of a model's λ in words, or "" if it has none."""
+        row = self.intervals.get(model.matrix_id, {}).get("lambda1")
+        return in_words(row) if row else ""
+
+    @property
+    def interval_caveat(self) -> str:
+        return caveat(row for rows in self.intervals.values() for row in rows.values())
 
     def by_concern(self) -> dict[Concern, list[str]]:
         """Return the models that have each concern, in the source's order, the serious first."""
@@ -95,8 +116,28 @@ def _own_notes(source: Source) -> list[str]:
     return [note for note in source.notes if note not in summary]
 
 
-def preview(located: Located, traits: Settings | None = None) -> Preview:
+def _intervals(
+    con: Connection, request: Request, metrics: Sequence[str]
+) -> dict[str, dict[str, Row]]:
+    """Return the intervals that a build would give, from the same draws."""
+    if not has_sample_sizes(con):
+        return {}
+    count = request.options.replicates
+    replicates = {request.name: REPLICATES if count is None else count}
+    by_matrix: dict[str, dict[str, Row]] = {}
+    for rows in interval_rows(con, INTERVALS, replicates, metrics):
+        for row in rows:
+            if row["lower"] is not None:
+                by_matrix.setdefault(row["matrix_id"], {})[row["metric"]] = row
+    return by_matrix
+
+
+def preview(
+    located: Located, traits: Settings | None = None, intervals: Sequence[str] = ("lambda1",)
+) -> Preview:
     """Return what a build would make of a source of matrices, with its `traits` if asked.
+
+    `intervals` are the metrics that get one, where there are sample sizes.
 
     Of a generated set, which may hold millions, only the first chunk is drawn.
     """
@@ -120,6 +161,7 @@ def preview(located: Located, traits: Settings | None = None) -> Preview:
     batches = (add_batch(make) for make in source.chunks)
     with trial_warehouse(tabulate(batch, request.name) for batch in batches) as con:
         result.concerns = concerns_in(con)
+        result.intervals = _intervals(con, request, intervals)
         if traits:
             result.tables = tables_in(con, traits)
     return result

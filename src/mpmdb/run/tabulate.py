@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from mpmdb.core import sample_sizes
 from mpmdb.core.batch import Batch
 from mpmdb.core.names import binomial
 from mpmdb.measure.metrics import METRICS
@@ -21,12 +22,14 @@ from mpmdb.store.frames import Frames, table_frame, undefined_rows
 def _measured(batch: Batch) -> dict[str, Columns]:
     """Measure each stack, and join the results. `owner` is a matrix's position in the metadata."""
     intervals = batch.metadata["projection_interval"].to_numpy()
+    extras = batch.metadata["extra"].to_numpy(dtype=object)
     pieces: dict[str, list[Columns]] = {}
     for stack in batch.stacks:
         position = batch.metadata.index.get_indexer(pd.Index(stack.rows))
         results = of_matrices(stack, intervals[position])
         labels = {"stage_name": stack.stage_names.ravel(), "stage_type": stack.stage_types.ravel()}
-        results["stages"] |= labels
+        sizes = sample_sizes.of_stack(extras[position], stack.stage_names)
+        results["stages"] |= labels | {"sample_size": sizes.ravel()}
         for name, columns in results.items():
             owners = position[columns["owner"]]
             pieces.setdefault(name, []).append(columns | {"owner": owners})

@@ -19,6 +19,8 @@ _TAKEN_IN_FORMAT = {
     "accepted_families": 4,
     "fit_terms": 4,
     "fit_predictions": 4,
+    "intervals": 4,
+    "population_intervals": 4,
 }
 
 

@@ -17,6 +17,7 @@ class _Stages(NamedTuple):
     stage: np.ndarray
     name: np.ndarray
     type: np.ndarray
+    sample_size: np.ndarray
 
 
 class _Cells(NamedTuple):
@@ -42,7 +43,9 @@ def load_stacks(con: Connection, ids: Sequence[str]) -> list[Stack]:
     """Return the matrices with these ids. Each stack's `rows` are positions in `ids`, from 0."""
     wanted = {"matrix_id": pa.array(ids, pa.string()), "position": np.arange(len(ids))}
     con.register("wanted", pa.table(wanted))
-    stages = _Stages(*_fetch(con, "stage - 1, stage_name, stage_type", "stages"))
+    has_sizes = "sample_size" in con.sql("FROM stages").columns  # from format 4
+    size = "sample_size" if has_sizes else "NULL"
+    stages = _Stages(*_fetch(con, f"stage - 1, stage_name, stage_type, {size}::DOUBLE", "stages"))
     cells = _Cells(*_fetch(con, "to_stage - 1, from_stage - 1, a, u, f, c", "elements"))
     con.unregister("wanted")
 
@@ -63,7 +66,9 @@ def load_stacks(con: Connection, ids: Sequence[str]) -> list[Stack]:
         names, types = np.full((2, len(members), n), None, dtype=object)
         names[matrix, stages.stage[chosen]] = stages.name[chosen]
         types[matrix, stages.stage[chosen]] = stages.type[chosen]
+        sample_sizes = np.empty((len(members), n))
+        sample_sizes[matrix, stages.stage[chosen]] = stages.sample_size[chosen]
 
         A, U, F, C = parts
-        stacks.append(Stack(members, A, U, F, C, names, types))
+        stacks.append(Stack(members, A, U, F, C, names, types, sample_sizes))
     return stacks

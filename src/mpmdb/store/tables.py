@@ -132,6 +132,7 @@ STAGES = Table(
         ),
         rate("fecundity", "Column sum of F. NULL where F is unknown.", "offspring per step"),
         rate("clonality", "Column sum of C. NULL where C is unknown.", "offspring per step"),
+        Column("sample_size", "INTEGER", "Individuals followed, where the source says.", low=0),
     ),
     shares="stable_stage",
 )

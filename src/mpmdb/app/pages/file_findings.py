@@ -86,11 +86,14 @@ def _ledger(file: Upload, whole: ledger.Ledger) -> list[TagChild]:
 def findings(file: Upload, preview: Preview) -> list[TagChild]:
     """List the models that were read, then the rejections, concerns and notes."""
     headings = ["Matrix", "Name", "λ per step", "Stages", "Split", "Place"]
+    if preview.intervals:
+        headings.insert(3, "95% interval")
     rows = (
         [
             model.matrix_id,
             model.name,
             model.lambda1,
+            *([preview.interval_of(model)] if preview.intervals else []),
             _stages_text(model.stages),
             model.split,
             file.within(model.place),
@@ -102,6 +105,7 @@ def findings(file: Upload, preview: Preview) -> list[TagChild]:
         tags.h2(f"{counted(len(preview.models), 'model', 'models')} read"),
         scrolling("The models", table(headings, rows)) if preview.models else None,
         _cut_note(preview.models),
+        note(preview.interval_caveat) if preview.intervals else None,
         tags.ul(*lines[:_LISTED], class_="remarks"),
         _cut_note(lines),
         *(part for whole, *_ in preview.ledgers for part in _ledger(file, whole)),

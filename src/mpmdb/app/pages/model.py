@@ -5,6 +5,7 @@ import pandas as pd
 from htmltools import Tag, TagChild, tags
 from shiny import reactive, req
 
+from mpmdb.analysis.intervals import stored_intervals
 from mpmdb.app import edits, grid, stage_flags
 from mpmdb.app.address import Address, Query, link, one_of
 from mpmdb.app.charts.model import EDITED, ORIGINAL, Pair
@@ -231,7 +232,11 @@ def server(address: Address, db: Warehouse) -> Maker:
     def traits() -> TagChild:
         if not _has_a_rate(pair()):
             return note("λ and the figures appear here once the matrix has a rate.")
-        return headline(edited().model, baseline() if EDITED in pair() else None)
+        if EDITED in pair():
+            return headline(edited().model, baseline())
+        is_as_stored = edited().model is origin()
+        name = origin_keys().get("id") if is_as_stored else None
+        return headline(edited().model, intervals=stored_intervals(db.path, name) if name else {})
 
     @panel
     def options() -> TagChild:

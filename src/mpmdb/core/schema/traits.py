@@ -74,6 +74,7 @@ class Trait:
     between_years: bool = False  # it needs matrices of several different years
     one_step: bool = False  # it holds even for rates that could not go on for a lifetime
     thriving: bool = False  # it says how well a population does, which a treatment decides
+    interval: bool = False  # it gets rows in the tables of sampling error
 
     @property
     def rejected_by(self) -> list[str]:
@@ -105,6 +106,7 @@ _DECLARED = (
         spread=True,
         one_step=True,
         thriving=True,
+        interval=True,
     ),
     Trait(
         "life_expectancy_years",
@@ -116,6 +118,7 @@ _DECLARED = (
         in_steps="life_expectancy",
         main=True,
         spread=True,
+        interval=True,
     ),
     Trait(
         "longevity_years",
@@ -137,6 +140,7 @@ _DECLARED = (
         in_steps="generation_time",
         main=True,
         spread=True,
+        interval=True,
     ),
     Trait(
         "maturity_age_years",
@@ -148,6 +152,7 @@ _DECLARED = (
         in_steps="maturity_age",
         main=True,
         spread=True,
+        interval=True,
     ),
     Trait(
         "maturity_probability",
@@ -165,6 +170,7 @@ _DECLARED = (
         lost_to={"life_history"},
         repeats=Repeats(plants=0.14, animals=0.13),
         thriving=True,
+        interval=True,
     ),
     Trait(
         "entropy_keyfitz",
@@ -271,6 +277,7 @@ _DECLARED = (
         lost_to={"time", "life_history", "cohort", "lifespan", "maturity"},
         repeats=Repeats(plants=0.76, animals=0.80),
         in_steps="adult_life_expectancy",
+        interval=True,
     ),
     Trait(
         "adult_longevity_years",
@@ -282,6 +289,7 @@ _DECLARED = (
         in_steps="adult_longevity",
         main=True,
         spread=True,
+        interval=True,
     ),
     Trait(
         "generation_time_cohort_years",
@@ -428,6 +436,16 @@ _DECLARED = (
         lost_to={"life_history"},
         repeats=Repeats(plants=0.19, animals=0.40),
         one_step=True,
+    ),
+    Trait(
+        "lambda_variance_sampling",
+        of="lambda_variance_sampling",
+        label="Variance of λ from sampling alone",
+        scale="log",
+        lost_to={"life_history"},
+        repeats=None,
+        between_years=True,
+        thriving=True,
     ),
 )
 TRAITS = {trait.name: trait for trait in _DECLARED}

@@ -15,6 +15,7 @@ import numpy as np
 from mpmdb.core.batch import PARTS
 from mpmdb.core.errors import MpmdbError
 from mpmdb.core.options import Options
+from mpmdb.core.sample_sizes import SAMPLE_SIZES, names_sample_sizes
 from mpmdb.read.decode.sheet import LabelledMatrix, Sheet, Table, is_blank
 from mpmdb.read.findings import Clues, Fault, Findings, Reading, Record
 from mpmdb.read.layouts import headers
@@ -96,6 +97,13 @@ def _part_columns(table: Table, options: Options, findings: Findings) -> dict[st
     by_user = {role: table.find(name) for role, name in options.columns.items() if role in PARTS}
     if None in by_user.values():
         return {}
+    if "N" in options.columns:
+        sizes = table.find(options.columns["N"])
+        if sizes is None:
+            return {}
+    else:
+        sizes = next((c for c in holding if names_sample_sizes(table.headings[c])), None)
+    holding = [c for c in holding if c != sizes]  # four sizes would pass for a matrix
     columns = {part: c for part, c in by_user.items() if c is not None}
     for c in holding:
         part = names.part_named(table.headings[c])
@@ -133,13 +141,12 @@ def _find_table(sheet: Sheet, columns_are_named: bool) -> Table | None:
 
 
 def _metadata_columns(table: Table, used: set[int | None], options: Options) -> dict[int, str]:
-    """Return the heading of each column that is not used. The user's id becomes MatrixID."""
-    id_column = table.find(options.columns["id"]) if "id" in options.columns else None
-    return {
-        c: "MatrixID" if c == id_column else heading
-        for c, heading in enumerate(table.headings)
-        if c not in used
+    """Return the heading of each column that is not used. The user's id and N get ours."""
+    ours = {"id": "MatrixID", "N": SAMPLE_SIZES}
+    renamed = {
+        table.find(name): ours[role] for role, name in options.columns.items() if role in ours
     }
+    return {c: renamed.get(c, heading) for c, heading in enumerate(table.headings) if c not in used}
 
 
 def _unescaped(cell: Any) -> Any:

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mpmdb.core import limits
+from mpmdb.core import limits, sample_sizes
 from mpmdb.core.batch import (
     CONFIDENCES,
     MATCH_TOLERANCE,
@@ -199,6 +200,24 @@ def _notes_on_unread_stages(records: list[Record]) -> list[str]:
     return notes
 
 
+def _notes_on_sample_sizes(models: list[_Accepted], extras: list[str | None]) -> list[str]:
+    """Say which heading gave sample sizes, and where one does not fit its stages."""
+    used: dict[str, None] = {}
+    unfit: dict[str, list[str]] = {}
+    for model, extra in zip(models, extras, strict=True):
+        for heading, text in islice(sample_sizes.stated(extra).items(), 1):
+            if sample_sizes.parse(text, model.stage_names) is None:
+                unfit.setdefault(heading, []).append(model.record.place)
+            elif heading != sample_sizes.SAMPLE_SIZES:
+                used[heading] = None
+    notes = [f"{name!r} was read as the individuals followed in each stage." for name in used]
+    return notes + [
+        f"{name!r} gives no sample sizes for {counted(len(places))}, first at {places[0]}. It "
+        "needs a whole number or NA for each stage, as [40 60]."
+        for name, places in unfit.items()
+    ]
+
+
 def assemble(records: Sequence[Record], keys: Sequence[str], first_row: int) -> Batch:
     """Make one batch: a stack for each size, a frame of metadata, and the rejected records."""
     models = []
@@ -222,6 +241,7 @@ def assemble(records: Sequence[Record], keys: Sequence[str], first_row: int) -> 
     notes: list[str] = []
     columns: dict[str, Any] = metadata.normalise(kept, notes)
     notes += _notes_on_unread_stages(kept)
+    notes += _notes_on_sample_sizes(models, columns["extra"])
     columns["key"] = [keys[row - first_row] for row in rows]
     columns["place"] = [record.place for record in kept]
     columns |= split_columns

@@ -5,10 +5,11 @@ from collections import defaultdict
 import numpy as np
 
 from mpmdb.core import limits
-from mpmdb.core.batch import SAMPLE_SIZES, to_json
+from mpmdb.core.batch import to_json
 from mpmdb.core.errors import counted, some
 from mpmdb.core.ledger import Ledger
 from mpmdb.core.options import Options
+from mpmdb.core.sample_sizes import SAMPLE_SIZES
 from mpmdb.read.findings import Fault, Findings, Record
 from mpmdb.read.layouts import headers
 from mpmdb.read.layouts.field.field_table import FieldTable
@@ -97,6 +98,7 @@ def _period(steps: Steps, members: list[Step], findings: Findings) -> dict[str, 
         period["matrix_start_year"] = str(start)
         if length and not other_lengths:
             period["matrix_end_year"] = start + length
+            period["matrix_composite"] = "Individual"  # one step, so that years form a series
     return period
 
 
