@@ -13,7 +13,8 @@ from mpmdb.query import repeatability
 
 def test_the_verdicts_are_those_of_the_releases(releases):
     found = releases.recipe("repeatability")
-    assert set(found["trait"]) == set(TRAITS)
+    needs_sample_sizes = {"lambda_variance_sampling"}
+    assert set(found["trait"]) == set(TRAITS) - needs_sample_sizes
     judged = found[found["verdict"] != "unknown"].pivot(index="trait", columns="source", values="r")
     measured = {t: (r.compadre, r.comadre) for t, r in judged.dropna().iterrows()}
     stated = {

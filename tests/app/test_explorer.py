@@ -209,6 +209,23 @@ def test_a_populations_variation(page):
         assert variance["x"] == [1, 0, 0]
 
 
+def test_an_interval_stands_beside_lambda_until_the_matrix_is_edited(page):
+    path = write("lab.csv", "MatrixID,matU,matF,N\nfen,[0.2 0 0.5 0.8],[0 1 0 0],[40 60]\n")
+    mpmdb.build(path)
+    row = mpmdb.connect().sql("FROM intervals WHERE metric = 'lambda1'").iloc[0]
+    interval = f"{row.lower:.4g} to {row.upper:.4g}"
+    with serving("warehouse") as url:
+        page.goto(f"{url}/#model?id=lab:fen")
+        shows(page, GROWTH, f"95%: {interval}")
+        box(page, 2, 1).fill("0.4")
+        shows(page, GROWTH, "was")
+        expect(page.locator(GROWTH)).not_to_contain_text("95%")
+
+        page.get_by_role("link", name="Your file").click()
+        page.get_by_label("Drop a workbook").set_input_files(path)
+        shows(page, "#findings", interval)
+
+
 def test_a_typed_matrix_becomes_the_baseline(page, url):
     page.goto(f"{url}/#model")
     box(page, 1, 2).fill("8")

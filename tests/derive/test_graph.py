@@ -74,6 +74,7 @@ def test_new_code_remakes_its_own_table_and_what_follows_from_it(lab, monkeypatc
     assert made_by_last_run(lab) == {
         *("concerns", "year_concerns", "summary", "analysis_ready"),
         *("matrix_traits", "population_traits", "species_summary"),
+        *("intervals", "population_intervals"),
     }
     mpmdb.refresh()
     assert rows(lab, "SELECT outcome FROM runs WHERE run_id > 1") == [

@@ -11,6 +11,7 @@ import mpmdb
 from mpmdb import MpmdbError, generate
 from mpmdb.core.sample_sizes import sizes_in
 from mpmdb.measure.intervals import intervals_of
+from mpmdb.measure.sampling import variance_of_lambda
 from support import ROOT, Reading, run, shared, write
 
 HERB = "[0.3 0; 0.4 0.8],[0 1.5; 0 0]"
@@ -58,6 +59,12 @@ def test_intervals_cover_the_truth(name, size, years):
 def test_sampling_explains_the_variation_of_years_that_differ_by_chance(name):
     sizes = np.random.default_rng(0).integers(25, 121, (500, 3))
     assert 0.8 <= share_explained(name, sizes, 100, 5) <= 1.25
+
+
+def test_the_sampling_variance_of_one_stage_is_binomial_plus_poisson():
+    one = stack_of(np.array([[[0.6]]]), np.array([[[0.5]]]), np.array([[50]]))
+    variance = variance_of_lambda(one, sensitivity=np.ones((1, 1, 1)))
+    assert variance == pytest.approx([0.6 * 0.4 / 49 + 0.5 / 50])
 
 
 def test_an_interval_agrees_with_the_beta_where_that_is_exact():

@@ -73,7 +73,7 @@ def test_a_group_gives_what_its_population_does(db, totals, cells):
 
 def test_the_order_of_the_years_does_not_matter(totals):
     lean, shuffled = (totals.loc[site, variation.NAMES].tolist() for site in ("Lean", "Shuffled"))
-    assert lean == pytest.approx(shuffled, rel=1e-12)
+    assert lean == pytest.approx(shuffled, rel=1e-12, nan_ok=True)
 
 
 def test_equal_years_have_no_variation(totals, cells):

@@ -67,7 +67,8 @@ def test_every_recipe_answers_its_question(releases, name):
     assert re.match(r"-- [A-Z][^\n]+\?\n", recipes()[name].sql)
     found = releases.recipe(name)
     assert len(found) >= 2
-    assert found.notna().any().all()
+    need_sample_sizes = {"lambda_variance_sampling", "sampling_share"}  # the releases give none
+    assert set(found.columns[found.isna().all()]) <= need_sample_sizes
 
 
 def test_coverage(db):

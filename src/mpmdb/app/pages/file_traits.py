@@ -40,7 +40,8 @@ def _value(row: Row, trait: str) -> Tag:
     if row[trait] is not None:
         return tags.td(number(row[trait], 4))
     code = json.loads(row["undefined"] or "{}").get(trait, "")
-    return tags.td(f"{DASH} {code.replace('_', ' ')}", title=REASONS.get(code), class_="why")
+    words = "no step" if code == "no_interval" else code.replace("_", " ")  # not the 95% interval
+    return tags.td(f"{DASH} {words}", title=REASONS.get(code), class_="why")
 
 
 def _obstacles(preview: Preview) -> Tag:

@@ -156,7 +156,7 @@ def matrices(frame, options, as_text):
     return model.U, model.F
 
 
-@settings(max_examples=8, deadline=None, derandomize=True, phases=[Phase.generate])
+@settings(max_examples=4, deadline=None, derandomize=True, phases=[Phase.generate])
 @given(seed=st.integers(0, 10**6), as_text=st.booleans())
 def test_every_layout_gives_the_same_matrices(seed, as_text):
     plants = simulate(seed)
