@@ -189,7 +189,8 @@ def test_recipes_run_on_an_older_warehouse(version):
     before = {name: db.recipe(name) for name in runnable}
     commands.recompute([], None)
     for name in runnable:
-        assert list(before[name]) == list(db.recipe(name))
+        columns = list(before[name])  # a later format may add some at the end
+        assert list(db.recipe(name))[: len(columns)] == columns
     assert len(before["resilience"]) > 0
     pd.testing.assert_frame_equal(before["resilience"], db.recipe("resilience"))
 

@@ -182,8 +182,8 @@ class Draft:
         self.con.execute("USE new")
 
     def _detach(self) -> None:
+        self._parquet.finish()  # first, as an open reader keeps earlier writes from a checkpoint
         self.con.execute("CHECKPOINT new")
-        self._parquet.finish()
         self.con.execute("USE memory; DETACH new")
 
     def _insert(self, table: str, rows: Any) -> None:
