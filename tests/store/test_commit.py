@@ -5,7 +5,9 @@ import os
 import shutil
 import subprocess
 import sys
+import threading
 import time
+from functools import partial
 from pathlib import Path
 
 import duckdb
@@ -18,8 +20,10 @@ from mpmdb import MpmdbError
 from mpmdb.core import progress
 from mpmdb.derive import LAYOUT
 from mpmdb.query.sql import table_names
-from mpmdb.run import commands
-from mpmdb.store import swap
+from mpmdb.run import commands, history
+from mpmdb.store import parquet, swap
+from mpmdb.store.commit import drafting
+from mpmdb.store.workspace import workspace
 from support import (
     LESLIE_SPEC,
     MPMDB,
@@ -199,6 +203,36 @@ def test_no_writer_can_slip_in_during_the_commit(warehouse, monkeypatch):
     else:
         mpmdb.build(flat_file("m.csv", [1]))
         assert b"lock" in attempts[0].stderr
+
+
+def test_a_slow_parquet_file_does_not_fail_the_checkpoint(warehouse, monkeypatch):
+    """DuckDB refuses a checkpoint while a reader from before a change to the catalogue is open."""
+    reading, awaited = threading.Event(), threading.Event()
+    real_finish = parquet.Update.finish
+
+    def slow_job(con):
+        with con.cursor() as own:
+            own.execute("BEGIN; SELECT count(*) FROM new.matrices")
+            reading.set()
+            awaited.wait(5)
+
+    def jobs(writer, pieces):
+        yield partial(slow_job, writer._con)
+
+    def finish(update):
+        awaited.set()
+        real_finish(update)
+
+    monkeypatch.setattr(parquet.Writer, "jobs", jobs)
+    monkeypatch.setattr(parquet.Update, "finish", finish)
+    shutil.rmtree("warehouse/parquet/matrices")
+    started = history.started("build", "direct")
+    with workspace(Path("warehouse"), LAYOUT) as space, drafting(space, started) as draft:
+        draft.settle(["matrices"])
+        assert reading.wait(5)
+        draft.con.execute("CREATE OR REPLACE VIEW summary AS SELECT 42")
+        with draft.sealed() as con:
+            assert con.execute("FROM summary").fetchall() == [(42,)]
 
 
 def test_a_file_that_cannot_be_replaced(warehouse, monkeypatch):

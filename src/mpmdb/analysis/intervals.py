@@ -2,8 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ from mpmdb.core.schema.traits import TRAITS, Trait
 from mpmdb.core.threads import in_threads
 from mpmdb.measure.intervals import Interval, intervals_of
 from mpmdb.measure.sampling import held_stages
-from mpmdb.store.database import format_of, has_table, reading, records
+from mpmdb.store.database import records
 from mpmdb.store.stored import load_stacks
 from mpmdb.store.tables import MATRIX_ID, POPULATION_ID, SOURCE
 
@@ -29,7 +28,6 @@ TRAIT_OF = {
     for name in (trait.in_steps, trait.of)
     if name
 }
-_SINCE_FORMAT = 4
 
 _COLUMNS = (
     required("metric", "VARCHAR", "Name of a column of `metrics`.", choices=tuple(TRAIT_OF)),
@@ -50,20 +48,20 @@ _COLUMNS = (
     ),
     text("reason", "Why there is no interval: a concern, or a reason of docs/metrics.md."),
 )
-_LIMITS = (
+LIMITS = (
     "It leaves out the choice of stages, and error in a fecundity that was shared out among "
     "parents."
 )
 INTERVALS = Table(
     "intervals",
-    f"One row per main metric of a matrix with sample sizes: its 95% interval. {_LIMITS}",
+    f"One row per main metric of a matrix with sample sizes: its 95% interval. {LIMITS}",
     (MATRIX_ID, *_COLUMNS),
     key=("matrix_id", "metric"),
 )
 POPULATION_INTERVALS = Table(
     "population_intervals",
     "The same for each population's mean matrix. It is the sampling error of the mean of these "
-    f"years, and not the variation between years. {_LIMITS}",
+    f"years, and not the variation between years. {LIMITS}",
     (POPULATION_ID, SOURCE, *_COLUMNS),
     key=("population_id", "metric"),
 )
@@ -169,29 +167,3 @@ def interval_rows(
             progress.report(f"Drawing {table.name}", done, len(wanted))
             rows += own
         yield rows
-
-
-def stored_intervals(folder: Path, name: str) -> dict[str, Row]:
-    """Return the rows of a matrix_id or a population_id that have an interval, by their metric."""
-    query = """
-        FROM (FROM intervals WHERE matrix_id = $id
-              UNION ALL BY NAME FROM population_intervals WHERE population_id = $id)
-        WHERE lower IS NOT NULL"""
-    with reading(folder) as con:
-        has_them = format_of(con) >= _SINCE_FORMAT and has_table(con, INTERVALS.name)
-        rows = records(con, query, {"id": name}) if has_them else []
-    return {row["metric"]: row for row in rows}
-
-
-def in_words(row: Row) -> str:
-    """Return a row's interval for a reader, as "0.93 to 1.12"."""
-    span = f"{row['lower']:.4g} to {row['upper']:.4g}"
-    return f"{span}, or wider" if row["stages_held"] else span
-
-
-def caveat(rows: Iterable[Row]) -> str:
-    """Say what the intervals that are shown leave out."""
-    words = f"A 95% interval is of sampling error alone. {_LIMITS}"
-    if any(row["stages_held"] for row in rows):
-        words += ' "Or wider" says that a stage has no sample size, and was taken as exact.'
-    return words

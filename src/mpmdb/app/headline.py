@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from htmltools import Tag, tags
 
-from mpmdb.analysis.intervals import Row, caveat, in_words
+from mpmdb.analysis.intervals import Row
 from mpmdb.app.widgets import DASH, number, term
 from mpmdb.measure.metrics import METRICS
 from mpmdb.measure.reasons import REASONS
@@ -13,6 +13,7 @@ from mpmdb.measure.registry import REASON_CODES
 from mpmdb.measure.results import evaluate
 from mpmdb.measure.single import single_of
 from mpmdb.model import Model
+from mpmdb.query.intervals import caveat, in_words
 
 _GROWTH_DIGITS = 6
 _DIGITS = 4

@@ -97,8 +97,8 @@ def _identity(model: "Model", name: str, selection: str | None, whole: bool) -> 
 
 def _traits(model: "Model", why: dict[str, str], intervals: dict[str, "Row"]) -> str:
     """List the main traits. Times are in years where the step is known."""
-    from mpmdb.analysis.intervals import caveat, in_words
     from mpmdb.measure.reasons import REASONS
+    from mpmdb.query.intervals import caveat, in_words
     from mpmdb.query.meanings import meaning_of
 
     values = model.metrics()
@@ -278,8 +278,8 @@ def _measured(heading: str, values: dict[str, Any], why: dict[str, str]) -> str:
 
 
 def model_text(name: str, db: Path | None, whole: bool) -> str:
-    from mpmdb.analysis.intervals import stored_intervals
     from mpmdb.core.files import warehouse_folder
+    from mpmdb.query.intervals import stored_intervals
 
     model = find_model(name, db)
     if Path(name).exists():

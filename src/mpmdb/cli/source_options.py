@@ -19,8 +19,8 @@ def _parameter(name: str) -> Parameter:
         switch = Annotated[bool, typer.Option(flag_of(name), help=option.help)]
         return Parameter(name, Parameter.KEYWORD_ONLY, default=False, annotation=switch)
     value_type: Any
-    if declared_type == int | None:
-        value_type = declared_type
+    if declared_type in (int, int | None):
+        value_type = int | None
     elif option.repeats:
         value_type = list[str] | None
     else:

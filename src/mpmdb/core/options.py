@@ -26,7 +26,7 @@ ROLES = (
     *("individual", "year", "size", "alive", "recruit"),
 )
 REPLICATES = 1000
-NO_COLUMN = "none"  # as the heading for `count`, `id` or `alive`
+NO_COLUMN = "none"  # as the heading for `count`, `id`, `alive` or `recruit`
 
 Stage = int | str
 Parse = Callable[[str, Any], Any]  # given an option's name and what the user wrote
@@ -210,9 +210,8 @@ class Options(BaseModel):
         Text, Option("NAME", "Share the newcomers among these stages, or by this column.")
     ] = None
     replicates: Annotated[
-        int | None,
-        Option("N", f"Draws for each interval: {REPLICATES}. 0 makes none.", _replicates),
-    ] = None
+        int, Option("N", f"Draws for each interval: {REPLICATES}. 0 makes none.", _replicates)
+    ] = REPLICATES
     metadata: Annotated[Text, Option("FILE", "A side table of metadata.", _path)] = None
     corrections: Annotated[Text, Option("FILE", "A table of corrections.", _path)] = None
     set: Annotated[

@@ -71,9 +71,8 @@ def _column_and_value(place: str, heading: str, cell: Any, decimal: str | None) 
     column = metadata.column_named(heading)
     if column is None or column.name == "original_id":
         correctable = [known.name for known in METADATA if known.name != "original_id"]
-        choose(
-            f"column in {place}:", heading, [EXCLUDE, SIZES, *correctable]
-        )  # raises, with a hint
+        choices = [EXCLUDE, SIZES, *correctable]
+        choose(f"column in {place}:", heading, choices)  # raises, with a hint
     assert column is not None
     if text is None:
         return column.name, None
@@ -153,12 +152,8 @@ def _correction(table: Table, row: int) -> Correction:
 
 def _names_a_column(text: str) -> bool:
     is_exclude = text.casefold() in _SPELLINGS_OF_EXCLUDE
-    return (
-        is_exclude
-        or names_sample_sizes(text)
-        or "[" in text
-        or metadata.column_named(text) is not None
-    )
+    is_of_a_matrix = names_sample_sizes(text) or "[" in text
+    return is_exclude or is_of_a_matrix or metadata.column_named(text) is not None
 
 
 def _table(sheet: Sheet) -> Table:

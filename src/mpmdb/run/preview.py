@@ -2,28 +2,22 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import chain, groupby
 
 import numpy as np
 import pyarrow as pa
 
-from mpmdb.analysis.intervals import (
-    INTERVALS,
-    Row,
-    caveat,
-    has_sample_sizes,
-    in_words,
-    interval_rows,
-)
+from mpmdb.analysis.intervals import INTERVALS, Row, has_sample_sizes, interval_rows
 from mpmdb.analysis.settings import Settings
 from mpmdb.core.batch import Batch, LeftOut, Source, describe_left_out
 from mpmdb.core.connections import Connection
 from mpmdb.core.ledger import Ledger, by_table
-from mpmdb.core.options import REPLICATES
 from mpmdb.derive.graph import OBSERVED
 from mpmdb.measure.conventions import Conventions
 from mpmdb.measure.metrics import METRICS
 from mpmdb.measure.registry import REASON_CODES
 from mpmdb.measure.results import evaluate
+from mpmdb.query.intervals import by_metric, caveat, in_words
 from mpmdb.run.locate import Located
 from mpmdb.run.matrices import MATRICES
 from mpmdb.run.request import Request
@@ -122,14 +116,10 @@ def _intervals(
     """Return the intervals that a build would give, from the same draws."""
     if not has_sample_sizes(con):
         return {}
-    count = request.options.replicates
-    replicates = {request.name: REPLICATES if count is None else count}
-    by_matrix: dict[str, dict[str, Row]] = {}
-    for rows in interval_rows(con, INTERVALS, replicates, metrics):
-        for row in rows:
-            if row["lower"] is not None:
-                by_matrix.setdefault(row["matrix_id"], {})[row["metric"]] = row
-    return by_matrix
+    replicates = {request.name: request.options.replicates}
+    rows = chain.from_iterable(interval_rows(con, INTERVALS, replicates, metrics))
+    of_each_matrix = groupby(rows, lambda row: row["matrix_id"])
+    return {matrix_id: found for matrix_id, own in of_each_matrix if (found := by_metric(own))}
 
 
 def preview(

@@ -5,7 +5,6 @@ import pandas as pd
 from htmltools import Tag, TagChild, tags
 from shiny import reactive, req
 
-from mpmdb.analysis.intervals import stored_intervals
 from mpmdb.app import edits, grid, stage_flags
 from mpmdb.app.address import Address, Query, link, one_of
 from mpmdb.app.charts.model import EDITED, ORIGINAL, Pair
@@ -34,6 +33,7 @@ from mpmdb.measure.single import single_of
 from mpmdb.model import Model
 from mpmdb.model.editing import is_divided
 from mpmdb.plot.names import short_names
+from mpmdb.query.intervals import stored_intervals
 from mpmdb.query.warehouse import Warehouse
 
 _STEPS = 30

@@ -168,12 +168,8 @@ class Table:
         is_total = _TOTAL.fullmatch(first) and not any("[" in label(cell) for cell in row)
         is_rule = len(row) > 1 and all(label(cell) in _RULE for cell in row)
         is_fence = first.startswith("```")  # as Markdown has round a pasted table
-        if (
-            is_rule
-            or is_fence
-            or is_units_row(row)
-            or (is_total and row is self.sheet.rows[self._last])
-        ):
+        is_last_total = is_total and row is self.sheet.rows[self._last]
+        if is_rule or is_fence or is_units_row(row) or is_last_total:
             return True
         # A comment's commas may spread it over a few cells, but "#12" may name a row of data.
         if first.startswith("#") and all(map(is_blank, row[len(top) // 2 + 1 :])):

@@ -115,9 +115,8 @@ def _schedules(source: RateTable) -> list[_NamedSchedule]:
 
 def _is_a_life_table(source: RateTable, schedule: Schedule) -> bool:
     """Words such as "survival" head many tables, so they need ages beside them, and rates."""
-    if schedule.age is None and columns_of(
-        source.meanings, "growth", "onward", "stasis", "duration"
-    ):
+    of_stages = columns_of(source.meanings, "growth", "onward", "stasis", "duration")
+    if schedule.age is None and of_stages:
         return False  # its rows are stages, which last more than a step
     if _any_sure(source, schedule.survival):
         return True

@@ -72,15 +72,8 @@ _DERIVED = re.compile(
 _YEARS_LIVED = re.compile(r"(?<![A-Za-z])L[_(]?x")  # where it stands beside lx
 _DEATHS = re.compile(r"\b(mortality|deaths?)\b")
 _PREFERRED = ("mx", "fec", "fert", "bx", "fx")  # Fx is often a cohort's total, beside mx
-_USER_ROLES = (
-    "px",
-    "lx",
-    "qx",
-    "mx",
-    "age",
-    "stage",
-    "duration",
-)  # the kinds that --column can name
+# The kinds that --column can name.
+_USER_ROLES = ("px", "lx", "qx", "mx", "age", "stage", "duration")
 _BY_USER = "told"  # the term of a column that the user named
 
 

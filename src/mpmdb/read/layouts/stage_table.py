@@ -241,9 +241,8 @@ def _refuse_repeated_stages(names: list[str]) -> None:
 def _are_individuals(table: Table, body: list[int], columns: _Columns) -> bool:
     """Field data may have survival and growth too, but their survival is a yes or a no."""
     survival = {label(table.cell(r, columns.survival)) for r in body}
-    return columns.kind == "unsaid" and all(
-        text in ("0", "1") or is_missing(text) for text in survival
-    )
+    is_yes_or_no = all(text in ("0", "1") or is_missing(text) for text in survival)
+    return columns.kind == "unsaid" and is_yes_or_no
 
 
 def _readings(
